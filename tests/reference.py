@@ -1,0 +1,84 @@
+"""Independent references, in plain NumPy, and the samplers that the tests share."""
+
+import numpy as np
+import pennylane as qml
+from numpy.polynomial.chebyshev import chebval
+
+
+def response(phases, x):
+    """Im <0|U|0> for phases in the Wx convention, multiplied out."""
+    cross = 1j * np.sqrt(1 - x**2)
+    u, v = np.exp(1j * phases[0]) + 0 * x, 0j * x
+    for turn in np.exp(1j * np.asarray(phases[1:])):
+        u, v = (u * x + v * cross) * turn, (u * cross + v * x) / turn
+    return u.imag
+
+
+def polynomial(filter_, probabilities):
+    return chebval(np.sqrt(probabilities), filter_.coefficients)
+
+
+def tvd(p, q):
+    return np.abs(np.divide(p, np.sum(p)) - np.divide(q, np.sum(q))).sum() / 2
+
+
+def run(device, circuit, measure, wires=None, **options):
+    """The result of a QNode that applies ``circuit()`` and returns ``measure()``."""
+
+    @qml.qnode(qml.device(device, wires=wires), **options)
+    def node():
+        circuit()
+        return measure()
+
+    return node()
+
+
+def state(device, circuit, wires):
+    return run(device, circuit, qml.state, wires=list(wires))
+
+
+def random_state(seed, wires, kind="complex"):
+    rng = np.random.default_rng(seed)
+    vector = rng.normal(size=2**wires) * rng.random(2**wires)
+    if kind == "complex":
+        vector = vector * np.exp(2j * np.pi * rng.random(2**wires))
+    return (np.abs(vector) if kind == "positive" else vector) / np.linalg.norm(vector)
+
+
+def expanded(op, stop=lambda gate: False):
+    """The operation's gates, down to those that have a matrix or satisfy ``stop``."""
+    if stop(op) or op.has_matrix:
+        return [op]
+    return [gate for part in op.decomposition() for gate in expanded(part, stop)]
+
+
+MARK = 0.7312
+
+
+def marked_sampler():
+    """A sampler on wires 0 and 1, with one gate that no other part of a circuit holds."""
+    qml.RX(MARK, 0)
+    qml.RX(-MARK / 2, 0)
+    qml.RX(-MARK / 2, 0)
+    qml.RY(0.9, 0)
+    qml.CRY(0.8, [0, 1])
+
+
+def marked_calls(gates):
+    return [gate for gate in gates if gate.data and np.isclose(abs(gate.data[0]), MARK).all()]
+
+
+class BlackBox:
+    """A model that gives its sampler, and no table."""
+
+    def __init__(self, model):
+        self.num_wires, self.sampler, self.labels = model.num_wires, model.sampler, model.labels
+
+    @property
+    def probabilities(self):
+        raise AssertionError("a workflow read the table")
+
+
+def frequencies(samples, labels):
+    assert set(samples.counts) <= set(labels)
+    return np.array([samples.counts.get(label, 0) for label in labels]) / len(samples.events)
