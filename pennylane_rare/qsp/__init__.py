@@ -1,0 +1,1 @@
+"""Filter design and phase finding, in NumPy and SciPy alone."""

@@ -1,0 +1,16 @@
+"""Run the seeded benchmarks: `python tests/benchmarks [NAME ...]`. It fails if a goal is missed."""
+
+import importlib
+import sys
+
+import harness
+
+NAMES = ["phases"]
+
+for name in sys.argv[1:] or NAMES:
+    if name not in NAMES:
+        sys.exit(f"There is no benchmark {name!r}. Choose from: {', '.join(NAMES)}.")
+    module = importlib.import_module(name)
+    print(f"\n{name}: {module.__doc__.splitlines()[0]}")
+    module.run()
+sys.exit(bool(harness.missed))
