@@ -1,0 +1,1 @@
+"""Building blocks that the operations, the models and the device share."""

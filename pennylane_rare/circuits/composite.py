@@ -1,0 +1,312 @@
+"""The base of every operation here: one gate list, and all that PennyLane asks of a wrapper.
+
+It keeps the use of PennyLane's less stable interfaces (data, hashes, pytrees) in one place.
+"""
+
+import copy
+import hashlib
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operation, Operator
+from pennylane.ops.functions import bind_new_parameters
+from pennylane.ops.functions.equal import _equal, _equal_dispatch
+from pennylane.queuing import QueuingManager
+from pennylane.wires import Wires
+
+Tally = Iterable[tuple[Operator, int]]
+
+
+class Operators(tuple):
+    """A tuple of operators, as a hyperparameter."""
+
+
+class Composite(Operation):
+    """An operation that is defined by its hyperparameters and the list from `_gates`.
+
+    A hyperparameter is an operator, `Operators`, `Wires`, or any hashable setting. The operators'
+    parameters are this operation's data, so gradients and broadcasting reach them.
+    """
+
+    grad_method = None
+    resource_keys: ClassVar[set[str]] = {"parts"}
+    has_matrix = False
+    compute_matrix = staticmethod(Operator.compute_matrix)
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+
+        @qml.register_resources(lambda parts: dict(parts))
+        def same_gates(*data: Any, wires: Wires, **settings: Any) -> None:
+            cls.compute_decomposition(*data, wires=wires, **settings)
+
+        qml.add_decomps(cls, same_gates)
+        if cls._primitive is not None:
+            cls._primitive.def_impl(lambda *parts, layout: cls._of(parts, layout).queue())
+
+    def __init__(self, wires: Wires, **hyperparameters: Any) -> None:
+        self._hyperparameters = hyperparameters
+        self._data = tuple(datum for part in self._operands for datum in part.data)
+        Operation.__init__(self, *self._data, wires=wires)
+
+    def _gates(self) -> list[Operator]:
+        """The decomposition. It is called with recording off, and may repeat one gate object."""
+        raise NotImplementedError
+
+    def tally(self) -> Tally:
+        """Operators, each with a multiplicity, that cost the same as the decomposition."""
+        return ((gate, 1) for gate in self.gates())
+
+    def gates(self) -> list[Operator]:
+        """The decomposition, never queued."""
+        if "_kept" in vars(self):
+            return self._kept
+        with QueuingManager.stop_recording():
+            gates = self._gates()
+        # Parameters can be changed in place, so only gates without any are safe to keep.
+        if not self._data:
+            self._kept: list[Operator] = gates
+        return gates
+
+    def frozen(self) -> Self:
+        """A copy that builds its gates once, for repeated use within one decomposition."""
+        twin = copy.copy(self)
+        twin._kept = self.gates()
+        return twin
+
+    def decomposition(self) -> list[Operator]:
+        return queued(self.gates())
+
+    @classmethod
+    def compute_decomposition(cls, *data: Any, wires: Wires, **settings: Any) -> list[Operator]:
+        return cls._build(wires, settings)._bound(data).decomposition()
+
+    def adjoint(self) -> Operator:
+        if (kept := vars(self).get("_kept_inverse")) is None:
+            with QueuingManager.stop_recording():
+                kept = Circuit([inverse(gate) for gate in self.gates()[::-1]], self.wires).frozen()
+            if "_kept" in vars(self):
+                self._kept_inverse = kept
+        return queued([kept])[0]
+
+    @cached_property
+    def resource_params(self) -> dict:
+        return {"parts": tuple(resources(self.gates()).items())}
+
+    @property
+    def _operands(self) -> list[Operator]:
+        found: list[Operator] = []
+        for value in self._hyperparameters.values():
+            if isinstance(value, Operators):
+                found += value
+            elif isinstance(value, Operator):
+                found.append(value)
+        return found
+
+    @classmethod
+    def _build(cls, wires: Wires, hyperparameters: dict) -> Self:
+        """An instance from checked hyperparameters, not queued."""
+        built = object.__new__(cls)
+        with QueuingManager.stop_recording():
+            Composite.__init__(built, wires, **hyperparameters)
+        return built
+
+    def _changed(self, change: Callable, move: Callable = lambda wires: wires) -> Self:
+        """A copy with ``change`` applied to each operand, in order, and ``move`` to all wires."""
+
+        def convert(value: Any) -> Any:
+            if isinstance(value, Operators):
+                return Operators(map(change, value))
+            if isinstance(value, Operator):
+                return change(value)
+            return move(value) if isinstance(value, Wires) else value
+
+        with QueuingManager.stop_recording():
+            settings = {name: convert(value) for name, value in self._hyperparameters.items()}
+        return self._build(move(self.wires), settings)
+
+    def _bound(self, data: Sequence) -> Self:
+        rest = iter(data)
+        return self._changed(
+            lambda op: bind_new_parameters(op, [next(rest) for _ in op.data]) if op.data else op
+        )
+
+    @property
+    def data(self) -> tuple:
+        return self._data
+
+    @data.setter
+    def data(self, data: Sequence) -> None:
+        if any(new is not old for new, old in zip(data, self._data, strict=True)):
+            self.__dict__ = vars(self._bound(data))
+
+    @property
+    def ndim_params(self) -> tuple[int, ...]:
+        return tuple(ndim for part in self._operands if part.data for ndim in part.ndim_params)
+
+    def queue(self, context: Any = QueuingManager) -> Self:
+        if QueuingManager.recording():
+            for part in self._operands:
+                context.remove(part)
+        context.append(self)
+        return self
+
+    def map_wires(self, wire_map: dict) -> Self:
+        return self._changed(
+            lambda op: op.map_wires(wire_map),
+            lambda wires: Wires([wire_map.get(wire, wire) for wire in wires]),
+        )
+
+    def label(self, decimals: Any = None, base_label: str | None = None, cache: Any = None) -> str:
+        return base_label or self.name
+
+    def __repr__(self) -> str:
+        return f"{self.name}(wires={self.wires.tolist()})"
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        twin.__dict__ = vars(self) | {"_hyperparameters": dict(self._hyperparameters)}
+        return twin
+
+    def __deepcopy__(self, memo: dict) -> Self:
+        return self._changed(lambda op: copy.deepcopy(op, memo))
+
+    def __reduce__(self) -> tuple:
+        return self._build, (self.wires, self._hyperparameters)
+
+    @property
+    def _layout(self) -> Hashable:
+        """Everything but the operands, whose places are marked."""
+
+        def entry(name: str, value: Any) -> tuple:
+            if isinstance(value, Operators):
+                return name, "operators", len(value)
+            return (
+                (name, "operator", 1) if isinstance(value, Operator) else (name, "setting", value)
+            )
+
+        return self.wires, tuple(entry(*item) for item in self._hyperparameters.items())
+
+    def _flatten(self) -> tuple:
+        return tuple(self._operands), self._layout
+
+    @classmethod
+    def _unflatten(cls, data: Iterable, metadata: Any) -> Self:
+        if qml.capture.enabled():
+            return cls._primitive.bind(*data, layout=metadata)
+        return cls._of(data, metadata).queue()
+
+    @classmethod
+    def _of(cls, data: Iterable, layout: Any) -> Self:
+        (wires, entries), rest = layout, iter(data)
+        settings = {}
+        for name, kind, value in entries:
+            if kind == "operators":
+                value = Operators(next(rest) for _ in range(value))
+            settings[name] = next(rest) if kind == "operator" else value
+        return cls._build(wires, settings)
+
+    @classmethod
+    def _primitive_bind_call(cls, *_: Any, **__: Any) -> None:
+        raise NotImplementedError(
+            f"{cls.__name__} does not support program capture. Turn qml.capture off, or use "
+            "qml.qjit without capture=True."
+        )
+
+    @property
+    def hash(self) -> int:
+        return hash(fingerprint(self))
+
+
+class Circuit(Composite):
+    """Gates in time order, as one operation. Unlike `qml.prod` it never becomes a matrix."""
+
+    def __init__(self, gates: Sequence[Operator], wires: Wires | None = None) -> None:
+        if wires is None:
+            wires = Wires.all_wires([gate.wires for gate in gates])
+        super().__init__(wires, gates=Operators(gates))
+
+    def _gates(self) -> list[Operator]:
+        return list(self.hyperparameters["gates"])
+
+
+def inverse(gate: Operator) -> Operator:
+    """A plain gate's inverse at once, for the sake of gradients; a composite's lazily."""
+    return qml.adjoint(gate, lazy=isinstance(gate, Composite))
+
+
+def queued(gates: list[Operator]) -> list[Operator]:
+    """The gates, queued if a circuit is being recorded. A queue holds no object twice."""
+    if QueuingManager.recording():
+        return [copy.copy(gate).queue() for gate in gates]
+    return list(gates)
+
+
+def resources(gates: Iterable[Operator]) -> Counter:
+    """The gates as graph decomposition counts them."""
+    counts: Counter = Counter()
+    for gate, times in distinct((gate, 1) for gate in gates):
+        counts[qml.resource_rep(type(gate), **gate.resource_params)] += times
+    return counts
+
+
+def distinct(tally: Tally) -> Tally:
+    """The tally with each gate object once."""
+    merged: dict[int, tuple[Operator, int]] = {}
+    for gate, times in tally:
+        merged[id(gate)] = gate, times + merged.get(id(gate), (gate, 0))[1]
+    return merged.values()
+
+
+def fingerprint(op: Operator) -> Hashable:
+    """A key for caches. PennyLane's own hash rounds angles and abbreviates large arrays."""
+    if isinstance(op, Composite):
+        return op.name, op._layout, tuple(map(fingerprint, op._operands))
+    settings = [_digest(v) for v in op.hyperparameters.values() if isinstance(v, np.ndarray)]
+    inner = [fingerprint(v) for v in op.hyperparameters.values() if isinstance(v, Operator)]
+    return hash(op), op.wires, *map(_digest, op.data), *settings, *inner
+
+
+def _digest(value: Any) -> Hashable:
+    if qml.math.is_abstract(value):
+        return id(value)
+    array = value.toarray() if hasattr(value, "toarray") else qml.math.unwrap([value])[0]
+    array = np.ascontiguousarray(array)
+    return array.shape, array.dtype.str, hashlib.sha256(array).digest()
+
+
+class Table:
+    """A read-only array as a hashable setting. It is no parameter, so nothing copies or trains it."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        self.values = values
+        values.flags.writeable = False
+
+    @cached_property
+    def _key(self) -> Hashable:
+        return _digest(self.values)
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Table) and self._key == other._key
+
+
+@bind_new_parameters.register
+def _bind(op: Composite, params: Sequence) -> Composite:
+    return op._bound(params)
+
+
+@_equal_dispatch.register
+def _compare(op1: Composite, op2: Composite, **tolerances: Any) -> bool | str:
+    if type(op1) is not type(op2) or op1._layout != op2._layout:
+        return f"{op1} and {op2} differ in their wires or settings."
+    verdicts = (
+        _equal(a, b, **tolerances) for a, b in zip(op1._operands, op2._operands, strict=True)
+    )
+    return next((verdict for verdict in verdicts if verdict is not True), True)

@@ -1,0 +1,134 @@
+"""Samplers as users give them: reading one, lowering it to gates, and simulating it."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Channel, Operator, StatePrepBase
+from pennylane.ops import Adjoint, Conditional, Controlled, MidMeasure, Prod
+from pennylane.queuing import QueuingManager
+from pennylane.tape import QuantumScript
+from pennylane.wires import Wires, WiresLike
+
+from .. import memory
+from .composite import Circuit, Composite, inverse
+
+Sampler = Operator | Callable[[], Any]
+
+
+class Preparation(Composite):
+    """A sampler that can give a simulator its real amplitudes without building its gates."""
+
+    def amplitudes(self) -> np.ndarray:
+        """The state that it prepares on its wires."""
+        raise NotImplementedError
+
+
+def read_wires(wires: WiresLike, name: str = "wires") -> Wires:
+    """Distinct wire labels, at least one."""
+    try:
+        labels = Wires(wires)
+    except qml.exceptions.WireError as error:
+        raise ValueError(f"{name} must be distinct wire labels, not {wires!r}.") from error
+    if not len(labels):
+        raise ValueError(f"{name} must hold at least one wire.")
+    return labels
+
+
+def read_sampler(sampler: Sampler, events: Wires, name: str = "sampler") -> Operator:
+    """One unitary operator for an operator or a quantum function, taken out of the queue."""
+    if isinstance(sampler, qml.QNode):
+        raise ValueError(f"{name} must not measure, but it is a QNode. Pass its gates alone.")
+    if isinstance(sampler, Operator):
+        QueuingManager.remove(sampler)
+        gates = [sampler]
+    elif callable(sampler):
+        recorded = qml.tape.make_qscript(sampler)()
+        gates = [*recorded.operations, *recorded.measurements]
+    else:
+        raise TypeError(
+            f"{name} must be an operator or a quantum function without arguments, not "
+            f"{type(sampler).__name__}. For a model, pass model.sampler(wires)."
+        )
+    with QueuingManager.stop_recording():
+        gates = [part for gate in gates for part in _unitaries(gate, name)]
+        circuit = gates[0] if len(gates) == 1 else Circuit(gates)
+    if not Wires.shared_wires([circuit.wires, events]):
+        raise ValueError(
+            f"{name} acts on {circuit.wires.tolist()}, and so on none of wires={events.tolist()}. "
+            "Build it on the event wires."
+        )
+    return circuit
+
+
+def _unitaries(gate: Any, name: str) -> list[Operator]:
+    """The gate, checked, with products opened: devices make matrices of them and lose gradients."""
+    if isinstance(gate, qml.measurements.MeasurementProcess | MidMeasure | Conditional):
+        raise ValueError(f"{name} must not measure, but it holds {gate!r}. It has to be inverted.")
+    if isinstance(gate, Channel | qml.Projector | qml.QubitDensityMatrix | qml.ops.Sum):
+        raise ValueError(f"{name} must be unitary, but it holds {gate.name}.")
+    if isinstance(gate, Prod):
+        return [part for factor in gate.operands[::-1] for part in _unitaries(factor, name)]
+    if isinstance(gate, Adjoint):
+        parts = _unitaries(gate.base, name)
+        return [gate] if parts[0] is gate.base else [inverse(part) for part in parts[::-1]]
+    if type(gate) in (Controlled, qml.ops.ControlledOp):
+        parts = _unitaries(gate.base, name)
+        if parts[0] is not gate.base:
+            return [qml.ctrl(part, gate.control_wires, gate.control_values) for part in parts]
+    return [gate]
+
+
+def _listed(sampler: Operator) -> list[Operator]:
+    return sampler.gates() if isinstance(sampler, Circuit) else [sampler]
+
+
+def lowered(sampler: Operator) -> list[Operator]:
+    """The sampler's gates, safe on any input: a simulator lets `StatePrep` overwrite the state."""
+    return [
+        part
+        for gate in _listed(sampler)
+        for part in (gate.decomposition() if isinstance(gate, StatePrepBase) else [gate])
+    ]
+
+
+@QueuingManager.stop_recording()
+def moved_to(sampler: Operator, wire_map: dict) -> Operator:
+    """A copy on other wires, not queued: some gates' own ``map_wires`` would queue it."""
+    return sampler.map_wires(wire_map)
+
+
+def hidden_wires(sampler: Operator, events: Wires) -> Wires:
+    """The wires that the sampler touches, or borrows, besides the event register."""
+    borrowed = [Wires(getattr(gate, "work_wires", None) or []) for gate in _listed(sampler)]
+    return Wires(
+        [wire for wire in Wires.all_wires([sampler.wires, *borrowed]) if wire not in events]
+    )
+
+
+def require_state(num_wires: int, advice: str = "Use fewer wires.") -> None:
+    """Refuse a state vector that, with its working copies, would not fit in memory."""
+    memory.require(48 << num_wires, f"Simulating {num_wires} wires", advice)
+
+
+def evolve(gates: Sequence[Operator], wires: Wires, state: np.ndarray | None = None) -> np.ndarray:
+    """The state on ``wires`` after the gates, from ``state`` or \\|0⟩, by lightning.qubit."""
+    require_state(len(wires))
+    with QueuingManager.stop_recording():
+        start = [] if state is None else [qml.StatePrep(state, wires, validate_norm=False)]
+        tape = QuantumScript([*start, *gates], [qml.state()])
+        [tape], _ = qml.transforms.convert_to_numpy_parameters(tape)
+        device = qml.device("lightning.qubit", wires=wires.tolist(), seed=0)
+        return qml.execute([tape], device, diff_method=None)[0]
+
+
+def amplitudes(sampler: Operator, events: Wires) -> np.ndarray:
+    """The sampler's state, with a row for each event and a column for each hidden basis state."""
+    wires = events + hidden_wires(sampler, events)
+    require_state(len(wires))
+    if isinstance(sampler, Preparation) and sampler.wires == wires:
+        state = sampler.amplitudes()
+    else:
+        state = evolve(_listed(sampler), wires)
+    return state.reshape(*state.shape[:-1], 1 << len(events), -1)

@@ -1,0 +1,107 @@
+"""Gates that act only where a register is all zero, at a two-qubit cost linear in its width."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.queuing import QueuingManager
+from pennylane.wires import Wires
+
+from .composite import queued, resources
+
+
+class ZeroTest(qml.MultiControlledX):
+    """A `qml.MultiControlledX`, which simulators apply in one pass, with a cheaper decomposition.
+
+    With k controls and k − 2 borrowed wires it takes 8k − 6 CNOTs (Iten et al., arXiv:1501.06911),
+    a third of PennyLane's own.
+    """
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.name = "MultiControlledX"
+
+    def adjoint(self) -> "ZeroTest":
+        return self.map_wires({})
+
+    def map_wires(self, wire_map: dict) -> "ZeroTest":
+        wires, borrowed = ([wire_map.get(w, w) for w in ws] for ws in (self.wires, self.work_wires))
+        return zero_test(wires[:-1], wires[-1], borrowed)
+
+    def decomposition(self) -> list[Operator]:
+        return queued(_gates(self.control_wires, self.wires[-1], self.work_wires))
+
+
+def zero_test(controls: Sequence, target: Hashable, borrowed: Sequence) -> ZeroTest:
+    """X on ``target`` where all ``controls`` are 0. Borrowed wires may hold any state."""
+    used = list(borrowed)[: max(len(controls) - 2, 0)]
+    return ZeroTest([*controls, target], control_values=[0] * len(controls), work_wires=used)
+
+
+@QueuingManager.stop_recording()
+def _gates(controls: Sequence, target: Hashable, borrowed: Sequence) -> list[Operator]:
+    flips = [qml.X(wire) for wire in controls]
+    return flips + _all_ones(list(controls), target, list(borrowed)) + flips
+
+
+def _all_ones(controls: list, target: Hashable, borrowed: list) -> list[Operator]:
+    count = len(controls)
+    if count <= 2:
+        return [(qml.CNOT if count == 1 else qml.Toffoli)([*controls, target])]
+    if len(borrowed) < count - 2:
+        # Each half borrows the other (Barenco et al., lemma 7.3).
+        first, second, spare = (
+            controls[: (count + 1) // 2],
+            controls[(count + 1) // 2 :],
+            borrowed[0],
+        )
+        return 2 * (_all_ones(first, spare, second) + _all_ones([*second, spare], target, first))
+    # The chain's Toffolis are right only up to phases, which cancel between its two runs.
+    chain = [qml.CNOT([controls[0], borrowed[0]])]
+    for k in range(count - 2):
+        wire, link = borrowed[k], [qml.CNOT([borrowed[k - 1], borrowed[k]])] if k else []
+        turn = [qml.T(wire), qml.CNOT([controls[k + 1], wire]), qml.adjoint(qml.T(wire))]
+        chain = [qml.H(wire), *turn, *link, *chain, *link, *turn, qml.H(wire)]
+    return 2 * [qml.Toffoli([controls[-1], borrowed[count - 3], target]), *chain]
+
+
+def _resources(num_control_wires: int, num_work_wires: int, **_: Any) -> dict:
+    return resources(_gates(range(num_control_wires), "target", range(-num_work_wires, 0)))
+
+
+@qml.register_resources(_resources)
+def _rule(wires: Wires, work_wires: Wires, **_: Any) -> None:
+    queued(_gates(wires[:-1], wires[-1], work_wires))
+
+
+qml.add_decomps(ZeroTest, _rule)
+
+
+def zero_phase(angle: float, wires: Wires, spare: Wires) -> list[Operator]:
+    """The phase exp(i·angle) on \\|0…0⟩ of ``wires``.
+
+    With a ``spare`` wire in \\|0⟩ the cost is linear. Without one the wires are taken off one by
+    one, each halving the angle, and the cost is quadratic.
+    """
+    if spare:
+        return _zero_rotation(-2 * angle, list(wires), spare[0])
+    gates = []
+    for k in range(len(wires) - 1, 0, -1):
+        gates += _zero_rotation(-angle, list(wires[:k]), wires[k])
+        angle /= 2
+    return [*gates, qml.X(wires[0]), qml.PhaseShift(angle, wires[0]), qml.X(wires[0])]
+
+
+def _zero_rotation(angle: float, controls: list, target: Hashable) -> list[Operator]:
+    """RZ where all ``controls`` are 0, with no further wire: each half borrows the other."""
+    if len(controls) <= 2:
+        test = zero_test(controls, target, [])
+        return [test, qml.RZ(-angle / 2, target), test, qml.RZ(angle / 2, target)]
+    first, second = controls[: len(controls) // 2], controls[len(controls) // 2 :]
+    return 2 * [
+        zero_test(first, target, second),
+        qml.RZ(-angle / 4, target),
+        zero_test(second, target, first),
+        qml.RZ(angle / 4, target),
+    ]

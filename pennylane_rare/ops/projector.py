@@ -1,0 +1,121 @@
+"""The projector onto rare events."""
+
+import copy
+from collections.abc import Hashable
+
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.queuing import QueuingManager
+from pennylane.wires import Wires, WiresLike
+
+from ..circuits.composite import Tally
+from ..circuits.conjugation import Conjugation
+from ..circuits.sampler import Sampler
+from ..qsp.filter import ThresholdFilter
+from .encoding import AmplitudeBlockEncoding
+from .limits import require_expandable
+from .qsvt import FilterQSVT, projector_tests
+from .registers import CALLS, SamplerOperation, read_flag, read_registers
+
+
+class FilterOperation(SamplerOperation):
+    """An operation that filters the events and marks success on a flag."""
+
+    @property
+    def filter(self) -> ThresholdFilter:
+        """The filter f."""
+        return self.hyperparameters["filter"]
+
+    @property
+    def flag_wire(self) -> Hashable:
+        """The wire on which 0 means success. It must start in \\|0⟩."""
+        return self.hyperparameters["flag"][0]
+
+
+class RareProjector(FilterOperation, Conjugation):
+    """Flag the rare events in any state of the event register.
+
+    \\|x⟩\\|0⟩ → f(√P(x)) \\|x⟩\\|flag=0⟩\\|work=0⟩ + \\|flag=1⟩\\|unspecified⟩. Flag 0 alone
+    means success. The operation is its own inverse, and one control on it controls no sampler call.
+
+    Args:
+        sampler: U with U\\|0⟩ = Σ √P(x) \\|x⟩, as an operator or a quantum function without
+            arguments. The projector only learns P from it: prepare the input yourself.
+        threshold: Δ, or a `ThresholdFilter`.
+        wires: The event register, most significant bit first. U's other wires are hidden.
+        flag_wire: The wire on which 0 means success.
+        work_wires: As for `AmplitudeBlockEncoding`. Default labels are derived from the flag's.
+        encoding: ``"direct"`` or ``"hermitian"``.
+
+    Raises:
+        ValueError: If the threshold is outside (0, 1), or as `AmplitudeBlockEncoding` does.
+
+    >>> model = rare.Distribution([0.60, 0.34, 0.04, 0.02])
+    >>> @qml.qnode(qml.device("lightning.qubit"))
+    ... def circuit():
+    ...     model.sampler([0, 1])
+    ...     qml.RareProjector(model.sampler([0, 1]), 0.05, wires=[0, 1], flag_wire="flag")
+    ...     return qml.probs(wires=["flag", 0, 1])
+    >>> circuit()[:4].round(2)
+    array([0.  , 0.  , 0.04, 0.02])
+    """
+
+    core = (FilterQSVT, qml.Z)
+
+    def __init__(
+        self,
+        sampler: Sampler,
+        threshold: float | ThresholdFilter,
+        wires: WiresLike,
+        flag_wire: Hashable,
+        work_wires: WiresLike | None = None,
+        *,
+        encoding: str = "direct",
+    ) -> None:
+        if not isinstance(threshold, ThresholdFilter):
+            threshold = ThresholdFilter(threshold)
+        flag = read_flag(flag_wire)
+        registers = read_registers(sampler, wires, work_wires, encoding, flag)
+        every = registers["event_wires"] + flag + registers["work_wires"]
+        super().__init__(every, **registers, filter=threshold, flag=flag)
+
+    @classmethod
+    def within(cls, op: FilterOperation) -> "RareProjector":
+        """The projector that another operation uses."""
+        names = ("sampler", "event_wires", "work_wires", "encoding", "filter", "flag")
+        settings = {name: op.hyperparameters[name] for name in names}
+        return cls._build(op.event_wires + settings["flag"] + op.work_wires, settings)
+
+    @property
+    def sampler_calls(self) -> int:
+        """Calls of U or U† in one application."""
+        return CALLS[self.encoding] * self.filter.degree
+
+    def _gates(self) -> list[Operator]:
+        require_expandable(self)
+        flag, encoding = self.hyperparameters["flag"], AmplitudeBlockEncoding.within(self)
+        transform = FilterQSVT(encoding, self.filter.phases, flag).frozen()
+        # The closing Z changes nothing for flag 0, and makes the projector its own inverse.
+        return [qml.H(flag), transform, qml.H(flag), qml.Z(flag)]
+
+    def adjoint(self) -> "RareProjector":
+        return copy.copy(self).queue()
+
+    def tally(self) -> Tally:
+        encoding = AmplitudeBlockEncoding.within(self)
+        return projector_tally(encoding, self.hyperparameters["flag"], self.filter.degree)
+
+
+@QueuingManager.stop_recording()
+def projector_tally(encoding: AmplitudeBlockEncoding, flag: Wires, degree: int) -> Tally:
+    """What a projector of this degree is made of, without its phases."""
+    before, after = projector_tests(encoding, flag)
+    return [
+        (encoding, degree // 2),
+        (qml.adjoint(encoding), degree // 2),
+        (before, degree + 2),
+        (after, degree),
+        (qml.RZ(1.0, flag), degree + 1),
+        (qml.H(flag), 2),
+        (qml.Z(flag), 1),
+    ]

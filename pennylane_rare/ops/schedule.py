@@ -1,0 +1,69 @@
+"""Phase schedules for amplitude amplification, and what they do in the plane that they keep."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+MAX_ROUNDS = 10_000_000
+_FIXED_POINT_FAILURE = 0.0099
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Each round turns the failed part by one phase, and then the starting state by another.
+
+    Plain rounds use π for both. A ``width`` makes the phases vary from round to round.
+    """
+
+    rounds: int
+    phase: float = math.pi
+    width: float | None = None
+
+    @classmethod
+    def for_mass(cls, mass: float, epsilon: float) -> "Schedule":
+        """Land on success exactly, by Long's phase matching (arXiv:quant-ph/0106071)."""
+        if mass * (1 - epsilon) ** 2 >= 0.975:
+            return cls(0)
+        sine = math.sqrt(mass * max(1 - epsilon, 0.5))
+        rounds = math.ceil(math.pi / (4 * math.asin(sine)) - 0.5)
+        return cls(rounds, 2 * math.asin(min(math.sin(math.pi / (4 * rounds + 2)) / sine, 1)))
+
+    @classmethod
+    def fixed_point(cls, mass: float, epsilon: float) -> "Schedule":
+        """Succeed at any larger mass too (Yoder, Low and Chuang, arXiv:1409.3305)."""
+        reach = math.acosh(_FIXED_POINT_FAILURE**-0.5)
+        length = reach / math.atanh(math.sqrt(mass) * max(1 - epsilon, 0.1))
+        rounds = math.ceil((length - 1) / 2)
+        return cls(rounds, width=math.tanh(reach / (2 * rounds + 1)))
+
+    def phases(self) -> tuple[np.ndarray, np.ndarray]:
+        """The phases of the oracle and of the reflection, round by round."""
+        if self.width is None:
+            return (np.full(self.rounds, self.phase),) * 2
+        steps = 2 * np.pi * np.arange(1, self.rounds + 1) / (2 * self.rounds + 1)
+        reflection = 2 * np.arctan2(1, np.tan(steps) * self.width)
+        return reflection[::-1], reflection
+
+    def gains(self, good: float, bad: float) -> tuple[complex, complex]:
+        """The factors on the successful and the failed part, given their probabilities."""
+        if good == 0 or bad == 0:
+            # One part is empty, so it takes any factor, and the other only gathers phases.
+            oracle, reflection = self.phases()
+            return (np.exp(1j * (reflection.sum() - (good == 0) * oracle.sum())),) * 2
+        start = np.sqrt(np.array([good, bad]) / (good + bad))
+        if self.width is None and self.phase == math.pi:
+            angle = (2 * self.rounds + 1) * math.atan2(*start)
+            return math.sin(angle) / start[0], math.cos(angle) / start[1]
+        end = start.astype(complex)
+        oracle, reflection = self.phases()
+        for first in range(0, self.rounds, 1 << 16):
+            part = slice(first, first + (1 << 16))
+            steps = np.eye(2) + np.expm1(1j * reflection[part])[:, None, None] * np.outer(
+                start, start
+            )
+            steps[:, :, 1] *= np.exp(-1j * oracle[part])[:, None]
+            while (count := len(steps)) > 1:
+                steps = np.concatenate([steps[1::2] @ steps[: count - 1 : 2], steps[count & ~1 :]])
+            end = steps[0] @ end
+        return end[0] / start[0], end[1] / start[1]

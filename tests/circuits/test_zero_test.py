@@ -1,0 +1,31 @@
+import numpy as np
+import pennylane as qml
+import pytest
+from pennylane.wires import Wires
+
+from pennylane_rare.circuits.zero_test import zero_phase, zero_test
+
+
+@pytest.mark.parametrize(
+    ("controls", "borrowed"), [(1, 0), (2, 1), (3, 1), (4, 2), (5, 3), (5, 1), (6, 2)]
+)
+def test_decomposition_is_exact(controls, borrowed):
+    wires = range(controls + 1 + borrowed)
+    op = zero_test(wires[:controls], controls, wires[controls + 1 :])
+    plain = qml.MultiControlledX(wires[: controls + 1], control_values=[0] * controls)
+    gates = qml.tape.QuantumScript(op.decomposition())
+    assert np.allclose(qml.matrix(gates, wire_order=wires), qml.matrix(plain, wire_order=wires))
+
+
+@pytest.mark.parametrize("controls", [3, 8, 20])
+def test_cnot_count(controls):
+    gates = zero_test(range(controls), "target", range(-controls, 0)).decomposition()
+    assert sum({"CNOT": 1, "Toffoli": 6}.get(gate.name, 0) for gate in gates) == 8 * controls - 6
+
+
+@pytest.mark.parametrize("width", [1, 2, 3, 6])
+@pytest.mark.parametrize("spare", [[], ["spare"]])
+def test_zero_phase(width, spare):
+    gates = qml.tape.QuantumScript(zero_phase(0.7, Wires(range(width)), Wires(spare)))
+    block = qml.matrix(gates, wire_order=[*spare, *range(width)])[: 2**width, : 2**width]
+    assert np.allclose(block, np.diag([np.exp(0.7j)] + [1] * (2**width - 1)))
