@@ -1,0 +1,1 @@
+"""Distributions, processes and user circuits, each with a sampler."""

@@ -1,0 +1,117 @@
+"""Putting a second model's events on the basis states that a first model gives the same labels."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.wires import Wires
+
+from .. import memory
+from ..circuits.composite import Circuit, Composite, Table
+from ..circuits.zero_test import zero_phase
+from .labels import bits_for, codes, from_bits, positions, to_bits
+from .model import Model
+
+
+class Permutation(Composite):
+    """\\|x⟩ → \\|images[x]⟩, by one exchange of two basis states after another."""
+
+    def __init__(self, images: np.ndarray, wires: Wires) -> None:
+        super().__init__(wires, images=Table(images))
+
+    def permuted(self, rows: np.ndarray) -> np.ndarray:
+        """Its effect on an array with a row for each basis state."""
+        moved = np.empty_like(rows)
+        moved[self.hyperparameters["images"].values] = rows
+        return moved
+
+    def _gates(self) -> list[Operator]:
+        images, gates = self.hyperparameters["images"].values.tolist(), []
+        for here in range(len(images)):
+            while (there := images[here]) != here:
+                gates += self._exchange(here, there)
+                images[here], images[there] = images[there], there
+        return gates
+
+    def _exchange(self, first: int, second: int) -> list[Operator]:
+        ones, differing = (
+            [wire for wire, bit in zip(self.wires, bits, strict=True) if bit]
+            for bits in to_bits(np.array([first, first ^ second]), len(self.wires))
+        )
+        pivot, *others = differing
+        # This takes the two states to |0…0⟩ and to the pivot alone; the phase then flips the pivot.
+        gather = [*map(qml.X, ones), *(qml.CNOT([pivot, wire]) for wire in others)]
+        gather += [qml.X(pivot), qml.H(pivot), qml.X(pivot)]
+        return [*gather, *zero_phase(np.pi, self.wires, Wires([])), *gather[::-1]]
+
+
+class Alignment:
+    """A register for two models. The first keeps its basis states, on the last wires.
+
+    Events that only the second has take states on which the first has no amplitude.
+
+    Attributes:
+        labels: The second model's labels.
+        images: The basis state for each of the second model's own, or ``None`` if they agree.
+        shared: Whether the two have a label in common.
+    """
+
+    def __init__(self, first: Model, second: Model | None) -> None:
+        second = first if second is None else second
+        for model in (first, second):
+            if not all(hasattr(model, name) for name in ("num_wires", "sampler", "labels")):
+                raise TypeError(
+                    f"Expected a model, not {type(model).__name__}. Wrap weights in Distribution, "
+                    "a circuit in CircuitModel, or call a process's trajectories(length)."
+                )
+        self._second, self.labels = second, second.labels
+        self.num_wires = max(first.num_wires, second.num_wires)
+        self.images: np.ndarray | None = None
+        self.shared = True
+        if second is not first and not _agree(first.labels, self.labels):
+            self._match(first)
+
+    def _match(self, first: Model) -> None:
+        memory.require(
+            200 * (len(first.labels) + len(self.labels)),
+            "Matching the two models' labels",
+            "Give both the same labels in the same order.",
+        )
+        known = dict(zip(first.labels, codes(first.labels).tolist(), strict=True))
+        targets = np.array([known.get(label, -1) for label in self.labels])
+        new = targets < 0
+        self.shared = not new.all()
+        self.num_wires = max(self.num_wires, bits_for(len(known) + int(new.sum())))
+        every = np.arange(1 << self.num_wires)
+        targets[new] = np.setdiff1d(every, codes(first.labels))[: new.sum()]
+        images = np.empty_like(every)
+        images[codes(self.labels)] = targets
+        # Padding stays where it is if it can, which takes no gates.
+        idle, free = np.setdiff1d(every, codes(self.labels)), np.setdiff1d(every, targets)
+        images[idle] = idle
+        images[np.setdiff1d(idle, free)] = np.setdiff1d(free, idle)
+        if not np.array_equal(images, every):
+            self.images = images
+
+    def relabelling(self, wires: Wires) -> list[Operator]:
+        """Gates that move the second model's events, from the last of ``wires``, to their places."""
+        return [] if self.images is None else [Permutation(self.images, wires)]
+
+    def sampler(self, wires: Wires) -> Operator:
+        """The second model's sampler on the common register."""
+        own = self._second.sampler(wires[-self._second.num_wires :])
+        return own if self.images is None else Circuit([own, *self.relabelling(wires)])
+
+    def positions(self, bits: np.ndarray) -> np.ndarray:
+        """Where the event of each row of the common register stands in `labels`; −1 for none."""
+        if self.images is not None:
+            bits = to_bits(np.argsort(self.images)[from_bits(bits)], self.num_wires)
+        return positions(self.labels, bits)
+
+
+def _agree(first: Sequence, second: Sequence) -> bool:
+    """Whether the labels plainly have the same basis states, without going through them."""
+    if isinstance(first, range) and isinstance(second, range):
+        return (first.start, first.step) == (second.start, second.step)
+    return (first == second) is True

@@ -1,0 +1,96 @@
+"""What every model offers, and the model of a user's own circuit."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pennylane.operation import Operator
+from pennylane.wires import Wires, WiresLike
+
+from ..circuits.sampler import Sampler, amplitudes, hidden_wires, moved_to, read_sampler, read_wires
+from .labels import positions
+
+
+class Model(ABC):
+    """A distribution over labelled events, with a circuit that samples it."""
+
+    num_wires: int
+    """The width of the event register."""
+
+    @property
+    @abstractmethod
+    def labels(self) -> Sequence[Hashable]:
+        """The events, in the order of their basis states."""
+
+    @property
+    @abstractmethod
+    def probabilities(self) -> np.ndarray:
+        """P for each label. It serves references, plots and cost estimates, never a workflow."""
+
+    @abstractmethod
+    def _sampler(self, wires: Wires) -> Operator: ...
+
+    def sampler(self, wires: WiresLike) -> Operator:
+        """The operator U with U\\|0⟩ = Σ √P(x) \\|x⟩ on ``wires``, most significant bit first."""
+        register = read_wires(wires)
+        if len(register) != self.num_wires:
+            raise ValueError(
+                f"wires must hold {self.num_wires} wires for this model, not {len(register)}."
+            )
+        return self._sampler(register)
+
+    def decode(self, bits: ArrayLike) -> list[Hashable]:
+        """The label of each row of measured bits, or ``None`` for a row that is no event.
+
+        >>> rare.Distribution([5, 3, 1], ["calm", "wind", "storm"]).decode([[1, 0], [1, 1]])
+        ['storm', None]
+        """
+        rows = np.asarray(bits)
+        if rows.ndim != 2 or rows.shape[1] != self.num_wires or not np.isin(rows, (0, 1)).all():
+            raise ValueError(f"bits must be rows of {self.num_wires} zeros and ones.")
+        labels = self.labels
+        return [labels[k] if k >= 0 else None for k in positions(labels, rows).tolist()]
+
+
+def hidden_labels(count: int, events: Wires) -> Wires:
+    """Labels for hidden wires, which samplers on different registers never share."""
+    return Wires([f"hidden{k}({events[0]!r})" for k in range(count)])
+
+
+class CircuitModel(Model):
+    """The model of a user's own circuit. Its labels are the integers from 0.
+
+    Args:
+        sampler: An operator, or a quantum function without arguments.
+        wires: The event register, most significant bit first. The sampler's other wires are hidden.
+
+    >>> rare.CircuitModel(qml.RY(2 * np.arcsin(0.1), "a"), wires=["a"]).probabilities.round(9)
+    array([0.99, 0.01])
+    """
+
+    def __init__(self, sampler: Sampler, wires: WiresLike) -> None:
+        self._wires = read_wires(wires)
+        self._circuit = read_sampler(sampler, self._wires)
+        self.num_wires = len(self._wires)
+        if self._circuit.batch_size is not None:
+            raise ValueError("sampler must be one circuit, but its parameters are broadcast.")
+
+    @property
+    def labels(self) -> Sequence[int]:
+        return range(1 << self.num_wires)
+
+    @cached_property
+    def probabilities(self) -> np.ndarray:
+        return (np.abs(amplitudes(self._circuit, self._wires)) ** 2).sum(axis=1)
+
+    def _sampler(self, wires: Wires) -> Operator:
+        hidden = hidden_wires(self._circuit, self._wires)
+        moved = hidden if wires == self._wires else hidden_labels(len(hidden), wires)
+        return moved_to(
+            self._circuit, dict(zip(self._wires + hidden, wires + moved, strict=True))
+        ).queue()
+
+    def __repr__(self) -> str:
+        return f"CircuitModel({self._circuit!r}, wires={self._wires.tolist()})"
