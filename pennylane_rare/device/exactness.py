@@ -1,0 +1,105 @@
+"""Whether a circuit could tell the shortcut from the gates.
+
+Where a flag is 1, the real work wires hold something that depends on the event. The shortcut drops
+them, and so keeps coherence between events that the gates lose. The events' probabilities in that
+branch are still exact.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+import pennylane as qml
+from pennylane.measurements import CountsMP, MeasurementProcess, ProbabilityMP, SampleMP, StateMP
+from pennylane.operation import Operator
+from pennylane.ops.qubit.observables import BasisStateProjector
+from pennylane.tape import QuantumScript
+
+from ..ops.projector import FilterOperation, RareProjector
+
+
+class Exactness(IntEnum):
+    """Which results the shortcut gets right."""
+
+    NONE = 0
+    FLAG_ZERO = 1  # the results tell the flags' values apart, and those for flag 0 are right
+    ALL = 2
+
+
+@dataclass
+class _Branch:
+    """A flag that may be 1."""
+
+    flag: Hashable
+    work: set
+    exposed: set  # wires whose coherence is wrong where the flag is 1
+    mixed: set = field(default_factory=set)  # wires whose probabilities are wrong there too
+
+
+def exactness(tape: QuantumScript) -> Exactness:
+    """Judge a tape whose measurements all name their wires."""
+    used: set = set()
+    branches: dict[Hashable, _Branch] = {}
+    for op in tape.operations:
+        wires = {*op.wires, *(getattr(op, "work_wires", None) or ())}
+        if isinstance(op, BasisStateProjector):
+            for flag in [flag for flag in branches if _selects_zero(op, flag)]:
+                # No gate has touched these work wires since, and none has entered the state.
+                used -= branches.pop(flag).work
+        if any(wires & {b.flag, *b.work} for b in branches.values()):
+            return Exactness.NONE
+        if isinstance(op, FilterOperation | BasisStateProjector):
+            if any(wires & b.mixed for b in branches.values()):
+                return Exactness.NONE
+        else:
+            for branch in branches.values():
+                if wires & branch.exposed:
+                    branch.exposed |= wires
+                    branch.mixed |= wires
+        if isinstance(op, FilterOperation):
+            events = set(op.event_wires)
+            if used & (wires - events if isinstance(op, RareProjector) else wires):
+                return Exactness.NONE
+            branches[op.flag_wire] = _Branch(op.flag_wire, set(op.work_wires), events)
+        used |= wires
+    verdicts = (_judge(mp, branch) for mp in tape.measurements for branch in branches.values())
+    return min(verdicts, default=Exactness.ALL)
+
+
+def _judge(mp: MeasurementProcess, branch: _Branch) -> Exactness:
+    wires = set(mp.wires)
+    if type(mp) is StateMP:
+        return Exactness.FLAG_ZERO
+    if wires & branch.work:
+        return Exactness.NONE
+    if mp.obs is not None:
+        # Probabilities in an eigenbasis show the failed branch even if its eigenvalue is 0.
+        exact = _blind(mp.obs, branch, may_select=not isinstance(mp, ProbabilityMP))
+    elif isinstance(mp, ProbabilityMP | SampleMP | CountsMP) or mp.mv is not None:
+        exact = not wires & branch.mixed
+        if not exact and branch.flag in wires and mp.mv is None:
+            return Exactness.FLAG_ZERO
+    else:
+        exact = not wires & {branch.flag, *branch.exposed}
+    return Exactness.ALL if exact else Exactness.NONE
+
+
+def _blind(obs: Operator, branch: _Branch, may_select: bool) -> bool:
+    """Whether the observable sees no more of the failed branch than the shortcut has right."""
+    if isinstance(obs, qml.ops.SProd):
+        return _blind(obs.base, branch, may_select)
+    if isinstance(obs, qml.ops.Sum):
+        return all(_blind(term, branch, may_select) for term in obs)
+    factors = obs.operands if isinstance(obs, qml.ops.Prod) else [obs]
+    on_flag = [factor for factor in factors if branch.flag in factor.wires]
+    if may_select and len(on_flag) == 1 and _selects_zero(on_flag[0], branch.flag):
+        return True
+    if isinstance(obs, qml.ops.Prod):
+        return all(_blind(factor, branch, may_select=False) for factor in factors)
+    diagonal = isinstance(obs, qml.Z | qml.Identity | BasisStateProjector)
+    return not set(obs.wires) & (branch.mixed if diagonal else {branch.flag, *branch.exposed})
+
+
+def _selects_zero(op: Operator, flag: Hashable) -> bool:
+    is_selection = isinstance(op, BasisStateProjector) and flag in op.wires
+    return is_selection and op.data[0][op.wires.index(flag)] == 0

@@ -1,0 +1,92 @@
+"""Rare operations in one pass, from the sampler's state and the filter's polynomial."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import numpy as np
+from pennylane.operation import Operator
+from pennylane.wires import Wires
+
+from ..circuits.composite import fingerprint
+from ..circuits.sampler import amplitudes, hidden_wires
+from ..ops.amplifier import RareAmplifier
+from ..ops.limits import require_simulable
+from ..ops.projector import FilterOperation
+from ..ops.registers import check_hermitian
+
+_REMEMBERED = 8
+
+
+class Shortcut:
+    """The arithmetic, with a short memory: a workflow's circuits share one sampler."""
+
+    def __init__(self) -> None:
+        self._memory: dict[Hashable, Any] = {}
+
+    def _remember(self, key: Hashable, compute: Callable[[], Any]) -> Any:
+        value = self._memory.pop(key) if key in self._memory else compute()
+        self._memory[key] = value
+        if len(self._memory) > _REMEMBERED:
+            del self._memory[next(iter(self._memory))]
+        return value
+
+    def state(self, sampler: Operator, events: Wires) -> np.ndarray:
+        """The sampler's state, with a row for each event."""
+
+        def simulate() -> np.ndarray:
+            require_simulable([sampler], len(events + hidden_wires(sampler, events)))
+            return amplitudes(sampler, events)
+
+        return self._remember((fingerprint(sampler), events), simulate)
+
+    def response(self, op: FilterOperation) -> np.ndarray:
+        """f(√P(x)) for each event, as a new array."""
+        state = self.state(op.sampler, op.event_wires)
+        if op.encoding == "hermitian":
+            check_hermitian(state)
+        return op.filter(state[:, 0] if state.shape[1] == 1 else np.linalg.norm(state, axis=1))
+
+    def amplified(self, op: RareAmplifier) -> np.ndarray:
+        """The amplifier's state, indexed by flag, event and the source's hidden wires."""
+        branches = split(self.state(op.source, op.event_wires), self.response(op)[:, None])
+        gains = op.schedule.gains(*(np.vdot(branch, branch).real for branch in branches))
+        return branches * np.array(gains)[:, None, None]
+
+    def successes(self, op: RareAmplifier) -> tuple[float, np.ndarray]:
+        """The probability of flag 0, and the running sum of the events' weights given flag 0."""
+
+        def accumulate() -> np.ndarray:
+            weights = self.response(op)
+            weights *= weights
+            weights *= self._distribution(op.source, op.event_wires)
+            return np.cumsum(weights, out=weights)
+
+        key = (
+            fingerprint(op.sampler),
+            fingerprint(op.source),
+            op.event_wires,
+            op.filter,
+            op.encoding,
+        )
+        running = self._remember(key, accumulate)
+        good = min(running[-1], 1.0)
+        return min(abs(op.schedule.gains(good, 1 - good)[0]) ** 2 * good, 1.0), running
+
+    def _distribution(self, source: Operator, events: Wires) -> np.ndarray:
+        """The events' probabilities after ``source``, whatever its other wires hold."""
+
+        def compute() -> np.ndarray:
+            if not (isinstance(source, RareAmplifier) and source.event_wires == events):
+                state = self.state(source, events)
+                return np.einsum("xh,xh->x", state, state.conj()).real
+            before, kept = self._distribution(source.source, events), self.response(source) ** 2
+            good = min(before @ kept, 1.0)
+            up, down = np.abs(source.schedule.gains(good, 1 - good)) ** 2
+            return before * (down + (up - down) * kept)
+
+        return self._remember(("distribution", fingerprint(source), events), compute)
+
+
+def split(state: np.ndarray, response: np.ndarray) -> np.ndarray:
+    """The state after a projector, with the flag as a new first axis."""
+    return np.stack([response * state, np.sqrt(1 - response**2) * state])

@@ -1,0 +1,153 @@
+"""One tape, by the shortcut where that is exact and by gates where it is not."""
+
+import copy
+import warnings
+
+import numpy as np
+import pennylane as qml
+from pennylane.measurements import CountsMP, MeasurementProcess, SampleMP, StateMP
+from pennylane.ops.qubit.observables import BasisStateProjector
+from pennylane.tape import QuantumScript
+from pennylane.typing import Result
+from pennylane.wires import Wires
+
+from .. import memory
+from ..models.labels import to_bits
+from ..ops import RareAmplifier
+from ..ops.limits import gate_count, require_simulable
+from ..ops.projector import FilterOperation
+from .exactness import Exactness, exactness
+from .register import Register
+from .shortcut import Shortcut
+
+# Up to about two seconds, the gates are worth it to get the failed branch right as well.
+_FEW_GATES, _FEW_UPDATES = 50_000, 2**31
+
+
+def simulate(
+    tape: QuantumScript, shortcut: Shortcut, rng: np.random.Generator, fill_shots: bool
+) -> Result:
+    """The results of a tape that has no broadcasting and whose measurements are deferred."""
+    if tape.shots:
+        shots = tape.shots.total_shots
+        width = max(len(mp.wires) or tape.num_wires for mp in tape.measurements)
+        memory.require(24 * shots * (width + 1), f"shots={shots:,}", "Take fewer shots at a time.")
+    if _samples_successes(tape):
+        op = tape.operations[0]
+        survival, running = shortcut.successes(op)
+        results = []
+        for shots in _surviving(tape, survival, rng, fill_shots):
+            codes = running.searchsorted(rng.random(shots) * running[-1], side="right")
+            bits = to_bits(codes, len(op.event_wires))
+            results.append(
+                _packed([mp.process_samples(bits, op.event_wires) for mp in tape.measurements])
+            )
+        return _packed(results)
+
+    order = _standard_order(tape)
+    tape = tape.copy(measurements=[_with_wires(mp, order) for mp in tape.measurements])
+    register = Register(shortcut if _takes_shortcut(tape) else None)
+    for op in tape.operations:
+        register.apply(op)
+    if not tape.shots or register.survival == 1:
+        return _measure(register, tape, rng)
+    return _packed(
+        [
+            _measure(register, tape.copy(shots=shots), rng) if shots else _nothing(tape)
+            for shots in _surviving(tape, register.survival, rng, fill_shots)
+        ]
+    )
+
+
+def _samples_successes(tape: QuantumScript) -> bool:
+    """Whether the tape only samples an amplifier's events given flag 0, which needs no state."""
+    if not tape.shots or len(tape.operations) != 2:
+        return False
+    op, selection = tape.operations
+    return (
+        isinstance(op, RareAmplifier)
+        and isinstance(selection, BasisStateProjector)
+        and (selection.wires.tolist(), list(selection.data[0])) == ([op.flag_wire], [0])
+        and all(
+            isinstance(mp, SampleMP | CountsMP)
+            and mp.obs is None
+            and len(mp.wires) > 0
+            and op.event_wires.contains_wires(mp.wires)
+            for mp in tape.measurements
+        )
+    )
+
+
+def _takes_shortcut(tape: QuantumScript) -> bool:
+    if not any(isinstance(op, FilterOperation) for op in tape.operations):
+        return False
+    verdict = exactness(tape)
+    if verdict == Exactness.ALL:
+        return True
+    if verdict == Exactness.NONE:
+        try:
+            require_simulable(tape.operations, tape.num_wires)
+        except ValueError as error:
+            error.args = (
+                f"{error} It cannot do so here: the circuit touches work wires, reuses a flag, or "
+                "sees the branch where a flag is 1. Postselect each flag on 0 straight away.",
+            )
+            raise
+        return False
+    gates = gate_count(tape.operations)
+    if gates <= _FEW_GATES and gates << tape.num_wires <= _FEW_UPDATES:
+        return False
+    warnings.warn(
+        "rare.qubit gives stand-ins for the entries of this result in which a flag is 1. Only their "
+        "total probability, and the entries for flag 0, equal those of the gate-level circuit.",
+        stacklevel=2,
+    )
+    return True
+
+
+def _standard_order(tape: QuantumScript) -> Wires:
+    """PennyLane's order for a device without wires: by number if they are 0, 1, …, else by use."""
+    numbered = range(tape.num_wires)
+    return Wires(numbered) if set(tape.wires) == set(numbered) else tape.wires
+
+
+def _with_wires(mp: MeasurementProcess, order: Wires) -> MeasurementProcess:
+    if mp.obs is None and not mp.wires:
+        mp = copy.copy(mp)
+        mp._wires = order
+    return mp
+
+
+def _surviving(
+    tape: QuantumScript, survival: float, rng: np.random.Generator, fill_shots: bool
+) -> list[int]:
+    if fill_shots and survival < 1e-28:
+        raise ValueError("postselect_mode='fill-shots' cannot fill shots: no shot ever passes.")
+    return [shots if fill_shots else int(rng.binomial(shots, survival)) for shots in tape.shots]
+
+
+def _measure(register: Register, tape: QuantumScript, rng: np.random.Generator) -> Result:
+    """Hand the state, the waiting gates and the measurements to lightning."""
+    whole = [mp.wires for mp in tape.measurements if type(mp) is StateMP]
+    wires = Wires.all_wires([*whole, register.span, *(mp.wires for mp in tape.measurements)])
+    require_simulable(register.waiting, len(wires))
+    state = register.state.ravel()
+    start = [qml.StatePrep(state, register.wires, validate_norm=False)] if register.wires else []
+    device = qml.device("lightning.qubit", wires=wires.tolist() or 1, seed=rng)
+    rest = QuantumScript([*start, *register.waiting], tape.measurements, tape.shots)
+    return qml.execute([rest], device, diff_method=None)[0]
+
+
+def _nothing(tape: QuantumScript) -> Result:
+    """The results of no shots: empty samples and counts, and NaN for every estimate."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return _packed(
+            [
+                mp.process_samples(np.empty((0, len(mp.wires)), int), mp.wires)
+                for mp in tape.measurements
+            ]
+        )
+
+
+def _packed(results: list) -> Result:
+    return results[0] if len(results) == 1 else tuple(results)
