@@ -1,0 +1,94 @@
+"""What the workflows return."""
+
+import json
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+_FORMAT_VERSION = 1
+
+
+class NoRareEventsError(ValueError):
+    """No rare events were found, down to the smallest mass that was searched for.
+
+    Attributes:
+        max_mass: The rare mass is below this, at the workflow's confidence.
+        sampler_calls: What the search cost.
+    """
+
+    def __init__(self, message: str, max_mass: float = 0.0, sampler_calls: int = 0) -> None:
+        super().__init__(message)
+        self.max_mass, self.sampler_calls = max_mass, sampler_calls
+
+
+def nothing_rare(threshold: float, floor: float, calls: int, of: str = "") -> NoRareEventsError:
+    """The error for a search that ended at the mass ``floor``."""
+    return NoRareEventsError(
+        f"No rare events{of}: those with P ≤ {threshold:g} hold a mass below {floor:g}, by "
+        f"{calls:,} sampler calls. Raise threshold, or lower min_rare_mass to search further.",
+        floor,
+        calls,
+    )
+
+
+@dataclass(frozen=True)
+class Result:
+    """A named result."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain JSON types, with the ``version`` of this format."""
+        return {"version": _FORMAT_VERSION} | _plain(self)
+
+    def to_json(self) -> str:
+        """`to_dict` as JSON text."""
+        return json.dumps(self.to_dict(), allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Result):
+        return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, dict):
+        # Labels such as 1 and "1" would fall together as JSON keys.
+        text = str if len(set(map(str, value))) == len(value) else repr
+        return {text(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, np.generic):
+        return _plain(value.item())
+    if isinstance(value, float) and not np.isfinite(value):
+        return None
+    return value if isinstance(value, str | int | float | None) else str(value)
+
+
+@dataclass(frozen=True, repr=False)
+class Samples(Result):
+    """Rare events, from `sample` or `classical_sample`.
+
+    Attributes:
+        events: The label of each sample, in the order drawn.
+        counts: How often each label was drawn, in the model's order.
+        sampler_calls: Every call or draw that was paid, failed shots and pilot runs included.
+    """
+
+    events: list[Hashable]
+    counts: dict[Hashable, int]
+    sampler_calls: int
+
+    @classmethod
+    def at(cls, positions: np.ndarray, labels: Sequence[Hashable], calls: int) -> "Samples":
+        """The samples that stand at these positions in ``labels``.
+
+        :meta private:
+        """
+        distinct, which, counts = np.unique(positions, return_inverse=True, return_counts=True)
+        names = [labels[position] for position in distinct.tolist()]
+        events = [names[k] for k in which.tolist()]
+        return cls(events, dict(zip(names, counts.tolist(), strict=True)), calls)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Samples: {len(self.events):,} shots of {len(self.counts):,} events, "
+            f"{self.sampler_calls:,} sampler calls>"
+        )
