@@ -37,5 +37,6 @@ def require(size: int, task: str, advice: str) -> None:
     if size > 1 << 20 and size > (limit := available()):
         needed = f"about {size / 1e9:.3g} GB" if size < 1e30 else "over 1e21 GB"
         raise ValueError(
-            f"{task} needs {needed} of memory, above the limit of {limit / 1e9:.3g} GB here. {advice}"
+            f"{task} needs {needed} of memory, above the limit of {limit / 1e9:.3g} GB here. "
+            + advice
         )

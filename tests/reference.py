@@ -1,5 +1,8 @@
 """Independent references, in plain NumPy, and the samplers that the tests share."""
 
+import functools
+import itertools
+
 import numpy as np
 import pennylane as qml
 from numpy.polynomial.chebyshev import chebval
@@ -82,3 +85,23 @@ class BlackBox:
 def frequencies(samples, labels):
     assert set(samples.counts) <= set(labels)
     return np.array([samples.counts.get(label, 0) for label in labels]) / len(samples.events)
+
+
+EVEN = [[[0.5, 0], [0, 0]], [[0, 0.5], [1, 0]]]
+NONUNIFILAR = [[[0.5, 0.3], [0.05, 0.1]], [[0.15, 0.05], [0.25, 0.6]]]
+
+
+def random_machine(seed, symbols, states, unifilar=True):
+    rng = np.random.default_rng(seed)
+    weights = rng.random((symbols, states, states)) + 0.05
+    if unifilar:
+        successors = rng.integers(states, size=(symbols, states))
+        successors[0] = (np.arange(states) + 1) % states
+        weights *= np.eye(states)[successors]
+    return weights / weights.sum(axis=(0, 2), keepdims=True)
+
+
+def forward(transitions, start, length):
+    """The probability of every string, one at a time."""
+    words = itertools.product(np.asarray(transitions, float), repeat=length)
+    return np.array([functools.reduce(np.matmul, word, start).sum() for word in words])

@@ -142,7 +142,7 @@ class Composite(Operation):
     @data.setter
     def data(self, data: Sequence) -> None:
         if any(new is not old for new, old in zip(data, self._data, strict=True)):
-            self.__dict__ = vars(self._bound(data))
+            self.__dict__ = dict(vars(self._bound(data)))
 
     @property
     def ndim_params(self) -> tuple[int, ...]:
@@ -276,11 +276,11 @@ def _digest(value: Any) -> Hashable:
         return id(value)
     array = value.toarray() if hasattr(value, "toarray") else qml.math.unwrap([value])[0]
     array = np.ascontiguousarray(array)
-    return array.shape, array.dtype.str, hashlib.sha256(array).digest()
+    return array.shape, array.dtype.str, hashlib.sha256(array.data).digest()
 
 
 class Table:
-    """A read-only array as a hashable setting. It is no parameter, so nothing copies or trains it."""
+    """A read-only array as a hashable setting. Unlike a parameter, nothing copies or trains it."""
 
     def __init__(self, values: np.ndarray) -> None:
         self.values = values

@@ -1,7 +1,7 @@
 """Samplers as users give them: reading one, lowering it to gates, and simulating it."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pennylane as qml
@@ -13,15 +13,21 @@ from pennylane.wires import Wires, WiresLike
 
 from .. import memory
 from .composite import Circuit, Composite, inverse
+from .permutation import Permutation
 
-Sampler = Operator | Callable[[], Any]
+Sampler: TypeAlias = Operator | Callable[[], Any]
 
 
 class Preparation(Composite):
     """A sampler that can give a simulator its real amplitudes without building its gates."""
 
+    @property
+    def events(self) -> Wires:
+        """The wires that hold the event; the rest are hidden."""
+        return self.wires
+
     def amplitudes(self) -> np.ndarray:
-        """The state that it prepares on its wires."""
+        """√P on `events`, which is the state that it prepares if no wire is hidden."""
         raise NotImplementedError
 
 
@@ -123,12 +129,20 @@ def evolve(gates: Sequence[Operator], wires: Wires, state: np.ndarray | None = N
         return qml.execute([tape], device, diff_method=None)[0]
 
 
-def amplitudes(sampler: Operator, events: Wires) -> np.ndarray:
-    """The sampler's state, with a row for each event and a column for each hidden basis state."""
-    wires = events + hidden_wires(sampler, events)
-    require_state(len(wires))
-    if isinstance(sampler, Preparation) and sampler.wires == wires:
-        state = sampler.amplitudes()
-    else:
-        state = evolve(_listed(sampler), wires)
+def amplitudes(sampler: Operator, events: Wires, marginal: bool = False) -> np.ndarray:
+    """The sampler's state, with a row for each event and a column for each hidden basis state.
+
+    With ``marginal`` only the norms of the rows need be right, which may spare the hidden wires.
+    """
+    first, *rest = _listed(sampler)
+    if len(rest) == 1 and isinstance(rest[0], Permutation) and rest[0].wires == events:
+        return rest[0].permuted(amplitudes(first, events, marginal))
+    if isinstance(first, Preparation) and not rest:
+        own = first.events
+        if own == events[-len(own) :] and (marginal or own == first.wires):
+            require_state(len(events))
+            state = first.amplitudes()
+            missing = (1 << len(events)) - len(state)
+            return (np.pad(state, (0, missing)) if missing else state)[:, None]
+    state = evolve([first, *rest], events + hidden_wires(sampler, events))
     return state.reshape(*state.shape[:-1], 1 << len(events), -1)

@@ -5,6 +5,7 @@ from pennylane.operation import Operator
 from pennylane.ops.qubit.observables import BasisStateProjector
 from pennylane.wires import Wires
 
+from ..circuits.permutation import Permutation
 from ..circuits.sampler import Preparation, evolve, hidden_wires, require_state
 from ..ops import RareAmplifier, RareProjector
 from ..ops.limits import require_simulable
@@ -40,7 +41,14 @@ class Register:
                 Wires([op.flag_wire]) + self.wires,
                 split(rows, self._shortcut.response(op)[:, None]),
             )
-        elif isinstance(op, Preparation) and not Wires.shared_wires([op.wires, self.span]):
+        elif isinstance(op, Permutation):
+            rows = self._rows(op.wires)
+            self._set(self.wires, op.permuted(rows))
+        elif (
+            isinstance(op, Preparation)
+            and op.events == op.wires
+            and not Wires.shared_wires([op.wires, self.span])
+        ):
             require_state(len(self.wires + op.wires))
             self._adjoin(op.wires, op.amplitudes())
         else:

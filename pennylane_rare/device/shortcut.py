@@ -10,7 +10,7 @@ from pennylane.wires import Wires
 from ..circuits.composite import fingerprint
 from ..circuits.sampler import amplitudes, hidden_wires
 from ..ops.amplifier import RareAmplifier
-from ..ops.limits import require_simulable
+from ..ops.limits import gate_count, require_simulable
 from ..ops.projector import FilterOperation
 from ..ops.registers import check_hermitian
 
@@ -30,18 +30,20 @@ class Shortcut:
             del self._memory[next(iter(self._memory))]
         return value
 
-    def state(self, sampler: Operator, events: Wires) -> np.ndarray:
-        """The sampler's state, with a row for each event."""
+    def state(self, sampler: Operator, events: Wires, marginal: bool = False) -> np.ndarray:
+        """The sampler's state, as `amplitudes` gives it."""
+        marginal = marginal and len(hidden_wires(sampler, events)) > 0
 
         def simulate() -> np.ndarray:
-            require_simulable([sampler], len(events + hidden_wires(sampler, events)))
-            return amplitudes(sampler, events)
+            if gate_count([sampler]):
+                require_simulable([sampler], len(events + hidden_wires(sampler, events)))
+            return amplitudes(sampler, events, marginal)
 
-        return self._remember((fingerprint(sampler), events), simulate)
+        return self._remember((fingerprint(sampler), events, marginal), simulate)
 
     def response(self, op: FilterOperation) -> np.ndarray:
         """f(√P(x)) for each event, as a new array."""
-        state = self.state(op.sampler, op.event_wires)
+        state = self.state(op.sampler, op.event_wires, marginal=op.encoding == "direct")
         if op.encoding == "hermitian":
             check_hermitian(state)
         return op.filter(state[:, 0] if state.shape[1] == 1 else np.linalg.norm(state, axis=1))
@@ -49,7 +51,7 @@ class Shortcut:
     def amplified(self, op: RareAmplifier) -> np.ndarray:
         """The amplifier's state, indexed by flag, event and the source's hidden wires."""
         branches = split(self.state(op.source, op.event_wires), self.response(op)[:, None])
-        gains = op.schedule.gains(*(np.vdot(branch, branch).real for branch in branches))
+        gains = op.schedule.gains(*(float(np.vdot(branch, branch).real) for branch in branches))
         return branches * np.array(gains)[:, None, None]
 
     def successes(self, op: RareAmplifier) -> tuple[float, np.ndarray]:
@@ -58,7 +60,7 @@ class Shortcut:
         def accumulate() -> np.ndarray:
             weights = self.response(op)
             weights *= weights
-            weights *= self._distribution(op.source, op.event_wires)
+            weights *= self.distribution(op.source, op.event_wires)
             return np.cumsum(weights, out=weights)
 
         key = (
@@ -72,14 +74,14 @@ class Shortcut:
         good = min(running[-1], 1.0)
         return min(abs(op.schedule.gains(good, 1 - good)[0]) ** 2 * good, 1.0), running
 
-    def _distribution(self, source: Operator, events: Wires) -> np.ndarray:
+    def distribution(self, source: Operator, events: Wires) -> np.ndarray:
         """The events' probabilities after ``source``, whatever its other wires hold."""
 
         def compute() -> np.ndarray:
             if not (isinstance(source, RareAmplifier) and source.event_wires == events):
-                state = self.state(source, events)
+                state = self.state(source, events, marginal=True)
                 return np.einsum("xh,xh->x", state, state.conj()).real
-            before, kept = self._distribution(source.source, events), self.response(source) ** 2
+            before, kept = self.distribution(source.source, events), self.response(source) ** 2
             good = min(before @ kept, 1.0)
             up, down = np.abs(source.schedule.gains(good, 1 - good)) ** 2
             return before * (down + (up - down) * kept)

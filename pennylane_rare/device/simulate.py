@@ -98,8 +98,8 @@ def _takes_shortcut(tape: QuantumScript) -> bool:
     if gates <= _FEW_GATES and gates << tape.num_wires <= _FEW_UPDATES:
         return False
     warnings.warn(
-        "rare.qubit gives stand-ins for the entries of this result in which a flag is 1. Only their "
-        "total probability, and the entries for flag 0, equal those of the gate-level circuit.",
+        "rare.qubit gives stand-ins for the entries of this result in which a flag is 1. Only "
+        "their total probability, and the entries for flag 0, are the gate-level circuit's.",
         stacklevel=2,
     )
     return True

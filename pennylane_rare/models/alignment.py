@@ -3,47 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from .. import memory
-from ..circuits.composite import Circuit, Composite, Table
-from ..circuits.zero_test import zero_phase
+from ..circuits.composite import Circuit
+from ..circuits.permutation import Permutation
 from .labels import bits_for, codes, from_bits, positions, to_bits
 from .model import Model
-
-
-class Permutation(Composite):
-    """\\|x⟩ → \\|images[x]⟩, by one exchange of two basis states after another."""
-
-    def __init__(self, images: np.ndarray, wires: Wires) -> None:
-        super().__init__(wires, images=Table(images))
-
-    def permuted(self, rows: np.ndarray) -> np.ndarray:
-        """Its effect on an array with a row for each basis state."""
-        moved = np.empty_like(rows)
-        moved[self.hyperparameters["images"].values] = rows
-        return moved
-
-    def _gates(self) -> list[Operator]:
-        images, gates = self.hyperparameters["images"].values.tolist(), []
-        for here in range(len(images)):
-            while (there := images[here]) != here:
-                gates += self._exchange(here, there)
-                images[here], images[there] = images[there], there
-        return gates
-
-    def _exchange(self, first: int, second: int) -> list[Operator]:
-        ones, differing = (
-            [wire for wire, bit in zip(self.wires, bits, strict=True) if bit]
-            for bits in to_bits(np.array([first, first ^ second]), len(self.wires))
-        )
-        pivot, *others = differing
-        # This takes the two states to |0…0⟩ and to the pivot alone; the phase then flips the pivot.
-        gather = [*map(qml.X, ones), *(qml.CNOT([pivot, wire]) for wire in others)]
-        gather += [qml.X(pivot), qml.H(pivot), qml.X(pivot)]
-        return [*gather, *zero_phase(np.pi, self.wires, Wires([])), *gather[::-1]]
 
 
 class Alignment:
@@ -95,7 +62,7 @@ class Alignment:
             self.images = images
 
     def relabelling(self, wires: Wires) -> list[Operator]:
-        """Gates that move the second model's events, from the last of ``wires``, to their places."""
+        """Gates that move the second model's events from the last of ``wires`` to their places."""
         return [] if self.images is None else [Permutation(self.images, wires)]
 
     def sampler(self, wires: Wires) -> Operator:

@@ -72,7 +72,8 @@ def _normalised(weights: ArrayLike) -> np.ndarray:
         index = np.flatnonzero(~(np.isfinite(table) & (table >= 0)))[0]
         kind = "NaN" if np.isnan(table[index]) else "negative" if table[index] < 0 else "infinite"
         raise ValueError(
-            f"weights must be finite and not negative, but weight {index} is {kind} ({table[index]})."
+            f"weights must be finite and not negative, but weight {index} is {kind} "
+            f"({table[index]})."
         )
     if highest == 0:
         raise ValueError("weights must not all be zero.")

@@ -42,16 +42,14 @@ def _multiplexer_tally(wires: Wires) -> Tally:
 
 
 def loaders(rows: np.ndarray, controls: Wires, targets: Wires) -> list[Operator]:
-    """Gates that take ``targets`` from \\|0⟩ to Σ √rows[c, x] \\|x⟩ where ``controls`` hold c."""
-    masses = np.zeros((1 << len(controls), 1 << len(targets)))
-    masses[: rows.shape[0], : rows.shape[1]] = rows
+    """Gates that take ``targets`` from \\|0⟩ to the real state ``rows[c]``, for controls in c."""
+    states = np.zeros((1 << len(controls), 1 << len(targets)))
+    states[: rows.shape[0], : rows.shape[1]] = rows
     gates: list[Operator] = []
     for k in range(len(targets), 0, -1):
-        zero, one = masses.reshape(-1, 2).T
-        gates.append(
-            Multiplexer(2 * np.arctan2(np.sqrt(one), np.sqrt(zero)), controls + targets[:k])
-        )
-        masses = zero + one
+        zero, one = states.reshape(-1, 2).T
+        gates.append(Multiplexer(2 * np.arctan2(one, zero), controls + targets[:k]))
+        states = np.hypot(zero, one)
     return gates[::-1]
 
 
@@ -67,7 +65,7 @@ class TableSampler(Preparation):
         return state
 
     def _gates(self) -> list[Operator]:
-        return loaders(self.hyperparameters["probabilities"].values[None], Wires([]), self.wires)
+        return loaders(self.amplitudes()[None], Wires([]), self.wires)
 
     def tally(self) -> Tally:
         widths = range(1, len(self.wires) + 1)

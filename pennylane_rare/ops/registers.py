@@ -102,8 +102,8 @@ def check_hermitian(state: np.ndarray) -> None:
     """Refuse a sampler whose state the Hermitian encoding would silently get wrong."""
     if np.abs(state[..., 1:]).max(initial=0) > 1e-7:
         raise ValueError(
-            "encoding='hermitian' needs the sampler's hidden wires to end in |0>, and these do not. "
-            "Use encoding='direct'."
+            "encoding='hermitian' needs the sampler's hidden wires to end in |0>, and these do "
+            "not. Use encoding='direct'."
         )
     if (imaginary := np.abs(state.imag).max()) > 1e-7:
         raise ValueError(

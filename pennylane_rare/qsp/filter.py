@@ -67,7 +67,7 @@ class ThresholdFilter:
         threshold: Δ, the highest probability that counts as rare.
         margin: Relative width of the ambiguous band above Δ. The degree grows as 1 / margin.
         epsilon: The largest loss of amplitude for a rare event.
-        leakage: The largest amplitude left of a common event; min(epsilon, √(epsilon·Δ)) by default.
+        leakage: The most amplitude left of a common event; min(epsilon, √(epsilon·Δ)) by default.
         degree: A budget, rounded down to an even number. One that allows the promise lowers both
             errors. One that does not gives the least mean error, so that heavy events stay out.
         solver: How phases are found; see `find_phases`.

@@ -18,7 +18,7 @@ _BEST_ANGLE = 1.16556  # tan x = 2x, where the calls per success are fewest
 
 
 def risks(total: float) -> Iterator[float]:
-    """A chance of error for each look at the data. However many are taken, they sum to ``total``."""
+    """A chance of error for each look at the data. All of them sum to ``total``."""
     return (total * 10 / (k * (k + 1)) for k in itertools.count(10))
 
 

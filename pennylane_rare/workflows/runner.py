@@ -21,6 +21,7 @@ DeviceLike: TypeAlias = str | qml.devices.Device | None
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 
 MAX_SHOTS = 10_000_000
+_MIN_MASS = 1e-12
 _BATCH = 250_000
 _TAKE_A_SEED = ("lightning.", "default.qubit", "default.mixed")
 # Simulators within this machine's memory, with the bits that each takes per wire.
@@ -44,10 +45,9 @@ class Runner:
 
     def floor(self, threshold: float, min_rare_mass: float | None) -> float:
         """The smallest rare mass to search for. Deep searches are slow where gates are run."""
-        if min_rare_mass is not None:
-            return number("min_rare_mass", min_rare_mass, 1e-12, 1, "[]")
-        fast = isinstance(self._device, RareQubit)
-        return max(min(1e-9, threshold / 1000) if fast else threshold / 100, 1e-12)
+        if min_rare_mass is None and not isinstance(self._device, RareQubit):
+            return max(threshold / 100, _MIN_MASS)
+        return smallest_mass(threshold, min_rare_mass)
 
     def successes(
         self, ops: Sequence[Operator], flags: Sequence[Hashable], wires: Wires, shots: int
@@ -103,6 +103,13 @@ class Runner:
             return device
         seed = {"seed": int(self.rng.integers(2**31))} if name.startswith(_TAKE_A_SEED) else {}
         return qml.device(name, wires=width, **seed)
+
+
+def smallest_mass(threshold: float, min_rare_mass: float | None) -> float:
+    """Where a search gives up."""
+    if min_rare_mass is None:
+        return max(min(1e-9, threshold / 1000), _MIN_MASS)
+    return number("min_rare_mass", min_rare_mass, _MIN_MASS, 1, "[]")
 
 
 def calls_of(op: RareAmplifier) -> int:

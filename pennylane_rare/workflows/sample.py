@@ -62,12 +62,17 @@ def sample(
     return Samples.at(collect(trial, found, shots), problem.alignment.labels, runner.sampler_calls)
 
 
+def read_tolerance(tolerance: float) -> float:
+    """The checked tolerance."""
+    return number("tolerance", tolerance, 1e-6, 0.5, "[]")
+
+
 def budget(threshold: float, margin: float, tolerance: float) -> tuple[Accuracy, float]:
     """Share out the tolerance: filters, and the risk of trusting one wrongly.
 
     Unevenness among rare events costs ε/(2 − ε), leakage its share, and the search half its risk.
     """
-    tolerance = number("tolerance", tolerance, 1e-6, 0.5, "[]")
+    tolerance = read_tolerance(tolerance)
     uneven = 0.6 * tolerance
     return Accuracy(threshold, margin, 2 * uneven / (1 + uneven), 0.3 * tolerance), 0.2 * tolerance
 

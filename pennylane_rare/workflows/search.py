@@ -23,7 +23,7 @@ Trial = Callable[[ThresholdFilter, int, int], np.ndarray]
 
 @dataclass(frozen=True)
 class Accuracy:
-    """The filters for one purpose: ``epsilon``, and leaked mass up to ``share`` of the rare mass."""
+    """The filters for one purpose: ``epsilon``, and leaks of up to ``share`` of the rare mass."""
 
     threshold: float
     margin: float

@@ -1,0 +1,1 @@
+"""Hidden Markov processes, and circuits that sample their trajectories."""

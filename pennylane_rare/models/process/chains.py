@@ -1,0 +1,112 @@
+"""Linear algebra of Markov chains, in logarithms: at low temperature the entries underflow."""
+
+import math
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.special import logsumexp
+
+
+def log(values: np.ndarray) -> np.ndarray:
+    """The natural logarithm, with −∞ for zero and no warning."""
+    return np.log(values, out=np.full(values.shape, -np.inf), where=values > 0)
+
+
+def recurrent_states(matrix: np.ndarray) -> np.ndarray:
+    """The states that the chain keeps returning to, which must form one class."""
+    count, classes = connected_components(sparse.csr_array(matrix > 0), connection="strong")
+    sources, targets = (classes[ends] for ends in np.nonzero(matrix))
+    closed = np.setdiff1d(np.arange(count), sources[sources != targets])
+    if len(closed) > 1:
+        raise ValueError(
+            f"The process has no unique stationary distribution: its states fall into "
+            f"{len(closed)} groups that never reach each other. Keep one group, or connect them."
+        )
+    return np.flatnonzero(classes == closed[0])
+
+
+def stationary(matrix: np.ndarray) -> np.ndarray:
+    """The stationary distribution, by state reduction, which never subtracts."""
+    states = recurrent_states(matrix)
+    logs = log(matrix[np.ix_(states, states)])
+    for k in range(len(states) - 1, 0, -1):
+        logs[:k, k] -= np.logaddexp.reduce(logs[k, :k])
+        rows, columns = (np.flatnonzero(line > -np.inf) for line in (logs[:k, k], logs[k, :k]))
+        block = np.ix_(rows, columns)
+        logs[block] = np.logaddexp(logs[block], np.add.outer(logs[rows, k], logs[k, columns]))
+    weights = np.zeros(len(states))
+    for k in range(1, len(states)):
+        weights[k] = np.logaddexp.reduce(weights[:k] + logs[:k, k])
+    distribution = np.zeros(len(matrix))
+    distribution[states] = np.exp(weights - logsumexp(weights))
+    return distribution
+
+
+def perron(logs: np.ndarray) -> np.ndarray:
+    """The logarithm of the leading right eigenvector of the irreducible matrix exp(``logs``)."""
+    rows, columns = np.nonzero(logs > -np.inf)
+    edges, starts = logs[rows, columns], np.searchsorted(rows, np.arange(len(logs)))
+    vector = np.zeros(len(logs))
+    # Half steps settle also where the chain is periodic, and bring all entries into range.
+    for _ in range(2000):
+        growth = np.logaddexp.reduceat(edges + vector[columns], starts) - vector
+        if np.ptp(growth) < 1e-14:
+            return vector
+        vector += (growth - growth.max()) / 2
+    # A chain that mixes slowly needs the many more steps that squaring gives.
+    scaled = np.exp(logs + vector - vector[:, None] - growth.max())
+    power = scaled + np.eye(len(logs))
+    for _ in range(64):
+        rest = np.maximum(power.sum(axis=1), 1e-300)
+        if np.ptp(scaled @ rest / rest) < 1e-14 * (1 + np.abs(edges).max()):
+            break
+        power = power @ power
+        power /= power.max()
+    return vector + np.log(rest)
+
+
+def normalised(logs: np.ndarray) -> np.ndarray:
+    """Transitions in proportion to exp(``logs``). What is possible stays possible."""
+    weights = np.exp(logs - logs.max(axis=(0, 2), keepdims=True))
+    weights /= weights.sum(axis=(0, 2), keepdims=True)
+    return np.where(logs > -np.inf, np.maximum(weights, 1e-300), 0)
+
+
+def merged(transitions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The machine with equivalent states merged, and the new number of each old state."""
+    size = transitions.shape[1]
+    flat, classes = sparse.csr_array(transitions.reshape(-1, size)), np.zeros(size, int)
+    while (count := classes.max() + 1) < size:
+        into = (flat @ np.eye(count)[classes]).reshape(-1, size, count)
+        # Logarithms keep small probabilities apart, and those are the ones that matter here.
+        traits = np.column_stack([classes, *log(into).round(12) + 0.0])
+        numbers: dict[bytes, int] = {}
+        refined = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in traits])
+        if len(numbers) == count:
+            return into[:, np.unique(classes, return_index=True)[1]], classes
+        classes = refined
+    return transitions, classes
+
+
+def is_unifilar(transitions: np.ndarray) -> bool:
+    """Whether state and symbol fix the next state."""
+    return bool(np.count_nonzero(transitions, axis=2).max() == 1)
+
+
+def markov_order(transitions: np.ndarray) -> float:
+    """How many last symbols fix the state, whatever came before."""
+    if not is_unifilar(transitions):
+        return math.inf
+    allowed, successors = transitions.sum(axis=2) > 0, transitions.argmax(axis=2)
+    confused, order = ~np.eye(transitions.shape[1], dtype=bool), 0
+    while confused.any():
+        still = np.zeros_like(confused)
+        for emits, after in zip(allowed, successors, strict=True):
+            first, second = np.nonzero(confused & emits & emits[:, None])
+            still[after[first], after[second]] = True
+        np.fill_diagonal(still, False)
+        if np.array_equal(still, confused):
+            return math.inf
+        confused, order = still, order + 1
+    return order

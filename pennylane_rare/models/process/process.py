@@ -1,0 +1,233 @@
+"""Stochastic processes, as hidden Markov models."""
+
+from collections.abc import Hashable, Iterable
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import brentq
+
+from ...arguments import integer, number
+from ..labels import Words
+from ..scaling import Scaling, scaling
+from . import chains
+from .contexts import MAX_STATES, fit
+from .entropy import entropy_rate
+from .memory import Memory, quantum_memory
+from .trajectories import MAX_LENGTH, Trajectories
+
+_MIN_BETA = -4096
+
+
+class Process:
+    """A hidden Markov model over a finite alphabet.
+
+    Args:
+        transitions: ``transitions[x, i, j]`` = Pr(emit x and move to j \\| in i); ≤ 2048 states.
+        symbols: The name of each symbol in labels; by default "0", "1" and so on. Names of more
+            than one character are joined by commas.
+
+    Raises:
+        ValueError: If the shape is wrong, an entry is negative, or a state's do not sum to 1.
+
+    >>> even = rare.Process([[[0.5, 0], [0, 0]], [[0, 0.5], [1, 0]]])
+    >>> round(even.entropy_rate, 4), even.markov_order
+    (0.6667, inf)
+    """
+
+    def __init__(self, transitions: ArrayLike, symbols: Iterable[Hashable] | None = None) -> None:
+        self._transitions = _checked(transitions)
+        count = len(self._transitions)
+        self._symbols = names = tuple(map(str, range(count) if symbols is None else symbols))
+        if len(names) != count or len(set(names)) != count:
+            raise ValueError(f"symbols must be {count} distinct names, not {names}.")
+        if any(separator in name for name in names for separator in Words(names, 1).separator):
+            raise ValueError(f"symbols must hold no comma, which joins them in labels: {names}.")
+
+    @classmethod
+    def fit(cls, symbols: Iterable[Hashable], order: int, *, smoothing: float = 0) -> "Process":
+        """The Markov chain of this order under which a sequence is most likely.
+
+        The alphabet is the sorted symbols. State i is the last ``order`` symbols, as the digits of
+        i, oldest first. A context never seen takes the counts of its longest ending that was.
+
+        Args:
+            symbols: The sequence: a string, or any values that can be sorted.
+            order: How many last symbols the next one depends on.
+            smoothing: A count added to every transition, so that unseen ones stay possible.
+
+        >>> rare.Process.fit("aabaabaab", order=1).trajectories(2).probabilities
+        array([0.25, 0.25, 0.5 , 0.  ])
+        """
+        return cls(*fit(symbols, order, smoothing))
+
+    @property
+    def transitions(self) -> np.ndarray:
+        """Pr(emit x and move to j \\| in i), indexed by x, i and j. Read-only."""
+        return self._transitions
+
+    @property
+    def symbols(self) -> tuple[str, ...]:
+        """The alphabet."""
+        return self._symbols
+
+    @property
+    def stationary(self) -> np.ndarray:
+        """The share of time in each state. A ValueError says so if it depends on the start."""
+        return chains.stationary(self._transitions.sum(axis=0))
+
+    @cached_property
+    def _merged(self) -> tuple[np.ndarray, np.ndarray]:
+        return chains.merged(self._transitions)
+
+    @cached_property
+    def entropy_rate(self) -> float:
+        """H, in bits per symbol. If non-unifilar, it is within 1e-6 or comes with a warning."""
+        return entropy_rate(self._merged[0])
+
+    @cached_property
+    def markov_order(self) -> float:
+        """How many last symbols fix the state, or ``math.inf``. Equivalent states count as one."""
+        return chains.markov_order(self._merged[0])
+
+    @cached_property
+    def memory(self) -> Memory:
+        """The recurrent circuit's memory states and Kraus operators, and their size."""
+        return quantum_memory(self._merged[0])
+
+    def threshold(self, length: int, rarity: float) -> float:
+        """Δ = 2^(−K·L·H), for trajectories ``rarity`` (K) times as surprising as typical ones.
+
+        It does not say that any trajectory is that rare: `sample` finds out.
+        """
+        bits = number("rarity", rarity, 0) * integer("length", length, 1) * self.entropy_rate
+        if not 0 < (threshold := 2.0**-bits) < 1:
+            raise ValueError(
+                f"length={length} and rarity={rarity:g} at an entropy rate of "
+                f"{self.entropy_rate:.3g} bits give the threshold {threshold:g}, outside (0, 1)."
+            )
+        return threshold
+
+    def tilt(self, beta: float) -> "Process":
+        """The β-mapping: the process whose long trajectories have probabilities ∝ P^β.
+
+        β may be negative. What is impossible stays so. The process must be unifilar.
+        """
+        unifilar = chains.is_unifilar(self._transitions)
+        transitions = self._transitions if unifilar else self._merged[0]
+        return Process(_tilted(transitions, number("beta", beta, -np.inf)), self._symbols)
+
+    def beta(self, rarity: float) -> float:
+        """The β whose typical trajectories lie at the threshold for ``rarity``.
+
+        Raises:
+            ValueError: If no long trajectory is that rare.
+        """
+        rarity, transitions = number("rarity", rarity, 1, ends="[)"), self._merged[0]
+        costs = -np.log2(transitions, out=np.zeros_like(transitions), where=transitions > 0)
+
+        def surprise(beta: float) -> float:
+            tilted = _tilted(transitions, beta)
+            return chains.stationary(tilted.sum(axis=0)) @ (tilted * costs).sum(axis=(0, 2))
+
+        low, typical = 0.0, surprise(1)
+        if typical == 0:
+            raise ValueError("No trajectory is rare: the process has an entropy rate of 0.")
+        if rarity == 1:
+            return 1.0
+        while (reached := surprise(low) / typical) < rarity:
+            if low <= _MIN_BETA:
+                raise ValueError(
+                    f"No long trajectory is rare at rarity={rarity:g}: the least likely ones have "
+                    f"a rarity of {reached:.6g}. Lower rarity."
+                )
+            low = 4 * min(low, -0.25)
+        return brentq(lambda beta: surprise(beta) / typical - rarity, low, 1, xtol=1e-13)
+
+    def mu(self, rarity: float) -> float:
+        """μ = H(tilted process) / (K·H): the rare mass of long trajectories goes as Δ^(1 − μ).
+
+        >>> round(rare.dyson_ising([-1, -1 / 4, -1 / 9], 0.8).mu(1.85), 4)
+        0.8668
+        """
+        beta = self.beta(rarity)
+        return 1.0 if beta == 1 else self.tilt(beta).entropy_rate / (rarity * self.entropy_rate)
+
+    def scaling(self, rarity: float) -> Scaling:
+        """The predicted exponents as the length grows: calls go as Δ^(μ/2 − 1), draws as 1/Δ."""
+        mu = self.mu(rarity)
+        return scaling(1 - mu, 0.0 if mu < 1 else None)
+
+    def trajectories(
+        self, length: int, start: int | str = 0, *, circuit: str | None = None
+    ) -> Trajectories:
+        """The model of the first ``length`` symbols, with labels such as "00110100".
+
+        Args:
+            length: Up to 1000. Each symbol takes ⌈log₂ alphabet⌉ wires.
+            start: The first state, or ``"stationary"``.
+            circuit: ``"rotations"``, controlled on the last symbols, is the default where those fix
+                the state and fit in 12 wires. ``"recurrent"`` is the paper's circuit; its memory
+                ends in \\|0⟩ under the same condition, and otherwise stays as hidden wires.
+        """
+        labels = Words(self._symbols, integer("length", length, 1, MAX_LENGTH))
+        transitions, classes = self._merged
+        if not isinstance(start, str):
+            weights = np.eye(1, transitions.shape[1], classes[_state(start, len(classes))])[0]
+        elif start == "stationary":
+            weights = chains.stationary(transitions.sum(axis=0))
+        else:
+            raise ValueError(f"start must be a state's number or 'stationary', not {start!r}.")
+        return Trajectories(transitions, weights, labels, circuit)
+
+    def __repr__(self) -> str:
+        symbols, states, _ = self._transitions.shape
+        return f"<Process of {symbols} symbols and {states} states>"
+
+
+def _state(start: int, count: int) -> int:
+    if (state := integer("start", start, 0)) >= count:
+        raise ValueError(f"start must be a state from 0 to {count - 1}, not {state}.")
+    return state
+
+
+def _checked(transitions: ArrayLike) -> np.ndarray:
+    try:
+        table = np.asarray(transitions)
+    except ValueError as error:
+        raise ValueError("transitions must have the shape (symbols, states, states).") from error
+    if table.ndim != 3 or table.shape[1] != table.shape[2] or not table.size:
+        raise ValueError(
+            f"transitions must have the shape (symbols, states, states), not {table.shape}."
+        )
+    integer("The number of states", table.shape[1], 1, MAX_STATES)
+    if table.dtype.kind not in "iuf":
+        raise ValueError(f"transitions must be real numbers, not of type {table.dtype}.")
+    if not (table >= 0).all():
+        index = np.argwhere(~(table >= 0))[0].tolist()
+        raise ValueError(
+            f"transitions must not be negative or NaN, but entry {index} is {table[*index]}."
+        )
+    totals = table.sum(axis=(0, 2), dtype=float)
+    if abs(totals[state := np.abs(totals - 1).argmax()] - 1) > 1e-6:
+        raise ValueError(
+            f"transitions must sum to 1 over symbols and next states, but those from state {state} "
+            f"sum to {totals[state]:.7g}."
+        )
+    table = table / totals[:, None]
+    table.flags.writeable = False
+    return table
+
+
+def _tilted(transitions: np.ndarray, beta: float) -> np.ndarray:
+    if not chains.is_unifilar(transitions):
+        raise ValueError(
+            "The β-mapping needs a unifilar process, in which state and symbol fix the next state."
+        )
+    logs = chains.log(transitions)
+    logs[transitions > 0] *= beta
+    states, gauge = chains.recurrent_states(transitions.sum(axis=0)), np.zeros(logs.shape[1:])
+    # Transient states do not shape long trajectories, so theirs are only raised to the power.
+    block = np.ix_(states, states)
+    gauge[block] = chains.perron(np.logaddexp.reduce(logs, axis=0)[block])
+    return chains.normalised(logs + gauge)

@@ -1,0 +1,89 @@
+"""What a classical method may do with a sampler: measure it, and learn from the counts."""
+
+import math
+from bisect import bisect_left
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import betainc, betaincc
+
+from ..device.shortcut import Shortcut
+from ..models.labels import to_bits
+from .problem import Problem
+from .runner import Seed
+
+_MAX_DRAWS = 2**62
+
+
+class Draws:
+    """Counted measurements of a problem's sampler and source.
+
+    Only counts of outcomes leave this class. They are drawn in bulk, so 10¹² cost no more than ten.
+    """
+
+    def __init__(self, problem: Problem, seed: Seed) -> None:
+        simulator, self._problem = Shortcut(), problem
+        self._model, self._source = (
+            simulator.distribution(circuit, problem.wires)
+            for circuit in (problem.sampler, problem.source or problem.sampler)
+        )
+        self._rng = np.random.default_rng(seed)
+        self._counts, self._learned = np.zeros(len(self._model), np.int64), 0
+        self.sampler_calls = 0
+
+    def learn(self, draws: int, cut: int) -> None:
+        """Bring the model's draws up to ``draws``, and accept events seen at most ``cut`` times."""
+        # Impossible events are left out: the last one would gather the rounding errors.
+        (support,) = np.nonzero(self._model)
+        chances = self._model[support]
+        more, self._learned = draws - self._learned, draws
+        self._counts[support] += self._rng.multinomial(more, chances / chances.sum())
+        self.sampler_calls += more
+        self._accepted = np.cumsum(self._source * (self._counts <= cut))
+        self._rate = min(float(self._accepted[-1]), 1.0)
+
+    def hits(self, draws: int) -> int:
+        """How many of ``draws`` from the source are accepted."""
+        self.sampler_calls += draws
+        return int(self._rng.binomial(draws, self._rate))
+
+    def wait_for(self, hits: int) -> None:
+        """Draw from the source until ``hits`` more are accepted."""
+        if hits > 0:
+            self.sampler_calls += sum(self._rng.geometric(self._rate, hits).tolist())
+
+    def events(self, hits: int) -> np.ndarray:
+        """What the accepted draws showed, as positions in the source's labels."""
+        codes = self._accepted.searchsorted(self._rng.random(hits) * self._accepted[-1], "right")
+        return self._problem.alignment.positions(to_bits(codes, len(self._problem.wires)))
+
+
+@lru_cache(maxsize=256)
+def binomial_test(low: float, high: float, above: float, below: float) -> tuple[int, int]:
+    """The fewest draws, and a cut, that tell a probability ≤ ``low`` from one ≥ ``high``.
+
+    By exact tails, the first is seen over ``cut`` times with a chance of at most ``above``, and the
+    second ``cut`` times or fewer with a chance of at most ``below``.
+    """
+    if high > 1:
+        return 0, 0
+
+    def draws_for(cut: int) -> int:
+        def enough(draws: int) -> bool:
+            return betaincc(cut + 1, draws - cut, high) <= below
+
+        reach = 2 * (cut + 1 - math.log(below)) / high  # enough by Chernoff's bound
+        if reach > _MAX_DRAWS:
+            raise ValueError(
+                f"Telling {low:g} from {high:g} takes over the limit of {_MAX_DRAWS:.1e} draws."
+            )
+        return bisect_left(range(math.ceil(reach) + 1), True, cut + 1, key=enough)
+
+    def holds(cut: int) -> bool:
+        return betainc(cut + 1, draws_for(cut) - cut, low) <= above
+
+    top = 1
+    while not holds(top):
+        top *= 2
+    cut = bisect_left(range(top), True, key=holds)
+    return draws_for(cut), cut

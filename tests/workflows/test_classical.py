@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+from reference import BlackBox, frequencies, tvd
+from scipy.stats import binom
+
+import pennylane_rare as rare
+from pennylane_rare.workflows.draws import binomial_test
+
+
+@pytest.mark.parametrize(("low", "high"), [(0.05, 0.1), (0.3, 0.45), (0.01, 0.04), (0.6, 1)])
+def test_the_learning_phase_is_the_shortest(low, high):
+    def errors(draws):
+        cuts = np.arange(draws + 1)
+        return (binom.sf(cuts, draws, low) <= 0.01) & (binom.cdf(cuts, draws, high) <= 0.001)
+
+    draws, cut = binomial_test(low, high, 0.01, 0.001)
+    assert errors(draws)[cut]
+    assert not any(errors(fewer).any() for fewer in range(int(0.97 * draws)))
+
+
+def test_promise_at_both_edges():
+    p = np.array([0.01501] * 60 + [0.01] * 9 + [0.0094])
+    model = BlackBox(rare.Distribution(p))
+    runs = [rare.classical_sample(model, 0.01, 2000, seed=seed) for seed in range(100)]
+    assert tvd(sum(frequencies(run, range(70)) for run in runs), p * (p < 0.011)) < 0.01
+
+
+def test_draws_are_counted():
+    model = rare.Distribution([0.9, 0.099, 0.001])
+    result = rare.classical_sample(model, 0.01, 10_000, learning_draws=10**6, seed=0)
+    assert result.counts == {2: 10_000}
+    assert result.sampler_calls == pytest.approx(10**6 + 10_000 / 0.001, rel=0.03)
+
+
+@pytest.mark.parametrize("options", [{}, {"learning_draws": 10_000}])
+def test_no_rare_events(options):
+    with pytest.raises(rare.NoRareEventsError, match="mass below 1e-09"):
+        rare.classical_sample(rare.Distribution([0.8, 0.2, 0]), 0.1, 5, seed=0, **options)
+
+
+def test_everything_rare_needs_no_learning():
+    assert rare.classical_sample(rare.Distribution([1, 1]), 0.9, 500, seed=0).sampler_calls == 500
