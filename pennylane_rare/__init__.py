@@ -11,27 +11,44 @@ from .ops import AmplitudeBlockEncoding, RareAmplifier, RareProjector
 from .qsp.filter import ThresholdFilter
 from .qsp.phases import find_phases
 from .workflows.classical import classical_sample
+from .workflows.cost import Cost, estimate_cost
+from .workflows.decide import Decision, classical_decide, decide
+from .workflows.mass import MassEstimate, estimate_rare_mass
 from .workflows.results import NoRareEventsError, Samples
 from .workflows.sample import sample
+from .workflows.sweep import Sweep, sweep
+from .workflows.tails import Comparison, compare_tails, swap_test
 
 __all__ = [
     "AmplitudeBlockEncoding",
     "CircuitModel",
+    "Comparison",
+    "Cost",
+    "Decision",
     "Distribution",
+    "MassEstimate",
     "NoRareEventsError",
     "Process",
     "RareAmplifier",
     "RareProjector",
     "Samples",
+    "Sweep",
     "ThresholdFilter",
     "biased_coin",
+    "classical_decide",
     "classical_sample",
+    "compare_tails",
+    "decide",
     "dyson_ising",
+    "estimate_cost",
+    "estimate_rare_mass",
     "find_phases",
     "perturbed_coin",
     "power_law",
     "power_law_scaling",
     "sample",
+    "swap_test",
+    "sweep",
 ]
 
 # The entry points already give these names, but through a group that is meant for drawers.

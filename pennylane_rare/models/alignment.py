@@ -21,7 +21,6 @@ class Alignment:
     Attributes:
         labels: The second model's labels.
         images: The basis state for each of the second model's own, or ``None`` if they agree.
-        shared: Whether the two have a label in common.
     """
 
     def __init__(self, first: Model, second: Model | None) -> None:
@@ -35,7 +34,6 @@ class Alignment:
         self._second, self.labels = second, second.labels
         self.num_wires = max(first.num_wires, second.num_wires)
         self.images: np.ndarray | None = None
-        self.shared = True
         if second is not first and not _agree(first.labels, self.labels):
             self._match(first)
 
@@ -48,7 +46,11 @@ class Alignment:
         known = dict(zip(first.labels, codes(first.labels).tolist(), strict=True))
         targets = np.array([known.get(label, -1) for label in self.labels])
         new = targets < 0
-        self.shared = not new.all()
+        if new.all():
+            raise ValueError(
+                f"The models have no label in common: one has {first.labels[0]!r}, and the other "
+                f"{self.labels[0]!r}. Events are matched by label, and 1 is not '1'."
+            )
         self.num_wires = max(self.num_wires, bits_for(len(known) + int(new.sum())))
         every = np.arange(1 << self.num_wires)
         targets[new] = np.setdiff1d(every, codes(first.labels))[: new.sum()]

@@ -7,7 +7,7 @@ from pennylane.operation import Operator, StatePrepBase
 from pennylane.ops import SymbolicOp
 from pennylane.queuing import QueuingManager
 
-from ..circuits.composite import Composite, distinct
+from ..circuits.counts import parts
 from ..circuits.sampler import require_state
 from .registers import SamplerOperation
 
@@ -30,8 +30,7 @@ def _count(op: Operator, inside: bool) -> int:
         return int(inside)
     if isinstance(op, SymbolicOp):
         return _count(op.base, inside)
-    tally = op.tally() if isinstance(op, Composite) else ((part, 1) for part in op.decomposition())
-    return sum(times * _count(part, inside) for part, times in distinct(tally))
+    return sum(times * _count(part, inside) for part, times in parts(op))
 
 
 def require_expandable(op: Operator) -> None:

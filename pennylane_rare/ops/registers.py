@@ -12,7 +12,7 @@ from ..circuits.composite import Composite
 from ..circuits.sampler import Sampler, amplitudes, hidden_wires, read_sampler, read_wires
 
 CALLS = {"direct": 1, "hermitian": 6}
-_MAX_CHECKED_WIRES = 20
+MAX_CHECKED_WIRES = 20
 
 
 class SamplerOperation(Composite):
@@ -75,7 +75,7 @@ def read_registers(
             f"wires with encoding={encoding!r}, not {len(work)}. Leave it out to have them made."
         )
     visible = not any(map(qml.math.is_abstract, circuit.data))
-    if encoding == "hermitian" and visible and len(events + hidden) <= _MAX_CHECKED_WIRES:
+    if encoding == "hermitian" and visible and len(events + hidden) <= MAX_CHECKED_WIRES:
         check_hermitian(amplitudes(circuit, events))
     return {
         "sampler": circuit,

@@ -11,10 +11,16 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import betaincinv
 
+from ..arguments import number
 from ..ops.schedule import MAX_ROUNDS
 
 _QUARTER = math.pi / 2
 _BEST_ANGLE = 1.16556  # tan x = 2x, where the calls per success are fewest
+
+
+def read_risk(confidence: float) -> float:
+    """The chance of error that a user's confidence allows."""
+    return 1 - number("confidence", confidence, 0, 1)
 
 
 def risks(total: float) -> Iterator[float]:
@@ -55,7 +61,7 @@ class Angle:
     def next_length(self, limit: float = math.inf) -> int:
         """The longest length up to ``limit`` whose rate fixes θ, if much above the last one."""
         top = int(min(limit, _QUARTER / max(self.high - self.low, 1e-300), 2 * MAX_ROUNDS))
-        lengths = np.arange(top - 1 | 1, 1.5 * self.length, -2)[:100_000]
+        lengths = np.arange(top - 1 | 1, max(1.5 * self.length, top - 200_000), -2)
         usable = lengths[self._monotone(lengths)]
         return int(usable[0]) if len(usable) else self.length
 
@@ -77,8 +83,8 @@ class Angle:
         self.low, self.high = low, high
 
 
-def cheapest_length(angle: float, limit: float = math.inf) -> int:
+def cheapest_length(angle: float, limit: float = math.inf, best: float = _BEST_ANGLE) -> int:
     """The length up to ``limit`` with the fewest projectors per success."""
-    below = max(int(min(_BEST_ANGLE / angle, limit)) - 1 | 1, 1)
+    below = max(int(min(best / angle, limit)) - 1 | 1, 1)
     lengths = [below, below + 2] if below + 2 <= limit else [below]
     return max(lengths, key=lambda length: math.sin(length * angle) ** 2 / length)

@@ -1,6 +1,7 @@
 """The classical baseline: learn the rare set from draws, then reject."""
 
 import math
+from typing import Protocol
 
 from pennylane.queuing import QueuingManager
 
@@ -45,32 +46,51 @@ def classical_sample(
     """
     threshold, margin = number("threshold", threshold, 0, 1), number("margin", margin, 0)
     shots, tolerance = integer("shots", shots, 1, MAX_SHOTS), read_tolerance(tolerance)
-    floor, looks = smallest_mass(threshold, min_rare_mass), risks(tolerance / 10)
+    floor = smallest_mass(threshold, min_rare_mass)
     fixed = None if learning_draws is None else integer("learning_draws", learning_draws, 1, 10**18)
     problem = Problem.of(model, source)
-    draws, bound, low = Draws(problem, seed), 1 / 4 if fixed is None else floor / 4, 0.0
-    # What slips through matters in proportion to the rare mass, so a bound on that is confirmed.
-    while low < bound:
-        if fixed is None:
-            draws.learn(*learning_phase(threshold, margin, tolerance, bound))
-        else:
-            draws.learn(fixed, math.floor(fixed * threshold))
-        hits, tried, low, high = 0, 0, 0.0, 1.0
-        while low < bound and high >= 2 * bound:
-            batch = max(tried // 2, 8)
-            hits, tried = hits + draws.hits(batch), tried + batch
-            low, high = clopper_pearson(hits, tried, next(looks))
-            if high < floor * (1 - tolerance):
-                raise nothing_rare(threshold, floor, draws.sampler_calls)
-        if low < bound:
-            bound, low = max(bound / 8, floor / 4), 0.0
-    draws.wait_for(shots - hits)
+    draws = Draws(problem, seed)
+    draws.wait_for(shots - learn(draws, threshold, margin, tolerance, floor, fixed))
     return Samples.at(draws.events(shots), problem.alignment.labels, draws.sampler_calls)
 
 
-def learning_phase(
-    threshold: float, margin: float, tolerance: float, mass: float
-) -> tuple[int, int]:
-    """Draws and cut for a rare mass of at least ``mass``; both mistakes get an equal share."""
-    share = 0.45 * tolerance
-    return binomial_test(threshold, (1 + margin) * threshold, share, share * mass)
+class Learner(Protocol):
+    """The part of `Draws` that a dry run stands in for."""
+
+    sampler_calls: int
+
+    def learn(self, draws: int, cut: int) -> None: ...
+
+    def hits(self, draws: int) -> int: ...
+
+
+def learn(
+    draws: Learner,
+    threshold: float,
+    margin: float,
+    tolerance: float,
+    floor: float,
+    fixed: int | None = None,
+) -> int:
+    """Learn the rare set, and return the accepted draws that confirmed it.
+
+    What slips through matters in proportion to the rare mass. So learning goes on for ever smaller
+    bounds on that mass, until the rate of accepted draws confirms one.
+    """
+    share, looks = 0.45 * tolerance, risks(tolerance / 10)
+    bound = 1 / 4 if fixed is None else floor / 4
+    while True:
+        if fixed is None:
+            draws.learn(*binomial_test(threshold, (1 + margin) * threshold, share, share * bound))
+        else:
+            draws.learn(fixed, math.floor(fixed * threshold))
+        hits, tried, high = 0, 0, 1.0
+        while high >= 2 * bound:
+            batch = max(tried // 2, 8)
+            hits, tried = hits + draws.hits(batch), tried + batch
+            low, high = clopper_pearson(hits, tried, next(looks))
+            if low >= bound:
+                return hits
+            if high < floor * (1 - tolerance):
+                raise nothing_rare(threshold, floor, draws.sampler_calls)
+        bound = max(bound / 8, floor / 4)

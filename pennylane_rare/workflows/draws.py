@@ -7,7 +7,6 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import betainc, betaincc
 
-from ..device.shortcut import Shortcut
 from ..models.labels import to_bits
 from .problem import Problem
 from .runner import Seed
@@ -22,11 +21,7 @@ class Draws:
     """
 
     def __init__(self, problem: Problem, seed: Seed) -> None:
-        simulator, self._problem = Shortcut(), problem
-        self._model, self._source = (
-            simulator.distribution(circuit, problem.wires)
-            for circuit in (problem.sampler, problem.source or problem.sampler)
-        )
+        self._problem, (self._model, self._source) = problem, problem.tables()
         self._rng = np.random.default_rng(seed)
         self._counts, self._learned = np.zeros(len(self._model), np.int64), 0
         self.sampler_calls = 0

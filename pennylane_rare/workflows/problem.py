@@ -6,10 +6,11 @@ import numpy as np
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
+from ..device.shortcut import Shortcut
 from ..models.alignment import Alignment
 from ..models.model import Model
 from ..ops import RareAmplifier
-from ..qsp.filter import ThresholdFilter
+from ..qsp.filter import Promise, ThresholdFilter
 from .runner import Runner
 
 
@@ -20,7 +21,7 @@ class Problem:
     sampler: Operator
     source: Operator | None
     wires: Wires
-    flag: str
+    name: str
     alignment: Alignment
 
     @classmethod
@@ -30,16 +31,24 @@ class Problem:
         wires = Wires([f"event {name}{k}" for k in range(alignment.num_wires)])
         sampler = model.sampler(wires[-model.num_wires :])
         prepare = None if source is None else alignment.sampler(wires)
-        return cls(sampler, prepare, wires, f"flag {name}", alignment)
+        return cls(sampler, prepare, wires, name, alignment)
 
-    def amplifier(self, filter_: ThresholdFilter, length: int) -> RareAmplifier:
+    def amplifier(self, promise: Promise, length: int) -> RareAmplifier:
         """The amplifier that applies ``length`` projectors."""
+        filter_, flag = ThresholdFilter(**vars(promise)), f"flag {self.name}"
         return RareAmplifier(
-            self.sampler, filter_, self.wires, self.flag, source=self.source, rounds=length // 2
+            self.sampler, filter_, self.wires, flag, source=self.source, rounds=length // 2
         )
 
-    def run(self, runner: Runner, filter_: ThresholdFilter, length: int, shots: int) -> np.ndarray:
+    def run(self, runner: Runner, promise: Promise, length: int, shots: int) -> np.ndarray:
         """The events of the successful shots, as positions in the source's labels."""
-        bits = runner.successes([self.amplifier(filter_, length)], [self.flag], self.wires, shots)
-        found = self.alignment.positions(bits)
+        op = self.amplifier(promise, length)
+        found = self.alignment.positions(runner.successes([op], [op.flag_wire], self.wires, shots))
         return found[found >= 0]  # only noise gives a code that is no event
+
+    def tables(self) -> tuple[np.ndarray, np.ndarray]:
+        """P and Q for each basis state, by simulating the two circuits."""
+        simulator, source = Shortcut(), self.sampler if self.source is None else self.source
+        return simulator.distribution(self.sampler, self.wires), simulator.distribution(
+            source, self.wires
+        )

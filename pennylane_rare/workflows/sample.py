@@ -83,7 +83,7 @@ def collect(trial: Trial, found: Found, shots: int) -> np.ndarray:
     while (missing := shots - sum(map(len, batches))) > 0:
         length = cheapest_length(angle.middle, 2 / angle.high)
         batch = min(math.ceil(missing / math.sin(length * angle.middle) ** 2), 4 * spent)
-        batches.append(trial(found.filter, length, batch))
+        batches.append(trial(found.promise, length, batch))
         angle.observe(length, len(batches[-1]), batch)
         spent += batch
     return np.concatenate(batches)[:shots]

@@ -11,14 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arguments import number
-from ..qsp.filter import Promise, ThresholdFilter
+from ..qsp.filter import Promise
 from .angle import Angle
+from .runner import MAX_SHOTS
 
 _FIRST_BOUND = 1 / 8
 _LOOK = 16  # shots
 
-# A filter, a length and a number of shots give the events of the successful shots.
-Trial = Callable[[ThresholdFilter, int, int], np.ndarray]
+# A filter's promise, a length and a number of shots give the events of the successful shots.
+Trial = Callable[[Promise, int, int], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -40,19 +41,12 @@ class Accuracy:
             self.threshold, self.margin, self.epsilon, math.sqrt(self.share * mass)
         )
 
-    def filter(self, mass: float) -> ThresholdFilter:
-        """The filter that keeps that promise."""
-        leakage = self.promise(mass).leakage
-        return ThresholdFilter(
-            self.threshold, margin=self.margin, epsilon=self.epsilon, leakage=leakage
-        )
-
 
 @dataclass(frozen=True)
 class Found:
     """A confirmed filter, the angle of the mass that it passes, and the events drawn with it."""
 
-    filter: ThresholdFilter
+    promise: Promise
     angle: Angle
     events: np.ndarray
 
@@ -69,15 +63,12 @@ def search(
     empty, last = floor * (1 - accuracy.epsilon) ** 2, _power_of_two(floor / 8)
     bound = _FIRST_BOUND
     while True:
-        filter_, angle, events = accuracy.filter(bound), Angle(risks), []
+        promise, angle, events = accuracy.promise(bound), Angle(risks), []
         while True:
-            length = angle.next_length(math.pi / 2 / angle.high)
-            shots = max(_LOOK, angle.shots // 2 if length == angle.length else 0)
-            events.append(trial(filter_, length, shots))
-            angle.observe(length, len(events[-1]), shots)
+            events.append(look(trial, promise, angle, math.pi / 2 / angle.high))
             low, high = angle.masses
             if low >= bound:
-                return Found(filter_, angle, np.concatenate(events))
+                return Found(promise, angle, np.concatenate(events))
             if high < empty:
                 return None
             located = (
@@ -86,6 +77,19 @@ def search(
             if bound > last and (located or high < bound / 100):
                 break
         bound = max(_power_of_two(low / 1.2 if located else high / 4), last)
+
+
+def look(trial: Trial, promise: Promise, angle: Angle, limit: float) -> np.ndarray:
+    """Narrow the angle by one batch of shots, no longer than ``limit``, and return its events."""
+    length = angle.next_length(limit)
+    shots = max(_LOOK, angle.shots // 2 if length == angle.length else 0)
+    if shots > MAX_SHOTS:
+        raise ValueError(
+            f"This precision takes batches above the limit of {MAX_SHOTS:,} shots. Ask for less."
+        )
+    events = trial(promise, length, shots)
+    angle.observe(length, len(events), shots)
+    return events
 
 
 def _power_of_two(mass: float) -> float:

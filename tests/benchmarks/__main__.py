@@ -5,7 +5,7 @@ import sys
 
 import harness
 
-NAMES = ["phases"]
+NAMES = ["phases", "intervals"]
 
 for name in sys.argv[1:] or NAMES:
     if name not in NAMES:

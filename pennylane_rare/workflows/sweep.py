@@ -1,0 +1,95 @@
+"""Rare mass and cost over many thresholds."""
+
+import threading
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..arguments import integer, number
+from ..models.model import Model
+from .cost import Cost, estimate_cost
+from .mass import MassEstimate, estimate_rare_mass
+from .results import Result
+from .runner import Seed
+
+# PennyLane has one queue for the whole process, so threads must take turns.
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Sweep(Result):
+    """The answer of `sweep`, with an entry for each threshold.
+
+    Attributes:
+        thresholds: As given.
+        masses: The estimates of the rare mass.
+        costs: The costs at the estimated masses; ``None`` where no rare event was found.
+        sampler_calls: What the estimates cost together.
+    """
+
+    thresholds: list[float]
+    masses: list[MassEstimate]
+    costs: list[Cost | None]
+    sampler_calls: int
+
+    def __str__(self) -> str:
+        lines = [f"{'threshold':>10}{'rare mass':>12}{'quantum':>12}{'classical':>12}"]
+        for threshold, mass, cost in zip(self.thresholds, self.masses, self.costs, strict=True):
+            calls = f"{cost.sampler_calls:12.3g}{cost.classical_draws:12.3g}" if cost else ""
+            lines.append(f"{threshold:10.3g}{mass.value:12.3g}{calls}")
+        return "\n".join(lines)
+
+
+def sweep(
+    model: Model,
+    thresholds: Iterable[float],
+    shots: int = 1,
+    *,
+    executor: Executor | None = None,
+    rtol: float = 0.05,
+    confidence: float = 0.95,
+    source: Model | None = None,
+    margin: float = 0.5,
+    tolerance: float = 0.01,
+    device: str | None = None,
+    seed: Seed = None,
+) -> Sweep:
+    """`estimate_rare_mass` at each threshold, and `estimate_cost` for ``shots`` at that mass.
+
+    Args:
+        executor: Where to run, such as a process pool or a Dask client's ``get_executor()``. A seed
+            gives the same results on any. Threads of one process take turns.
+        device: A name, since each threshold needs a device with a seed of its own.
+
+    >>> result = rare.sweep(rare.Distribution([899, 100, 1]), [0.0001, 0.01, 0.5], seed=1)
+    >>> [round(mass.value, 1) for mass in result.masses]
+    [0.0, 0.0, 0.1]
+    """
+    points = [number("Each of thresholds", threshold, 0, 1) for threshold in thresholds]
+    if not isinstance(device, str | None):
+        raise TypeError(f"device must be a name in a sweep, not {device!r}.")
+    shared: dict[str, Any] = {"source": source, "margin": margin}
+    task = partial(
+        _point,
+        model,
+        shared | {"rtol": rtol, "confidence": confidence, "device": device},
+        shared | {"shots": integer("shots", shots, 1), "tolerance": tolerance},
+    )
+    seeds = np.random.default_rng(seed).integers(2**63, size=len(points)).tolist()
+    results = list((map if executor is None else executor.map)(task, points, seeds))
+    masses, costs = [mass for mass, _ in results], [cost for _, cost in results]
+    return Sweep(points, masses, costs, sum(mass.sampler_calls for mass in masses))
+
+
+def _point(
+    model: Model, for_mass: dict, for_cost: dict, threshold: float, seed: int
+) -> tuple[MassEstimate, Cost | None]:
+    with _ONE_AT_A_TIME:
+        mass = estimate_rare_mass(model, threshold, seed=seed, **for_mass)
+        if not mass.value:
+            return mass, None
+        return mass, estimate_cost(model, threshold, rare_mass=mass.value, **for_cost)

@@ -1,0 +1,196 @@
+"""Comparing two tails by the SWAP test."""
+
+import math
+import warnings
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.queuing import QueuingManager
+from pennylane.wires import Wires, WiresLike
+
+from ..arguments import integer
+from ..circuits.sampler import Preparation, amplitudes, hidden_wires, read_wires
+from ..models.alignment import Alignment
+from ..models.model import Model
+from ..ops import RareAmplifier
+from ..ops.registers import MAX_CHECKED_WIRES, check_disjoint
+from .angle import cheapest_length, clopper_pearson, read_risk, risks
+from .problem import Problem
+from .results import Result, nothing_rare
+from .runner import MAX_SHOTS, DeviceLike, Runner, Seed
+from .sample import read_tolerance
+from .search import Accuracy, look, search
+
+_BEST_ANGLE = 1.39325  # tan x = 4x: a failure on one side wastes the other side too
+
+
+@dataclass(frozen=True)
+class Comparison(Result):
+    """The answer of `compare_tails`.
+
+    Attributes:
+        overlap: \\|⟨A_rare\\|B_rare⟩\\|²: 1 for equal tails, and 0 for disjoint ones.
+        interval: Bounds that allow for the shots and for the filters' error.
+        confidence: The least chance that they hold.
+        sampler_calls: Every call of either sampler that was paid.
+    """
+
+    overlap: float
+    interval: tuple[float, float]
+    confidence: float
+    sampler_calls: int
+
+    def __str__(self) -> str:
+        return self._table(
+            {
+                "overlap": f"{self.overlap:.4f}",
+                f"{100 * self.confidence:g} % interval": "{:.4f} to {:.4f}".format(*self.interval),
+                "sampler calls": self.sampler_calls,
+            }
+        )
+
+
+def swap_test(wires_a: WiresLike, wires_b: WiresLike, test_wire: Hashable) -> list[Operator]:
+    """Apply the SWAP test: ⟨Z⟩ on ``test_wire`` becomes the overlap of the two registers' states.
+
+    >>> @qml.qnode(qml.device("rare.qubit"))
+    ... def circuit():
+    ...     for name, weights in [("a", [97, 2, 1, 0]), ("b", [97, 0, 1, 2])]:
+    ...         wires, flag = [f"{name}0", f"{name}1"], f"{name} flag"
+    ...         sampler = rare.Distribution(weights).sampler(wires)
+    ...         qml.RareAmplifier(sampler, 0.05, wires, flag, rare_mass=0.03)
+    ...         qml.measure(flag, postselect=0)
+    ...     rare.swap_test(["a0", "a1"], ["b0", "b1"], "test")
+    ...     return qml.expval(qml.Z("test"))
+    >>> round(float(circuit()), 2)
+    0.11
+    """
+    first, second = read_wires(wires_a, "wires_a"), read_wires(wires_b, "wires_b")
+    if len(first) != len(second):
+        raise ValueError(f"wires_a has {len(first)} wires, but wires_b has {len(second)}.")
+    test = Wires([test_wire])
+    check_disjoint({"wires_a": first, "wires_b": second, "test_wire": test})
+    pairs = zip(first, second, strict=True)
+    return [qml.H(test), *(qml.CSWAP([test_wire, *pair]) for pair in pairs), qml.H(test)]
+
+
+@QueuingManager.stop_recording()
+def compare_tails(
+    model_a: Model,
+    model_b: Model,
+    threshold: float,
+    shots: int,
+    *,
+    threshold_b: float | None = None,
+    confidence: float = 0.95,
+    margin: float = 0.5,
+    tolerance: float = 0.01,
+    device: DeviceLike = None,
+    seed: Seed = None,
+    min_rare_mass: float | None = None,
+) -> Comparison:
+    """Estimate the overlap of two rare-event states, with events matched by label.
+
+    For positive amplitudes it is (Σ √(A(x) B(x)))², where A and B are the two tails, normalised.
+    Phases and entangled hidden wires can only lower it, and draw a warning. Ambiguous events count
+    in part.
+
+    Args:
+        threshold: Δ for both models, or for the first.
+        shots: The number of SWAP tests in which both preparations succeed.
+        threshold_b: Δ for the second model.
+        confidence: The least chance that the interval holds.
+        tolerance: The most that the filters may move the overlap. The rest is as for `sample`.
+
+    Raises:
+        NoRareEventsError: If either tail is empty.
+        ValueError: If the models have no label in common.
+
+    >>> a, b = rare.Distribution([98, 1, 1]), rare.Distribution([98, 2, 0])
+    >>> round(rare.compare_tails(a, b, 0.05, shots=10_000, seed=1).overlap, 1)
+    0.5
+    """
+    shots, risk = integer("shots", shots, 1, MAX_SHOTS), read_risk(confidence)
+    tolerance = read_tolerance(tolerance)
+    # Loss and leakage each turn each of the two states by a quarter of the tolerance at most.
+    accuracies = [
+        Accuracy(delta, margin, tolerance / 2, (tolerance / 4) ** 2)
+        for delta in (threshold, threshold if threshold_b is None else threshold_b)
+    ]
+    alignment, runner = Alignment(model_a, model_b), Runner(device, seed)
+    problems = Problem.of(model_a, name="a"), Problem.of(model_b, name="b")
+    first, second = (
+        Wires([f"padding {p.name}{k}" for k in range(alignment.num_wires - len(p.wires))]) + p.wires
+        for p in problems
+    )
+    looks = risks(risk / 10)
+    (a, rate_a), (b, rate_b) = (
+        _amplifier(problem, accuracy, runner, min_rare_mass, looks, shots)
+        for problem, accuracy in zip(problems, accuracies, strict=True)
+    )
+    ops = [a, b, *alignment.relabelling(second), *swap_test(first, second, "test")]
+    outcomes = np.empty((0, 1), int)
+    while (missing := shots - len(outcomes)) > 0:
+        batch = math.ceil(missing / (rate_a * rate_b))
+        more = runner.successes(ops, [a.flag_wire, b.flag_wire], Wires(["test"]), batch)
+        outcomes = np.concatenate([outcomes, more[:missing]])
+    zeros = shots - int(outcomes.sum())
+    low, high = (_overlap(rate) for rate in clopper_pearson(zeros, shots, 0.9 * risk))
+    interval = _turned(low, tolerance), _turned(high, -tolerance)
+    return Comparison(_overlap(zeros / shots), interval, confidence, runner.sampler_calls)
+
+
+def _overlap(rate: float) -> float:
+    return max(2 * rate - 1, 0.0)
+
+
+def _turned(overlap: float, angle: float) -> float:
+    """The overlap of two states that are further apart by ``angle``."""
+    apart = math.acos(math.sqrt(overlap)) + angle
+    return math.cos(max(apart, 0)) ** 2 if apart < math.pi / 2 else 0.0
+
+
+def _amplifier(
+    problem: Problem,
+    accuracy: Accuracy,
+    runner: Runner,
+    min_rare_mass: float | None,
+    looks: Iterator[float],
+    shots: int,
+) -> tuple[RareAmplifier, float]:
+    """One side's amplifier, and about how often it succeeds."""
+    name = f"model_{problem.name}"
+    _warn_if_not_positive(problem, name)
+    floor, trial = runner.floor(accuracy.threshold, min_rare_mass), partial(problem.run, runner)
+    found = search(trial, accuracy, floor, looks, shots)
+    if found is None:
+        raise nothing_rare(accuracy.threshold, floor, runner.sampler_calls, f" in {name}")
+    angle = found.angle
+    while angle.high > 1.5 * angle.low:
+        look(trial, found.promise, angle, math.pi / angle.high)
+    length = cheapest_length(angle.middle, best=_BEST_ANGLE)
+    return problem.amplifier(found.promise, length), math.sin(length * angle.middle) ** 2
+
+
+def _warn_if_not_positive(problem: Problem, name: str) -> None:
+    """The sampler is simulated for this warning alone: no answer depends on it."""
+    sampler, hidden = problem.sampler, hidden_wires(problem.sampler, problem.wires)
+    cause = "hidden wires" if hidden else ""
+    if (hidden or not isinstance(sampler, Preparation)) and len(
+        problem.wires + hidden
+    ) <= MAX_CHECKED_WIRES:
+        rows = amplitudes(sampler, problem.wires)
+        norms = np.linalg.norm(rows, axis=1, keepdims=True)
+        if np.abs(rows - norms * rows[norms.argmax()] / norms.max()).max() < 1e-8:
+            return
+        cause = "hidden wires that tell events apart" if hidden else "complex phases or signs"
+    if cause:
+        warnings.warn(
+            f"The sampler of {name} has {cause}. The SWAP test gives Tr(ρ_A ρ_B) of the states, "
+            "which may be below the overlap of the two distributions.",
+            stacklevel=6,
+        )

@@ -1,0 +1,107 @@
+import json
+from collections import Counter
+
+import numpy as np
+import pennylane as qml
+import pytest
+from reference import EVEN, BlackBox, marked_sampler
+
+import pennylane_rare as rare
+
+ROTATIONS = {"RX", "RY", "RZ", "PhaseShift"}
+GATES = ROTATIONS | {"CNOT", "Toffoli", "T", "Adjoint(T)", "H", "X", "Z", "S", "GlobalPhase"}
+
+
+def counted(op):
+    [tape], _ = qml.transforms.decompose(qml.tape.QuantumScript([op]), gate_set=GATES)
+    return Counter(gate.name for gate in tape.operations)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        rare.Distribution([80, 9, 5, 3, 2, 1]),
+        rare.perturbed_coin(0.03).trajectories(4),
+        rare.CircuitModel(marked_sampler, [0, 1]),
+        rare.CircuitModel(qml.StatePrep(np.sqrt([0.9, 0.05, 0.03, 0.02]), [0, 1]), [0]),
+    ],
+)
+def test_counts_equal_the_expanded_circuit(model):
+    cost, wires = rare.estimate_cost(model, 0.1, margin=4), range(model.num_wires)
+    filter_ = rare.ThresholdFilter(0.1, degree=cost.degree)
+    op = rare.RareAmplifier(model.sampler(wires), filter_, wires, "flag", rounds=cost.rounds)
+    counts = counted(op)
+    assert cost.rounds > 0
+    assert (cost.wires, cost.circuit_calls) == (len(op.wires), op.sampler_calls)
+    assert (cost.cnot_count, cost.toffoli_count) == (counts["CNOT"], counts["Toffoli"])
+    assert cost.rotation_count == sum(counts[name] for name in ROTATIONS)
+
+
+CASES = [
+    (rare.perturbed_coin(0.1).trajectories(8), 3.3e-3),
+    (rare.dyson_ising([-1, -1 / 4, -1 / 9], 0.8).trajectories(8), 4.5e-3),
+    (rare.power_law(10_000, 1.5), 1e-5),
+    (rare.Process(EVEN).trajectories(8), 0.005),
+    (rare.Distribution([0.87, 0.1299, 0.0001]), 0.1),
+    (rare.Distribution([1, 1, 1]), 0.9),
+]
+
+
+@pytest.mark.parametrize(("model", "threshold"), CASES)
+def test_calls_are_predicted(model, threshold):
+    cost = rare.estimate_cost(model, threshold, 1000)
+    for seed in range(3):
+        spent = rare.sample(model, threshold, 1000, seed=seed).sampler_calls
+        assert cost.sampler_calls == pytest.approx(spent, rel=0.25)
+    if threshold != 0.1:  # there the draws hang on whether the one ambiguous event is accepted
+        drawn = rare.classical_sample(model, threshold, 1000, seed=0).sampler_calls
+        assert cost.classical_draws == pytest.approx(drawn, rel=0.25)
+
+
+def test_break_even():
+    model = rare.power_law(100_000, 0.9)
+    cost = rare.estimate_cost(model, 1e-5, 100)
+
+    def ratio(threshold, shots):
+        quantum = rare.sample(model, threshold, shots, seed=0).sampler_calls
+        return rare.classical_sample(model, threshold, shots, seed=0).sampler_calls / quantum
+
+    assert ratio(1e-5, cost.break_even_shots // 2) > 1 > ratio(1e-5, 2 * cost.break_even_shots)
+    assert ratio(cost.break_even_threshold / 3, 100) > 1 > ratio(3 * cost.break_even_threshold, 100)
+
+
+def test_far_beyond_simulation():
+    def sampler():
+        for wire in range(60):
+            qml.RY(0.3, wire)
+
+    model = BlackBox(rare.CircuitModel(sampler, range(60)))
+    near, far = (rare.estimate_cost(model, delta, rare_mass=1e-3) for delta in (1e-6, 1e-12))
+    assert far.wires == 121
+    assert far.degree == pytest.approx(1000 * near.degree, rel=0.01)
+    assert far.classical_draws == pytest.approx(1e6 * near.classical_draws, rel=0.01)
+    assert (far.quantum_lower_bound, far.classical_lower_bound) == pytest.approx(
+        (0.471e6, 0.118e12), rel=0.01
+    )
+    assert json.loads(far.to_json())["t_count"] > 7 * far.toffoli_count
+    assert "quantum, by" in str(far)
+    with pytest.raises(ValueError, match="give rare_mass"):
+        rare.estimate_cost(model, 1e-12)
+
+
+def test_empty_tail():
+    with pytest.raises(rare.NoRareEventsError, match="Raise threshold"):
+        rare.estimate_cost(rare.Distribution([1, 1, 0]), 0.1)
+
+
+def test_pennylanes_estimator():
+    model, wires = rare.Distribution([80, 9, 5, 3, 2, 1]), range(3)
+
+    def estimated(threshold):
+        op = rare.RareAmplifier(model.sampler(wires), threshold, wires, "flag", rounds=2)
+        return op, qml.estimator.estimate(op, gate_set={*GATES, "Hadamard"}).gate_counts
+
+    op, counts = estimated(rare.ThresholdFilter(0.1, degree=10))
+    assert (counts["CNOT"], counts["Toffoli"]) == (counted(op)["CNOT"], counted(op)["Toffoli"])
+    op, counts = estimated(1e-8)
+    assert counts["RY"] == 7 * op.sampler_calls > 1e7
