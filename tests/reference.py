@@ -7,6 +7,8 @@ import numpy as np
 import pennylane as qml
 from numpy.polynomial.chebyshev import chebval
 
+from pennylane_rare import ThresholdFilter
+
 
 def response(phases, x):
     """Im <0|U|0> for phases in the Wx convention, multiplied out."""
@@ -105,3 +107,15 @@ def forward(transitions, start, length):
     """The probability of every string, one at a time."""
     words = itertools.product(np.asarray(transitions, float), repeat=length)
     return np.array([functools.reduce(np.matmul, word, start).sum() for word in words])
+
+
+SMALL_FILTER = ThresholdFilter(0.15, degree=6)
+OPERATIONS = {
+    "encoding": lambda sampler, **more: qml.AmplitudeBlockEncoding(sampler, [0, 1], **more),
+    "projector": lambda sampler, **more: qml.RareProjector(
+        sampler, SMALL_FILTER, [0, 1], "flag", **more
+    ),
+    "amplifier": lambda sampler, **more: qml.RareAmplifier(
+        sampler, SMALL_FILTER, [0, 1], "flag", rounds=1, **more
+    ),
+}

@@ -115,8 +115,8 @@ class Composite(Operation):
             Composite.__init__(built, wires, **hyperparameters)
         return built
 
-    def _changed(self, change: Callable, move: Callable = lambda wires: wires) -> Self:
-        """A copy with ``change`` applied to each operand, in order, and ``move`` to all wires."""
+    def changed(self, change: Callable, move: Callable = lambda wires: wires) -> Self:
+        """A copy with ``change`` applied to each operand, in order, and ``move`` to wires."""
 
         def convert(value: Any) -> Any:
             if isinstance(value, Operators):
@@ -131,7 +131,7 @@ class Composite(Operation):
 
     def _bound(self, data: Sequence) -> Self:
         rest = iter(data)
-        return self._changed(
+        return self.changed(
             lambda op: bind_new_parameters(op, [next(rest) for _ in op.data]) if op.data else op
         )
 
@@ -156,7 +156,7 @@ class Composite(Operation):
         return self
 
     def map_wires(self, wire_map: dict) -> Self:
-        return self._changed(
+        return self.changed(
             lambda op: op.map_wires(wire_map),
             lambda wires: Wires([wire_map.get(wire, wire) for wire in wires]),
         )
@@ -173,7 +173,7 @@ class Composite(Operation):
         return twin
 
     def __deepcopy__(self, memo: dict) -> Self:
-        return self._changed(lambda op: copy.deepcopy(op, memo))
+        return self.changed(lambda op: copy.deepcopy(op, memo))
 
     def __reduce__(self) -> tuple:
         return self._build, (self.wires, self._hyperparameters)

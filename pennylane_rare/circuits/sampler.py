@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Channel, Operator, StatePrepBase
-from pennylane.ops import Adjoint, Conditional, Controlled, MidMeasure, Prod
+from pennylane.ops import Adjoint, Conditional, Controlled, MidMeasure, Prod, SymbolicOp
 from pennylane.queuing import QueuingManager
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires, WiresLike
@@ -16,6 +16,9 @@ from .composite import Circuit, Composite, inverse
 from .permutation import Permutation
 
 Sampler: TypeAlias = Operator | Callable[[], Any]
+
+_CONTROLLED_ROTATIONS = (qml.CRX, qml.CRY, qml.CRZ, qml.CRot, qml.ControlledPhaseShift)
+_KEPT_WHOLE = (Composite, qml.QubitUnitary)  # a matrix's decomposition is not differentiable
 
 
 class Preparation(Composite):
@@ -91,12 +94,31 @@ def _listed(sampler: Operator) -> list[Operator]:
 
 
 def lowered(sampler: Operator) -> list[Operator]:
-    """The sampler's gates, safe on any input: a simulator lets `StatePrep` overwrite the state."""
-    return [
-        part
-        for gate in _listed(sampler)
-        for part in (gate.decomposition() if isinstance(gate, StatePrepBase) else [gate])
-    ]
+    """The sampler's gates, safe on any input and for every gradient method.
+
+    A simulator lets `StatePrep` overwrite the state. And the adjoint method is silently wrong for
+    the inverses of trainable evolutions and powers, so trainable gates are taken down to rotations.
+    """
+    gates = []
+    for gate in _listed(sampler):
+        delicate = trainable(gate) and not is_rotation(gate) and not isinstance(gate, _KEPT_WHOLE)
+        if (delicate or isinstance(gate, StatePrepBase)) and gate.has_decomposition:
+            gates += [part for inner in gate.decomposition() for part in lowered(inner)]
+        else:
+            gates.append(gate)
+    return gates
+
+
+def trainable(op: Operator | None) -> bool:
+    """Whether a gradient may be asked of any of its parameters."""
+    return op is not None and any(map(qml.math.requires_grad, op.data))
+
+
+def is_rotation(op: Operator) -> bool:
+    """Whether it is a standard gate whose parameters are angles."""
+    wrapper = isinstance(op, SymbolicOp) and not isinstance(op, _CONTROLLED_ROTATIONS)
+    plain = not wrapper and not isinstance(op, qml.PCPhase)
+    return plain and getattr(op, "grad_method", None) == "A" and not any(op.ndim_params)
 
 
 @QueuingManager.stop_recording()

@@ -1,6 +1,7 @@
 """The PennyLane device."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,10 @@ from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.devices.preprocess import validate_device_wires
 from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript, QuantumScriptBatch
-from pennylane.typing import ResultBatch
+from pennylane.typing import Result, ResultBatch
 from pennylane.wires import WiresLike
 
+from . import derivatives
 from .shortcut import Shortcut
 from .simulate import simulate
 
@@ -25,6 +27,8 @@ class RareQubit(Device):
     The cost is O(2ⁿ + d log d) where the gates take O(4ⁿ · d · rounds). Flag-0 amplitudes and the
     probability of each flag value equal the gate-level circuit's to 1e-9. Where a circuit would see
     the difference, the device runs the gates. It is a classical simulator.
+
+    The default gradient also spares the gates; ``"adjoint"`` and ``"parameter-shift"`` run them.
 
     Args:
         wires: The wires that circuits may use. Work wires take no memory.
@@ -42,6 +46,21 @@ class RareQubit(Device):
         self._rng = np.random.default_rng(np.random.randint(2**31) if from_global else seed)
         self._shortcut = Shortcut()
 
+    @cached_property
+    def _lightning(self) -> Device:
+        return qml.device("lightning.qubit", wires=self.wires, seed=0)
+
+    def supports_derivatives(
+        self, execution_config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
+    ) -> bool:
+        if execution_config is None:
+            return True
+        if execution_config.gradient_method == "adjoint":
+            return self._lightning.supports_derivatives(execution_config, circuit)
+        ours = execution_config.gradient_method in ("best", "device")
+        first = execution_config.derivative_order == 1
+        return ours and first and circuit is not None and derivatives.suits(circuit)
+
     def setup_execution_config(
         self, config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
     ) -> ExecutionConfig:
@@ -50,20 +69,40 @@ class RareQubit(Device):
             raise DeviceError(
                 f"rare.qubit defers measurements: mcm_method='{method}' is not supported."
             )
+        if config.gradient_method in ("best", "device", "adjoint"):
+            name = "adjoint" if config.gradient_method == "adjoint" else "device"
+            config = replace(
+                config, gradient_method=name, use_device_gradient=True, grad_on_execution=False
+            )
         return replace(config, mcm_config=replace(config.mcm_config, mcm_method="deferred"))
 
     def preprocess_transforms(
         self, execution_config: ExecutionConfig | None = None
     ) -> qml.CompilePipeline:
+        config = execution_config or ExecutionConfig()
+        if config.gradient_method == "adjoint":
+            return self._lightning.preprocess_transforms(config)
         pipeline = qml.CompilePipeline()
         pipeline.add_transform(validate_device_wires, self.wires, name=self.name)
         pipeline.add_transform(qml.defer_measurements, allow_postselect=True)
         pipeline.add_transform(qml.transforms.broadcast_expand)
+        if config.gradient_method == "device":
+            pipeline.add_transform(derivatives.to_angles)
         return pipeline
 
     def execute(
         self, circuits: QuantumScriptBatch, execution_config: ExecutionConfig | None = None
     ) -> ResultBatch:
         fill = (execution_config or ExecutionConfig()).mcm_config.postselect_mode == "fill-shots"
-        with qml.QueuingManager.stop_recording():
-            return tuple(simulate(tape, self._shortcut, self._rng, fill) for tape in circuits)
+        return tuple(self._run(tape, fill) for tape in circuits)
+
+    def compute_derivatives(
+        self, circuits: QuantumScriptBatch, execution_config: ExecutionConfig | None = None
+    ) -> ResultBatch:
+        if execution_config is not None and execution_config.gradient_method == "adjoint":
+            return self._lightning.compute_derivatives(circuits, execution_config)
+        return tuple(derivatives.jacobian(tape, self._run) for tape in circuits)
+
+    @qml.QueuingManager.stop_recording()
+    def _run(self, tape: QuantumScript, fill_shots: bool = False) -> Result:
+        return simulate(tape, self._shortcut, self._rng, fill_shots)

@@ -84,6 +84,7 @@ def _takes_shortcut(tape: QuantumScript) -> bool:
     verdict = exactness(tape)
     if verdict == Exactness.ALL:
         return True
+    gates = gate_count(tape.operations)
     if verdict == Exactness.NONE:
         try:
             require_simulable(tape.operations, tape.num_wires)
@@ -94,7 +95,6 @@ def _takes_shortcut(tape: QuantumScript) -> bool:
             )
             raise
         return False
-    gates = gate_count(tape.operations)
     if gates <= _FEW_GATES and gates << tape.num_wires <= _FEW_UPDATES:
         return False
     warnings.warn(

@@ -5,7 +5,7 @@ import sys
 
 import harness
 
-NAMES = ["phases", "intervals"]
+NAMES = ["phases", "intervals", "hardware"]
 
 for name in sys.argv[1:] or NAMES:
     if name not in NAMES:

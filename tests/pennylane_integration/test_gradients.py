@@ -1,0 +1,129 @@
+import numpy as np
+import pennylane as qml
+import pytest
+from reference import OPERATIONS
+
+POINT = np.array([0.7, 0.4, 0.9])
+METHODS = [
+    ("default.qubit", "backprop"),
+    ("default.qubit", "adjoint"),
+    ("lightning.qubit", "adjoint"),
+    ("lightning.qubit", "parameter-shift"),
+    ("rare.qubit", "best"),
+    ("rare.qubit", "adjoint"),
+    ("rare.qubit", "parameter-shift"),
+]
+
+
+def gradient(interface, function, point):
+    if interface == "autograd":
+        return qml.grad(function)(qml.numpy.array(point))
+    module = pytest.importorskip(interface)
+    if interface == "jax":
+        with module.experimental.enable_x64():
+            return np.asarray(module.grad(function)(module.numpy.array(point)))
+    tensor = module.tensor(point, requires_grad=True)
+    function(tensor).backward()
+    return tensor.grad.numpy()
+
+
+def differences(function, point):
+    steps = 1e-5 * np.eye(len(point))
+    return np.array([(function(point + h) - function(point - h)) / 2e-5 for h in steps])
+
+
+def cost(name, device, method, sampler=None):
+    def gates(x):
+        return lambda: (qml.RY(x[0], 0), qml.CRX(x[1], [0, 1]))
+
+    @qml.qnode(qml.device(device), diff_method=method)
+    def circuit(x):
+        if name != "amplifier":
+            qml.RY(x[2], 0)
+        op = OPERATIONS[name]((sampler or gates)(x))
+        return qml.expval(qml.Z(op.wires[2]) @ qml.Z(0))
+
+    return circuit
+
+
+each_interface = pytest.mark.parametrize(
+    "interface",
+    [
+        "autograd",
+        pytest.param("jax", marks=pytest.mark.heavy),
+        pytest.param("torch", marks=pytest.mark.heavy),
+    ],
+)
+
+
+@pytest.mark.parametrize("name", OPERATIONS)
+@pytest.mark.parametrize(("device", "method"), METHODS)
+@each_interface
+def test_against_finite_differences(name, device, method, interface):
+    wanted = differences(cost(name, "lightning.qubit", None), POINT)
+    assert abs(wanted[0]) > 0.01
+    assert gradient(interface, cost(name, device, method), POINT) == pytest.approx(wanted, abs=1e-6)
+
+
+SAMPLERS = {
+    "product": lambda x: qml.CRY(x[1], [0, 1]) @ qml.RY(x[0], 0),
+    "template": lambda x: qml.BasicEntanglerLayers(qml.math.reshape(x[:2], (1, 2)), [0, 1]),
+    "Rot": lambda x: qml.Rot(x[0], x[1], x[2], 0),
+    "StatePrep": lambda x: qml.StatePrep(
+        qml.math.stack([x[0], x[1], x[2], x[1] / 3]), [0, 1], normalize=True
+    ),
+    "QubitUnitary": lambda x: qml.QubitUnitary(qml.RY.compute_matrix(x[0]), 0),
+    "evolution": lambda x: qml.ApproxTimeEvolution(qml.X(0) @ qml.Y(1) + qml.Z(0), x[0], 1),
+    "power": lambda x: qml.pow(qml.RY(x[0], 0), 3),
+}
+
+
+@pytest.mark.parametrize("kind", SAMPLERS)
+@pytest.mark.parametrize(("device", "method"), METHODS)
+@each_interface
+def test_other_samplers(kind, device, method, interface):
+    if method == "parameter-shift" and (device, interface) != ("lightning.qubit", "autograd"):
+        pytest.skip("slow, and the same decomposition")
+    wanted = differences(cost("projector", "lightning.qubit", None, SAMPLERS[kind]), POINT)
+    found = gradient(interface, cost("projector", device, method, SAMPLERS[kind]), POINT)
+    assert found == pytest.approx(wanted, abs=1e-6)
+
+
+@pytest.mark.parametrize(("device", "method"), METHODS)
+def test_evolve(device, method):
+    def sampler(x):
+        return qml.evolve(qml.X(0) @ qml.Y(1), x[0])
+
+    wanted = differences(cost("projector", "lightning.qubit", None, sampler), POINT)
+    assert gradient("autograd", cost("projector", device, method, sampler), POINT) == pytest.approx(
+        wanted, abs=1e-6
+    )
+
+
+def test_a_trainable_matrix_raises():
+    def sampler(x):
+        return qml.QubitUnitary(qml.IsingXY.compute_matrix(x[0]), [0, 1])
+
+    with pytest.raises(qml.exceptions.DeviceError, match="cannot differentiate the entries"):
+        gradient("autograd", cost("projector", "rare.qubit", "best", sampler), POINT)
+
+
+def test_the_shortcut_at_a_degree_beyond_the_gates():
+    filter_ = rare.ThresholdFilter(1e-6)
+
+    @qml.qnode(qml.device("rare.qubit"))
+    def circuit(x):
+        qml.RareAmplifier(
+            lambda: (qml.RY(x[0], 0), qml.RY(x[1], 1)), filter_, [0, 1], "f", rounds=300
+        )
+        return qml.probs("f"), qml.expval(qml.Z("f"))
+
+    def success(x):
+        amplitudes = np.kron(*[[np.cos(angle / 2), np.sin(angle / 2)] for angle in x])
+        return np.sin(601 * np.arcsin(np.linalg.norm(amplitudes * filter_(amplitudes)))) ** 2
+
+    point = np.array([0.9, 0.005])
+    steps = 1e-8 * np.eye(2)
+    wanted = np.array([(success(point + h) - success(point - h)) / 2e-8 for h in steps])
+    found = qml.jacobian(lambda x: qml.math.hstack(circuit(x)))(qml.numpy.array(point))
+    assert found == pytest.approx(np.outer([1, -1, 2], wanted), rel=1e-4)
