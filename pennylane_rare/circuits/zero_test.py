@@ -57,13 +57,37 @@ def _all_ones(controls: list, target: Hashable, borrowed: list) -> list[Operator
             borrowed[0],
         )
         return 2 * (_all_ones(first, spare, second) + _all_ones([*second, spare], target, first))
-    # The chain's Toffolis are right only up to phases, which cancel between its two runs.
+    top = qml.Toffoli([controls[-1], borrowed[count - 3], target])
+    return 2 * [top, *_chain(controls[:-1], borrowed[: count - 2])]
+
+
+def _chain(controls: list, borrowed: list) -> list[Operator]:
+    """Add the product of the controls to the last borrowed wire. Twice undoes all else it does."""
     chain = [qml.CNOT([controls[0], borrowed[0]])]
-    for k in range(count - 2):
-        wire, link = borrowed[k], [qml.CNOT([borrowed[k - 1], borrowed[k]])] if k else []
+    for k, wire in enumerate(borrowed):
+        link = [qml.CNOT([borrowed[k - 1], wire])] if k else []
         turn = [qml.T(wire), qml.CNOT([controls[k + 1], wire]), qml.adjoint(qml.T(wire))]
         chain = [qml.H(wire), *turn, *link, *chain, *link, *turn, qml.H(wire)]
-    return 2 * [qml.Toffoli([controls[-1], borrowed[count - 3], target]), *chain]
+    return chain
+
+
+@QueuingManager.stop_recording()
+def around_diagonal(
+    middle: Operator, controls: Sequence, target: Hashable, borrowed: Sequence
+) -> list[Operator]:
+    """A zero test, a diagonal gate on its target, and the test again, for the CNOTs of one test.
+
+    The second test undoes the first, so each may leave phases and dirty borrowed wires behind.
+    """
+    *others, last = controls
+    spare = list(borrowed)[: len(controls) - 2]
+    if not others or len(spare) < len(controls) - 2:
+        test = _gates(controls, target, borrowed)
+    else:
+        top = _chain([spare[-1] if spare else others[0], last], [target])
+        test = [*map(qml.X, controls), *top, *(_chain(others, spare) + top if spare else [])]
+    undo = [qml.adjoint(gate, lazy=False) for gate in test[::-1]]
+    return [*test, middle, *undo]
 
 
 def _resources(num_control_wires: int, num_work_wires: int, **_: Any) -> dict:

@@ -8,15 +8,25 @@ import numpy as np
 import pennylane as qml
 from pennylane.devices import Device, ExecutionConfig
 from pennylane.devices.modifiers import simulator_tracking, single_tape_support
-from pennylane.devices.preprocess import validate_device_wires
+from pennylane.devices.preprocess import validate_device_wires, validate_measurements
 from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript, QuantumScriptBatch
-from pennylane.typing import Result, ResultBatch
+from pennylane.typing import PostprocessingFn, Result, ResultBatch
 from pennylane.wires import WiresLike
 
 from . import derivatives
 from .shortcut import Shortcut
 from .simulate import simulate
+
+
+@qml.transform
+def _require_pure(tape: QuantumScript) -> tuple[QuantumScriptBatch, PostprocessingFn]:
+    for op in tape.operations:
+        if isinstance(op, qml.operation.Channel | qml.QubitDensityMatrix):
+            raise DeviceError(
+                f"rare.qubit has no mixed states, so no {op.name}. Use default.mixed."
+            )
+    return [tape], lambda results: results[0]
 
 
 @simulator_tracking
@@ -83,6 +93,8 @@ class RareQubit(Device):
         if config.gradient_method == "adjoint":
             return self._lightning.preprocess_transforms(config)
         pipeline = qml.CompilePipeline()
+        pipeline.add_transform(_require_pure)
+        pipeline.add_transform(validate_measurements, name=self.name)
         pipeline.add_transform(validate_device_wires, self.wires, name=self.name)
         pipeline.add_transform(qml.defer_measurements, allow_postselect=True)
         pipeline.add_transform(qml.transforms.broadcast_expand)

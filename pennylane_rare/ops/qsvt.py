@@ -1,13 +1,15 @@
 """Singular value transformation with the phases on one flag wire."""
 
+from typing import Any
+
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
-from ..circuits.composite import Operators, inverse
+from ..circuits.composite import Operators, inverse, queued, resources
 from ..circuits.conjugation import Conjugation
-from ..circuits.zero_test import ZeroTest, zero_test
+from ..circuits.zero_test import ZeroTest, around_diagonal, zero_test
 from .encoding import AmplitudeBlockEncoding
 
 
@@ -19,6 +21,24 @@ class ProjectorPhase(Conjugation):
     def _gates(self) -> list[Operator]:
         angle, test = self.hyperparameters.values()
         return [test, qml.RZ(2 * angle, test.wires[-1]), test]
+
+
+def _shared_resources(parts: tuple) -> dict:
+    test = next(part.params for part, _ in parts if part.op_type is ZeroTest)
+    controls, borrowed = range(test["num_control_wires"]), range(-test["num_work_wires"], 0)
+    with qml.QueuingManager.stop_recording():
+        return resources(around_diagonal(qml.RZ(1.0, "flag"), controls, "flag", borrowed))
+
+
+@qml.register_resources(_shared_resources)
+def _shared_tests(angle: float, test: ZeroTest, **_: Any) -> None:
+    """The rule that the graph picks for hardware. Simulators prefer the tests whole."""
+    with qml.QueuingManager.stop_recording():
+        turn = qml.RZ(2 * angle, test.wires[-1])
+    queued(around_diagonal(turn, test.control_wires, test.wires[-1], test.work_wires))
+
+
+qml.add_decomps(ProjectorPhase, _shared_tests)
 
 
 class FilterQSVT(Conjugation, qml.QSVT):

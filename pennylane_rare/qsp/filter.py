@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import memory
 from ..arguments import integer, number
 from .design import HEADROOM, Band, Fit, estimate_order, lowest_order
 from .phases import MAX_DEGREE, check_solver, find_phases
@@ -211,9 +212,11 @@ def _rounded_up(error: float) -> float:
 def _design(promise: Promise, budget: int | None) -> _Design:
     if promise.band is None:
         return _Design(np.ones(1), promise)
+    degree = promise.degree if budget is None else budget
+    memory.require(200 * degree, f"A filter of degree {degree:,}", "Raise margin or threshold.")
     if budget is not None:
         return _Design(_best_within(promise, promise.band, budget // 2), promise)
-    order = promise.degree // 2
+    order = degree // 2
     for _ in range(20):
         fit = Fit(promise.band, order)
         fit.level(promise.epsilon, promise.leakage)

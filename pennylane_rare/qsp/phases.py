@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
+from .. import memory
 from . import nlft
 
 MAX_DEGREE = 4_000_000
@@ -38,6 +39,7 @@ def find_phases(coefficients: ArrayLike, *, solver: str = "nlft") -> np.ndarray:
     series = _checked(coefficients)
     degree = len(series) - 1
     check_solver(solver, degree)
+    memory.require(300 * degree, f"Finding phases of degree {degree:,}", "Lower the degree.")
     # With x = cos θ and z = exp(2iθ), f is the polynomial b up to a power of z.
     half = series[degree % 2 :: 2] / 2
     b = np.zeros(degree + 1)

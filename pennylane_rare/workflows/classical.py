@@ -11,7 +11,7 @@ from .angle import clopper_pearson, risks
 from .draws import Draws, binomial_test
 from .problem import Problem
 from .results import Samples, nothing_rare
-from .runner import MAX_SHOTS, Seed, smallest_mass
+from .runner import Seed, read_shots, smallest_mass
 from .sample import read_tolerance
 
 
@@ -45,7 +45,7 @@ def classical_sample(
     ['storm', 'flood']
     """
     threshold, margin = number("threshold", threshold, 0, 1), number("margin", margin, 0)
-    shots, tolerance = integer("shots", shots, 1, MAX_SHOTS), read_tolerance(tolerance)
+    shots, tolerance = read_shots(shots), read_tolerance(tolerance)
     floor = smallest_mass(threshold, min_rare_mass)
     fixed = None if learning_draws is None else integer("learning_draws", learning_draws, 1, 10**18)
     problem = Problem.of(model, source)

@@ -10,7 +10,8 @@ from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
-from ..arguments import number
+from .. import memory
+from ..arguments import integer, number
 from ..device.qubit import RareQubit
 from ..models.labels import to_bits
 from ..ops import RareAmplifier
@@ -103,6 +104,13 @@ class Runner:
             return device
         seed = {"seed": int(self.rng.integers(2**31))} if name.startswith(_TAKE_A_SEED) else {}
         return qml.device(name, wires=width, **seed)
+
+
+def read_shots(shots: int) -> int:
+    """The checked number of shots."""
+    shots = integer("shots", shots, 1, MAX_SHOTS)
+    memory.require(100 * shots, f"shots={shots:,}", "Take fewer shots at a time.")
+    return shots
 
 
 def smallest_mass(threshold: float, min_rare_mass: float | None) -> float:

@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 from pennylane.queuing import QueuingManager
 
-from ..arguments import integer, number
+from ..arguments import number
 from ..models.model import Model
 from .angle import cheapest_length, risks
 from .problem import Problem
 from .results import Samples, nothing_rare
-from .runner import MAX_SHOTS, DeviceLike, Runner, Seed
+from .runner import DeviceLike, Runner, Seed, read_shots
 from .search import Accuracy, Found, Trial, search
+from .stages import prefiltered
 
 
 @QueuingManager.stop_recording()
@@ -27,6 +28,7 @@ def sample(
     device: DeviceLike = None,
     seed: Seed = None,
     min_rare_mass: float | None = None,
+    staged: bool = False,
 ) -> Samples:
     """Draw events with P(x) ≤ ``threshold``, without being told which they are or their mass.
 
@@ -44,6 +46,8 @@ def sample(
         seed: Seeds a device given by name. A device object keeps its own seed.
         min_rare_mass: Where the search gives up: by default min(1e-9, Δ/1000) on ``rare.qubit``,
             and Δ/100 on devices that run the gates.
+        staged: Amplify a cheap, wide filter first. For the same promise this takes fewer calls
+            where the rare mass is small, and half as many wires again.
 
     Raises:
         NoRareEventsError: If the rare mass is below ``min_rare_mass``.
@@ -52,11 +56,15 @@ def sample(
     >>> list(rare.sample(model, 0.01, shots=100, seed=1).counts)
     ['storm', 'flood']
     """
-    shots = integer("shots", shots, 1, MAX_SHOTS)
+    shots = read_shots(shots)
     accuracy, risk = budget(threshold, margin, tolerance)
     problem, runner = Problem.of(model, source), Runner(device, seed)
-    floor, trial = runner.floor(threshold, min_rare_mass), partial(problem.run, runner)
-    found = search(trial, accuracy, floor, risks(risk), shots)
+    floor = least = runner.floor(threshold, min_rare_mass)
+    looks = risks(risk)
+    if staged:
+        problem, accuracy, least = prefiltered(problem, runner, accuracy, floor, looks, shots)
+    trial = partial(problem.run, runner)
+    found = search(trial, accuracy, least, looks, shots)
     if found is None:
         raise nothing_rare(threshold, floor, runner.sampler_calls)
     return Samples.at(collect(trial, found, shots), problem.alignment.labels, runner.sampler_calls)

@@ -12,7 +12,6 @@ from pennylane.operation import Operator
 from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires, WiresLike
 
-from ..arguments import integer
 from ..circuits.sampler import Preparation, amplitudes, hidden_wires, read_wires
 from ..models.alignment import Alignment
 from ..models.model import Model
@@ -21,7 +20,7 @@ from ..ops.registers import MAX_CHECKED_WIRES, check_disjoint
 from .angle import cheapest_length, clopper_pearson, read_risk, risks
 from .problem import Problem
 from .results import Result, nothing_rare
-from .runner import MAX_SHOTS, DeviceLike, Runner, Seed
+from .runner import DeviceLike, Runner, Seed, read_shots
 from .sample import read_tolerance
 from .search import Accuracy, look, search
 
@@ -114,7 +113,7 @@ def compare_tails(
     >>> round(rare.compare_tails(a, b, 0.05, shots=10_000, seed=1).overlap, 1)
     0.5
     """
-    shots, risk = integer("shots", shots, 1, MAX_SHOTS), read_risk(confidence)
+    shots, risk = read_shots(shots), read_risk(confidence)
     tolerance = read_tolerance(tolerance)
     # Loss and leakage each turn each of the two states by a quarter of the tolerance at most.
     accuracies = [

@@ -5,7 +5,17 @@ import sys
 
 import harness
 
-NAMES = ["phases", "intervals", "hardware"]
+NAMES = [
+    "phases",
+    "design",
+    "simulator",
+    "gates",
+    "calls",
+    "startup",
+    "limits",
+    "intervals",
+    "hardware",
+]
 
 for name in sys.argv[1:] or NAMES:
     if name not in NAMES:

@@ -1,8 +1,10 @@
 """Timing, and one line of output for each goal."""
 
+import itertools
 import time
 
 missed = []
+NUDGES = (1 + 1e-9 * k for k in itertools.count(1))  # so that no run finds its filter in the cache
 
 
 def seconds(work, repeats=3):

@@ -3,7 +3,7 @@ import pennylane as qml
 import pytest
 from pennylane.wires import Wires
 
-from pennylane_rare.circuits.zero_test import zero_phase, zero_test
+from pennylane_rare.circuits.zero_test import around_diagonal, zero_phase, zero_test
 
 
 @pytest.mark.parametrize(
@@ -29,3 +29,17 @@ def test_zero_phase(width, spare):
     gates = qml.tape.QuantumScript(zero_phase(0.7, Wires(range(width)), Wires(spare)))
     block = qml.matrix(gates, wire_order=[*spare, *range(width)])[: 2**width, : 2**width]
     assert np.allclose(block, np.diag([np.exp(0.7j)] + [1] * (2**width - 1)))
+
+
+@pytest.mark.parametrize(("controls", "borrowed"), [(1, 0), (2, 0), (3, 1), (4, 2), (4, 1), (5, 3)])
+def test_two_tests_around_a_rotation(controls, borrowed):
+    wires, turn = range(controls + 1 + borrowed), qml.RZ(0.7, controls)
+    gates = around_diagonal(turn, wires[:controls], controls, wires[controls + 1 :])
+    plain = qml.MultiControlledX(wires[: controls + 1], control_values=[0] * controls)
+    found, wanted = (
+        qml.matrix(qml.tape.QuantumScript(ops), wire_order=wires)
+        for ops in (gates, [plain, turn, plain])
+    )
+    assert np.allclose(found, wanted)
+    if borrowed == controls - 2 > 0:
+        assert sum(gate.name == "CNOT" for gate in gates) == 8 * controls - 6

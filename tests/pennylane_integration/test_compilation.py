@@ -7,6 +7,7 @@ import pennylane_rare as rare
 SAMPLERS = {
     "function": lambda: marked_sampler,
     "StatePrep": lambda: qml.StatePrep(random_state(0, 2), [0, 1]),
+    "hidden": lambda: lambda: (qml.RY(0.4, 0), qml.CNOT([0, "garbage"])),
     "recurrent": lambda: (
         rare.perturbed_coin(0.1).trajectories(2, circuit="recurrent").sampler([0, 1])
     ),
@@ -30,3 +31,16 @@ def test_hardware_gate_sets(build, sampler, gate_set):
     device = qml.device("lightning.qubit", wires=op.wires)
     found, wanted = qml.execute([tape, qml.tape.QuantumScript([op], [qml.state()])], device)
     assert found == pytest.approx(wanted, abs=1e-7)
+
+
+def test_cnots_grow_linearly_with_the_wires():
+    def cnots(width):
+        sampler = rare.biased_coin(0.1).trajectories(width).sampler(range(width))
+        op = rare.RareProjector(sampler, rare.ThresholdFilter(0.1, degree=2), range(width), "flag")
+        with qml.decomposition.toggle_graph_ctx(True):
+            return sum(
+                len(gate.wires) == 2 for gate in compiled(op, {"RX", "RY", "RZ", "CZ"}).operations
+            )
+
+    # Three pairs of zero tests, and two copies of the events.
+    assert [cnots(width) for width in (5, 20)] == [3 * (8 * n - 6) + 2 * n for n in (5, 20)]

@@ -3,6 +3,8 @@ import pennylane as qml
 import pytest
 from reference import OPERATIONS
 
+import pennylane_rare as rare
+
 POINT = np.array([0.7, 0.4, 0.9])
 METHODS = [
     ("default.qubit", "backprop"),

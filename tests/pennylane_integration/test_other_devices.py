@@ -1,5 +1,9 @@
 """Third-party plugins, OpenQASM, Catalyst, and PennyLane's own device tests."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pennylane as qml
 import pytest
@@ -70,7 +74,8 @@ def test_qiskit_reads_the_export():
 @pytest.mark.parametrize("device", ["lightning.qubit", "rare.qubit"])
 def test_imported_samplers(device):
     pytest.importorskip("pennylane_qiskit")
-    text = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[2]; ry(0.7) q[0]; u3(0.9,0.2,0.3) q[1]; cx q[0],q[1];'
+    text = 'OPENQASM 2.0; include "qelib1.inc"; qreg q[2];'
+    text += "ry(0.7) q[0]; u3(0.9,0.2,0.3) q[1]; cx q[0],q[1];"
     circuit = pytest.importorskip("qiskit.qasm2").loads(text)
     p = pytest.importorskip("qiskit.quantum_info").Statevector(circuit).probabilities([1, 0])
     for sampler in (qml.from_qasm(text), qml.from_qiskit(circuit)):
@@ -101,3 +106,21 @@ def test_qjit():
         assert np.asarray(compiled(angle)) == pytest.approx(circuit(angle))
     with pytest.raises(NotImplementedError, match="does not support program capture"):
         qml.qjit(circuit, capture=True)(0.5)
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("shots", ["None", "20000"])
+def test_pennylanes_device_suite(shots, tmp_path):
+    pytest.importorskip("flaky")
+    suite = Path(qml.__file__).parent / "devices" / "tests"
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        suite,
+        "--device=rare.qubit",
+        f"--shots={shots}",
+    ]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout[-3000:]

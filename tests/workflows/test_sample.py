@@ -132,3 +132,34 @@ def test_bad_arguments(options, message):
 def test_weights_are_no_model():
     with pytest.raises(TypeError, match="Wrap weights in Distribution"):
         rare.sample([0.9, 0.1], 0.2, 1)
+
+
+@pytest.mark.parametrize(
+    ("model", "threshold"),
+    [(rare.perturbed_coin(0.1).trajectories(8), 3.27e-3), (rare.power_law(300, 2), 5e-5)],
+)
+def test_stages_keep_the_promise_for_fewer_calls(model, threshold, circuits):
+    p = model.probabilities
+    plain = rare.sample(model, threshold, 2000, seed=0)
+    staged = rare.sample(BlackBox(model), threshold, 2000, staged=True, seed=0)
+    assert staged.sampler_calls < 0.75 * plain.sampler_calls
+    assert plain.sampler_calls + staged.sampler_calls == sum(
+        op.sampler_calls * n for op, n in circuits
+    )
+    many = frequencies(rare.sample(model, threshold, 10**6, staged=True, seed=0), model.labels)
+    assert many[p > 1.5 * threshold].sum() < 0.003
+    assert tvd(many[p <= threshold], p[p <= threshold]) < 0.012
+
+
+def test_stages_at_gate_level():
+    model = rare.Distribution([0.93, 0.05, 0.013, 0.007])
+    result = rare.sample(
+        model, 0.02, 1000, staged=True, tolerance=0.05, device="lightning.qubit", seed=0
+    )
+    assert tvd(frequencies(result, range(4)), [0, 0, 13, 7]) < 0.06
+
+
+@pytest.mark.parametrize("weights", [[1, 1], [98, 2]])
+def test_stages_with_no_rare_events(weights):
+    with pytest.raises(rare.NoRareEventsError, match="mass below 1e-09"):
+        rare.sample(rare.Distribution(weights), 0.01, 1, staged=True, seed=0)
