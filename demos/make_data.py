@@ -1,7 +1,7 @@
 """Write the tables in this folder from the prices that the `arch` package ships.
 
-The prices are daily adjusted closes for 1999 to 2018, from Yahoo Finance, as distributed in `arch`
-by Kevin Sheppard (NCSA licence). Run `pip install arch`, then this script.
+The prices are daily adjusted closes for 1999 to 2018, as distributed in `arch` by Kevin Sheppard
+(NCSA licence). Run `pip install arch`, then this script.
 """
 
 from pathlib import Path

@@ -8,6 +8,7 @@ from .models.power_law import power_law, power_law_scaling
 from .models.process.families import biased_coin, dyson_ising, perturbed_coin
 from .models.process.process import Process
 from .ops import AmplitudeBlockEncoding, RareAmplifier, RareProjector
+from .plots import plot_cost, plot_distribution, plot_filter, plot_tails
 from .qsp.filter import ThresholdFilter
 from .qsp.phases import find_phases
 from .workflows.classical import classical_sample
@@ -44,6 +45,10 @@ __all__ = [
     "estimate_rare_mass",
     "find_phases",
     "perturbed_coin",
+    "plot_cost",
+    "plot_distribution",
+    "plot_filter",
+    "plot_tails",
     "power_law",
     "power_law_scaling",
     "sample",

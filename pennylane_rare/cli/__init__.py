@@ -1,36 +1,36 @@
 """The ``pennylane-rare`` command."""
 
-import argparse
+import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 import pennylane as qml
 
-from ..models.distribution import Distribution
-from ..workflows.sample import sample
+from .output import complain, progress
+from .parser import build_parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    parser = argparse.ArgumentParser(prog="pennylane-rare")
-    command = parser.add_subparsers(required=True).add_parser("sample", help="draw rare events")
-    command.add_argument("file")
-    command.add_argument("--threshold", type=float, required=True)
-    command.add_argument("--shots", type=int, default=1000)
-    command.add_argument("--seed", type=int)
-    command.add_argument("--device")
-    command.add_argument("--json", action="store_true")
-    args = parser.parse_args(argv)
+    args = build_parser().parse_args(argv)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        model = Distribution.read(args.file)
-        result = sample(model, args.threshold, args.shots, device=args.device, seed=args.seed)
-    except (OSError, ValueError, qml.exceptions.DeviceError) as error:
-        print(f"pennylane-rare: {error}", file=sys.stderr)
+        with warnings.catch_warnings(), progress():
+            warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
+            text = args.run(args)
+        print(text, flush=True)
+    except BrokenPipeError:  # the reader has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    if args.json:
-        print(result.to_json())
-    else:
-        for label, count in result.counts.items():
-            print(f"{label:>10} {count:>8}")
-        print(f"{result.sampler_calls:,} sampler calls")
+    except OSError as error:
+        complain(f"{error.filename}: {error.strerror}." if error.filename else str(error))
+        return 1
+    except (ValueError, ArithmeticError, MemoryError, qml.exceptions.DeviceError) as error:
+        complain(str(error) or "There is not enough memory.")
+        return 1
+    except KeyboardInterrupt:
+        complain("Interrupted.")
+        return 130
     return 0

@@ -1,9 +1,8 @@
 """Distributions given as a table of weights."""
 
-import csv
-import os
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +10,10 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from ..circuits.composite import Table
+from .conversion import unpacked
+from .files.columns import Column
+from .files.formats import File
+from .files.tables import Layout, Reader, naming
 from .labels import bits_for
 from .model import Model
 from .rotations import TableSampler
@@ -20,7 +23,9 @@ class Distribution(Model):
     """A finite distribution, of any size.
 
     Args:
-        weights: A non-negative number for each event, on any scale.
+        weights: A non-negative number for each event, on any scale. A dict, a Counter, a pandas
+            Series or a SciPy discrete distribution brings its own labels. Infinite tails are cut
+            where about 1e-18 of the mass is left.
         labels: A distinct name for each event; by default the integers from 0.
 
     Raises:
@@ -31,18 +36,57 @@ class Distribution(Model):
     (2, array([0.9 , 0.09, 0.01]))
     """
 
-    def __init__(self, weights: ArrayLike, labels: Iterable[Hashable] | None = None) -> None:
+    def __init__(self, weights: Any, labels: Iterable[Hashable] | None = None) -> None:
+        weights, own = unpacked(weights)
+        labels = own if labels is None else labels
         self._table = Table(_normalised(weights))
         size = len(self._table.values)
         self._labels = range(size) if labels is None else _distinct(labels, size)
         self.num_wires = bits_for(size)
 
     @classmethod
-    def read(cls, path: str | os.PathLike) -> "Distribution":
-        """The distribution in a CSV file with a header and the columns label and weight."""
-        with open(path, newline="", encoding="utf-8-sig") as file:
-            _, *rows = csv.reader(file)
-        return cls([float(weight) for _, weight in rows], [label for label, _ in rows])
+    def read(
+        cls,
+        path: File,
+        *,
+        label: Column | None = None,
+        weight: Column | None = None,
+        column: Column | None = None,
+        count: bool = False,
+        bin_width: float | None = None,
+        totals: bool | None = None,
+        **layout: Any,
+    ) -> "Distribution":
+        """The distribution in delimited text, JSON, .npy or .xlsx, of up to 500 MB.
+
+        A file holds labels and weights, weights alone, or raw observations. Labels stay text, and
+        repeated ones are summed. Where the reading is a guess, a warning says so.
+
+        Args:
+            path: A path, an open file, or "-" for standard input.
+            label: The column of labels, by name in any case or by number from 1.
+            weight: The column of counts, probabilities or percentages.
+            column: A column of raw observations, to be counted.
+            count: Whether the only column holds observations. One of words always does.
+            bin_width: Count numbers in bins of this width, named after their centres.
+            totals: Whether the last row is a total. By default totals are recognised.
+            **layout: ``header`` (true or false), ``delimiter``, ``decimal``, ``encoding`` and
+                ``sheet``, where they are not recognised.
+
+        Raises:
+            ValueError: With the line and the cause, if the content is wrong.
+
+        >>> rare.Distribution.read("demos/sp500.csv").labels[:2]
+        ('-9.0%', '-7.5%')
+        """
+        observed = count or column is not None or bin_width is not None
+        if observed and (label, weight) != (None, None):
+            raise ValueError("label and weight are for tables. For observations, set column.")
+        with naming(path):
+            reader = Reader(path, [label, weight, column], Layout(**layout))
+            if observed or (reader.is_text and weight is None):
+                return cls(*reader.counted(column, bin_width))
+            return cls(*reader.weighted(label, weight, totals))
 
     @property
     def labels(self) -> Sequence[Hashable]:

@@ -10,6 +10,11 @@ import numpy as np
 MAX_BITS = 62
 
 
+def printable(label: object) -> str:
+    """The label as text, with control characters spelled out so that none acts on a terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(label))
+
+
 def bits_for(count: int) -> int:
     """The wires that ``count`` different values take."""
     return max(1, (count - 1).bit_length())

@@ -68,7 +68,7 @@ class RareAmplifier(FilterOperation):
     ) -> None:
         goal, amount = _read_goal(rounds=rounds, rare_mass=rare_mass, min_rare_mass=min_rare_mass)
         if not isinstance(threshold, ThresholdFilter):
-            leakage = None if goal == "rounds" else min(0.01, (0.01 * amount) ** 0.5)
+            leakage = None if goal == "rounds" else leakage_for(amount)
             threshold = ThresholdFilter(threshold, leakage=leakage)
         flag = read_flag(flag_wire)
         registers = read_registers(sampler, wires, work_wires, encoding, flag)
@@ -153,6 +153,11 @@ class RareAmplifier(FilterOperation):
             *((gate, rounds + 1) for gate in prepare),
             *((gate, rounds) for gate in each_round),
         ]
+
+
+def leakage_for(mass: float) -> float:
+    """The leakage under which common events make up at most a hundredth of the successes."""
+    return min(0.01, (0.01 * mass) ** 0.5)
 
 
 def _read_goal(**options: float | None) -> tuple[str, float]:

@@ -5,7 +5,6 @@ from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
 from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
@@ -17,7 +16,7 @@ from ..ops.projector import projector_tally
 from ..qsp.filter import Promise
 from .forecast import MIN_MASS, Tail, classical_calls, quantum_calls, tails_of, tails_with
 from .problem import Problem
-from .results import NoRareEventsError, Result
+from .results import NoRareEventsError, Result, table
 from .sample import budget
 
 _MAX_SHOTS = 10**15
@@ -70,9 +69,8 @@ class Cost(Result):
     def __str__(self) -> str:
         ratio = self.classical_draws / self.sampler_calls
         winner = "quantum" if ratio > 1 else "classical"
-        rows = {name.replace("_", " "): value for name, value in vars(self).items()}
-        return self._table(
-            rows | {"fewer calls": f"{winner}, by {max(ratio, 1 / ratio):,.1f} times"}
+        return table(
+            vars(self) | {"fewer calls": f"{winner}, by {max(ratio, 1 / ratio):,.1f} times"}
         )
 
 
@@ -107,10 +105,7 @@ def estimate_cost(
     threshold = number("threshold", threshold, _MIN_THRESHOLD, 1, "[)")
     budget(threshold, margin, tolerance)
     problem = Problem.of(model, source)
-    if rare_mass is None:
-        tails = tails_of(*_tables(problem), margin)
-    else:
-        tails = tails_with(min(number("rare_mass", rare_mass, MIN_MASS, 1 + 1e-9, "[]"), 1), margin)
+    tails = read_tails(problem, margin, rare_mass)
     if (tail := tails(threshold)).rare < MIN_MASS:
         raise NoRareEventsError(
             f"No rare events: those with P ≤ {threshold:g} hold a mass of {tail.rare:.2g}, below "
@@ -149,9 +144,12 @@ def estimate_cost(
     )
 
 
-def _tables(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+def read_tails(problem: Problem, margin: float, rare_mass: float | None) -> Callable[[float], Tail]:
+    """The tail at any threshold, from a user's rare mass or else from the table."""
+    if rare_mass is not None:
+        return tails_with(min(number("rare_mass", rare_mass, MIN_MASS, 1 + 1e-9, "[]"), 1), margin)
     try:
-        return problem.tables()
+        return tails_of(*problem.tables(), margin)
     except ValueError as error:
         raise ValueError(f"{error} Or give rare_mass, so that no table is needed.") from error
 

@@ -12,7 +12,7 @@ from ..qsp.filter import Promise
 from .angle import Angle, read_risk, risks
 from .draws import Draws, binomial_test
 from .problem import Problem
-from .results import Result
+from .results import Result, table
 from .runner import DeviceLike, Runner, Seed
 from .search import look
 
@@ -34,9 +34,7 @@ class Decision(Result):
     def __str__(self) -> str:
         answer = "possible (rare mass > p2)" if self.possible else "impossible (rare mass < p1)"
         sure = f"{100 * self.confidence:g} %"
-        return self._table(
-            {"answer": answer, "confidence": sure, "sampler calls": self.sampler_calls}
-        )
+        return table({"answer": answer, "confidence": sure, "sampler calls": self.sampler_calls})
 
 
 @QueuingManager.stop_recording()

@@ -45,15 +45,17 @@ class Result:
         """`to_dict` as JSON text."""
         return json.dumps(self.to_dict(), allow_nan=False)
 
-    @staticmethod
-    def _table(rows: dict[str, Any]) -> str:
-        def shown(value: Any) -> str:
-            if isinstance(value, int | float):
-                return f"{value:,}" if isinstance(value, int) else f"{value:.4g}"
-            return "none" if value is None else value
 
-        width = max(map(len, rows))
-        return "\n".join(f"{name:<{width}}  {shown(value)}" for name, value in rows.items())
+def table(rows: dict[str, Any]) -> str:
+    """Names and values in two columns."""
+
+    def shown(value: Any) -> str:
+        if isinstance(value, int | float):
+            return f"{value:,}" if isinstance(value, int) else f"{value:.4g}"
+        return "none" if value is None else value
+
+    width = max(map(len, rows))
+    return "\n".join(f"{name.replace('_', ' '):<{width}}  {shown(rows[name])}" for name in rows)
 
 
 def _plain(value: Any) -> Any:

@@ -19,7 +19,7 @@ from ..ops import RareAmplifier
 from ..ops.registers import MAX_CHECKED_WIRES, check_disjoint
 from .angle import cheapest_length, clopper_pearson, read_risk, risks
 from .problem import Problem
-from .results import Result, nothing_rare
+from .results import Result, nothing_rare, table
 from .runner import DeviceLike, Runner, Seed, read_shots
 from .sample import read_tolerance
 from .search import Accuracy, look, search
@@ -44,7 +44,7 @@ class Comparison(Result):
     sampler_calls: int
 
     def __str__(self) -> str:
-        return self._table(
+        return table(
             {
                 "overlap": f"{self.overlap:.4f}",
                 f"{100 * self.confidence:g} % interval": "{:.4f} to {:.4f}".format(*self.interval),

@@ -1,7 +1,11 @@
+from collections import Counter
+
 import numpy as np
+import pandas as pd
 import pennylane as qml
 import pytest
 from reference import state
+from scipy import stats
 
 import pennylane_rare as rare
 
@@ -64,3 +68,47 @@ def test_circuit_model_moves_with_its_hidden_wires():
     assert queue.queue == [first, second]
     assert set(first.wires) == {0, 2}
     assert 0 not in second.wires
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        {"a": 3, "b": 1},
+        Counter("aaba"),
+        pd.Series([3, 1], ["a", "b"]),
+        pd.Series([1, 1, 2], ["a", "b", "a"], dtype="Int64"),
+    ],
+)
+def test_objects_with_labels(data):
+    model = rare.Distribution(data)
+    assert (model.labels, model.probabilities.tolist()) == (("a", "b"), [0.75, 0.25])
+
+
+@pytest.mark.parametrize(
+    "frozen",
+    [
+        stats.binom(40, 0.1),
+        stats.poisson(1000),
+        stats.skellam(2, 3),
+        stats.geom(0.01),
+        stats.rv_discrete(values=([2, 7], [0.3, 0.7])),
+    ],
+)
+def test_scipy_distributions(frozen):
+    model = rare.Distribution(frozen)
+    assert model.probabilities == pytest.approx(frozen.pmf(model.labels), rel=1e-10)
+    assert model.probabilities @ model.labels == pytest.approx(frozen.mean())
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (stats.zipf(1.5), "limit of 16,777,216"),
+        (stats.poisson(-1), "invalid parameters"),
+        (stats.norm(), "real numbers"),
+        (pd.Series([1, None], ["a", "a"]), "NaN"),
+    ],
+)
+def test_bad_objects(data, message):
+    with pytest.raises(ValueError, match=message):
+        rare.Distribution(data)

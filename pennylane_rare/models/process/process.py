@@ -2,12 +2,16 @@
 
 from collections.abc import Hashable, Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from ...arguments import integer, number
+from ..files.columns import Column
+from ..files.formats import File
+from ..files.tables import Layout, Reader, naming
 from ..labels import Words
 from ..scaling import Scaling, scaling
 from . import chains
@@ -60,6 +64,33 @@ class Process:
         array([0.25, 0.25, 0.5 , 0.  ])
         """
         return cls(*fit(symbols, order, smoothing))
+
+    @classmethod
+    def read(
+        cls,
+        path: File,
+        order: int,
+        *,
+        column: Column | None = None,
+        cuts: Iterable[float] | None = None,
+        smoothing: float = 0,
+        **layout: Any,
+    ) -> "Process":
+        """`fit` to a column of a file, which is read as by `Distribution.read`.
+
+        Args:
+            cuts: Rising numbers. Values below the first become symbol 0, the next symbol 1, and so
+                on. Without them each distinct text is a symbol.
+        """
+        edges = None if cuts is None else [number("Each of cuts", cut, -np.inf) for cut in cuts]
+        if edges is not None and (not edges or edges != sorted(set(edges))):
+            raise ValueError(f"cuts must be rising numbers, not {edges}.")
+        with naming(path):
+            reader = Reader(path, [column], Layout(**layout))
+            series = (
+                reader.words(column) if edges is None else np.digitize(reader.values(column), edges)
+            )
+            return cls.fit(series, order, smoothing=smoothing)
 
     @property
     def transitions(self) -> np.ndarray:

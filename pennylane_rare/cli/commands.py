@@ -1,0 +1,155 @@
+"""The commands. Each returns the text to print."""
+
+import io
+import json
+import os
+from argparse import Namespace
+from collections.abc import Callable
+from typing import Any
+
+from pennylane.wires import Wires
+
+from .. import plots
+from ..arguments import number
+from ..circuits.qasm import to_qasm
+from ..models.model import Model
+from ..ops.amplifier import RareAmplifier, leakage_for
+from ..qsp.filter import ThresholdFilter
+from ..workflows import decide as decisions
+from ..workflows import sample as sampling
+from ..workflows.classical import classical_sample
+from ..workflows.cost import estimate_cost
+from ..workflows.mass import estimate_rare_mass
+from ..workflows.problem import Problem
+from ..workflows.results import Result, table
+from ..workflows.tails import compare_tails
+from .inputs import read_model
+from .output import as_csv, as_table, save
+
+
+def sample(args: Namespace) -> str:
+    """Draw rare events."""
+    model, threshold, options = _problem(args, "tolerance", "seed", "min_rare_mass")
+    if args.classical:
+        result = classical_sample(model, threshold, args.shots, **options)
+    else:
+        result = sampling.sample(
+            model, threshold, args.shots, device=args.device, staged=args.staged, **options
+        )
+    _plot(args, plots.plot_distribution, model, threshold, result, margin=args.margin)
+    if args.output:
+        is_json = args.output.lower().endswith(".json")
+        save(args.output, result.to_json().encode() if is_json else as_csv(result))
+    return result.to_json() if args.json else as_table(result)
+
+
+def mass(args: Namespace) -> str:
+    """Estimate how likely the rare events are together."""
+    model, threshold, options = _problem(
+        args, "rtol", "confidence", "device", "seed", "min_rare_mass"
+    )
+    result = estimate_rare_mass(model, threshold, **options)
+    _plot(args, plots.plot_distribution, model, threshold, margin=args.margin)
+    return _text(args, result)
+
+
+def decide(args: Namespace) -> str:
+    """Tell a rare mass of at least p1 from one of at most p2."""
+    model, threshold, options = _problem(args, "p1", "p2", "confidence", "seed")
+    if args.classical:
+        return _text(args, decisions.classical_decide(model, threshold, **options))
+    return _text(args, decisions.decide(model, threshold, device=args.device, **options))
+
+
+def compare(args: Namespace) -> str:
+    """Measure how alike two tails are, by the SWAP test."""
+    first, threshold, options = _problem(
+        args, "tolerance", "confidence", "device", "seed", "min_rare_mass"
+    )
+    second, other = read_model(args.other, args)
+    other = other if args.threshold_b is None else args.threshold_b
+    result = compare_tails(first, second, threshold, args.shots, threshold_b=other, **options)
+    names = [os.path.basename(name) for name in (args.model, args.other)]
+    _plot(args, plots.plot_tails, first, second, threshold, threshold_b=other, names=names)
+    return _text(args, result)
+
+
+def cost(args: Namespace) -> str:
+    """Set the quantum cost beside the classical one."""
+    model, threshold, options = _problem(args, "tolerance", "rare_mass")
+    result = estimate_cost(model, threshold, args.shots, **options)
+    _plot(args, plots.plot_cost, model, threshold, **options)
+    return _text(args, result)
+
+
+def export(args: Namespace) -> str:
+    """Write the amplifier as OpenQASM 2: q[0] is the flag, and the event follows from q[1]."""
+    model, threshold, options = _problem(args)
+    goal = {
+        name: value
+        for name in ("rounds", "rare_mass")
+        if (value := getattr(args, name)) is not None
+    }
+    known = args.rare_mass or (
+        None if goal else estimate_cost(model, threshold, **options).rare_mass
+    )
+    leakage = None if known is None else leakage_for(number("rare_mass", known, 0, 1, "(]"))
+    filter_ = ThresholdFilter(threshold, margin=args.margin, leakage=leakage)
+    problem = Problem.of(model, options["source"])
+    op = RareAmplifier(
+        problem.sampler,
+        filter_,
+        problem.wires,
+        "flag",
+        source=problem.source,
+        **(goal or {"rare_mass": known}),
+    )
+    program = to_qasm(op, Wires(["flag"]) + problem.wires)
+    facts = {
+        "wires": len(op.wires),
+        "degree": filter_.degree,
+        "rounds": op.rounds,
+        "sampler_calls": op.sampler_calls,
+    }
+    if args.output:
+        save(args.output, program.encode())
+    if args.json:
+        return json.dumps(Result().to_dict() | facts | ({} if args.output else {"qasm": program}))
+    return table(facts) if args.output else program.rstrip()
+
+
+def _problem(args: Namespace, *names: str) -> tuple[Model, float, dict[str, Any]]:
+    """The model, the threshold, and the options that go straight to a workflow."""
+    if getattr(args, "classical", False) and (args.device or getattr(args, "staged", False)):
+        raise ValueError("--classical runs no circuit, so it takes neither --device nor --staged.")
+    inputs = [name for key in ("model", "other", "source") if (name := getattr(args, key, None))]
+    if inputs.count("-") > 1:
+        raise ValueError("Only one model can come from standard input.")
+    # Outputs are checked first, so that no long run is lost to a slip in a name.
+    for path in filter(None, (getattr(args, key, None) for key in ("output", "plot"))):
+        if os.path.isdir(path) or not os.path.isdir(os.path.dirname(path) or "."):
+            raise ValueError(
+                f"{path} cannot be written: it must be a file in a folder that exists."
+            )
+        if os.path.exists(path) and any(
+            os.path.exists(i) and os.path.samefile(i, path) for i in inputs
+        ):
+            raise ValueError(f"{path} is an input, and would be overwritten.")
+    options = {name: getattr(args, name) for name in ("margin", *names)}
+    if "source" in args:
+        options["source"] = args.source and read_model(args.source, args)[0]
+    return *read_model(args.model, args), options
+
+
+def _plot(args: Namespace, draw: Callable, *data: Any, **options: Any) -> None:
+    if args.plot:
+        from matplotlib.figure import Figure  # slow to import; unlike pyplot it needs no screen
+
+        figure, picture = Figure(figsize=plots.SIZE, layout="constrained"), io.BytesIO()
+        draw(*data, ax=figure.subplots(), **options)
+        figure.savefig(picture, format=args.plot.rpartition(".")[2].lower(), dpi=120)
+        save(args.plot, picture.getvalue())
+
+
+def _text(args: Namespace, result: Result) -> str:
+    return result.to_json() if args.json else str(result)

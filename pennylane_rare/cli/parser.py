@@ -1,0 +1,159 @@
+"""The command line's grammar."""
+
+import argparse
+from importlib.metadata import version
+from typing import Any, NoReturn
+
+from . import commands
+from .inputs import BUILT_IN, number_list, usage, whole_number
+from .output import complain
+
+_MODEL = "a file (CSV, JSON, .npy, .xlsx), - for standard input, or " + ", ".join(
+    map(usage, BUILT_IN)
+)
+
+
+def _picture(path: str) -> str:
+    if not path.lower().endswith((".png", ".svg", ".pdf")):
+        raise argparse.ArgumentTypeError(f"{path} must end in .png, .svg or .pdf")
+    return path
+
+
+def _seed(text: str) -> int:
+    if not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text} is not a whole number from 0 up")
+    return int(text)
+
+
+def _real(help: str, default: float | None = None, **more: Any) -> dict[str, Any]:
+    shown = "" if default is None else f" (default {default:g})"
+    return {"type": float, "default": default, "help": help + shown, "metavar": "X"} | more
+
+
+def _whole(help: str, default: int | None = None) -> dict[str, Any]:
+    return _real(help, default, type=whole_number, metavar="N")
+
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "shots": _whole("the number of samples", 1000),
+    "p1": _real("the least mass that counts as possible", required=True),
+    "p2": _real("the greatest mass that counts as impossible", required=True),
+    "threshold-b": _real("the second model's threshold"),
+    "source": {"metavar": "MODEL", "help": "draw from this model; MODEL still says what is rare"},
+    "margin": _real("events up to (1 + X) times the threshold may count as rare", 0.5),
+    "tolerance": _real("the error allowed of the filter", 0.01),
+    "rtol": _real("the relative error allowed of the mass", 0.05),
+    "confidence": _real("the least chance of being right", 0.95),
+    "rare-mass": _real("the rare mass, if known; by default it is taken from the table"),
+    "min-rare-mass": _real("the rare mass at which the search gives up"),
+    "rounds": _whole("plain rounds of amplification, in place of a rare mass"),
+    "staged": {"action": "store_true", "help": "filter in two stages: fewer calls, more wires"},
+    "classical": {"action": "store_true", "help": "use the classical method"},
+    "device": {"metavar": "NAME", "help": "a PennyLane device (default rare.qubit)"},
+    "seed": {"type": _seed, "metavar": "N", "help": "make the run repeatable"},
+    "output": {"metavar": "FILE", "help": "save the result"},
+    "plot": {"type": _picture, "metavar": "FILE", "help": "save a picture (.png, .svg or .pdf)"},
+    "json": {"action": "store_true", "help": "print JSON"},
+}
+_SWITCH = argparse.BooleanOptionalAction
+_GROUPS: dict[str, dict[str, dict[str, Any]]] = {
+    "tables and observations": {
+        "label": {"metavar": "NAME", "help": "the column of labels, by name or number"},
+        "weight": {"metavar": "NAME", "help": "the column of counts, probabilities or percentages"},
+        "column": {"metavar": "NAME", "help": "a column of raw observations"},
+        "count": {"action": "store_true", "help": "the only column holds raw observations"},
+        "bin-width": _real("count numbers in bins of this width"),
+    },
+    "processes": {
+        "order": _whole("fit a Markov chain of this order to the file's series"),
+        "cuts": {
+            "type": number_list,
+            "metavar": "X,Y",
+            "help": "cut numbers into symbols, as in --cuts=-1,1",
+        },
+        "length": _whole("the symbols in one event"),
+        "start": {
+            "default": "0",
+            "metavar": "STATE",
+            "help": "a number, or stationary (default 0)",
+        },
+    },
+    "file layout, where it is not recognised": {
+        "header": {"action": _SWITCH, "help": "whether there is a header"},
+        "totals": {"action": _SWITCH, "help": "whether the last row is a total"},
+        "delimiter": {"metavar": "MARK", "help": "what separates the columns"},
+        "decimal": {"choices": [".", ","], "metavar": "MARK", "help": "a point or a comma"},
+        "encoding": {"metavar": "NAME", "help": "such as cp1250"},
+        "sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
+    },
+}
+_COMMANDS = {
+    commands.sample: (
+        "shots source tolerance min-rare-mass staged classical device seed output plot",
+        "demos/sp500.csv --threshold 1e-3 --seed 1",
+    ),
+    commands.mass: (
+        "source rtol confidence min-rare-mass device seed plot",
+        "perturbed-coin:0.1 --length 8 --rarity 2.2",
+    ),
+    commands.decide: (
+        "p1 p2 source confidence classical device seed",
+        "demos/sp500.csv --threshold 1e-3 --p1 0.004 --p2 0.001",
+    ),
+    commands.compare: (
+        "threshold-b shots tolerance confidence min-rare-mass device seed plot",
+        "demos/sp500.csv demos/nasdaq.csv --threshold 1e-3",
+    ),
+    commands.cost: (
+        "shots source tolerance rare-mass plot",
+        "power-law:1e6:0.9 --threshold 1e-6 --shots 10",
+    ),
+    commands.export: (
+        "source rare-mass rounds output",
+        "biased-coin:0.1 --length 2 --threshold 0.05 --output rare.qasm",
+    ),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        complain(f"{message}. See {self.prog} --help.")
+        self.exit(2)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """The parser, whose result has the command as ``run``."""
+    parser = _Parser(
+        prog="pennylane-rare",
+        description="Find and sample the events whose probability is at most a threshold.",
+        epilog=f"example: pennylane-rare sample {_COMMANDS[commands.sample][1]}",
+    )
+    parser.add_argument("--version", action="version", version=version("pennylane-rare"))
+    subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
+    for run, (names, example) in _COMMANDS.items():
+        models = "MODEL MODEL_B" if run is commands.compare else "MODEL"
+        command = subparsers.add_parser(
+            run.__name__,
+            help=run.__doc__,
+            description=run.__doc__,
+            usage=f"%(prog)s {models} (--threshold X | --rarity K) [options]",
+            epilog=f"example:\n  pennylane-rare {run.__name__} {example}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
+        command.set_defaults(run=run)
+        command.add_argument("model", metavar="MODEL", help=_MODEL)
+        if run is commands.compare:
+            command.add_argument("other", metavar="MODEL_B", help="the same for the second model")
+        level = command.add_mutually_exclusive_group(required=True)
+        level.add_argument("--threshold", **_real("the highest probability that counts as rare"))
+        level.add_argument(
+            "--rarity", **_real("for a process: K times its entropy rate", metavar="K")
+        )
+        for name in [*names.split(), "margin", "json"]:
+            command.add_argument(f"--{name}", **_OPTIONS[name])
+        for title, options in _GROUPS.items():
+            group = command.add_argument_group(title)
+            for name, settings in options.items():
+                group.add_argument(f"--{name}", **settings)
+    return parser

@@ -1,0 +1,1 @@
+"""Reading tables and series from files as people save them."""

@@ -1,0 +1,182 @@
+"""Figures. Each function draws on ``ax``, or on a new figure, and returns the axes."""
+
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .arguments import number
+from .models.labels import printable, to_bits
+from .models.model import Model
+from .qsp.filter import ThresholdFilter
+from .workflows.cost import estimate_cost, read_tails
+from .workflows.forecast import classical_calls, quantum_calls
+from .workflows.problem import Problem
+from .workflows.results import Samples
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+SIZE = 7.5, 4
+_MAX_BARS = 48
+_POINTS = 2000
+_COMMON, _RARE, _MARK = "0.65", "C0", "C3"
+
+
+def plot_distribution(
+    model: Model,
+    threshold: float,
+    samples: Samples | None = None,
+    *,
+    margin: float = 0.5,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """P with the threshold, the ambiguous band and the sampled events; many go by rank."""
+    threshold, margin = number("threshold", threshold, 0, 1), number("margin", margin, 0)
+    p, labels, ax = model.probabilities, model.labels, _axes(ax)
+    drawn = _places(
+        labels, list(samples.counts)[:: 1 + len(samples.counts) // _POINTS] if samples else []
+    )
+    if len(p) <= _MAX_BARS:
+        ax.bar(range(len(p)), p, color=np.where(p <= threshold, _RARE, _COMMON).tolist())
+        _name_bars(ax, labels)
+        places = drawn
+    else:
+        order = np.argsort(-p, kind="stable")
+        ranks = np.unique(np.geomspace(1, np.count_nonzero(p), _POINTS).round().astype(int))
+        heights = p[order[ranks - 1]]
+        ax.plot(ranks, heights, color=_COMMON, drawstyle="steps-mid")
+        ax.fill_between(
+            ranks,
+            heights,
+            where=(heights <= threshold).tolist(),
+            color=_RARE,
+            alpha=0.4,
+            step="mid",
+            linewidth=0,
+        )
+        ax.set(xscale="log", xlabel="events, from the likeliest")
+        places = np.argsort(order)[drawn] + 1
+    if len(drawn):
+        ax.plot(places, p[drawn], "o", color=_MARK, markersize=4, label="sampled")
+    ax.axhline(threshold, color="k", linewidth=1, label=f"threshold {threshold:.3g}")
+    ax.axhspan(
+        threshold, (1 + margin) * threshold, color="gold", alpha=0.4, linewidth=0, label="ambiguous"
+    )
+    ax.set(yscale="log", ylabel="probability")
+    ax.legend(loc="upper right")
+    return ax
+
+
+def plot_filter(filter: ThresholdFilter, *, ax: "Axes | None" = None) -> "Axes":
+    """The share f² of an event's probability that the filter keeps."""
+    ax, low, high = _axes(ax), filter.threshold, (1 + filter.margin) * filter.threshold
+    edge = np.linspace(
+        max(low - 10 * (high - low), low / 30), min(high + 10 * (high - low), 1), _POINTS
+    )
+    p = np.union1d(np.geomspace(low / 30, min(30 * high, 1), _POINTS), edge)
+    ax.loglog(p, filter(np.sqrt(p)) ** 2, linewidth=1, label=f"degree {filter.degree:,}")
+    ax.axvspan(low, high, color="gold", alpha=0.4, label="ambiguous")
+    ax.axhline(filter.leakage**2, color="k", linestyle=":", linewidth=1, label="leakage²")
+    ax.set(
+        xlabel="probability of the event",
+        ylabel="share kept, f²",
+        ylim=(filter.leakage**2 / 1e3 or 0.1, 2),
+    )
+    ax.legend(loc="lower left")
+    return ax
+
+
+def plot_tails(
+    model_a: Model,
+    model_b: Model,
+    threshold: float,
+    *,
+    threshold_b: float | None = None,
+    names: Sequence[str] = ("A", "B"),
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """The two normalised tails, matched by label. Many events are summed in groups."""
+    problem = Problem.of(model_a, model_b)
+    cuts = threshold, threshold if threshold_b is None else threshold_b
+    tails = np.array(
+        [
+            table * (table <= number("threshold", cut, 0, 1) * (1 + 1e-12))
+            for table, cut in zip(problem.tables(), cuts, strict=True)
+        ]
+    )
+    (codes,) = np.nonzero(tails.max(axis=0) > 1e-30)
+    tails, ax = tails[:, codes] / np.maximum(tails.sum(axis=1, keepdims=True), 1e-30), _axes(ax)
+    if len(codes) <= _MAX_BARS:
+        bits = to_bits(codes, len(problem.wires))
+        seconds = problem.alignment.positions(bits).tolist()
+        firsts = model_a.decode(bits[:, -model_a.num_wires :])
+        labels = [a if k < 0 else model_b.labels[k] for a, k in zip(firsts, seconds, strict=True)]
+        order = _natural_order(labels)
+        shapes: list[Any] = [
+            ax.bar(np.arange(len(codes)) + shift, tail[order], 0.4)
+            for shift, tail in zip((-0.2, 0.2), tails, strict=True)
+        ]
+        _name_bars(ax, [labels[k] for k in order])
+        ax.set_ylabel("share of the tail")
+    else:
+        edges = np.unique(np.linspace(0, len(codes), 100).astype(int))
+        means = np.add.reduceat(tails, edges[:-1], axis=1) / np.diff(edges)
+        shapes = [ax.stairs(mean, edges, fill=True, alpha=0.5) for mean in means]
+        ax.set(xlabel="events that are rare in either model", ylabel="mean share of the tail")
+    for text in ax.legend(shapes, [printable(name) for name in names]).get_texts():
+        text.set_parse_math(False)
+    return ax
+
+
+def plot_cost(
+    model: Model,
+    threshold: float,
+    *,
+    source: Model | None = None,
+    margin: float = 0.5,
+    tolerance: float = 0.01,
+    rare_mass: float | None = None,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """Quantum calls and classical draws against shots, with the break-even; see `estimate_cost`."""
+    even = estimate_cost(
+        model, threshold, source=source, margin=margin, tolerance=tolerance, rare_mass=rare_mass
+    ).break_even_shots
+    tail, ax = read_tails(Problem.of(model, source), margin, rare_mass)(threshold), _axes(ax)
+    shots = np.unique(np.geomspace(1, 100 * max(even or 1, 100), 25).round().astype(int)).tolist()
+    ax.loglog(shots, [quantum_calls(tail, n, tolerance).calls for n in shots], label="quantum")
+    ax.loglog(shots, [classical_calls(tail, n, tolerance) for n in shots], label="classical")
+    if even is not None:
+        label = f"break-even at {even:,} shots" if even > 1 else "classical is always cheaper"
+        ax.axvline(even, color="k", linestyle=":", linewidth=1, label=label)
+    ax.set(xlabel="shots", ylabel="sampler calls")
+    ax.legend(loc="upper left")
+    return ax
+
+
+def _axes(ax: "Axes | None") -> "Axes":
+    import matplotlib.pyplot as plt  # slow to import
+
+    return plt.subplots(figsize=SIZE, layout="constrained")[1] if ax is None else ax
+
+
+def _places(labels: Sequence, wanted: list[Hashable]) -> np.ndarray:
+    """Where the wanted labels stand. Events that only a source has are left out."""
+    if isinstance(labels, tuple):
+        chosen = set(wanted)
+        return np.array([k for k, label in enumerate(labels) if label in chosen], int)
+    return np.array([labels.index(label) for label in wanted if label in labels], int)
+
+
+def _natural_order(labels: list) -> list[int]:
+    try:
+        return np.argsort([float(str(label).rstrip("%")) for label in labels]).tolist()
+    except ValueError:
+        return list(range(len(labels)))
+
+
+def _name_bars(ax: "Axes", labels: Sequence) -> None:
+    names = [name if len(name) <= 24 else name[:23] + "…" for name in map(printable, labels)]
+    turn = 90 if len(names) * max(map(len, names), default=0) > 70 else 0
+    ax.set_xticks(range(len(names)), names, rotation=turn, parse_math=False, fontsize="small")

@@ -1,0 +1,144 @@
+import io
+import json
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import pennylane_rare as rare
+from pennylane_rare.cli import main
+
+DEMOS = Path(__file__).parents[2] / "demos"
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Runs a command line in a folder with the demo tables, and gives status, output and errors."""
+    shutil.copytree(DEMOS, tmp_path / "demos", ignore=shutil.ignore_patterns("*.ipynb"))
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, stdin=""):
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(stdin.encode())))
+        try:
+            status = main(shlex.split(line))
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def test_the_installed_command_finds_the_crashes():
+    script = Path(sys.executable).with_name("pennylane-rare")
+    line = [script, "sample", DEMOS / "sp500.csv", "--threshold", "1e-3", "--seed", "1", "--json"]
+    result = json.loads(subprocess.check_output(line))
+    moves = [float(label[:-1]) for label in result["counts"]]
+    assert (min(moves), max(moves), sum(result["counts"].values())) == (-9, 11.5, 1000)
+    assert sum(n for x, n in result["counts"].items() if abs(float(x[:-1])) < 4) <= 10
+    assert result["sampler_calls"] > 0
+
+
+@pytest.mark.parametrize("name", ["sample", "mass", "decide", "compare", "cost", "export"])
+def test_the_example_in_each_help(command, name):
+    _, text, _ = command(f"{name} --help")
+    example = text.splitlines()[-1].split("pennylane-rare ")[1]
+    plot = " --plot picture.png" if "--plot" in text else ""
+    status, out, err = command(f"{example} --json{plot}")
+    assert (status, err, json.loads(out)["version"]) == (0, "", 1)
+    assert "sampler calls" in command(example)[1]
+    assert not plot or Path("picture.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_it_gives_what_the_library_gives(command):
+    coin = rare.dyson_ising([-1, -0.25], 0.8)
+    wanted = rare.sample(coin.trajectories(6, "stationary"), coin.threshold(6, 2), 50, seed=4)
+    line = "sample dyson-ising:-1,-0.25:0.8 --length 6 --start stationary --rarity 2 --shots 5e1"
+    assert json.loads(command(f"{line} --seed 4 --json")[1]) == wanted.to_dict()
+
+
+def test_a_series_on_standard_input(command):
+    series = "move\n" + "0.1\n" * 60 + "-3\n" + "0.2\n" * 40
+    line = "sample - --order 1 --cuts=-1 --length 2 --start 1 --threshold 0.05 --classical --json"
+    assert list(json.loads(command(line, series)[1])["counts"]) == ["01", "10"]
+
+
+def test_labels_stay_text(command):
+    labels = ["=1+1", "\x1b[31mred", "$\\frac{$", "-9%", "@x", "007"]
+    table = json.dumps({"common": 1000} | dict.fromkeys(labels, 1))
+    status, out, _ = command(
+        "sample - --threshold 0.01 --seed 0 --output o.csv --plot p.svg", table
+    )
+    assert status == 0
+    assert "\x1b" not in out
+    assert "\\x1b[31mred" in out
+    assert not any(line[0] in "=+-@" for line in Path("o.csv").read_text().splitlines())
+    assert set(rare.Distribution.read("o.csv").labels) - {"common"} == set(labels)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("", "COMMAND"),
+        ("sample demos/sp500.csv", "--threshold"),
+        ("sample missing.csv --threshold 0.1", "missing.csv: No such file"),
+        ("sample demos --threshold 0.1", "directory"),
+        ("sample demos/sp500.csv --threshold 2", "threshold must lie in"),
+        ("sample demos/sp500.csv --threshold 1e-5", "No rare events"),
+        ("sample demos/sp500.csv --threshold 0.1 --seed -1", "whole number"),
+        ("sample demos/sp500.csv --threshold 0.1 --device nope", "nope"),
+        (
+            "sample demos/sp500.csv --threshold 0.1 --classical --device lightning.qubit",
+            "--classical",
+        ),
+        ("sample demos/sp500.csv --threshold 0.1 --weight x", "no column 'x'"),
+        ("sample demos/sp500.csv --threshold 0.1 --length 3", "for processes"),
+        ("sample demos/sp500.csv --threshold 0.1 --output demos/sp500.csv", "overwritten"),
+        ("sample demos/sp500.csv --threshold 0.1 --output no/o.csv", "folder that exists"),
+        ("sample demos/sp500.csv --threshold 0.1 --plot p.txt", "must end in"),
+        ("mass demos/sp500.csv --rarity 2", "for processes"),
+        ("mass perturbed-coin:0.1 --rarity 2", "--length"),
+        ("mass power-law:x --threshold 0.1", "power-law:SIZE:EXPONENT"),
+        ("decide demos/sp500.csv --threshold 0.1 --p1 0.1 --p2 0.2", "p1 must be greater"),
+        ("compare - - --threshold 0.1", "Only one"),
+        ("export power-law:1e6:0.9 --threshold 1e-6", "limit of 10,000,000"),
+    ],
+)
+def test_errors_are_one_line(command, line, message):
+    status, out, err = command(line)
+    assert status != 0
+    assert (out, err.count("\n")) == ("", 1)
+    assert message in err
+
+
+def test_a_failed_write_leaves_the_old_file(command, monkeypatch):
+    def half(path, content):
+        path.write_text("half")
+        raise OSError(28, "No space left on device")
+
+    Path("o.csv").write_text("old")
+    monkeypatch.setattr(Path, "write_bytes", half)
+    status, _, err = command("sample demos/sp500.csv --threshold 0.01 --output o.csv")
+    assert (status, err) == (1, "pennylane-rare: o.csv: No space left on device.\n")
+    assert (sorted(os.listdir()), Path("o.csv").read_text()) == (["demos", "o.csv"], "old")
+
+
+def test_progress_shows_on_a_terminal(command, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setattr("pennylane_rare.cli.output._REFRESH", 0)
+    _, out, err = command("mass demos/sp500.csv --threshold 0.01")
+    assert "sampler calls so far" in err
+    assert "so far" not in out
+
+
+@pytest.mark.heavy
+def test_qiskit_runs_the_export(command):
+    qasm2, info = pytest.importorskip("qiskit.qasm2"), pytest.importorskip("qiskit.quantum_info")
+    circuit = qasm2.loads(command("export - --threshold 0.1 --margin 3", "85\n9\n6")[1])
+    circuit.remove_final_measurements()
+    assert info.Statevector(circuit).probabilities([2, 1, 0]) == pytest.approx(
+        [0, 0.6, 0.4, 0, 0, 0, 0, 0], abs=0.02
+    )

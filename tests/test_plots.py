@@ -1,0 +1,58 @@
+import io
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import pennylane_rare as rare
+
+
+@pytest.fixture(autouse=True)
+def _drawn():
+    yield
+    plt.gcf().savefig(io.BytesIO())
+    plt.close("all")
+
+
+def line(axes, label):
+    return next(line for line in axes.lines if line.get_label().startswith(label))
+
+
+def test_distribution_marks_the_sampled_events():
+    model = rare.Distribution([90, 7, 3], ["calm", "$\\bad{$", "storm"])
+    axes = rare.plot_distribution(model, 0.04, rare.sample(model, 0.04, 20, seed=0))
+    assert [bar.get_height() for bar in axes.containers[0]] == pytest.approx([0.9, 0.07, 0.03])
+    assert line(axes, "sampled").get_xydata().tolist() == [[2, 0.03]]
+
+
+def test_a_million_events_stay_few_points():
+    model = rare.power_law(10**6, 0.9)
+    axes = rare.plot_distribution(model, 1e-6, rare.classical_sample(model, 1e-6, 10**5, seed=0))
+    ranks, heights = line(axes, "sampled").get_data()
+    assert heights == pytest.approx(model.probabilities[ranks - 1])
+    assert sum(len(line.get_xdata()) for line in axes.lines) < 5000
+    assert len(rare.plot_tails(model, rare.power_law(10**6, 1.2), 1e-6).patches) == 2
+
+
+def test_filter():
+    p, kept = line(rare.plot_filter(rare.ThresholdFilter(1e-4)), "degree").get_data()
+    assert kept[p <= 1e-4].min() > 0.98
+    assert kept[p >= 1.5e-4].max() < 1e-6
+
+
+def test_tails_are_matched_by_label():
+    a, b = rare.Distribution([96, 3, 1], "xyz"), rare.Distribution([1, 1, 98], "zwx")
+    _, own = plt.subplots()
+    assert rare.plot_tails(a, b, 0.1, names=["$\\a{$", "_b"], ax=own) is own
+    assert [text.get_text() for text in own.get_xticklabels()] == ["y", "z", "w"]
+    heights = [[bar.get_height() for bar in bars] for bars in own.containers]
+    assert np.allclose(heights, [[0.75, 0.25, 0], [0, 0.5, 0.5]])
+
+
+def test_cost_curves_cross_at_the_break_even():
+    axes = rare.plot_cost(rare.power_law(10**5, 0.9), 1e-5)
+    (shots, quantum), (_, classical) = (
+        map(np.array, line(axes, n).get_data()) for n in ("quantum", "classical")
+    )
+    crossing = np.exp(np.interp(0, np.log(quantum / classical), np.log(shots)))
+    assert line(axes, "break-even").get_xdata()[0] == pytest.approx(crossing, rel=0.1)
