@@ -64,7 +64,7 @@ def plot_distribution(
         threshold, (1 + margin) * threshold, color="gold", alpha=0.4, linewidth=0, label="ambiguous"
     )
     ax.set(yscale="log", ylabel="probability")
-    ax.legend(loc="upper right")
+    ax.legend(loc="best")
     return ax
 
 

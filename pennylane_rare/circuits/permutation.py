@@ -10,7 +10,7 @@ from .zero_test import zero_phase
 
 
 class Permutation(Composite):
-    """\\|x⟩ → \\|images[x]⟩, by one exchange of two basis states after another."""
+    """|x⟩ → |images[x]⟩, by one exchange of two basis states after another."""
 
     def __init__(self, images: np.ndarray, wires: Wires) -> None:
         super().__init__(wires, images=Table(images))

@@ -141,7 +141,7 @@ def require_state(num_wires: int, advice: str = "Use fewer wires.") -> None:
 
 
 def evolve(gates: Sequence[Operator], wires: Wires, state: np.ndarray | None = None) -> np.ndarray:
-    """The state on ``wires`` after the gates, from ``state`` or \\|0⟩, by lightning.qubit."""
+    """The state on ``wires`` after the gates, from ``state`` or |0⟩, by lightning.qubit."""
     require_state(len(wires))
     with QueuingManager.stop_recording():
         start = [] if state is None else [qml.StatePrep(state, wires, validate_norm=False)]

@@ -103,9 +103,9 @@ qml.add_decomps(ZeroTest, _rule)
 
 
 def zero_phase(angle: float, wires: Wires, spare: Wires) -> list[Operator]:
-    """The phase exp(i·angle) on \\|0…0⟩ of ``wires``.
+    """The phase exp(i·angle) on |0…0⟩ of ``wires``.
 
-    With a ``spare`` wire in \\|0⟩ the cost is linear. Without one the wires are taken off one by
+    With a ``spare`` wire in |0⟩ the cost is linear. Without one the wires are taken off one by
     one, each halving the angle, and the cost is quadratic.
     """
     if spare:

@@ -33,7 +33,7 @@ class Model(ABC):
     def _sampler(self, wires: Wires) -> Operator: ...
 
     def sampler(self, wires: WiresLike) -> Operator:
-        """The operator U with U\\|0⟩ = Σ √P(x) \\|x⟩ on ``wires``, most significant bit first."""
+        """The operator U with U|0⟩ = Σ √P(x) |x⟩ on ``wires``, most significant bit first."""
         register = read_wires(wires)
         if len(register) != self.num_wires:
             raise ValueError(

@@ -42,7 +42,7 @@ def _multiplexer_tally(wires: Wires) -> Tally:
 
 
 def loaders(rows: np.ndarray, controls: Wires, targets: Wires) -> list[Operator]:
-    """Gates that take ``targets`` from \\|0⟩ to the real state ``rows[c]``, for controls in c."""
+    """Gates that take ``targets`` from |0⟩ to the real state ``rows[c]``, for controls in c."""
     states = np.zeros((1 << len(controls), 1 << len(targets)))
     states[: rows.shape[0], : rows.shape[1]] = rows
     gates: list[Operator] = []

@@ -21,20 +21,20 @@ _MIN_MASS = 1e-13  # a fixed-point schedule for it stays below MAX_ROUNDS
 
 
 class RareAmplifier(FilterOperation):
-    """Prepare the rare-event state from \\|0⟩: source, projector, and amplitude amplification.
+    """Prepare the rare-event state from |0⟩: source, projector, and amplitude amplification.
 
-    The flag-0 part is proportional to Σ f(√P(x)) √Q(x) \\|x⟩, with the work wires in \\|0⟩. If
+    The flag-0 part is proportional to Σ f(√P(x)) √Q(x) |x⟩, with the work wires in |0⟩. If
     its probability without amplification is sin²θ, then k plain rounds make it sin²((2k+1)θ), and
     apply 2k + 1 projectors. Give exactly one of ``rounds``, ``rare_mass`` and ``min_rare_mass``.
 
     Args:
-        sampler: U with U\\|0⟩ = Σ √P(x) \\|x⟩, which decides what is rare.
+        sampler: U with U|0⟩ = Σ √P(x) |x⟩, which decides what is rare.
         threshold: Δ, or a `ThresholdFilter`. With a mass and a plain Δ, the mass sets the leakage.
         wires: The event register, most significant bit first.
         flag_wire: The wire on which 0 means success.
         work_wires: As for `RareProjector`. One wire more is used if given, and brings the
             reflection of each round from a quadratic to a linear number of gates.
-        source: The circuit that prepares Σ √Q(x) \\|x⟩; by default the sampler.
+        source: The circuit that prepares Σ √Q(x) |x⟩; by default the sampler.
         rounds: The number of plain Grover rounds.
         rare_mass: The source's mass on rare events, if known: success near 1, with no overshoot.
         min_rare_mass: A lower bound on that mass: success is at least 0.99 for any mass above it.
@@ -99,7 +99,7 @@ class RareAmplifier(FilterOperation):
     def schedule(self) -> Schedule:
         """The phases of the rounds.
 
-        :meta private:
+        @private
         """
         goal, amount = self.hyperparameters["goal"]
         if goal == "rounds":
@@ -143,7 +143,7 @@ class RareAmplifier(FilterOperation):
     def tally_for(self, projector: Tally, rounds: int) -> Tally:
         """What this amplifier would be made of with another projector and round count.
 
-        :meta private:
+        @private
         """
         prepare = lowered(self.source)
         each_round = [qml.PhaseShift(1.0, self.flag_wire), *self._reflection(1.0)]

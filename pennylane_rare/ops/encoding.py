@@ -11,10 +11,10 @@ from .registers import CALLS, SamplerOperation, read_registers
 
 
 class AmplitudeBlockEncoding(SamplerOperation):
-    """Block-encode diag(⟨x\\|U\\|0⟩), with the work wires in \\|0⟩ before and after.
+    """Block-encode diag(⟨x|U|0⟩), with the work wires in |0⟩ before and after.
 
     The direct encoding runs U on the work wires and adds the event register to them:
-    \\|x⟩\\|0⟩ → \\|x⟩ Σ ψ(y) \\|y ⊕ x⟩. That is one uncontrolled call. With hidden wires it is a
+    |x⟩|0⟩ → |x⟩ Σ ψ(y) |y ⊕ x⟩. That is one uncontrolled call. With hidden wires it is a
     projected encoding, whose singular values are √P(x). The paper's Hermitian encoding takes six
     controlled calls and two more work wires, and needs real amplitudes.
 
@@ -63,7 +63,7 @@ class AmplitudeBlockEncoding(SamplerOperation):
 
     @property
     def output_wires(self) -> Wires:
-        """The work wires that are \\|0⟩ in the block's image."""
+        """The work wires that are |0⟩ in the block's image."""
         # Only the event twins are tested here: hidden wires may hold anything.
         tested = len(self.event_wires) if self.encoding == "direct" else None
         return Wires(self.work_wires[:tested])

@@ -28,18 +28,18 @@ class FilterOperation(SamplerOperation):
 
     @property
     def flag_wire(self) -> Hashable:
-        """The wire on which 0 means success. It must start in \\|0⟩."""
+        """The wire on which 0 means success. It must start in |0⟩."""
         return self.hyperparameters["flag"][0]
 
 
 class RareProjector(FilterOperation, Conjugation):
     """Flag the rare events in any state of the event register.
 
-    \\|x⟩\\|0⟩ → f(√P(x)) \\|x⟩\\|flag=0⟩\\|work=0⟩ + \\|flag=1⟩\\|unspecified⟩. Flag 0 alone
+    |x⟩|0⟩ → f(√P(x)) |x⟩|flag=0⟩|work=0⟩ + |flag=1⟩|unspecified⟩. Flag 0 alone
     means success. The operation is its own inverse, and one control on it controls no sampler call.
 
     Args:
-        sampler: U with U\\|0⟩ = Σ √P(x) \\|x⟩, as an operator or a quantum function without
+        sampler: U with U|0⟩ = Σ √P(x) |x⟩, as an operator or a quantum function without
             arguments. The projector only learns P from it: prepare the input yourself.
         threshold: Δ, or a `ThresholdFilter`.
         wires: The event register, most significant bit first. U's other wires are hidden.

@@ -30,7 +30,7 @@ class SamplerOperation(Composite):
 
     @property
     def work_wires(self) -> Wires:
-        """The work wires in use. They must start in \\|0⟩."""
+        """The work wires in use. They must start in |0⟩."""
         return self.hyperparameters["work_wires"]
 
     @property

@@ -60,8 +60,8 @@ class Promise:
 class ThresholdFilter:
     """An even polynomial f of the amplitude √P that is near 1 for rare events and near 0 otherwise.
 
-    It promises \\|f\\| ≤ 1 on [−1, 1], f ≥ 1 − ``epsilon`` for P ≤ ``threshold``, and
-    \\|f\\| ≤ ``leakage`` for P ≥ (1 + ``margin``) · ``threshold``, and verifies this between grid
+    It promises |f| ≤ 1 on [−1, 1], f ≥ 1 − ``epsilon`` for P ≤ ``threshold``, and
+    |f| ≤ ``leakage`` for P ≥ (1 + ``margin``) · ``threshold``, and verifies this between grid
     points too. Polynomial and phases are computed on first use and cached in the process.
 
     Args:
@@ -132,7 +132,7 @@ class ThresholdFilter:
 
     @property
     def leakage(self) -> float:
-        """The largest \\|f\\| over common events, as achieved."""
+        """The largest |f| over common events, as achieved."""
         return self._design.leakage
 
     @property

@@ -23,7 +23,7 @@ def find_phases(coefficients: ArrayLike, *, solver: str = "nlft") -> np.ndarray:
     is at most 1e-10, or 1e-15 × degree above degree 100,000.
 
     Args:
-        coefficients: Chebyshev coefficients of f, lowest first, with \\|f\\| < 1 on [−1, 1].
+        coefficients: Chebyshev coefficients of f, lowest first, with |f| < 1 on [−1, 1].
         solver: ``"nlft"``, the inverse nonlinear FFT, or ``"pyqsp"``, the paper's Newton method.
 
     Returns:
@@ -31,7 +31,7 @@ def find_phases(coefficients: ArrayLike, *, solver: str = "nlft") -> np.ndarray:
 
     Raises:
         ValueError: If f is not real, has no parity, exceeds 1, or is of too high a degree.
-        ArithmeticError: If the solver misses the error bound, as it may where \\|f\\| touches 1.
+        ArithmeticError: If the solver misses the error bound, as it may where |f| touches 1.
 
     >>> rare.find_phases([0, 0.5]).round(4)
     array([0.2618, 0.2618])
@@ -91,7 +91,7 @@ def _checked(coefficients: ArrayLike) -> np.ndarray:
 
 
 def _grid_peak(b: np.ndarray) -> float:
-    """The peak of \\|b\\| on a grid of the circle that sees at least cos(π/4) of the true peak."""
+    """The peak of |b| on a grid of the circle that sees at least cos(π/4) of the true peak."""
     return float(np.abs(fft.rfft(b, fft.next_fast_len(max(2 * len(b), 1024), real=True))).max())
 
 

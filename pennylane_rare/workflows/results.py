@@ -92,7 +92,7 @@ class Samples(Result):
     def at(cls, positions: np.ndarray, labels: Sequence[Hashable], calls: int) -> "Samples":
         """The samples that stand at these positions in ``labels``.
 
-        :meta private:
+        @private
         """
         distinct, which, counts = np.unique(positions, return_inverse=True, return_counts=True)
         names = [labels[position] for position in distinct.tolist()]

@@ -32,7 +32,7 @@ class Comparison(Result):
     """The answer of `compare_tails`.
 
     Attributes:
-        overlap: \\|⟨A_rare\\|B_rare⟩\\|²: 1 for equal tails, and 0 for disjoint ones.
+        overlap: |⟨A_rare|B_rare⟩|²: 1 for equal tails, and 0 for disjoint ones.
         interval: Bounds that allow for the shots and for the filters' error.
         confidence: The least chance that they hold.
         sampler_calls: Every call of either sampler that was paid.

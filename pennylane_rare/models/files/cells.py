@@ -40,7 +40,8 @@ def note(message: str) -> None:
 
 
 def _bare(cell: str) -> str:
-    return cell if cell.isdigit() else _UNITS.sub("", cell.translate(_SIGNS))
+    plain = cell.isascii() and cell[-1:].isdigit() and cell[0] != "$"
+    return cell if plain else _UNITS.sub("", cell.translate(_SIGNS))
 
 
 def is_number(cell: str) -> bool:

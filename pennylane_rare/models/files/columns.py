@@ -18,6 +18,7 @@ _LABEL = re.compile(r"(label|event|name|categor(y|ie)|outcome|bin|observation|sy
 _BAD_NUMBER = re.compile(r"|n/?a|nan|null|none|[-+]?inf(inity)?|[-–?.]+|#\S+|[-+<>~]?\d\S*")
 _GUESSED_HEADER = "line {} is taken as the header. Set header to false if it is data."
 _GUESSED_TITLE = "line {} is skipped as a title."
+_SAMPLE = 1000  # rows that decide what a column holds
 _PREAMBLE = 100  # rows that are searched for a header
 
 
@@ -32,7 +33,7 @@ class Columns:
         rows = _trimmed(grid.rows)
         if not rows:
             raise ValueError("there is no data.")
-        self.width = Counter(len(cells) for _, cells in rows[::-1][:1000]).most_common(1)[0][0]
+        self.width = Counter(len(cells) for _, cells in rows[:-_SAMPLE:-1]).most_common(1)[0][0]
         header = grid.header if header is None else header
         asked = {_key(name) for name in wanted if isinstance(name, str)}
         found = (k for k, (_, c) in enumerate(rows[:_PREAMBLE]) if asked <= set(map(_key, c)))
@@ -81,17 +82,17 @@ class Columns:
             note(_GUESSED_TITLE.format(rows[skipped[-1]][0]))
         return (above[-1] + 1, True) if above else (first, False)
 
-    def cells(self, index: int) -> list[str]:
-        """One column."""
-        return [cells[index] if index < len(cells) else "" for cells in self._rows]
+    def cells(self, index: int, limit: int | None = None) -> list[str]:
+        """One column, or the top of it."""
+        return [cells[index] if index < len(cells) else "" for cells in self._rows[:limit]]
 
     def is_numeric(self, index: int) -> bool:
         """Whether the column is mostly numbers."""
-        sample = [cells[index] for cells in self._rows[:1000] if index < len(cells)]
+        sample = list(filter(None, self.cells(index, _SAMPLE)))
         return 2 * sum(map(is_number, sample)) >= len(sample)
 
     def _is_signed(self, index: int) -> bool:
-        sample = self.cells(index)[:1000]
+        sample = self.cells(index, _SAMPLE)
         return 3 * sum(cell.startswith(("+", "-", "−")) for cell in sample) > max(len(sample), 6)
 
     def index(self, column: Column) -> int:
@@ -131,10 +132,12 @@ class Columns:
             weights = self._one_of(likely, "the weights: set weight")
         if labels is None and self.width > 1:
             free = [k for k in self._named if k != weights] or [0]
-            text = [k for k in free if not self.is_numeric(k)]
-            labels = self._one_of(
-                self._matching(free, _LABEL) or text or free, "the labels: set label"
-            )
+            varied = [k for k in free if len(set(self.cells(k, _SAMPLE))) > 1] or free
+            known = self._matching(free, _LABEL)
+            text = [k for k in varied if not self.is_numeric(k)]
+            labels = self._one_of(known or text or varied, "the labels: set label")
+            if not known and len(varied) > 1:
+                note(f"Column {labels + 1} is taken as the labels. Set label to choose another.")
         if labels == weights:
             raise ValueError("label and weight must be two different columns.")
         return labels, weights
@@ -189,7 +192,7 @@ def _trimmed(rows: list[Row]) -> list[Row]:
     for _, cells in rows:
         while len(cells) > 1 and not cells[-1]:
             cells.pop()
-        if len(cells) > len(used) or max(used, default=0) >= len(used):
+        if not used.issuperset(range(len(cells))):
             used.update(k for k, cell in enumerate(cells) if cell)
     if len(used) > max(used, default=-1):
         return rows

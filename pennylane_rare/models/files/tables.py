@@ -120,7 +120,10 @@ class Reader:
         labels = None if names is None else _labels(columns.cells(names))
         kept = np.ones(len(weights), bool)
         kept[_total_rows(weights, labels, lines) if totals is None else [-1] * totals] = False
-        if columns.cells(place)[0].endswith("%") and abs((total := weights[kept].sum()) - 100) > 1:
+        if (
+            columns.cells(place, 1)[0].endswith("%")
+            and abs((total := weights[kept].sum()) - 100) > 1
+        ):
             note(f"The percentages sum to {total:g}, and are scaled to 100.")
         if labels is None:
             return weights[kept], None
@@ -130,6 +133,8 @@ class Reader:
                 raise ValueError(f"line {line}: the label is missing.")
             if keep:
                 summed[name] = summed.get(name, 0) + value
+        if len(summed) == 1 < kept.sum():
+            note("All rows have the same label, and so are one event. Set label if that is wrong.")
         return np.array(list(summed.values())), list(summed)
 
 

@@ -54,7 +54,7 @@ class Memory:
 
     @property
     def unitary(self) -> np.ndarray | None:
-        """One step, on a symbol's wires in \\|0⟩ and then the memory's: Σ \\|x⟩ ⊗ kraus[x]."""
+        """One step, on a symbol's wires in |0⟩ and then the memory's: Σ |x⟩ ⊗ kraus[x]."""
         if self.kraus is None:
             return None
         symbols, size, _ = self.kraus.shape

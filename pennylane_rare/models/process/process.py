@@ -27,7 +27,7 @@ class Process:
     """A hidden Markov model over a finite alphabet.
 
     Args:
-        transitions: ``transitions[x, i, j]`` = Pr(emit x and move to j \\| in i); ≤ 2048 states.
+        transitions: ``transitions[x, i, j]`` = Pr(emit x and move to j | in i); ≤ 2048 states.
         symbols: The name of each symbol in labels; by default "0", "1" and so on. Names of more
             than one character are joined by commas.
 
@@ -94,7 +94,7 @@ class Process:
 
     @property
     def transitions(self) -> np.ndarray:
-        """Pr(emit x and move to j \\| in i), indexed by x, i and j. Read-only."""
+        """Pr(emit x and move to j | in i), indexed by x, i and j. Read-only."""
         return self._transitions
 
     @property
@@ -199,7 +199,7 @@ class Process:
             start: The first state, or ``"stationary"``.
             circuit: ``"rotations"``, controlled on the last symbols, is the default where those fix
                 the state and fit in 12 wires. ``"recurrent"`` is the paper's circuit; its memory
-                ends in \\|0⟩ under the same condition, and otherwise stays as hidden wires.
+                ends in |0⟩ under the same condition, and otherwise stays as hidden wires.
         """
         labels = Words(self._symbols, integer("length", length, 1, MAX_LENGTH))
         transitions, classes = self._merged

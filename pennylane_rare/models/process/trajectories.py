@@ -138,7 +138,7 @@ class RotationSampler(_Sampler):
 class RecurrentSampler(_Sampler):
     """The paper's circuit: one unitary couples the memory to each symbol in turn.
 
-    Where the last symbols fix the memory, they return it to \\|0⟩. A mixed start is purified.
+    Where the last symbols fix the memory, they return it to |0⟩. A mixed start is purified.
     """
 
     def _gates(self) -> list[Operator]:
