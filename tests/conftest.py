@@ -1,5 +1,14 @@
 import os
 
+import pytest
+
 # The tests run in parallel, and threads that wait for a busy core cost far more than they gain.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("markexpr"):
+        for item in items:
+            if item.get_closest_marker("heavy"):
+                item.add_marker(pytest.mark.skip(reason="run with -m heavy"))

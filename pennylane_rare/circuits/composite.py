@@ -58,7 +58,7 @@ class Composite(Operation):
         raise NotImplementedError
 
     def tally(self) -> Tally:
-        """Operators, each with a multiplicity, that cost the same as the decomposition."""
+        """Operators, each with a multiplicity, that cost the same as the decomposition. @private"""
         return ((gate, 1) for gate in self.gates())
 
     def gates(self) -> list[Operator]:

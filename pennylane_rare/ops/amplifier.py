@@ -40,6 +40,10 @@ class RareAmplifier(FilterOperation):
         min_rare_mass: A lower bound on that mass: success is at least 0.99 for any mass above it.
         encoding: ``"direct"`` or ``"hermitian"``.
 
+    Attributes:
+        filter: The `ThresholdFilter`.
+        work_wires: The work wires in use.
+
     Raises:
         ValueError: If not exactly one schedule is given, or as `RareProjector` does.
 

@@ -25,6 +25,9 @@ class AmplitudeBlockEncoding(SamplerOperation):
             By default the operation makes its own labels.
         encoding: ``"direct"`` or ``"hermitian"``.
 
+    Attributes:
+        work_wires: The work wires in use.
+
     Raises:
         ValueError: If registers overlap or are too small, the sampler measures, or the Hermitian
             encoding is asked of a sampler that is seen to be complex or to leave garbage.
@@ -51,7 +54,7 @@ class AmplitudeBlockEncoding(SamplerOperation):
 
     @classmethod
     def within(cls, op: SamplerOperation) -> "AmplitudeBlockEncoding":
-        """The encoding that another operation uses."""
+        """The encoding that another operation uses. @private"""
         names = ("sampler", "event_wires", "work_wires", "encoding")
         settings = {name: op.hyperparameters[name] for name in names}
         return cls._build(op.event_wires + op.work_wires, settings)
@@ -63,7 +66,7 @@ class AmplitudeBlockEncoding(SamplerOperation):
 
     @property
     def output_wires(self) -> Wires:
-        """The work wires that are |0⟩ in the block's image."""
+        """The work wires that are |0⟩ in the block's image. @private"""
         # Only the event twins are tested here: hidden wires may hold anything.
         tested = len(self.event_wires) if self.encoding == "direct" else None
         return Wires(self.work_wires[:tested])

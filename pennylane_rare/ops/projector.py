@@ -47,6 +47,10 @@ class RareProjector(FilterOperation, Conjugation):
         work_wires: As for `AmplitudeBlockEncoding`. Default labels are derived from the flag's.
         encoding: ``"direct"`` or ``"hermitian"``.
 
+    Attributes:
+        filter: The `ThresholdFilter`.
+        work_wires: The work wires in use.
+
     Raises:
         ValueError: If the threshold is outside (0, 1), or as `AmplitudeBlockEncoding` does.
 
@@ -81,7 +85,7 @@ class RareProjector(FilterOperation, Conjugation):
 
     @classmethod
     def within(cls, op: FilterOperation) -> "RareProjector":
-        """The projector that another operation uses."""
+        """The projector that another operation uses. @private"""
         names = ("sampler", "event_wires", "work_wires", "encoding", "filter", "flag")
         settings = {name: op.hyperparameters[name] for name in names}
         return cls._build(op.event_wires + settings["flag"] + op.work_wires, settings)

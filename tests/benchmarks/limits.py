@@ -9,6 +9,8 @@ from pathlib import Path
 
 from harness import report
 
+# A process that was started in the background inherits the order to ignore Ctrl-C.
+START = "import pennylane_rare as rare, signal; signal.signal(2, signal.default_int_handler)"
 LONG = {
     "phases": "rare.ThresholdFilter(4e-10).phases",
     "sample": "rare.sample(rare.power_law(2**26, 0.9), 1e-9, 10**6)",
@@ -23,7 +25,7 @@ def run():
     ).items():
         report(f"refusal: {name}", taken, at_most=2, detail=error[:60])
     for name, work in LONG.items():
-        program = f"import pennylane_rare as rare; print(flush=True); {work}"
+        program = f"{START}; print(flush=True); {work}"
         with subprocess.Popen(
             [sys.executable, "-c", program], stdout=subprocess.PIPE, stderr=subprocess.PIPE
         ) as child:

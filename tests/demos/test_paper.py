@@ -42,6 +42,7 @@ def test_the_classical_curve():
     assert classical_tvd(CHAIN, 4000) == pytest.approx(0.134, abs=0.015)
 
 
+@pytest.mark.heavy
 @pytest.mark.parametrize("case", [COIN, CHAIN])
 def test_amplified_probabilities(case):
     (model, threshold), found = case.at(4), amplified(case)

@@ -10,10 +10,10 @@ METHODS = [
     ("default.qubit", "backprop"),
     ("default.qubit", "adjoint"),
     ("lightning.qubit", "adjoint"),
-    ("lightning.qubit", "parameter-shift"),
+    pytest.param("lightning.qubit", "parameter-shift", marks=pytest.mark.heavy),
     ("rare.qubit", "best"),
     ("rare.qubit", "adjoint"),
-    ("rare.qubit", "parameter-shift"),
+    pytest.param("rare.qubit", "parameter-shift", marks=pytest.mark.heavy),
 ]
 
 
@@ -84,8 +84,6 @@ SAMPLERS = {
 @pytest.mark.parametrize(("device", "method"), METHODS)
 @each_interface
 def test_other_samplers(kind, device, method, interface):
-    if method == "parameter-shift" and (device, interface) != ("lightning.qubit", "autograd"):
-        pytest.skip("slow, and the same decomposition")
     wanted = differences(cost("projector", "lightning.qubit", None, SAMPLERS[kind]), POINT)
     found = gradient(interface, cost("projector", device, method, SAMPLERS[kind]), POINT)
     assert found == pytest.approx(wanted, abs=1e-6)

@@ -30,7 +30,13 @@ each_operation = pytest.mark.parametrize("build", OPERATIONS.values(), ids=OPERA
 each_sampler = pytest.mark.parametrize("sampler", SAMPLERS.values(), ids=SAMPLERS)
 
 
-@each_operation
+@pytest.mark.parametrize(
+    "build",
+    [
+        pytest.param(build, id=name, marks=[pytest.mark.heavy] * (name == "amplifier"))
+        for name, build in OPERATIONS.items()
+    ],
+)
 @each_sampler
 def test_assert_valid(build, sampler, graph):
     op = build(sampler())

@@ -29,6 +29,7 @@ def test_masses_and_costs(serial):
     assert len(str(serial).splitlines()) == 5
 
 
+@pytest.mark.heavy
 def test_pools(serial):
     for pool in (
         ThreadPoolExecutor(4),
