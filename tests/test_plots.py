@@ -2,6 +2,7 @@ import io
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pennylane as qml
 import pytest
 
 import pennylane_rare as rare
@@ -56,3 +57,11 @@ def test_cost_curves_cross_at_the_break_even():
     )
     crossing = np.exp(np.interp(0, np.log(quantum / classical), np.log(shots)))
     assert line(axes, "break-even").get_xdata()[0] == pytest.approx(crossing, rel=0.1)
+
+
+def test_a_plot_adds_nothing_to_a_circuit():
+    model = rare.Distribution([99, 1])
+    with qml.queuing.AnnotatedQueue() as queue:
+        rare.plot_tails(model, rare.Distribution([1, 99], [1, 0]), 0.1)
+        rare.plot_cost(model, 0.1)
+    assert not queue.queue

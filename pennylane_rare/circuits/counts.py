@@ -18,8 +18,9 @@ _FREE = {"Hadamard", "PauliX", "PauliY", "PauliZ", "S", "SX", "GlobalPhase", "Id
 
 def parts(op: Operator) -> Tally:
     """What the operator is made of, with each gate object once."""
-    tally = op.tally() if isinstance(op, Composite) else ((gate, 1) for gate in op.decomposition())
-    return distinct(tally)
+    if isinstance(op, Composite | ZeroTest):
+        return distinct(op.tally())
+    return distinct((gate, 1) for gate in op.decomposition())
 
 
 @QueuingManager.stop_recording()

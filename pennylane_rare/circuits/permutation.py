@@ -1,11 +1,14 @@
 """Reordering of basis states."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
+from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
-from .composite import Composite, Table
+from .composite import Composite, Table, Tally
 from .zero_test import zero_phase
 
 
@@ -21,13 +24,29 @@ class Permutation(Composite):
         moved[self.hyperparameters["images"].values] = rows
         return moved
 
-    def _gates(self) -> list[Operator]:
-        images, gates = self.hyperparameters["images"].values.tolist(), []
+    def _exchanges(self) -> Iterator[tuple[int, int]]:
+        images = self.hyperparameters["images"].values.tolist()
         for here in range(len(images)):
             while (there := images[here]) != here:
-                gates += self._exchange(here, there)
+                yield here, there
                 images[here], images[there] = images[there], there
-        return gates
+
+    def _gates(self) -> list[Operator]:
+        return [gate for pair in self._exchanges() for gate in self._exchange(*pair)]
+
+    @QueuingManager.stop_recording()
+    def tally(self) -> Tally:
+        count = flips = copies = 0
+        for first, second in self._exchanges():
+            count += 1
+            flips += first.bit_count() + 2
+            copies += (first ^ second).bit_count() - 1
+        return [
+            (qml.X(self.wires[0]), 2 * flips),
+            (qml.H(self.wires[0]), 2 * count),
+            *([(qml.CNOT(self.wires[:2]), 2 * copies)] if copies else []),
+            *((gate, count) for gate in zero_phase(np.pi, self.wires, Wires([]))),
+        ]
 
     def _exchange(self, first: int, second: int) -> list[Operator]:
         ones, differing = (

@@ -8,7 +8,7 @@ from pennylane.operation import Operator
 from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
-from .composite import queued, resources
+from .composite import Tally, queued, resources
 
 
 class ZeroTest(qml.MultiControlledX):
@@ -31,6 +31,21 @@ class ZeroTest(qml.MultiControlledX):
 
     def decomposition(self) -> list[Operator]:
         return queued(_gates(self.control_wires, self.wires[-1], self.work_wires))
+
+    @QueuingManager.stop_recording()
+    def tally(self) -> Tally:
+        """The decomposition's gates by kind. A wide reflection holds thousands of these tests."""
+        count, wires = len(self.wires) - 1, self.wires[:3]
+        if count < 3 or len(self.work_wires) < count - 2:
+            return ((gate, 1) for gate in self.decomposition())
+        return [
+            (qml.X(wires[0]), 2 * count),
+            (qml.Toffoli(wires), 2),
+            (qml.CNOT(wires[:2]), 8 * count - 18),
+            (qml.H(wires[0]), 4 * (count - 2)),
+            (qml.T(wires[0]), 4 * (count - 2)),
+            (qml.adjoint(qml.T(wires[0])), 4 * (count - 2)),
+        ]
 
 
 def zero_test(controls: Sequence, target: Hashable, borrowed: Sequence) -> ZeroTest:

@@ -8,7 +8,8 @@ from pennylane.ops import SymbolicOp
 from pennylane.queuing import QueuingManager
 
 from ..circuits.counts import parts
-from ..circuits.sampler import require_state
+from ..circuits.permutation import Permutation
+from ..circuits.sampler import Preparation, require_state
 from .registers import SamplerOperation
 
 MAX_GATES = 10_000_000
@@ -26,6 +27,8 @@ def _count(op: Operator, inside: bool) -> int:
     inside = inside or isinstance(op, SamplerOperation)
     if isinstance(op, StatePrepBase | qml.MottonenStatePreparation):
         return inside * (len(op.wires) if isinstance(op, qml.BasisState) else 2 << len(op.wires))
+    if isinstance(op, Preparation | Permutation) and not inside:
+        return 0
     if op.has_matrix or not op.has_decomposition:
         return int(inside)
     if isinstance(op, SymbolicOp):

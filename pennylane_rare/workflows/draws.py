@@ -7,11 +7,12 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import betainc, betaincc
 
+from ..arguments import integer
 from ..models.labels import to_bits
 from .problem import Problem
 from .runner import Seed
 
-_MAX_DRAWS = 2**62
+_MAX_DRAWS = 2**62  # NumPy counts in 64 bits
 
 
 class Draws:
@@ -28,6 +29,7 @@ class Draws:
 
     def learn(self, draws: int, cut: int) -> None:
         """Bring the model's draws up to ``draws``, and accept events seen at most ``cut`` times."""
+        integer("The number of classical draws", draws, 0, _MAX_DRAWS)
         # Impossible events are left out: the last one would gather the rounding errors.
         (support,) = np.nonzero(self._model)
         chances = self._model[support]
@@ -39,7 +41,7 @@ class Draws:
 
     def hits(self, draws: int) -> int:
         """How many of ``draws`` from the source are accepted."""
-        self.sampler_calls += draws
+        self.sampler_calls += integer("The number of classical draws", draws, 0, _MAX_DRAWS)
         return int(self._rng.binomial(draws, self._rate))
 
     def wait_for(self, hits: int) -> None:
@@ -65,17 +67,16 @@ def binomial_test(low: float, high: float, above: float, below: float) -> tuple[
 
     def draws_for(cut: int) -> int:
         def enough(draws: int) -> bool:
-            return betaincc(cut + 1, draws - cut, high) <= below
+            return betaincc(cut + 1.0, float(draws - cut), high) <= below
 
-        reach = 2 * (cut + 1 - math.log(below)) / high  # enough by Chernoff's bound
-        if reach > _MAX_DRAWS:
-            raise ValueError(
-                f"Telling {low:g} from {high:g} takes over the limit of {_MAX_DRAWS:.1e} draws."
-            )
-        return bisect_left(range(math.ceil(reach) + 1), True, cut + 1, key=enough)
+        fails, suffices = cut, math.ceil(2 * (cut + 1 - math.log(below)) / high)  # by Chernoff
+        while suffices - fails > 1:
+            middle = (fails + suffices) // 2
+            fails, suffices = (fails, middle) if enough(middle) else (middle, suffices)
+        return suffices
 
     def holds(cut: int) -> bool:
-        return betainc(cut + 1, draws_for(cut) - cut, low) <= above
+        return betainc(cut + 1.0, float(draws_for(cut) - cut), low) <= above
 
     top = 1
     while not holds(top):

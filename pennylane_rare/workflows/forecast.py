@@ -122,7 +122,7 @@ class _ExpectedDraws:
 
         def accepted(places: np.ndarray) -> np.ndarray:
             chances = tail.threshold * (1 + tail.margin * places)
-            return betaincc(cut + 1, draws - cut, chances) if draws else np.ones(len(places))
+            return betaincc(cut + 1, float(draws - cut), chances) if draws else np.ones(len(places))
 
         self.rate = tail.passed(accepted)
 

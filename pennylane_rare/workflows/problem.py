@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from pennylane.operation import Operator
+from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
 from ..device.shortcut import Shortcut
@@ -25,6 +26,7 @@ class Problem:
     alignment: Alignment
 
     @classmethod
+    @QueuingManager.stop_recording()
     def of(cls, model: Model, source: Model | None = None, name: str = "a") -> "Problem":
         """The problem for a user's models, on wires of its own."""
         alignment = Alignment(model, source)

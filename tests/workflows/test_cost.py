@@ -89,6 +89,13 @@ def test_far_beyond_simulation():
         rare.estimate_cost(model, 1e-12)
 
 
+def test_more_draws_than_numpy_can_count():
+    model = rare.Distribution([99, 1])
+    assert rare.estimate_cost(model, 1e-12, rare_mass=0.1, margin=0.001).classical_draws > 2**63
+    with pytest.raises(ValueError, match=r"classical draws.* above the limit"):
+        rare.classical_sample(model, 1e-18, 1)
+
+
 def test_empty_tail():
     with pytest.raises(rare.NoRareEventsError, match="Raise threshold"):
         rare.estimate_cost(rare.Distribution([1, 1, 0]), 0.1)
