@@ -10,7 +10,7 @@ from .results import nothing_rare
 from .runner import Runner
 from .search import Accuracy, look, search
 
-_WIDENING = 12  # the first filter's band over the second's; 8 to 20 cost much the same
+_WIDENING = 12  # the first filter's band over the second's; wider lets too many events pass
 _FIRST_SHARE = 0.2  # of epsilon
 
 
