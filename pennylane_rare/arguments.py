@@ -18,6 +18,11 @@ def number(name: str, value: Any, low: float, high: float = math.inf, ends: str 
     return real
 
 
+def summed_probability(name: str, value: Any, low: float) -> float:
+    """``value`` as a float from ``low`` to 1. A sum of probabilities may pass 1 by rounding."""
+    return min(number(name, value, low, 1 + 1e-9, "[]"), 1)
+
+
 def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
     """``value`` as an int from ``low`` to ``high``, both included."""
     plain = _scalar(value)

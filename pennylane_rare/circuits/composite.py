@@ -88,7 +88,7 @@ class Composite(Operation):
     def adjoint(self) -> Operator:
         if (kept := vars(self).get("_kept_inverse")) is None:
             with QueuingManager.stop_recording():
-                kept = Circuit([inverse(gate) for gate in self.gates()[::-1]], self.wires).frozen()
+                kept = Circuit(undone(self.gates()), self.wires).frozen()
             if "_kept" in vars(self):
                 self._kept_inverse = kept
         return queued([kept])[0]
@@ -237,6 +237,11 @@ class Circuit(Composite):
 def inverse(gate: Operator) -> Operator:
     """A plain gate's inverse at once, for the sake of gradients; a composite's lazily."""
     return qml.adjoint(gate, lazy=isinstance(gate, Composite))
+
+
+def undone(gates: Sequence[Operator]) -> list[Operator]:
+    """The gates that undo these."""
+    return [inverse(gate) for gate in reversed(gates)]
 
 
 def queued(gates: list[Operator]) -> list[Operator]:

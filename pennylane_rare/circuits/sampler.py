@@ -12,7 +12,7 @@ from pennylane.tape import QuantumScript
 from pennylane.wires import Wires, WiresLike
 
 from .. import memory
-from .composite import Circuit, Composite, inverse
+from .composite import Circuit, Composite, undone
 from .permutation import Permutation
 
 Sampler: TypeAlias = Operator | Callable[[], Any]
@@ -81,7 +81,7 @@ def _unitaries(gate: Any, name: str) -> list[Operator]:
         return [part for factor in gate.operands[::-1] for part in _unitaries(factor, name)]
     if isinstance(gate, Adjoint):
         parts = _unitaries(gate.base, name)
-        return [gate] if parts[0] is gate.base else [inverse(part) for part in parts[::-1]]
+        return [gate] if parts[0] is gate.base else undone(parts)
     if type(gate) in (Controlled, qml.ops.ControlledOp):
         parts = _unitaries(gate.base, name)
         if parts[0] is not gate.base:

@@ -8,7 +8,7 @@ from pennylane.operation import Operator
 from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
-from .composite import Tally, queued, resources
+from .composite import Tally, queued, resources, undone
 
 
 class ZeroTest(qml.MultiControlledX):
@@ -101,8 +101,7 @@ def around_diagonal(
     else:
         top = _chain([spare[-1] if spare else others[0], last], [target])
         test = [*map(qml.X, controls), *top, *(_chain(others, spare) + top if spare else [])]
-    undo = [qml.adjoint(gate, lazy=False) for gate in test[::-1]]
-    return [*test, middle, *undo]
+    return [*test, middle, *undone(test)]
 
 
 def _resources(num_control_wires: int, num_work_wires: int, **_: Any) -> dict:

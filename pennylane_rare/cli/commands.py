@@ -85,15 +85,10 @@ def cost(args: Namespace) -> str:
 def export(args: Namespace) -> str:
     """Write the amplifier as OpenQASM 2: q[0] is the flag, and the event follows from q[1]."""
     model, threshold, options = _problem(args)
-    goal = {
-        name: value
-        for name in ("rounds", "rare_mass")
-        if (value := getattr(args, name)) is not None
-    }
-    known = args.rare_mass or (
-        None if goal else estimate_cost(model, threshold, **options).rare_mass
-    )
-    leakage = None if known is None else leakage_for(number("rare_mass", known, 0, 1, "(]"))
+    known = args.rare_mass
+    if known is None and args.rounds is None:
+        known = estimate_cost(model, threshold, **options).rare_mass
+    leakage = leakage_for(number("rare_mass", known, 0, 1, "(]")) if known else None
     filter_ = ThresholdFilter(threshold, margin=args.margin, leakage=leakage)
     problem = Problem.of(model, options["source"])
     op = RareAmplifier(
@@ -102,7 +97,8 @@ def export(args: Namespace) -> str:
         problem.wires,
         "flag",
         source=problem.source,
-        **(goal or {"rare_mass": known}),
+        rounds=args.rounds,
+        rare_mass=known,
     )
     program = to_qasm(op, Wires(["flag"]) + problem.wires)
     facts = {

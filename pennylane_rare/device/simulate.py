@@ -12,7 +12,7 @@ from pennylane.typing import Result
 from pennylane.wires import Wires
 
 from .. import memory
-from ..models.labels import to_bits
+from ..models.labels import drawn_bits
 from ..ops import RareAmplifier
 from ..ops.limits import gate_count, require_simulable
 from ..ops.projector import FilterOperation
@@ -37,8 +37,7 @@ def simulate(
         survival, running = shortcut.successes(op)
         results = []
         for shots in _surviving(tape, survival, rng, fill_shots):
-            codes = running.searchsorted(rng.random(shots) * running[-1], side="right")
-            bits = to_bits(codes, len(op.event_wires))
+            bits = drawn_bits(running, shots, rng)
             results.append(
                 _packed([mp.process_samples(bits, op.event_wires) for mp in tape.measurements])
             )

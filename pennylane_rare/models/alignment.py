@@ -61,7 +61,7 @@ class Alignment:
         images[idle] = idle
         images[np.setdiff1d(idle, free)] = np.setdiff1d(free, idle)
         if not np.array_equal(images, every):
-            self.images = images
+            self.images, self._origins = images, np.argsort(images)
 
     def relabelling(self, wires: Wires) -> list[Operator]:
         """Gates that move the second model's events from the last of ``wires`` to their places."""
@@ -75,7 +75,7 @@ class Alignment:
     def positions(self, bits: np.ndarray) -> np.ndarray:
         """Where the event of each row of the common register stands in `labels`; −1 for none."""
         if self.images is not None:
-            bits = to_bits(np.argsort(self.images)[from_bits(bits)], self.num_wires)
+            bits = to_bits(self._origins[from_bits(bits)], self.num_wires)
         return positions(self.labels, bits)
 
 

@@ -32,6 +32,12 @@ def to_bits(codes: np.ndarray, width: int) -> np.ndarray:
     return codes[..., None] >> np.arange(width)[::-1] & 1
 
 
+def drawn_bits(running: np.ndarray, shots: int, rng: np.random.Generator) -> np.ndarray:
+    """Rows of bits, drawn by the running sum of a weight for every basis state."""
+    drawn = running.searchsorted(rng.random(shots) * running[-1], side="right")
+    return to_bits(drawn, bits_for(len(running)))
+
+
 @dataclass(frozen=True)
 class Words(Sequence[str]):
     """All strings of ``length`` symbols, in order, made on demand. Each symbol has its wires."""

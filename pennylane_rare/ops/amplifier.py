@@ -7,8 +7,8 @@ from pennylane.operation import Operator
 from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires, WiresLike
 
-from ..arguments import integer, number
-from ..circuits.composite import Tally, inverse
+from ..arguments import integer, summed_probability
+from ..circuits.composite import Tally, undone
 from ..circuits.sampler import Sampler, hidden_wires, lowered, read_sampler
 from ..circuits.zero_test import zero_phase
 from ..qsp.filter import ThresholdFilter
@@ -133,7 +133,7 @@ class RareAmplifier(FilterOperation):
     def _gates(self) -> list[Operator]:
         require_expandable(self)
         projector, prepare = RareProjector.within(self).frozen(), lowered(self.source)
-        undo = [inverse(gate) for gate in prepare[::-1]]
+        undo = undone(prepare)
         gates = [*prepare, projector]
         for oracle, reflection in zip(*self.schedule.phases(), strict=True):
             gates += [qml.PhaseShift(-oracle, self.flag_wire), projector, *undo]
@@ -151,7 +151,7 @@ class RareAmplifier(FilterOperation):
         """
         prepare = lowered(self.source)
         each_round = [qml.PhaseShift(1.0, self.flag_wire), *self._reflection(1.0)]
-        each_round += map(inverse, prepare)
+        each_round += undone(prepare)
         return [
             *((gate, (2 * rounds + 1) * times) for gate, times in projector),
             *((gate, rounds + 1) for gate in prepare),
@@ -174,5 +174,4 @@ def _read_goal(**options: float | None) -> tuple[str, float]:
     ((name, value),) = given.items()
     if name == "rounds":
         return name, integer(name, value, 0, MAX_ROUNDS)
-    # A sum of probabilities may pass 1 by rounding.
-    return name, min(number(name, value, _MIN_MASS, 1 + 1e-9, "[]"), 1)
+    return name, summed_probability(name, value, _MIN_MASS)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
-from ..arguments import integer, number
+from ..arguments import integer, number, summed_probability
 from ..circuits.counts import count_gates
 from ..models.model import Model
 from ..ops import AmplitudeBlockEncoding
@@ -147,7 +147,7 @@ def estimate_cost(
 def read_tails(problem: Problem, margin: float, rare_mass: float | None) -> Callable[[float], Tail]:
     """The tail at any threshold, from a user's rare mass or else from the table."""
     if rare_mass is not None:
-        return tails_with(min(number("rare_mass", rare_mass, MIN_MASS, 1 + 1e-9, "[]"), 1), margin)
+        return tails_with(summed_probability("rare_mass", rare_mass, MIN_MASS), margin)
     try:
         return tails_of(*problem.tables(), margin)
     except ValueError as error:

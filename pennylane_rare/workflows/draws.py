@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import betainc, betaincc
 
 from ..arguments import integer
-from ..models.labels import to_bits
+from ..models.labels import drawn_bits
 from .problem import Problem
 from .runner import Seed
 
@@ -22,7 +22,8 @@ class Draws:
     """
 
     def __init__(self, problem: Problem, seed: Seed) -> None:
-        self._problem, (self._model, self._source) = problem, problem.tables()
+        self._model, self._source = problem.tables()
+        self._alignment = problem.alignment
         self._rng = np.random.default_rng(seed)
         self._counts, self._learned = np.zeros(len(self._model), np.int64), 0
         self.sampler_calls = 0
@@ -51,8 +52,7 @@ class Draws:
 
     def events(self, hits: int) -> np.ndarray:
         """What the accepted draws showed, as positions in the source's labels."""
-        codes = self._accepted.searchsorted(self._rng.random(hits) * self._accepted[-1], "right")
-        return self._problem.alignment.positions(to_bits(codes, len(self._problem.wires)))
+        return self._alignment.positions(drawn_bits(self._accepted, hits, self._rng))
 
 
 @lru_cache(maxsize=256)

@@ -10,7 +10,7 @@ from ..arguments import number
 from ..models.model import Model
 from .angle import read_risk, risks
 from .problem import Problem
-from .results import Result, table
+from .results import Result, estimate_table
 from .runner import DeviceLike, Runner, Seed
 from .search import Accuracy, look, search
 
@@ -32,13 +32,8 @@ class MassEstimate(Result):
     sampler_calls: int
 
     def __str__(self) -> str:
-        return table(
-            {
-                "rare mass": f"{self.value:.5g}" if self.value else "none found",
-                f"{100 * self.confidence:g} % interval": "{:.5g} to {:.5g}".format(*self.interval),
-                "sampler calls": self.sampler_calls,
-            }
-        )
+        head = {"rare mass": f"{self.value:.5g}" if self.value else "none found"}
+        return estimate_table(head, self.interval, ".5g", self.confidence, self.sampler_calls)
 
 
 @QueuingManager.stop_recording()

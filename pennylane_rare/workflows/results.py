@@ -58,6 +58,14 @@ def table(rows: dict[str, Any]) -> str:
     return "\n".join(f"{name.replace('_', ' '):<{width}}  {shown(rows[name])}" for name in rows)
 
 
+def estimate_table(
+    head: dict[str, str], interval: tuple[float, float], spec: str, confidence: float, calls: int
+) -> str:
+    """The `table` of a value, its interval in the format ``spec``, and its cost."""
+    bounds = " to ".join(format(bound, spec) for bound in interval)
+    return table(head | {f"{100 * confidence:g} % interval": bounds, "sampler calls": calls})
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, Result):
         return {field.name: _plain(getattr(value, field.name)) for field in fields(value)}

@@ -19,7 +19,7 @@ from ..ops import RareAmplifier
 from ..ops.registers import MAX_CHECKED_WIRES, check_disjoint
 from .angle import cheapest_length, clopper_pearson, read_risk, risks
 from .problem import Problem
-from .results import Result, nothing_rare, table
+from .results import Result, estimate_table, nothing_rare
 from .runner import DeviceLike, Runner, Seed, read_shots
 from .sample import read_tolerance
 from .search import Accuracy, look, search
@@ -44,13 +44,8 @@ class Comparison(Result):
     sampler_calls: int
 
     def __str__(self) -> str:
-        return table(
-            {
-                "overlap": f"{self.overlap:.4f}",
-                f"{100 * self.confidence:g} % interval": "{:.4f} to {:.4f}".format(*self.interval),
-                "sampler calls": self.sampler_calls,
-            }
-        )
+        head = {"overlap": f"{self.overlap:.4f}"}
+        return estimate_table(head, self.interval, ".4f", self.confidence, self.sampler_calls)
 
 
 def swap_test(wires_a: WiresLike, wires_b: WiresLike, test_wire: Hashable) -> list[Operator]:

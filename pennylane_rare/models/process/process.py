@@ -209,7 +209,7 @@ class Process:
             weights = chains.stationary(transitions.sum(axis=0))
         else:
             raise ValueError(f"start must be a state's number or 'stationary', not {start!r}.")
-        return Trajectories(transitions, weights, labels, circuit)
+        return Trajectories(transitions, self.markov_order, weights, labels, circuit)
 
     def __repr__(self) -> str:
         symbols, states, _ = self._transitions.shape

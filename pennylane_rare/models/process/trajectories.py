@@ -9,12 +9,11 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from ... import memory
-from ...circuits.composite import Table, inverse
+from ...circuits.composite import Table, undone
 from ...circuits.sampler import Preparation
 from ..labels import Words, bits_for
 from ..model import Model, hidden_labels
 from ..rotations import loaders
-from .chains import markov_order
 from .memory import quantum_memory
 
 MAX_LENGTH = 1000
@@ -25,10 +24,15 @@ class Trajectories(Model):
     """The strings of one length that a process emits. Made by `Process.trajectories`."""
 
     def __init__(
-        self, transitions: np.ndarray, start: np.ndarray, labels: Words, circuit: str | None
+        self,
+        transitions: np.ndarray,
+        order: float,
+        start: np.ndarray,
+        labels: Words,
+        circuit: str | None,
     ) -> None:
         self._transitions, self._start, self._labels = transitions, start, labels
-        width, order = bits_for(len(transitions)), markov_order(transitions)
+        width = bits_for(len(transitions))
         self.num_wires = width * labels.length
         window = int(order) if order * width <= _MAX_CONTROLS else None
         if circuit not in (None, "rotations", "recurrent"):
@@ -152,7 +156,7 @@ class RecurrentSampler(_Sampler):
         if store and self.hyperparameters["window"] is not None:
             beliefs, controls = self._beliefs(len(self._registers))
             if np.count_nonzero(beliefs, axis=1).max() == 1:
-                gates += map(inverse, loaders(beliefs @ states, controls, store)[::-1])
+                gates += undone(loaders(beliefs @ states, controls, store))
         return gates
 
 
