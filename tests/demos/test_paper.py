@@ -62,3 +62,5 @@ def test_the_texts_chain_is_another():
     assert text.threshold(8, 2) == pytest.approx(0.0338, abs=5e-5)
     emissions = CHAIN.process.transitions.sum(axis=2)
     assert -(emissions * np.log2(emissions)).sum() / 8 == pytest.approx(0.49082, abs=5e-6)
+    p = CHAIN.at(8)[0].probabilities
+    assert np.array_equal(p <= 2 ** (-2 * 8 * 0.49082), p <= CHAIN.at(8)[1])
