@@ -2,7 +2,9 @@
 
 import contextlib
 import os
+import re
 import sys
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
@@ -14,9 +16,23 @@ def _installed() -> int:
     if sys.platform == "win32":
         return _ASSUMED
     size = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    with contextlib.suppress(OSError, ValueError):
-        size = min(size, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    for file in _limit_files():
+        with contextlib.suppress(OSError, ValueError):  # "max" stands for no limit
+            size = min(size, int(file.read_text()))
     return size
+
+
+def _limit_files() -> Iterator[Path]:
+    """Where cgroups v1 and v2 keep the limits of this process's group and of those above it."""
+    # A container may see its own group as the root, whatever name the host has for it.
+    lines = ["0::/", "0:memory:/"]
+    with contextlib.suppress(OSError):
+        lines += Path("/proc/self/cgroup").read_text(errors="surrogateescape").splitlines()
+    for controllers, group in re.findall(r"^\d+:([^:]*):/(.*)$", "\n".join(lines), re.MULTILINE):
+        if not controllers or "memory" in controllers.split(","):
+            name = "memory.limit_in_bytes" if controllers else "memory.max"
+            for folder in (Path(group), *Path(group).parents):
+                yield Path("/sys/fs/cgroup", controllers, folder, name)
 
 
 def available() -> int:
