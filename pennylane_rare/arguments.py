@@ -1,13 +1,16 @@
-"""Checks of scalar arguments, with errors that name the argument, the rule and the value."""
+"""Checks of arguments, with errors that name the argument, the rule and the value."""
 
 import math
+from collections.abc import Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
+
+import numpy as np
 
 
 def number(name: str, value: Any, low: float, high: float = math.inf, ends: str = "()") -> float:
     """``value`` as a float between ``low`` and ``high``; ``ends`` is as in interval notation."""
-    plain = _scalar(value)
+    plain = _scalar(name, value)
     if isinstance(plain, bool) or not isinstance(plain, Real):
         raise TypeError(f"{name} must be a real number, not {value!r}.")
     real = float(plain)
@@ -25,7 +28,7 @@ def summed_probability(name: str, value: Any, low: float) -> float:
 
 def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
     """``value`` as an int from ``low`` to ``high``, both included."""
-    plain = _scalar(value)
+    plain = _scalar(name, value)
     if isinstance(plain, bool) or not isinstance(plain, Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}.")
     whole = int(plain)
@@ -36,5 +39,59 @@ def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
     return whole
 
 
-def _scalar(value: Any) -> Any:
-    return value.item() if getattr(value, "shape", None) == () else value
+def unmasked(name: str, value: Any) -> Any:
+    """``value``, which must have no masked entry: NumPy's conversions would uncover it."""
+    if _has_mask(value):
+        raise ValueError(f"{name} must have no masked value. Fill it, or leave it out.")
+    return value
+
+
+def zero_filled(value: Any) -> Any:
+    """``value`` with 0 for each masked entry, also within nested lists."""
+    if not _has_mask(value):
+        return value
+    return value.filled(0) if np.ma.isMaskedArray(value) else list(map(zero_filled, value))
+
+
+def column(name: str, value: Any) -> Any:
+    """The only column of a data frame, which would iterate over its names; else ``value``."""
+    if not (hasattr(value, "columns") and len(getattr(value, "shape", ())) == 2):
+        return value
+    if value.shape[1] != 1:
+        raise ValueError(
+            f"{name} must be one column, not a data frame of {value.shape[1]}. Select one, as in "
+            "frame['name']."
+        )
+    return value.iloc[:, 0] if hasattr(value, "iloc") else np.asarray(value)[:, 0]
+
+
+def sequence(name: str, value: Any) -> list:
+    """The entries of an ordered collection as Python values; masked ones are ``np.ma.masked``."""
+    if isinstance(value, Mapping | set | frozenset):
+        raise ValueError(
+            f"{name} must be a sequence in order, not a {type(value).__name__}. Pass a list."
+        )
+    value = column(name, value)
+    if hasattr(value, "__array__") and not hasattr(value, "tolist"):
+        value = np.asarray(value)
+    if getattr(value, "shape", ())[1:] == (1,):
+        value = (np.asarray(value) if isinstance(value, np.matrix) else value)[:, 0]
+    entries = value.tolist() if hasattr(value, "tolist") else value
+    if not isinstance(entries, Iterable):
+        raise TypeError(f"{name} must be a sequence, not {value!r}.")
+    if np.ma.isMaskedArray(value):
+        return [np.ma.masked if entry is None else entry for entry in entries]
+    return list(entries)
+
+
+def _has_mask(value: Any) -> bool:
+    if not isinstance(value, list | tuple):
+        return np.ma.isMaskedArray(value) and np.ma.is_masked(value)
+    # Looking at the types first keeps a long list of plain numbers fast.
+    kinds = set(map(type, value))
+    nested = any(issubclass(kind, list | tuple | np.ma.MaskedArray) for kind in kinds)
+    return nested and any(map(_has_mask, value))
+
+
+def _scalar(name: str, value: Any) -> Any:
+    return unmasked(name, value).item() if getattr(value, "shape", None) == () else value

@@ -25,8 +25,9 @@ class Distribution(Model):
     Args:
         weights: A non-negative number for each event, on any scale. A dict, a Counter, a pandas
             Series or a SciPy discrete distribution brings its own labels. Infinite tails are cut
-            where about 1e-18 of the mass is left.
-        labels: A distinct name for each event; by default the integers from 0.
+            where about 1e-18 of the mass is left. A masked weight is 0.
+        labels: A distinct name for each event; by default the integers from 0. If they include all
+            of the weights' own, each weight keeps its name; new names rename events in order.
 
     Raises:
         ValueError: If a weight is NaN, infinite or negative, all are zero, or labels do not fit.
@@ -37,8 +38,7 @@ class Distribution(Model):
     """
 
     def __init__(self, weights: Any, labels: Iterable[Hashable] | None = None) -> None:
-        weights, own = unpacked(weights)
-        labels = own if labels is None else labels
+        weights, labels = unpacked(weights, labels)
         self._table = Table(_normalised(weights))
         size = len(self._table.values)
         self._labels = range(size) if labels is None else _distinct(labels, size)
@@ -128,7 +128,7 @@ def _normalised(weights: ArrayLike) -> np.ndarray:
 
 
 def _distinct(labels: Iterable[Hashable], size: int) -> tuple:
-    names = tuple(labels.tolist() if hasattr(labels, "tolist") else labels)
+    names = tuple(labels)
     if len(names) != size:
         raise ValueError(
             f"labels must hold one label for each of {size} weights, not {len(names)}."

@@ -1,12 +1,11 @@
 """Machines whose state is the last few symbols, and fitting one to a sequence."""
 
 from collections.abc import Hashable, Iterable
-from typing import Any
 
 import numpy as np
 
 from ... import memory
-from ...arguments import integer, number
+from ...arguments import integer, number, sequence
 
 MAX_STATES = 2048
 
@@ -32,23 +31,32 @@ def by_context(rows: np.ndarray, otherwise: float = 0) -> np.ndarray:
 def fit(symbols: Iterable[Hashable], order: int, smoothing: float) -> tuple[np.ndarray, list]:
     """The transitions and the alphabet for `Process.fit`."""
     order, smoothing = integer("order", order, 0, 64), number("smoothing", smoothing, 0, ends="[)")
-    sequence: list[Any] = list(symbols.tolist() if hasattr(symbols, "tolist") else symbols)
-    if len(sequence) <= order:
-        raise ValueError(f"order={order} needs over {order} symbols, not {len(sequence)}.")
-    try:
-        alphabet = sorted(set(sequence))
-    except TypeError as error:
-        raise ValueError(f"symbols must be a flat sequence of one kind: {error}.") from error
-    if any(symbol != symbol for symbol in alphabet):
-        raise ValueError("symbols must not hold NaN. Drop or fill the gaps.")
+    digits, alphabet = _digits(sequence("symbols", symbols))
+    longest = np.diff(np.flatnonzero(np.r_[-1, digits, -1] < 0)).max() - 1
+    if longest <= order:
+        raise ValueError(f"order={order} needs over {order} symbols in a row, not {longest}.")
     base = len(alphabet)
     require_contexts(base, order, "Lower order, or bin the values into fewer symbols.")
-    digits = np.fromiter(map({s: k for k, s in enumerate(alphabet)}.__getitem__, sequence), int)
-    words, rows = digits, np.zeros((1, base))
+    words, whole, rows = digits, digits >= 0, np.zeros((1, base))
     for length in range(order + 1):
-        counts = np.bincount(words, minlength=base ** (length + 1)).reshape(-1, base)
+        counts = np.bincount(words[whole], minlength=base ** (length + 1)).reshape(-1, base)
         shorter = np.tile(rows, (len(counts) // len(rows), 1))
         rows = np.where(counts.any(axis=1, keepdims=True), counts, shorter)
-        words = words[:-1] * base + digits[length + 1 :]
+        following = digits[length + 1 :]
+        words, whole = words[:-1] * base + following, whole[:-1] & (following >= 0)
     rows += smoothing
     return by_context(rows / rows.sum(axis=1, keepdims=True)), alphabet
+
+
+def _digits(series: list) -> tuple[np.ndarray, list]:
+    """The place of each symbol in the sorted alphabet, or −1 if it is masked, and the alphabet."""
+    gap = np.ma.masked
+    try:
+        distinct = {symbol for symbol in series if symbol is not gap}
+        if any(symbol is None or symbol != symbol for symbol in distinct):
+            raise ValueError("symbols must not hold NaN or None. Mask, drop or fill the gaps.")
+        alphabet = sorted(distinct)
+    except TypeError as error:
+        raise ValueError(f"symbols must be a flat sequence of one kind: {error}.") from error
+    places = {symbol: k for k, symbol in enumerate(alphabet)}
+    return np.fromiter((-1 if s is gap else places[s] for s in series), int), alphabet

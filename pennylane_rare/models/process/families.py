@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...arguments import number
+from ...arguments import number, sequence
 from ..labels import to_bits
 from . import chains
 from .contexts import by_context, require_contexts
@@ -39,9 +39,8 @@ def dyson_ising(couplings: Iterable[float], temperature: float) -> Process:
     >>> round(rare.dyson_ising([-1, -1 / 4, -1 / 9], 0.8).entropy_rate, 6)
     0.527473
     """
-    if not isinstance(couplings, Iterable):
-        raise TypeError(f"couplings must be a sequence of numbers, not {couplings!r}.")
-    strengths = np.array([number("Each of couplings", j, -np.inf) for j in couplings])
+    given = sequence("couplings", couplings)
+    strengths = np.array([number("Each of couplings", j, -np.inf) for j in given])
     if not len(strengths):
         raise ValueError("couplings must hold at least one number.")
     require_contexts(2, len(strengths), "Use fewer couplings.")
