@@ -54,9 +54,11 @@ def read_model(text: str, args: Namespace) -> tuple[Model, float]:
         return found, args.threshold
     if args.length is None:
         raise ValueError(f"{text} is a process, so --length must say how long its events are.")
-    model = found.trajectories(
-        args.length, int(args.start) if args.start.isdecimal() else args.start
-    )
+    if args.start is None:
+        model = found.trajectories(args.length)
+    else:
+        start = int(args.start) if args.start.isdecimal() else args.start
+        model = found.trajectories(args.length, start)
     return model, args.threshold if args.rarity is None else found.threshold(
         args.length, args.rarity
     )

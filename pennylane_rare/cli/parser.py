@@ -72,11 +72,7 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
             "help": "cut numbers into symbols, as in --cuts=-1,1",
         },
         "length": _whole("the symbols in one event"),
-        "start": {
-            "default": "0",
-            "metavar": "STATE",
-            "help": "a number, or stationary (default 0)",
-        },
+        "start": {"metavar": "STATE", "help": "a number, or stationary (default 0)"},
     },
     "file layout, where it is not recognised": {
         "header": {"action": _SWITCH, "help": "whether there is a header"},

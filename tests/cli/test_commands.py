@@ -66,6 +66,15 @@ def test_a_series_on_standard_input(command):
     assert list(json.loads(command(line, series)[1])["counts"]) == ["01", "10"]
 
 
+def test_a_fitted_process_warns_unless_its_start_is_given(command):
+    series = "move\n" + "0.1\n" * 60 + "-3\n" + "0.2\n" * 40
+    line = "sample - --order 1 --cuts=-1 --length 2 --threshold 0.05 --classical --seed 1"
+    status, out, err = command(line, series)
+    assert (status, err.count("\n")) == (0, 1)
+    assert "--start stationary" in err
+    assert command(f"{line} --start 0", series) == (0, out, "")
+
+
 def test_labels_stay_text(command):
     labels = ["=1+1", "\x1b[31mred", "$\\frac{$", "-9%", "@x", "007"]
     table = json.dumps({"common": 1000} | dict.fromkeys(labels, 1))

@@ -1,6 +1,7 @@
 """Linear algebra of Markov chains, in logarithms: at low temperature the entries underflow."""
 
 import math
+from graphlib import TopologicalSorter
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +25,26 @@ def recurrent_states(matrix: np.ndarray) -> np.ndarray:
             f"{len(closed)} groups that never reach each other. Keep one group, or connect them."
         )
     return np.flatnonzero(classes == closed[0])
+
+
+def ordered_classes(edges: np.ndarray) -> list[np.ndarray]:
+    """The groups of states that reach each other. Each comes after all that it leads to."""
+    count, numbers = connected_components(sparse.csr_array(edges), connection="strong")
+    sources, targets = (numbers[ends] for ends in np.nonzero(edges))
+    later = {k: set(targets[sources == k].tolist()) - {k} for k in range(count)}
+    return [np.flatnonzero(numbers == k) for k in TopologicalSorter(later).static_order()]
+
+
+def path_sums(logs: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """The logarithm of Σₙ Mⁿ b, for M = exp(``logs``) of radius below 1 and b = exp(``ends``)."""
+    table = np.column_stack([logs, ends])
+    for k, row in enumerate(table):
+        row -= np.log(-np.expm1(row[k]))
+        row[k] = -np.inf
+        into = np.flatnonzero(table[:, k] > -np.inf)
+        table[into] = np.logaddexp(table[into], table[into, k, None] + row)
+        table[into, k] = -np.inf
+    return table[:, -1]
 
 
 def stationary(matrix: np.ndarray) -> np.ndarray:

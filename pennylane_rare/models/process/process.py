@@ -1,14 +1,15 @@
 """Stochastic processes, as hidden Markov models."""
 
+import warnings
 from collections.abc import Hashable, Iterable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 
-from ...arguments import integer, number
+from ...arguments import integer, number, sequence, zero_filled
+from ..conversion import names
 from ..files.columns import Column
 from ..files.formats import File
 from ..files.tables import Layout, Reader, naming
@@ -18,9 +19,15 @@ from . import chains
 from .contexts import MAX_STATES, fit
 from .entropy import entropy_rate
 from .memory import Memory, quantum_memory
+from .tilting import Tail, tail, tilted
 from .trajectories import MAX_LENGTH, Trajectories
 
-_MIN_BETA = -4096
+
+class _Unasked(int):
+    """A default state, which can be told from the same state asked for."""
+
+
+_FIRST = _Unasked(0)
 
 
 class Process:
@@ -42,11 +49,13 @@ class Process:
     def __init__(self, transitions: ArrayLike, symbols: Iterable[Hashable] | None = None) -> None:
         self._transitions = _checked(transitions)
         count = len(self._transitions)
-        self._symbols = names = tuple(map(str, range(count) if symbols is None else symbols))
-        if len(names) != count or len(set(names)) != count:
-            raise ValueError(f"symbols must be {count} distinct names, not {names}.")
-        if any(separator in name for name in names for separator in Words(names, 1).separator):
-            raise ValueError(f"symbols must hold no comma, which joins them in labels: {names}.")
+        given = range(count) if symbols is None else names("symbols", symbols)
+        self._symbols = texts = tuple(map(str, given))
+        if len(texts) != count or len(set(texts)) != count:
+            raise ValueError(f"symbols must be {count} distinct names, not {texts}.")
+        if any(separator in name for name in texts for separator in Words(texts, 1).separator):
+            raise ValueError(f"symbols must hold no comma, which joins them in labels: {texts}.")
+        self._fitted = False
 
     @classmethod
     def fit(cls, symbols: Iterable[Hashable], order: int, *, smoothing: float = 0) -> "Process":
@@ -56,14 +65,17 @@ class Process:
         i, oldest first. A context never seen takes the counts of its longest ending that was.
 
         Args:
-            symbols: The sequence: a string, or any values that can be sorted.
+            symbols: The sequence: a string, or any values that can be sorted. Masked entries are
+                gaps, across which nothing is counted.
             order: How many last symbols the next one depends on.
             smoothing: A count added to every transition, so that unseen ones stay possible.
 
-        >>> rare.Process.fit("aabaabaab", order=1).trajectories(2).probabilities
+        >>> rare.Process.fit("aabaabaab", order=1).trajectories(2, start=0).probabilities
         array([0.25, 0.25, 0.5 , 0.  ])
         """
-        return cls(*fit(symbols, order, smoothing))
+        process = cls(*fit(symbols, order, smoothing))
+        process._fitted = True
+        return process
 
     @classmethod
     def read(
@@ -82,9 +94,7 @@ class Process:
             cuts: Rising numbers. Values below the first become symbol 0, the next symbol 1, and so
                 on. Without them each distinct text is a symbol.
         """
-        edges = None if cuts is None else [number("Each of cuts", cut, -np.inf) for cut in cuts]
-        if edges is not None and (not edges or edges != sorted(set(edges))):
-            raise ValueError(f"cuts must be rising numbers, not {edges}.")
+        edges = None if cuts is None else _rising(cuts)
         with naming(path):
             reader = Reader(path, [column], Layout(**layout))
             series = (
@@ -142,78 +152,95 @@ class Process:
     def tilt(self, beta: float) -> "Process":
         """The β-mapping: the process whose long trajectories have probabilities ∝ P^β.
 
-        β may be negative. What is impossible stays so. The process must be unifilar.
+        β may be negative. What is impossible stays so. The process must be unifilar. Where loops
+        among transient states outweigh all that follows, it never leaves them, and this warns.
         """
         unifilar = chains.is_unifilar(self._transitions)
         transitions = self._transitions if unifilar else self._merged[0]
-        return Process(_tilted(transitions, number("beta", beta, -np.inf)), self._symbols)
+        beta = number("beta", beta, -np.inf)
+        steps = transitions if beta == 1 and unifilar else tilted(transitions, beta)
+        if np.count_nonzero(steps) < np.count_nonzero(transitions):
+            warnings.warn(
+                f"At beta={beta:g}, a loop among transient states outweighs other ways on, so no "
+                "process has probabilities ∝ P^β for all trajectories. The tilted one leaves out "
+                "the steps whose share vanishes as the length grows.",
+                stacklevel=2,
+            )
+        process = Process(steps, self._symbols)
+        process._fitted = self._fitted
+        return process
 
-    def beta(self, rarity: float) -> float:
+    def beta(self, rarity: float, *, start: int | str = 0) -> float:
         """The β whose typical trajectories lie at the threshold for ``rarity``.
+
+        ``start`` is as in `trajectories`. It matters only if it leads to a transient loop.
 
         Raises:
             ValueError: If no long trajectory is that rare.
         """
-        rarity, transitions = number("rarity", rarity, 1, ends="[)"), self._merged[0]
-        costs = -np.log2(transitions, out=np.zeros_like(transitions), where=transitions > 0)
+        return self._tail(rarity, start).beta
 
-        def surprise(beta: float) -> float:
-            tilted = _tilted(transitions, beta)
-            return chains.stationary(tilted.sum(axis=0)) @ (tilted * costs).sum(axis=(0, 2))
+    def mu(self, rarity: float, *, start: int | str = 0) -> float:
+        """The rare mass of long trajectories from ``start`` goes as Δ^(1 − μ).
 
-        low, typical = 0.0, surprise(1)
-        if typical == 0:
-            raise ValueError("No trajectory is rare: the process has an entropy rate of 0.")
-        if rarity == 1:
-            return 1.0
-        while (reached := surprise(low) / typical) < rarity:
-            if low <= _MIN_BETA:
-                raise ValueError(
-                    f"No long trajectory is rare at rarity={rarity:g}: the least likely ones have "
-                    f"a rarity of {reached:.6g}. Lower rarity."
-                )
-            low = 4 * min(low, -0.25)
-        return brentq(lambda beta: surprise(beta) / typical - rarity, low, 1, xtol=1e-13)
-
-    def mu(self, rarity: float) -> float:
-        """μ = H(tilted process) / (K·H): the rare mass of long trajectories goes as Δ^(1 − μ).
+        Without transient loops, μ = H(tilted process) / (K·H).
 
         >>> round(rare.dyson_ising([-1, -1 / 4, -1 / 9], 0.8).mu(1.85), 4)
         0.8668
         """
-        beta = self.beta(rarity)
-        return 1.0 if beta == 1 else self.tilt(beta).entropy_rate / (rarity * self.entropy_rate)
+        return self._tail(rarity, start).mu
 
-    def scaling(self, rarity: float) -> Scaling:
+    def scaling(self, rarity: float, *, start: int | str = 0) -> Scaling:
         """The predicted exponents as the length grows: calls go as Δ^(μ/2 − 1), draws as 1/Δ."""
-        mu = self.mu(rarity)
+        mu = self.mu(rarity, start=start)
         return scaling(1 - mu, 0.0 if mu < 1 else None)
 
+    def _tail(self, rarity: float, start: int | str) -> Tail:
+        rarity = number("rarity", rarity, 1, ends="[)")
+        return tail(self._merged[0], int(self._weights(start).argmax()), rarity)
+
+    def _weights(self, start: int | str) -> np.ndarray:
+        """The distribution of the first state, among the merged ones."""
+        transitions, classes = self._merged
+        if not isinstance(start, str):
+            return np.eye(1, transitions.shape[1], classes[_state(start, len(classes))])[0]
+        if start != "stationary":
+            raise ValueError(f"start must be a state's number or 'stationary', not {start!r}.")
+        return chains.stationary(transitions.sum(axis=0))
+
     def trajectories(
-        self, length: int, start: int | str = 0, *, circuit: str | None = None
+        self, length: int, start: int | str = _FIRST, *, circuit: str | None = None
     ) -> Trajectories:
         """The model of the first ``length`` symbols, with labels such as "00110100".
 
         Args:
             length: Up to 1000. Each symbol takes ⌈log₂ alphabet⌉ wires.
-            start: The first state, or ``"stationary"``.
+            start: The first state, or ``"stationary"``. A fitted process warns if none is given.
             circuit: ``"rotations"``, controlled on the last symbols, is the default where those fix
                 the state and fit in 12 wires. ``"recurrent"`` is the paper's circuit; its memory
                 ends in |0⟩ under the same condition, and otherwise stays as hidden wires.
         """
         labels = Words(self._symbols, integer("length", length, 1, MAX_LENGTH))
-        transitions, classes = self._merged
-        if not isinstance(start, str):
-            weights = np.eye(1, transitions.shape[1], classes[_state(start, len(classes))])[0]
-        elif start == "stationary":
-            weights = chains.stationary(transitions.sum(axis=0))
-        else:
-            raise ValueError(f"start must be a state's number or 'stationary', not {start!r}.")
-        return Trajectories(transitions, self.markov_order, weights, labels, circuit)
+        weights = self._weights(start)
+        if start is _FIRST and self._fitted and len(weights) > 1:
+            warnings.warn(
+                f"The fitted process starts in state 0, as if just after {self._symbols[0]!r}, "
+                "only because that symbol sorts first. For a typical stretch of the series, set "
+                "start='stationary' (--start stationary); to keep this state, start=0 (--start 0).",
+                stacklevel=2,
+            )
+        return Trajectories(self._merged[0], self.markov_order, weights, labels, circuit)
 
     def __repr__(self) -> str:
         symbols, states, _ = self._transitions.shape
         return f"<Process of {symbols} symbols and {states} states>"
+
+
+def _rising(cuts: Iterable[float]) -> list[float]:
+    edges = [number("Each of cuts", cut, -np.inf) for cut in sequence("cuts", cuts)]
+    if not edges or edges != sorted(set(edges)):
+        raise ValueError(f"cuts must be rising numbers, not {edges}.")
+    return edges
 
 
 def _state(start: int, count: int) -> int:
@@ -224,7 +251,7 @@ def _state(start: int, count: int) -> int:
 
 def _checked(transitions: ArrayLike) -> np.ndarray:
     try:
-        table = np.asarray(transitions)
+        table = np.asarray(zero_filled(transitions))
     except ValueError as error:
         raise ValueError("transitions must have the shape (symbols, states, states).") from error
     if table.ndim != 3 or table.shape[1] != table.shape[2] or not table.size:
@@ -248,17 +275,3 @@ def _checked(transitions: ArrayLike) -> np.ndarray:
     table = table / totals[:, None]
     table.flags.writeable = False
     return table
-
-
-def _tilted(transitions: np.ndarray, beta: float) -> np.ndarray:
-    if not chains.is_unifilar(transitions):
-        raise ValueError(
-            "The β-mapping needs a unifilar process, in which state and symbol fix the next state."
-        )
-    logs = chains.log(transitions)
-    logs[transitions > 0] *= beta
-    states, gauge = chains.recurrent_states(transitions.sum(axis=0)), np.zeros(logs.shape[1:])
-    # Transient states do not shape long trajectories, so theirs are only raised to the power.
-    block = np.ix_(states, states)
-    gauge[block] = chains.perron(np.logaddexp.reduce(logs, axis=0)[block])
-    return chains.normalised(logs + gauge)

@@ -152,7 +152,7 @@ def test_fit_backs_off_and_smooths():
     process = rare.Process.fit(["up", "up", "down", "up", "up", "down", "up"], 2)
     assert process.symbols == ("down", "up")
     assert process.transitions[:, 0].sum(axis=1).tolist() == [0, 1]  # as after one "down"
-    assert process.trajectories(2).labels[1] == "down,up"
+    assert process.trajectories(2, 0).labels[1] == "down,up"
     assert rare.Process.fit("aaab", 0, smoothing=1).transitions.ravel() == pytest.approx(
         [4 / 6, 2 / 6]
     )
