@@ -1,35 +1,67 @@
-"""Derivatives through the shortcut, by differences whose step follows the circuit's bandwidth.
+"""Derivatives through the shortcut and through postselection, by differences.
 
-A result is a trigonometric polynomial of each angle, of an order that the sampler calls bound. So
-a five-point difference with a step of 1/100 over that order errs by 1e-9 of the steepest slope.
+Without postselection a result is a trigonometric polynomial of each angle, of an order that the
+sampler calls bound. That gives the first step to try.
 """
 
+import warnings
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pennylane as qml
 from pennylane.exceptions import DeviceError
-from pennylane.measurements import ExpectationMP, ProbabilityMP, VarianceMP
+from pennylane.measurements import (
+    ExpectationMP,
+    MutualInfoMP,
+    ProbabilityMP,
+    PurityMP,
+    VarianceMP,
+    VnEntropyMP,
+)
 from pennylane.operation import Operator
+from pennylane.ops import MidMeasure
+from pennylane.ops.qubit.observables import BasisStateProjector
 from pennylane.tape import QuantumScript
 from pennylane.typing import Result
 
 from ..circuits.composite import Circuit
 from ..circuits.sampler import is_rotation, trainable
+from ..ops import RareAmplifier
 from ..ops.projector import FilterOperation
+from .differences import Slope, slope
 
-_WEIGHTS = {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12}
+_REAL = (ExpectationMP, VarianceMP, ProbabilityMP, PurityMP, VnEntropyMP, MutualInfoMP)
+_RELATIVE, _ABSOLUTE = 1e-4, 1e-6  # the most error that is let through
 
 
 def suits(tape: QuantumScript) -> bool:
-    """Whether differences apply, and there is a rare operation for them to spare."""
+    """Whether differences apply, and parameter shifts would be slow or wrong."""
+    observed = [value for mp in tape.measurements if mp.obs is not None for value in mp.obs.data]
     return (
         not tape.shots
-        and any(isinstance(op, FilterOperation) for op in tape.operations)
-        and all(
-            isinstance(mp, ExpectationMP | VarianceMP | ProbabilityMP) and not trainable(mp.obs)
-            for mp in tape.measurements
+        and (_postselects(tape) or any(isinstance(op, FilterOperation) for op in tape.operations))
+        and all(isinstance(mp, _REAL) for mp in tape.measurements)
+        and not any(qml.math.requires_grad(value) and qml.math.ndim(value) for value in observed)
+    )
+
+
+def warn_of_shifts(tape: QuantumScript) -> None:
+    """Warn if parameter shifts would be applied to a quotient, for which they do not hold."""
+    if _postselects(tape) and any(map(trainable, tape.operations)):
+        warnings.warn(
+            "Parameter-shift gradients are wrong after postselection. Use diff_method='best' "
+            "without shots, or measure the flag too and divide by its probability yourself. "
+            "If you need no gradient, pass diff_method=None.",
+            stacklevel=2,
         )
+
+
+def _postselects(tape: QuantumScript) -> bool:
+    return any(
+        isinstance(op, BasisStateProjector)
+        or (isinstance(op, MidMeasure) and op.postselect is not None)
+        for op in tape.operations
     )
 
 
@@ -42,7 +74,7 @@ def to_angles(tape: QuantumScript) -> tuple[list[QuantumScript], Callable]:
 
 
 def _angles(op: Operator) -> list[Operator]:
-    if not trainable(op):
+    if not trainable(op) or isinstance(op, BasisStateProjector):
         return [op]
     if isinstance(op, FilterOperation):
         return [
@@ -61,16 +93,36 @@ def _angles(op: Operator) -> list[Operator]:
     return [op]
 
 
-def jacobian(tape: QuantumScript, run: Callable[[QuantumScript], Result]) -> Result:
-    """The derivatives by measurement and then by trainable parameter, as PennyLane nests them."""
+def jacobian(tape: QuantumScript, run: Callable[[QuantumScript], tuple[Result, float]]) -> Result:
+    """The derivatives by measurement and then by trainable parameter, as PennyLane nests them.
+
+    ``run`` gives a tape's results and the probability that its postselections pass.
+    """
     values = tape.get_parameters(trainable_only=False)
-    orders = [_order(op) for op in tape.operations for _ in op.data]
-    columns = []
-    for index in tape.trainable_params:
-        value, step = np.float64(values[index]), 0.01 / orders[index]
-        results = [run(tape.bind_new_parameters([value + k * step], [index])) for k in _WEIGHTS]
-        series = zip(*results, strict=True) if len(tape.measurements) > 1 else [results]
-        columns.append([np.tensordot(list(_WEIGHTS.values()), s, 1) / step for s in series])
+    orders = dict(enumerate(_order(op) for op in tape.operations for _ in op.data))
+
+    def listed(shifted: QuantumScript) -> tuple[list[np.ndarray], float]:
+        results, survival = run(shifted)
+        return [
+            np.asarray(r) for r in (results if len(tape.measurements) > 1 else [results])
+        ], survival
+
+    def evaluate(index: int, value: float) -> tuple[list[np.ndarray], float]:
+        if value == values[index]:
+            return centre
+        return listed(tape.bind_new_parameters([np.float64(value)], [index]))
+
+    centre = listed(tape)
+    if any(np.isnan(result).any() for result in centre[0]):
+        # A condition that cannot be met leaves no result to differentiate.
+        columns = [centre[0] for _ in tape.trainable_params]
+    else:
+        slopes = [
+            slope(partial(evaluate, index), float(values[index]), 0.01 / orders.get(index, 2))
+            for index in tape.trainable_params
+        ]
+        _require_converged(slopes, [values[index] for index in tape.trainable_params])
+        columns = [found.values for found in slopes]
     rows = [
         tuple(column[k] for column in columns) if len(columns) != 1 else columns[0][k]
         for k in range(len(tape.measurements))
@@ -78,7 +130,21 @@ def jacobian(tape: QuantumScript, run: Callable[[QuantumScript], Result]) -> Res
     return tuple(rows) if len(rows) > 1 else rows[0]
 
 
+def _require_converged(slopes: list[Slope], values: list) -> None:
+    steepest = np.max([found.steepness for found in slopes], axis=0, initial=0)
+    for found, value in zip(slopes, values, strict=True):
+        if not np.all(found.errors <= _RELATIVE * steepest + _ABSOLUTE * found.sizes):
+            raise DeviceError(
+                f"rare.qubit's gradient does not converge for the gate parameter {value:g}: its "
+                f"error must be within {_RELATIVE:g} of the steepest slope, but at the best step "
+                f"it is {found.errors.max():.2g} for a slope of {steepest.max():.2g}. Use "
+                "default.qubit with diff_method='backprop'."
+            )
+
+
 def _order(op: Operator) -> int:
     if not isinstance(op, FilterOperation):
         return 2
-    return (op.filter.degree + 2) * (2 * getattr(op, "rounds", 0) + 1)
+    if isinstance(op, RareAmplifier):
+        return (op.filter.degree + _order(op.source)) * (2 * op.rounds + 1)
+    return op.filter.degree + 2

@@ -16,7 +16,8 @@ from pennylane.wires import WiresLike
 
 from . import derivatives
 from .shortcut import Shortcut
-from .simulate import simulate
+from .simulate import simulate, simulate_exactly
+from .wire_order import with_named_wires
 
 
 @qml.transform
@@ -27,6 +28,11 @@ def _require_pure(tape: QuantumScript) -> tuple[QuantumScriptBatch, Postprocessi
                 f"rare.qubit has no mixed states, so no {op.name}. Use default.mixed."
             )
     return [tape], lambda results: results[0]
+
+
+@qml.transform
+def _name_wires(tape: QuantumScript) -> tuple[QuantumScriptBatch, PostprocessingFn]:
+    return [with_named_wires(tape)], lambda results: results[0]
 
 
 @simulator_tracking
@@ -79,6 +85,8 @@ class RareQubit(Device):
             raise DeviceError(
                 f"rare.qubit defers measurements: mcm_method='{method}' is not supported."
             )
+        if config.gradient_method is qml.gradients.param_shift and circuit is not None:
+            derivatives.warn_of_shifts(circuit)
         if config.gradient_method in ("best", "device", "adjoint"):
             name = "adjoint" if config.gradient_method == "adjoint" else "device"
             config = replace(
@@ -99,6 +107,8 @@ class RareQubit(Device):
         pipeline.add_transform(qml.defer_measurements, allow_postselect=True)
         pipeline.add_transform(qml.transforms.broadcast_expand)
         if config.gradient_method == "device":
+            # Decomposing to angles may change the order in which the wires are first used.
+            pipeline.add_transform(_name_wires)
             pipeline.add_transform(derivatives.to_angles)
         return pipeline
 
@@ -113,8 +123,12 @@ class RareQubit(Device):
     ) -> ResultBatch:
         if execution_config is not None and execution_config.gradient_method == "adjoint":
             return self._lightning.compute_derivatives(circuits, execution_config)
-        return tuple(derivatives.jacobian(tape, self._run) for tape in circuits)
+        return tuple(derivatives.jacobian(tape, self._run_exactly) for tape in circuits)
 
     @qml.QueuingManager.stop_recording()
     def _run(self, tape: QuantumScript, fill_shots: bool = False) -> Result:
         return simulate(tape, self._shortcut, self._rng, fill_shots)
+
+    @qml.QueuingManager.stop_recording()
+    def _run_exactly(self, tape: QuantumScript) -> tuple[Result, float]:
+        return simulate_exactly(tape, self._shortcut, self._rng)

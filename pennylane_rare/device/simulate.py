@@ -1,11 +1,10 @@
 """One tape, by the shortcut where that is exact and by gates where it is not."""
 
-import copy
 import warnings
 
 import numpy as np
 import pennylane as qml
-from pennylane.measurements import CountsMP, MeasurementProcess, SampleMP, StateMP
+from pennylane.measurements import CountsMP, SampleMP, StateMP
 from pennylane.ops.qubit.observables import BasisStateProjector
 from pennylane.tape import QuantumScript
 from pennylane.typing import Result
@@ -19,6 +18,7 @@ from ..ops.projector import FilterOperation
 from .exactness import Exactness, exactness
 from .register import Register
 from .shortcut import Shortcut
+from .wire_order import with_named_wires
 
 # Up to about two seconds, the gates are worth it to get the failed branch right as well.
 _FEW_GATES, _FEW_UPDATES = 50_000, 2**31
@@ -43,11 +43,8 @@ def simulate(
             )
         return _packed(results)
 
-    order = _standard_order(tape)
-    tape = tape.copy(measurements=[_with_wires(mp, order) for mp in tape.measurements])
-    register = Register(shortcut if _takes_shortcut(tape) else None)
-    for op in tape.operations:
-        register.apply(op)
+    tape = with_named_wires(tape)
+    register = _evolved(tape, shortcut)
     if not tape.shots or register.survival == 1:
         return _measure(register, tape, rng)
     return _packed(
@@ -56,6 +53,22 @@ def simulate(
             for shots in _surviving(tape, register.survival, rng, fill_shots)
         ]
     )
+
+
+def simulate_exactly(
+    tape: QuantumScript, shortcut: Shortcut, rng: np.random.Generator
+) -> tuple[Result, float]:
+    """The results of a tape without shots, and the probability that its postselections pass."""
+    tape = with_named_wires(tape)
+    register = _evolved(tape, shortcut)
+    return _measure(register, tape, rng), register.survival
+
+
+def _evolved(tape: QuantumScript, shortcut: Shortcut) -> Register:
+    register = Register(shortcut if _takes_shortcut(tape) else None)
+    for op in tape.operations:
+        register.apply(op)
+    return register
 
 
 def _samples_successes(tape: QuantumScript) -> bool:
@@ -104,19 +117,6 @@ def _takes_shortcut(tape: QuantumScript) -> bool:
     return True
 
 
-def _standard_order(tape: QuantumScript) -> Wires:
-    """PennyLane's order for a device without wires: by number if they are 0, 1, …, else by use."""
-    numbered = range(tape.num_wires)
-    return Wires(numbered) if set(tape.wires) == set(numbered) else tape.wires
-
-
-def _with_wires(mp: MeasurementProcess, order: Wires) -> MeasurementProcess:
-    if mp.obs is None and not mp.wires:
-        mp = copy.copy(mp)
-        mp._wires = order
-    return mp
-
-
 def _surviving(
     tape: QuantumScript, survival: float, rng: np.random.Generator, fill_shots: bool
 ) -> list[int]:
@@ -133,8 +133,15 @@ def _measure(register: Register, tape: QuantumScript, rng: np.random.Generator) 
     state = register.state.ravel()
     start = [qml.StatePrep(state, register.wires, validate_norm=False)] if register.wires else []
     device = qml.device("lightning.qubit", wires=wires.tolist() or 1, seed=rng)
-    rest = QuantumScript([*start, *register.waiting], tape.measurements, tape.shots)
-    return qml.execute([rest], device, diff_method=None)[0]
+    asked = [qml.state() if type(mp) is StateMP else mp for mp in tape.measurements]
+    rest = QuantumScript([*start, *register.waiting], asked, tape.shots)
+    results = qml.execute([rest], device, diff_method=None)[0]
+    if not whole:
+        return results
+    # Wires that an operation lists but never uses come last, and are still in |0⟩.
+    stride = 1 << len(wires) - len(whole[0])
+    pairs = zip(asked, results if len(asked) > 1 else [results], strict=True)
+    return _packed([result[::stride] if type(mp) is StateMP else result for mp, result in pairs])
 
 
 def _nothing(tape: QuantumScript) -> Result:

@@ -1,0 +1,105 @@
+import numpy as np
+import pennylane as qml
+import pytest
+from numpy.polynomial.chebyshev import chebval
+
+import pennylane_rare as rare
+from pennylane_rare.device import derivatives
+from pennylane_rare.device.differences import slope
+
+SHARP = rare.ThresholdFilter(0.1, margin=5, leakage=1e-5)
+
+
+def exact_gradient(function, point):
+    """By a complex step, which subtracts nothing and so has no rounding error."""
+    return np.array([function(point + 1e-40j * e).imag / 1e-40 for e in np.eye(len(point))])
+
+
+def amplitudes(t):
+    return np.kron(*[[np.cos(x / 2), np.sin(x / 2)] for x in t])
+
+
+@pytest.mark.parametrize(
+    ("filter_", "point"),
+    [
+        (SHARP, [0.01, 0.005]),
+        (SHARP, [0.001, 0.0005]),
+        (SHARP, [2e-5, 1e-5]),
+        (rare.ThresholdFilter(1e-5), [0.004, 0.002]),
+    ],
+)
+def test_postselection_on_small_amplitudes(filter_, point):
+    @qml.qnode(qml.device("rare.qubit"))
+    def circuit(t):
+        def sampler():
+            qml.RY(t[0], 0)
+            qml.RY(t[1], 1)
+
+        sampler()
+        rare.RareProjector(sampler, filter_, [0, 1], "flag")
+        qml.measure("flag", postselect=0)
+        return qml.expval(qml.Z(0))
+
+    def mean(t):
+        p = (amplitudes(t) * chebval(amplitudes(t), filter_.coefficients)) ** 2
+        return p @ [1, 1, -1, -1] / p.sum()
+
+    found = qml.grad(circuit)(qml.numpy.array(point))
+    assert found == pytest.approx(exact_gradient(mean, np.array(point)), rel=1e-5)
+
+
+@pytest.mark.parametrize("scale", [1, 1e-4, 1e-9])
+def test_postselection_without_a_rare_operation_and_a_trainable_observable(scale):
+    @qml.qnode(qml.device("rare.qubit"))
+    def circuit(t):
+        qml.RY(t[0], 0)
+        qml.RY(t[1], 1)
+        qml.CNOT([0, 1])
+        qml.measure(1, postselect=1)
+        return qml.expval(qml.s_prod(t[2], qml.Z(0)))
+
+    def mean(t):
+        p = amplitudes(t[:2])[1:3] ** 2
+        return t[2] * (p[0] - p[1]) / p.sum()
+
+    point = np.array([scale, scale / 2, 3])
+    found = qml.grad(circuit)(qml.numpy.array(point))
+    assert found == pytest.approx(exact_gradient(mean, point), rel=1e-6)
+
+
+def test_a_slope_of_zero_at_a_high_order_is_not_lost_in_rounding():
+    @qml.qnode(qml.device("rare.qubit"))
+    def circuit(x):
+        def sampler():
+            qml.RY(0.002, 0)
+            qml.RZ(x, 0)
+
+        rare.RareAmplifier(sampler, 2e-6, [0], "flag", rounds=300)
+        return qml.expval(qml.Z("flag"))
+
+    assert qml.grad(circuit)(qml.numpy.array(0.7)) == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("frequency", [1, 1e4, 1e8])
+def test_a_first_step_that_is_too_wide(frequency):
+    found = slope(lambda x: ([np.sin(frequency * x)], 1.0), 1e-9, 0.005)
+    assert found.values[0] == pytest.approx(frequency * np.cos(frequency * 1e-9), rel=1e-6)
+
+
+def test_differences_that_do_not_converge_are_refused():
+    rng, tape = np.random.default_rng(0), qml.tape.QuantumScript([qml.RY(0.3, 0)], [qml.probs(0)])
+    with pytest.raises(qml.exceptions.DeviceError, match=r"does not converge.* 0\.3.*backprop"):
+        derivatives.jacobian(tape, lambda _: (rng.random(2), 1.0))
+
+
+@pytest.mark.parametrize(("method", "shots"), [("parameter-shift", None), ("best", 10)])
+def test_parameter_shifts_after_postselection_warn(method, shots):
+    @qml.qnode(qml.device("rare.qubit", seed=0), diff_method=method, shots=shots)
+    def circuit(x):
+        qml.RY(x, 0)
+        qml.CRY(1.0, [0, 1])
+        qml.measure(1, postselect=0)
+        return qml.expval(qml.Z(0))
+
+    with pytest.warns(UserWarning, match="wrong after postselection"):
+        qml.grad(circuit)(qml.numpy.array(0.7))
