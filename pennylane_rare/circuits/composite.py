@@ -4,7 +4,6 @@ It keeps the use of PennyLane's less stable interfaces (data, hashes, pytrees) i
 """
 
 import copy
-import hashlib
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cached_property
@@ -17,6 +16,9 @@ from pennylane.ops.functions import bind_new_parameters
 from pennylane.ops.functions.equal import _equal, _equal_dispatch
 from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
+
+from .keys import digest, fingerprint
+from .tuple_labels import built_safely
 
 Tally = Iterable[tuple[Operator, int]]
 
@@ -66,7 +68,7 @@ class Composite(Operation):
         if "_kept" in vars(self):
             return self._kept
         with QueuingManager.stop_recording():
-            gates = self._gates()
+            gates = built_safely(self, lambda op: op._gates())
         # Parameters can be changed in place, so only gates without any are safe to keep.
         if not self._data:
             self._kept: list[Operator] = gates
@@ -217,9 +219,12 @@ class Composite(Operation):
             "qml.qjit without capture=True."
         )
 
+    def __hash__(self) -> int:
+        return hash(fingerprint(self))
+
     @property
     def hash(self) -> int:
-        return hash(fingerprint(self))
+        return self.__hash__()
 
 
 class Circuit(Composite):
@@ -267,23 +272,6 @@ def distinct(tally: Tally) -> Tally:
     return merged.values()
 
 
-def fingerprint(op: Operator) -> Hashable:
-    """A key for caches. PennyLane's own hash rounds angles and abbreviates large arrays."""
-    if isinstance(op, Composite):
-        return op.name, op._layout, tuple(map(fingerprint, op._operands))
-    settings = [_digest(v) for v in op.hyperparameters.values() if isinstance(v, np.ndarray)]
-    inner = [fingerprint(v) for v in op.hyperparameters.values() if isinstance(v, Operator)]
-    return hash(op), op.wires, *map(_digest, op.data), *settings, *inner
-
-
-def _digest(value: Any) -> Hashable:
-    if qml.math.is_abstract(value):
-        return id(value)
-    array = value.toarray() if hasattr(value, "toarray") else qml.math.unwrap([value])[0]
-    array = np.ascontiguousarray(array)
-    return array.shape, array.dtype.str, hashlib.sha256(array.data).digest()
-
-
 class Table:
     """A read-only array as a hashable setting. Unlike a parameter, nothing copies or trains it."""
 
@@ -293,13 +281,19 @@ class Table:
 
     @cached_property
     def _key(self) -> Hashable:
-        return _digest(self.values)
+        return digest(self.values)
 
     def __hash__(self) -> int:
         return hash(self._key)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Table) and self._key == other._key
+
+
+@fingerprint.register
+def _fingerprint(op: Composite) -> Hashable:
+    kind: type = type(op)
+    return kind, op._layout, tuple(map(fingerprint, op._operands))
 
 
 @bind_new_parameters.register

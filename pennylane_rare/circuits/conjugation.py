@@ -62,5 +62,5 @@ def _controlled_rule(
 ) -> None:
     zeros = [wire for wire, value in zip(control_wires, control_values, strict=True) if not value]
     with QueuingManager.stop_recording():
-        flips = [qml.X(wire) for wire in zeros]
+        flips = [qml.X([wire]) for wire in zeros]
     queued(flips + base.controlled_gates(control_wires) + flips)

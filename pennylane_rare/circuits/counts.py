@@ -9,6 +9,7 @@ from pennylane.ops import Adjoint
 from pennylane.queuing import QueuingManager
 
 from .composite import Composite, Tally, distinct
+from .tuple_labels import without_tuples
 from .zero_test import ZeroTest
 
 _KINDS = {"CNOT": "cnot", "Toffoli": "toffoli", "T": "t"}
@@ -17,7 +18,8 @@ _FREE = {"Hadamard", "PauliX", "PauliY", "PauliZ", "S", "SX", "GlobalPhase", "Id
 
 
 def parts(op: Operator) -> Tally:
-    """What the operator is made of, with each gate object once."""
+    """What the operator is made of, with each gate object once. Tuple labels are not kept."""
+    op = without_tuples(op)
     if isinstance(op, Composite | ZeroTest):
         return distinct(op.tally())
     return distinct((gate, 1) for gate in op.decomposition())

@@ -5,19 +5,23 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pennylane as qml
-from pennylane.operation import Channel, Operator, StatePrepBase
-from pennylane.ops import Adjoint, Conditional, Controlled, MidMeasure, Prod, SymbolicOp
+from pennylane.operation import Operator, StatePrepBase
+from pennylane.ops import SymbolicOp
 from pennylane.queuing import QueuingManager
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires, WiresLike
 
 from .. import memory
-from .composite import Circuit, Composite, undone
+from .composite import Circuit, Composite
+from .opening import opened
 from .permutation import Permutation
+from .tuple_labels import borrowed_wires, stand_ins
+from .unitarity import check_norm
 
 Sampler: TypeAlias = Operator | Callable[[], Any]
 
 _CONTROLLED_ROTATIONS = (qml.CRX, qml.CRY, qml.CRZ, qml.CRot, qml.ControlledPhaseShift)
+_NO_ROTATIONS = (qml.PCPhase, qml.OrbitalRotation)  # their parts are, and differentiate rightly
 _KEPT_WHOLE = (Composite, qml.QubitUnitary)  # a matrix's decomposition is not differentiable
 
 
@@ -47,46 +51,34 @@ def read_wires(wires: WiresLike, name: str = "wires") -> Wires:
 
 def read_sampler(sampler: Sampler, events: Wires, name: str = "sampler") -> Operator:
     """One unitary operator for an operator or a quantum function, taken out of the queue."""
+    return as_operator(recorded(sampler, name), events, name)
+
+
+def recorded(sampler: Sampler, name: str = "sampler") -> list[Any]:
+    """What an operator or a quantum function applies, unchecked and taken out of the queue."""
     if isinstance(sampler, qml.QNode):
         raise ValueError(f"{name} must not measure, but it is a QNode. Pass its gates alone.")
     if isinstance(sampler, Operator):
         QueuingManager.remove(sampler)
-        gates = [sampler]
-    elif callable(sampler):
-        recorded = qml.tape.make_qscript(sampler)()
-        gates = [*recorded.operations, *recorded.measurements]
-    else:
-        raise TypeError(
-            f"{name} must be an operator or a quantum function without arguments, not "
-            f"{type(sampler).__name__}. For a model, pass model.sampler(wires)."
-        )
-    with QueuingManager.stop_recording():
-        gates = [part for gate in gates for part in _unitaries(gate, name)]
-        circuit = gates[0] if len(gates) == 1 else Circuit(gates)
+        return [sampler]
+    if callable(sampler):
+        tape = qml.tape.make_qscript(sampler)()
+        return [*tape.operations, *tape.measurements]
+    raise TypeError(
+        f"{name} must be an operator or a quantum function without arguments, not "
+        f"{type(sampler).__name__}. For a model, pass model.sampler(wires)."
+    )
+
+
+def as_operator(gates: Sequence[Any], events: Wires, name: str = "sampler") -> Operator:
+    """One unitary operator for recorded gates."""
+    circuit = opened(gates, events, name)
     if not Wires.shared_wires([circuit.wires, events]):
         raise ValueError(
             f"{name} acts on {circuit.wires.tolist()}, and so on none of wires={events.tolist()}. "
             "Build it on the event wires."
         )
     return circuit
-
-
-def _unitaries(gate: Any, name: str) -> list[Operator]:
-    """The gate, checked, with products opened: devices make matrices of them and lose gradients."""
-    if isinstance(gate, qml.measurements.MeasurementProcess | MidMeasure | Conditional):
-        raise ValueError(f"{name} must not measure, but it holds {gate!r}. It has to be inverted.")
-    if isinstance(gate, Channel | qml.Projector | qml.QubitDensityMatrix | qml.ops.Sum):
-        raise ValueError(f"{name} must be unitary, but it holds {gate.name}.")
-    if isinstance(gate, Prod):
-        return [part for factor in gate.operands[::-1] for part in _unitaries(factor, name)]
-    if isinstance(gate, Adjoint):
-        parts = _unitaries(gate.base, name)
-        return [gate] if parts[0] is gate.base else undone(parts)
-    if type(gate) in (Controlled, qml.ops.ControlledOp):
-        parts = _unitaries(gate.base, name)
-        if parts[0] is not gate.base:
-            return [qml.ctrl(part, gate.control_wires, gate.control_values) for part in parts]
-    return [gate]
 
 
 def _listed(sampler: Operator) -> list[Operator]:
@@ -102,7 +94,7 @@ def lowered(sampler: Operator) -> list[Operator]:
     gates = []
     for gate in _listed(sampler):
         delicate = trainable(gate) and not is_rotation(gate) and not isinstance(gate, _KEPT_WHOLE)
-        if (delicate or isinstance(gate, StatePrepBase)) and gate.has_decomposition:
+        if (delicate or isinstance(gate, StatePrepBase | Circuit)) and gate.has_decomposition:
             gates += [part for inner in gate.decomposition() for part in lowered(inner)]
         else:
             gates.append(gate)
@@ -117,7 +109,7 @@ def trainable(op: Operator | None) -> bool:
 def is_rotation(op: Operator) -> bool:
     """Whether it is a standard gate whose parameters are angles."""
     wrapper = isinstance(op, SymbolicOp) and not isinstance(op, _CONTROLLED_ROTATIONS)
-    plain = not wrapper and not isinstance(op, qml.PCPhase)
+    plain = not wrapper and not isinstance(op, _NO_ROTATIONS)
     return plain and getattr(op, "grad_method", None) == "A" and not any(op.ndim_params)
 
 
@@ -129,7 +121,7 @@ def moved_to(sampler: Operator, wire_map: dict) -> Operator:
 
 def hidden_wires(sampler: Operator, events: Wires) -> Wires:
     """The wires that the sampler touches, or borrows, besides the event register."""
-    borrowed = [Wires(getattr(gate, "work_wires", None) or []) for gate in _listed(sampler)]
+    borrowed = map(borrowed_wires, _listed(sampler))
     return Wires(
         [wire for wire in Wires.all_wires([sampler.wires, *borrowed]) if wire not in events]
     )
@@ -144,6 +136,11 @@ def evolve(gates: Sequence[Operator], wires: Wires, state: np.ndarray | None = N
     """The state on ``wires`` after the gates, from ``state`` or |0⟩, by lightning.qubit."""
     require_state(len(wires))
     with QueuingManager.stop_recording():
+        if plain := stand_ins(wires):
+            gates, wires = (
+                [gate.map_wires(plain) for gate in gates],
+                Wires([plain.get(wire, wire) for wire in wires]),
+            )
         start = [] if state is None else [qml.StatePrep(state, wires, validate_norm=False)]
         tape = QuantumScript([*start, *gates], [qml.state()])
         [tape], _ = qml.transforms.convert_to_numpy_parameters(tape)
@@ -156,7 +153,7 @@ def amplitudes(sampler: Operator, events: Wires, marginal: bool = False) -> np.n
 
     With ``marginal`` only the norms of the rows need be right, which may spare the hidden wires.
     """
-    first, *rest = _listed(sampler)
+    first, *rest = _listed(sampler) or [sampler]
     if len(rest) == 1 and isinstance(rest[0], Permutation) and rest[0].wires == events:
         return rest[0].permuted(amplitudes(first, events, marginal))
     if isinstance(first, Preparation) and not rest:
@@ -167,4 +164,7 @@ def amplitudes(sampler: Operator, events: Wires, marginal: bool = False) -> np.n
             missing = (1 << len(events)) - len(state)
             return (np.pad(state, (0, missing)) if missing else state)[:, None]
     state = evolve([first, *rest], events + hidden_wires(sampler, events))
+    norms = np.linalg.norm(state, axis=-1, keepdims=True)
+    check_norm(norms, "sampler")
+    state /= norms  # as the gates of a preparation do with rounded amplitudes
     return state.reshape(*state.shape[:-1], 1 << len(events), -1)

@@ -9,6 +9,7 @@ from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
 from .composite import Tally, queued, resources, undone
+from .tuple_labels import built_safely
 
 
 class ZeroTest(qml.MultiControlledX):
@@ -30,7 +31,11 @@ class ZeroTest(qml.MultiControlledX):
         return zero_test(wires[:-1], wires[-1], borrowed)
 
     def decomposition(self) -> list[Operator]:
-        return queued(_gates(self.control_wires, self.wires[-1], self.work_wires))
+        with QueuingManager.stop_recording():
+            gates = built_safely(
+                self, lambda op: _gates(op.wires[:-1], op.wires[-1], op.work_wires)
+            )
+        return queued(gates)
 
     @QueuingManager.stop_recording()
     def tally(self) -> Tally:
@@ -110,7 +115,9 @@ def _resources(num_control_wires: int, num_work_wires: int, **_: Any) -> dict:
 
 @qml.register_resources(_resources)
 def _rule(wires: Wires, work_wires: Wires, **_: Any) -> None:
-    queued(_gates(wires[:-1], wires[-1], work_wires))
+    with QueuingManager.stop_recording():
+        test = zero_test(wires[:-1], wires[-1], work_wires)
+    test.decomposition()
 
 
 qml.add_decomps(ZeroTest, _rule)

@@ -7,7 +7,7 @@ import numpy as np
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
-from ..circuits.composite import fingerprint
+from ..circuits.keys import fingerprint
 from ..circuits.sampler import amplitudes, hidden_wires
 from ..ops.amplifier import RareAmplifier
 from ..ops.limits import gate_count, require_simulable

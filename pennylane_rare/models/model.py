@@ -2,14 +2,22 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 
-from ..circuits.sampler import Sampler, amplitudes, hidden_wires, moved_to, read_sampler, read_wires
+from ..circuits.keys import digest, fingerprint
+from ..circuits.sampler import (
+    Sampler,
+    amplitudes,
+    as_operator,
+    hidden_wires,
+    moved_to,
+    read_wires,
+    recorded,
+)
 from .labels import positions
 
 
@@ -72,25 +80,42 @@ class CircuitModel(Model):
 
     def __init__(self, sampler: Sampler, wires: WiresLike) -> None:
         self._wires = read_wires(wires)
-        self._circuit = read_sampler(sampler, self._wires)
+        self._gates = recorded(sampler)
+        self._opened = as_operator(self._gates, self._wires)
+        self._opened_at = self._parameters()
+        self._simulated: tuple[Hashable, np.ndarray] | None = None
         self.num_wires = len(self._wires)
-        if self._circuit.batch_size is not None:
+        if self._opened.batch_size is not None:
             raise ValueError("sampler must be one circuit, but its parameters are broadcast.")
 
     @property
     def labels(self) -> Sequence[int]:
         return range(1 << self.num_wires)
 
-    @cached_property
+    def _parameters(self) -> list[Hashable]:
+        return [digest(datum) for gate in self._gates for datum in gate.data]
+
+    @property
+    def _circuit(self) -> Operator:
+        # Arrays can change in place. Opening it anew each time would redraw a random template.
+        if (parameters := self._parameters()) != self._opened_at:
+            self._opened, self._opened_at = as_operator(self._gates, self._wires), parameters
+        return self._opened
+
+    @property
     def probabilities(self) -> np.ndarray:
-        return (np.abs(amplitudes(self._circuit, self._wires)) ** 2).sum(axis=1)
+        circuit = self._circuit
+        key = fingerprint(circuit)
+        if self._simulated is None or self._simulated[0] != key:
+            self._simulated = key, (np.abs(amplitudes(circuit, self._wires)) ** 2).sum(axis=1)
+        return self._simulated[1].copy()
 
     def _sampler(self, wires: Wires) -> Operator:
-        hidden = hidden_wires(self._circuit, self._wires)
+        circuit = self._circuit
+        hidden = hidden_wires(circuit, self._wires)
         moved = hidden if wires == self._wires else hidden_labels(len(hidden), wires)
-        return moved_to(
-            self._circuit, dict(zip(self._wires + hidden, wires + moved, strict=True))
-        ).queue()
+        wire_map = dict(zip(self._wires + hidden, wires + moved, strict=True))
+        return moved_to(circuit, wire_map).queue()
 
     def __repr__(self) -> str:
         return f"CircuitModel({self._circuit!r}, wires={self._wires.tolist()})"

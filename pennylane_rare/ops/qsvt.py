@@ -9,6 +9,7 @@ from pennylane.wires import Wires
 
 from ..circuits.composite import Operators, inverse, queued, resources
 from ..circuits.conjugation import Conjugation
+from ..circuits.tuple_labels import built_safely
 from ..circuits.zero_test import ZeroTest, around_diagonal, zero_test
 from .encoding import AmplitudeBlockEncoding
 
@@ -33,9 +34,14 @@ def _shared_resources(parts: tuple) -> dict:
 @qml.register_resources(_shared_resources)
 def _shared_tests(angle: float, test: ZeroTest, **_: Any) -> None:
     """The rule that the graph picks for hardware. Simulators prefer the tests whole."""
-    with qml.QueuingManager.stop_recording():
+
+    def build(test: ZeroTest) -> list[Operator]:
         turn = qml.RZ(2 * angle, test.wires[-1])
-    queued(around_diagonal(turn, test.control_wires, test.wires[-1], test.work_wires))
+        return around_diagonal(turn, test.control_wires, test.wires[-1], test.work_wires)
+
+    with qml.QueuingManager.stop_recording():
+        gates = built_safely(test, build)
+    queued(gates)
 
 
 qml.add_decomps(ProjectorPhase, _shared_tests)

@@ -1,0 +1,56 @@
+"""Keys for caches. PennyLane's own hash rounds angles, and abbreviates arrays and operands."""
+
+import hashlib
+from collections.abc import Hashable
+from functools import singledispatch
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.ops import CompositeOp
+from pennylane.queuing import QueuingManager
+from pennylane.wires import Wires
+
+from .stock import is_plain
+
+
+@singledispatch
+def fingerprint(op: Operator) -> Hashable:
+    """A key that only operators with the same action share.
+
+    Where the action is not known, the key equals no other, so nothing is found under it.
+    """
+    kind: type = type(op)
+    if is_plain(op):
+        operands = op.operands if isinstance(op, CompositeOp) else ()
+        return kind, op.wires, *map(digest, op.data), _setting([op.hyperparameters, operands])
+    # Anything may decide what another class does, so it is known by what it does.
+    with QueuingManager.stop_recording():
+        if op.has_decomposition:
+            return kind, op.wires, *map(fingerprint, op.decomposition())
+        return (kind, op.wires, digest(op.matrix())) if op.has_matrix else object()
+
+
+def _setting(value: Any) -> Hashable:
+    if value is None or isinstance(value, str | int | type | Wires):
+        return value
+    if isinstance(value, Operator):
+        return fingerprint(value)
+    if isinstance(value, dict):
+        return tuple((name, _setting(entry)) for name, entry in value.items())
+    if isinstance(value, list | tuple):
+        return tuple(map(_setting, value))
+    return digest(value)
+
+
+def digest(value: Any) -> Hashable:
+    """A key for the present entries of an array of any interface."""
+    if not isinstance(value, float | np.ndarray):
+        if qml.math.is_abstract(value):
+            return id(value)
+        value = value.toarray() if hasattr(value, "toarray") else qml.math.unwrap([value])[0]
+    array = np.ascontiguousarray(value)
+    if array.dtype.hasobject:
+        return object()
+    return array.shape, array.dtype.str, hashlib.sha256(array.data).digest()

@@ -1,0 +1,146 @@
+"""A user's gates, checked and opened into gates that can be moved, rebound and inverted."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from itertools import count
+from typing import Any
+
+import pennylane as qml
+from pennylane.allocation import Allocate, Deallocate
+from pennylane.operation import Operator
+from pennylane.ops import Adjoint, CompositeOp, Controlled, ControlledOp, Exp, Pow, Prod
+from pennylane.queuing import QueuingManager
+from pennylane.wires import Wires
+
+from .composite import Circuit, undone
+from .smooth_state import PREPARATIONS, has_zero, is_traced, smooth_preparation
+from .stock import is_plain
+from .tuple_labels import borrowed_wires, built_safely
+from .unitarity import check_gate
+
+
+@QueuingManager.stop_recording()
+def opened(gates: Sequence[Any], events: Wires, name: str) -> Operator:
+    """The gates as one operator. Wires that they allocate become hidden wires."""
+    named = [wire for gate in gates for wire in gate.wires]
+    labels = (f"allocated{k}({events[0]!r})" for k in count())
+    opener = _Opener(name, (label for label in labels if label not in named))
+    parts = opener.open_all(gates)
+    # A template's wires count even if its gates leave some of them idle.
+    spans = [named, *(part.wires for part in parts), *map(borrowed_wires, [*gates, *parts])]
+    every = dict.fromkeys(wire for span in spans for wire in span if wire not in opener.allocated)
+    if len(parts) == 1 and set(every) == {*parts[0].wires, *borrowed_wires(parts[0])}:
+        return parts[0]
+    return Circuit(parts, Wires(list(every)))
+
+
+class _Opener:
+    """One pass over a sampler, in time order."""
+
+    def __init__(self, name: str, labels: Iterator[Hashable]) -> None:
+        self.name, self.labels = name, labels
+        self.allocated: dict[Hashable, Hashable] = {}
+        self.restored: set[Hashable] = set()
+        self.free: list[Hashable] = []
+        self.used: set[Hashable] = set()
+
+    def open_all(self, gates: Sequence[Any]) -> list[Operator]:
+        return [part for gate in gates for part in self.open(gate)]
+
+    def open(self, gate: Any) -> list[Operator]:
+        check_gate(gate, self.name)
+        if isinstance(gate, Allocate | Deallocate):
+            self._allocate(gate)
+            return []
+        if (parts := self._parts(gate)) is not None:
+            return parts
+        self.used.update(gate.wires)
+        return [self._placed(gate)]
+
+    def _placed(self, gate: Operator) -> Operator:
+        wires = [*gate.wires, *borrowed_wires(gate)] if self.allocated else []
+        return gate.map_wires(self.allocated) if self.allocated.keys() & wires else gate
+
+    def _allocate(self, gate: Allocate | Deallocate) -> None:
+        for wire in gate.wires:
+            if isinstance(gate, Allocate):
+                self.allocated[wire] = self.free.pop() if self.free else next(self.labels)
+                if gate.restored:
+                    self.restored.add(wire)
+            elif wire in self.restored:
+                self.free.append(self.allocated[wire])
+
+    def _parts(self, gate: Operator) -> list[Operator] | None:
+        """The opened gates, or ``None`` for a gate that stays whole."""
+        if isinstance(gate, PREPARATIONS) and (parts := self._preparation(gate)) is not None:
+            return parts
+        if isinstance(gate, Adjoint):
+            self.used.update(gate.wires)  # what is undone does not start from |0⟩
+            parts = self.open(gate.base)
+            return None if _is_only(gate.base, parts) else undone(parts)
+        if type(gate) in (Controlled, ControlledOp, qml.ControlledQubitUnitary):
+            return self._controlled(gate)
+        if isinstance(gate, Prod):  # devices make matrices of products, and lose gradients
+            return self.open_all(gate.operands[::-1])
+        if gate.has_decomposition and (
+            isinstance(gate, CompositeOp | Exp | Pow) or not is_plain(gate)
+        ):
+            return self.open_all(self._decomposition(gate))
+        if not (is_plain(gate) or gate.has_matrix):
+            return self.open_all(self._by_rule(gate))
+        if isinstance(gate, Pow):
+            check_gate(gate.base, self.name)
+        return None
+
+    def _decomposition(self, gate: Operator) -> list[Operator]:
+        try:
+            return gate.decomposition()
+        except (AttributeError, TypeError) as error:
+            if not any(map(is_traced, gate.data)):
+                raise
+            raise ValueError(
+                f"{self.name} holds a trainable {gate.name}, whose decomposition PennyLane cannot "
+                f"differentiate ({error}). Build it from rotations."
+            ) from error
+
+    def _by_rule(self, gate: Operator) -> list[Operator]:
+        """The gates of a template that only the graph decomposition knows."""
+        for rule in qml.list_decomps(type(gate)):
+            if rule.is_applicable(**gate.resource_params):
+                record = qml.tape.make_qscript(rule)
+                return record(*gate.data, wires=gate.wires, **gate.hyperparameters).operations
+        raise ValueError(
+            f"{self.name} holds {gate.name}, which has no matrix and no decomposition. "
+            "Build it from gates."
+        )
+
+    def _controlled(self, gate: Controlled) -> list[Operator] | None:
+        self.used.update(gate.control_wires)
+        parts = self.open(gate.base)
+        pairs = zip(gate.control_wires, gate.control_values, strict=True)
+        flips = [qml.X([wire]) for wire, value in pairs if not value]
+        # PennyLane forgets the control values of a matrix when it binds new parameters.
+        if _is_only(gate.base, parts) and not (flips and isinstance(gate.base, qml.QubitUnitary)):
+            return None
+        controlled = [qml.ctrl(part, gate.control_wires) for part in parts]
+        return [self._placed(part) for part in flips + controlled + flips]
+
+    def _preparation(self, gate: Operator) -> list[Operator] | None:
+        state = gate.data[0]
+        if getattr(gate, "is_sparse", False):
+            return self.open(qml.StatePrep(state.toarray().ravel(), gate.wires))
+        if not is_traced(state):
+            return None
+        fresh = self.used.isdisjoint(gate.wires)
+        if fresh and (qml.math.is_abstract(state) or has_zero(state)):
+            return self.open_all(built_safely(gate, lambda op: smooth_preparation(state, op.wires)))
+        if has_zero(state):
+            raise ValueError(
+                f"{self.name} holds a trainable {gate.name} with a zero amplitude, which has a "
+                f"gradient only on wires in |0>. Here it is inverted, or {gate.wires.tolist()} "
+                "are already in use. Put it first, or build it from rotations."
+            )
+        return None
+
+
+def _is_only(gate: Operator, parts: list[Operator]) -> bool:
+    return len(parts) == 1 and parts[0] is gate

@@ -1,0 +1,50 @@
+"""Wire labels that are tuples, which gates and decompositions mistake for lists of wires."""
+
+from collections.abc import Callable, Hashable, Iterable
+
+from pennylane.operation import Operator, StatePrepBase
+from pennylane.ops import SymbolicOp
+from pennylane.queuing import QueuingManager
+from pennylane.wires import Wires
+
+from .stock import PLAIN_TEMPLATES
+
+
+def stand_ins(wires: Iterable[Hashable]) -> dict[Hashable, Hashable]:
+    """A label that is no tuple for each label that is one."""
+    return {wire: f"tuple wire {wire!r}" for wire in wires if isinstance(wire, tuple)}
+
+
+def built_safely(op: Operator, build: Callable[..., list[Operator]]) -> list[Operator]:
+    """The gates ``build(op)``, where ``build`` never sees a tuple. Call it with recording off."""
+    if not (there := stand_ins([*op.wires, *borrowed_wires(op)])):
+        return build(op)
+    back = {new: old for old, new in there.items()}
+    gates = build(op.map_wires(there))
+    # Repeated gates stay one object, which counts and controls rely on.
+    distinct = {id(gate): gate for gate in gates}
+    moved = {key: [g.map_wires(back) for g in _spelt_out(gate)] for key, gate in distinct.items()}
+    return [part for gate in gates for part in moved[id(gate)]]
+
+
+@QueuingManager.stop_recording()
+def without_tuples(op: Operator) -> Operator:
+    """The operator on stand-in labels, for uses in which its wires do not matter."""
+    there = stand_ins([*op.wires, *borrowed_wires(op)])
+    return op.map_wires(there) if there else op
+
+
+def borrowed_wires(op: Operator) -> Wires:
+    """The work wires that a gate may use without listing them among its wires."""
+    own = Wires(getattr(op, "work_wires", None) or [])
+    return own + borrowed_wires(op.base) if isinstance(op, SymbolicOp) else own
+
+
+def _spelt_out(gate: Operator) -> list[Operator]:
+    """The gate without templates, which a device would decompose on the tuples."""
+    base = gate
+    while isinstance(base, SymbolicOp):
+        base = base.base
+    if isinstance(base, (*PLAIN_TEMPLATES, StatePrepBase)) and gate.has_decomposition:
+        return [part for inner in gate.decomposition() for part in _spelt_out(inner)]
+    return [gate]
