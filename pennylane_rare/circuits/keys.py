@@ -3,7 +3,9 @@
 import hashlib
 from collections.abc import Hashable
 from functools import singledispatch
+from numbers import Number
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 import pennylane as qml
@@ -29,7 +31,7 @@ def fingerprint(op: Operator) -> Hashable:
     with QueuingManager.stop_recording():
         if op.has_decomposition:
             return kind, op.wires, *map(fingerprint, op.decomposition())
-        return (kind, op.wires, digest(op.matrix())) if op.has_matrix else object()
+        return (kind, op.wires, digest(op.matrix())) if op.has_matrix else uuid4()
 
 
 def _setting(value: Any) -> Hashable:
@@ -41,7 +43,7 @@ def _setting(value: Any) -> Hashable:
         return tuple((name, _setting(entry)) for name, entry in value.items())
     if isinstance(value, list | tuple):
         return tuple(map(_setting, value))
-    return digest(value)
+    return digest(value) if isinstance(value, Number) or hasattr(value, "dtype") else uuid4()
 
 
 def digest(value: Any) -> Hashable:
@@ -52,5 +54,5 @@ def digest(value: Any) -> Hashable:
         value = value.toarray() if hasattr(value, "toarray") else qml.math.unwrap([value])[0]
     array = np.ascontiguousarray(value)
     if array.dtype.hasobject:
-        return object()
+        return uuid4()
     return array.shape, array.dtype.str, hashlib.sha256(array.data).digest()

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from itertools import count
 from typing import Any
 
+import numpy as np
 import pennylane as qml
 from pennylane.allocation import Allocate, Deallocate
 from pennylane.operation import Operator
@@ -51,6 +52,8 @@ class _Opener:
         if isinstance(gate, Allocate | Deallocate):
             self._allocate(gate)
             return []
+        if isinstance(gate, qml.Snapshot):
+            return []
         if (parts := self._parts(gate)) is not None:
             return parts
         self.used.update(gate.wires)
@@ -87,20 +90,45 @@ class _Opener:
             return self.open_all(self._decomposition(gate))
         if not (is_plain(gate) or gate.has_matrix):
             return self.open_all(self._by_rule(gate))
+        if isinstance(gate, Exp):
+            return self.open_all(self._exponential(gate))
         if isinstance(gate, Pow):
             check_gate(gate.base, self.name)
+            if gate.has_matrix and not _traced([gate]):
+                return self.open(qml.QubitUnitary(gate.matrix(), gate.wires))
         return None
 
     def _decomposition(self, gate: Operator) -> list[Operator]:
         try:
-            return gate.decomposition()
+            parts = gate.decomposition()
         except (AttributeError, TypeError) as error:
-            if not any(map(is_traced, gate.data)):
-                raise
-            raise ValueError(
-                f"{self.name} holds a trainable {gate.name}, whose decomposition PennyLane cannot "
-                f"differentiate ({error}). Build it from rotations."
-            ) from error
+            if _traced([gate]):
+                raise self._no_gradient(gate) from error
+            raise
+        if isinstance(gate, qml.BasisRotation) and _traced([gate]) and not _traced(parts):
+            raise self._no_gradient(gate)  # or its gradient would silently be zero
+        return parts
+
+    def _exponential(self, gate: Exp) -> list[Operator]:
+        """An evolution under terms that do not commute, in the basis where it is diagonal."""
+        if _traced([gate.base]):
+            if qml.math.get_deep_interface(gate.data) == "autograd":
+                raise self._no_gradient(gate)
+        elif np.allclose(matrix := qml.math.unwrap([gate.base.matrix()])[0], matrix.conj().T):
+            energies, basis = np.linalg.eigh(matrix)
+            phases = qml.math.exp(qml.math.tensordot(gate.coeff, energies + 0j, axes=0))
+            return [
+                qml.QubitUnitary(basis.conj().T, gate.wires),
+                qml.DiagonalQubitUnitary(phases, gate.wires),
+                qml.QubitUnitary(basis, gate.wires),
+            ]
+        return [qml.QubitUnitary(gate.matrix(), gate.wires)]
+
+    def _no_gradient(self, gate: Operator) -> ValueError:
+        return ValueError(
+            f"{self.name} holds a trainable {gate.name}, whose gates PennyLane cannot "
+            "differentiate in this interface. Build it from rotations."
+        )
 
     def _by_rule(self, gate: Operator) -> list[Operator]:
         """The gates of a template that only the graph decomposition knows."""
@@ -140,6 +168,10 @@ class _Opener:
                 "are already in use. Put it first, or build it from rotations."
             )
         return None
+
+
+def _traced(gates: Sequence[Operator]) -> bool:
+    return any(is_traced(datum) for gate in gates for datum in gate.data)
 
 
 def _is_only(gate: Operator, parts: list[Operator]) -> bool:

@@ -116,7 +116,9 @@ def is_rotation(op: Operator) -> bool:
 @QueuingManager.stop_recording()
 def moved_to(sampler: Operator, wire_map: dict) -> Operator:
     """A copy on other wires, not queued: some gates' own ``map_wires`` would queue it."""
-    return sampler.map_wires(wire_map)
+    moved = sampler.map_wires(wire_map)
+    # Devices would decompose a template on the tuples, which only a composite does safely.
+    return Circuit([moved]) if stand_ins(moved.wires) else moved
 
 
 def hidden_wires(sampler: Operator, events: Wires) -> Wires:

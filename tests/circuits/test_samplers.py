@@ -79,8 +79,9 @@ def test_a_zero_amplitude_on_used_wires_has_no_gradient():
         lambda t: qml.evolve(qml.s_prod(t, qml.X(0) @ qml.Y(1)), 0.4),
         lambda t: qml.adjoint(qml.ApproxTimeEvolution(qml.Hamiltonian([t], [qml.Y(1)]), 1, 1)),
         lambda t: qml.ctrl(qml.TrotterProduct(qml.dot([t, 1], [qml.Y(1), qml.X(1)]), 1), 0, [0]),
+        lambda t: qml.evolve(qml.X(0) + qml.Y(1) @ qml.Z(0), t),
     ],
-    ids=["orbital", "evolve", "adjoint", "controlled"],
+    ids=["orbital", "evolve", "adjoint", "controlled", "sum"],
 )
 def test_gradients_of_nested_parameters(device, gate):
     def gates(t):
@@ -97,6 +98,22 @@ def test_gradients_of_nested_parameters(device, gate):
 
     wanted = (formula(0.70001) - formula(0.69999)) / 2e-5
     assert qml.grad(circuit)(qml.numpy.array(0.7)) == pytest.approx(wanted, abs=1e-6)
+
+
+def test_a_gradient_that_a_decomposition_drops_is_refused():
+    def build(t):
+        rare.RareProjector(
+            qml.BasisRotation(W, qml.math.real(qml.RY(t, 0).matrix())), FILTER, W, "f"
+        )
+
+    with pytest.raises(ValueError, match="trainable BasisRotation"):
+        qml.grad(build)(qml.numpy.array(0.7))
+
+
+def test_a_template_moves_to_tuple_labels():
+    template, wires = qml.StronglyEntanglingLayers(np.ones((1, 2, 3)), W), [(0, 1), (0, 0)]
+    found = probabilities(lambda: rare.CircuitModel(template, W).sampler(wires), wires)
+    assert found == pytest.approx(probabilities(lambda: qml.apply(template)))
 
 
 SHEAR = np.array([[1.0, 0.5], [0.0, 1.0]])
