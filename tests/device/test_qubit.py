@@ -1,10 +1,11 @@
 import numpy as np
 import pennylane as qml
 import pytest
-from reference import random_state, run, tvd
+from reference import polynomial, random_state, run, tvd
 
 import pennylane_rare as rare
 from pennylane_rare.device import simulate
+from pennylane_rare.device.shortcut import Shortcut
 
 FILTER = rare.ThresholdFilter(0.12, degree=10)
 MODEL = rare.Distribution([0.55, 0.3, 0.1, 0.05])
@@ -139,3 +140,59 @@ def test_samplers_that_differ_in_one_amplitude_share_no_result():
 def test_wires_are_validated():
     with pytest.raises(qml.exceptions.WireError, match="not found on the device"):
         run("rare.qubit", amplify, lambda: qml.probs(0), wires=2)
+
+
+def swapped_out():
+    amplify()
+    qml.SWAP([0, 2])
+    qml.CRY(1.0, [2, 3])
+    qml.H(2)
+    qml.CNOT([2, 4])
+
+
+def filtered_again():
+    amplify()
+    qml.H(0)
+    project("g", ("v0", "v1"), seed=2)
+
+
+def selected_after_mixing():
+    amplify()
+    qml.H(0)
+    qml.measure(0, postselect=1)
+
+
+@pytest.mark.parametrize(
+    ("circuit", "measure"),
+    [
+        (lambda: (amplify(), qml.SWAP([0, 2])), lambda: qml.expval(qml.X(2))),
+        (swapped_out, lambda: qml.probs(4)),
+        (filtered_again, lambda: qml.probs("g")),
+        (selected_after_mixing, lambda: qml.probs("f")),
+    ],
+)
+def test_lost_coherence_is_followed_through_later_gates(circuit, measure):
+    wanted = run("default.qubit", circuit, measure, mcm_method="deferred")
+    assert run("rare.qubit", circuit, measure) == pytest.approx(wanted, abs=1e-9)
+
+
+def test_an_amplifier_as_source_passes_on_its_failed_branch():
+    def circuit():
+        source = rare.RareAmplifier(MODEL.sampler([0, 1]), FILTER, [0, 1], "g", rounds=0)
+        rare.RareAmplifier(MODEL.sampler([0, 1]), FILTER, [0, 1], "f", source=source, rounds=0)
+        qml.measure("f", postselect=0)
+
+    # With no rounds, a projector leaves the events' probabilities as they were.
+    kept = MODEL.probabilities * polynomial(FILTER, MODEL.probabilities) ** 2
+    source = rare.RareAmplifier(MODEL.sampler([0, 1]), FILTER, [0, 1], "g", rounds=1)
+    wanted = run("default.qubit", lambda: qml.apply(source), lambda: qml.probs([0, 1]))
+    assert Shortcut().distribution(source, source.event_wires) == pytest.approx(wanted, abs=1e-9)
+
+    node = qml.QNode(
+        lambda: (circuit(), qml.sample(wires=[0, 1]))[1],
+        qml.device("rare.qubit", seed=0),
+        shots=100_000,
+    )
+    samples = node()
+    assert len(samples) / 100_000 == pytest.approx(kept.sum(), abs=0.005)
+    assert tvd(np.bincount(samples @ [2, 1]), kept) < 0.02

@@ -35,6 +35,9 @@ def test_counts_equal_the_expanded_circuit(model):
     assert (cost.wires, cost.circuit_calls) == (len(op.wires), op.sampler_calls)
     assert (cost.cnot_count, cost.toffoli_count) == (counts["CNOT"], counts["Toffoli"])
     assert cost.rotation_count == sum(counts[name] for name in ROTATIONS)
+    own = counts["T"] + counts["Adjoint(T)"] + 7 * counts["Toffoli"]
+    each = np.ceil(3 * np.log2(cost.rotation_count / 0.01))
+    assert cost.t_count == own + each * cost.rotation_count
 
 
 CASES = [

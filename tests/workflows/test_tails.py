@@ -42,6 +42,16 @@ def test_coverage_over_random_label_sets():
     assert covered >= 18
 
 
+def test_the_interval_allows_for_the_filters_error():
+    a, b = rare.Distribution([98, 1, 1]), rare.Distribution([98, 2, 0])
+    result = rare.compare_tails(a, b, 0.05, 50_000, tolerance=0.1, seed=0)
+    # The filters may turn the states by the tolerance, either way; the shots add about 0.01.
+    low, high = np.arccos(np.sqrt(result.interval)) - np.arccos(np.sqrt(result.overlap))
+    assert 0.1 < low < 0.12
+    assert 0.1 < -high < 0.12
+    assert result.interval[0] < exact(a, b, 0.05, 0.05) < result.interval[1]
+
+
 def test_a_threshold_for_each_model():
     a = rare.Distribution([900, 90, 9, 1])
     result = rare.compare_tails(a, a, 0.2, 20_000, threshold_b=0.02, seed=0)
