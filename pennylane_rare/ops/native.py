@@ -1,8 +1,35 @@
-"""The one rule that PennyLane's graph decomposition lacks to reach {RZ, SX, X, CNOT}."""
+"""Graph rules that take our operations, and no others, to gate sets built on RZ and SX.
+
+PennyLane has no route from a Hadamard, and so from RX or RY, to those gates. A rule for the
+Hadamard would reach every circuit in the process. So each operation gets a rule that compiles it
+whole, in a graph of its own in which the Hadamard has that route.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import lru_cache, partial
+from itertools import product
+from typing import Any
 
 import numpy as np
 import pennylane as qml
+from pennylane.decomposition import CompressedResourceOp, DecompositionGraph, DecompositionRule
+from pennylane.exceptions import DecompositionError
+from pennylane.operation import Operator
+from pennylane.ops import Adjoint, ControlledOp
 from pennylane.wires import Wires
+
+from ..circuits.composite import Circuit, Composite, queued
+from ..circuits.permutation import Permutation
+from ..circuits.sampler import Preparation
+from .amplifier import RareAmplifier
+from .encoding import AmplitudeBlockEncoding
+from .projector import RareProjector
+
+_GATE_SETS = [frozenset({"RZ", "SX", "PauliX", pair, "GlobalPhase"}) for pair in ("CNOT", "CZ")]
+_inside = ContextVar("inside", default=False)
 
 
 @qml.register_resources({qml.RZ: 2, qml.SX: 1, qml.GlobalPhase: 1})
@@ -13,4 +40,88 @@ def _hadamard_to_rz_sx(wires: Wires) -> None:
     qml.GlobalPhase(-np.pi / 4)
 
 
-qml.add_decomps(qml.Hadamard, _hadamard_to_rz_sx)
+_ROUTES = {qml.Hadamard: [_hadamard_to_rz_sx]}
+
+
+def _register(*classes: type[Composite]) -> None:
+    """Give the rules to each of these operations, to its inverse and to its controlled forms."""
+    for cls, gate_set in product(classes, _GATE_SETS):
+        qml.add_decomps(cls, _rule(cls, partial(_plain, cls), gate_set))
+        qml.add_decomps(f"Adjoint({cls.__name__})", _rule(Adjoint, _inverted, gate_set))
+    for cls in classes:
+        qml.add_decomps(f"C({cls.__name__})", _as_circuit)
+
+
+def _descendants(cls: type[Composite]) -> list[type[Composite]]:
+    return [found for child in cls.__subclasses__() for found in (child, *_descendants(child))]
+
+
+def _plain(cls: type[Composite], /, *data: Any, wires: Wires, **settings: Any) -> Operator:
+    return cls._build(wires, settings)._bound(data)
+
+
+def _inverted(*_: Any, base: Operator, **__: Any) -> Operator:
+    return Adjoint(base)
+
+
+def _holding(**params: Any) -> dict:
+    return {qml.resource_rep(Circuit, parts=((qml.resource_rep(ControlledOp, **params), 1),)): 1}
+
+
+@qml.register_condition(lambda **_: not _inside.get())
+@qml.register_resources(_holding)
+def _as_circuit(*_: Any, base: Operator, wires: Wires, **settings: Any) -> None:
+    """Hand a controlled operation to the rules of `Circuit`, which compile it only if need be."""
+    with qml.QueuingManager.stop_recording():
+        circuit = Circuit([ControlledOp(base, **settings)])
+    circuit.queue()
+
+
+def _rule(
+    cls: type[Operator], rebuild: Callable[..., Operator], gate_set: frozenset[str]
+) -> DecompositionRule:
+    def counts(**params: Any) -> dict | None:
+        return None if _inside.get() else _counts(qml.resource_rep(cls, **params), gate_set)
+
+    @qml.register_condition(lambda **params: counts(**params) is not None)
+    @qml.register_resources(lambda **params: counts(**params) or {}, exact=False)
+    def to_rz_sx(*data: Any, **settings: Any) -> None:
+        with _own_graph(), qml.QueuingManager.stop_recording():
+            tape = qml.tape.QuantumScript([rebuild(*data, **settings)])
+            [tape], _ = qml.transforms.decompose(tape, gate_set=gate_set, alt_decomps=_ROUTES)
+        queued(tape.operations)
+
+    to_rz_sx.name = "to_" + "_".join(sorted(gate_set))
+    return to_rz_sx
+
+
+@lru_cache(maxsize=256)
+def _counts(kind: CompressedResourceOp, gate_set: frozenset[str]) -> dict | None:
+    """The native gates of such an operation, or ``None`` if it has a part with no route to them."""
+    # A solution answers only for operators, so one stands in that is made of just this.
+    holder = Circuit._build(Wires([0]), {})
+    holder.resource_params = {"parts": ((kind, 1),)}
+    with _own_graph(), warnings.catch_warnings(action="ignore"):
+        try:
+            solution = DecompositionGraph([holder], gate_set, alt_decomps=_ROUTES).solve()
+        except DecompositionError:  # it needs work wires, which only the user's graph can grant
+            return None
+    return (
+        solution.resource_estimate(holder).gate_counts if solution.is_solved_for(holder) else None
+    )
+
+
+@contextmanager
+def _own_graph() -> Iterator[None]:
+    """Graph decomposition without the rules of this file, which would call themselves."""
+    token = _inside.set(True)
+    try:
+        with qml.decomposition.toggle_graph_ctx(True):
+            yield
+    finally:
+        _inside.reset(token)
+
+
+_register(AmplitudeBlockEncoding, RareProjector, RareAmplifier, Circuit, Permutation)
+# The models' samplers, which the package imports before the operations.
+_register(*_descendants(Preparation))
