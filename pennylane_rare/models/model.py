@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 
+from ..arguments import unmasked
 from ..circuits.keys import digest, fingerprint
 from ..circuits.sampler import (
     Sampler,
@@ -55,7 +56,7 @@ class Model(ABC):
         >>> rare.Distribution([5, 3, 1], ["calm", "wind", "storm"]).decode([[1, 0], [1, 1]])
         ['storm', None]
         """
-        rows = np.asarray(bits)
+        rows = np.asarray(unmasked("bits", bits))
         if rows.ndim != 2 or rows.shape[1] != self.num_wires or not np.isin(rows, (0, 1)).all():
             raise ValueError(f"bits must be rows of {self.num_wires} zeros and ones.")
         labels = self.labels

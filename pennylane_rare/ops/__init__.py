@@ -1,6 +1,6 @@
 """The three operations."""
 
-from . import native  # noqa: F401  (it registers a decomposition rule)
+from . import native  # noqa: F401  (it registers decomposition rules)
 from .amplifier import RareAmplifier
 from .encoding import AmplitudeBlockEncoding
 from .projector import RareProjector

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import memory
-from ..arguments import integer, number
+from ..arguments import integer, number, unmasked
 from .design import HEADROOM, Band, Fit, estimate_order, lowest_order
 from .phases import MAX_DEGREE, check_solver, find_phases
 from .series import CosineSeries
@@ -147,7 +147,7 @@ class ThresholdFilter:
 
     def __call__(self, amplitudes: ArrayLike) -> np.ndarray:
         """f at amplitudes of any shape. A complex amplitude counts by its modulus."""
-        given = np.asarray(amplitudes)
+        given = np.asarray(unmasked("amplitudes", amplitudes))
         design = self._design
         values = design.series(given.ravel(), _angle)
         values *= design.scale

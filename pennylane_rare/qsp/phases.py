@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from .. import memory
+from ..arguments import column, unmasked
 from . import nlft
 
 MAX_DEGREE = 4_000_000
@@ -76,7 +77,7 @@ def check_solver(solver: str, degree: int) -> None:
 
 
 def _checked(coefficients: ArrayLike) -> np.ndarray:
-    series = np.asarray(coefficients)
+    series = np.asarray(unmasked("coefficients", column("coefficients", coefficients)))
     if series.ndim != 1 or not series.size or series.dtype.kind not in "iuf":
         raise ValueError("coefficients must be a flat, non-empty sequence of real numbers.")
     if not np.isfinite(series).all():

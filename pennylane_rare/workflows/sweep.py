@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arguments import integer, number
+from ..arguments import column, integer, number
 from ..models.model import Model
 from .cost import Cost, estimate_cost
 from .mass import MassEstimate, estimate_rare_mass
@@ -69,7 +69,10 @@ def sweep(
     >>> [round(mass.value, 1) for mass in result.masses]
     [0.0, 0.0, 0.1]
     """
-    points = [number("Each of thresholds", threshold, 0, 1) for threshold in thresholds]
+    points = [
+        number("Each of thresholds", threshold, 0, 1)
+        for threshold in column("thresholds", thresholds)
+    ]
     if not isinstance(device, str | None):
         raise TypeError(f"device must be a name in a sweep, not {device!r}.")
     shared: dict[str, Any] = {"source": source, "margin": margin}
