@@ -2,6 +2,7 @@
 
 import pennylane as _qml
 
+from .errors import NoRareEventsError
 from .models.distribution import Distribution
 from .models.model import CircuitModel
 from .models.power_law import power_law, power_law_scaling
@@ -15,7 +16,7 @@ from .workflows.classical import classical_sample
 from .workflows.cost import Cost, estimate_cost
 from .workflows.decide import Decision, classical_decide, decide
 from .workflows.mass import MassEstimate, estimate_rare_mass
-from .workflows.results import NoRareEventsError, Samples
+from .workflows.results import Samples
 from .workflows.sample import sample
 from .workflows.sweep import Sweep, sweep
 from .workflows.tails import Comparison, compare_tails, swap_test

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .arguments import number
+from .execution.problem import Problem
+from .methods.forecast import classical_calls, quantum_calls
 from .models.labels import printable, to_bits
 from .models.model import Model
 from .qsp.filter import ThresholdFilter
 from .workflows.cost import estimate_cost, read_tails
-from .workflows.forecast import classical_calls, quantum_calls
-from .workflows.problem import Problem
 from .workflows.results import Samples
 
 if TYPE_CHECKING:

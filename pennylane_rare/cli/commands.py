@@ -12,6 +12,7 @@ from pennylane.wires import Wires
 from .. import plots
 from ..arguments import number
 from ..circuits.qasm import to_qasm
+from ..execution.problem import Problem
 from ..models.model import Model
 from ..ops.amplifier import RareAmplifier, leakage_for
 from ..qsp.filter import ThresholdFilter
@@ -20,7 +21,6 @@ from ..workflows import sample as sampling
 from ..workflows.classical import classical_sample
 from ..workflows.cost import estimate_cost
 from ..workflows.mass import estimate_rare_mass
-from ..workflows.problem import Problem
 from ..workflows.results import Result, table
 from ..workflows.tails import compare_tails
 from .inputs import read_model

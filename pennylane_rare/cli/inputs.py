@@ -5,8 +5,8 @@ from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import fields
 
+from ..files.tables import Layout
 from ..models.distribution import Distribution
-from ..models.files.tables import Layout
 from ..models.model import Model
 from ..models.power_law import power_law
 from ..models.process.families import biased_coin, dyson_ising, perturbed_coin

@@ -12,7 +12,7 @@ import uuid
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..models.files.tables import FORMULA
+from ..files.tables import FORMULA
 from ..models.labels import printable
 from ..workflows.results import Samples
 

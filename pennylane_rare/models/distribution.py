@@ -10,10 +10,10 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from ..circuits.composite import Table
+from ..files.columns import Column
+from ..files.formats import File
+from ..files.tables import Layout, Reader, naming
 from .conversion import unpacked
-from .files.columns import Column
-from .files.formats import File
-from .files.tables import Layout, Reader, naming
 from .labels import bits_for
 from .model import Model
 from .rotations import TableSampler

@@ -10,14 +10,15 @@ from pennylane.wires import Wires
 
 from ..arguments import integer, number, summed_probability
 from ..circuits.counts import count_gates
+from ..errors import NoRareEventsError
+from ..execution.problem import Problem
+from ..methods.amplification import budget
+from ..methods.forecast import MIN_MASS, Tail, classical_calls, quantum_calls, tails_of, tails_with
 from ..models.model import Model
 from ..ops import AmplitudeBlockEncoding
 from ..ops.projector import projector_tally
 from ..qsp.filter import Promise
-from .forecast import MIN_MASS, Tail, classical_calls, quantum_calls, tails_of, tails_with
-from .problem import Problem
-from .results import NoRareEventsError, Result, table
-from .sample import budget
+from .results import Result, table
 
 _MAX_SHOTS = 10**15
 _MIN_THRESHOLD = 1e-15

@@ -7,14 +7,15 @@ from functools import partial
 from pennylane.queuing import QueuingManager
 
 from ..arguments import number
+from ..execution.draws import Draws
+from ..execution.problem import Problem
+from ..execution.runner import DeviceLike, Runner, Seed
+from ..methods.angle import Angle
+from ..methods.search import look
+from ..methods.statistics import binomial_test, read_risk, risks
 from ..models.model import Model
 from ..qsp.filter import Promise
-from .angle import Angle, read_risk, risks
-from .draws import Draws, binomial_test
-from .problem import Problem
 from .results import Result, table
-from .runner import DeviceLike, Runner, Seed
-from .search import look
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,12 @@ from functools import partial
 from pennylane.queuing import QueuingManager
 
 from ..arguments import number
+from ..execution.problem import Problem
+from ..execution.runner import DeviceLike, Runner, Seed
+from ..methods.search import Accuracy, look, search
+from ..methods.statistics import read_risk, risks
 from ..models.model import Model
-from .angle import read_risk, risks
-from .problem import Problem
 from .results import Result, estimate_table
-from .runner import DeviceLike, Runner, Seed
-from .search import Accuracy, look, search
 
 
 @dataclass(frozen=True)

@@ -10,29 +10,6 @@ import numpy as np
 _FORMAT_VERSION = 1
 
 
-class NoRareEventsError(ValueError):
-    """No rare events were found, down to the smallest mass that was searched for.
-
-    Attributes:
-        max_mass: The rare mass is below this, at the workflow's confidence.
-        sampler_calls: What the search cost.
-    """
-
-    def __init__(self, message: str, max_mass: float = 0.0, sampler_calls: int = 0) -> None:
-        super().__init__(message)
-        self.max_mass, self.sampler_calls = max_mass, sampler_calls
-
-
-def nothing_rare(threshold: float, floor: float, calls: int, of: str = "") -> NoRareEventsError:
-    """The error for a search that ended at the mass ``floor``."""
-    return NoRareEventsError(
-        f"No rare events{of}: those with P ≤ {threshold:g} hold a mass below {floor:g}, by "
-        f"{calls:,} sampler calls. Raise threshold, or lower min_rare_mass to search further.",
-        floor,
-        calls,
-    )
-
-
 @dataclass(frozen=True)
 class Result:
     """A named result."""

@@ -1,19 +1,18 @@
 """Quantum sampling of rare events."""
 
-import math
 from functools import partial
 
-import numpy as np
 from pennylane.queuing import QueuingManager
 
-from ..arguments import number
+from ..errors import nothing_rare
+from ..execution.problem import Problem
+from ..execution.runner import DeviceLike, Runner, Seed, read_shots
+from ..methods.amplification import budget, collect
+from ..methods.search import search
+from ..methods.stages import prefiltered
+from ..methods.statistics import risks
 from ..models.model import Model
-from .angle import cheapest_length, risks
-from .problem import Problem
-from .results import Samples, nothing_rare
-from .runner import DeviceLike, Runner, Seed, read_shots
-from .search import Accuracy, Found, Trial, search
-from .stages import prefiltered
+from .results import Samples
 
 
 @QueuingManager.stop_recording()
@@ -68,30 +67,3 @@ def sample(
     if found is None:
         raise nothing_rare(threshold, floor, runner.sampler_calls)
     return Samples.at(collect(trial, found, shots), problem.alignment.labels, runner.sampler_calls)
-
-
-def read_tolerance(tolerance: float) -> float:
-    """The checked tolerance."""
-    return number("tolerance", tolerance, 1e-6, 0.5, "[]")
-
-
-def budget(threshold: float, margin: float, tolerance: float) -> tuple[Accuracy, float]:
-    """Share out the tolerance: filters, and the risk of trusting one wrongly.
-
-    Unevenness among rare events costs ε/(2 − ε), leakage its share, and the search half its risk.
-    """
-    tolerance = read_tolerance(tolerance)
-    uneven = 0.6 * tolerance
-    return Accuracy(threshold, margin, 2 * uneven / (1 + uneven), 0.3 * tolerance), 0.2 * tolerance
-
-
-def collect(trial: Trial, found: Found, shots: int) -> np.ndarray:
-    """Add to the search's events until there are ``shots``, in batches that sharpen the angle."""
-    angle, batches, spent = found.angle, [found.events], 16
-    while (missing := shots - sum(map(len, batches))) > 0:
-        length = cheapest_length(angle.middle, 2 / angle.high)
-        batch = min(math.ceil(missing / math.sin(length * angle.middle) ** 2), 4 * spent)
-        batches.append(trial(found.promise, length, batch))
-        angle.observe(length, len(batches[-1]), batch)
-        spent += batch
-    return np.concatenate(batches)[:shots]

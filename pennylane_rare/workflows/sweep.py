@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from ..arguments import column, integer, number
+from ..execution.runner import Seed
 from ..models.model import Model
 from .cost import Cost, estimate_cost
 from .mass import MassEstimate, estimate_rare_mass
 from .results import Result
-from .runner import Seed
 
 # PennyLane has one queue for the whole process, so threads must take turns.
 _ONE_AT_A_TIME = threading.Lock()

@@ -13,16 +13,18 @@ from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires, WiresLike
 
 from ..circuits.sampler import Preparation, amplitudes, hidden_wires, read_wires
+from ..errors import nothing_rare
+from ..execution.problem import Problem
+from ..execution.runner import DeviceLike, Runner, Seed, read_shots
+from ..methods.amplification import read_tolerance
+from ..methods.angle import cheapest_length
+from ..methods.search import Accuracy, look, search
+from ..methods.statistics import clopper_pearson, read_risk, risks
 from ..models.alignment import Alignment
 from ..models.model import Model
 from ..ops import RareAmplifier
 from ..ops.registers import MAX_CHECKED_WIRES, check_disjoint
-from .angle import cheapest_length, clopper_pearson, read_risk, risks
-from .problem import Problem
-from .results import Result, estimate_table, nothing_rare
-from .runner import DeviceLike, Runner, Seed, read_shots
-from .sample import read_tolerance
-from .search import Accuracy, look, search
+from .results import Result, estimate_table
 
 _BEST_ANGLE = 1.39325  # tan x = 4x: a failure on one side wastes the other side too
 

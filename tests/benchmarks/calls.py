@@ -6,7 +6,7 @@ import numpy as np
 from harness import report
 
 import pennylane_rare as rare
-from pennylane_rare.workflows.sample import budget
+from pennylane_rare.methods.amplification import budget
 
 SHOTS = 1000
 COIN, CHAIN = rare.perturbed_coin(0.1), rare.dyson_ising([-1, -1 / 4, -1 / 9], 0.8)

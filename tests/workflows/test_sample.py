@@ -7,7 +7,7 @@ import pytest
 from reference import BlackBox, frequencies, polynomial, tvd
 
 import pennylane_rare as rare
-from pennylane_rare.workflows.runner import Runner
+from pennylane_rare.execution.runner import Runner
 
 SMALL = rare.Distribution([0.8, 0.13, 0.07], ["common", "rare", "rarer"])
 

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arguments import integer, number, sequence, zero_filled
+from ...files.columns import Column
+from ...files.formats import File
+from ...files.tables import Layout, Reader, naming
 from ..conversion import names
-from ..files.columns import Column
-from ..files.formats import File
-from ..files.tables import Layout, Reader, naming
 from ..labels import Words
 from ..scaling import Scaling, scaling
 from . import chains

@@ -1,11 +1,6 @@
 """What a classical method may do with a sampler: measure it, and learn from the counts."""
 
-import math
-from bisect import bisect_left
-from functools import lru_cache
-
 import numpy as np
-from scipy.special import betainc, betaincc
 
 from ..arguments import integer
 from ..models.labels import drawn_bits
@@ -53,33 +48,3 @@ class Draws:
     def events(self, hits: int) -> np.ndarray:
         """What the accepted draws showed, as positions in the source's labels."""
         return self._alignment.positions(drawn_bits(self._accepted, hits, self._rng))
-
-
-@lru_cache(maxsize=256)
-def binomial_test(low: float, high: float, above: float, below: float) -> tuple[int, int]:
-    """The fewest draws, and a cut, that tell a probability ≤ ``low`` from one ≥ ``high``.
-
-    By exact tails, the first is seen over ``cut`` times with a chance of at most ``above``, and the
-    second ``cut`` times or fewer with a chance of at most ``below``.
-    """
-    if high > 1:
-        return 0, 0
-
-    def draws_for(cut: int) -> int:
-        def enough(draws: int) -> bool:
-            return betaincc(cut + 1.0, float(draws - cut), high) <= below
-
-        fails, suffices = cut, math.ceil(2 * (cut + 1 - math.log(below)) / high)  # by Chernoff
-        while suffices - fails > 1:
-            middle = (fails + suffices) // 2
-            fails, suffices = (fails, middle) if enough(middle) else (middle, suffices)
-        return suffices
-
-    def holds(cut: int) -> bool:
-        return betainc(cut + 1.0, float(draws_for(cut) - cut), low) <= above
-
-    top = 1
-    while not holds(top):
-        top *= 2
-    cut = bisect_left(range(top), True, key=holds)
-    return draws_for(cut), cut

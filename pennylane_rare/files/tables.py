@@ -11,7 +11,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from ...arguments import number
+from ..arguments import number
 from .cells import note, numbers
 from .columns import Column, Columns
 from .formats import File, Grid, load

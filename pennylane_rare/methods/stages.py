@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 
-from .problem import Problem
-from .results import nothing_rare
-from .runner import Runner
+from ..errors import nothing_rare
+from ..execution.problem import Problem
+from ..execution.runner import Runner
 from .search import Accuracy, look, search
 
 _WIDENING = 12  # the first filter's band over the second's; wider lets too many events pass

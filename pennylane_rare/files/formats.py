@@ -14,7 +14,7 @@ from typing import IO, Any, TypeAlias
 
 import numpy as np
 
-from ... import memory
+from .. import memory
 from .cells import Row, Stored, note
 from .text import decoded, delimited
 

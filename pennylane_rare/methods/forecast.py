@@ -8,12 +8,13 @@ from operator import attrgetter
 import numpy as np
 from scipy.special import betaincc
 
+from ..execution.runner import smallest_mass
 from ..qsp.filter import Promise, ThresholdFilter
-from .angle import cheapest_length, risks
-from .classical import learn
-from .runner import smallest_mass
-from .sample import budget, collect
+from .amplification import budget, collect
+from .angle import cheapest_length
+from .counting import learn
 from .search import search
+from .statistics import risks
 
 MIN_MASS = 1e-15
 _REHEARSED = 10_000  # further shots all cost the same

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arguments import number
+from ..execution.runner import MAX_SHOTS
 from ..qsp.filter import Promise
 from .angle import Angle
-from .runner import MAX_SHOTS
 
 _FIRST_BOUND = 1 / 8
 _LOOK = 16  # shots

@@ -4,36 +4,16 @@ This is iterative amplitude estimation (Grinko et al., arXiv:1912.05559). The od
 K = 2·rounds + 1 is called the length.
 """
 
-import itertools
 import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import betaincinv
 
-from ..arguments import number
 from ..ops.schedule import MAX_ROUNDS
+from .statistics import clopper_pearson
 
 _QUARTER = math.pi / 2
 _BEST_ANGLE = 1.16556  # tan x = 2x, where the calls per success are fewest
-
-
-def read_risk(confidence: float) -> float:
-    """The chance of error that a user's confidence allows."""
-    return 1 - number("confidence", confidence, 0, 1)
-
-
-def risks(total: float) -> Iterator[float]:
-    """A chance of error for each look at the data. All of them sum to ``total``."""
-    return (total * 10 / (k * (k + 1)) for k in itertools.count(10))
-
-
-def clopper_pearson(successes: int, shots: int, risk: float) -> tuple[float, float]:
-    """The exact binomial interval, which misses with a chance of at most ``risk``."""
-    failures = shots - successes
-    low = betaincinv(successes, failures + 1, risk / 2) if successes else 0.0
-    high = 1 - betaincinv(failures, successes + 1, risk / 2) if failures else 1.0
-    return float(low), float(high)
 
 
 class Angle:

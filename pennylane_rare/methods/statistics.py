@@ -1,0 +1,59 @@
+"""Binomial bounds and tests that the methods share."""
+
+import itertools
+import math
+from bisect import bisect_left
+from collections.abc import Iterator
+from functools import lru_cache
+
+from scipy.special import betainc, betaincc, betaincinv
+
+from ..arguments import number
+
+
+def read_risk(confidence: float) -> float:
+    """The chance of error that a user's confidence allows."""
+    return 1 - number("confidence", confidence, 0, 1)
+
+
+def risks(total: float) -> Iterator[float]:
+    """A chance of error for each look at the data. All of them sum to ``total``."""
+    return (total * 10 / (k * (k + 1)) for k in itertools.count(10))
+
+
+def clopper_pearson(successes: int, shots: int, risk: float) -> tuple[float, float]:
+    """The exact binomial interval, which misses with a chance of at most ``risk``."""
+    failures = shots - successes
+    low = betaincinv(successes, failures + 1, risk / 2) if successes else 0.0
+    high = 1 - betaincinv(failures, successes + 1, risk / 2) if failures else 1.0
+    return float(low), float(high)
+
+
+@lru_cache(maxsize=256)
+def binomial_test(low: float, high: float, above: float, below: float) -> tuple[int, int]:
+    """The fewest draws, and a cut, that tell a probability ≤ ``low`` from one ≥ ``high``.
+
+    By exact tails, the first is seen over ``cut`` times with a chance of at most ``above``, and the
+    second ``cut`` times or fewer with a chance of at most ``below``.
+    """
+    if high > 1:
+        return 0, 0
+
+    def draws_for(cut: int) -> int:
+        def enough(draws: int) -> bool:
+            return betaincc(cut + 1.0, float(draws - cut), high) <= below
+
+        fails, suffices = cut, math.ceil(2 * (cut + 1 - math.log(below)) / high)  # by Chernoff
+        while suffices - fails > 1:
+            middle = (fails + suffices) // 2
+            fails, suffices = (fails, middle) if enough(middle) else (middle, suffices)
+        return suffices
+
+    def holds(cut: int) -> bool:
+        return betainc(cut + 1.0, float(draws_for(cut) - cut), low) <= above
+
+    top = 1
+    while not holds(top):
+        top *= 2
+    cut = bisect_left(range(top), True, key=holds)
+    return draws_for(cut), cut
