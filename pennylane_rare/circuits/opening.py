@@ -9,14 +9,25 @@ import pennylane as qml
 from pennylane.allocation import Allocate, Deallocate
 from pennylane.operation import Operator
 from pennylane.ops import Adjoint, CompositeOp, Controlled, ControlledOp, Exp, Pow, Prod
+from pennylane.ops.qubit.special_unitary import pauli_basis_matrices
 from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
 from .composite import Circuit, undone
-from .smooth_state import PREPARATIONS, has_zero, is_traced, smooth_preparation
+from .smooth_state import (
+    PREPARATIONS,
+    TrainedUnitary,
+    exponential,
+    has_zero,
+    is_traced,
+    logarithm,
+    smooth_preparation,
+)
 from .stock import is_plain
-from .tuple_labels import borrowed_wires, built_safely
+from .tuple_labels import borrowed_wires, built_safely, stand_ins
 from .unitarity import check_gate
+
+_BRANCH_GAP = 1e-4  # nearer to −1 than this, the logarithm of an eigenvalue loses its digits
 
 
 @QueuingManager.stop_recording()
@@ -84,6 +95,12 @@ class _Opener:
             return self._controlled(gate)
         if isinstance(gate, Prod):  # devices make matrices of products, and lose gradients
             return self.open_all(gate.operands[::-1])
+        if isinstance(gate, qml.QubitUnitary) and _traced([gate]):
+            return self.open(TrainedUnitary(gate))
+        if isinstance(gate, qml.SpecialUnitary) and _by_autograd(gate):
+            basis = pauli_basis_matrices(len(gate.wires))
+            matrix = exponential(1j * qml.math.tensordot(gate.data[0], basis, axes=1))
+            return self.open(TrainedUnitary(qml.QubitUnitary(matrix, gate.wires)))
         if gate.has_decomposition and (
             isinstance(gate, CompositeOp | Exp | Pow) or not is_plain(gate)
         ):
@@ -94,13 +111,50 @@ class _Opener:
             return self.open_all(self._exponential(gate))
         if isinstance(gate, Pow):
             check_gate(gate.base, self.name)
-            if gate.has_matrix and not _traced([gate]):
-                return self.open(qml.QubitUnitary(gate.matrix(), gate.wires))
+            return self.open(qml.QubitUnitary(self._power(gate), gate.wires))
         return None
 
+    def _power(self, gate: Pow) -> Any:
+        """The matrix of a power on the principal branch, which is the one that PennyLane takes."""
+        base = qml.matrix(gate.base)
+        if not (is_traced(base) or is_traced(gate.z)):
+            whole = gate if gate.has_matrix else Pow(qml.QubitUnitary(base, gate.wires), gate.z)
+            return whole.matrix()
+        if qml.math.is_abstract(base):
+            raise ValueError(
+                f"{self.name} holds a power of a trainable {gate.base.name}, whose eigenvalues "
+                "cannot be checked under compilation. Build it from rotations, or do not compile."
+            )
+        present = qml.math.unwrap([base])[0]
+        if not is_traced(base):  # PennyLane's own root settles the side of an eigenvalue −1
+            log = 2 * logarithm(Pow(qml.QubitUnitary(present, gate.wires), 0.5).matrix())
+            log = qml.math.convert_like(log, gate.z)
+        elif np.abs(np.linalg.eigvals(present) + 1).min() > _BRANCH_GAP:
+            log = logarithm(base)
+        else:
+            raise ValueError(
+                f"{self.name} holds a power of a trainable {gate.base.name} with an eigenvalue "
+                f"within {_BRANCH_GAP:g} of -1, where powers jump. Build it from rotations."
+            )
+        return exponential(gate.z * log)
+
     def _decomposition(self, gate: Operator) -> list[Operator]:
+        if isinstance(gate, qml.QDrift) and any(map(is_traced, gate.data[:-1])):
+            raise ValueError(
+                f"{self.name} holds a QDrift with trainable coefficients, which decide its random "
+                "draws and so have no gradient. Use qml.TrotterProduct."
+            )
         try:
             parts = gate.decomposition()
+        except qml.exceptions.WireError as error:
+            if not (tuples := stand_ins(gate.wires)):
+                raise
+            if _traced([gate]):  # moving a template may copy its parameters out of the trace
+                raise ValueError(
+                    f"{self.name} holds a trainable {gate.name}, which PennyLane cannot decompose "
+                    f"on the tuple labels {list(tuples)}. Use strings or integers as labels."
+                ) from error
+            return built_safely(gate, lambda op: op.decomposition())
         except (AttributeError, TypeError) as error:
             if _traced([gate]):
                 raise self._no_gradient(gate) from error
@@ -112,8 +166,8 @@ class _Opener:
     def _exponential(self, gate: Exp) -> list[Operator]:
         """An evolution under terms that do not commute, in the basis where it is diagonal."""
         if _traced([gate.base]):
-            if qml.math.get_deep_interface(gate.data) == "autograd":
-                raise self._no_gradient(gate)
+            if _by_autograd(gate):
+                return [qml.QubitUnitary(exponential(gate.coeff * gate.base.matrix()), gate.wires)]
         elif np.allclose(matrix := qml.math.unwrap([gate.base.matrix()])[0], matrix.conj().T):
             energies, basis = np.linalg.eigh(matrix)
             phases = qml.math.exp(qml.math.tensordot(gate.coeff, energies + 0j, axes=0))
@@ -146,8 +200,10 @@ class _Opener:
         parts = self.open(gate.base)
         pairs = zip(gate.control_wires, gate.control_values, strict=True)
         flips = [qml.X([wire]) for wire, value in pairs if not value]
-        # PennyLane forgets the control values of a matrix when it binds new parameters.
-        if _is_only(gate.base, parts) and not (flips and isinstance(gate.base, qml.QubitUnitary)):
+        # PennyLane forgets the control values of a matrix when it binds new parameters, and its
+        # own flips take a tuple for several wires.
+        fragile = isinstance(gate.base, qml.QubitUnitary) or stand_ins(gate.control_wires)
+        if _is_only(gate.base, parts) and not (flips and fragile):
             return None
         controlled = [qml.ctrl(part, gate.control_wires) for part in parts]
         return [self._placed(part) for part in flips + controlled + flips]
@@ -172,6 +228,11 @@ class _Opener:
 
 def _traced(gates: Sequence[Operator]) -> bool:
     return any(is_traced(datum) for gate in gates for datum in gate.data)
+
+
+def _by_autograd(gate: Operator) -> bool:
+    trained = [datum for datum in gate.data if qml.math.requires_grad(datum)]
+    return any(qml.math.get_interface(datum) == "autograd" for datum in trained)
 
 
 def _is_only(gate: Operator, parts: list[Operator]) -> bool:

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Hashable, Iterable
 
+import pennylane as qml
 from pennylane.operation import Operator, StatePrepBase
-from pennylane.ops import SymbolicOp
+from pennylane.ops import Controlled, SymbolicOp
 from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
@@ -41,10 +42,22 @@ def borrowed_wires(op: Operator) -> Wires:
 
 
 def _spelt_out(gate: Operator) -> list[Operator]:
-    """The gate without templates, which a device would decompose on the tuples."""
+    """The gate without the parts that a device would decompose on the tuples."""
+    # Simulators apply a MultiControlledX as it is, and resources look for zero tests whole.
+    controlled = isinstance(gate, Controlled) and not isinstance(gate, qml.MultiControlledX)
+    if controlled and not all(gate.control_values):
+        pairs = zip(gate.control_wires, gate.control_values, strict=True)
+        flips = [qml.X([wire]) for wire, value in pairs if not value]
+        on_ones = qml.ctrl(
+            gate.base,
+            gate.control_wires,
+            work_wires=gate.work_wires,
+            work_wire_type=gate.work_wire_type,
+        )
+        return [*flips, *_spelt_out(on_ones), *flips]
     base = gate
-    while isinstance(base, SymbolicOp):
+    while isinstance(base, SymbolicOp) and not isinstance(base, qml.CH):
         base = base.base
-    if isinstance(base, (*PLAIN_TEMPLATES, StatePrepBase)) and gate.has_decomposition:
+    if isinstance(base, (*PLAIN_TEMPLATES, StatePrepBase, qml.CH)) and gate.has_decomposition:
         return [part for inner in gate.decomposition() for part in _spelt_out(inner)]
     return [gate]

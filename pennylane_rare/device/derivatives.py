@@ -35,6 +35,10 @@ _REAL = (ExpectationMP, VarianceMP, ProbabilityMP, PurityMP, VnEntropyMP, Mutual
 _RELATIVE, _ABSOLUTE = 1e-4, 1e-6  # the most error that is let through
 
 
+class _NoGradientError(DeviceError, ValueError):
+    """A gate that this device cannot differentiate."""
+
+
 def suits(tape: QuantumScript) -> bool:
     """Whether differences apply, and parameter shifts would be slow or wrong."""
     observed = [value for mp in tape.measurements if mp.obs is not None for value in mp.obs.data]
@@ -86,7 +90,7 @@ def _angles(op: Operator) -> list[Operator]:
     if op.has_decomposition and not (isinstance(op, qml.QubitUnitary) and len(op.wires) > 1):
         return [gate for part in op.decomposition() for gate in _angles(part)]
     if any(op.ndim_params):
-        raise DeviceError(
+        raise _NoGradientError(
             f"rare.qubit cannot differentiate the entries of {op.name}. Build it from rotations, "
             "or use default.qubit with diff_method='backprop'."
         )

@@ -116,6 +116,33 @@ def test_a_template_moves_to_tuple_labels():
     assert found == pytest.approx(probabilities(lambda: qml.apply(template)))
 
 
+ZERO_CONTROLS = {
+    "rotation": lambda a, b: qml.ctrl(qml.RY(0.7, [b]), [a], [0]),
+    "Rot": lambda a, b: qml.ctrl(qml.Rot(0.1, 0.7, 0.2, [b]), [a], [0]),
+    "inverse": lambda a, b: qml.adjoint(qml.ctrl(qml.SX([b]), [a], [0])),
+    "template": lambda a, b: qml.ctrl(qml.QFT([b]), [a], [0]),
+    "NOT": lambda a, b: qml.MultiControlledX([a, 2, b], [0, 0]),
+    "Select": lambda a, b: qml.Select([qml.SX([b]), qml.H([b])], [a]),
+    "FlipSign": lambda a, b: qml.FlipSign([0, 0], [a, b]),
+}
+
+
+@pytest.mark.parametrize("kind", ZERO_CONTROLS)
+@pytest.mark.parametrize("device", DEVICES)
+def test_a_zero_control_on_a_tuple_label(kind, device):
+    def gates(a, b):
+        return lambda: (qml.RY(0.9, [a]), ZERO_CONTROLS[kind](a, b), qml.RY(0.4, [a]))
+
+    wires, p = [(0, 1), (0, 0)], probabilities(gates(*W))
+    assert rare.CircuitModel(gates(*wires), wires).probabilities == pytest.approx(p)
+    model = rare.CircuitModel(gates(*W), W)
+    assert probabilities(lambda: model.sampler(wires), wires, device) == pytest.approx(p)
+    found = probabilities(
+        lambda: rare.RareAmplifier(gates(*wires), FILTER, wires, "f", rounds=0), ["f"], device
+    )
+    assert found[0] == pytest.approx(p @ FILTER(p**0.5) ** 2)
+
+
 SHEAR = np.array([[1.0, 0.5], [0.0, 1.0]])
 NOT_UNITARY = {
     "state": lambda: qml.StatePrep(np.array([0.6, 0.34, 0.04, 0.02]), W),

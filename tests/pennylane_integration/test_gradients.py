@@ -4,6 +4,7 @@ import pytest
 from reference import OPERATIONS
 
 import pennylane_rare as rare
+from pennylane_rare.circuits.smooth_state import TrainedUnitary
 
 POINT = np.array([0.7, 0.4, 0.9])
 METHODS = [
@@ -100,12 +101,102 @@ def test_evolve(device, method):
     )
 
 
-def test_a_trainable_matrix_raises():
-    def sampler(x):
-        return qml.QubitUnitary(qml.IsingXY.compute_matrix(x[0]), [0, 1])
+def entangler(x):
+    return qml.matrix(qml.CRX(x[1], [0, 1]) @ qml.IsingXY(x[0], [0, 1]) @ qml.RY(x[0], 0), [0, 1])
 
-    with pytest.raises(qml.exceptions.DeviceError, match="cannot differentiate the entries"):
-        gradient("autograd", cost("projector", "rare.qubit", "best", sampler), POINT)
+
+MATRICES = {
+    "two wires": lambda x: qml.QubitUnitary(entangler(x), [0, 1]),
+    "real": lambda x: qml.QubitUnitary(qml.math.real(qml.RY.compute_matrix(x[0])), 0),
+    "SpecialUnitary": lambda x: qml.SpecialUnitary(3 * x, 0),
+    "root": lambda x: qml.pow(qml.Rot(x[0], 5 * x[1], x[2], 0), 0.5),
+    "exponent": lambda x: qml.pow(qml.H(0), x[0]),
+    "sum": lambda x: qml.exp(qml.dot([x[0], x[1]], [qml.X(0), qml.Z(0)]), 1j),
+}
+
+
+def fixed(sampler):
+    """The same gate by PennyLane's own matrix."""
+    return lambda x: qml.QubitUnitary((gate := sampler(x)).matrix(), gate.wires)
+
+
+@pytest.mark.parametrize("kind", MATRICES)
+@pytest.mark.parametrize("device", ["default.qubit", "lightning.qubit", "rare.qubit"])
+@each_interface
+def test_gates_that_are_matrices(kind, device, interface):
+    reference = qml.QueuingManager.stop_recording()(fixed(MATRICES[kind]))
+    wanted = differences(cost("projector", "lightning.qubit", None, reference), POINT)
+    assert abs(wanted[0]) > 1e-3
+    found = gradient(interface, cost("projector", device, "best", MATRICES[kind]), POINT)
+    assert found == pytest.approx(wanted, abs=1e-6)
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("device", ["default.qubit", "lightning.qubit", "rare.qubit"])
+@pytest.mark.parametrize("controlled", [False, True])
+def test_a_matrix_on_three_wires_and_the_phase_of_a_controlled_one(device, controlled):
+    def sampler(x):
+        def gates():
+            qml.RY(1.1, 0)
+            matrix = qml.math.exp(1j * x[1]) * qml.RX.compute_matrix(x[0])
+            if controlled:
+                qml.ctrl(lambda: qml.SpecialUnitary(x, 1), 0, [0])()
+                qml.ctrl(qml.pow(qml.U3(*x, 1), 0.5), 0)
+            else:
+                word = qml.PauliRot.compute_matrix(x[0], "XYX")
+                qml.QubitUnitary(word @ qml.math.kron(np.eye(4), matrix), [0, 2, 1])
+            qml.H(0)
+
+        return gates
+
+    wanted = differences(cost("projector", "lightning.qubit", None, sampler), POINT)
+    found = gradient("autograd", cost("projector", device, "best", sampler), POINT)
+    assert found == pytest.approx(wanted, abs=1e-6)
+
+
+@pytest.mark.heavy
+def test_the_second_derivative_of_the_gates_of_a_matrix():
+    def entry(t, decomposed):
+        matrix = entangler([t, t**2])
+        if decomposed:
+            gates = TrainedUnitary(qml.QubitUnitary(matrix, [0, 1])).gates()
+            matrix = qml.matrix(qml.tape.QuantumScript(gates), [0, 1])
+        return qml.math.real(qml.math.sum(matrix * np.exp(1j * np.arange(16)).reshape(4, 4)))
+
+    found, wanted = (qml.grad(qml.grad(entry))(qml.numpy.array(0.7), d) for d in (True, False))
+    assert found == pytest.approx(wanted, abs=1e-9)
+
+
+def drift(x):
+    gate = qml.QDrift(qml.dot([0.3, 0.4], [qml.X(0), qml.Y(1)]), 1.0, seed=1)
+    gate.data = (x[0], x[1], 1.0)
+    return gate
+
+
+@pytest.mark.parametrize(
+    ("sampler", "cause"),
+    [
+        (lambda x: qml.pow(qml.Rot(x[0], np.pi, 0, 0) @ qml.GlobalPhase(np.pi / 2), 0.5), "of -1"),
+        (lambda x: qml.QubitUnitary(qml.MultiRZ.compute_matrix(x[0], 5), range(5)), "on 5 wires"),
+        (drift, "QDrift with trainable coefficients"),
+    ],
+    ids=["branch cut", "wide", "QDrift"],
+)
+def test_gradients_out_of_reach(sampler, cause):
+    with pytest.raises(ValueError, match=cause):
+        gradient("autograd", cost("projector", "lightning.qubit", "best", sampler), POINT)
+
+
+def test_a_trainable_matrix_outside_a_sampler_raises():
+    @qml.qnode(qml.device("rare.qubit"))
+    def circuit(x):
+        qml.QubitUnitary(qml.IsingXY.compute_matrix(x[0]), [0, 1])
+        qml.RareProjector(qml.H(0), rare.ThresholdFilter(0.2, degree=2), [0, 1], "f")
+        return qml.expval(qml.Z("f"))
+
+    with pytest.raises(ValueError, match="cannot differentiate the entries") as caught:
+        gradient("autograd", circuit, POINT)
+    assert isinstance(caught.value, qml.exceptions.DeviceError)
 
 
 def test_the_shortcut_at_a_degree_beyond_the_gates():

@@ -1,10 +1,12 @@
 """Every template that can act as a sampler, against its bare state on default.qubit."""
 
 import inspect
+from itertools import product
 
 import numpy as np
 import pennylane as qml
 import pytest
+from pennylane.wires import Wires
 
 import pennylane_rare as rare
 
@@ -25,7 +27,7 @@ def unit(t, size):
 
 
 def energy(t):
-    return qml.Hamiltonian(ramp(t, 2), [Y(0), X(0) @ Y(1)])
+    return qml.Hamiltonian(ramp(t, 2) + 0.2, [Y(0), X(0) @ Y(1)])
 
 
 def block(weights, wires):
@@ -178,21 +180,155 @@ CASES = {
     "UCCSD": case(weights=T(ramp, 1), wires=W4, s_wires=Either([W3], [[1, 2, 3]]), init_state=HF),
     "kUpCCGSD": case(weights=Either(ramp(1, 1, 6), ramp(2, 1, 6)), wires=W4, init_state=HF),
 }
+
+
+class Other:
+    """An argument's second value, and the other arguments that both instances need for it."""
+
+    def __init__(self, value, **setting):
+        self.value, self.setting = value, setting
+
+
+def kicked_block(weights, wires, kick=0.0):
+    block(weights, wires)
+    qml.RX(kick, wires[0])
+
+
+def meet(index, wires, param=None):
+    return qml.CRY(0.4 if param is None else param, wires)
+
+
+DATA = [[0], [1], [1], [0]]
+MOD = case(mod=Other(3, work_wires=[4, 5]), work_wires=Other([5, 4], mod=3, work_wires=[4, 5]))
+BLOCKS = case(
+    n_block_wires=Other(
+        4, wires=W4, block=lambda wires: qml.QFT(wires), n_params_block=0, template_weights=None
+    ),
+    n_params_block=Other(
+        2, block=lambda *w, wires: qml.RY(np.size(w), wires[0]), template_weights=None
+    ),
+)
+# What `CASES` does not vary. A list of wires that is in neither table is reversed or relabelled.
+OTHERS = {
+    "Adder": MOD,
+    "AllSinglesDoubles": case(doubles=[[0, 1, 3, 2]]),
+    "AmplitudeAmplification": case(
+        fixed_point=Other(True, work_wire=2, iters=2),
+        work_wire=Other(3, work_wire=2, iters=2, fixed_point=True),
+        p_min=Other(0.6, work_wire=2, iters=4, fixed_point=True),
+        reflection_wires=Other([1], U=qml.RY(0.4, 0) @ qml.RY(0.7, 1)),
+    ),
+    "AmplitudeEmbedding": case(normalize=True, validate_norm=False),
+    "BasisRotation": case(check=True),
+    "CommutingEvolution": case(frequencies=(2, 4), shifts=Other((0.3, 0.7), frequencies=(2, 4))),
+    "FABLE": case(tol=0.5),
+    "GQSP": case(control=2),
+    "GroverOperator": case(work_wires=Other([3], wires=W3)),
+    "HybridQRAM": case(
+        k=Other(1, data=DATA, control_wires=[0, 2], work_wires=Either(range(3, 14), range(3, 8)))
+    ),
+    "IQP": case(num_wires=3, spin_sym=True),
+    "IQPEmbedding": case(pattern=[]),
+    "MERA": BLOCKS,
+    "MPS": case(
+        **BLOCKS,
+        offset=Other(2, **{**BLOCKS["n_block_wires"].setting, "wires": range(6)}, n_block_wires=4),
+        kick=Other(0.6, block=kicked_block),
+    ),
+    "MPSPrep": case(right_canonicalize=True),
+    "ModExp": case(mod=Other(3, base=5, work_wires=[3, 4, 5, 6])),
+    "Multiplier": case(mod=Other(3, k=5, work_wires=[2, 3, 4, 5])),
+    "OutAdder": MOD,
+    "OutMultiplier": MOD,
+    "OutPoly": case(
+        **MOD, input_registers=[[3]], add=Other(2, polynomial_function=lambda x, add=1: x + add)
+    ),
+    "PhaseAdder": case(
+        mod=Other(3, x_wires=W3, work_wire=[3]),
+        work_wire=Other([4], x_wires=W3, mod=3, work_wire=[3]),
+    ),
+    "QDrift": case(hamiltonian=X(0) + Y(1)),
+    "QROM": case(work_wires=[2], clean=Other(False, work_wires=[2])),
+    "QROMStatePreparation": case(work_wires=[4]),
+    "QuantumPhaseEstimation": case(
+        target_wires=Other([3], unitary=qml.RY.compute_matrix(0.7), target_wires=[1])
+    ),
+    "RandomLayers": case(
+        ratio_imprim=0.7, imprimitive=Other(qml.CZ, ratio_imprim=0.7), rotations=[qml.RY]
+    ),
+    "Reflection": case(reflection_wires=Other([1], U=qml.RY(0.4, 0) @ qml.RY(0.7, 1))),
+    "Select": case(
+        work_wires=Other([3], ops=[X(1), Y(1), Z(1)], control=[0, 2]),
+        partial=Other(True, ops=[X(1), Y(1), Z(1)], control=[2, 0]),
+    ),
+    "SelectOnlyQRAM": case(
+        select_wires=Other([3], data=DATA, select_wires=[2], select_value=0),
+        select_value=Other(1, data=DATA, select_wires=[2], select_value=0),
+    ),
+    "SelectPauliRot": case(target_wire=2),
+    "StronglyEntanglingLayers": case(ranges=Other([2], weights=ramp(1, 1, 3, 3), wires=W3)),
+    "SumOfSlatersPrep": case(coefficients=unit(1.1, 2)),
+    "Superposition": case(work_wire=3),
+    "TTN": BLOCKS,
+    "TrotterProduct": case(check_hermitian=False),
+    "TrotterizedQfunc": case(
+        qfunc=lambda time, angle, wires: steps(time, angle, wires[::-1]), order=1, reverse=True
+    ),
+    "TwoLocalSwapNetwork": case(
+        acquaintances=meet,
+        weights=Other(ramp(2, 3), acquaintances=meet, weights=ramp(1, 3)),
+        kick=Other(
+            0.9, acquaintances=lambda index, wires, param=None, kick=0.1: qml.CRY(kick, wires)
+        ),
+    ),
+    "UCCSD": case(
+        d_wires=Other([[[1, 0], [2, 3]]], s_wires=None, d_wires=[[W2, [2, 3]]]),
+        n_repeats=Other(2, weights=Either(ramp(1, 1, 1), ramp(1, 2, 1))),
+    ),
+    "kUpCCGSD": case(
+        k=Other(2, weights=Either(ramp(1, 1, 6), ramp(1, 2, 6))),
+        delta_sz=Other(1, weights=ramp(1, 1, 6)),
+    ),
+}
 NO_SAMPLERS = {
     *("CVNeuralNetLayers", "DisplacementEmbedding", "Interferometer", "SqueezingEmbedding"),
     *("QutritBasisStatePreparation", "SubroutineOp"),
 }
 QUICK = {"ApproxTimeEvolution", "ControlledSequence", "MERA", "Select", "TrotterProduct"}
+# These have so many trainable gates that their gradients go through the amplifier alone.
+LONG = {"FermionicDoubleExcitation", "GateFabric", "ParticleConservingU1", "Qubitization"}
 ON_ZEROS = ("Prep", "Embedding", "Window", "Superposition", "AND", "QRAM")
 each_template = pytest.mark.parametrize(
     "name", [pytest.param(n, marks=() if n in QUICK else pytest.mark.heavy) for n in CASES]
 )
 
 
-def sampler(name, t, changed=None, stock=False):
-    def value(key, given):
-        given = given[key == changed] if isinstance(given, Either) else given
-        return given.at(t + 0.2 * (key == changed)) if isinstance(given, T) else given
+def variations(name):
+    """For each argument, the arguments of two instances that differ in it.
+
+    They differ in nothing else, unless it dictates the size of another argument.
+    """
+    found = {}
+    for key, given in CASES[name].items():
+        if isinstance(given, Either):
+            found[key] = Other(given[1])
+        elif isinstance(given, T):
+            found[key] = Other(given.at(0.9))
+        elif isinstance(given, list) and ("wires" in key or key == "control"):
+            found[key] = Other(given[::-1] if len(given) > 1 else [7])
+    for key, given in OTHERS.get(name, {}).items():
+        found[key] = given if isinstance(given, Other) else Other(given)
+
+    def side(other, k):
+        return {a: v[k] if isinstance(v, Either) else v for a, v in other.setting.items()}
+
+    return {key: (side(o, 0), side(o, 1) | {key: o.value}) for key, o in found.items()}
+
+
+def sampler(name, t, changes=None, stock=False):
+    def value(given):
+        given = given[0] if isinstance(given, Either) else given
+        return given.at(t) if isinstance(given, T) else given
 
     def gates():
         # Most templates do little to |0⟩, so they get something to work on.
@@ -201,11 +337,12 @@ def sampler(name, t, changed=None, stock=False):
         if "QRAM" in name or not any(word in name for word in ON_ZEROS):
             qml.RY(1.9, 0)
         with qml.QueuingManager.stop_recording():
-            op = getattr(qml.templates, name)(**{k: value(k, v) for k, v in CASES[name].items()})
+            arguments = {key: value(v) for key, v in (CASES[name] | (changes or {})).items()}
+            op = getattr(qml.templates, name)(**arguments)
         if (
             stock and name == "SumOfSlatersPrep"
         ):  # default.qubit takes it only with the graph decomposition
-            qml.StatePrep(np.eye(4)[list(op.hyperparameters["indices"])].T @ op.data[0], W2)
+            qml.StatePrep(np.eye(4)[list(op.hyperparameters["indices"])].T @ op.data[0], op.wires)
         else:
             qml.apply(op)
         qml.RY(0.5, 0)
@@ -214,44 +351,95 @@ def sampler(name, t, changed=None, stock=False):
     return gates
 
 
-def bare(gates):
-    """The amplitudes of the flag-0 branch by the formula, a row for each event."""
-    wires = sorted(qml.tape.make_qscript(gates)().wires)
-    state = qml.QNode(lambda: (gates(), qml.state())[1], qml.device("default.qubit", wires))()
-    rows = state.reshape(4, -1)
+def state(gates):
+    """The bare sampler's state on default.qubit, with a row for each event."""
+    tape = qml.tape.make_qscript(gates)()
+    settings = product(tape.operations, ["work_wires", "work_wire"])
+    spare = Wires.all_wires([Wires(op.hyperparameters.get(key) or []) for op, key in settings])
+    device = qml.device("default.qubit", sorted({*tape.wires, *spare}))
+    return qml.execute([tape.copy(measurements=[qml.state()])], device)[0].reshape(4, -1)
+
+
+def formula(operation, rows):
+    """The event register's density matrix in the branch that `OPERATIONS` marks with f = 0."""
     norms = np.linalg.norm(rows, axis=1, keepdims=True)
-    return rows * np.polynomial.chebyshev.chebval(norms, FILTER.coefficients)
+    weights = np.polynomial.chebyshev.chebval(norms, FILTER.coefficients)
+    if operation == "encoding":  # |x⟩ Σ ψ(y) |y ⊕ x⟩, of which only the first twin is tested
+        kept = np.array([INPUT[x] * rows[[x, x ^ 1]].ravel() for x in range(4)])
+    elif operation == "projector":
+        kept = INPUT[:, None] * weights
+    else:
+        kept = rows * weights
+        if operation == "round":
+            kept = kept * (3 - 4 * np.linalg.norm(kept) ** 2)  # sin 3θ / sin θ
+    return kept @ kept.conj().T
 
 
-def successes(gates):
-    return (np.abs(bare(gates)) ** 2).sum(axis=1)
+def prepare():
+    qml.RY(0.9, 0)
+    qml.RY(2.1, 1)
 
 
-def circuit(device, measure):
-    @qml.qnode(qml.device(device) if isinstance(device, str) else device)
+def encoding(gates):
+    size = len(rare.AmplitudeBlockEncoding(gates, W2).work_wires)
+    return lambda: (prepare(), rare.AmplitudeBlockEncoding(gates, W2, ["f", *range(20, 19 + size)]))
+
+
+INPUT = np.kron(*([np.cos(angle / 2), np.sin(angle / 2)] for angle in (0.9, 2.1)))
+OPERATIONS = {
+    "amplifier": lambda gates: rare.RareAmplifier(gates, FILTER, W2, "f", rounds=0),
+    "round": lambda gates: rare.RareAmplifier(gates, FILTER, W2, "f", rounds=1),
+    "projector": lambda gates: (prepare(), rare.RareProjector(gates, FILTER, W2, "f")),
+    "encoding": lambda gates: qml.QueuingManager.stop_recording()(encoding)(gates)(),
+}
+# One generic observable on the marked branch, to which every entry of the state contributes.
+GENERIC = np.random.default_rng(0).normal(size=(4, 4, 2)) @ [1, 1j]
+GENERIC += GENERIC.conj().T
+
+
+def circuit(device, operation):
+    @qml.qnode(qml.device(device))
     def run(gates):
-        qml.RareAmplifier(gates, FILTER, W2, "f", rounds=0)
-        return measure()
+        OPERATIONS[operation](gates)
+        return qml.expval(qml.Hermitian(np.kron(np.diag([1, 0]), GENERIC), ["f", *W2]))
 
     return run
+
+
+def expected(operation, rows):
+    return np.trace(formula(operation, rows) @ GENERIC).real
+
+
+def runs(name, others):
+    """Operations with their devices: all pairs for a few templates, and a choice for the rest."""
+    if name in ("ApproxTimeEvolution", "MERA"):
+        return list(product(OPERATIONS, DEVICES))
+    return [*product(["amplifier"], DEVICES), *others.items()]
 
 
 def test_no_template_is_left_out():
     kinds = {kind for kind in vars(qml.templates).values() if inspect.isclass(kind)}
     names = {kind.__name__ for kind in kinds if issubclass(kind, qml.operation.Operator)}
-    assert names - NO_SAMPLERS == set(CASES)
+    assert names == set(CASES) | NO_SAMPLERS
+    assert NO_SAMPLERS.isdisjoint(CASES)
+
+
+def test_no_argument_is_left_out():
+    for name in CASES:
+        _, *parameters = inspect.signature(
+            getattr(qml.templates, name).__init__
+        ).parameters.values()
+        named = {p.name for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)}
+        assert named - {"id"} <= set(variations(name)), name
 
 
 @each_template
 def test_state(name):
-    gates = sampler(name, 0.7)
-    rows = bare(sampler(name, 0.7, stock=True))
-    zero = qml.Projector([0], "f")
-    observables = [Z(0), X(0), Y(0), Z(1), X(1), Y(1), X(0) @ Y(1), Z(0) @ Z(1)]
-    wanted = [np.vdot(rows, qml.matrix(o, W2) @ rows).real for o in observables]
-    for device in DEVICES:
-        found = circuit(device, lambda: [qml.expval(zero @ o) for o in observables])(gates)
-        assert np.array(found) == pytest.approx(wanted, abs=1e-7), device
+    gates, rows = sampler(name, 0.7), state(sampler(name, 0.7, stock=True))
+    others = {"encoding": "default.qubit", "projector": "rare.qubit", "round": "lightning.qubit"}
+    for operation, device in runs(name, others):
+        wanted, found = expected(operation, rows), circuit(device, operation)(gates)
+        assert found == pytest.approx(wanted, abs=1e-7), (operation, device)
 
 
 @pytest.mark.parametrize(
@@ -263,31 +451,39 @@ def test_state(name):
     ],
 )
 def test_gradient(name):
-    def formula(t):
-        return 2 * successes(sampler(name, t)).sum() - 1
-
-    wanted = (formula(0.7 + 1e-5) - formula(0.7 - 1e-5)) / 2e-5
-    for device in DEVICES:
-        run = circuit(device, lambda: qml.expval(Z("f")))
+    above, below = (state(sampler(name, 0.7 + h)) for h in (1e-5, -1e-5))
+    others = {} if name in LONG else {"encoding": "lightning.qubit", "round": "rare.qubit"}
+    for operation, device in runs(name, others):
+        rise = expected(operation, above) - expected(operation, below)
+        run = circuit(device, operation)
         slope = qml.grad(lambda t, run=run: run(sampler(name, t)))
         if "HilbertSchmidt" in name:  # its gradient fails on the bare template too
             with pytest.raises(ValueError, match=f"trainable {name}"):
                 slope(qml.numpy.array(0.7))
         else:
-            assert slope(qml.numpy.array(0.7)) == pytest.approx(wanted, abs=1e-6), device
+            found = slope(qml.numpy.array(0.7))
+            assert found == pytest.approx(rise / 2e-5, abs=1e-6), (operation, device)
 
 
 @each_template
 def test_no_argument_is_lost_to_a_cache(name):
-    run = circuit("rare.qubit", lambda: qml.probs(W2))
-    varied = [key for key, value in CASES[name].items() if isinstance(value, Either | T)]
-    hashes = set()
-    for key in [None, *varied]:
-        gates = sampler(name, 0.7, key)
-        hashes.add(hash(qml.RareProjector(gates, FILTER, W2, "f")))
-        stock = sampler(name, 0.7, key, stock=True)
-        wanted = qml.QNode(lambda g=stock: (g(), qml.probs(W2))[1], qml.device("default.qubit"))()
-        assert run(gates) == pytest.approx(wanted, abs=1e-7), key
+    device, cache = qml.device("rare.qubit"), {}
+
+    def checked(changes):
+        gates, rows = sampler(name, 0.7, changes), state(sampler(name, 0.7, changes, stock=True))
+        amplifier = OPERATIONS["amplifier"](gates)
+        tape = qml.tape.QuantumScript([amplifier], [qml.probs(["f", *W2])])
+        [found] = qml.execute([tape], device, cache=cache)
+        assert found[:4] == pytest.approx(np.diag(formula("amplifier", rows)), abs=1e-7), changes
         moved = rare.CircuitModel(gates, W2).sampler(["a", "b"])
-        assert rare.CircuitModel(moved, ["a", "b"]).probabilities == pytest.approx(wanted, abs=1e-7)
-    assert len(hashes) == len(varied) + 1
+        found = rare.CircuitModel(moved, ["a", "b"]).probabilities
+        assert found == pytest.approx(np.linalg.norm(rows, axis=1) ** 2, abs=1e-7), changes
+        return amplifier
+
+    usual = checked({})
+    for key, (first, second) in variations(name).items():
+        one, other = checked(first) if first else usual, checked(second)
+        # An argument that only asks for a check, say, leaves the very same gates.
+        same = qml.equal(one.sampler, other.sampler, rtol=0, atol=0)
+        assert hash(one) != hash(other) or same, key
+        assert not (same and isinstance(CASES[name].get(key), Either | T)), key
