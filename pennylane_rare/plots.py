@@ -7,11 +7,10 @@ import numpy as np
 
 from .arguments import number
 from .execution.problem import Problem
-from .methods.forecast import classical_calls, quantum_calls
 from .models.labels import printable, to_bits
 from .models.model import Model
 from .qsp.filter import ThresholdFilter
-from .workflows.cost import estimate_cost, read_tails
+from .workflows.cost import break_even_shots, forecaster_for
 from .workflows.results import Samples
 
 if TYPE_CHECKING:
@@ -137,16 +136,18 @@ def plot_cost(
     margin: float = 0.5,
     tolerance: float = 0.01,
     rare_mass: float | None = None,
+    method: str = "auto",
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Quantum calls and classical draws against shots, with the break-even; see `estimate_cost`."""
-    even = estimate_cost(
-        model, threshold, source=source, margin=margin, tolerance=tolerance, rare_mass=rare_mass
-    ).break_even_shots
-    tail, ax = read_tails(Problem.of(model, source), margin, rare_mass)(threshold), _axes(ax)
-    shots = np.unique(np.geomspace(1, 100 * max(even or 1, 100), 25).round().astype(int)).tolist()
-    ax.loglog(shots, [quantum_calls(tail, n, tolerance).calls for n in shots], label="quantum")
-    ax.loglog(shots, [classical_calls(tail, n, tolerance) for n in shots], label="classical")
+    forecaster = forecaster_for(model, threshold, source, margin, tolerance, rare_mass, method)
+    forecaster.rehearsed(100)
+    even, ax = break_even_shots(forecaster), _axes(ax)
+    shots = np.unique(np.geomspace(1, 100 * max(even or 1, 1000), 40).round().astype(int)).tolist()
+    mass = forecaster.rare_mass()
+    ax.loglog(shots, [forecaster.quantum(count) for count in shots], label="quantum")
+    ax.loglog(shots, [forecaster.classical(count) for count in shots], label="classical")
+    ax.loglog(shots, np.divide(shots, mass), "--", color=_COMMON, label="classical, knowing P(x)")
     if even is not None:
         label = f"break-even at {even:,} shots" if even > 1 else "classical is always cheaper"
         ax.axvline(even, color="k", linestyle=":", linewidth=1, label=label)

@@ -31,11 +31,13 @@ REQUESTS = {
     "classical": lambda: rare.classical_sample(WIDE, 1e-6, 1),
     "two tails": lambda: rare.compare_tails(*[COIN.trajectories(13)] * 2, 1e-3, 1),
     "gates of a workflow": lambda: rare.sample(
-        COIN.trajectories(13), 1e-3, 1, device="lightning.qubit"
+        COIN.trajectories(13), 1e-3, 1, device="lightning.qubit", method="amplify"
     ),
     "wires on rare.qubit": lambda: projector("rare.qubit", 26, 1e-3),
     "depth": lambda: projector("lightning.qubit", 12, 1e-8),
-    "degree": lambda: rare.sample(SMALL, 1e-13, 1),
+    "degree": lambda: rare.sample(SMALL, 1e-13, 1, method="amplify"),
+    "gates of the sieve": lambda: rare.sample(WIDE, 1e-3, 1, device="lightning.qubit"),
+    "threshold": lambda: rare.sample(SMALL, 1e-31, 1),
     "filter": lambda: rare.ThresholdFilter(5e-10).phases,
     "phases": lambda: rare.find_phases(np.zeros(3_000_001)),
     "shots": lambda: rare.sample(SMALL, 0.1, 10**8),

@@ -5,6 +5,7 @@ import itertools
 
 import numpy as np
 import pennylane as qml
+import pytest
 from numpy.polynomial.chebyshev import chebval
 
 from pennylane_rare import ThresholdFilter
@@ -57,6 +58,7 @@ def expanded(op, stop=lambda gate: False):
     return [gate for part in op.decomposition() for gate in expanded(part, stop)]
 
 
+EACH_METHOD = pytest.mark.parametrize("method", ["auto", "sieve", "amplify"])
 MARK = 0.7312
 
 

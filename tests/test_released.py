@@ -97,7 +97,8 @@ def assert_holds(now, saved):
     """The same fields, of the same JSON types. The numbers depend on the method's draws."""
     if isinstance(saved, dict):
         for name, value in saved.items():
-            assert_holds(now[name], value)
+            if now[name] is not None or not name.startswith("break_even"):  # there may be none
+                assert_holds(now[name], value)
     elif isinstance(saved, list):
         assert isinstance(now, list)
         assert_holds(now[0], saved[0])

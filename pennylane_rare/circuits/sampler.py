@@ -62,7 +62,10 @@ def recorded(sampler: Sampler, name: str = "sampler") -> list[Any]:
         QueuingManager.remove(sampler)
         return [sampler]
     if callable(sampler):
-        tape = qml.tape.make_qscript(sampler)()
+        try:
+            tape = qml.tape.make_qscript(sampler)()
+        except qml.exceptions.QuantumFunctionError as error:
+            raise ValueError(f"{name} cannot be built: {error}") from error
         return [*tape.operations, *tape.measurements]
     raise TypeError(
         f"{name} must be an operator or a quantum function without arguments, not "

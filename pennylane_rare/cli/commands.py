@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import sys
 from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
@@ -19,12 +20,14 @@ from ..qsp.filter import ThresholdFilter
 from ..workflows import decide as decisions
 from ..workflows import sample as sampling
 from ..workflows.classical import classical_sample
-from ..workflows.cost import estimate_cost
+from ..workflows.cost import estimate_cost, forecaster_for
 from ..workflows.mass import estimate_rare_mass
-from ..workflows.results import Result, table
+from ..workflows.results import Result, Samples, table
 from ..workflows.tails import compare_tails
 from .inputs import read_model
 from .output import as_csv, as_table, save
+
+_CHEAP_WIRES = 22
 
 
 def sample(args: Namespace) -> str:
@@ -34,19 +37,42 @@ def sample(args: Namespace) -> str:
         result = classical_sample(model, threshold, args.shots, **options)
     else:
         result = sampling.sample(
-            model, threshold, args.shots, device=args.device, staged=args.staged, **options
+            model, threshold, args.shots, staged=args.staged, **_quantum(args), **options
         )
     _plot(args, plots.plot_distribution, model, threshold, result, margin=args.margin)
     if args.output:
         is_json = args.output.lower().endswith(".json")
         save(args.output, result.to_json().encode() if is_json else as_csv(result))
-    return result.to_json() if args.json else as_table(result)
+    if args.json:
+        return result.to_json()
+    on_terminal = sys.stdout.isatty() and not args.classical
+    return as_table(result) + (
+        _beside_classical(args, model, threshold, options, result) if on_terminal else ""
+    )
+
+
+def _beside_classical(
+    args: Namespace, model: Model, threshold: float, options: dict, result: Samples
+) -> str:
+    """A last line with the classical forecast, if that is cheap."""
+    source = options["source"]
+    if max(model.num_wires, (source or model).num_wires) > _CHEAP_WIRES:
+        return ""
+    try:
+        forecaster = forecaster_for(
+            model, threshold, source, args.margin, args.tolerance, None, "auto"
+        )
+    except ValueError:  # the samples stand without it
+        return ""
+    draws = round(forecaster.classical(args.shots))
+    ratio = draws / result.sampler_calls
+    return f"\nThe classical method would take about {draws:,} draws, {ratio:.3g} times as many."
 
 
 def mass(args: Namespace) -> str:
     """Estimate how likely the rare events are together."""
     model, threshold, options = _problem(
-        args, "rtol", "confidence", "device", "seed", "min_rare_mass"
+        args, "rtol", "confidence", "device", "method", "seed", "min_rare_mass"
     )
     result = estimate_rare_mass(model, threshold, **options)
     _plot(args, plots.plot_distribution, model, threshold, margin=args.margin)
@@ -58,7 +84,7 @@ def decide(args: Namespace) -> str:
     model, threshold, options = _problem(args, "p1", "p2", "confidence", "seed")
     if args.classical:
         return _text(args, decisions.classical_decide(model, threshold, **options))
-    return _text(args, decisions.decide(model, threshold, device=args.device, **options))
+    return _text(args, decisions.decide(model, threshold, **_quantum(args), **options))
 
 
 def compare(args: Namespace) -> str:
@@ -76,7 +102,7 @@ def compare(args: Namespace) -> str:
 
 def cost(args: Namespace) -> str:
     """Set the quantum cost beside the classical one."""
-    model, threshold, options = _problem(args, "tolerance", "rare_mass")
+    model, threshold, options = _problem(args, "tolerance", "rare_mass", "method")
     result = estimate_cost(model, threshold, args.shots, **options)
     _plot(args, plots.plot_cost, model, threshold, **options)
     return _text(args, result)
@@ -87,7 +113,9 @@ def export(args: Namespace) -> str:
     model, threshold, options = _problem(args)
     known = args.rare_mass
     if known is None and args.rounds is None:
-        known = estimate_cost(model, threshold, **options).rare_mass
+        known = forecaster_for(
+            model, threshold, options["source"], args.margin, 0.01, None, "amplify"
+        ).rare_mass()
     leakage = leakage_for(number("rare_mass", known, 0, 1, "(]")) if known else None
     filter_ = ThresholdFilter(threshold, margin=args.margin, leakage=leakage)
     problem = Problem.of(model, options["source"])
@@ -114,10 +142,18 @@ def export(args: Namespace) -> str:
     return table(facts) if args.output else program.rstrip()
 
 
+def _quantum(args: Namespace) -> dict[str, Any]:
+    return {"device": args.device, "method": args.method}
+
+
 def _problem(args: Namespace, *names: str) -> tuple[Model, float, dict[str, Any]]:
     """The model, the threshold, and the options that go straight to a workflow."""
-    if getattr(args, "classical", False) and (args.device or getattr(args, "staged", False)):
-        raise ValueError("--classical runs no circuit, so it takes neither --device nor --staged.")
+    if getattr(args, "classical", False) and (
+        args.device or getattr(args, "staged", False) or args.method != "auto"
+    ):
+        raise ValueError(
+            "--classical runs no circuit, so it takes neither --device nor --staged, nor --method."
+        )
     inputs = [name for key in ("model", "other", "source") if (name := getattr(args, key, None))]
     if inputs.count("-") > 1:
         raise ValueError("Only one model can come from standard input.")

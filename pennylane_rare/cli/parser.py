@@ -4,6 +4,7 @@ import argparse
 from importlib.metadata import version
 from typing import Any, NoReturn
 
+from ..methods.choice import METHODS
 from . import commands
 from .inputs import BUILT_IN, number_list, usage, whole_number
 from .output import complain
@@ -47,6 +48,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "rare-mass": _real("the rare mass, if known; by default it is taken from the table"),
     "min-rare-mass": _real("the rare mass at which the search gives up"),
     "rounds": _whole("plain rounds of amplification, in place of a rare mass"),
+    "method": {"choices": METHODS, "default": "auto", "help": "how it is answered (default auto)"},
     "staged": {"action": "store_true", "help": "filter in two stages: fewer calls, more wires"},
     "classical": {"action": "store_true", "help": "use the classical method"},
     "device": {"metavar": "NAME", "help": "a PennyLane device (default rare.qubit)"},
@@ -85,15 +87,15 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
 }
 _COMMANDS = {
     commands.sample: (
-        "shots source tolerance min-rare-mass staged classical device seed output plot",
+        "shots source tolerance min-rare-mass method staged classical device seed output plot",
         "demos/sp500.csv --threshold 1e-3 --seed 1",
     ),
     commands.mass: (
-        "source rtol confidence min-rare-mass device seed plot",
+        "source rtol confidence min-rare-mass method device seed plot",
         "perturbed-coin:0.1 --length 8 --rarity 2.2",
     ),
     commands.decide: (
-        "p1 p2 source confidence classical device seed",
+        "p1 p2 source confidence method classical device seed",
         "demos/sp500.csv --threshold 1e-3 --p1 0.004 --p2 0.001",
     ),
     commands.compare: (
@@ -101,7 +103,7 @@ _COMMANDS = {
         "demos/sp500.csv demos/nasdaq.csv --threshold 1e-3",
     ),
     commands.cost: (
-        "shots source tolerance rare-mass plot",
+        "shots source tolerance rare-mass method plot",
         "power-law:1e6:0.9 --threshold 1e-6 --shots 10",
     ),
     commands.export: (

@@ -7,12 +7,15 @@ import numpy as np
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
+from ..circuits.composite import Table
 from ..circuits.keys import fingerprint
 from ..circuits.sampler import amplitudes, hidden_wires
+from ..models.labels import no_codes
 from ..ops.amplifier import RareAmplifier
 from ..ops.limits import gate_count, require_simulable
 from ..ops.projector import FilterOperation
 from ..ops.registers import check_hermitian
+from .events import TabledEvents
 
 _REMEMBERED = 8
 
@@ -73,6 +76,14 @@ class Shortcut:
         running = self._remember(key, accumulate)
         good = min(running[-1], 1.0)
         return min(abs(op.schedule.gains(good, 1 - good)[0]) ** 2 * good, 1.0), running
+
+    def events(self, sampler: Operator, events: Wires, known: Table | None = None) -> TabledEvents:
+        """The sampler's events, less the ``known`` ones."""
+        codes = no_codes(len(events)) if known is None else known.values
+        return self._remember(
+            ("events", fingerprint(sampler), events, tuple(codes.tolist())),
+            lambda: TabledEvents(self.distribution(sampler, events), codes),
+        )
 
     def distribution(self, source: Operator, events: Wires) -> np.ndarray:
         """The events' probabilities after ``source``, whatever its other wires hold."""

@@ -16,6 +16,7 @@ from ..ops import RareAmplifier
 from ..ops.limits import gate_count, require_simulable
 from ..ops.projector import FilterOperation
 from .exactness import Exactness, exactness
+from .outcomes import OutcomeMP, outcome
 from .register import Register
 from .shortcut import Shortcut
 from .wire_order import with_named_wires
@@ -28,6 +29,8 @@ def simulate(
     tape: QuantumScript, shortcut: Shortcut, rng: np.random.Generator, fill_shots: bool
 ) -> Result:
     """The results of a tape that has no broadcasting and whose measurements are deferred."""
+    if tape.measurements and isinstance(tape.measurements[0], OutcomeMP):
+        return outcome(tape.operations[0], tape.shots.total_shots, shortcut, rng)
     if tape.shots:
         shots = tape.shots.total_shots
         width = max(len(mp.wires) or tape.num_wires for mp in tape.measurements)

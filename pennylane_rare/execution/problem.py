@@ -9,10 +9,10 @@ from pennylane.wires import Wires
 
 from ..device.shortcut import Shortcut
 from ..models.alignment import Alignment
+from ..models.labels import to_bits
 from ..models.model import Model
 from ..ops import RareAmplifier
 from ..qsp.filter import Promise, ThresholdFilter
-from .runner import Runner
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,10 @@ class Problem:
             self.sampler, filter_, self.wires, flag, source=self.source, rounds=length // 2
         )
 
-    def run(self, runner: Runner, promise: Promise, length: int, shots: int) -> np.ndarray:
-        """The events of the successful shots, as positions in the source's labels."""
-        op = self.amplifier(promise, length)
-        found = self.alignment.positions(runner.successes([op], [op.flag_wire], self.wires, shots))
-        return found[found >= 0]  # only noise gives a code that is no event
+    def positions(self, codes: np.ndarray) -> np.ndarray:
+        """Where these events stand in the source's labels; −1 for a code that is no event."""
+        distinct, which = np.unique(codes, return_inverse=True)
+        return self.alignment.positions(to_bits(distinct, len(self.wires)))[which]
 
     def tables(self) -> tuple[np.ndarray, np.ndarray]:
         """P and Q for each basis state, by simulating the two circuits."""

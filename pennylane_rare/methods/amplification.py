@@ -5,8 +5,11 @@ import math
 import numpy as np
 
 from ..arguments import number
+from ..execution.box import Box
 from .angle import cheapest_length
-from .search import Accuracy, Found, Trial
+from .search import Accuracy, Found, Trial, search
+from .stages import prefiltered
+from .statistics import risks
 
 
 def read_tolerance(tolerance: float) -> float:
@@ -19,9 +22,19 @@ def budget(threshold: float, margin: float, tolerance: float) -> tuple[Accuracy,
 
     Unevenness among rare events costs ε/(2 − ε), leakage its share, and the search half its risk.
     """
-    tolerance = read_tolerance(tolerance)
     uneven = 0.6 * tolerance
     return Accuracy(threshold, margin, 2 * uneven / (1 + uneven), 0.3 * tolerance), 0.2 * tolerance
+
+
+def amplify(
+    box: Box, accuracy: Accuracy, risk: float, shots: int, floor: float, staged: bool
+) -> np.ndarray | None:
+    """The codes of the samples, or ``None`` if the rare mass is below ``floor``."""
+    looks = risks(risk)
+    if staged:
+        box, accuracy, floor = prefiltered(box, accuracy, floor, looks, shots)
+    found = search(box.amplified, accuracy, floor, looks, shots)
+    return None if found is None else collect(box.amplified, found, shots)
 
 
 def collect(trial: Trial, found: Found, shots: int) -> np.ndarray:

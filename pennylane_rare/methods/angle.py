@@ -13,6 +13,7 @@ from ..ops.schedule import MAX_ROUNDS
 from .statistics import clopper_pearson
 
 _QUARTER = math.pi / 2
+_LOOK = 16  # shots
 _BEST_ANGLE = 1.16556  # tan x = 2x, where the calls per success are fewest
 
 
@@ -44,6 +45,11 @@ class Angle:
         lengths = np.arange(top - 1 | 1, max(1.5 * self.length, top - 200_000), -2)
         usable = lengths[self._monotone(lengths)]
         return int(usable[0]) if len(usable) else self.length
+
+    def next_look(self, limit: float) -> tuple[int, int]:
+        """The `next_length`, and shots that narrow the interval."""
+        length = self.next_length(limit)
+        return length, max(_LOOK, self.shots // 2 if length == self.length else 0)
 
     def observe(self, length: int, successes: int, shots: int) -> None:
         """Narrow the interval. Shots whose rate has two explanations are passed over."""

@@ -16,7 +16,6 @@ from ..qsp.filter import Promise
 from .angle import Angle
 
 _FIRST_BOUND = 1 / 8
-_LOOK = 16  # shots
 
 # A filter's promise, a length and a number of shots give the events of the successful shots.
 Trial = Callable[[Promise, int, int], np.ndarray]
@@ -81,8 +80,7 @@ def search(
 
 def look(trial: Trial, promise: Promise, angle: Angle, limit: float) -> np.ndarray:
     """Narrow the angle by one batch of shots, no longer than ``limit``, and return its events."""
-    length = angle.next_length(limit)
-    shots = max(_LOOK, angle.shots // 2 if length == angle.length else 0)
+    length, shots = angle.next_look(limit)
     if shots > MAX_SHOTS:
         raise ValueError(
             f"This precision takes batches above the limit of {MAX_SHOTS:,} shots. Ask for less."

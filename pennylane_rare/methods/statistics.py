@@ -6,7 +6,9 @@ from bisect import bisect_left
 from collections.abc import Iterator
 from functools import lru_cache
 
-from scipy.special import betainc, betaincc, betaincinv
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import betainc, betaincc, betainccinv, betaincinv
 
 from ..arguments import number
 
@@ -23,18 +25,21 @@ def risks(total: float) -> Iterator[float]:
 
 def clopper_pearson(successes: int, shots: int, risk: float) -> tuple[float, float]:
     """The exact binomial interval, which misses with a chance of at most ``risk``."""
-    failures = shots - successes
-    low = betaincinv(successes, failures + 1, risk / 2) if successes else 0.0
-    high = 1 - betaincinv(failures, successes + 1, risk / 2) if failures else 1.0
+    hits, failures = float(successes), float(shots - successes)
+    low = betaincinv(hits, failures + 1, risk / 2) if successes else 0.0
+    high = betainccinv(hits + 1, failures, risk / 2) if failures else 1.0
     return float(low), float(high)
 
 
 @lru_cache(maxsize=256)
-def binomial_test(low: float, high: float, above: float, below: float) -> tuple[int, int]:
+def binomial_test(
+    low: float, high: float, above: float, below: float, spare: int = 0
+) -> tuple[int, int]:
     """The fewest draws, and a cut, that tell a probability ≤ ``low`` from one ≥ ``high``.
 
     By exact tails, the first is seen over ``cut`` times with a chance of at most ``above``, and the
-    second ``cut`` times or fewer with a chance of at most ``below``.
+    second ``cut`` times or fewer with a chance of at most ``below``. The first also holds for
+    an event that is given ``spare`` counts more.
     """
     if high > 1:
         return 0, 0
@@ -50,10 +55,17 @@ def binomial_test(low: float, high: float, above: float, below: float) -> tuple[
         return suffices
 
     def holds(cut: int) -> bool:
-        return betainc(cut + 1.0, float(draws_for(cut) - cut), low) <= above
+        own = cut - spare
+        return own >= 0 and betainc(own + 1.0, float(draws_for(cut) - own), low) <= above
 
     top = 1
     while not holds(top):
         top *= 2
     cut = bisect_left(range(top), True, key=holds)
     return draws_for(cut), cut
+
+
+def share(rank: ArrayLike, scale: float, power: float) -> np.ndarray:
+    """Shares of a risk for the ranks 0, 1, …, which sum to 1. They fall from about ``scale`` on."""
+    start = scale + np.asarray(rank)
+    return (start / scale) ** -power * -np.expm1(-power * np.log1p(1 / start))

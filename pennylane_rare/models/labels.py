@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,36 @@ def from_bits(bits: np.ndarray) -> np.ndarray:
 def to_bits(codes: np.ndarray, width: int) -> np.ndarray:
     """The inverse of `from_bits`."""
     return codes[..., None] >> np.arange(width)[::-1] & 1
+
+
+def no_codes(width: int) -> np.ndarray:
+    """An empty array for the codes of a register."""
+    return from_bits(np.empty((0, width), int))
+
+
+class Counts(NamedTuple):
+    """How often each of some basis states, given by its code, was measured."""
+
+    codes: np.ndarray
+    counts: np.ndarray
+
+    @classmethod
+    def of(cls, codes: np.ndarray, counts: np.ndarray | None = None) -> "Counts":
+        """The counts of codes that may repeat, in rising order."""
+        if counts is None:
+            return cls(*np.unique(codes, return_counts=True))
+        distinct, which = np.unique(codes, return_inverse=True)
+        sums = np.zeros(len(distinct), np.int64)
+        np.add.at(sums, which, counts)
+        return cls(distinct, sums)
+
+    def where(self, kept: np.ndarray) -> "Counts":
+        """Some of the entries."""
+        return Counts(self.codes[kept], self.counts[kept])
+
+    def shuffled(self, rng: np.random.Generator) -> np.ndarray:
+        """The shots, in an order that independent draws could have had."""
+        return rng.permutation(np.repeat(self.codes, self.counts))
 
 
 def drawn_bits(running: np.ndarray, shots: int, rng: np.random.Generator) -> np.ndarray:

@@ -10,7 +10,6 @@ from pennylane.queuing import QueuingManager
 from ..circuits.counts import parts
 from ..circuits.permutation import Permutation
 from ..circuits.sampler import Preparation, require_state
-from .registers import SamplerOperation
 
 MAX_GATES = 10_000_000
 MAX_UPDATES = 2**39  # gates × amplitudes: about ten minutes of one core
@@ -24,7 +23,7 @@ def gate_count(ops: Iterable[Operator]) -> int:
 
 
 def _count(op: Operator, inside: bool) -> int:
-    inside = inside or isinstance(op, SamplerOperation)
+    inside = inside or hasattr(op, "sampler_calls")
     if isinstance(op, StatePrepBase | qml.MottonenStatePreparation):
         return inside * (len(op.wires) if isinstance(op, qml.BasisState) else 2 << len(op.wires))
     if isinstance(op, Preparation | Permutation) and not inside:

@@ -26,7 +26,9 @@ from ..circuits.permutation import Permutation
 from ..circuits.sampler import Preparation
 from .amplifier import RareAmplifier
 from .encoding import AmplitudeBlockEncoding
+from .event_filter import EventFilter
 from .projector import RareProjector
+from .sifter import Sifter
 
 _GATE_SETS = [frozenset({"RZ", "SX", "PauliX", pair, "GlobalPhase"}) for pair in ("CNOT", "CZ")]
 _inside = ContextVar("inside", default=False)
@@ -123,5 +125,6 @@ def _own_graph() -> Iterator[None]:
 
 
 _register(AmplitudeBlockEncoding, RareProjector, RareAmplifier, Circuit, Permutation)
+_register(EventFilter, Sifter)
 # The models' samplers, which the package imports before the operations.
 _register(*_descendants(Preparation))

@@ -1,15 +1,22 @@
 """The classical baseline: learn the rare set from draws, then reject."""
 
+import math
+
 from pennylane.queuing import QueuingManager
 
-from ..arguments import integer, number
+from ..arguments import integer
+from ..execution.box import Box
 from ..execution.draws import Draws
 from ..execution.problem import Problem
-from ..execution.runner import Seed, read_shots, smallest_mass
+from ..execution.runner import Runner, Seed, read_shots, smallest_mass
 from ..methods.amplification import read_tolerance
-from ..methods.counting import learn
+from ..methods.band import Band
+from ..methods.learning import learn
+from ..methods.sieve import PLANS
+from ..methods.sifting import sift
 from ..models.model import Model
 from .results import Samples
+from .sample import samples_of
 
 
 @QueuingManager.stop_recording()
@@ -27,8 +34,8 @@ def classical_sample(
 ) -> Samples:
     """What `sample` gives, by measuring the sampler alone. ``sampler_calls`` counts the draws.
 
-    It counts how often each event shows in a learning phase, and then draws from the source until
-    ``shots`` draws were among the seldom seen. The promise holds on average over learning phases.
+    It draws until the counts have settled every event that stands before the last sample, and
+    keeps both promises of `sample`.
 
     Args:
         learning_draws: A fixed budget, as in the paper's figures: events with a frequency up to
@@ -41,11 +48,17 @@ def classical_sample(
     >>> list(rare.classical_sample(model, 0.01, shots=100, seed=1).counts)
     ['storm', 'flood']
     """
-    threshold, margin = number("threshold", threshold, 0, 1), number("margin", margin, 0)
-    shots, tolerance = read_shots(shots), read_tolerance(tolerance)
-    floor = smallest_mass(threshold, min_rare_mass)
-    fixed = None if learning_draws is None else integer("learning_draws", learning_draws, 1, 10**18)
-    problem = Problem.of(model, source)
-    draws = Draws(problem, seed)
-    draws.wait_for(shots - learn(draws, threshold, margin, tolerance, floor, fixed))
-    return Samples.at(draws.events(shots), problem.alignment.labels, draws.sampler_calls)
+    band, shots, tolerance = (
+        Band.checked(threshold, margin),
+        read_shots(shots),
+        read_tolerance(tolerance),
+    )
+    floor, problem = smallest_mass(band.rare, min_rare_mass), Problem.of(model, source)
+    if learning_draws is None:
+        box = Box(problem, Runner(None, seed))
+        codes = sift(box, band, PLANS["classical"], shots, tolerance, floor, math.inf)
+        return samples_of(box, codes, band, floor, "classical")
+    count, draws = integer("learning_draws", learning_draws, 1, 10**18), Draws(problem, seed)
+    draws.wait_for(shots - learn(draws, count, band.rare, tolerance, floor))
+    labels = problem.alignment.labels
+    return Samples.at(draws.events(shots), labels, draws.sampler_calls, "classical")

@@ -2,37 +2,33 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from pennylane.queuing import QueuingManager
-from pennylane.wires import Wires
 
-from ..arguments import integer, number, summed_probability
-from ..circuits.counts import count_gates
+from ..arguments import integer
 from ..errors import NoRareEventsError
 from ..execution.problem import Problem
-from ..methods.amplification import budget
-from ..methods.forecast import MIN_MASS, Tail, classical_calls, quantum_calls, tails_of, tails_with
+from ..methods.amplification import read_tolerance
+from ..methods.band import MIN_THRESHOLD
+from ..methods.choice import read_method
+from ..methods.forecast.forecaster import Forecaster
+from ..methods.forecast.spectrum import MIN_MASS
 from ..models.model import Model
-from ..ops import AmplitudeBlockEncoding
-from ..ops.projector import projector_tally
-from ..qsp.filter import Promise
 from .results import Result, table
 
 _MAX_SHOTS = 10**15
-_MIN_THRESHOLD = 1e-15
-_ANY_FILTER = Promise(0.5, 0.5, 0.1, 0.1)
 
 
 @dataclass(frozen=True)
 class Cost(Result):
-    """The answer of `estimate_cost`. Gate counts are for one run of the circuit.
+    """The answer of `estimate_cost`. Gate counts are for one run of the largest circuit.
 
     Attributes:
         shots: The samples that are asked for.
         rare_mass: The rare mass that the figures assume.
-        wires: The width of the circuit that `sample` settles on.
+        wires: The width of the largest circuit that `sample` runs.
         degree: Its filter's degree.
         rounds: Its rounds of amplification.
         circuit_calls: Its calls of sampler and source.
@@ -45,9 +41,11 @@ class Cost(Result):
         quantum_lower_bound: The paper's bound on calls, 0.47/√Δ for small Δ. It is for the hardest
             model, not for this one, and is ``None`` unless Δ < 1/4 and margin < 1.
         classical_lower_bound: The same for draws, 0.118/Δ.
-        break_even_shots: From this many shots on, the classical method is cheaper, if ever.
-        break_even_threshold: The nearest threshold above which it is cheaper, for ``shots``;
+        break_even_shots: The fewest shots at which the classical method is as cheap, if any.
+        break_even_threshold: The nearest threshold above which it is as cheap, for ``shots``;
             ``None`` if the winner never changes while there are rare events.
+        method: What `sample` would run: ``"sieve"`` or ``"amplify"``.
+        likelihood_draws: The draws of a classical program that may also compute P(x).
     """
 
     shots: int
@@ -66,6 +64,8 @@ class Cost(Result):
     classical_lower_bound: float | None
     break_even_shots: int | None
     break_even_threshold: float | None
+    method: str = "amplify"
+    likelihood_draws: int | None = None
 
     def __str__(self) -> str:
         ratio = self.classical_draws / self.sampler_calls
@@ -85,14 +85,15 @@ def estimate_cost(
     margin: float = 0.5,
     tolerance: float = 0.01,
     rare_mass: float | None = None,
+    method: str = "auto",
 ) -> Cost:
     """What `sample` and `classical_sample` would cost, without expanding or running a circuit.
 
     Args:
-        threshold: Δ, down to 1e-15: the limit on a filter's degree does not apply.
-        rare_mass: The rare mass, which is then taken to be the same at other thresholds. Without it
-            the model's table is computed, which needs a sampler that can be simulated. The rest is
-            as for `sample`.
+        threshold: Δ, down to 1e-30: the limit on a filter's degree does not apply.
+        rare_mass: The rare mass, which is then taken to be the same at other thresholds, in a power
+            law of exponent 2. Without it the model's table is computed, which needs a sampler that
+            can be simulated. The rest is as for `sample`.
 
     Raises:
         NoRareEventsError: If the table holds no rare events.
@@ -100,59 +101,54 @@ def estimate_cost(
     >>> model = rare.biased_coin(0.3).trajectories(60)
     >>> cost = rare.estimate_cost(model, 1e-12, rare_mass=0.5)
     >>> cost.wires, cost.sampler_calls < cost.classical_draws / 10_000
-    (121, True)
+    (61, True)
     """
     shots = integer("shots", shots, 1, _MAX_SHOTS)
-    threshold = number("threshold", threshold, _MIN_THRESHOLD, 1, "[)")
-    budget(threshold, margin, tolerance)
-    problem = Problem.of(model, source)
-    tails = read_tails(problem, margin, rare_mass)
-    if (tail := tails(threshold)).rare < MIN_MASS:
-        raise NoRareEventsError(
-            f"No rare events: those with P ≤ {threshold:g} hold a mass of {tail.rare:.2g}, below "
-            f"the limit of {MIN_MASS:g}. Raise threshold.",
-            MIN_MASS,
-        )
-    forecast = quantum_calls(tail, shots, tolerance)
-    degree, rounds = forecast.promise.degree, forecast.length // 2
-    op = problem.amplifier(_ANY_FILTER, 1)
-    projector = projector_tally(AmplitudeBlockEncoding.within(op), Wires([op.flag_wire]), degree)
-    gates = count_gates(op.tally_for(projector, rounds))
-    per_rotation = math.ceil(3 * math.log2(gates["rotation"] / tolerance))
-    # The searches below try many filters, so they scale a closed formula to this filter's degree.
-    scale = degree / forecast.promise.rough_degree if degree else 1
-
-    def classical_wins(tail: Tail, shots: int) -> bool:
-        calls = quantum_calls(tail, shots, tolerance, lambda p: scale * p.rough_degree).calls
-        return classical_calls(tail, shots, tolerance) <= calls
+    forecaster = forecaster_for(model, threshold, source, margin, tolerance, rare_mass, method)
+    calls, circuit = forecaster.rehearsed(shots)
+    gates, mass = circuit.gates, forecaster.rare_mass()
+    per_rotation = math.ceil(3 * math.log2(max(gates["rotation"], 1) / tolerance))
 
     return Cost(
         shots,
-        tail.rare,
-        len(op.wires),
-        degree,
-        rounds,
-        forecast.length * (degree + 1),
+        mass,
+        circuit.wires,
+        circuit.degree,
+        circuit.rounds,
+        circuit.calls,
         gates["cnot"],
         gates["toffoli"],
         gates["rotation"],
         gates["t"] + 7 * gates["toffoli"] + per_rotation * gates["rotation"],
-        forecast.calls,
-        classical_calls(tail, shots, tolerance),
+        calls,
+        round(forecaster.classical(shots)),
         *_lower_bounds(threshold, margin),
-        _break_even_shots(lambda count: classical_wins(tail, count)),
-        _break_even_threshold(tails, threshold, lambda other: classical_wins(other, shots)),
+        break_even_shots(forecaster),
+        _break_even_threshold(forecaster, threshold, shots),
+        "amplify" if method == "amplify" else "sieve",
+        round(shots / mass),
     )
 
 
-def read_tails(problem: Problem, margin: float, rare_mass: float | None) -> Callable[[float], Tail]:
-    """The tail at any threshold, from a user's rare mass or else from the table."""
-    if rare_mass is not None:
-        return tails_with(summed_probability("rare_mass", rare_mass, MIN_MASS), margin)
-    try:
-        return tails_of(*problem.tables(), margin)
-    except ValueError as error:
-        raise ValueError(f"{error} Or give rare_mass, so that no table is needed.") from error
+def forecaster_for(
+    model: Model,
+    threshold: float,
+    source: Model | None,
+    margin: float,
+    tolerance: float,
+    rare_mass: float | None,
+    method: str,
+) -> Forecaster:
+    """The forecaster for a user's arguments."""
+    method, tolerance = read_method(method), read_tolerance(tolerance)
+    found = Forecaster(Problem.of(model, source), threshold, margin, tolerance, rare_mass, method)
+    if (mass := found.rare_mass()) < MIN_MASS:
+        raise NoRareEventsError(
+            f"No rare events: those with P ≤ {threshold:g} hold a mass of {mass:.2g}, below "
+            f"the limit of {MIN_MASS:g}. Raise threshold.",
+            MIN_MASS,
+        )
+    return found
 
 
 def _lower_bounds(threshold: float, margin: float) -> tuple[float | None, float | None]:
@@ -164,19 +160,32 @@ def _lower_bounds(threshold: float, margin: float) -> tuple[float | None, float 
     return 1 / (6 * math.sin(angle / 2)), math.log(8 / 9) / (2 * math.log1p(-threshold / 2))
 
 
-def _break_even_shots(classical_wins: Callable[[int], bool]) -> int | None:
-    counts = sorted({round(10 ** (k / 200)) for k in range(15 * 200 + 1)})
-    first = bisect_left(counts, True, key=classical_wins)
-    return counts[first] if first < len(counts) else None
+def _classical_wins(forecaster: Forecaster, shots: int, threshold: float | None = None) -> bool:
+    # A plan that has come down to plain draws is the classical method, to a few percent.
+    return forecaster.classical(shots, threshold) <= 1.05 * forecaster.quantum(shots, threshold)
 
 
-def _break_even_threshold(
-    tails: Callable[[float], Tail], start: float, classical_wins: Callable[[Tail], bool]
-) -> float | None:
-    here, winner = start, classical_wins(tails(start))
+def break_even_shots(forecaster: Forecaster) -> int | None:
+    """The fewest shots at which the classical method is as cheap."""
+    classical_wins = partial(_classical_wins, forecaster)
+    # The sieve may lose at some number of shots, and win again once it amplifies for many more.
+    top = next((k for k in range(0, 15 * 200 + 1, 100) if classical_wins(_count(k))), None)
+    if top is None:
+        return None
+    steps = range(max(top - 100, 0), top + 1)
+    return _count(steps[bisect_left(steps, True, key=lambda k: classical_wins(_count(k)))])
+
+
+def _count(step: int) -> int:
+    return round(10 ** (step / 200))
+
+
+def _break_even_threshold(forecaster: Forecaster, start: float, shots: int) -> float | None:
+    classical_wins, mass = partial(_classical_wins, forecaster, shots), forecaster.rare_mass
+    here, winner = start, classical_wins(start)
     step = 1 / 2 if winner else 2
-    while _MIN_THRESHOLD <= (there := here * step) < 1 and tails(there).rare >= MIN_MASS:
-        if classical_wins(tails(there)) == winner:
+    while MIN_THRESHOLD <= (there := here * step) < 1 and mass(there) >= MIN_MASS:
+        if classical_wins(there) == winner:
             here = there
         elif abs(step - 1) < 0.02:
             return math.sqrt(here * there)

@@ -3,18 +3,21 @@
 import math
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from pennylane.queuing import QueuingManager
 
 from ..arguments import number
-from ..execution.draws import Draws
+from ..execution.box import Box
 from ..execution.problem import Problem
 from ..execution.runner import DeviceLike, Runner, Seed
-from ..methods.angle import Angle
-from ..methods.search import look
-from ..methods.statistics import binomial_test, read_risk, risks
+from ..methods.band import Band
+from ..methods.bounds import bound_mass
+from ..methods.choice import amplified_calls, read_method
+from ..methods.estimation import exceeds
+from ..methods.sieve import PLANS, Outrun
+from ..methods.statistics import read_risk
 from ..models.model import Model
-from ..qsp.filter import Promise
 from .results import Result, table
 
 
@@ -26,11 +29,13 @@ class Decision(Result):
         possible: True for a rare mass of at least p1, and False for at most p2.
         confidence: The least chance of being right, if one of the two holds.
         sampler_calls: Every call or draw that was paid.
+        method: What ran: ``"sieve"``, ``"amplify"`` or ``"classical"``.
     """
 
     possible: bool
     confidence: float
     sampler_calls: int
+    method: str = "amplify"
 
     def __str__(self) -> str:
         answer = "possible (rare mass > p2)" if self.possible else "impossible (rare mass < p1)"
@@ -50,8 +55,9 @@ def decide(
     margin: float = 0.5,
     device: DeviceLike = None,
     seed: Seed = None,
+    method: str = "auto",
 ) -> Decision:
-    """Tell a rare mass ≥ ``p1`` from one ≤ ``p2``, in calls that grow as 1 / (√p1 − √p2).
+    """Tell a rare mass ≥ ``p1`` from one ≤ ``p2``.
 
     Between the two, either answer may come. Ambiguous events may count as rare, so "impossible" is
     promised where the rare and ambiguous mass together is at most ``p2``.
@@ -64,17 +70,21 @@ def decide(
     >>> rare.decide(rare.Distribution([97, 2, 1]), 0.05, p1=0.02, p2=0.01, seed=1).possible
     True
     """
-    upper, lower = map(math.sqrt, _masses(p1, p2))
-    # The filter's loss and its leakage may each close a tenth of the gap.
-    slack = number("√p1 − √p2", upper - lower, 1e-6, 1, "[]") / 10
-    leakage = math.sqrt(slack * (2 * lower + slack))
-    promise = Promise.checked(threshold, margin, slack / upper, leakage)
-    yes, no = math.asin(upper - slack), math.asin(lower + slack)
-    problem, runner = Problem.of(model, source), Runner(device, seed)
-    angle, trial = Angle(risks(read_risk(confidence))), partial(problem.run, runner)
-    while angle.low <= no and angle.high >= yes:
-        look(trial, promise, angle, 1 / (yes - no))
-    return Decision(angle.middle > (yes + no) / 2, confidence, runner.sampler_calls)
+    (p1, p2), risk, method = _masses(p1, p2), read_risk(confidence), read_method(method)
+    gap = number("√p1 − √p2", math.sqrt(p1) - math.sqrt(p2), 1e-6, 1, "[]")
+    band, box = (
+        Band.checked(threshold, margin),
+        Box(Problem.of(model, source), Runner(device, seed)),
+    )
+    if method != "amplify":
+        calls = amplified_calls(box, band, p1, error=2 * gap / math.sqrt(p1))
+        rival = (lambda _: calls) if method == "auto" else None
+        try:
+            low, _ = bound_mass(box, band, PLANS[method], risk, partial(_settles, p1, p2), rival)
+            return Decision(low > p2, confidence, box.calls, "sieve")
+        except Outrun as outrun:
+            risk = outrun.risk
+    return Decision(exceeds(box, threshold, margin, p1, p2, risk), confidence, box.calls, "amplify")
 
 
 @QueuingManager.stop_recording()
@@ -89,16 +99,15 @@ def classical_decide(
     margin: float = 0.5,
     seed: Seed = None,
 ) -> Decision:
-    """What `decide` answers, by draws alone: learn the rare set, then count hits of the source."""
-    threshold, margin = number("threshold", threshold, 0, 1), number("margin", margin, 0)
-    (p1, p2), risk = _masses(p1, p2), read_risk(confidence) / 2
-    slack, draws = (p1 - p2) / 20, Draws(Problem.of(model, source), seed)
-    # By Markov's inequality, learning moves the mass by more than the slack with at most this risk.
-    draws.learn(
-        *binomial_test(threshold, (1 + margin) * threshold, risk * slack / p1, risk * slack)
-    )
-    count, cut = binomial_test(p2 + slack, p1 - slack, risk, risk)
-    return Decision(draws.hits(count) > cut, confidence, draws.sampler_calls)
+    """What `decide` answers, by draws alone. It stops once enough events are settled."""
+    band, (p1, p2), risk = Band.checked(threshold, margin), _masses(p1, p2), read_risk(confidence)
+    box = Box(Problem.of(model, source), Runner(None, seed))
+    low, _ = bound_mass(box, band, PLANS["classical"], risk, partial(_settles, p1, p2), None)
+    return Decision(low > p2, confidence, box.calls, "classical")
+
+
+def _settles(p1: float, p2: float, low: Any, high: Any) -> Any:
+    return (low > p2) | (high < p1)
 
 
 def _masses(p1: float, p2: float) -> tuple[float, float]:

@@ -1,16 +1,21 @@
-"""The rare mass, by amplitude estimation."""
+"""The rare mass, with an interval."""
 
-import math
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from pennylane.queuing import QueuingManager
 
 from ..arguments import number
+from ..execution.box import Box
 from ..execution.problem import Problem
 from ..execution.runner import DeviceLike, Runner, Seed
-from ..methods.search import Accuracy, look, search
-from ..methods.statistics import read_risk, risks
+from ..methods.band import Band
+from ..methods.bounds import bound_mass
+from ..methods.choice import amplified_calls, read_method
+from ..methods.estimation import estimate
+from ..methods.sieve import PLANS, Outrun
+from ..methods.statistics import read_risk
 from ..models.model import Model
 from .results import Result, estimate_table
 
@@ -24,16 +29,18 @@ class MassEstimate(Result):
         interval: Bounds that allow for the shots and for the filter's error.
         confidence: The least chance that they hold.
         sampler_calls: Every call that was paid.
+        method: What ran: ``"sieve"`` or ``"amplify"``.
     """
 
     value: float
     interval: tuple[float, float]
     confidence: float
     sampler_calls: int
+    method: str = "amplify"
 
     def __str__(self) -> str:
         head = {"rare mass": f"{self.value:.5g}" if self.value else "none found"}
-        return estimate_table(head, self.interval, ".5g", self.confidence, self.sampler_calls)
+        return estimate_table(head, ".5g", self)
 
 
 @QueuingManager.stop_recording()
@@ -48,15 +55,16 @@ def estimate_rare_mass(
     device: DeviceLike = None,
     seed: Seed = None,
     min_rare_mass: float | None = None,
+    method: str = "auto",
 ) -> MassEstimate:
     """Estimate the source's mass on events with P(x) ≤ ``threshold``, with no prior guess.
 
-    An ambiguous event counts in part: fully near Δ, and not at all near (1 + margin)Δ. So the upper
-    bound is above the rare mass, and the lower bound is below the rare and ambiguous mass together.
+    Ambiguous events may count, wholly or in part. So the upper bound is above the rare mass, and
+    the lower bound is below the rare and ambiguous mass together.
     If nothing is found the value is 0, and the interval ends at ``min_rare_mass``.
 
     Args:
-        rtol: Half the interval's width, relative to the mass. The calls grow as 1 / rtol.
+        rtol: Half the interval's width, relative to the mass.
         confidence: The least chance that the interval holds. The rest is as for `sample`.
 
     >>> low, high = rare.estimate_rare_mass(rare.Distribution([97, 2, 1]), 0.05, seed=1).interval
@@ -64,16 +72,22 @@ def estimate_rare_mass(
     True
     """
     rtol = number("rtol", rtol, 1e-5, 1, "[)")
-    accuracy, looks = Accuracy(threshold, margin, rtol / 8, rtol / 8), risks(read_risk(confidence))
-    problem, runner = Problem.of(model, source), Runner(device, seed)
-    floor, trial = runner.floor(threshold, min_rare_mass), partial(problem.run, runner)
-    found = search(trial, accuracy, floor, looks, uses=1 / rtol)
-    if found is None:
-        return MassEstimate(0.0, (0.0, floor), confidence, runner.sampler_calls)
-    promise, angle = found.promise, found.angle
-    while True:
-        low = max(angle.masses[0] - promise.leakage**2, 0.0)
-        high = min(angle.masses[1] / (1 - promise.epsilon) ** 2, 1.0)
-        if high - low <= 2 * rtol * low:
-            return MassEstimate((low + high) / 2, (low, high), confidence, runner.sampler_calls)
-        look(trial, promise, angle, 1 / (rtol * math.tan(min(angle.middle, 1.5))))
+    band, method, risk = Band.checked(threshold, margin), read_method(method), read_risk(confidence)
+    box = Box(Problem.of(model, source), Runner(device, seed))
+    floor = box.runner.floor(band.rare, min_rare_mass)
+
+    def enough(low: Any, high: Any) -> Any:
+        return (high - low <= 2 * rtol * low) | (high <= floor)
+
+    def result(low: float, high: float, method: str) -> MassEstimate:
+        if high <= floor and high - low > 2 * rtol * low:
+            return MassEstimate(0.0, (0.0, floor), confidence, box.calls, method)
+        return MassEstimate((low + high) / 2, (low, high), confidence, box.calls, method)
+
+    if method != "amplify":
+        rival = partial(amplified_calls, box, band, error=rtol) if method == "auto" else None
+        try:
+            return result(*bound_mass(box, band, PLANS[method], risk, enough, rival), "sieve")
+        except Outrun as outrun:
+            risk = outrun.risk
+    return result(*estimate(box, threshold, margin, rtol, risk, floor), "amplify")

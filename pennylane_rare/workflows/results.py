@@ -35,12 +35,13 @@ def table(rows: dict[str, Any]) -> str:
     return "\n".join(f"{name.replace('_', ' '):<{width}}  {shown(rows[name])}" for name in rows)
 
 
-def estimate_table(
-    head: dict[str, str], interval: tuple[float, float], spec: str, confidence: float, calls: int
-) -> str:
+def estimate_table(head: dict[str, str], spec: str, result: Any) -> str:
     """The `table` of a value, its interval in the format ``spec``, and its cost."""
-    bounds = " to ".join(format(bound, spec) for bound in interval)
-    return table(head | {f"{100 * confidence:g} % interval": bounds, "sampler calls": calls})
+    bounds = " to ".join(format(bound, spec) for bound in result.interval)
+    return table(
+        head
+        | {f"{100 * result.confidence:g} % interval": bounds, "sampler calls": result.sampler_calls}
+    )
 
 
 def _plain(value: Any) -> Any:
@@ -67,14 +68,18 @@ class Samples(Result):
         events: The label of each sample, in the order drawn.
         counts: How often each label was drawn, in the model's order.
         sampler_calls: Every call or draw that was paid, failed shots and pilot runs included.
+        method: What ran: ``"sieve"``, ``"amplify"`` or ``"classical"``.
     """
 
     events: list[Hashable]
     counts: dict[Hashable, int]
     sampler_calls: int
+    method: str = "amplify"
 
     @classmethod
-    def at(cls, positions: np.ndarray, labels: Sequence[Hashable], calls: int) -> "Samples":
+    def at(
+        cls, positions: np.ndarray, labels: Sequence[Hashable], calls: int, method: str
+    ) -> "Samples":
         """The samples that stand at these positions in ``labels``.
 
         @private
@@ -82,7 +87,7 @@ class Samples(Result):
         distinct, which, counts = np.unique(positions, return_inverse=True, return_counts=True)
         names = [labels[position] for position in distinct.tolist()]
         events = [names[k] for k in which.tolist()]
-        return cls(events, dict(zip(names, counts.tolist(), strict=True)), calls)
+        return cls(events, dict(zip(names, counts.tolist(), strict=True)), calls, method)
 
     def __repr__(self) -> str:
         return (

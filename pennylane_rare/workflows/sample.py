@@ -1,16 +1,17 @@
 """Quantum sampling of rare events."""
 
-from functools import partial
-
+import numpy as np
 from pennylane.queuing import QueuingManager
 
 from ..errors import nothing_rare
+from ..execution.box import Box
 from ..execution.problem import Problem
 from ..execution.runner import DeviceLike, Runner, Seed, read_shots
-from ..methods.amplification import budget, collect
-from ..methods.search import search
-from ..methods.stages import prefiltered
-from ..methods.statistics import risks
+from ..methods.amplification import amplify, budget, read_tolerance
+from ..methods.band import Band
+from ..methods.choice import amplified_calls, read_method
+from ..methods.sieve import PLANS, Outrun
+from ..methods.sifting import sift
 from ..models.model import Model
 from .results import Samples
 
@@ -28,11 +29,13 @@ def sample(
     seed: Seed = None,
     min_rare_mass: float | None = None,
     staged: bool = False,
+    method: str = "auto",
 ) -> Samples:
     """Draw events with P(x) ≤ ``threshold``, without being told which they are or their mass.
 
     Each sample is within ``tolerance`` + ζ, in total variation distance, of the source conditioned
-    on the rare set. ζ is the ambiguous events' mass over the rare mass.
+    on the rare set. ζ is the ambiguous events' mass over the rare mass. And with a chance of at
+    least 1 − ``tolerance``, the wrong verdicts of a run touch at most that share of the rare mass.
 
     Args:
         model: P, which decides what is rare.
@@ -46,7 +49,9 @@ def sample(
         min_rare_mass: Where the search gives up: by default min(1e-9, Δ/1000) on ``rare.qubit``,
             and Δ/100 on devices that run the gates.
         staged: Amplify a cheap, wide filter first. For the same promise this takes fewer calls
-            where the rare mass is small, and half as many wires again.
+            where the rare mass is small, and half as many wires again. It implies ``"amplify"``.
+        method: ``"sieve"`` draws events and tests each new one. ``"auto"`` does too, but takes
+            plain draws wherever their counts are cheaper than tests. ``"amplify"`` is the paper's.
 
     Raises:
         NoRareEventsError: If the rare mass is below ``min_rare_mass``.
@@ -55,15 +60,26 @@ def sample(
     >>> list(rare.sample(model, 0.01, shots=100, seed=1).counts)
     ['storm', 'flood']
     """
-    shots = read_shots(shots)
-    accuracy, risk = budget(threshold, margin, tolerance)
-    problem, runner = Problem.of(model, source), Runner(device, seed)
-    floor = least = runner.floor(threshold, min_rare_mass)
-    looks = risks(risk)
-    if staged:
-        problem, accuracy, least = prefiltered(problem, runner, accuracy, floor, looks, shots)
-    trial = partial(problem.run, runner)
-    found = search(trial, accuracy, least, looks, shots)
-    if found is None:
-        raise nothing_rare(threshold, floor, runner.sampler_calls)
-    return Samples.at(collect(trial, found, shots), problem.alignment.labels, runner.sampler_calls)
+    shots, tolerance = read_shots(shots), read_tolerance(tolerance)
+    band, method = Band.checked(threshold, margin), read_method(method, staged)
+    box = Box(Problem.of(model, source), Runner(device, seed))
+    floor = box.runner.floor(band.rare, min_rare_mass)
+    if method != "amplify":
+        try:
+            limit = amplified_calls(box, band, floor)
+            codes = sift(box, band, PLANS[method], shots, tolerance, floor, limit)
+            return samples_of(box, codes, band, floor, "sieve")
+        except Outrun as outrun:
+            tolerance = outrun.risk
+    codes = amplify(box, *budget(threshold, margin, tolerance), shots, floor, staged)
+    return samples_of(box, codes, band, floor, "amplify")
+
+
+def samples_of(
+    box: Box, codes: np.ndarray | None, band: Band, floor: float, method: str
+) -> Samples:
+    """The result for a method's codes, or the error for none."""
+    if codes is None:
+        raise nothing_rare(band.rare, floor, box.calls)
+    problem = box.problem
+    return Samples.at(problem.positions(codes), problem.alignment.labels, box.calls, method)

@@ -57,6 +57,7 @@ def sweep(
     tolerance: float = 0.01,
     device: str | None = None,
     seed: Seed = None,
+    method: str = "auto",
 ) -> Sweep:
     """`estimate_rare_mass` at each threshold, and `estimate_cost` for ``shots`` at that mass.
 
@@ -75,7 +76,7 @@ def sweep(
     ]
     if not isinstance(device, str | None):
         raise TypeError(f"device must be a name in a sweep, not {device!r}.")
-    shared: dict[str, Any] = {"source": source, "margin": margin}
+    shared: dict[str, Any] = {"source": source, "margin": margin, "method": method}
     task = partial(
         _point,
         model,

@@ -4,7 +4,6 @@ import math
 import warnings
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pennylane as qml
@@ -14,8 +13,10 @@ from pennylane.wires import Wires, WiresLike
 
 from ..circuits.sampler import Preparation, amplitudes, hidden_wires, read_wires
 from ..errors import nothing_rare
+from ..execution.box import Box
+from ..execution.job import Job
 from ..execution.problem import Problem
-from ..execution.runner import DeviceLike, Runner, Seed, read_shots
+from ..execution.runner import DeviceLike, Runner, Seed, calls_of, read_shots
 from ..methods.amplification import read_tolerance
 from ..methods.angle import cheapest_length
 from ..methods.search import Accuracy, look, search
@@ -47,7 +48,7 @@ class Comparison(Result):
 
     def __str__(self) -> str:
         head = {"overlap": f"{self.overlap:.4f}"}
-        return estimate_table(head, self.interval, ".4f", self.confidence, self.sampler_calls)
+        return estimate_table(head, ".4f", self)
 
 
 def swap_test(wires_a: WiresLike, wires_b: WiresLike, test_wire: Hashable) -> list[Operator]:
@@ -129,10 +130,12 @@ def compare_tails(
         for problem, accuracy in zip(problems, accuracies, strict=True)
     )
     ops = [a, b, *alignment.relabelling(second), *swap_test(first, second, "test")]
-    outcomes = np.empty((0, 1), int)
+    outcomes = np.empty(0, int)
     while (missing := shots - len(outcomes)) > 0:
         batch = math.ceil(missing / (rate_a * rate_b))
-        more = runner.successes(ops, [a.flag_wire, b.flag_wire], Wires(["test"]), batch)
+        flags = Wires([a.flag_wire, b.flag_wire])
+        [found] = runner.run([Job(ops, Wires(["test"]), batch, calls_of(a) + calls_of(b), flags)])
+        more = found.shuffled(runner.rng)
         outcomes = np.concatenate([outcomes, more[:missing]])
     zeros = shots - int(outcomes.sum())
     low, high = (_overlap(rate) for rate in clopper_pearson(zeros, shots, 0.9 * risk))
@@ -161,7 +164,7 @@ def _amplifier(
     """One side's amplifier, and about how often it succeeds."""
     name = f"model_{problem.name}"
     _warn_if_not_positive(problem, name)
-    floor, trial = runner.floor(accuracy.threshold, min_rare_mass), partial(problem.run, runner)
+    floor, trial = runner.floor(accuracy.threshold, min_rare_mass), Box(problem, runner).amplified
     found = search(trial, accuracy, floor, looks, shots)
     if found is None:
         raise nothing_rare(accuracy.threshold, floor, runner.sampler_calls, f" in {name}")

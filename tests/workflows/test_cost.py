@@ -27,7 +27,7 @@ def counted(op):
     ],
 )
 def test_counts_equal_the_expanded_circuit(model):
-    cost, wires = rare.estimate_cost(model, 0.1, margin=4), range(model.num_wires)
+    cost, wires = rare.estimate_cost(model, 0.1, margin=4, method="amplify"), range(model.num_wires)
     filter_ = rare.ThresholdFilter(0.1, degree=cost.degree)
     op = rare.RareAmplifier(model.sampler(wires), filter_, wires, "flag", rounds=cost.rounds)
     counts = counted(op)
@@ -52,9 +52,9 @@ CASES = [
 
 @pytest.mark.parametrize(("model", "threshold"), CASES)
 def test_calls_are_predicted(model, threshold):
-    cost = rare.estimate_cost(model, threshold, 1000)
+    cost = rare.estimate_cost(model, threshold, 1000, method="amplify")
     for seed in range(3):
-        spent = rare.sample(model, threshold, 1000, seed=seed).sampler_calls
+        spent = rare.sample(model, threshold, 1000, seed=seed, method="amplify").sampler_calls
         assert cost.sampler_calls == pytest.approx(spent, rel=0.25)
     if threshold != 0.1:  # there the draws hang on whether the one ambiguous event is accepted
         drawn = rare.classical_sample(model, threshold, 1000, seed=0).sampler_calls
@@ -79,7 +79,10 @@ def test_far_beyond_simulation():
             qml.RY(0.3, wire)
 
     model = BlackBox(rare.CircuitModel(sampler, range(60)))
-    near, far = (rare.estimate_cost(model, delta, rare_mass=1e-3) for delta in (1e-6, 1e-12))
+    near, far = (
+        rare.estimate_cost(model, delta, rare_mass=1e-3, method="amplify")
+        for delta in (1e-6, 1e-12)
+    )
     assert far.wires == 121
     assert far.degree == pytest.approx(1000 * near.degree, rel=0.01)
     assert far.classical_draws == pytest.approx(1e6 * near.classical_draws, rel=0.01)
@@ -94,7 +97,7 @@ def test_far_beyond_simulation():
 
 def test_more_draws_than_numpy_can_count():
     model = rare.Distribution([99, 1])
-    assert rare.estimate_cost(model, 1e-12, rare_mass=0.1, margin=0.001).classical_draws > 2**63
+    assert rare.estimate_cost(model, 1e-20, rare_mass=0.1).classical_draws > 2**63
     with pytest.raises(ValueError, match=r"classical draws.* above the limit"):
         rare.classical_sample(model, 1e-18, 1)
 
@@ -115,3 +118,22 @@ def test_pennylanes_estimator():
     assert (counts["CNOT"], counts["Toffoli"]) == (counted(op)["CNOT"], counted(op)["Toffoli"])
     op, counts = estimated(1e-8)
     assert counts["RY"] == 7 * op.sampler_calls > 1e7
+
+
+@pytest.mark.parametrize("method", ["auto", "sieve"])
+@pytest.mark.parametrize(("model", "threshold"), [*CASES[:2], CASES[3], CASES[5]])
+def test_the_sieve_is_predicted(model, threshold, method):
+    cost = rare.estimate_cost(model, threshold, 300, method=method)
+    runs = [rare.sample(model, threshold, 300, seed=seed, method=method) for seed in range(4)]
+    assert cost.sampler_calls == pytest.approx(np.mean([r.sampler_calls for r in runs]), rel=0.25)
+    assert cost.method == runs[0].method == "sieve"
+    assert cost.wires <= model.num_wires + 1 + 2 * (model is CASES[3][0])
+    assert cost.likelihood_draws == round(300 / cost.rare_mass)
+
+
+def test_the_oracle_is_counted():
+    """Hundreds of known events make the draws the largest circuit, though it has few calls."""
+    model = rare.Distribution([1] * 500 + [0.002] * 12)
+    cost = rare.estimate_cost(model, 5e-4, 1000)
+    assert (cost.degree, cost.circuit_calls) == (0, 2 * cost.rounds + 1)
+    assert cost.cnot_count > cost.circuit_calls * 510 + cost.rounds * 450 * 40

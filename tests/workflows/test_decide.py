@@ -1,10 +1,12 @@
+from functools import partial
+
 import numpy as np
 import pytest
-from reference import BlackBox
+from reference import EACH_METHOD, BlackBox
 
 import pennylane_rare as rare
 
-METHODS = [rare.decide, rare.classical_decide]
+METHODS = [rare.decide, partial(rare.decide, method="amplify"), rare.classical_decide]
 # Each event sits at an edge of the band, where the filter is worst.
 EDGES = BlackBox(rare.Distribution([0.1, 0.15, 0.75]))
 
@@ -23,11 +25,12 @@ def test_both_edges_of_the_promise(method, p1, p2):
         assert answers.count(right) >= 18
 
 
-def test_calls_grow_with_the_gap_of_the_roots():
+@EACH_METHOD
+def test_calls_grow_with_the_gap_of_the_roots(method):
     gaps = np.geomspace(0.1, 1e-4, 7)
     calls = [
         rare.decide(
-            EDGES, 0.1, (0.2 + gap) ** 2, 0.04, source=drawn_from(0.04), seed=1
+            EDGES, 0.1, (0.2 + gap) ** 2, 0.04, source=drawn_from(0.04), seed=1, method=method
         ).sampler_calls
         for gap in gaps
     ]
@@ -44,9 +47,10 @@ def test_the_hard_pair(method, delta):
         assert result.to_dict()["possible"] is right
 
 
-def test_gate_level():
+@EACH_METHOD
+def test_gate_level(method):
     model = BlackBox(rare.Distribution([0.9, 0.06, 0.04]))
-    options = {"margin": 5, "device": "lightning.qubit", "seed": 0}
+    options = {"margin": 5, "device": "lightning.qubit", "seed": 0, "method": method}
     assert rare.decide(model, 0.1, 0.1, 0.02, **options).possible
     assert not rare.decide(model, 0.1, 0.3, 0.1, **options).possible
 

@@ -1,12 +1,14 @@
 """The general problem: rare under one model, drawn from another."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from reference import BlackBox, frequencies, tvd
 
 import pennylane_rare as rare
 
-METHODS = [rare.sample, rare.classical_sample]
+METHODS = [rare.sample, partial(rare.sample, method="amplify"), rare.classical_sample]
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -1,0 +1,41 @@
+"""The sieve's circuits, from draws of the sampler and the probabilities of single events."""
+
+import math
+
+import numpy as np
+from pennylane.measurements import MeasurementProcess
+
+from ..models.labels import Counts
+from ..ops.event_filter import EventFilter
+from ..ops.sifter import Sifter
+from ..qsp.fixed_point import miss
+from .shortcut import Shortcut
+
+
+class OutcomeMP(MeasurementProcess):
+    """Asks `rare.qubit` for the `outcome` of a search, which takes no memory for each shot."""
+
+    _shortname = "outcome"
+
+
+def hit_chances(op: EventFilter, shortcut: Shortcut) -> np.ndarray:
+    """How often each of the circuits ends on its event."""
+    events, lengths, edges = op.batch
+    return 1 - miss(lengths, edges, shortcut.events(op.sampler, op.event_wires).chances(events))
+
+
+def unknown_chance(op: Sifter, shortcut: Shortcut) -> float:
+    """How often the circuit ends on an event that is not known."""
+    mass = shortcut.events(op.sampler, op.event_wires, op.known).mass
+    return math.sin(op.sampler_calls * math.asin(math.sqrt(min(mass, 1)))) ** 2
+
+
+def outcome(
+    op: EventFilter | Sifter, shots: int, shortcut: Shortcut, rng: np.random.Generator
+) -> Counts:
+    """The hits of each member of a filter, or a sifter's counts of events that are not known."""
+    if isinstance(op, EventFilter):
+        return Counts(op.batch[0], rng.binomial(shots, hit_chances(op, shortcut)))
+    if op.marked:
+        shots = int(rng.binomial(shots, unknown_chance(op, shortcut)))
+    return shortcut.events(op.sampler, op.event_wires, op.known).draws(shots, rng)

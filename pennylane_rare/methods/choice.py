@@ -1,0 +1,33 @@
+"""The choice between the sieve and amplification."""
+
+import math
+
+from ..execution.box import Box
+from ..qsp.filter import Promise
+from ..qsp.phases import MAX_DEGREE
+from .band import Band
+
+METHODS = ("auto", "sieve", "amplify")
+_ESTIMATION = 45  # filters × relative error of an estimate, where the rare mass is large
+_SEARCH = 30  # filters × √mass that it takes to find a mass, or to rule it out
+
+
+def read_method(method: str, staged: bool = False) -> str:
+    """The checked method."""
+    if method not in METHODS:
+        raise ValueError(f"method must be 'auto', 'sieve' or 'amplify', not {method!r}.")
+    if staged and method == "sieve":
+        raise ValueError("staged=True is a way to amplify, so it cannot go with method='sieve'.")
+    return "amplify" if staged else method
+
+
+def amplified_calls(box: Box, band: Band, mass: float, error: float | None = None) -> float:
+    """About the calls to find this mass by amplification, or to estimate it to a relative error.
+
+    They are infinite where the device cannot run those circuits.
+    """
+    promise = Promise(band.rare, band.common / band.rare - 1, 0.005, math.sqrt(0.003 * mass))
+    if promise.rough_degree > MAX_DEGREE / 2 or not box.can_amplify:
+        return math.inf
+    filters = _SEARCH if error is None else _ESTIMATION / error
+    return filters * (promise.rough_degree + 1) / math.sqrt(mass)

@@ -1,0 +1,133 @@
+"""The forecasts for one problem, at any number of shots and at any threshold."""
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+from pennylane.queuing import QueuingManager
+from pennylane.wires import Wires
+
+from ...arguments import number, summed_probability
+from ...circuits.counts import count_gates
+from ...execution.box import Box, Draws
+from ...execution.problem import Problem
+from ...execution.runner import Runner
+from ...models.labels import from_bits
+from ...ops import AmplitudeBlockEncoding
+from ...ops.projector import projector_tally
+from ...qsp.filter import Promise
+from ..angle import cheapest_length
+from ..band import MIN_THRESHOLD, Band
+from ..sieve import PLANS
+from .amplified import amplify_calls
+from .sieved import Sifting, rehearse, sieve_calls
+from .spectrum import MIN_MASS, Spectrum
+
+_ANY_FILTER = Promise(0.5, 0.5, 0.1, 0.1)
+
+
+class Outline(NamedTuple):
+    """The size of one circuit."""
+
+    wires: int
+    degree: int
+    rounds: int
+    calls: int
+    gates: Counter[str]
+
+
+class Forecaster:
+    """It reads the model's probabilities, unless it is given a ``rare_mass``."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        threshold: float,
+        margin: float,
+        tolerance: float,
+        rare_mass: float | None,
+        method: str,
+    ) -> None:
+        self._threshold = number("threshold", threshold, MIN_THRESHOLD, 1, "[)")
+        self._problem, self._margin, self._tolerance = problem, margin, tolerance
+        self._method, self._scale, self._mass = method, 1.0, rare_mass
+        self._spectra: dict[Band, Spectrum] = {}
+        if rare_mass is not None:
+            self._mass = summed_probability("rare_mass", rare_mass, MIN_MASS)
+            return
+        band = Band.checked(threshold, margin)
+        try:
+            p, q = problem.tables()
+        except ValueError as error:
+            raise ValueError(f"{error} Or give rare_mass, so that no table is needed.") from error
+        self._whole = Spectrum.of(p, q, q, band)
+
+    def _at(self, threshold: float | None) -> tuple[Spectrum, Band]:
+        band = Band.checked(threshold or self._threshold, self._margin)
+        if band not in self._spectra:
+            mass = self._mass
+            self._spectra[band] = Spectrum.assumed(mass, band) if mass else self._whole.around(band)
+        return self._spectra[band], band
+
+    def rare_mass(self, threshold: float | None = None) -> float:
+        """The rare mass, by default at the problem's own threshold."""
+        return self._mass or Spectrum.rare_mass(*self._at(threshold))
+
+    def _sifting(self, plan: str, shots: int, threshold: float | None = None) -> Sifting:
+        has_source = self._problem.source is not None
+        spectrum, band = self._at(threshold)
+        return sieve_calls(
+            spectrum, band, PLANS[plan], shots, self._tolerance, has_source, self._scale
+        )
+
+    def classical(self, shots: int, threshold: float | None = None) -> float:
+        """The draws of `classical_sample`."""
+        return self._sifting("classical", shots, threshold).calls
+
+    def quantum(self, shots: int, threshold: float | None = None) -> float:
+        """The calls of `sample`, quickly: closed formulas stand in, scaled as last `rehearsed`."""
+        if self._method != "amplify":
+            return self._sifting(self._method, shots, threshold).calls
+        spectrum, band = self._at(threshold)
+        return amplify_calls(
+            spectrum,
+            band,
+            self._margin,
+            shots,
+            self._tolerance,
+            lambda p: self._scale * p.rough_degree,
+        ).calls
+
+    @QueuingManager.stop_recording()
+    def rehearsed(self, shots: int) -> tuple[int, Outline]:
+        """The calls of `sample` with its real filters, and its largest circuit."""
+        return self._amplified(shots) if self._method == "amplify" else self._sieved(shots)
+
+    def _amplified(self, shots: int) -> tuple[int, Outline]:
+        forecast = amplify_calls(*self._at(None), self._margin, shots, self._tolerance)
+        degree, rounds = forecast.promise.degree, forecast.length // 2
+        self._scale = degree / forecast.promise.rough_degree if degree else 1
+        op = self._problem.amplifier(_ANY_FILTER, 1)
+        encoding, flag = AmplitudeBlockEncoding.within(op), Wires([op.flag_wire])
+        gates = count_gates(op.tally_for(projector_tally(encoding, flag, degree), rounds))
+        calls = forecast.length * (degree + 1)
+        return forecast.calls, Outline(len(op.wires), degree, rounds, calls, gates)
+
+    def _sieved(self, shots: int) -> tuple[int, Outline]:
+        box, band = Box(self._problem, Runner(None, 0)), self._at(None)[1]
+        self._scale = 1.0
+        sifting = self._sifting(self._method, shots)
+        # Which events are marked changes only the X gates, which are not counted.
+        zeros = from_bits(np.zeros((max(sifting.known, 1), len(self._problem.wires)), int))
+        length = cheapest_length(np.arcsin(np.sqrt(sifting.unknown))) if sifting.known else 1
+        circuits: list = [(box.sifter(Draws(1, length, zeros[: sifting.known])), 0, length // 2)]
+        if sifting.tests.any():
+            self._scale, degree, edge = rehearse(band, sifting)
+            test = box.filters(zeros[:1], np.array([degree]), np.array([edge]))
+            circuits.append((test, degree, 0))
+        outlines = [
+            Outline(len(op.wires), degree, rounds, op.sampler_calls, count_gates([(op, 1)]))
+            for op, degree, rounds in circuits
+        ]
+        largest = max(outlines, key=lambda outline: outline.gates.total())
+        return round(self.quantum(shots)), largest

@@ -1,0 +1,165 @@
+"""The sieve and the classical method, with every count at its expectation."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit, pdtr
+
+from ...qsp.fixed_point import miss
+from ..band import OPEN, Band
+from ..counting import Closing
+from ..ladder import Ladder, expected_calls
+from ..pool import MAX_KNOWN, price, setup
+from ..sieve import Plan, judges
+from ..sifting import budget
+from .spectrum import Spectrum
+
+_REHEARSED = 400  # events
+_LOOKS = 300
+
+
+@dataclass(frozen=True)
+class Sifting:
+    """The calls of a run, and what its circuits are like.
+
+    Attributes:
+        known: The events that are amplified away, or 0.
+        unknown: The mass of the others.
+        angles: Of each group of events.
+        tests: What each group's tests cost, by `expected_calls`.
+        levels: The nats that a test needs to keep and to drop an event.
+    """
+
+    calls: float
+    known: int
+    unknown: float
+    angles: np.ndarray
+    tests: np.ndarray
+    levels: tuple[float, float]
+
+
+def sieve_calls(
+    spectrum: Spectrum,
+    band: Band,
+    plan: Plan,
+    shots: int,
+    tolerance: float,
+    has_source: bool,
+    scale: float = 1,
+) -> Sifting:
+    """What `sift` would spend, if tests cost ``scale`` times their `expected_calls`."""
+    chances, weights, masses = spectrum.chances, spectrum.weights, spectrum.masses
+    (low, high), angles = band.angles, np.arcsin(np.sqrt(chances))
+    if band.keeps_all:
+        return Sifting(shots, 0, 1, angles, 0 * angles, (0, 0))
+    kept = expit(12 * ((high - angles) / (high - low) - 0.5)) * (angles < high)
+    kept[angles <= low] = 1
+    lumps = (kept > 0) & (kept < 1) & (masses > 0.1 * (masses @ kept)) & (masses < 4 * weights)
+    # One heavy ambiguous event is kept or dropped whole, and each way costs something else.
+    cases = [np.where(lumps, kept > luck, kept) for luck in (0.5, 0.1, 0.3, 0.7, 0.9)]
+    runs = [
+        _sifting(spectrum, case, band, plan, shots, tolerance, has_source, scale)
+        for case in (cases if lumps.any() else [kept])
+    ]
+    return replace(runs[0], calls=float(np.mean([run.calls for run in runs])))
+
+
+def _sifting(
+    spectrum: Spectrum,
+    kept: np.ndarray,
+    band: Band,
+    plan: Plan,
+    shots: int,
+    tolerance: float,
+    has_source: bool,
+    scale: float,
+) -> Sifting:
+    """The same, if this share of each group is ``kept``."""
+    chances, weights, masses = spectrum.chances, spectrum.weights, spectrum.masses
+    (low, high), angles = band.angles, np.arcsin(np.sqrt(chances))
+    mass = float(masses @ kept)
+    # The events that stand before the last sample, of those that are kept and of the others.
+    ratios = weights / mass
+    ours = masses / weights * kept * -np.expm1(shots * np.log1p(-ratios.clip(0, 1 - 1e-12)))
+    others = masses / weights * (1 - kept) * -np.expm1(-shots * np.log1p(ratios))
+    plain, events = shots / mass, ours + others
+
+    risk, closing = budget(band, plan, shots, tolerance, has_source)
+    counting, ladder = judges(band, plan, risk, shots)
+    end = _closing_draws(spectrum, band, closing, shots)
+    free = 0 if has_source else plain
+    draws = np.geomspace(0.01 / band.rare, min(60 / (high - low) ** 2, end), _LOOKS)
+    places = np.minimum(plain / 2, 1 / weights)[:, None]
+    keep, drop = counting.levels(places, shots)
+    left = counting.open_chances(chances, draws, keep, drop)
+    left[:, -1] = 0
+    if ladder is None:
+        done = (1 - ours @ left / ours.sum()).clip(0) ** ours.sum()
+        done *= np.exp(-shots * np.log1p(others @ left / shots))
+        needed = np.diff(np.maximum.accumulate(done), prepend=0)
+        calls = needed @ np.hypot(np.maximum(draws, free), free / math.sqrt(shots) / 2)
+        return Sifting(calls + plain - free, 0, 1, angles, 0 * angles, (0, 0))
+
+    keep, drop = ladder.levels(0.7 * (others.sum() + ours.sum() / 3), 0.7 * (ours.sum() - 1))
+    # Some tests are begun on events that turn out to stand after the last sample.
+    tests = events * expected_calls(band, angles, keep, drop) * (1.03 + 0.15 * shots**-0.25)
+    heavy = np.argsort(-weights)
+    listed = np.diff(np.minimum(np.cumsum(others[heavy]), MAX_KNOWN), prepend=0)
+    unknown = min(max(1 - listed @ weights[heavy], mass), 1)
+    # Draws go on while the first verdicts are awaited, and come at a worse price until then.
+    amplified = 2 * setup(unknown) + plain * unknown * price(unknown)
+    amplified += min(0.25 * scale * tests.sum(), amplified * (1 - unknown))
+    if amplified < 0.8 * plain:
+        best = amplified + scale * tests.sum(), round(listed.sum())
+    else:
+        tested = [np.interp(free, draws, row, left=1) for row in left]
+        best = plain + scale * tests @ tested, 0
+    if plan.draws:
+        rest = np.maximum(plain - draws * (not has_source), 0) * min(amplified / plain, 1)
+        best = min(best, (1.05 * (draws + rest + scale * tests @ left).min(), best[1]))
+    return Sifting(*best, unknown, angles, tests, (keep, drop))
+
+
+def _closing_draws(spectrum: Spectrum, band: Band, closing: Closing | None, shots: int) -> float:
+    """Where the closing cut settles all, if its guess would be confirmed."""
+    if closing is None:
+        return math.inf
+    light = float(spectrum.masses @ pdtr(1, spectrum.chances * closing.end))
+    guess = light * (0.7 - 1 / math.sqrt(max(shots, light * closing.end, 8)))
+    sure = spectrum.masses[spectrum.chances < 0.6 * band.rare].sum()
+    return float(closing.end + closing.test(guess)[0]) if sure > 1.2 * guess > 0 else math.inf
+
+
+class _Rehearsal(Ladder):
+    """A ladder on which every event needs the same evidence."""
+
+    needs: tuple[float, float]
+
+    def _own_levels(self, events: np.ndarray) -> np.ndarray:
+        return np.outer(self.needs, np.ones(len(events)))
+
+
+def rehearse(band: Band, sifting: Sifting) -> tuple[float, int, float]:
+    """Run the ladder on events like those that cost the most.
+
+    Returns:
+        Its calls over their `expected_calls`, and the length and the edge of its longest filter.
+    """
+    rng, ladder = np.random.default_rng(0), _Rehearsal(band, 0.01, 1)
+    ladder.needs, running = sifting.levels, np.cumsum(sifting.tests)
+    angles = sifting.angles[
+        running.searchsorted((np.arange(_REHEARSED) + 0.5) / _REHEARSED * running[-1])
+    ]
+    events, spent, longest = ladder.enter(_REHEARSED), np.zeros(_REHEARSED), (1, 0.0)
+    while len(events):
+        lengths, edges, shots = ladder.propose(events)
+        longest = max(longest, (int(lengths.max()), float(edges[lengths.argmax()])))
+        spent[events] += shots * lengths.astype(float)
+        ladder.observe(
+            events, rng.binomial(shots, 1 - miss(lengths, edges, np.sin(angles[events]) ** 2))
+        )
+        settled = ladder.verdicts[events] != OPEN
+        ladder.leave(events[settled])
+        events = events[~settled]
+    return float(np.mean(spent / expected_calls(band, angles, *sifting.levels))), *longest

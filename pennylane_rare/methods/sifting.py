@@ -1,0 +1,89 @@
+"""Samples from the sieve: the first candidates that are kept."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..execution.box import Box
+from .band import COMMON, OPEN, RARE, Band
+from .counting import Closing, log_ratio
+from .pool import Pool, price, setup
+from .sieve import Outrun, Plan, Sieve
+from .statistics import risks
+
+_CLOSING_SHOTS = 8  # up to here, verdicts that are all right cost less than a closing cut
+_AHEAD = 0.03  # of the open tests' cost goes to further candidates in each round
+_FIRST_BATCH = 1000
+_MAX_WAITING = 2_000_000  # candidates without a verdict, beyond the shots
+
+
+def budget(
+    band: Band, plan: Plan, shots: int, tolerance: float, has_source: bool
+) -> tuple[float, Closing | None]:
+    """The chance of any wrong verdict, and the closing cut. A tenth is left for a fallback."""
+    few = _CLOSING_SHOTS + plan.tests / math.sqrt(band.rare)  # with tests, the draws come later
+    if shots <= few or not plan.draws or band.keeps_all:
+        return 0.9 * tolerance, None
+    return 0.25 * tolerance, Closing(band, tolerance, has_source)
+
+
+def sift(
+    box: Box, band: Band, plan: Plan, shots: int, tolerance: float, floor: float, limit: float
+) -> np.ndarray | None:
+    """The codes of the samples, or ``None`` if the rare mass is below ``floor``.
+
+    Raises:
+        Outrun: If ``limit`` calls have found nothing.
+    """
+    risk, closing = budget(band, plan, shots, tolerance, box.has_source)
+    sieve, looks = Sieve(box, band, plan, risk, shots, closing), risks(0.2 * tolerance)
+    ledger, pool, stream = sieve.ledger, Pool(box.nothing, looks), np.zeros(0, int)
+    doubt = -math.log(next(looks))
+    while len(stream) < shots or (ledger.verdicts[stream[:shots]] != RARE).any():
+        if not len(stream) and box.calls > limit:
+            raise Outrun(0.1 * tolerance)
+        if _is_below(floor, pool, pool.total(ledger.verdicts != COMMON), doubt):
+            return None
+        ahead = np.cumsum(sieve.chances[stream])
+        reached = np.bincount(stream[: ahead.searchsorted(shots - 0.5) + 1], minlength=len(ledger))
+        needed = np.flatnonzero((reached > 0) & (ledger.verdicts == OPEN))
+        outlook, missing = sieve.outlook(needed), shots - (ahead[-1] if len(ahead) else 0)
+        rate = (pool.total(sieve.chances) + 0.5) / (pool.drawn + 0.5)
+        # Draws for evidence are candidates too, so nothing is amplified while they go on.
+        amplifies = plan.tests and missing > 0.5 and (box.has_source or not outlook.draws)
+        if amplifies and (better := _renewed(pool, sieve, missing / rate, looks)):
+            pool, doubt, rate = better, -math.log(next(looks)), 1
+        request = None
+        if missing > 0.5 and len(stream) < shots + _MAX_WAITING:
+            wanted = max(min(missing / rate, 3 * pool.drawn), min(missing, _FIRST_BATCH))
+            allowance = _AHEAD * outlook.calls if len(needed) else math.inf
+            request = pool.request(wanted, max(allowance, 8))
+        open_share = (pool.total(ledger.verdicts != COMMON) + 1) / (pool.drawn + 1)
+        room = max(4 * shots + 100 - len(stream), 0) / open_share
+        tested = needed[:0] if outlook.draws else needed
+        events, uses = sieve.step(tested, outlook.draws, pool, request, room)
+        standing = ledger.verdicts != COMMON
+        fresh = np.repeat(events[standing[events]], uses[standing[events]])
+        stream = np.concatenate([stream[standing[stream]], box.rng.permutation(fresh)])
+    # In this order a wrong verdict is as likely to touch one sample as another.
+    return ledger.codes[box.rng.permutation(stream[:shots])]
+
+
+def _is_below(floor: float, pool: Pool, standing: float, doubt: float) -> bool:
+    """Whether the events that are not known to be common surely hold less than ``floor``."""
+    if (most := floor / pool.angle.masses[1]) >= 1:
+        return most > 1
+    return bool(log_ratio(int(standing), pool.drawn, most / 4, most) >= doubt)
+
+
+def _renewed(pool: Pool, sieve: Sieve, wanted: float, looks: Iterator[float]) -> Pool | None:
+    """A pool with more events amplified away, if that would make the ``wanted`` draws cheaper."""
+    events, left = pool.listable(sieve.ledger.verdicts == COMMON)
+    mass = pool.mass * left
+    if not len(events) or setup(mass) + wanted * left * price(mass) > 0.7 * wanted * price(
+        pool.mass
+    ):
+        return None
+    known = np.concatenate([pool.known, sieve.ledger.codes[events]])
+    return Pool(known, looks, pool.angle.masses[1])

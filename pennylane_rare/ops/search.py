@@ -1,0 +1,91 @@
+"""What the sieve's two circuits share: amplitude amplification about known basis states."""
+
+from collections.abc import Iterable
+from math import pi
+
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.queuing import QueuingManager
+from pennylane.wires import Wires
+
+from ..circuits.composite import Circuit, Composite, Tally, undone
+from ..circuits.sampler import hidden_wires, lowered
+from ..circuits.zero_test import zero_flip, zero_phase
+from .limits import require_expandable
+from .schedule import Schedule
+
+
+class Search(Composite):
+    """The sampler, and rounds that turn the `marked` events and then the sampler's own state.
+
+    The marked events are classical data, so a round takes two calls and no second register.
+    """
+
+    @staticmethod
+    def registers(sampler: Operator, events: Wires, spare: Wires) -> dict:
+        """The first arguments of a search. Up to two wires need no ``spare`` one."""
+        state = events + hidden_wires(sampler, events)
+        spare = spare if len(state) > 2 else Wires([])
+        return {"wires": state + spare, "sampler": sampler, "event_wires": events, "spare": spare}
+
+    @property
+    def sampler(self) -> Operator:
+        """The circuit that is searched."""
+        return self.hyperparameters["sampler"]
+
+    @property
+    def event_wires(self) -> Wires:
+        """The event register, most significant bit first."""
+        return self.hyperparameters["event_wires"]
+
+    @property
+    def marked(self) -> list[int]:
+        """The basis states of the event register that the oracle turns."""
+        raise NotImplementedError
+
+    @property
+    def schedule(self) -> Schedule:
+        """The phases of the rounds."""
+        raise NotImplementedError
+
+    @property
+    def sampler_calls(self) -> int:
+        """Calls of U or U† in one application."""
+        return 2 * self.schedule.rounds + 1
+
+    def _flips(self, code: int) -> list[Operator]:
+        return [qml.X(wire) for k, wire in enumerate(self.event_wires[::-1]) if code >> k & 1]
+
+    def _turn(self, angle: float, wires: Wires) -> list[Operator]:
+        if angle == pi and len(wires) <= 3:
+            return zero_flip(wires)
+        return zero_phase(angle, wires, self.hyperparameters["spare"][: len(wires) > 2])
+
+    def _round(self, oracle: float, reflection: float, prepare: list, undo: list) -> list[Operator]:
+        gates, turn, before = [], self._turn(oracle, self.event_wires), 0
+        for code in self.marked:
+            gates += self._flips(code ^ before) + turn
+            before = code
+        state = self.wires[: len(self.wires) - len(self.hyperparameters["spare"])]
+        return gates + self._flips(before) + undo + self._turn(reflection, state) + prepare
+
+    def _gates(self) -> list[Operator]:
+        require_expandable(self)
+        prepare = lowered(self.sampler)
+        undo, gates = undone(prepare), list(prepare)
+        rounds: dict[tuple, list[Operator]] = {}
+        for phases in zip(*(side.tolist() for side in self.schedule.phases()), strict=True):
+            if phases not in rounds:
+                rounds[phases] = self._round(phases[0], phases[1], prepare, undo)
+            gates += rounds[phases]
+        return gates
+
+    @QueuingManager.stop_recording()
+    def tally(self) -> Tally:
+        prepare, schedule = lowered(self.sampler), self.schedule
+        tally: Iterable = [(gate, 1) for gate in prepare]
+        if not schedule.rounds:
+            return tally
+        phase = pi if schedule.width is None else 1.0
+        each = Circuit(self._round(phase, phase, prepare, undone(prepare)), self.wires)
+        return [*tally, (each, schedule.rounds)]

@@ -1,0 +1,31 @@
+"""Draws from which known events are amplified away."""
+
+import numpy as np
+
+from ..circuits.composite import Table
+from .schedule import Schedule
+from .search import Search
+
+
+class Sifter(Search):
+    """Plain Grover rounds away from the ``known`` events. With no round it is a plain draw.
+
+    If the other events hold the mass sin²θ, they show with the chance sin²((2·rounds + 1)θ), and
+    keep their proportions.
+    """
+
+    def __init__(self, registers: dict, known: np.ndarray, rounds: int) -> None:
+        super().__init__(**registers, known=Table(np.sort(known)), rounds=rounds)
+
+    @property
+    def known(self) -> Table:
+        """The known events, in rising order."""
+        return self.hyperparameters["known"]
+
+    @property
+    def marked(self) -> list[int]:
+        return self.known.values.tolist()
+
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule(self.hyperparameters["rounds"])
