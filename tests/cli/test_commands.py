@@ -1,6 +1,7 @@
 import io
 import json
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -103,6 +104,9 @@ def test_labels_stay_text(command):
             "sample demos/sp500.csv --threshold 0.1 --classical --device lightning.qubit",
             "--classical",
         ),
+        ("sample demos/sp500.csv --threshold 0.1 --method fast", "invalid choice"),
+        ("sample demos/sp500.csv --threshold 0.1 --classical --method sieve", "--method"),
+        ("sample demos/sp500.csv --threshold 0.1 --staged --method sieve", "cannot go with"),
         ("sample demos/sp500.csv --threshold 0.1 --weight x", "no column 'x'"),
         ("sample demos/sp500.csv --threshold 0.1 --length 3", "for processes"),
         ("sample demos/sp500.csv --threshold 0.1 --output demos/sp500.csv", "overwritten"),
@@ -141,6 +145,31 @@ def test_progress_shows_on_a_terminal(command, monkeypatch):
     _, out, err = command("mass demos/sp500.csv --threshold 0.01")
     assert "sampler calls so far" in err
     assert "so far" not in out
+
+
+def test_a_terminal_gets_the_classical_forecast(command, monkeypatch):
+    line = "sample demos/sp500.csv --threshold 1e-3 --seed 1"
+    piped, calls = command(line)[1], json.loads(command(f"{line} --json")[1])["sampler_calls"]
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    *table, last = command(line)[1].splitlines()
+    assert table == piped.splitlines()
+    draws, ratio = re.fullmatch(r"The classical .* ([\d,]+) draws, (\S+) times .*", last).groups()
+    forecast = rare.estimate_cost(rare.Distribution.read("demos/sp500.csv"), 1e-3, 1000)
+    assert draws == f"{forecast.classical_draws:,}"
+    assert float(ratio) == pytest.approx(forecast.classical_draws / calls, rel=0.01)
+    assert float(ratio) > 1
+    for option in ("--json", "--classical"):
+        assert "would take" not in command(f"{line} {option}")[1]
+
+
+@pytest.mark.parametrize("name", ["sample", "mass", "decide --p1 0.004 --p2 0.001", "cost"])
+@pytest.mark.parametrize(
+    ("option", "ran"), [("", "sieve"), ("--method sieve", "sieve"), ("--method amplify", "amplify")]
+)
+def test_the_method_is_chosen_and_reported(command, name, option, ran):
+    seed = "" if name == "cost" else "--seed 1"
+    status, out, _ = command(f"{name} demos/sp500.csv --threshold 1e-3 {seed} {option} --json")
+    assert (status, json.loads(out)["method"]) == (0, ran)
 
 
 @pytest.mark.heavy
