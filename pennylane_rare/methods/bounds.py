@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from ..execution.box import Box, Draws
 from .band import COMMON, OPEN, RARE, Band
 from .pool import Pool, price, setup
-from .sieve import Outrun, Plan, Sieve
+from .sieve import Outrun, Plan, Rival, Sieve
 from .statistics import clopper_pearson, risks
 
 # Whether bounds on the mass answer the question. It takes arrays too.
@@ -40,7 +40,7 @@ def bound_mass(
     plan: Plan,
     risk: float,
     enough: Enough,
-    rival: Callable[[float], float] | None,
+    rival: Rival,
 ) -> tuple[float, float]:
     """Bounds that are ``enough``, and wrong with at most the chance ``risk``.
 

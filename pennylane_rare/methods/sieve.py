@@ -5,6 +5,7 @@ verdicts for fewer calls.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -33,6 +34,10 @@ class Plan:
 
 
 PLANS = {"sieve": Plan(True, False), "auto": Plan(True, True), "classical": Plan(False, True)}
+
+
+# The calls that amplification would take for a rare mass, if it may take over.
+Rival = Callable[[float], float] | None
 
 
 class Outrun(Exception):
@@ -93,8 +98,13 @@ class Sieve:
         low, high = self.band.angles
         return _APEX / (high - low) ** 2 if self.plan.draws else math.inf
 
-    def outlook(self, needed: np.ndarray) -> Outlook:
-        """The plan for these open events."""
+    def outlook(self, needed: np.ndarray, coming: float = 0, worth: float = 0) -> Outlook:
+        """The plan for these open events.
+
+        Args:
+            coming: Plain draws that would serve as candidates too.
+            worth: The calls that each of them would save in that way.
+        """
         if not len(needed):
             return Outlook(0, 0.0)
         cells, ledger, ladder = self.band.cells, self.ledger, self._ladder
@@ -106,7 +116,8 @@ class Sieve:
             others = np.count_nonzero(ladder.verdicts == COMMON) + len(needed) / 2
             costs = expected_calls(self.band, cells.angles, *ladder.levels(others, kept))
             sizes = sizes * np.maximum(1 - spent / (beliefs @ costs), 0.3)
-            calls = reach = float(sizes @ beliefs @ costs)
+            calls = float(sizes @ beliefs @ costs)
+            reach = calls + worth * coming
             if not self.plan.draws or calls * self.band.common < 1:
                 return Outlook(0, calls)
         more = np.geomspace(min(0.04 * self.draws + 1, reach), reach, _LOOKS)
@@ -121,7 +132,7 @@ class Sieve:
             # Go no further than to where the last of them may well be settled.
             hopeful = sizes @ np.log(1 - left + 1e-300) > -3
             return Outlook(self._stride(more[hopeful.argmax() or -1]), calls)
-        totals = more + (sizes * (beliefs @ costs)) @ left
+        totals = more - worth * np.minimum(more, coming) + (sizes * (beliefs @ costs)) @ left
         best = more[totals[1:].argmin() + 1] if totals[1:].min() < 0.95 * calls else 0
         return Outlook(self._stride(best), calls)
 

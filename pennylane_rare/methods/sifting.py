@@ -9,7 +9,7 @@ from ..execution.box import Box
 from .band import COMMON, OPEN, RARE, Band
 from .counting import Closing, log_ratio
 from .pool import Pool, price, setup
-from .sieve import Outrun, Plan, Sieve
+from .sieve import Outrun, Plan, Rival, Sieve
 from .statistics import risks
 
 _CLOSING_SHOTS = 8  # up to here, verdicts that are all right cost less than a closing cut
@@ -29,27 +29,30 @@ def budget(
 
 
 def sift(
-    box: Box, band: Band, plan: Plan, shots: int, tolerance: float, floor: float, limit: float
+    box: Box, band: Band, plan: Plan, shots: int, tolerance: float, floor: float, rival: Rival
 ) -> np.ndarray | None:
     """The codes of the samples, or ``None`` if the rare mass is below ``floor``.
 
     Raises:
-        Outrun: If ``limit`` calls have found nothing.
+        Outrun: If nothing is found in the calls with which the ``rival`` would have come as far.
     """
     risk, closing = budget(band, plan, shots, tolerance, box.has_source)
     sieve, looks = Sieve(box, band, plan, risk, shots, closing), risks(0.2 * tolerance)
     ledger, pool, stream = sieve.ledger, Pool(box.nothing, looks), np.zeros(0, int)
     doubt = -math.log(next(looks))
     while len(stream) < shots or (ledger.verdicts[stream[:shots]] != RARE).any():
-        if not len(stream) and box.calls > limit:
+        unseen = max(pool.mass / (pool.drawn + 1), floor)
+        if rival is not None and not len(stream) and box.calls > 2 * rival(unseen):
             raise Outrun(0.1 * tolerance)
         if _is_below(floor, pool, pool.total(ledger.verdicts != COMMON), doubt):
             return None
         ahead = np.cumsum(sieve.chances[stream])
         reached = np.bincount(stream[: ahead.searchsorted(shots - 0.5) + 1], minlength=len(ledger))
         needed = np.flatnonzero((reached > 0) & (ledger.verdicts == OPEN))
-        outlook, missing = sieve.outlook(needed), shots - (ahead[-1] if len(ahead) else 0)
+        missing = shots - (ahead[-1] if len(ahead) else 0)
         rate = (pool.total(sieve.chances) + 0.5) / (pool.drawn + 0.5)
+        coming = max(missing, 0) / rate if pool.plain and not box.has_source else 0
+        outlook = sieve.outlook(needed, coming, rate * price(rate))
         # Draws for evidence are candidates too, so nothing is amplified while they go on.
         amplifies = plan.tests and missing > 0.5 and (box.has_source or not outlook.draws)
         if amplifies and (better := _renewed(pool, sieve, missing / rate, looks)):

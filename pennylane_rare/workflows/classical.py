@@ -1,7 +1,5 @@
 """The classical baseline: learn the rare set from draws, then reject."""
 
-import math
-
 from pennylane.queuing import QueuingManager
 
 from ..arguments import integer
@@ -56,7 +54,7 @@ def classical_sample(
     floor, problem = smallest_mass(band.rare, min_rare_mass), Problem.of(model, source)
     if learning_draws is None:
         box = Box(problem, Runner(None, seed))
-        codes = sift(box, band, PLANS["classical"], shots, tolerance, floor, math.inf)
+        codes = sift(box, band, PLANS["classical"], shots, tolerance, floor, None)
         return samples_of(box, codes, band, floor, "classical")
     count, draws = integer("learning_draws", learning_draws, 1, 10**18), Draws(problem, seed)
     draws.wait_for(shots - learn(draws, count, band.rare, tolerance, floor))

@@ -1,5 +1,7 @@
 """Quantum sampling of rare events."""
 
+from functools import partial
+
 import numpy as np
 from pennylane.queuing import QueuingManager
 
@@ -66,8 +68,8 @@ def sample(
     floor = box.runner.floor(band.rare, min_rare_mass)
     if method != "amplify":
         try:
-            limit = amplified_calls(box, band, floor)
-            codes = sift(box, band, PLANS[method], shots, tolerance, floor, limit)
+            rival = partial(amplified_calls, box, band)
+            codes = sift(box, band, PLANS[method], shots, tolerance, floor, rival)
             return samples_of(box, codes, band, floor, "sieve")
         except Outrun as outrun:
             tolerance = outrun.risk

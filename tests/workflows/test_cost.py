@@ -69,8 +69,10 @@ def test_break_even():
         quantum = rare.sample(model, threshold, shots, seed=0).sampler_calls
         return rare.classical_sample(model, threshold, shots, seed=0).sampler_calls / quantum
 
-    assert ratio(1e-5, cost.break_even_shots // 2) > 1 > ratio(1e-5, 2 * cost.break_even_shots)
-    assert ratio(cost.break_even_threshold / 3, 100) > 1 > ratio(3 * cost.break_even_threshold, 100)
+    # Past the break-even the plan comes down to plain draws, so it ties and does not lose.
+    shots, threshold = cost.break_even_shots, cost.break_even_threshold
+    assert ratio(1e-5, shots // 2) > 1.05 > ratio(1e-5, 2 * shots)
+    assert ratio(threshold / 3, 100) > 1.05 > ratio(3 * threshold, 100)
 
 
 def test_far_beyond_simulation():
@@ -99,7 +101,7 @@ def test_more_draws_than_numpy_can_count():
     model = rare.Distribution([99, 1])
     assert rare.estimate_cost(model, 1e-20, rare_mass=0.1).classical_draws > 2**63
     with pytest.raises(ValueError, match=r"classical draws.* above the limit"):
-        rare.classical_sample(model, 1e-18, 1)
+        rare.classical_sample(model, 1e-19, 1, source=rare.Distribution([1, 1, 1]))
 
 
 def test_empty_tail():
