@@ -11,6 +11,7 @@ NAMES = [
     "simulator",
     "gates",
     "calls",
+    "amplify",
     "startup",
     "limits",
     "intervals",

@@ -1,92 +1,84 @@
-"""Sampler calls per sample, over 1000 shots at tolerance 0.01."""
+"""Mean counted calls at tolerance 0.01, beside the classical method's and the forecasts."""
 
-import itertools
+from pathlib import Path
 
 import numpy as np
 from harness import report
 
 import pennylane_rare as rare
-from pennylane_rare.methods.amplification import budget
 
-SHOTS = 1000
+SP500 = rare.Distribution.read(Path(__file__).parents[2] / "demos" / "sp500.csv")
 COIN, CHAIN = rare.perturbed_coin(0.1), rare.dyson_ising([-1, -1 / 4, -1 / 9], 0.8)
 CASES = {
-    "coin": (COIN.trajectories(8), COIN.threshold(8, 2.2), 0.5),
-    "chain": (CHAIN.trajectories(8), CHAIN.threshold(8, 1.85), 0.1),
-    "power law": (rare.power_law(10_000, 1.5), 1e-5, 0.5),
+    "S&P 500": (SP500, 1e-3, 0.5),
+    "coin 8": (COIN.trajectories(8), COIN.threshold(8, 2.2), 0.5),
+    "chain 8": (CHAIN.trajectories(8), CHAIN.threshold(8, 1.85), 0.1),
+    "power law 1.5": (rare.power_law(10**4, 1.5), 1e-5, 0.5),
+    "power law 0.9": (rare.power_law(10**6, 0.9), 1e-6, 0.5),
+    "coin 20": (COIN.trajectories(20), COIN.threshold(20, 2.2), 0.5),
 }
+GOALS = {
+    1: dict(zip(CASES, [8e3, 6e3, 14e3, 45e3, 80e3, 230e3], strict=True)),
+    1000: dict(zip(CASES, [90e3, 60e3, 250e3, 20e6, 70e6, 110e6], strict=True)),
+}
+# One shot's draws if the whole rare set is learnt first, in a phase sized from binomial tails.
+FULL_LEARNING = dict(zip(CASES, [264e3, 71e3, 915e3, 22.9e6, 195e6, 373e6], strict=True))
+# By shots, since few shots vary most. Tables of a million events take seconds for a run.
+SEEDS = {1: 40, 30: 10, 1000: 5, 100_000: 2}
+SLOW_SEEDS = {1: 40, 30: 2, 1000: 1, 100_000: 1}
+FIT_SEEDS = 20
 
 
-def counted(method, model, threshold, margin, **options):
-    runs = (
-        method(model, threshold, SHOTS, margin=margin, seed=seed, **options) for seed in range(5)
+def counted(workflow, seeds, *arguments, **options):
+    return np.mean([workflow(*arguments, seed=s, **options).sampler_calls for s in range(seeds)])
+
+
+def against_classical(name, shots):
+    model, threshold, margin = CASES[name]
+    seeds = (SLOW_SEEDS if model.num_wires >= 20 else SEEDS)[shots]
+    ours, classical = (
+        counted(workflow, seeds, model, threshold, shots, margin=margin)
+        for workflow in (rare.sample, rare.classical_sample)
     )
-    return np.mean([run.sampler_calls for run in runs]) / SHOTS
+    cost, case = rare.estimate_cost(model, threshold, shots, margin=margin), f"{name}, {shots:,}"
+    report(f"{case}: sample", ours, at_most=GOALS.get(shots, {}).get(name))
+    goal = 1 / 3 if shots == 1 else 1.25
+    report(f"{case}: sample / classical", ours / classical, at_most=goal, detail=f"{classical:.4g}")
+    if shots == 1:
+        report(f"{case}: full learning / classical", FULL_LEARNING[name] / classical, at_least=2.5)
+    for what, ratio in [
+        ("sample", cost.sampler_calls / ours),
+        ("classical", cost.classical_draws / classical),
+    ]:
+        detail = f"forecast / counted = {ratio:.2f}"
+        report(f"{case}: forecast's error, {what}", abs(ratio - 1), at_most=0.25, detail=detail)
 
 
-def known_mass(p, threshold, margin, calls_per_degree=1):
-    """The calls of plain rounds with no pilot runs, and their filter."""
-    filter_ = rare.ThresholdFilter(
-        **vars(budget(threshold, margin, 0.01)[0].promise(p[p <= threshold].sum()))
-    )
-    angle, lengths = np.arcsin(np.sqrt(p @ filter_(np.sqrt(p)) ** 2)), np.arange(1, 999, 2)
-    return np.min(lengths / np.sin(lengths * angle) ** 2) * (
-        calls_per_degree * filter_.degree + 1
-    ), filter_
-
-
-def reflections(p, threshold, margin):
-    """The fewest calls with a QSVT reflection as oracle and one closing projector, the mass known.
-
-    A reflection with the polynomial g acts on each event as [[g, s], [s, −g]], s = √(1 − g²).
-    Events of no weight probe both bands, so that the promise holds beyond this distribution.
-    """
-    probes = [
-        np.linspace(0, threshold, 200),
-        (1 + margin) * threshold * np.geomspace(1, 30, 400).clip(0, 0.6 / threshold),
+def exponent(gamma):
+    """One shot on power laws that end ten times further out than their last common event."""
+    thresholds = np.geomspace(1e-3, 1e-7, 5)
+    models = (rare.power_law(round(10 * delta ** (-1 / gamma)), gamma) for delta in thresholds)
+    calls = [
+        counted(rare.sample, FIT_SEEDS, model, delta, 1)
+        for model, delta in zip(models, thresholds, strict=True)
     ]
-    x, start = np.sqrt(np.concatenate([p, *probes]).clip(0, 1)), np.pad(p, (0, 600))
-    mass, best = p[p <= threshold].sum(), np.inf
-    closing = known_mass(p, threshold, margin)[1]
-    for epsilon, leakage in itertools.product(
-        np.geomspace(1e-5, 1e-2, 7), np.geomspace(1e-5, 3e-2, 8)
-    ):
-        oracle = rare.ThresholdFilter(threshold, margin=margin, epsilon=epsilon, leakage=leakage)
-        g = (1 - 2 * oracle(x)) / (1 + 2 * oracle.leakage)
-        s, inside, outside = np.sqrt((1 - g**2).clip(0)), np.ones(len(x)), np.zeros(len(x))
-        for rounds in range(1, int(2 / np.sqrt(mass))):
-            inside, outside = g * inside + s * outside, g * outside - s * inside
-            inside = 2 * (start @ inside) - inside
-            gains = (inside * closing(x)) ** 2
-            rare_gains, common_gains = gains[len(p) : len(p) + 200], gains[len(p) + 200 :]
-            low, high = np.sqrt([rare_gains.min(), rare_gains.max()])
-            if (high - low) / (high + low) + common_gains.max() / (low**2 * mass) <= 0.01:
-                calls = rounds * (oracle.degree + 2) + closing.degree + 1
-                best = min(best, calls / (start @ gains))
-    return best
+    slope = np.polyfit(np.log(thresholds), np.log(calls), 1)[0]
+    detail = ", ".join(f"{mean:.3g}" for mean in calls)
+    report(f"exponent of Δ for one shot, γ = {gamma}", slope, at_least=-0.58, detail=detail)
+
+
+def mass():
+    ours, amplified = (
+        counted(rare.estimate_rare_mass, 20, SP500, 1e-3, method=method)
+        for method in ("auto", "amplify")
+    )
+    report("S&P 500: estimate_rare_mass", ours, at_most=600e3, detail=f"amplify: {amplified:.4g}")
 
 
 def run():
-    for name, (model, threshold, margin) in CASES.items():
-        p = model.probabilities
-        plain, staged = (
-            counted(rare.sample, model, threshold, margin, staged=s) for s in (False, True)
-        )
-        ideal, mirrored = known_mass(p, threshold, margin)[0], reflections(p, threshold, margin)
-        paper = known_mass(p, threshold, margin, 6)[0] * plain / ideal
-        first = rare.estimate_cost(model, threshold, margin=margin).classical_draws
-        classical = counted(rare.classical_sample, model, threshold, margin)
-        report(
-            f"{name}: staged / plain",
-            staged / plain,
-            at_most=0.75,
-            detail=f"{staged:.0f} and {plain:.0f}",
-        )
-        mirrored += plain - ideal  # it needs the same pilot runs
-        report(f"{name}: reflections / plain", mirrored / plain, detail=f"{mirrored:.0f}")
-        report(f"{name}: the paper's encoding / plain", paper / plain, detail=f"{paper:.0f}")
-        report(
-            f"{name}: classical / plain",
-            classical / plain,
-            detail=f"{classical:.0f}; {first} for one shot",
-        )
+    for shots in SEEDS:
+        for name in CASES:
+            against_classical(name, shots)
+    for gamma in (1.5, 2, 3):
+        exponent(gamma)
+    mass()

@@ -26,4 +26,4 @@ def report(what, value, *, at_least=None, at_most=None, detail=""):
     if not met:
         missed.append(what)
     verdict = ("met" if met else "MISSED") if goal else ""
-    print(f"{what:<62}{value:>10.4g}  {goal:<9}{verdict:<7}{detail}", flush=True)
+    print(f"{what:<62}{value:>10.4g}  {goal:<12}{verdict:<7}{detail}", flush=True)

@@ -1,6 +1,7 @@
 """rare.qubit against the gates, and sample against NumPy with the table in hand."""
 
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pennylane as qml
@@ -55,7 +56,7 @@ def against_numpy():
     report(
         "sample / NumPy, 2^24 events",
         time / plain,
-        at_most=20,
+        at_most=10,
         detail=f"{time:.2g} s and {plain:.2g} s",
     )
     report("GB of arrays, 2^24 events", peak / 1e9, at_most=4)
@@ -72,6 +73,19 @@ def against_numpy():
     )
 
 
+def against_amplify():
+    model = rare.Distribution.read(Path(__file__).parents[2] / "demos" / "sp500.csv")
+    ours, amplified = (
+        seconds(lambda m=m: rare.sample(model, 1e-3 * next(NUDGES), 100_000, seed=0, method=m), 5)
+        for m in ("auto", "amplify")
+    )
+    detail = f"{ours:.2g} s and {amplified:.2g} s"
+    report(
+        "auto / amplify, 100,000 shots of the S&P 500", ours / amplified, at_most=2, detail=detail
+    )
+
+
 def run():
     against_numpy()
+    against_amplify()
     against_gates()
