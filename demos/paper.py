@@ -4,6 +4,7 @@ Run it to print the tables of docs/paper.md and to draw its figures.
 """
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -31,6 +32,9 @@ class Case:
 
 COIN = Case("perturbed coin", rare.perturbed_coin(0.1), 2.2, 0.5)
 CHAIN = Case("Dyson–Ising chain", rare.dyson_ising([-1, -1 / 4, -1 / 9], 0.8), 1.85, 0.1)
+
+# The paper's algorithm. By default `sample` runs the sieve, which scales otherwise.
+paper_sample = partial(rare.sample, method="amplify")
 
 
 def authors_filter(threshold, degree):
@@ -143,6 +147,6 @@ if __name__ == "__main__":
         print(f"{case.name}, 4000 draws: TVD {classical_tvd(case, 4000):.3g} (classical)")
         draw(case).savefig(Path(__file__).parents[1] / "docs" / "figures" / f"{stem}.png", dpi=80)
     for gamma in (0.5, 0.9, 1, 1.5):
-        ours, classical = (fitted_exponent(m, gamma) for m in (rare.sample, rare.classical_sample))
+        ours, classical = (fitted_exponent(m, gamma) for m in (paper_sample, rare.classical_sample))
         predicted = rare.power_law_scaling(gamma, 1).quantum_exponent
         print(f"γ = {gamma}: {ours:.3f} (predicted {predicted:.3f}), classical {classical:.3f}")

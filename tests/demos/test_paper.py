@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from paper import CHAIN, COIN, amplified, classical_tvd, fitted_exponent, quantum_tvd
+from paper import CHAIN, COIN, amplified, classical_tvd, fitted_exponent, paper_sample, quantum_tvd
 from reference import tvd
 
 import pennylane_rare as rare
@@ -52,7 +52,7 @@ def test_amplified_probabilities(case):
 
 @pytest.mark.parametrize(("gamma", "expected"), [(0.5, -0.5), (1.5, -2 / 3)])
 def test_exponents(gamma, expected):
-    assert fitted_exponent(rare.sample, gamma) == pytest.approx(expected, abs=0.1)
+    assert fitted_exponent(paper_sample, gamma) == pytest.approx(expected, abs=0.1)
     assert fitted_exponent(rare.classical_sample, gamma) == pytest.approx(-1, abs=0.1)
 
 
