@@ -20,6 +20,7 @@ from .workflows.results import Samples
 from .workflows.sample import sample
 from .workflows.sweep import Sweep, sweep
 from .workflows.tails import Comparison, compare_tails, swap_test
+from .workflows.tuning import tuned_amplifier
 
 __all__ = [
     "AmplitudeBlockEncoding",
@@ -55,6 +56,7 @@ __all__ = [
     "sample",
     "swap_test",
     "sweep",
+    "tuned_amplifier",
 ]
 
 # The entry points already give these names, but through a group that is meant for drawers.

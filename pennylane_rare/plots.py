@@ -1,7 +1,7 @@
 """Figures. Each function draws on ``ax``, or on a new figure, and returns the axes."""
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 
 SIZE = 7.5, 4
 _MAX_BARS = 48
+_NAMED = 6  # events of each kind
 _POINTS = 2000
+_PAIR = "C0", "C1"
 _COMMON, _RARE, _MARK = "0.65", "C0", "C3"
 
 
@@ -95,7 +97,10 @@ def plot_tails(
     names: Sequence[str] = ("A", "B"),
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The two normalised tails, matched by label. Many events are summed in groups."""
+    """The two normalised tails, matched by label, with their overlap.
+
+    Of many events the heaviest are named, below a strip that splits all the mass.
+    """
     problem = Problem.of(model_a, model_b)
     cuts = threshold, threshold if threshold_b is None else threshold_b
     tails = np.array(
@@ -105,27 +110,52 @@ def plot_tails(
         ]
     )
     (codes,) = np.nonzero(tails.max(axis=0) > 1e-30)
-    tails, ax = tails[:, codes] / np.maximum(tails.sum(axis=1, keepdims=True), 1e-30), _axes(ax)
-    if len(codes) <= _MAX_BARS:
-        bits = to_bits(codes, len(problem.wires))
-        seconds = problem.alignment.positions(bits).tolist()
-        firsts = model_a.decode(bits[:, -model_a.num_wires :])
-        labels = [a if k < 0 else model_b.labels[k] for a, k in zip(firsts, seconds, strict=True)]
-        order = _natural_order(labels)
-        shapes: list[Any] = [
-            ax.bar(np.arange(len(codes)) + shift, tail[order], 0.4)
-            for shift, tail in zip((-0.2, 0.2), tails, strict=True)
-        ]
-        _name_bars(ax, [labels[k] for k in order])
-        ax.set_ylabel("share of the tail")
-    else:
-        edges = np.unique(np.linspace(0, len(codes), 100).astype(int))
-        means = np.add.reduceat(tails, edges[:-1], axis=1) / np.diff(edges)
-        shapes = [ax.stairs(mean, edges, fill=True, alpha=0.5) for mean in means]
-        ax.set(xlabel="events that are rare in either model", ylabel="mean share of the tail")
-    for text in ax.legend(shapes, [printable(name) for name in names]).get_texts():
+    tails = tails[:, codes] / np.maximum(tails.sum(axis=1, keepdims=True), 1e-30)
+    names, ax = [printable(name) for name in names], _axes(ax)
+    overlap = np.sqrt(tails.prod(axis=0)).sum() ** 2
+    named = np.arange(len(codes)) if len(codes) <= _MAX_BARS else _heaviest(tails)
+    bits = to_bits(codes[named], len(problem.wires))
+    seconds = problem.alignment.positions(bits).tolist()
+    firsts = model_a.decode(bits[:, -model_a.num_wires :])
+    labels = [a if k < 0 else model_b.labels[k] for a, k in zip(firsts, seconds, strict=True)]
+    order = _natural_order(labels) if len(named) == len(codes) else list(range(len(named)))
+    shapes = [
+        ax.bar(np.arange(len(named)) + shift, tail[named[order]], 0.4, color=colour)
+        for shift, tail, colour in zip((-0.2, 0.2), tails, _PAIR, strict=True)
+    ]
+    _name_bars(ax, [labels[k] for k in order])
+    ax.set(ylabel="share of the tail", ylim=(0, 1.25 * tails.max(initial=0) or 1))
+    for text in ax.legend(shapes, names, ncols=2).get_texts():
         text.set_parse_math(False)
+    top = ax if len(named) == len(codes) else _summarised(ax, tails, names)
+    top.set_title(f"overlap {overlap:.3f}", loc="left")
     return ax
+
+
+def _heaviest(tails: np.ndarray) -> np.ndarray:
+    """The events that lead in what the tails share, and in what each has beyond the other."""
+    parts = tails.min(axis=0), tails[0] - tails[1], tails[1] - tails[0]
+    leaders = [np.argsort(-part, kind="stable")[: min(_NAMED, np.sum(part > 0))] for part in parts]
+    return np.array(list(dict.fromkeys(np.concatenate(leaders).tolist())))
+
+
+def _summarised(ax: "Axes", tails: np.ndarray, names: Sequence[str]) -> "Axes":
+    """A strip above the bars, which splits each tail's whole mass."""
+    strip, shared = ax.inset_axes((0, 1.04, 1, 0.22)), tails.min(axis=0).sum()
+    alone = [tail[other == 0].sum() for tail, other in zip(tails, tails[::-1], strict=True)]
+    for row, colour in enumerate(_PAIR):
+        parts = shared, tails[row].sum() - shared - alone[row], alone[row]
+        words = "in common", "heavier here", "rare only here"
+        for k, (start, part) in enumerate(zip(np.cumsum([0, *parts]), parts, strict=False)):
+            bar = strip.barh(
+                -row, part, left=start, color=colour if k else _COMMON, alpha=0.4 + k / 5
+            )
+            text = f"{words[k]} {part:.0%}" if part > 0.17 else f"{part:.0%}" * int(part > 0.04)
+            strip.bar_label(bar, [text], label_type="center", fontsize="small")
+    strip.set_yticks([0, -1], names, parse_math=False, fontsize="small")
+    strip.set(xticks=[], xlim=(0, 1))
+    ax.set_xlabel(f"the heaviest of {tails.shape[1]:,} events: in common, then in either tail")
+    return strip
 
 
 def plot_cost(
@@ -137,10 +167,13 @@ def plot_cost(
     tolerance: float = 0.01,
     rare_mass: float | None = None,
     method: str = "auto",
+    staged: bool = False,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """Quantum calls and classical draws against shots, with the break-even; see `estimate_cost`."""
-    forecaster = forecaster_for(model, threshold, source, margin, tolerance, rare_mass, method)
+    forecaster = forecaster_for(
+        model, threshold, source, margin, tolerance, rare_mass, method, staged
+    )
     forecaster.rehearsed(100)
     even, ax = break_even_shots(forecaster), _axes(ax)
     shots = np.unique(np.geomspace(1, 100 * max(even or 1, 1000), 40).round().astype(int)).tolist()

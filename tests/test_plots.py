@@ -32,7 +32,19 @@ def test_a_million_events_stay_few_points():
     ranks, heights = line(axes, "sampled").get_data()
     assert heights == pytest.approx(model.probabilities[ranks - 1])
     assert sum(len(line.get_xdata()) for line in axes.lines) < 5000
-    assert len(rare.plot_tails(model, rare.power_law(10**6, 1.2), 1e-6).patches) == 2
+    assert len(rare.plot_tails(model, rare.power_law(10**6, 1.2), 1e-6).patches) <= 36
+
+
+def test_many_events_show_where_two_tails_agree_and_differ():
+    names = [f"e{k}" for k in range(100)]
+    a = rare.Distribution({"calm": 10**4, "both": 20, "only a": 30} | dict.fromkeys(names, 0.5))
+    b = rare.Distribution({"calm": 10**4, "both": 40, "only b": 10} | dict.fromkeys(names, 0.5))
+    axes = rare.plot_tails(a, b, 0.01)
+    shown = [text.get_text() for text in axes.get_xticklabels()]
+    assert shown[0] == "both"
+    assert {"only a", "only b"} <= set(shown)
+    widths = [bar.get_width() for bar in axes.child_axes[0].patches]
+    assert widths == pytest.approx([0.7, 0, 0.3, 0.7, 0.2, 0.1])
 
 
 def test_filter():

@@ -24,6 +24,7 @@ from ..workflows.cost import estimate_cost, forecaster_for
 from ..workflows.mass import estimate_rare_mass
 from ..workflows.results import Result, Samples, table
 from ..workflows.tails import compare_tails
+from ..workflows.tuning import tuned_amplifier
 from .inputs import read_model
 from .output import as_csv, as_table, save
 
@@ -36,9 +37,7 @@ def sample(args: Namespace) -> str:
     if args.classical:
         result = classical_sample(model, threshold, args.shots, **options)
     else:
-        result = sampling.sample(
-            model, threshold, args.shots, staged=args.staged, **_quantum(args), **options
-        )
+        result = sampling.sample(model, threshold, args.shots, **_quantum(args), **options)
     _plot(args, plots.plot_distribution, model, threshold, result, margin=args.margin)
     if args.output:
         is_json = args.output.lower().endswith(".json")
@@ -72,7 +71,7 @@ def _beside_classical(
 def mass(args: Namespace) -> str:
     """Estimate how likely the rare events are together."""
     model, threshold, options = _problem(
-        args, "rtol", "confidence", "device", "method", "seed", "min_rare_mass"
+        args, "rtol", "confidence", "device", "method", "staged", "seed", "min_rare_mass"
     )
     result = estimate_rare_mass(model, threshold, **options)
     _plot(args, plots.plot_distribution, model, threshold, margin=args.margin)
@@ -102,7 +101,7 @@ def compare(args: Namespace) -> str:
 
 def cost(args: Namespace) -> str:
     """Set the quantum cost beside the classical one."""
-    model, threshold, options = _problem(args, "tolerance", "rare_mass", "method")
+    model, threshold, options = _problem(args, "tolerance", "rare_mass", "method", "staged")
     result = estimate_cost(model, threshold, args.shots, **options)
     _plot(args, plots.plot_cost, model, threshold, **options)
     return _text(args, result)
@@ -111,15 +110,42 @@ def cost(args: Namespace) -> str:
 def export(args: Namespace) -> str:
     """Write the amplifier as OpenQASM 2: q[0] is the flag, and the event follows from q[1]."""
     model, threshold, options = _problem(args)
-    known = args.rare_mass
+    op = (_tuned if args.staged else _plain)(args, model, threshold, options)
+    program = to_qasm(op, Wires(["flag"]) + op.event_wires)
+    facts: dict[str, Any] = {
+        "wires": len(op.wires),
+        "degree": op.filter.degree,
+        "rounds": op.rounds,
+        "sampler_calls": op.sampler_calls,
+    }
+    if args.staged:
+        facts |= {"stages": len(op.stages) + 1, "success_probability": op.success_probability}
+    if args.output:
+        save(args.output, program.encode())
+    if args.json:
+        return json.dumps(Result().to_dict() | facts | ({} if args.output else {"qasm": program}))
+    return table(facts) if args.output else program.rstrip()
+
+
+def _tuned(args: Namespace, model: Model, threshold: float, options: dict) -> RareAmplifier:
+    if args.rare_mass is not None or args.rounds is not None:
+        raise ValueError(
+            "--staged chooses the rounds, so it takes neither --rounds nor --rare-mass."
+        )
+    wires = Problem.of(model, options["source"]).wires
+    return tuned_amplifier(model, threshold, wires, "flag", seed=args.seed, **options)
+
+
+def _plain(args: Namespace, model: Model, threshold: float, options: dict) -> RareAmplifier:
+    known, source = args.rare_mass, options["source"]
     if known is None and args.rounds is None:
         known = forecaster_for(
-            model, threshold, options["source"], args.margin, 0.01, None, "amplify"
+            model, threshold, source, args.margin, 0.01, None, "amplify"
         ).rare_mass()
     leakage = leakage_for(number("rare_mass", known, 0, 1, "(]")) if known else None
     filter_ = ThresholdFilter(threshold, margin=args.margin, leakage=leakage)
-    problem = Problem.of(model, options["source"])
-    op = RareAmplifier(
+    problem = Problem.of(model, source)
+    return RareAmplifier(
         problem.sampler,
         filter_,
         problem.wires,
@@ -128,29 +154,15 @@ def export(args: Namespace) -> str:
         rounds=args.rounds,
         rare_mass=known,
     )
-    program = to_qasm(op, Wires(["flag"]) + problem.wires)
-    facts = {
-        "wires": len(op.wires),
-        "degree": filter_.degree,
-        "rounds": op.rounds,
-        "sampler_calls": op.sampler_calls,
-    }
-    if args.output:
-        save(args.output, program.encode())
-    if args.json:
-        return json.dumps(Result().to_dict() | facts | ({} if args.output else {"qasm": program}))
-    return table(facts) if args.output else program.rstrip()
 
 
 def _quantum(args: Namespace) -> dict[str, Any]:
-    return {"device": args.device, "method": args.method}
+    return {"device": args.device, "method": args.method, "staged": args.staged}
 
 
 def _problem(args: Namespace, *names: str) -> tuple[Model, float, dict[str, Any]]:
     """The model, the threshold, and the options that go straight to a workflow."""
-    if getattr(args, "classical", False) and (
-        args.device or getattr(args, "staged", False) or args.method != "auto"
-    ):
+    if getattr(args, "classical", False) and (args.device or args.staged or args.method != "auto"):
         raise ValueError(
             "--classical runs no circuit, so it takes neither --device nor --staged, nor --method."
         )

@@ -49,7 +49,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "min-rare-mass": _real("the rare mass at which the search gives up"),
     "rounds": _whole("plain rounds of amplification, in place of a rare mass"),
     "method": {"choices": METHODS, "default": "auto", "help": "how it is answered (default auto)"},
-    "staged": {"action": "store_true", "help": "filter in two stages: fewer calls, more wires"},
+    "staged": {"action": "store_true", "help": "amplify in stages, tuned by pilot shots"},
     "classical": {"action": "store_true", "help": "use the classical method"},
     "device": {"metavar": "NAME", "help": "a PennyLane device (default rare.qubit)"},
     "seed": {"type": _seed, "metavar": "N", "help": "make the run repeatable"},
@@ -91,11 +91,11 @@ _COMMANDS = {
         "demos/sp500.csv --threshold 1e-3 --seed 1",
     ),
     commands.mass: (
-        "source rtol confidence min-rare-mass method device seed plot",
+        "source rtol confidence min-rare-mass method staged device seed plot",
         "perturbed-coin:0.1 --length 8 --rarity 2.2",
     ),
     commands.decide: (
-        "p1 p2 source confidence method classical device seed",
+        "p1 p2 source confidence method staged classical device seed",
         "demos/sp500.csv --threshold 1e-3 --p1 0.004 --p2 0.001",
     ),
     commands.compare: (
@@ -103,11 +103,11 @@ _COMMANDS = {
         "demos/sp500.csv demos/nasdaq.csv --threshold 1e-3",
     ),
     commands.cost: (
-        "shots source tolerance rare-mass method plot",
+        "shots source tolerance rare-mass method staged plot",
         "power-law:1e6:0.9 --threshold 1e-6 --shots 10",
     ),
     commands.export: (
-        "source rare-mass rounds output",
+        "source rare-mass rounds staged seed output",
         "biased-coin:0.1 --length 2 --threshold 0.05 --output rare.qasm",
     ),
 }

@@ -150,5 +150,5 @@ def _order(op: Operator) -> int:
     if not isinstance(op, FilterOperation):
         return 2
     if isinstance(op, RareAmplifier):
-        return (op.filter.degree + _order(op.source)) * (2 * op.rounds + 1)
+        return (op.filter.degree + _order(op.previous or op.source)) * (2 * op.rounds + 1)
     return op.filter.degree + 2

@@ -15,6 +15,8 @@ from ..ops.amplifier import RareAmplifier
 from ..ops.limits import gate_count, require_simulable
 from ..ops.projector import FilterOperation
 from ..ops.registers import check_hermitian
+from ..ops.schedule import Schedule
+from ..qsp.filter import ThresholdFilter
 from .events import TabledEvents
 
 _REMEMBERED = 8
@@ -44,38 +46,48 @@ class Shortcut:
 
         return self._remember((fingerprint(sampler), events, marginal), simulate)
 
-    def response(self, op: FilterOperation) -> np.ndarray:
+    def response(self, op: FilterOperation, filter_: ThresholdFilter | None = None) -> np.ndarray:
         """f(√P(x)) for each event, as a new array."""
         state = self.state(op.sampler, op.event_wires, marginal=op.encoding == "direct")
         if op.encoding == "hermitian":
             check_hermitian(state)
-        return op.filter(state[:, 0] if state.shape[1] == 1 else np.linalg.norm(state, axis=1))
+        sizes = state[:, 0] if state.shape[1] == 1 else np.linalg.norm(state, axis=1)
+        return (filter_ or op.filter)(sizes)
 
     def amplified(self, op: RareAmplifier) -> np.ndarray:
         """The amplifier's state, indexed by flag, event and the source's hidden wires."""
-        branches = split(self.state(op.source, op.event_wires), self.response(op)[:, None])
-        gains = op.schedule.gains(*(float(np.vdot(branch, branch).real) for branch in branches))
-        return branches * np.array(gains)[:, None, None]
+        state = self.state(op.source, op.event_wires)
+        return self._factors(op, np.einsum("xh,xh->x", state, state.conj()).real)[..., None] * state
+
+    def _factors(self, op: RareAmplifier, source: np.ndarray) -> np.ndarray:
+        """What multiplies each event's amplitude where the flag is 0, and where it is 1."""
+        kept, failed = np.ones(1), np.zeros(1)
+        for filter_, schedule in _stages(op):
+            response, weights = self.response(op, filter_), np.abs(kept) ** 2
+            lost = np.abs(failed) ** 2 + weights * (1 - response**2)
+            up, down = schedule.gains(float(source @ (weights * response**2)), float(source @ lost))
+            kept, failed = up * kept * response, down * np.sqrt(lost)
+        return np.stack([kept, failed])
 
     def successes(self, op: RareAmplifier) -> tuple[float, np.ndarray]:
         """The probability of flag 0, and the running sum of the events' weights given flag 0."""
+        filters, schedules = zip(*_stages(op), strict=True)
 
-        def accumulate() -> np.ndarray:
-            weights = self.response(op)
-            weights *= weights
-            weights *= self.distribution(op.source, op.event_wires)
-            return np.cumsum(weights, out=weights)
+        def accumulate() -> tuple[list[float], np.ndarray]:
+            weights, masses = self.distribution(op.source, op.event_wires), []
+            for filter_ in filters:
+                response = self.response(op, filter_)
+                response *= response
+                weights = np.multiply(response, weights, out=response)
+                masses.append(float(weights.sum()))
+            return masses, np.cumsum(weights, out=weights)
 
-        key = (
-            fingerprint(op.sampler),
-            fingerprint(op.source),
-            op.event_wires,
-            op.filter,
-            op.encoding,
-        )
-        running = self._remember(key, accumulate)
-        good = min(running[-1], 1.0)
-        return min(abs(op.schedule.gains(good, 1 - good)[0]) ** 2 * good, 1.0), running
+        key = fingerprint(op.sampler), fingerprint(op.source), op.event_wires, filters, op.encoding
+        (masses, running), gain = self._remember(key, accumulate), 1.0
+        for mass, schedule in zip(masses, schedules, strict=True):
+            good = min(gain * mass, 1.0)
+            gain *= abs(schedule.gains(good, 1 - good)[0]) ** 2
+        return min(gain * masses[-1], 1.0), running
 
     def events(self, sampler: Operator, events: Wires, known: Table | None = None) -> TabledEvents:
         """The sampler's events, less the ``known`` ones."""
@@ -92,12 +104,14 @@ class Shortcut:
             if not (isinstance(source, RareAmplifier) and source.event_wires == events):
                 state = self.state(source, events, marginal=True)
                 return np.einsum("xh,xh->x", state, state.conj()).real
-            before, kept = self.distribution(source.source, events), self.response(source) ** 2
-            good = min(before @ kept, 1.0)
-            up, down = np.abs(source.schedule.gains(good, 1 - good)) ** 2
-            return before * (down + (up - down) * kept)
+            before = self.distribution(source.source, events)
+            return before * (np.abs(self._factors(source, before)) ** 2).sum(axis=0)
 
         return self._remember(("distribution", fingerprint(source), events), compute)
+
+
+def _stages(op: RareAmplifier) -> list[tuple[ThresholdFilter, Schedule]]:
+    return [*((each, Schedule(rounds)) for each, rounds in op.stages), (op.filter, op.schedule)]
 
 
 def split(state: np.ndarray, response: np.ndarray) -> np.ndarray:

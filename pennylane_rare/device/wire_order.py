@@ -75,8 +75,13 @@ def _shortened(op: Operator) -> Operator:
     if not isinstance(op, FilterOperation):
         return op
     settings = dict(op.hyperparameters)
-    if op.filter.degree > 2:
-        settings["filter"] = ThresholdFilter(0.1, degree=2)
-    if isinstance(op, RareAmplifier) and op.rounds > 1:
-        settings["goal"] = ("rounds", 1)
+    settings["filter"] = _short(op.filter)
+    if isinstance(op, RareAmplifier):
+        settings["stages"] = tuple((_short(each), min(rounds, 1)) for each, rounds in op.stages)
+        if op.rounds > 1:
+            settings["goal"] = ("rounds", 1)
     return op._build(op.wires, settings)
+
+
+def _short(filter_: ThresholdFilter) -> ThresholdFilter:
+    return ThresholdFilter(0.1, degree=2) if filter_.degree > 2 else filter_

@@ -12,7 +12,7 @@ from ..ops.search import Search
 from ..ops.sifter import Sifter
 from ..qsp.filter import Promise
 from .job import Job
-from .problem import Problem
+from .problem import ANY_FILTER, Problem, Steps
 from .runner import Runner, calls_of
 
 
@@ -52,9 +52,9 @@ class Box:
         return self.runner.sampler_calls
 
     @property
-    def can_amplify(self) -> bool:
-        """Whether the device can run an amplifier."""
-        return self.runner.fits(len(self._source["wires"]) + len(self._sampler["wires"]) + 1)
+    def width(self) -> int:
+        """The wires of an amplifier of one stage."""
+        return len(self.problem.amplifier(ANY_FILTER, 1).wires)
 
     def sifter(self, draws: Draws) -> Sifter:
         """The circuit of these draws."""
@@ -81,9 +81,11 @@ class Box:
             hits[group] = found.counts
         return [self._events(found) for found in outcomes[: len(draws)]], hits
 
-    def amplified(self, promise: Promise, length: int, shots: int) -> np.ndarray:
+    def amplified(
+        self, promise: Promise, length: int, shots: int, stages: Steps = ()
+    ) -> np.ndarray:
         """The events of the successful shots of an amplifier that applies ``length`` projectors."""
-        op = self.problem.amplifier(promise, length)
+        op = self.problem.amplifier(promise, length, stages)
         job = Job([op], self.problem.wires, shots, calls_of(op), Wires([op.flag_wire]))
         return self._events(self.runner.run([job])[0]).shuffled(self.rng)
 

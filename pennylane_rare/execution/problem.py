@@ -1,6 +1,7 @@
 """The circuits of one rare-event problem."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from pennylane.operation import Operator
@@ -13,6 +14,10 @@ from ..models.labels import to_bits
 from ..models.model import Model
 from ..ops import RareAmplifier
 from ..qsp.filter import Promise, ThresholdFilter
+
+ANY_FILTER = Promise(0.5, 0.5, 0.1, 0.1)  # for questions about an amplifier's wires and parts
+# The promise and the length of each earlier stage.
+Steps = tuple[tuple[Promise, int], ...]
 
 
 @dataclass(frozen=True)
@@ -27,19 +32,33 @@ class Problem:
 
     @classmethod
     @QueuingManager.stop_recording()
-    def of(cls, model: Model, source: Model | None = None, name: str = "a") -> "Problem":
-        """The problem for a user's models, on wires of its own."""
+    def of(
+        cls, model: Model, source: Model | None = None, name: str = "a", wires: Wires | None = None
+    ) -> "Problem":
+        """The problem for a user's models, by default on wires of its own."""
         alignment = Alignment(model, source)
-        wires = Wires([f"event {name}{k}" for k in range(alignment.num_wires)])
+        if wires is None:
+            wires = Wires([f"event {name}{k}" for k in range(alignment.num_wires)])
+        elif len(wires) != alignment.num_wires:
+            events = "this model" if source is None else "the events of model and source"
+            raise ValueError(
+                f"wires must hold {alignment.num_wires} wires for {events}, not {len(wires)}."
+            )
         sampler = model.sampler(wires[-model.num_wires :])
         prepare = None if source is None else alignment.sampler(wires)
         return cls(sampler, prepare, wires, name, alignment)
 
-    def amplifier(self, promise: Promise, length: int) -> RareAmplifier:
-        """The amplifier that applies ``length`` projectors."""
-        filter_, flag = ThresholdFilter(**vars(promise)), f"flag {self.name}"
+    def amplifier(
+        self, promise: Promise, length: int, stages: Steps = (), **wires: Any
+    ) -> RareAmplifier:
+        """The amplifier that applies ``length`` projectors in its last stage."""
+        *earlier, (filter_, rounds) = (
+            (ThresholdFilter(**vars(each)), times // 2)
+            for each, times in (*stages, (promise, length))
+        )
+        wires = {"wires": self.wires, "flag_wire": f"flag {self.name}"} | wires
         return RareAmplifier(
-            self.sampler, filter_, self.wires, flag, source=self.source, rounds=length // 2
+            self.sampler, filter_, **wires, source=self.source, rounds=rounds, stages=earlier
         )
 
     def positions(self, codes: np.ndarray) -> np.ndarray:

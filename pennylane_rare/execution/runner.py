@@ -1,6 +1,7 @@
 """Running a workflow's circuits on any device, and counting what they cost."""
 
 import logging
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import TypeAlias
@@ -33,6 +34,7 @@ _TAKE_A_SEED = ("lightning.", "default.qubit", "default.mixed")
 # Simulators within this machine's memory, with the bits that each takes per wire.
 _LOCAL = {"lightning.qubit": 1, "lightning.kokkos": 1, "default.qubit": 1, "default.mixed": 2}
 _LOCAL |= {"qiskit.aer": 1, "cirq.simulator": 1}
+_EASY_BITS = 16  # up to here, any circuit that can be expanded can be simulated
 
 _log = logging.getLogger("pennylane_rare")
 
@@ -55,10 +57,18 @@ class Runner:
             return max(threshold / 100, _MIN_MASS)
         return smallest_mass(threshold, min_rare_mass)
 
-    def fits(self, width: int) -> bool:
-        """Whether the device has this many wires."""
-        wires = getattr(self._device, "wires", None)
-        return wires is None or len(wires) >= width
+    def spare(self, width: int) -> float:
+        """How many wires the device has beyond these, or should take on if it is a simulator."""
+        if (wires := getattr(self._device, "wires", None)) is not None:
+            return len(wires) - width
+        if self._name in _LOCAL:
+            return max(_EASY_BITS // _LOCAL[self._name] - width, 1)
+        return math.inf
+
+    @property
+    def _name(self) -> str:
+        device = self._device
+        return device if isinstance(device, str) else getattr(device, "short_name", device.name)
 
     def run(self, jobs: Sequence[Job]) -> list[Counts]:
         """The outcome of each job. All are sent together."""
@@ -115,8 +125,7 @@ class Runner:
         return to_bits(drawn, len(wires))
 
     def _device_for(self, width: int, tapes: list[QuantumScript]) -> qml.devices.Device:
-        device = self._device
-        name = device if isinstance(device, str) else getattr(device, "short_name", device.name)
+        device, name = self._device, self._name
         if not isinstance(device, str) and device.wires is not None:
             if len(device.wires) < width:
                 raise ValueError(
@@ -177,5 +186,6 @@ def smallest_mass(threshold: float, min_rare_mass: float | None) -> float:
 
 def calls_of(op: RareAmplifier) -> int:
     """The calls of the sampler and of the source in one shot."""
-    source = calls_of(op.source) if isinstance(op.source, RareAmplifier) else 1
+    inner = op.previous or op.source
+    source = calls_of(inner) if isinstance(inner, RareAmplifier) else 1
     return (2 * op.rounds + 1) * (RareProjector.within(op).sampler_calls + source)

@@ -10,18 +10,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..ops.schedule import MAX_ROUNDS
-from .statistics import clopper_pearson
+from .statistics import clopper_pearson, risks
 
 _QUARTER = math.pi / 2
 _LOOK = 16  # shots
-_BEST_ANGLE = 1.16556  # tan x = 2x, where the calls per success are fewest
+_STEERING = 0.05  # the risk of a look on which nothing rests
+_BEST_ANGLES = {1: 1.16556, 2: 1.39325}  # tan x = 2x and 4x, where a success takes the fewest calls
 
 
 class Angle:
-    """What the shots so far say of θ."""
+    """What the shots so far say of θ. Each run of one length takes the next of the ``risks``.
 
-    def __init__(self, risks: Iterator[float]) -> None:
-        self._risks = risks
+    With none, the interval is only likely: it may steer, and no promise may rest on it.
+    """
+
+    def __init__(self, runs: Iterator[float] | None) -> None:
+        self.risks = runs
         self.low, self.high = 0.0, _QUARTER
         self.length, self.shots, self._successes = 1, 0, 0  # of the latest run of one length
 
@@ -49,18 +53,27 @@ class Angle:
     def next_look(self, limit: float) -> tuple[int, int]:
         """The `next_length`, and shots that narrow the interval."""
         length = self.next_length(limit)
-        return length, max(_LOOK, self.shots // 2 if length == self.length else 0)
+        return length, self.more if length == self.length else _LOOK
+
+    @property
+    def more(self) -> int:
+        """The shots that continue the latest run."""
+        return max(_LOOK, self.shots // 2)
 
     def observe(self, length: int, successes: int, shots: int) -> None:
         """Narrow the interval. Shots whose rate has two explanations are passed over."""
         if not self._monotone(np.array(length)):
             return
-        if length != self.length:
+        # Shots are pooled only where their numbers and risks were fixed when the run began.
+        if (length, shots) != (self.length, self.more) or not self.shots:
             self.length, self.shots, self._successes = length, 0, 0
+            self._looks = risks(next(self.risks), 5) if self.risks else iter(())
         self.shots += shots
         self._successes += successes
         quarter = math.floor(length * self.middle / _QUARTER)
-        rates = clopper_pearson(self._successes, self.shots, next(self._risks))
+        rates = clopper_pearson(
+            self._successes, self.shots, next(self._looks) if self.risks else _STEERING
+        )
         turns = np.arcsin(np.sqrt(rates))
         turns = _QUARTER - turns[::-1] if quarter % 2 else turns
         low, high = ((quarter * _QUARTER + turns) / length).tolist()
@@ -69,8 +82,8 @@ class Angle:
         self.low, self.high = low, high
 
 
-def cheapest_length(angle: float, limit: float = math.inf, best: float = _BEST_ANGLE) -> int:
-    """The length up to ``limit`` with the fewest projectors per success."""
-    below = max(int(min(best / angle, limit)) - 1 | 1, 1)
+def cheapest_length(angle: float, limit: float = math.inf, together: int = 1) -> int:
+    """The length up to ``limit`` with the fewest calls, if so many must succeed ``together``."""
+    below = max(int(min(_BEST_ANGLES[together] / angle, limit)) - 1 | 1, 1)
     lengths = [below, below + 2] if below + 2 <= limit else [below]
-    return max(lengths, key=lambda length: math.sin(length * angle) ** 2 / length)
+    return max(lengths, key=lambda length: math.sin(length * angle) ** (2 * together) / length)

@@ -22,6 +22,7 @@ Enough = Callable[[Any, Any], Any]
 
 _VERDICTS = 0.15  # of the risk
 _LAST, _GUIDE = 0.75, 0.015  # of the risk that is left, for an epoch that should be the last or not
+_FORESIGHT = 30  # the most growth that is planned for, since the guess may be far off
 _SIZES = 16 * 1.08 ** np.arange(440)
 _ERRORS = 0.5 * 0.75 ** np.arange(48)
 _ESTIMATION = 70  # calls × relative error × √mass of amplitude estimation
@@ -45,7 +46,7 @@ def bound_mass(
     """Bounds that are ``enough``, and wrong with at most the chance ``risk``.
 
     Raises:
-        Outrun: If ``rival`` gives far fewer calls for a mass than the sieve is about to take.
+        Outrun: If the ``rival`` needs fewer calls than the sieve is about to take.
     """
     sieve, risk = Sieve(box, band, plan, _VERDICTS * risk), (1 - _VERDICTS) * risk
     ledger, pool = sieve.ledger, Pool(box.nothing, iter(()))
@@ -73,7 +74,7 @@ def bound_mass(
             # New events cost what the last did, unless the counts settle them first.
             singles = min(int(np.sum(pool.uses == 1)), new)
             tests = (box.calls - before - drawing) * growth * singles / max(new, 1)
-            if goal.calls + min(tests, sieve.most_draws) > 1.5 * rival(mass):
+            if rival(mass, goal.calls + min(tests, sieve.most_draws)):
                 raise Outrun(risk)
         if last := growth < 20:
             size, error = goal.size * max(1 + 1.2 / math.sqrt(kept + 1), 1.5 / growth), goal.error
@@ -135,6 +136,10 @@ def _settle(sieve: Sieve, pool: Pool, risk: float, enough: Enough) -> tuple[floa
         guided = waiting <= max(kept / 3, 3) and not enough(*bounds(expected, expected))
         if enough(*found) or not waiting or guided:
             return found
-        needed = pool.events[ledger.verdicts[pool.events] == OPEN]
-        draws = sieve.outlook(needed).draws
+        is_open = ledger.verdicts[pool.events] == OPEN
+        # Draws serve the epochs to come too, where events seen once stand for many new ones.
+        goal = _planned(pool.mass * (expected + 1) / pool.drawn, pool.mass, risk, enough)
+        growth = goal.size / pool.drawn * np.mean(pool.uses[is_open] == 1)
+        needed = pool.events[is_open]
+        draws = sieve.outlook(needed, growth=min(max(growth, 1), _FORESIGHT)).draws
         sieve.step(needed[:0] if draws else needed, draws, pool, None)

@@ -8,7 +8,7 @@ from ..qsp.phases import MAX_DEGREE
 from .band import Band
 
 METHODS = ("auto", "sieve", "amplify")
-_ESTIMATION = 45  # filters × relative error of an estimate, where the rare mass is large
+_ESTIMATION = 65  # filters × relative error of an estimate, where the rare mass is large
 _SEARCH = 30  # filters × √mass that it takes to find a mass, or to rule it out
 
 
@@ -27,7 +27,17 @@ def amplified_calls(box: Box, band: Band, mass: float, error: float | None = Non
     They are infinite where the device cannot run those circuits.
     """
     promise = Promise(band.rare, band.common / band.rare - 1, 0.005, math.sqrt(0.003 * mass))
-    if promise.rough_degree > MAX_DEGREE / 2 or not box.can_amplify:
+    if promise.rough_degree > MAX_DEGREE / 2 or box.runner.spare(box.width) < 0:
         return math.inf
     filters = _SEARCH if error is None else _ESTIMATION / error
     return filters * (promise.rough_degree + 1) / math.sqrt(mass)
+
+
+def finds_sooner(box: Box, band: Band, mass: float, calls: float) -> bool:
+    """Whether amplification would find this mass in fewer ``calls``."""
+    return amplified_calls(box, band, mass) < calls
+
+
+def depth_for(box: Box, method: str, staged: bool) -> float:
+    """How many earlier stages an amplifier may have. The paper's algorithm has none."""
+    return box.runner.spare(box.width) if staged or method != "amplify" else 0

@@ -1,39 +1,82 @@
-"""The rare mass by amplitude estimation."""
+"""The rare mass by amplitude estimation, behind any stages."""
 
 import math
+from functools import cached_property
 
 from ..execution.box import Box
 from ..qsp.filter import Promise
+from .amplification import finish
 from .angle import Angle
-from .search import Accuracy, look, search
+from .band import Band
+from .choice import amplified_calls
+from .search import Accuracy
+from .stages import Prefix, Scout
 from .statistics import risks
 
-
-def estimate(
-    box: Box, threshold: float, margin: float, rtol: float, risk: float, floor: float
-) -> tuple[float, float]:
-    """Bounds within ``rtol`` of the rare mass, or 0 and ``floor``."""
-    accuracy = Accuracy(threshold, margin, rtol / 8, rtol / 8)
-    found = search(box.amplified, accuracy, floor, risks(risk), uses=1 / rtol)
-    if found is None:
-        return 0.0, floor
-    promise, angle = found.promise, found.angle
-    while True:
-        low = max(angle.masses[0] - promise.leakage**2, 0.0)
-        high = min(angle.masses[1] / (1 - promise.epsilon) ** 2, 1.0)
-        if high - low <= 2 * rtol * low:
-            return low, high
-        look(box.amplified, promise, angle, 1 / (rtol * math.tan(min(angle.middle, 1.5))))
+_STAGED = 3  # filters' calls for a state, where stages work at their best
 
 
-def exceeds(box: Box, threshold: float, margin: float, p1: float, p2: float, risk: float) -> bool:
-    """True for a rare mass of at least ``p1``, and false for one of at most ``p2``."""
-    upper, lower = math.sqrt(p1), math.sqrt(p2)
-    # The filter's loss and its leakage may each close a tenth of the gap.
-    slack = (upper - lower) / 10
-    leakage = math.sqrt(slack * (2 * lower + slack))
-    promise = Promise.checked(threshold, margin, slack / upper, leakage)
-    yes, no, angle = math.asin(upper - slack), math.asin(lower + slack), Angle(risks(risk))
-    while angle.low <= no and angle.high >= yes:
-        look(box.amplified, promise, angle, 1 / (yes - no))
-    return angle.middle > (yes + no) / 2
+class Estimation:
+    """Bounds on the rare mass to the relative ``error``, with up to ``depth`` earlier stages.
+
+    Args:
+        epsilon: The most amplitude that a rare event may lose.
+        floor: The mass below which nothing matters.
+    """
+
+    def __init__(
+        self, box: Box, band: Band, error: float, epsilon: float, floor: float, depth: float
+    ) -> None:
+        self._box, self._band, self._error = box, band, error
+        self._epsilon, self._floor, self._depth = epsilon, floor, depth
+        self._sharp = Promise(band.rare, band.common / band.rare - 1 or 1, epsilon, 0.03)
+        self._mass: float | None = None
+
+    @cached_property
+    def _scout(self) -> Scout:
+        return Scout(self._box.amplified, self._band, self._epsilon, self._floor, self._depth)
+
+    def beats(self, mass: float, calls: float) -> bool:
+        """Whether it should take fewer ``calls`` than these. Stages are scouted if they might."""
+        self._mass = mass = max(mass, self._floor)
+        plain = amplified_calls(self._box, self._band, mass, self._error)
+        if plain * min(_STAGED * math.sqrt(mass), 1) >= calls:
+            return False
+        efforts = [p.effort(self._sharp, mass) for p in (self._best(mass), Prefix())]
+        return plain * efforts[0] / efforts[1] < calls
+
+    def _best(self, mass: float | None) -> Prefix:
+        return self._scout.best(Prefix.effort, self._sharp, mass)
+
+    def bounds(self, margin: float, risk: float) -> tuple[float, float]:
+        """Bounds within the error of the rare mass, or 0 and the floor."""
+        trial, rtol, looks = self._box.amplified, self._error, risks(risk)
+        accuracy = Accuracy(self._band.rare, margin, self._epsilon, rtol / 8)
+        tuned = finish(trial, self._scout, self._best(self._mass), accuracy, looks, 1 / rtol)
+        if tuned is None:
+            return 0.0, self._floor
+        prefix, promise, angle = tuned[0], tuned[1].promise, tuned[1].angle
+        while True:
+            low = max(angle.masses[0] - promise.leakage**2, 0.0) / prefix.gains[1]
+            high = min(angle.masses[1] / prefix.gains[0] / (1 - accuracy.epsilon) ** 2, 1.0)
+            if high - low <= 2 * rtol * low:
+                return low, high
+            prefix.narrow(trial, promise, angle, 1 / (rtol * math.tan(min(angle.middle, 1.5))))
+
+    def exceeds(self, margin: float, p1: float, p2: float, risk: float) -> bool:
+        """True for a rare mass of at least ``p1``, and false for one of at most ``p2``."""
+        upper, lower, looks = math.sqrt(p1), math.sqrt(p2), risks(risk)
+        if (prefix := self._scout.confirmed(self._best(p1), looks)) is None:
+            return False
+        # The filters' loss and their leakage may each close as much of the gap.
+        slack = self._epsilon * upper
+        leakage = min(math.sqrt(slack * (2 * lower + slack) * prefix.gains[0]), 0.5)
+        promise = Promise.checked(self._band.rare, margin, self._epsilon - prefix.epsilon, leakage)
+        yes, no, angle = upper - slack, lower + slack, Angle(looks)
+        while True:
+            low = math.sqrt(angle.masses[0] / prefix.gains[1])
+            high = math.sqrt(angle.masses[1] / prefix.gains[0])
+            if low > no or high < yes:
+                return low + high > yes + no
+            limit = 1 / (yes - no) / math.sqrt(prefix.gain)
+            prefix.narrow(self._box.amplified, promise, angle, limit)

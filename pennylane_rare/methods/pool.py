@@ -48,7 +48,7 @@ class Pool:
         length = cheapest_length(angle.middle, math.pi / 2 / angle.high)
         shots = min(wanted / math.sin(length * angle.middle) ** 2, allowance / length)
         if angle.high > 2 * angle.low:
-            shots = max(_LOOK, angle.shots // 2 if length == angle.length else 0)
+            shots = angle.more if length == angle.length and angle.shots else _LOOK
         return Draws(max(math.ceil(shots), 4), length, self.known)
 
     def add(self, draws: Draws, events: np.ndarray, uses: np.ndarray) -> None:

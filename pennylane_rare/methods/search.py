@@ -51,16 +51,21 @@ class Found:
 
 
 def search(
-    trial: Trial, accuracy: Accuracy, floor: float, risks: Iterator[float], uses: float
+    trial: Trial,
+    accuracy: Accuracy,
+    floor: float,
+    risks: Iterator[float],
+    uses: float,
+    guess: float,
 ) -> Found | None:
     """Find a filter to trust, or ``None`` if the rare mass is below ``floor``.
 
     A tighter bound takes more shots and gives a cheaper filter. ``uses``, the number of shots that
-    will follow, sets the balance.
+    will follow, sets the balance. The first bound lies well below the ``guess`` of the mass.
     """
     ratio = min(max(1 + 20 / math.sqrt(uses), 1.7), 5)
     empty, last = floor * (1 - accuracy.epsilon) ** 2, _power_of_two(floor / 8)
-    bound = _FIRST_BOUND
+    bound = max(min(_FIRST_BOUND, _power_of_two(guess / 3)), min(last, _FIRST_BOUND))
     while True:
         promise, angle, events = accuracy.promise(bound), Angle(risks), []
         while True:

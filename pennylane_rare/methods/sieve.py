@@ -36,8 +36,8 @@ class Plan:
 PLANS = {"sieve": Plan(True, False), "auto": Plan(True, True), "classical": Plan(False, True)}
 
 
-# The calls that amplification would take for a rare mass, if it may take over.
-Rival = Callable[[float], float] | None
+# Whether amplification, if it may take over, would need fewer calls than some for a rare mass.
+Rival = Callable[[float, float], bool] | None
 
 
 class Outrun(Exception):
@@ -98,12 +98,15 @@ class Sieve:
         low, high = self.band.angles
         return _APEX / (high - low) ** 2 if self.plan.draws else math.inf
 
-    def outlook(self, needed: np.ndarray, coming: float = 0, worth: float = 0) -> Outlook:
+    def outlook(
+        self, needed: np.ndarray, coming: float = 0, worth: float = 0, growth: float = 1
+    ) -> Outlook:
         """The plan for these open events.
 
         Args:
             coming: Plain draws that would serve as candidates too.
             worth: The calls that each of them would save in that way.
+            growth: For how many events each of these stands, if more are to come.
         """
         if not len(needed):
             return Outlook(0, 0.0)
@@ -115,7 +118,7 @@ class Sieve:
             kept = np.count_nonzero(ladder.verdicts == RARE) + self.chances[needed].sum() / 2
             others = np.count_nonzero(ladder.verdicts == COMMON) + len(needed) / 2
             costs = expected_calls(self.band, cells.angles, *ladder.levels(others, kept))
-            sizes = sizes * np.maximum(1 - spent / (beliefs @ costs), 0.3)
+            sizes = sizes * (np.maximum(1 - spent / (beliefs @ costs), 0.3) + growth - 1)
             calls = float(sizes @ beliefs @ costs)
             reach = calls + worth * coming
             if not self.plan.draws or calls * self.band.common < 1:

@@ -42,7 +42,7 @@ def sift(
     doubt = -math.log(next(looks))
     while len(stream) < shots or (ledger.verdicts[stream[:shots]] != RARE).any():
         unseen = max(pool.mass / (pool.drawn + 1), floor)
-        if rival is not None and not len(stream) and box.calls > 2 * rival(unseen):
+        if rival is not None and not len(stream) and rival(unseen, box.calls / 2):
             raise Outrun(0.1 * tolerance)
         if _is_below(floor, pool, pool.total(ledger.verdicts != COMMON), doubt):
             return None

@@ -1,47 +1,211 @@
-"""Filtering in two stages, so that most rounds of amplification repeat only a cheap filter."""
+"""Stages: wide, cheap filters are amplified first, so that few rounds repeat the sharp one.
 
+Filters are *scouted* from the widest on, each behind the best stages found so far. Scouting only
+steers. The stages that are chosen are then measured afresh, and every promise rests on that alone.
+"""
+
+import itertools
 import math
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from operator import attrgetter
 
-from ..errors import nothing_rare
-from ..execution.box import Box
-from .search import Accuracy, look, search
+import numpy as np
 
-_WIDENING = 12  # the first filter's band over the second's; wider lets too many events pass
-_FIRST_SHARE = 0.2  # of epsilon
+from ..execution.problem import Steps
+from ..qsp.filter import MIN_EPSILON, Promise
+from .angle import Angle, cheapest_length
+from .band import Band
+from .search import Trial, look
+
+_NARROWEST, _RATIO = 3, 2  # of the scouted bands' widths to the last one's, and to each other
+_WIDEST = 0.9  # the angle from which a filter stops events
+_LEAKAGE = 0.2
+_SHARE = 0.25  # of epsilon, for the narrowest; each wider one takes half as much
+_TYPICAL = 4  # calls of a state, in those of its last filter
+_SCOUTED = 1.3  # the ratio of a scouted angle's bounds
+
+# A `Trial` that also takes the earlier ``stages``.
+StagedTrial = Callable[..., np.ndarray]
 
 
-def prefiltered(
-    box: Box,
-    accuracy: Accuracy,
-    floor: float,
-    risks: Iterator[float],
-    shots: int,
-) -> tuple[Box, Accuracy, float]:
-    """The problem with its heavy events amplified away, and the accuracy and floor that remain.
+@dataclass(frozen=True)
+class Stage:
+    """A filter, the angle of what it passes behind the stages before it, and its length."""
 
-    The first stage becomes the source. Its flag is never read: the second filter alone keeps common
-    events out. If too much passes the first for a round to help, nothing changes.
+    promise: Promise
+    angle: Angle
+    length: int = 1
+
+    @property
+    def gains(self) -> tuple[float, float]:
+        """Bounds on the factor on what passes, which falls as the angle grows."""
+        return gain(self.length, self.angle.high), gain(self.length, self.angle.low)
+
+
+def gain(length: int, angle: float) -> float:
+    """The factor by which amplification multiplies the mass sin²(angle)."""
+    return (math.sin(length * angle) / math.sin(angle)) ** 2 if angle else length**2
+
+
+def circuit_calls(steps: Steps, degree: Callable[[Promise], float]) -> float:
+    """The calls of an amplifier with these stages."""
+    calls = 1.0
+    for promise, length in steps:
+        calls = length * (calls + degree(promise))
+    return calls
+
+
+class Prefix(tuple[Stage, ...]):
+    """The stages before a filter. With none, it is the paper's algorithm."""
+
+    def then(self, stage: Stage) -> "Prefix":
+        """One stage more."""
+        return Prefix((*self, stage))
+
+    @property
+    def steps(self) -> Steps:
+        """What a circuit needs of them."""
+        return tuple((stage.promise, stage.length) for stage in self)
+
+    @property
+    def epsilon(self) -> float:
+        """The most amplitude that a rare event loses in them."""
+        return sum(stage.promise.epsilon for stage in self)
+
+    @property
+    def gain(self) -> float:
+        """The best guess of the factor on the mass that passes them all."""
+        return math.prod(gain(stage.length, stage.angle.middle) for stage in self)
+
+    @property
+    def gains(self) -> tuple[float, float]:
+        """Bounds on that factor."""
+        return math.prod(s.gains[0] for s in self), math.prod(s.gains[1] for s in self)
+
+    def calls(self, promise: Promise) -> float:
+        """About the calls of these stages and of one filter behind them."""
+        return circuit_calls((*self.steps, (promise, 1)), attrgetter("rough_degree"))
+
+    def _angle(self, mass: float) -> float:
+        return math.asin(math.sqrt(min(self.gain * mass, 0.98)))
+
+    def per_success(self, last: Promise, mass: float, together: int = 1) -> float:
+        """The calls for a state, if so many must succeed ``together``."""
+        length = cheapest_length(angle := self._angle(mass), together=together)
+        others = (together - 1) * _TYPICAL * last.rough_degree  # a failure wastes them too
+        return (length * self.calls(last) + others) / math.sin(length * angle) ** 2
+
+    def effort(self, last: Promise, mass: float) -> float:
+        """What an estimate of the mass costs, up to a factor. Every stage's angle adds an error."""
+        parts = [self.calls(last) / math.tan(min(self._angle(mass), 1.2))]
+        for k, stage in enumerate(self):
+            turn = stage.length * stage.angle.middle
+            sensitivity = 1 - turn / math.tan(turn)
+            parts.append(Prefix(self[:k]).calls(stage.promise) * sensitivity / stage.angle.middle)
+        return sum(map(math.sqrt, parts)) ** 2
+
+    def behind(self, trial: StagedTrial) -> Trial:
+        """Trials of filters behind these stages."""
+        return partial(trial, stages=self.steps)
+
+    def floor(self, mass: float) -> float:
+        """The least that they make of a rare mass."""
+        return min(mass * self.gains[0] * (1 - self.epsilon) ** 2, 1)
+
+    def narrow(self, trial: StagedTrial, promise: Promise, angle: Angle, limit: float) -> None:
+        """One look at the angle, the last one or a stage's, that tells most of the mass per call.
+
+        Args:
+            limit: Of the last filter's length.
+        """
+        low, high = angle.masses
+        stages = self.then(Stage(promise, angle))
+        doubts = [stage.gains[1] / stage.gains[0] for stage in self]
+        merits = np.log([*doubts, high / max(low, 1e-300)]) * [
+            (stage.angle.high - stage.angle.low) / Prefix(self[:k]).calls(stage.promise)
+            for k, stage in enumerate(stages)
+        ]
+        if (k := int(merits.argmax())) < len(self):
+            limit *= 3 * math.tan(min(angle.middle, 1)) / stages[k].angle.middle
+        look(Prefix(self[:k]).behind(trial), stages[k].promise, stages[k].angle, limit)
+
+
+Cost = Callable[[Prefix, Promise, float], float]
+
+
+class Scout:
+    """What wide filters pass, and so which stages are best for the sharp one.
+
+    Args:
+        epsilon: The most amplitude that a rare event may lose in all filters together.
+        floor: The mass below which nothing matters.
+        depth: The most stages before the last.
+
+    Attributes:
+        mass: About what the narrowest filter so far passes.
     """
-    margin = (1 + _WIDENING * (math.sqrt(1 + accuracy.margin) - 1)) ** 2 - 1
-    if (1 + margin) * accuracy.threshold >= 1:
-        return box, accuracy, floor
-    first = replace(box.problem, name="wide")
-    trial = Box(first, box.runner).amplified
-    wide = Accuracy(accuracy.threshold, margin, _FIRST_SHARE * accuracy.epsilon, share=0.05)
-    found = search(trial, wide, floor, risks, shots)
-    if found is None:
-        raise nothing_rare(accuracy.threshold, floor, box.calls)
-    angle = found.angle
-    while angle.high > 1.25 * angle.low:
-        look(trial, found.promise, angle, 4 / angle.high)
-    length = int(1.7 / angle.middle) - 1 | 1
-    if length < 3:
-        return box, accuracy, floor
-    gain = (math.sin(length * angle.high) / math.sin(angle.high)) ** 2
-    return (
-        Box(replace(box.problem, source=first.amplifier(found.promise, length)), box.runner),
-        replace(accuracy, epsilon=(1 - _FIRST_SHARE) * accuracy.epsilon),
-        min(floor * gain, 1),
-    )
+
+    def __init__(
+        self, trial: StagedTrial, band: Band, epsilon: float, floor: float, depth: float
+    ) -> None:
+        self._trial, self.floor, self._depth = trial, floor, depth
+        self._options, self.mass = [Prefix()], 1.0
+        for promise in _wide_filters(band, epsilon) if depth >= 1 else []:
+            if self.mass > floor / 4:
+                prefix, angle = self._measured(promise, depth - 1)
+                lengths = np.geomspace(1, max(_longest(angle, 1.6), 1), 24).astype(int) - 1 | 1
+                stages = (
+                    Stage(promise, angle, n) for n in np.unique(lengths[lengths > 1]).tolist()
+                )
+                self._options += map(prefix.then, stages)
+
+    def _measured(self, promise: Promise, depth: float) -> tuple[Prefix, Angle]:
+        """The best stages for a filter, and about the angle of what it passes behind them."""
+        # Amplified, a filter's cost goes as calls / √gain, whatever it will turn out to pass.
+        prefix = min(
+            (option for option in self._options if len(option) <= depth),
+            key=lambda option: option.calls(promise) / math.sqrt(option.gain),
+        )
+        angle, least = Angle(None), self.floor * prefix.gain / 4
+        while angle.high > _SCOUTED * angle.low and angle.masses[1] > least:
+            look(prefix.behind(self._trial), promise, angle, math.pi / 2 / angle.high)
+        self.mass = math.sin(angle.middle) ** 2 / prefix.gain
+        return prefix, angle
+
+    def best(self, cost: Cost, last: Promise, mass: float | None = None) -> Prefix:
+        """The cheapest stages before the ``last`` filter, which passes this ``mass``."""
+        if mass is not None:
+            self.mass = mass
+        elif len(self._options) > 1 and self.mass > self.floor / 4:
+            self._measured(replace(last, epsilon=0.1, leakage=0.1), self._depth)
+        return min(self._options, key=lambda option: cost(option, last, self.mass))
+
+    def confirmed(self, stages: Prefix, risks: Iterator[float]) -> Prefix | None:
+        """These stages with bounds that hold, or ``None`` if the mass is below the floor."""
+        prefix = Prefix()
+        for stage in stages:
+            angle = Angle(risks)
+            while angle.high > 1.4 * angle.low:
+                look(prefix.behind(self._trial), stage.promise, angle, 4 / angle.high)
+                if angle.masses[1] < prefix.floor(self.floor) * (1 - stage.promise.epsilon) ** 2:
+                    return None
+            if (length := min(stage.length, _longest(angle, 2.2))) >= 3:
+                prefix = prefix.then(replace(stage, angle=angle, length=length))
+        return prefix
+
+
+def _longest(angle: Angle, turn: float) -> int:
+    """The longest odd length within this whole ``turn``. Success is at π/2, and none at π."""
+    return int(turn / angle.middle) - 1 | 1
+
+
+def _wide_filters(band: Band, epsilon: float) -> list[Promise]:
+    (low, high), found = band.angles, []
+    for k in itertools.count():
+        if (edge := low + (high - low) * _NARROWEST * _RATIO**k) > _WIDEST:
+            break
+        share = max(_SHARE * epsilon / 2**k, MIN_EPSILON)
+        found.append(Promise(band.rare, math.sin(edge) ** 2 / band.rare - 1, share, _LEAKAGE))
+    return found[::-1]

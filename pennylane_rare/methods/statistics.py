@@ -18,9 +18,9 @@ def read_risk(confidence: float) -> float:
     return 1 - number("confidence", confidence, 0, 1)
 
 
-def risks(total: float) -> Iterator[float]:
+def risks(total: float, scale: int = 10) -> Iterator[float]:
     """A chance of error for each look at the data. All of them sum to ``total``."""
-    return (total * 10 / (k * (k + 1)) for k in itertools.count(10))
+    return (total * scale / (k * (k + 1)) for k in itertools.count(scale))
 
 
 def clopper_pearson(successes: int, shots: int, risk: float) -> tuple[float, float]:

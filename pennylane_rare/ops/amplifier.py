@@ -1,23 +1,27 @@
 """Preparation of the rare-event state."""
 
-from collections.abc import Hashable
+import copy
+from collections.abc import Hashable, Iterable
 
 import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires, WiresLike
 
-from ..arguments import integer, summed_probability
-from ..circuits.composite import Tally, undone
+from ..arguments import integer, sequence, summed_probability
+from ..circuits.composite import Composite, Tally, inverse, undone
 from ..circuits.sampler import Sampler, hidden_wires, lowered, read_sampler
 from ..circuits.zero_test import zero_phase
 from ..qsp.filter import ThresholdFilter
+from .encoding import AmplitudeBlockEncoding
 from .limits import require_expandable
-from .projector import FilterOperation, RareProjector
-from .registers import check_disjoint, read_flag, read_registers
+from .projector import FilterOperation, RareProjector, projector_tally
+from .registers import check_disjoint, plain_label, read_flag, read_registers
 from .schedule import MAX_ROUNDS, Schedule
 
 _MIN_MASS = 1e-13  # a fixed-point schedule for it stays below MAX_ROUNDS
+
+Stages = tuple[tuple[ThresholdFilter, int], ...]
 
 
 class RareAmplifier(FilterOperation):
@@ -27,22 +31,30 @@ class RareAmplifier(FilterOperation):
     its probability without amplification is sin²θ, then k plain rounds make it sin²((2k+1)θ), and
     apply 2k + 1 projectors. Give exactly one of ``rounds``, ``rare_mass`` and ``min_rare_mass``.
 
+    With ``stages``, wider and cheaper filters are amplified first, each as the input of the next,
+    and f is the product of all filters. `tuned_amplifier` chooses them.
+
     Args:
         sampler: U with U|0⟩ = Σ √P(x) |x⟩, which decides what is rare.
         threshold: Δ, or a `ThresholdFilter`. With a mass and a plain Δ, the mass sets the leakage.
         wires: The event register, most significant bit first.
         flag_wire: The wire on which 0 means success.
-        work_wires: As for `RareProjector`. One wire more is used if given, and brings the
-            reflection of each round from a quadratic to a linear number of gates.
+        work_wires: As for `RareProjector`, and one for each of ``stages``. One wire more is used if
+            given, and brings the reflection of each round from a quadratic to a linear number of
+            gates.
         source: The circuit that prepares Σ √Q(x) |x⟩; by default the sampler.
         rounds: The number of plain Grover rounds.
         rare_mass: The source's mass on rare events, if known: success near 1, with no overshoot.
         min_rare_mass: A lower bound on that mass: success is at least 0.99 for any mass above it.
         encoding: ``"direct"`` or ``"hermitian"``.
+        stages: A `ThresholdFilter` and its plain rounds for each earlier stage, from the first.
+            They go with ``rounds``.
 
     Attributes:
-        filter: The `ThresholdFilter`.
+        filter: The last `ThresholdFilter`.
         work_wires: The work wires in use.
+        pilot_calls: What `tuned_amplifier` paid to choose this operation, or else ``None``.
+        success_probability: Its estimate of how often the flag is 0, or else ``None``.
 
     Raises:
         ValueError: If not exactly one schedule is given, or as `RareProjector` does.
@@ -55,6 +67,9 @@ class RareAmplifier(FilterOperation):
     >>> circuit()[:4].round(1)
     array([0. , 0. , 0.7, 0.3])
     """
+
+    pilot_calls: int | None = None
+    success_probability: float | None = None
 
     def __init__(
         self,
@@ -69,29 +84,55 @@ class RareAmplifier(FilterOperation):
         rare_mass: float | None = None,
         min_rare_mass: float | None = None,
         encoding: str = "direct",
+        stages: Iterable[tuple[ThresholdFilter, int]] = (),
     ) -> None:
         goal, amount = _read_goal(rounds=rounds, rare_mass=rare_mass, min_rare_mass=min_rare_mass)
+        earlier = _read_stages(stages, goal)
         if not isinstance(threshold, ThresholdFilter):
             leakage = None if goal == "rounds" else leakage_for(amount)
             threshold = ThresholdFilter(threshold, leakage=leakage)
         flag = read_flag(flag_wire)
         registers = read_registers(sampler, wires, work_wires, encoding, flag)
         events, work = registers["event_wires"], registers["work_wires"]
-        spare = Wires([] if work_wires is None else Wires(work_wires)[len(work) : len(work) + 1])
+        marks, spare = _further_wires(work_wires, work, len(earlier), flag)
         prepare = None if source is None else read_sampler(source, events, "source")
         hidden = hidden_wires(registers["sampler"] if prepare is None else prepare, events)
         check_disjoint(
-            {"flag_wire": flag, "work_wires": work + spare, "the source's hidden wires": hidden}
+            {"flag_wire": flag, "work_wires": work + marks + spare}
+            | {"the source's hidden wires": hidden, "wires": events}
         )
         super().__init__(
-            events + hidden + flag + work + spare,
+            events + hidden + flag + work + marks + spare,
             **registers,
             filter=threshold,
             flag=flag,
             source=prepare,
             spare=spare,
             goal=(goal, amount),
+            stages=earlier,
+            stage_flags=marks,
         )
+
+    @property
+    def stages(self) -> Stages:
+        """The filter and the rounds of each stage before the last."""
+        return self.hyperparameters["stages"]
+
+    @property
+    def work_wires(self) -> Wires:
+        """The work wires in use, the earlier stages' flags last. They must start in |0⟩."""
+        return super().work_wires + self.hyperparameters["stage_flags"]
+
+    @property
+    def previous(self) -> "RareAmplifier | None":
+        """The amplifier of the earlier stages, if there are any. @private"""
+        if not self.stages:
+            return None
+        (*stages, (filter_, rounds)), marks = self.stages, self.hyperparameters["stage_flags"]
+        own = {"filter": filter_, "goal": ("rounds", rounds), "stages": tuple(stages)}
+        own |= {"flag": marks[-1:], "stage_flags": marks[:-1]}
+        wires = Wires([wire for wire in self.wires if wire != self.flag_wire])
+        return self._build(wires, self.hyperparameters | own)
 
     @property
     def source(self) -> Operator:
@@ -120,7 +161,9 @@ class RareAmplifier(FilterOperation):
     def sampler_calls(self) -> int:
         """Calls of U or U† in one application. A source that is another circuit adds none."""
         source, calls = self.source, RareProjector.within(self).sampler_calls
-        if source is self.sampler or source == self.sampler:
+        if previous := self.previous:
+            calls += previous.sampler_calls
+        elif source is self.sampler or source == self.sampler:
             calls += 1
         elif isinstance(source, RareAmplifier) and source.sampler == self.sampler:
             calls += source.sampler_calls
@@ -130,9 +173,20 @@ class RareAmplifier(FilterOperation):
         spare = self.hyperparameters["spare"]
         return zero_phase(phase, Wires([wire for wire in self.wires if wire not in spare]), spare)
 
+    def _input(self) -> list:
+        return [self.previous] if self.stages else lowered(self.source)
+
+    def _projector(self) -> "RareProjector | _Sequel":
+        projector = RareProjector.within(self)
+        if not self.stages:
+            return projector
+        before = self.hyperparameters["stage_flags"][-1:]
+        return _Sequel(before + projector.wires, projector=projector)
+
     def _gates(self) -> list[Operator]:
         require_expandable(self)
-        projector, prepare = RareProjector.within(self).frozen(), lowered(self.source)
+        projector, prepare = self._projector().frozen(), self._input()
+        prepare = [prepare[0].frozen()] if self.stages else prepare
         undo = undone(prepare)
         gates = [*prepare, projector]
         for oracle, reflection in zip(*self.schedule.phases(), strict=True):
@@ -141,22 +195,44 @@ class RareAmplifier(FilterOperation):
         return gates
 
     def tally(self) -> Tally:
-        return self.tally_for([(RareProjector.within(self), 1)], self.rounds)
+        return self.tally_for([*(filter_.degree for filter_, _ in self.stages), self.filter.degree])
 
     @QueuingManager.stop_recording()
-    def tally_for(self, projector: Tally, rounds: int) -> Tally:
-        """What this amplifier would be made of with another projector and round count.
+    def tally_for(self, degrees: list[int]) -> Tally:
+        """What this amplifier would be made of if its stages had these degrees.
 
         @private
         """
-        prepare = lowered(self.source)
-        each_round = [qml.PhaseShift(1.0, self.flag_wire), *self._reflection(1.0)]
-        each_round += undone(prepare)
+        flag, previous, rounds = self.hyperparameters["flag"], self.previous, self.rounds
+        each_round = [qml.PhaseShift(1.0, flag), *self._reflection(1.0)]
+        before = self.hyperparameters["stage_flags"][-1:]
+        projector = projector_tally(AmplitudeBlockEncoding.within(self), flag, degrees[-1], before)
+        if previous is None:
+            prepare = [(gate, 1) for gate in lowered(self.source)]
+        else:
+            prepare = list(previous.tally_for(degrees[:-1]))
+            projector = [*projector, (qml.X(before), 2), (qml.CNOT(before + flag), 1)]
         return [
             *((gate, (2 * rounds + 1) * times) for gate, times in projector),
-            *((gate, rounds + 1) for gate in prepare),
+            *((gate, (rounds + 1) * times) for gate, times in prepare),
+            *((inverse(gate), rounds * times) for gate, times in prepare),
             *((gate, rounds) for gate in each_round),
         ]
+
+
+class _Sequel(Composite):
+    """The projector where the first wire is 0, and else a failure. It is its own inverse.
+
+    So each stage's flag tells of all stages so far, and all of them can share their work wires.
+    """
+
+    def _gates(self) -> list[Operator]:
+        before, projector = self.wires[:1], self.hyperparameters["projector"]
+        failure = qml.CNOT(before + projector.hyperparameters["flag"])
+        return [qml.X(before), *projector.controlled_gates(before), qml.X(before), failure]
+
+    def adjoint(self) -> "_Sequel":
+        return copy.copy(self).queue()
 
 
 def leakage_for(mass: float) -> float:
@@ -175,3 +251,30 @@ def _read_goal(**options: float | None) -> tuple[str, float]:
     if name == "rounds":
         return name, integer(name, value, 0, MAX_ROUNDS)
     return name, summed_probability(name, value, _MIN_MASS)
+
+
+def _read_stages(stages: Iterable, goal: str) -> Stages:
+    found = []
+    for stage in sequence("stages", stages):
+        pair = isinstance(stage, tuple | list) and len(stage) == 2
+        if not pair or not isinstance(stage[0], ThresholdFilter):
+            raise TypeError(f"stages must be pairs of a ThresholdFilter and rounds, not {stage!r}.")
+        found.append((stage[0], integer("A stage's rounds", stage[1], 0, MAX_ROUNDS)))
+    if found and goal != "rounds":
+        raise ValueError(
+            f"stages go with rounds, not with {goal}, which does not say what each stage passes. "
+            "Give rounds, or let tuned_amplifier choose them."
+        )
+    return tuple(found)
+
+
+def _further_wires(given: WiresLike | None, used: Wires, stages: int, flag: Wires) -> list[Wires]:
+    """The earlier stages' flags, and the spare wire."""
+    if given is None:
+        return [Wires([f"stage{k}({plain_label(flag[0])!r})" for k in range(stages)]), Wires([])]
+    if len(rest := Wires(given)[len(used) :]) < stages:
+        raise ValueError(
+            f"work_wires must hold {len(used) + stages} wires, one of them for each of {stages} "
+            f"stages, not {len(used + rest)}. Leave it out to have them made."
+        )
+    return [rest[:stages], rest[stages : stages + 1]]

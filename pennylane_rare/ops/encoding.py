@@ -57,7 +57,7 @@ class AmplitudeBlockEncoding(SamplerOperation):
         """The encoding that another operation uses. @private"""
         names = ("sampler", "event_wires", "work_wires", "encoding")
         settings = {name: op.hyperparameters[name] for name in names}
-        return cls._build(op.event_wires + op.work_wires, settings)
+        return cls._build(op.event_wires + settings["work_wires"], settings)
 
     @property
     def sampler_calls(self) -> int:

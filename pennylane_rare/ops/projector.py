@@ -88,7 +88,7 @@ class RareProjector(FilterOperation, Conjugation):
         """The projector that another operation uses. @private"""
         names = ("sampler", "event_wires", "work_wires", "encoding", "filter", "flag")
         settings = {name: op.hyperparameters[name] for name in names}
-        return cls._build(op.event_wires + settings["flag"] + op.work_wires, settings)
+        return cls._build(op.event_wires + settings["flag"] + settings["work_wires"], settings)
 
     @property
     def sampler_calls(self) -> int:
@@ -111,15 +111,20 @@ class RareProjector(FilterOperation, Conjugation):
 
 
 @QueuingManager.stop_recording()
-def projector_tally(encoding: AmplitudeBlockEncoding, flag: Wires, degree: int) -> Tally:
+def projector_tally(
+    encoding: AmplitudeBlockEncoding, flag: Wires, degree: int, control: Wires | None = None
+) -> Tally:
     """What a projector of this degree is made of, without its phases."""
     before, after = projector_tests(encoding, flag)
+    turn, sign = qml.RZ(1.0, flag), qml.Z(flag)
+    if control:
+        turn, sign = qml.ctrl(turn, control), qml.ctrl(sign, control)
     return [
         (encoding, degree // 2),
         (qml.adjoint(encoding), degree // 2),
         (before, degree + 2),
         (after, degree),
-        (qml.RZ(1.0, flag), degree + 1),
+        (turn, degree + 1),
         (qml.H(flag), 2),
-        (qml.Z(flag), 1),
+        (sign, 1),
     ]

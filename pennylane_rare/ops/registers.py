@@ -62,7 +62,7 @@ def read_registers(
     hidden = hidden_wires(circuit, events)
     needed = len(events) + len(hidden) + 2 * (encoding == "hermitian")
     if work_wires is None:
-        owner = repr(_plain(flag[0])) if flag else f"encoding {_plain(events[0])!r}"
+        owner = repr(plain_label(flag[0])) if flag else f"encoding {plain_label(events[0])!r}"
         work_wires = [f"work{k}({owner})" for k in range(needed)]
     work = read_wires(work_wires, "work_wires")
     check_disjoint(
@@ -85,7 +85,8 @@ def read_registers(
     }
 
 
-def _plain(label: Hashable) -> Hashable:
+def plain_label(label: Hashable) -> Hashable:
+    """The label as it is written within the labels that are derived from it."""
     return label.item() if isinstance(label, np.generic) else label
 
 

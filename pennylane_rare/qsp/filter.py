@@ -208,7 +208,7 @@ def _rounded_up(error: float) -> float:
     return float(error * (1 + 1e-6) + 1e-13)
 
 
-@lru_cache(maxsize=24)
+@lru_cache(maxsize=48)
 def _design(promise: Promise, budget: int | None) -> _Design:
     if promise.band is None:
         return _Design(np.ones(1), promise)

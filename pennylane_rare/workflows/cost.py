@@ -29,8 +29,8 @@ class Cost(Result):
         shots: The samples that are asked for.
         rare_mass: The rare mass that the figures assume.
         wires: The width of the largest circuit that `sample` runs.
-        degree: Its filter's degree.
-        rounds: Its rounds of amplification.
+        degree: Its filter's degree, in the last stage.
+        rounds: Its rounds of amplification, in the last stage.
         circuit_calls: Its calls of sampler and source.
         cnot_count: Its CNOTs, apart from those within Toffolis.
         toffoli_count: Its Toffolis.
@@ -86,6 +86,7 @@ def estimate_cost(
     tolerance: float = 0.01,
     rare_mass: float | None = None,
     method: str = "auto",
+    staged: bool = False,
 ) -> Cost:
     """What `sample` and `classical_sample` would cost, without expanding or running a circuit.
 
@@ -104,7 +105,10 @@ def estimate_cost(
     (61, True)
     """
     shots = integer("shots", shots, 1, _MAX_SHOTS)
-    forecaster = forecaster_for(model, threshold, source, margin, tolerance, rare_mass, method)
+    method = read_method(method, staged)
+    forecaster = forecaster_for(
+        model, threshold, source, margin, tolerance, rare_mass, method, staged
+    )
     calls, circuit = forecaster.rehearsed(shots)
     gates, mass = circuit.gates, forecaster.rare_mass()
     per_rotation = math.ceil(3 * math.log2(max(gates["rotation"], 1) / tolerance))
@@ -138,10 +142,12 @@ def forecaster_for(
     tolerance: float,
     rare_mass: float | None,
     method: str,
+    staged: bool = False,
 ) -> Forecaster:
     """The forecaster for a user's arguments."""
-    method, tolerance = read_method(method), read_tolerance(tolerance)
-    found = Forecaster(Problem.of(model, source), threshold, margin, tolerance, rare_mass, method)
+    method, tolerance = read_method(method, staged), read_tolerance(tolerance)
+    problem = Problem.of(model, source)
+    found = Forecaster(problem, threshold, margin, tolerance, rare_mass, method, staged)
     if (mass := found.rare_mass()) < MIN_MASS:
         raise NoRareEventsError(
             f"No rare events: those with P ≤ {threshold:g} hold a mass of {mass:.2g}, below "

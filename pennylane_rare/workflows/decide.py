@@ -13,8 +13,8 @@ from ..execution.problem import Problem
 from ..execution.runner import DeviceLike, Runner, Seed
 from ..methods.band import Band
 from ..methods.bounds import bound_mass
-from ..methods.choice import amplified_calls, read_method
-from ..methods.estimation import exceeds
+from ..methods.choice import depth_for, read_method
+from ..methods.estimation import Estimation
 from ..methods.sieve import PLANS, Outrun
 from ..methods.statistics import read_risk
 from ..models.model import Model
@@ -56,6 +56,7 @@ def decide(
     device: DeviceLike = None,
     seed: Seed = None,
     method: str = "auto",
+    staged: bool = False,
 ) -> Decision:
     """Tell a rare mass ≥ ``p1`` from one ≤ ``p2``.
 
@@ -70,21 +71,19 @@ def decide(
     >>> rare.decide(rare.Distribution([97, 2, 1]), 0.05, p1=0.02, p2=0.01, seed=1).possible
     True
     """
-    (p1, p2), risk, method = _masses(p1, p2), read_risk(confidence), read_method(method)
-    gap = number("√p1 − √p2", math.sqrt(p1) - math.sqrt(p2), 1e-6, 1, "[]")
-    band, box = (
-        Band.checked(threshold, margin),
-        Box(Problem.of(model, source), Runner(device, seed)),
-    )
+    (p1, p2), risk, method = _masses(p1, p2), read_risk(confidence), read_method(method, staged)
+    gap = number("√p1 − √p2", math.sqrt(p1) - math.sqrt(p2), 1e-6, 1, "[]") / math.sqrt(p1)
+    band = Band.checked(threshold, margin)
+    box = Box(Problem.of(model, source), Runner(device, seed))
+    estimation = Estimation(box, band, 2 * gap, gap / 10, p1, depth_for(box, method, staged))
     if method != "amplify":
-        calls = amplified_calls(box, band, p1, error=2 * gap / math.sqrt(p1))
-        rival = (lambda _: calls) if method == "auto" else None
+        rival = (lambda _, calls: estimation.beats(p1, calls)) if method == "auto" else None
         try:
             low, _ = bound_mass(box, band, PLANS[method], risk, partial(_settles, p1, p2), rival)
             return Decision(low > p2, confidence, box.calls, "sieve")
         except Outrun as outrun:
             risk = outrun.risk
-    return Decision(exceeds(box, threshold, margin, p1, p2, risk), confidence, box.calls, "amplify")
+    return Decision(estimation.exceeds(margin, p1, p2, risk), confidence, box.calls, "amplify")
 
 
 @QueuingManager.stop_recording()

@@ -1,7 +1,6 @@
 """The rare mass, with an interval."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 from pennylane.queuing import QueuingManager
@@ -12,8 +11,8 @@ from ..execution.problem import Problem
 from ..execution.runner import DeviceLike, Runner, Seed
 from ..methods.band import Band
 from ..methods.bounds import bound_mass
-from ..methods.choice import amplified_calls, read_method
-from ..methods.estimation import estimate
+from ..methods.choice import depth_for, read_method
+from ..methods.estimation import Estimation
 from ..methods.sieve import PLANS, Outrun
 from ..methods.statistics import read_risk
 from ..models.model import Model
@@ -56,6 +55,7 @@ def estimate_rare_mass(
     seed: Seed = None,
     min_rare_mass: float | None = None,
     method: str = "auto",
+    staged: bool = False,
 ) -> MassEstimate:
     """Estimate the source's mass on events with P(x) ≤ ``threshold``, with no prior guess.
 
@@ -72,7 +72,8 @@ def estimate_rare_mass(
     True
     """
     rtol = number("rtol", rtol, 1e-5, 1, "[)")
-    band, method, risk = Band.checked(threshold, margin), read_method(method), read_risk(confidence)
+    band, risk = Band.checked(threshold, margin), read_risk(confidence)
+    method = read_method(method, staged)
     box = Box(Problem.of(model, source), Runner(device, seed))
     floor = box.runner.floor(band.rare, min_rare_mass)
 
@@ -84,10 +85,11 @@ def estimate_rare_mass(
             return MassEstimate(0.0, (0.0, floor), confidence, box.calls, method)
         return MassEstimate((low + high) / 2, (low, high), confidence, box.calls, method)
 
+    estimation = Estimation(box, band, rtol, rtol / 8, floor, depth_for(box, method, staged))
     if method != "amplify":
-        rival = partial(amplified_calls, box, band, error=rtol) if method == "auto" else None
+        rival = estimation.beats if method == "auto" else None
         try:
             return result(*bound_mass(box, band, PLANS[method], risk, enough, rival), "sieve")
         except Outrun as outrun:
             risk = outrun.risk
-    return result(*estimate(box, threshold, margin, rtol, risk, floor), "amplify")
+    return result(*estimation.bounds(margin, risk), "amplify")

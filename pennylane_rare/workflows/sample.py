@@ -11,7 +11,7 @@ from ..execution.problem import Problem
 from ..execution.runner import DeviceLike, Runner, Seed, read_shots
 from ..methods.amplification import amplify, budget, read_tolerance
 from ..methods.band import Band
-from ..methods.choice import amplified_calls, read_method
+from ..methods.choice import depth_for, finds_sooner, read_method
 from ..methods.sieve import PLANS, Outrun
 from ..methods.sifting import sift
 from ..models.model import Model
@@ -50,8 +50,8 @@ def sample(
         seed: Seeds a device given by name. A device object keeps its own seed.
         min_rare_mass: Where the search gives up: by default min(1e-9, Δ/1000) on ``rare.qubit``,
             and Δ/100 on devices that run the gates.
-        staged: Amplify a cheap, wide filter first. For the same promise this takes fewer calls
-            where the rare mass is small, and half as many wires again. It implies ``"amplify"``.
+        staged: Amplify, with wider and cheaper filters first, as `tuned_amplifier` does. For the
+            same promise this takes fewer calls than ``"amplify"``, and a wire for each stage.
         method: ``"sieve"`` draws events and tests each new one. ``"auto"`` does too, but takes
             plain draws wherever their counts are cheaper than tests. ``"amplify"`` is the paper's.
 
@@ -68,12 +68,13 @@ def sample(
     floor = box.runner.floor(band.rare, min_rare_mass)
     if method != "amplify":
         try:
-            rival = partial(amplified_calls, box, band)
+            rival = partial(finds_sooner, box, band)
             codes = sift(box, band, PLANS[method], shots, tolerance, floor, rival)
             return samples_of(box, codes, band, floor, "sieve")
         except Outrun as outrun:
             tolerance = outrun.risk
-    codes = amplify(box, *budget(threshold, margin, tolerance), shots, floor, staged)
+    accuracy, risk = budget(threshold, margin, tolerance)
+    codes = amplify(box.amplified, accuracy, risk, shots, floor, depth_for(box, method, staged))
     return samples_of(box, codes, band, floor, "amplify")
 
 

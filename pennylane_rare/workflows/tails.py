@@ -17,17 +17,15 @@ from ..execution.box import Box
 from ..execution.job import Job
 from ..execution.problem import Problem
 from ..execution.runner import DeviceLike, Runner, Seed, calls_of, read_shots
-from ..methods.amplification import read_tolerance
+from ..methods.amplification import read_tolerance, sharpened, tune
 from ..methods.angle import cheapest_length
-from ..methods.search import Accuracy, look, search
+from ..methods.search import Accuracy
 from ..methods.statistics import clopper_pearson, read_risk, risks
 from ..models.alignment import Alignment
 from ..models.model import Model
 from ..ops import RareAmplifier
 from ..ops.registers import MAX_CHECKED_WIRES, check_disjoint
 from .results import Result, estimate_table
-
-_BEST_ANGLE = 1.39325  # tan x = 4x: a failure on one side wastes the other side too
 
 
 @dataclass(frozen=True)
@@ -89,6 +87,7 @@ def compare_tails(
     device: DeviceLike = None,
     seed: Seed = None,
     min_rare_mass: float | None = None,
+    staged: bool = True,
 ) -> Comparison:
     """Estimate the overlap of two rare-event states, with events matched by label.
 
@@ -101,7 +100,9 @@ def compare_tails(
         shots: The number of SWAP tests in which both preparations succeed.
         threshold_b: Δ for the second model.
         confidence: The least chance that the interval holds.
-        tolerance: The most that the filters may move the overlap. The rest is as for `sample`.
+        tolerance: The most that the filters may move the overlap.
+        staged: Prepare each state as `tuned_amplifier` does, and not by the paper's one filter.
+            The rest is as for `sample`.
 
     Raises:
         NoRareEventsError: If either tail is empty.
@@ -124,10 +125,12 @@ def compare_tails(
         Wires([f"padding {p.name}{k}" for k in range(alignment.num_wires - len(p.wires))]) + p.wires
         for p in problems
     )
-    looks = risks(risk / 10)
+    looks, boxes = risks(risk / 10), [Box(problem, runner) for problem in problems]
+    width = sum(box.width - len(box.problem.wires) + alignment.num_wires for box in boxes) + 1
+    depth = runner.spare(width) / 2 if staged else 0
     (a, rate_a), (b, rate_b) = (
-        _amplifier(problem, accuracy, runner, min_rare_mass, looks, shots)
-        for problem, accuracy in zip(problems, accuracies, strict=True)
+        _amplifier(box, accuracy, min_rare_mass, looks, shots, depth)
+        for box, accuracy in zip(boxes, accuracies, strict=True)
     )
     ops = [a, b, *alignment.relabelling(second), *swap_test(first, second, "test")]
     outcomes = np.empty(0, int)
@@ -154,25 +157,21 @@ def _turned(overlap: float, angle: float) -> float:
 
 
 def _amplifier(
-    problem: Problem,
+    box: Box,
     accuracy: Accuracy,
-    runner: Runner,
     min_rare_mass: float | None,
     looks: Iterator[float],
     shots: int,
+    depth: float,
 ) -> tuple[RareAmplifier, float]:
     """One side's amplifier, and about how often it succeeds."""
-    name = f"model_{problem.name}"
-    _warn_if_not_positive(problem, name)
-    floor, trial = runner.floor(accuracy.threshold, min_rare_mass), Box(problem, runner).amplified
-    found = search(trial, accuracy, floor, looks, shots)
-    if found is None:
-        raise nothing_rare(accuracy.threshold, floor, runner.sampler_calls, f" in {name}")
-    angle = found.angle
-    while angle.high > 1.5 * angle.low:
-        look(trial, found.promise, angle, math.pi / angle.high)
-    length = cheapest_length(angle.middle, best=_BEST_ANGLE)
-    return problem.amplifier(found.promise, length), math.sin(length * angle.middle) ** 2
+    name, floor = f"model_{box.problem.name}", box.runner.floor(accuracy.threshold, min_rare_mass)
+    _warn_if_not_positive(box.problem, name)
+    if (tuned := tune(box.amplified, accuracy, floor, looks, shots, depth, together=2)) is None:
+        raise nothing_rare(accuracy.threshold, floor, box.calls, f" in {name}")
+    (prefix, found), angle = tuned, sharpened(box.amplified, *tuned, 1.4)
+    length = cheapest_length(angle, together=2)
+    return box.problem.amplifier(found.promise, length, prefix.steps), math.sin(length * angle) ** 2
 
 
 def _warn_if_not_positive(problem: Problem, name: str) -> None:

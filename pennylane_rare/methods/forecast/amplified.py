@@ -3,29 +3,32 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from operator import attrgetter
 
 import numpy as np
 
+from ...execution.problem import Steps
 from ...execution.runner import smallest_mass
 from ...qsp.filter import Promise, ThresholdFilter
-from ..amplification import budget, collect
+from ..amplification import budget, collect, tune
 from ..angle import cheapest_length
 from ..band import Band
-from ..search import search
+from ..stages import circuit_calls, gain
 from ..statistics import risks
 from .spectrum import Spectrum
 
 _REHEARSED = 10_000  # further shots all cost the same
+_WIDE = 1.0  # a margin
+_STAND_IN = 0.12  # the angle at which the small filter stops
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """The calls of `sample`, and the circuit that it settles on."""
+    """The calls of `sample`, and the stages of the circuit that it settles on."""
 
     calls: int
-    promise: Promise
-    length: int
+    steps: Steps
 
 
 def amplify_calls(
@@ -34,35 +37,54 @@ def amplify_calls(
     margin: float,
     shots: int,
     tolerance: float,
+    depth: float,
     degree: Callable[[Promise], float] = attrgetter("degree"),
 ) -> Forecast:
     """What `amplify` would spend."""
     calls = 0.0
-    angles: dict[Promise, float] = {}
 
-    def trial(promise: Promise, length: int, count: int) -> np.ndarray:
+    @cache
+    def passed(promises: tuple[Promise, ...]) -> np.ndarray:
+        before = passed(promises[:-1]) if promises[1:] else spectrum.masses
+        return before * _response(promises[-1], spectrum.chances)
+
+    def angle_of(promise: Promise, stages: Steps) -> float:
+        mass = passed((*(each for each, _ in stages), promise)).sum()
+        for k, (each, length) in enumerate(stages):
+            mass *= gain(length, angle_of(each, stages[:k]))
+        return math.asin(math.sqrt(min(mass, 1)))
+
+    def trial(promise: Promise, length: int, count: int, stages: Steps = ()) -> np.ndarray:
         nonlocal calls
-        calls += count * length * (degree(promise) + 1)
-        if promise not in angles:
-            mass = spectrum.masses @ _response(promise, spectrum.chances)
-            angles[promise] = math.asin(math.sqrt(min(mass, 1)))
-        return np.empty(round(count * math.sin(length * angles[promise]) ** 2))
+        calls += count * circuit_calls((*stages, (promise, length)), degree)
+        return np.empty(round(count * math.sin(length * angle_of(promise, stages)) ** 2))
 
     accuracy, risk = budget(band.rare, margin, tolerance)
     floor = min(smallest_mass(band.rare, None), spectrum.rare_mass(band) / 2)
-    found = search(trial, accuracy, floor, risks(risk), shots)
-    assert found is not None, "the floor is below the mass"
-    collect(trial, found, min(shots, _REHEARSED))
-    length = cheapest_length(angle := angles[found.promise])
-    each = length * (degree(found.promise) + 1) / math.sin(length * angle) ** 2
-    return Forecast(round(calls + max(shots - _REHEARSED, 0) * each), found.promise, length)
+    tuned = tune(trial, accuracy, floor, risks(risk), shots, depth)
+    assert tuned is not None, "the floor is below the mass"
+    prefix, found = tuned
+    collect(prefix.behind(trial), found, min(shots, _REHEARSED))
+    length = cheapest_length(angle := angle_of(found.promise, prefix.steps))
+    steps = (*prefix.steps, (found.promise, length))
+    each = circuit_calls(steps, degree) / math.sin(length * angle) ** 2
+    return Forecast(round(calls + max(shots - _REHEARSED, 0) * each), steps)
 
 
 def _response(promise: Promise, chances: np.ndarray) -> np.ndarray:
-    """f². Its shape hardly depends on the band, so a small filter stands in."""
+    """f². Its shape hardly depends on where the band lies, so a small filter stands in."""
     if promise.band is None:
         return np.ones(len(chances))
-    small = ThresholdFilter(0.01, margin=0.5, epsilon=promise.epsilon, leakage=promise.leakage)
+    errors: dict = {"epsilon": promise.epsilon, "leakage": promise.leakage}
+    if promise.margin > _WIDE:
+        # What leaks through an earlier stage matters, so the stand-in's stop band is used too.
+        scale = max(_STAND_IN / promise.band.high, 1)
+        margin = float(f"{(promise.band.high / promise.band.low) ** 2 - 1:.2g}")
+        threshold = round(math.sin(scale * promise.band.high) ** 2, 3) / (1 + margin)
+        small = ThresholdFilter(threshold, margin=margin, **errors)
+        angles = scale * np.arcsin(np.sqrt(chances))
+        return small(np.sin(angles)) ** 2 * (angles <= np.pi / 2)
+    small = ThresholdFilter(0.01, margin=0.5, **errors)
     heights = (np.sqrt(chances / promise.threshold) - 1) / (math.sqrt(1 + promise.margin) - 1)
     inside = small(0.1 + (math.sqrt(0.015) - 0.1) * heights.clip(0, 1)) ** 2
     return np.select([heights <= 0, heights < 1], [1 - promise.epsilon, inside], 0)

@@ -1,29 +1,26 @@
 """The forecasts for one problem, at any number of shots and at any threshold."""
 
+import math
 from collections import Counter
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 from pennylane.queuing import QueuingManager
-from pennylane.wires import Wires
 
 from ...arguments import number, summed_probability
 from ...circuits.counts import count_gates
 from ...execution.box import Box, Draws
-from ...execution.problem import Problem
+from ...execution.problem import ANY_FILTER, Problem
 from ...execution.runner import Runner
 from ...models.labels import from_bits
-from ...ops import AmplitudeBlockEncoding
-from ...ops.projector import projector_tally
-from ...qsp.filter import Promise
 from ..angle import cheapest_length
 from ..band import MIN_THRESHOLD, Band
 from ..sieve import PLANS
+from ..stages import circuit_calls
 from .amplified import amplify_calls
 from .sieved import Sifting, rehearse, sieve_calls
 from .spectrum import MIN_MASS, Spectrum
-
-_ANY_FILTER = Promise(0.5, 0.5, 0.1, 0.1)
 
 
 class Outline(NamedTuple):
@@ -47,10 +44,12 @@ class Forecaster:
         tolerance: float,
         rare_mass: float | None,
         method: str,
+        staged: bool,
     ) -> None:
         self._threshold = number("threshold", threshold, MIN_THRESHOLD, 1, "[)")
         self._problem, self._margin, self._tolerance = problem, margin, tolerance
         self._method, self._scale, self._mass = method, 1.0, rare_mass
+        self._depth = math.inf if staged else 0
         self._spectra: dict[Band, Spectrum] = {}
         if rare_mass is not None:
             self._mass = summed_probability("rare_mass", rare_mass, MIN_MASS)
@@ -95,6 +94,7 @@ class Forecaster:
             self._margin,
             shots,
             self._tolerance,
+            self._depth,
             lambda p: self._scale * p.rough_degree,
         ).calls
 
@@ -104,14 +104,14 @@ class Forecaster:
         return self._amplified(shots) if self._method == "amplify" else self._sieved(shots)
 
     def _amplified(self, shots: int) -> tuple[int, Outline]:
-        forecast = amplify_calls(*self._at(None), self._margin, shots, self._tolerance)
-        degree, rounds = forecast.promise.degree, forecast.length // 2
-        self._scale = degree / forecast.promise.rough_degree if degree else 1
-        op = self._problem.amplifier(_ANY_FILTER, 1)
-        encoding, flag = AmplitudeBlockEncoding.within(op), Wires([op.flag_wire])
-        gates = count_gates(op.tally_for(projector_tally(encoding, flag, degree), rounds))
-        calls = forecast.length * (degree + 1)
-        return forecast.calls, Outline(len(op.wires), degree, rounds, calls, gates)
+        forecast = amplify_calls(*self._at(None), self._margin, shots, self._tolerance, self._depth)
+        promise, length = forecast.steps[-1]
+        self._scale = promise.degree / promise.rough_degree if promise.degree else 1
+        earlier = tuple((ANY_FILTER, times) for _, times in forecast.steps[:-1])
+        op = self._problem.amplifier(ANY_FILTER, length, earlier)
+        gates = count_gates(op.tally_for([each.degree for each, _ in forecast.steps]))
+        calls = round(circuit_calls(forecast.steps, attrgetter("degree")))
+        return forecast.calls, Outline(len(op.wires), promise.degree, length // 2, calls, gates)
 
     def _sieved(self, shots: int) -> tuple[int, Outline]:
         box, band = Box(self._problem, Runner(None, 0)), self._at(None)[1]

@@ -101,9 +101,9 @@ def _sifting(
         calls = needed @ np.hypot(np.maximum(draws, free), free / math.sqrt(shots) / 2)
         return Sifting(calls + plain - free, 0, 1, angles, 0 * angles, (0, 0))
 
-    keep, drop = ladder.levels(0.7 * (others.sum() + ours.sum() / 3), 0.7 * (ours.sum() - 1))
+    keep, drop = ladder.levels(0.7 * (others.sum() + ours.sum() / 3), 0.7 * max(ours.sum() - 1, 0))
     # Some tests are begun on events that turn out to stand after the last sample.
-    tests = events * expected_calls(band, angles, keep, drop) * (1.03 + 0.15 * shots**-0.25)
+    tests = events * expected_calls(band, angles, keep, drop) * (0.97 + 0.1 * shots**-0.25)
     heavy = np.argsort(-weights)
     listed = np.diff(np.minimum(np.cumsum(others[heavy]), MAX_KNOWN), prepend=0)
     unknown = min(max(1 - listed @ weights[heavy], mass), 1)

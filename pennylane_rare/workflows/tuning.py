@@ -1,0 +1,82 @@
+"""An amplifier for the user's own circuit, tuned from pilot shots."""
+
+import math
+from collections.abc import Hashable
+
+from pennylane.queuing import QueuingManager
+from pennylane.wires import WiresLike
+
+from ..circuits.sampler import read_wires
+from ..errors import nothing_rare
+from ..execution.box import Box
+from ..execution.problem import ANY_FILTER, Problem
+from ..execution.runner import DeviceLike, Runner, Seed
+from ..methods.amplification import budget, read_tolerance, sharpened, tune
+from ..methods.angle import cheapest_length
+from ..methods.statistics import risks
+from ..models.model import Model
+from ..ops import RareAmplifier
+
+_USES = 1000  # the shots that the pilots are balanced against
+_SHARPNESS = 1.2  # of the last angle's bounds, which puts the success probability within about 0.03
+
+
+@QueuingManager.stop_recording()
+def tuned_amplifier(
+    model: Model,
+    threshold: float,
+    wires: WiresLike,
+    flag_wire: Hashable,
+    work_wires: WiresLike | None = None,
+    *,
+    source: Model | None = None,
+    margin: float = 0.5,
+    tolerance: float = 0.01,
+    device: DeviceLike = None,
+    seed: Seed = None,
+    min_rare_mass: float | None = None,
+) -> RareAmplifier:
+    """A `RareAmplifier` whose stages and rounds are chosen from pilot shots alone.
+
+    Where its flag is 0, the events are within ``tolerance`` + ζ of the source conditioned on the
+    rare set, as for `sample`. It is not queued: use `qml.apply`. Its ``pilot_calls`` tell what the
+    tuning cost, and its ``success_probability`` about how often the flag is 0.
+
+    Args:
+        wires: The event register, most significant bit first. With a source it holds the model's
+            events on their own basis states, and then those that only the source has.
+        flag_wire: The wire on which 0 means success.
+        work_wires: As for `RareProjector`. Each wire beyond those allows one earlier stage. By
+            default the operation makes as many as it needs.
+        device: Where the pilots run. If its width is fixed, the operation fits it. The rest is as
+            for `sample`.
+
+    Raises:
+        NoRareEventsError: If the rare mass is below ``min_rare_mass``.
+
+    >>> model = rare.Distribution([9000, 970, 20, 10])
+    >>> op = rare.tuned_amplifier(model, 0.003, [0, 1], "flag", seed=1)
+    >>> @qml.qnode(qml.device("rare.qubit"))
+    ... def circuit():
+    ...     qml.apply(op)
+    ...     qml.measure("flag", postselect=0)
+    ...     return qml.probs(wires=[0, 1])
+    >>> circuit().round(1)
+    array([0. , 0. , 0.7, 0.3])
+    """
+    accuracy, risk = budget(threshold, margin, read_tolerance(tolerance))
+    theirs = Problem.of(model, source, wires=read_wires(wires))
+    places = {"flag_wire": flag_wire, "work_wires": work_wires}
+    # Wires that do not fit are refused before any pilot is paid.
+    plain = theirs.amplifier(ANY_FILTER, 1, **places)
+    box = Box(Problem.of(model, source), Runner(device, seed))
+    depth, floor = box.runner.spare(box.width), box.runner.floor(threshold, min_rare_mass)
+    if work_wires is not None:
+        depth = min(depth, len(read_wires(work_wires)) - len(plain.work_wires))
+    if (tuned := tune(box.amplified, accuracy, floor, risks(risk), _USES, depth)) is None:
+        raise nothing_rare(threshold, floor, box.calls)
+    (prefix, found), angle = tuned, sharpened(box.amplified, *tuned, _SHARPNESS)
+    length = cheapest_length(angle)
+    op = theirs.amplifier(found.promise, length, prefix.steps, **places)
+    op.pilot_calls, op.success_probability = box.calls, math.sin(length * angle) ** 2
+    return op
