@@ -86,19 +86,51 @@ def amplified(case, length=4):
     return circuit()[: 2**length]
 
 
-def counted_calls(method, exponent, thresholds, shots=200):
+def counted_calls(method, gamma, thresholds, shots=200):
     """The sampler calls of real runs on power laws of 1/Δ events."""
-    models = (rare.power_law(round(1 / threshold), exponent) for threshold in thresholds)
+    models = (rare.power_law(round(1 / threshold), gamma) for threshold in thresholds)
     return [
         method(model, threshold, shots, seed=1).sampler_calls
         for model, threshold in zip(models, thresholds, strict=True)
     ]
 
 
-def fitted_exponent(method, exponent):
-    """The slope of log calls against log Δ, from Δ = 1e-3 to 1e-6."""
+def fitted_exponent(method, gamma):
+    """The `exponent` of counted calls, from Δ = 1e-3 to 1e-6."""
     thresholds = np.geomspace(1e-3, 1e-6, 7)
-    return np.polyfit(np.log(thresholds), np.log(counted_calls(method, exponent, thresholds)), 1)[0]
+    return exponent(thresholds, counted_calls(method, gamma, thresholds))
+
+
+def exponent(thresholds, calls):
+    """The slope of log calls against log Δ."""
+    return np.polyfit(np.log(thresholds), np.log(calls), 1)[0]
+
+
+def state_calls(model, threshold, seeds=1):
+    """The mean calls for one successful state of a tuned amplifier, and those of its pilots."""
+
+    @qml.qnode(qml.device("rare.qubit"))
+    def flag(op):
+        qml.apply(op)
+        return qml.probs("flag")
+
+    wires = range(model.num_wires)
+    ops = [rare.tuned_amplifier(model, threshold, wires, "flag", seed=s) for s in range(seeds)]
+    return np.mean([(op.sampler_calls / flag(op)[0], op.pilot_calls) for op in ops], axis=0)
+
+
+def power_law_states(gamma, seeds=1):
+    """Thresholds and `state_calls`, on power laws of ten times as many events as are common."""
+    thresholds = np.geomspace(1e-3, 1e-7, 5)
+    models = (rare.power_law(round(10 * delta ** (-1 / gamma)), gamma) for delta in thresholds)
+    pairs = zip(models, thresholds, strict=True)
+    return thresholds, [state_calls(*pair, seeds)[0] for pair in pairs]
+
+
+def coin_states(seeds=1, longest=20):
+    """The same for the coin, over growing lengths."""
+    cases = [COIN.at(length) for length in range(6, longest + 1, 2)]
+    return [threshold for _, threshold in cases], [state_calls(*case, seeds)[0] for case in cases]
 
 
 def draw(case, runs=100):

@@ -2,8 +2,11 @@
 
 import importlib
 import sys
+from pathlib import Path
 
 import harness
+
+sys.path.append(str(Path(__file__).parents[2] / "demos"))
 
 NAMES = [
     "phases",
@@ -12,6 +15,7 @@ NAMES = [
     "gates",
     "calls",
     "amplify",
+    "stages",
     "startup",
     "limits",
     "intervals",

@@ -18,8 +18,8 @@ def covered(results, exact):
 # The events sit at the two edges of the band, where filters and counts are worst.
 EDGES = rare.Distribution([0.1, 0.15, 0.75])
 CROWD = rare.Distribution([1e-3] * 20 + [1.50001e-3] * 100 + [0.829999])  # a rare mass of 0.02
-METHODS = ("auto", "amplify")
-DECIDERS = {f"decide, {method}": partial(rare.decide, method=method) for method in METHODS} | {
+METHODS = {"auto": {}, "amplify": {"method": "amplify"}, "staged": {"staged": True}}
+DECIDERS = {f"decide, {method}": partial(rare.decide, **METHODS[method]) for method in METHODS} | {
     "classical_decide": rare.classical_decide
 }
 
@@ -29,7 +29,7 @@ def source(mass):
 
 
 def masses(method):
-    estimate = partial(rare.estimate_rare_mass, method=method)
+    estimate = partial(rare.estimate_rare_mass, **METHODS[method])
     for mass in (1e-5, 0.01, 0.6):
         results = (estimate(EDGES, 0.1, source=source(mass), seed=s) for s in SEEDS)
         report(f"estimate_rare_mass, {method}: {mass:g}", covered(results, mass), at_least=GOAL)

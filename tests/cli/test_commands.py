@@ -116,6 +116,7 @@ def test_labels_stay_text(command):
         ("mass perturbed-coin:0.1 --rarity 2", "--length"),
         ("mass power-law:x --threshold 0.1", "power-law:SIZE:EXPONENT"),
         ("decide demos/sp500.csv --threshold 0.1 --p1 0.1 --p2 0.2", "p1 must be greater"),
+        ("export power-law:9:2 --threshold 0.01 --staged --rounds 1", "chooses the rounds"),
         ("compare - - --threshold 0.1", "Only one"),
         ("export power-law:1e6:0.9 --threshold 1e-6", "limit of 10,000,000"),
     ],
@@ -173,10 +174,18 @@ def test_the_method_is_chosen_and_reported(command, name, option, ran):
 
 
 @pytest.mark.heavy
-def test_qiskit_runs_the_export(command):
+@pytest.mark.parametrize(
+    "line", ["--threshold 0.1 --margin 3", "--threshold 0.01 --staged --seed 1"]
+)
+def test_qiskit_runs_the_export(command, line):
     qasm2, info = pytest.importorskip("qiskit.qasm2"), pytest.importorskip("qiskit.quantum_info")
-    circuit = qasm2.loads(command("export - --threshold 0.1 --margin 3", "85\n9\n6")[1])
+    staged = "staged" in line
+    facts = json.loads(command(f"export - {line} --json", f"{1985 if staged else 85}\n9\n6")[1])
+    circuit = qasm2.loads(facts["qasm"])
     circuit.remove_final_measurements()
-    assert info.Statevector(circuit).probabilities([2, 1, 0]) == pytest.approx(
-        [0, 0.6, 0.4, 0, 0, 0, 0, 0], abs=0.02
+    found = info.Statevector(circuit).probabilities([2, 1, 0])[:4]
+    assert found.sum() == pytest.approx(
+        facts.get("success_probability", 1), abs=0.08 if staged else 0.02
     )
+    assert found / found.sum() == pytest.approx([0, 0.6, 0.4, 0], abs=0.02)
+    assert facts.get("stages", 2) > 1
