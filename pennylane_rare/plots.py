@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .arguments import number
+from .circuits.codes import to_bits
 from .execution.problem import Problem
-from .models.labels import printable, to_bits
+from .models.labels import printable
 from .models.model import Model
 from .qsp.filter import ThresholdFilter
 from .workflows.cost import break_even_shots, forecaster_for

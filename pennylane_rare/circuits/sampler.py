@@ -38,6 +38,18 @@ class Preparation(Composite):
         raise NotImplementedError
 
 
+class Generative(Preparation):
+    """A sampler with a short form, which a simulator can use with no table of its events."""
+
+    def draw(self, shots: int, rng: np.random.Generator) -> np.ndarray:
+        """Independent measurements of `events`, as rows of bits."""
+        raise NotImplementedError
+
+    def chances(self, bits: np.ndarray) -> np.ndarray:
+        """P for each row of bits on `events`; 0 for padding."""
+        raise NotImplementedError
+
+
 def read_wires(wires: WiresLike, name: str = "wires") -> Wires:
     """Distinct wire labels, at least one."""
     try:

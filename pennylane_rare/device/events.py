@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..models.labels import Counts
+from ..circuits.codes import Counts
 
 
 class TabledEvents:

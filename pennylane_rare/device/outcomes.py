@@ -5,7 +5,7 @@ import math
 import numpy as np
 from pennylane.measurements import MeasurementProcess
 
-from ..models.labels import Counts
+from ..circuits.codes import Counts
 from ..ops.event_filter import EventFilter
 from ..ops.sifter import Sifter
 from ..qsp.fixed_point import miss
@@ -36,6 +36,6 @@ def outcome(
     """The hits of each member of a filter, or a sifter's counts of events that are not known."""
     if isinstance(op, EventFilter):
         return Counts(op.batch[0], rng.binomial(shots, hit_chances(op, shortcut)))
-    if op.marked:
+    if len(op.marked):
         shots = int(rng.binomial(shots, unknown_chance(op, shortcut)))
     return shortcut.events(op.sampler, op.event_wires, op.known).draws(shots, rng)

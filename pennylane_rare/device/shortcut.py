@@ -7,10 +7,10 @@ import numpy as np
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
+from ..circuits.codes import no_codes
 from ..circuits.composite import Table
 from ..circuits.keys import fingerprint
 from ..circuits.sampler import amplitudes, hidden_wires
-from ..models.labels import no_codes
 from ..ops.amplifier import RareAmplifier
 from ..ops.limits import gate_count, require_simulable
 from ..ops.projector import FilterOperation

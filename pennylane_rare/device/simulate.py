@@ -11,7 +11,7 @@ from pennylane.typing import Result
 from pennylane.wires import Wires
 
 from .. import memory
-from ..models.labels import drawn_bits
+from ..circuits.codes import drawn_bits
 from ..ops import RareAmplifier
 from ..ops.limits import gate_count, require_simulable
 from ..ops.projector import FilterOperation

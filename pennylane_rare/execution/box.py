@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from pennylane.wires import Wires
 
-from ..models.labels import Counts, no_codes
+from ..circuits.codes import Counts, no_codes
 from ..ops.event_filter import EventFilter
 from ..ops.search import Search
 from ..ops.sifter import Sifter

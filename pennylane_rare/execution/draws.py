@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arguments import integer
-from ..models.labels import drawn_bits
+from ..circuits.codes import drawn_bits
 from .problem import Problem
 from .runner import Seed
 

@@ -8,9 +8,9 @@ from pennylane.operation import Operator
 from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
+from ..circuits.codes import to_bits
 from ..device.shortcut import Shortcut
 from ..models.alignment import Alignment
-from ..models.labels import to_bits
 from ..models.model import Model
 from ..ops import RareAmplifier
 from ..qsp.filter import Promise, ThresholdFilter

@@ -12,9 +12,9 @@ from pennylane.tape import QuantumScript
 
 from .. import memory
 from ..arguments import integer, number
+from ..circuits.codes import Counts, from_bits, to_bits
 from ..device.outcomes import OutcomeMP
 from ..device.qubit import RareQubit
-from ..models.labels import Counts, from_bits, to_bits
 from ..ops import RareAmplifier
 from ..ops.event_filter import EventFilter
 from ..ops.limits import require_simulable

@@ -7,9 +7,10 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from .. import memory
+from ..circuits.codes import bits_for, from_bits, to_bits
 from ..circuits.composite import Circuit
 from ..circuits.permutation import Permutation
-from .labels import bits_for, codes, from_bits, positions, to_bits
+from .labels import codes, positions, size
 from .model import Model
 
 
@@ -39,7 +40,7 @@ class Alignment:
 
     def _match(self, first: Model) -> None:
         memory.require(
-            200 * (len(first.labels) + len(self.labels)),
+            200 * (size(first.labels) + size(self.labels)),
             "Matching the two models' labels",
             "Give both the same labels in the same order.",
         )

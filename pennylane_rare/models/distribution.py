@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
+from ..circuits.codes import bits_for
 from ..circuits.composite import Table
 from ..files.columns import Column
 from ..files.formats import File
 from ..files.tables import Layout, Reader, naming
 from .conversion import unpacked
-from .labels import bits_for
 from .model import Model
 from .rotations import TableSampler
 

@@ -1,13 +1,16 @@
 """Labels of events, and the basis states that stand for them."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+import math
+from abc import abstractmethod
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-MAX_BITS = 62
+from ..circuits.codes import MAX_BITS, bits_for, from_bits
 
 
 def printable(label: object) -> str:
@@ -15,118 +18,169 @@ def printable(label: object) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(label))
 
 
-def bits_for(count: int) -> int:
-    """The wires that ``count`` different values take."""
-    return max(1, (count - 1).bit_length())
+class Product(Sequence):
+    """Every choice of one name from each alphabet, in order, made on demand.
 
+    Each alphabet has its own wires, which hold the name's number: its *digit*.
+    """
 
-def from_bits(bits: np.ndarray) -> np.ndarray:
-    """Integers from bits along the last axis, most significant first."""
-    if bits.shape[-1] > MAX_BITS:
-        raise ValueError(f"Events of {bits.shape[-1]} wires are above the limit of {MAX_BITS}.")
-    return bits.astype(np.int64) @ (1 << np.arange(bits.shape[-1])[::-1])
+    @property
+    @abstractmethod
+    def alphabets(self) -> tuple[tuple[Hashable, ...], ...]:
+        """The names at each place."""
 
+    @abstractmethod
+    def _joined(self, names: Iterable) -> Hashable: ...
 
-def to_bits(codes: np.ndarray, width: int) -> np.ndarray:
-    """The inverse of `from_bits`."""
-    return codes[..., None] >> np.arange(width)[::-1] & 1
+    @abstractmethod
+    def _parts(self, label: object) -> Sequence: ...
 
+    @cached_property
+    def bases(self) -> list[int]:
+        """The size of each alphabet."""
+        return [len(alphabet) for alphabet in self.alphabets]
 
-def no_codes(width: int) -> np.ndarray:
-    """An empty array for the codes of a register."""
-    return from_bits(np.empty((0, width), int))
+    @cached_property
+    def size(self) -> int:
+        """Their number, which may be past what `len` can give."""
+        return math.prod(self.bases)
 
+    def __len__(self) -> int:
+        return self.size
 
-class Counts(NamedTuple):
-    """How often each of some basis states, given by its code, was measured."""
+    def __bool__(self) -> bool:
+        return True
 
-    codes: np.ndarray
-    counts: np.ndarray
+    def __iter__(self) -> Iterator:
+        return map(self._joined, itertools.product(*self.alphabets))
 
-    @classmethod
-    def of(cls, codes: np.ndarray, counts: np.ndarray | None = None) -> "Counts":
-        """The counts of codes that may repeat, in rising order."""
-        if counts is None:
-            return cls(*np.unique(codes, return_counts=True))
-        distinct, which = np.unique(codes, return_inverse=True)
-        sums = np.zeros(len(distinct), np.int64)
-        np.add.at(sums, which, counts)
-        return cls(distinct, sums)
+    def __getitem__(self, index: Any) -> Any:
+        place, names = range(self.size)[index], []
+        if isinstance(place, range):
+            return [self[k] for k in place]
+        for alphabet in reversed(self.alphabets):
+            place, digit = divmod(place, len(alphabet))
+            names.append(alphabet[digit])
+        return self._joined(reversed(names))
 
-    def where(self, kept: np.ndarray) -> "Counts":
-        """Some of the entries."""
-        return Counts(self.codes[kept], self.counts[kept])
+    def __contains__(self, label: object) -> bool:
+        parts = self._parts(label)
+        pairs = zip(parts, self.alphabets, strict=False)
+        return len(parts) == len(self.bases) and all(name in names for name, names in pairs)
 
-    def shuffled(self, rng: np.random.Generator) -> np.ndarray:
-        """The shots, in an order that independent draws could have had."""
-        return rng.permutation(np.repeat(self.codes, self.counts))
+    def digits(self, label: object) -> list[int]:
+        """The number of each of the label's names."""
+        if label not in self:
+            raise ValueError(f"{label!r} is not among the labels, which are like {self[0]!r}.")
+        return [names.index(n) for n, names in zip(self._parts(label), self.alphabets, strict=True)]
 
-
-def drawn_bits(running: np.ndarray, shots: int, rng: np.random.Generator) -> np.ndarray:
-    """Rows of bits, drawn by the running sum of a weight for every basis state."""
-    drawn = running.searchsorted(rng.random(shots) * running[-1], side="right")
-    return to_bits(drawn, bits_for(len(running)))
+    def index(self, label: Any, *bounds: int) -> int:
+        if bounds:
+            return super().index(label, *bounds)
+        place = 0
+        for digit, base in zip(self.digits(label), self.bases, strict=True):
+            place = place * base + digit
+        return place
 
 
 @dataclass(frozen=True)
-class Words(Sequence[str]):
-    """All strings of ``length`` symbols, in order, made on demand. Each symbol has its wires."""
+class Words(Product):
+    """All strings of ``length`` symbols."""
 
     symbols: tuple[str, ...]
     length: int
 
-    @property
+    @cached_property
     def separator(self) -> str:
         """What stands between two symbols."""
         return "" if all(len(symbol) == 1 for symbol in self.symbols) else ","
 
-    def __len__(self) -> int:
-        return len(self.symbols) ** self.length
+    @property
+    def alphabets(self) -> tuple[tuple[str, ...], ...]:
+        return (self.symbols,) * self.length
 
-    def __iter__(self) -> Iterator[str]:
-        return map(self.separator.join, itertools.product(self.symbols, repeat=self.length))
+    def _joined(self, names: Iterable) -> str:
+        return self.separator.join(names)
 
-    def __getitem__(self, index: Any) -> Any:
-        base = len(self.symbols)
-        place = range(base**self.length)[index]
-        if isinstance(place, range):
-            return [self[k] for k in place]
-        digits = (place // base**power % base for power in reversed(range(self.length)))
-        return self.separator.join(self.symbols[digit] for digit in digits)
+    def _parts(self, label: object) -> Sequence:
+        if not isinstance(label, str):
+            return []
+        return label.split(self.separator) if self.separator else label
 
-    def _parts(self, word: str) -> list[str]:
-        return word.split(self.separator) if self.separator else list(word)
 
-    def __contains__(self, word: object) -> bool:
-        parts = self._parts(word) if isinstance(word, str) else []
-        return len(parts) == self.length and set(parts) <= set(self.symbols)
+@dataclass(frozen=True)
+class Tuples(Product):
+    """All tuples of one state for each of some ``variables``."""
 
-    def index(self, word: Any, *bounds: int) -> int:
-        if word not in self:
-            raise ValueError(f"{word!r} is not among the labels.")
-        if bounds:
-            return super().index(word, *bounds)
-        digits = map(self.symbols.index, reversed(self._parts(word)))
-        return sum(digit * len(self.symbols) ** power for power, digit in enumerate(digits))
+    variables: tuple[Hashable, ...]
+    states: tuple[tuple[Hashable, ...], ...]
+
+    @property
+    def alphabets(self) -> tuple[tuple[Hashable, ...], ...]:
+        return self.states
+
+    def _joined(self, names: Iterable) -> tuple:
+        return tuple(names)
+
+    def _parts(self, label: object) -> Sequence:
+        return label if isinstance(label, tuple) else ()
+
+
+def size(labels: Sequence) -> int:
+    """How many labels there are."""
+    return labels.size if isinstance(labels, Product) else len(labels)
+
+
+def places(labels: Sequence, wanted: Iterable) -> np.ndarray:
+    """Where each of the wanted labels stands."""
+    lookup = {label: k for k, label in enumerate(labels)} if isinstance(labels, tuple) else None
+    found = []
+    for label in wanted:
+        label = tuple(label) if isinstance(label, list) else label
+        if label not in (labels if lookup is None else lookup):
+            raise ValueError(f"{label!r} is not among the labels, which are like {labels[0]!r}.")
+        found.append(labels.index(label) if lookup is None else lookup[label])
+    return np.array(found, int)
+
+
+def to_digits(bits: np.ndarray, bases: Sequence[int]) -> np.ndarray:
+    """A column for each base, from its `bits_for` wires. Padding gives a digit past the base."""
+    ends = np.cumsum([bits_for(base) for base in bases])
+    digits = np.zeros((len(bases), len(bits)), np.min_scalar_type(2 * max(bases)))
+    for digit, start, end in zip(digits, [0, *ends], ends, strict=False):
+        for column in bits.T[start:end]:
+            digit[:] = 2 * digit + column
+    return digits.T
+
+
+def from_digits(digits: np.ndarray, bases: Sequence[int]) -> np.ndarray:
+    """The inverse of `to_digits`."""
+    columns = [
+        (digit >> shift & 1).astype(np.uint8)
+        for digit, base in zip(digits.T, bases, strict=True)
+        for shift in reversed(range(bits_for(base)))
+    ]
+    return np.stack(columns).T
 
 
 def codes(labels: Sequence) -> np.ndarray:
     """The basis state of each label."""
-    if not isinstance(labels, Words):
+    if not isinstance(labels, Product):
         return np.arange(len(labels))
-    found = digits = np.arange(len(labels.symbols))
-    for _ in range(labels.length - 1):
-        found = np.add.outer(found << bits_for(len(digits)), digits).ravel()
+    found = np.zeros(1, int)
+    for base in labels.bases:
+        found = np.add.outer(found << bits_for(base), np.arange(base)).ravel()
     return found
 
 
 def positions(labels: Sequence, bits: np.ndarray) -> np.ndarray:
     """Where the event of each row of bits stands in ``labels``; −1 for padding."""
-    found = from_bits(bits)
-    if not isinstance(labels, Words):
+    if not isinstance(labels, Product):
+        found = from_bits(bits)
         return np.where(found < len(labels), found, -1)
-    base = len(labels.symbols)
-    width, places = bits_for(base), np.arange(labels.length)
-    digits = found[:, None] >> width * places & (1 << width) - 1
-    valid = (digits < base).all(axis=1) & (found >> width * labels.length == 0)
-    return np.where(valid, digits @ base**places, -1)
+    spare = bits.shape[1] - sum(map(bits_for, labels.bases))
+    digits = to_digits(bits[:, spare:], labels.bases)
+    found = np.zeros(len(bits), np.int64 if labels.size < 2**MAX_BITS else object)
+    for digit, base in zip(digits.T, labels.bases, strict=True):
+        found = found * base + np.minimum(digit, base - 1).astype(found.dtype)
+    return np.where((digits < labels.bases).all(axis=1) & ~bits[:, :spare].any(axis=1), found, -1)

@@ -1,16 +1,18 @@
 """What every model offers, and the model of a user's own circuit."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pennylane.operation import Operator
+from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires, WiresLike
 
-from ..arguments import unmasked
+from ..arguments import sequence, unmasked
 from ..circuits.keys import digest, fingerprint
 from ..circuits.sampler import (
+    Generative,
     Sampler,
     amplitudes,
     as_operator,
@@ -19,7 +21,7 @@ from ..circuits.sampler import (
     read_wires,
     recorded,
 )
-from .labels import positions
+from .labels import Product, from_digits, places, positions
 
 
 class Model(ABC):
@@ -37,6 +39,29 @@ class Model(ABC):
     @abstractmethod
     def probabilities(self) -> np.ndarray:
         """P for each label. It serves references, plots and cost estimates, never a workflow."""
+
+    def probability(self, labels: Iterable[Hashable]) -> np.ndarray:
+        """P of these events, or of one. Processes and networks need no table for it.
+
+        Raises:
+            ValueError: If a label is not the model's.
+
+        >>> rare.biased_coin(0.5).trajectories(100).probability(["01" * 50]) * 2**100
+        array([1.])
+        """
+        known = self.labels
+        if isinstance(labels, Hashable) and not isinstance(labels, range) and labels in known:
+            return self.probability([labels])[0]
+        wanted = [labels] if isinstance(labels, str) else sequence("labels", labels)
+        if not isinstance(known, Product):
+            return self.probabilities[places(known, wanted)]
+        # A row of an array or of JSON comes as a list.
+        digits = [known.digits(tuple(x) if isinstance(x, list) else x) for x in wanted]
+        bits = from_digits(np.array(digits, int).reshape(-1, len(known.bases)), known.bases)
+        with QueuingManager.stop_recording():
+            sampler = self._sampler(Wires(range(self.num_wires)))
+        assert isinstance(sampler, Generative)
+        return sampler.chances(bits)
 
     @abstractmethod
     def _sampler(self, wires: Wires) -> Operator: ...

@@ -41,9 +41,8 @@ class EventFilter(Search):
         ]
 
     @property
-    def marked(self) -> list[int]:
-        [event] = self.batch[0].tolist()
-        return [event]
+    def marked(self) -> np.ndarray:
+        return self.batch[0]
 
     @property
     def schedule(self) -> Schedule:

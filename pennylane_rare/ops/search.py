@@ -3,11 +3,13 @@
 from collections.abc import Iterable
 from math import pi
 
+import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
+from ..circuits.codes import to_bits
 from ..circuits.composite import Circuit, Composite, Tally, undone
 from ..circuits.sampler import hidden_wires, lowered
 from ..circuits.zero_test import zero_flip, zero_phase
@@ -39,8 +41,8 @@ class Search(Composite):
         return self.hyperparameters["event_wires"]
 
     @property
-    def marked(self) -> list[int]:
-        """The basis states of the event register that the oracle turns."""
+    def marked(self) -> np.ndarray:
+        """The codes of the events that the oracle turns."""
         raise NotImplementedError
 
     @property
@@ -53,8 +55,8 @@ class Search(Composite):
         """Calls of U or U† in one application."""
         return 2 * self.schedule.rounds + 1
 
-    def _flips(self, code: int) -> list[Operator]:
-        return [qml.X(wire) for k, wire in enumerate(self.event_wires[::-1]) if code >> k & 1]
+    def _flips(self, bits: np.ndarray) -> list[Operator]:
+        return [qml.X(self.event_wires[k]) for k in np.flatnonzero(bits)]
 
     def _turn(self, angle: float, wires: Wires) -> list[Operator]:
         if angle == pi and len(wires) <= 3:
@@ -62,10 +64,10 @@ class Search(Composite):
         return zero_phase(angle, wires, self.hyperparameters["spare"][: len(wires) > 2])
 
     def _round(self, oracle: float, reflection: float, prepare: list, undo: list) -> list[Operator]:
-        gates, turn, before = [], self._turn(oracle, self.event_wires), 0
-        for code in self.marked:
-            gates += self._flips(code ^ before) + turn
-            before = code
+        gates, turn, before = [], self._turn(oracle, self.event_wires), np.zeros(1, int)
+        for bits in to_bits(self.marked, len(self.event_wires)):
+            gates += self._flips(bits ^ before) + turn
+            before = bits
         state = self.wires[: len(self.wires) - len(self.hyperparameters["spare"])]
         return gates + self._flips(before) + undo + self._turn(reflection, state) + prepare
 

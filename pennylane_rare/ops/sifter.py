@@ -23,8 +23,8 @@ class Sifter(Search):
         return self.hyperparameters["known"]
 
     @property
-    def marked(self) -> list[int]:
-        return self.known.values.tolist()
+    def marked(self) -> np.ndarray:
+        return self.known.values
 
     @property
     def schedule(self) -> Schedule:

@@ -9,11 +9,11 @@ import numpy as np
 from pennylane.queuing import QueuingManager
 
 from ...arguments import number, summed_probability
+from ...circuits.codes import from_bits
 from ...circuits.counts import count_gates
 from ...execution.box import Box, Draws
 from ...execution.problem import ANY_FILTER, Problem
 from ...execution.runner import Runner
-from ...models.labels import from_bits
 from ..angle import cheapest_length
 from ..band import MIN_THRESHOLD, Band
 from ..sieve import PLANS

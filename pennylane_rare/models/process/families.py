@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...arguments import number, sequence
-from ..labels import to_bits
+from ...circuits.codes import to_bits
 from . import chains
 from .contexts import by_context, require_contexts
 from .process import Process

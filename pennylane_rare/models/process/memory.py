@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ..labels import bits_for
+from ...circuits.codes import bits_for
 from .chains import is_unifilar, stationary
 from .entropy import entropy
 

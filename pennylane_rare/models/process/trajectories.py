@@ -9,9 +9,10 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from ... import memory
+from ...circuits.codes import bits_for
 from ...circuits.composite import Table, undone
 from ...circuits.sampler import Preparation
-from ..labels import Words, bits_for
+from ..labels import Words
 from ..model import Model, hidden_labels
 from ..rotations import loaders
 from .memory import quantum_memory
