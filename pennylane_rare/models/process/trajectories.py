@@ -11,10 +11,11 @@ from pennylane.wires import Wires
 from ... import memory
 from ...circuits.codes import bits_for
 from ...circuits.composite import Table, undone
-from ...circuits.sampler import Preparation
+from ...circuits.sampler import Generative
 from ..labels import Words
 from ..model import Model, hidden_labels
 from ..rotations import loaders
+from .machine import Machine
 from .memory import quantum_memory
 
 MAX_LENGTH = 1000
@@ -43,8 +44,11 @@ class Trajectories(Model):
                 f"circuit='rotations' needs a Markov order of at most {_MAX_CONTROLS // width}, "
                 f"not {order}. Use circuit='recurrent'."
             )
-        padded = np.pad(transitions, [(0, (1 << width) - len(transitions)), (0, 0), (0, 0)])
-        self._settings = {"transitions": Table(padded), "start": Table(start), "window": window}
+        self._settings = {
+            "transitions": Machine(transitions),
+            "start": Table(start),
+            "window": window,
+        }
         state_wires = (len(start) - 1).bit_length()
         self._kind: type[_Sampler]
         if circuit != "recurrent" and window is not None:
@@ -96,7 +100,7 @@ def _extended(joint: np.ndarray, transitions: np.ndarray) -> np.ndarray:
     return (joint @ transitions).transpose(1, 0, 2).reshape(-1, joint.shape[1])
 
 
-class _Sampler(Preparation):
+class _Sampler(Generative):
     @property
     def events(self) -> Wires:
         return self.hyperparameters["events"]
@@ -107,6 +111,13 @@ class _Sampler(Preparation):
     def amplitudes(self) -> np.ndarray:
         table = _forward(self._table("transitions"), self._table("start"), len(self._registers))
         return np.sqrt(table, out=table)
+
+    def draw(self, shots: int, rng: np.random.Generator) -> np.ndarray:
+        machine = self.hyperparameters["transitions"]
+        return machine.draw(self._table("start"), len(self.events) // machine.width, shots, rng)
+
+    def chances(self, bits: np.ndarray) -> np.ndarray:
+        return self.hyperparameters["transitions"].chances(self._table("start"), bits)
 
     @property
     def _registers(self) -> list[Wires]:
