@@ -5,6 +5,7 @@ import pennylane as _qml
 from .errors import NoRareEventsError
 from .models.distribution import Distribution
 from .models.model import CircuitModel
+from .models.network.network import Network
 from .models.power_law import power_law, power_law_scaling
 from .models.process.families import biased_coin, dyson_ising, perturbed_coin
 from .models.process.process import Process
@@ -30,6 +31,7 @@ __all__ = [
     "Decision",
     "Distribution",
     "MassEstimate",
+    "Network",
     "NoRareEventsError",
     "Process",
     "RareAmplifier",

@@ -1,0 +1,1 @@
+"""Bayesian networks, whose unseen variables are hidden wires."""

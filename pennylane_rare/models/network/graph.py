@@ -1,0 +1,80 @@
+"""A network as plain numbers: what a sampler holds, with its draws and its probabilities."""
+
+import hashlib
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from ...circuits.codes import bits_for
+from ...circuits.keys import digest
+from .contraction import Factor, Likelihood, Scope, flat_index, table
+
+_DRAWS = 1 << 14  # at a time, so that the work stays in the cache
+
+
+class Graph:
+    """Numbered variables, parents first, as a hashable setting. Each is an event or has a child.
+
+    Attributes:
+        factors: For each variable its table, whose scope is its parents and then itself.
+        events: The variables that are measured.
+        sizes: The number of states of each variable.
+    """
+
+    def __init__(self, factors: Sequence[Factor], events: Scope) -> None:
+        self.factors, self.events = factors, events
+        self.sizes = [factor.values.shape[-1] for factor in factors]
+        self.bases = [self.sizes[v] for v in events]
+        self.hidden = tuple(sorted(set(range(len(factors))) - set(events)))
+        content = events, [(scope, digest(values)) for scope, values in factors]
+        self._key = hashlib.sha256(repr(content).encode()).digest()
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Graph) and self._key == other._key
+
+    def __reduce__(self) -> tuple:
+        return Graph, (self.factors, self.events)
+
+    def table(self) -> np.ndarray:
+        """P for all events."""
+        return table(self._varying, self.sizes, self.events)
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        """P for rows of the events' digits."""
+        return Likelihood(self._varying, self.sizes, self.events)
+
+    def draw(self, shots: int, rng: np.random.Generator) -> np.ndarray:
+        """Rows of the events' digits, each variable drawn after its parents."""
+        kind = np.min_scalar_type(max(self.sizes))
+        drawn = np.empty((len(self.events), shots), kind)
+        for start in range(0, shots, _DRAWS):
+            digits = np.empty((len(self.sizes), min(_DRAWS, shots - start)), kind)
+            for (scope, _), running, digit in zip(self.factors, self._running, digits, strict=True):
+                width, chance = running.shape[1], rng.random(len(digit))
+                place = flat_index((digits[v], self.sizes[v]) for v in scope[:-1]) * width
+                for step in 1 << np.arange(bits_for(width))[::-1]:  # a binary search in each row
+                    place = place + step * (running.ravel()[step - 1 :].take(place) <= chance)
+                digit[:] = place & width - 1
+            drawn[:, start : start + _DRAWS] = digits[list(self.events)]
+        return drawn.T
+
+    @cached_property
+    def _running(self) -> list[np.ndarray]:
+        """The running sums of each row, padded with ones to a power of two."""
+        found = []
+        for (_, values), size in zip(self.factors, self.sizes, strict=True):
+            padding = [(0, 0), (0, (1 << bits_for(size)) - size)]
+            sums = np.pad(values.reshape(-1, size), padding).cumsum(axis=1)
+            found.append(sums / sums[:, -1:])
+        return found
+
+    @property
+    def _varying(self) -> list[Factor]:
+        # Variables of one state would add nothing but axes, of which NumPy has few.
+        varying = [factor for factor in self.factors if factor.values.size > 1]
+        return varying or [Factor((), np.ones(()))]

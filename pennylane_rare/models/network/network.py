@@ -1,0 +1,215 @@
+"""A Bayesian network as a model."""
+
+import graphlib
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pennylane.operation import Operator
+from pennylane.wires import Wires
+
+from ...arguments import sequence, unmasked
+from ...circuits.codes import bits_for
+from ...files.bif import ROUNDING, read_bif
+from ...files.formats import File
+from ...files.tables import naming
+from ..labels import Tuples
+from ..model import Model, hidden_labels
+from .contraction import Factor
+from .foreign import converted
+from .graph import Graph
+from .sampler import NetworkSampler
+
+_Tables: TypeAlias = dict[Hashable, tuple[tuple, np.ndarray]]
+_LISTED = 8  # names in an error
+
+
+class Network(Model):
+    """A Bayesian network. An event is a tuple with a state for each variable in ``events``.
+
+    The other variables are summed over, and are the sampler's hidden wires.
+
+    Args:
+        states: For each variable, the names of its states. Or a network of pgmpy or pyAgrum,
+            with no ``tables``.
+        tables: For each variable, its parents and an array with an axis for each parent and its
+            own axis last. Rows within 0.01 of a sum of 1 are rescaled.
+        events: The variables that are seen. By default those without children, in order.
+
+    Raises:
+        ValueError: For a cycle, a missing or misshapen table, a row that does not sum to 1, or an
+            unknown variable.
+
+    >>> network = rare.Network(
+    ...     {"economy": ["boom", "bust"], "loan": ["paid", "lost"]},
+    ...     {"economy": ([], [0.9, 0.1]), "loan": (["economy"], [[0.99, 0.01], [0.8, 0.2]])},
+    ... )
+    >>> network.events, network.probability([("lost",)])
+    (('loan',), array([0.029]))
+    """
+
+    events: tuple[Hashable, ...]
+    """The variables of an event, in the order of a label's entries."""
+
+    def __init__(
+        self,
+        states: Mapping[Any, Sequence] | Any,
+        tables: Mapping[Any, tuple[Sequence, ArrayLike]] | None = None,
+        events: Sequence[Hashable] | None = None,
+    ) -> None:
+        if tables is None:
+            states, tables = converted(states)
+        names = _states(states)
+        checked = _tables(tables, names)
+        order = _parents_first(checked)
+        self.events = _events(events, checked)
+        self._labels = Tuples(self.events, tuple(names[v] for v in self.events))
+        self._graph = _graph(checked, order, self.events)
+        self.num_wires = sum(map(bits_for, self._graph.bases))
+
+    @classmethod
+    def read(
+        cls, path: File, events: Sequence[Hashable] | None = None, *, encoding: str | None = None
+    ) -> "Network":
+        """The network in a BIF file of up to 500 MB, which gzip, bz2, xz or zip may have packed.
+
+        Args:
+            path: A path, an open file, or "-" for standard input.
+            events: The variables that are seen. By default those without children, in the
+                file's order.
+            encoding: The text's, where it is not recognised.
+
+        Raises:
+            ValueError: With the line and the cause, if the content is wrong.
+        """
+        with naming(path):
+            return cls(*read_bif(path, encoding), events)
+
+    @property
+    def labels(self) -> Tuples:
+        return self._labels
+
+    @cached_property
+    def probabilities(self) -> np.ndarray:
+        table = self._graph.table()
+        table.flags.writeable = False
+        return table
+
+    def _sampler(self, wires: Wires) -> Operator:
+        hidden = sum(bits_for(self._graph.sizes[v]) for v in self._graph.hidden)
+        return NetworkSampler(self._graph, wires + hidden_labels(hidden, wires))
+
+    def __repr__(self) -> str:
+        counts = f"{len(self.events)} event and {len(self._graph.hidden)} hidden variables"
+        return f"<Network of {counts}, with events on {self.num_wires} wires>"
+
+
+def _names(what: str, given: Any) -> tuple:
+    """Distinct names. A string is one name, not its letters."""
+    names = (given,) if isinstance(given, str) else tuple(sequence(what, given))
+    if not all(isinstance(name, Hashable) for name in names):
+        raise TypeError(f"{what} must be names, such as strings or numbers, not {given!r}.")
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"{what} must be distinct, but {repeated[0]!r} is repeated.")
+    return names
+
+
+def _known(what: str, names: Sequence, variables: Mapping) -> None:
+    for name in names:
+        if name not in variables:
+            listed = ", ".join(map(repr, list(variables)[:_LISTED]))
+            more = f" and {len(variables) - _LISTED} more" if len(variables) > _LISTED else ""
+            raise ValueError(f"{what} must be variables, but {name!r} is none of {listed}{more}.")
+
+
+def _states(states: Any) -> dict[Hashable, tuple]:
+    if not isinstance(states, Mapping):
+        raise TypeError(f"states must map variables to names, not be a {type(states).__name__}.")
+    if not states:
+        raise ValueError("states must hold at least one variable.")
+    names = {v: _names(f"states[{v!r}]", given) for v, given in states.items()}
+    if empty := [v for v in names if not names[v]]:
+        raise ValueError(f"states[{empty[0]!r}] must hold at least one name.")
+    return names
+
+
+def _tables(tables: Any, states: dict[Hashable, tuple]) -> _Tables:
+    if not isinstance(tables, Mapping):
+        raise TypeError(
+            f"tables must map variables to (parents, array), not be a {type(tables).__name__}. "
+            "Pass events by keyword."
+        )
+    _known("The keys of tables", list(tables), states)
+    if missing := [v for v in states if v not in tables]:
+        raise ValueError(f"tables must have an entry for every variable, but lacks {missing[0]!r}.")
+    return {v: _table(v, tables[v], states) for v in states}
+
+
+def _table(own: Hashable, entry: Any, states: dict[Hashable, tuple]) -> tuple[tuple, np.ndarray]:
+    what = f"tables[{own!r}]"
+    if not isinstance(entry, tuple | list) or len(entry) != 2 or np.isscalar(entry[1]):
+        raise ValueError(f"{what} must be a pair (parents, array), with [] for no parents.")
+    parents = _names(f"The parents in {what}", entry[0])
+    _known(f"The parents in {what}", parents, states)
+    unmasked(what, entry[1])
+    try:
+        given = np.asarray(entry[1])
+        values = given.astype(float, casting="unsafe" if given.dtype == object else "same_kind")
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ValueError(f"{what} must hold an array of real numbers: {error}") from error
+    if values.shape != (shape := tuple(len(states[v]) for v in (*parents, own))):
+        raise ValueError(
+            f"{what} must have the shape {shape}, with an axis for each parent and its own last, "
+            f"not {values.shape}."
+        )
+    if (wrong := ~(np.isfinite(values) & (values >= 0))).any():
+        raise ValueError(f"{what} must be finite and not negative, but holds {values[wrong][0]}.")
+    sums = values.sum(axis=-1)
+    if (off := np.abs(sums - 1) > ROUNDING).any():
+        row = np.unravel_index(off.argmax(), sums.shape)
+        where = ", ".join(f"{v}={states[v][k]!r}" for v, k in zip(parents, row, strict=True))
+        raise ValueError(
+            f"{what} must sum to 1 along its last axis, within {ROUNDING:.2g}, but sums to "
+            f"{sums[row]:.6g}{where and ' for ' + where}. Put its own axis last, and normalise it."
+        )
+    return parents, values / sums[..., None]
+
+
+def _parents_first(tables: _Tables) -> list[Hashable]:
+    try:
+        return list(graphlib.TopologicalSorter({v: tables[v][0] for v in tables}).static_order())
+    except graphlib.CycleError as error:
+        cycle = " → ".join(map(repr, error.args[1]))
+        raise ValueError(f"tables must have no cycle, but has {cycle}. Remove an arc.") from None
+
+
+def _events(events: Any, tables: _Tables) -> tuple:
+    if events is None:
+        with_children = {v for parents, _ in tables.values() for v in parents}
+        return tuple(v for v in tables if v not in with_children)
+    names = _names("events", events)
+    if not names:
+        raise ValueError("events must name at least one variable.")
+    _known("events", names, tables)
+    return names
+
+
+def _graph(tables: _Tables, order: list[Hashable], events: tuple) -> Graph:
+    """The events and their ancestors, without the arcs along which a table does not change."""
+    needed, kept = set(events), {}
+    for own in reversed(order):
+        if own in needed:
+            parents, values = tables[own]
+            idle = [not np.diff(values, axis=k).any() for k in range(len(parents))]
+            scope = [v for v, skip in zip(parents, idle, strict=True) if not skip]
+            kept[own] = [*scope, own], values[tuple(0 if skip else slice(None) for skip in idle)]
+            needed.update(scope)
+    number = {v: k for k, v in enumerate(reversed(kept))}
+    factors = [
+        Factor(tuple(number[v] for v in scope), np.ascontiguousarray(values))
+        for scope, values in reversed(kept.values())
+    ]
+    return Graph(factors, tuple(number[v] for v in events))
