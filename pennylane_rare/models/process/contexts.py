@@ -1,6 +1,7 @@
 """Machines whose state is the last few symbols, and fitting one to a sequence."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
@@ -28,10 +29,10 @@ def by_context(rows: np.ndarray, otherwise: float = 0) -> np.ndarray:
     return transitions
 
 
-def fit(symbols: Iterable[Hashable], order: int, smoothing: float) -> tuple[np.ndarray, list]:
+def fit(symbols: Iterable[Any], order: int, smoothing: float) -> tuple[np.ndarray, list]:
     """The transitions and the alphabet for `Process.fit`."""
     order, smoothing = integer("order", order, 0, 64), number("smoothing", smoothing, 0, ends="[)")
-    digits, alphabet = _digits(sequence("symbols", symbols))
+    digits, alphabet = _digits(_joined(symbols))
     longest = np.diff(np.flatnonzero(np.r_[-1, digits, -1] < 0)).max() - 1
     if longest <= order:
         raise ValueError(f"order={order} needs over {order} symbols in a row, not {longest}.")
@@ -48,6 +49,17 @@ def fit(symbols: Iterable[Hashable], order: int, smoothing: float) -> tuple[np.n
     return by_context(rows / rows.sum(axis=1, keepdims=True)), alphabet
 
 
+def _joined(symbols: Iterable[Any]) -> list:
+    """One sequence as it is, or several with a gap after each."""
+    rows = isinstance(symbols, np.ndarray) and symbols.ndim == 2 and symbols.shape[1] > 1
+    series = (
+        list(symbols) if rows and np.ma.isMaskedArray(symbols) else sequence("symbols", symbols)
+    )
+    if not all(type(part) in (list, tuple, range) or getattr(part, "ndim", 0) for part in series):
+        return series
+    return [symbol for part in series for symbol in (*sequence("symbols", part), np.ma.masked)]
+
+
 def _digits(series: list) -> tuple[np.ndarray, list]:
     """The place of each symbol in the sorted alphabet, or −1 if it is masked, and the alphabet."""
     gap = np.ma.masked
@@ -57,6 +69,8 @@ def _digits(series: list) -> tuple[np.ndarray, list]:
             raise ValueError("symbols must not hold NaN or None. Mask, drop or fill the gaps.")
         alphabet = sorted(distinct)
     except TypeError as error:
-        raise ValueError(f"symbols must be a flat sequence of one kind: {error}.") from error
+        raise ValueError(
+            f"symbols must be a flat sequence of one kind, or a list of such: {error}."
+        ) from error
     places = {symbol: k for k, symbol in enumerate(alphabet)}
     return np.fromiter((-1 if s is gap else places[s] for s in series), int), alphabet

@@ -39,7 +39,7 @@ class Machine(Table):
         bits = np.empty((length, self.width, shots), np.uint8)
         for low in range(0, shots, _ROWS):
             chunk = bits[:, :, low : low + _ROWS]
-            edge = fan * rng.choice(len(start), chunk.shape[2], p=start)
+            edge = fan * rng.choice(np.arange(len(start)), chunk.shape[2:], p=start)
             for register in chunk:
                 luck = rng.random(len(edge))
                 for half in halves:  # a binary search among each state's own edges
@@ -130,7 +130,7 @@ class Machine(Table):
         return beliefs.sum(axis=1)[which] * self._followed(states[which], columns)
 
     @cached_property
-    def _matrices(self) -> list:
+    def matrices(self) -> list:
         """Each symbol's matrix. A sparse product wins only if it skips nearly everything."""
         return [
             sparse.csr_array(m) if 50 * np.count_nonzero(m) < m.size else m for m in self.values
@@ -146,7 +146,7 @@ class Machine(Table):
                 continue
             for symbol in np.flatnonzero(np.bincount(digits)):
                 chosen = np.flatnonzero(digits == symbol)
-                beliefs[chosen] = beliefs[chosen] @ self._matrices[symbol]
+                beliefs[chosen] = beliefs[chosen] @ self.matrices[symbol]
         return beliefs.sum(axis=1)
 
 

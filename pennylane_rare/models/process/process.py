@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arguments import integer, number, sequence, zero_filled
+from ...arguments import integer, number, sequence
 from ...files.columns import Column
 from ...files.formats import File
 from ...files.tables import Layout, Reader, naming
-from ..conversion import names
 from ..labels import Words
 from ..scaling import Scaling, scaling
-from . import chains
-from .contexts import MAX_STATES, fit
+from . import chains, matrices, starts
+from .contexts import fit
 from .entropy import entropy_rate
 from .memory import Memory, quantum_memory
+from .starts import Start
 from .tilting import Tail, tail, tilted
 from .trajectories import MAX_LENGTH, Trajectories
 
@@ -33,10 +33,13 @@ _FIRST = _Unasked(0)
 class Process:
     """A hidden Markov model over a finite alphabet.
 
+    See also `from_matrix`, `from_hmm`, `fit` and `read`.
+
     Args:
         transitions: ``transitions[x, i, j]`` = Pr(emit x and move to j | in i); ≤ 2048 states.
         symbols: The name of each symbol in labels; by default "0", "1" and so on. Names of more
             than one character are joined by commas.
+        states: The name of each state, for ``start``; by default "0", "1" and so on.
 
     Raises:
         ValueError: If the shape is wrong, an entry is negative, or a state's do not sum to 1.
@@ -46,27 +49,83 @@ class Process:
     (0.6667, inf)
     """
 
-    def __init__(self, transitions: ArrayLike, symbols: Iterable[Hashable] | None = None) -> None:
-        self._transitions = _checked(transitions)
-        count = len(self._transitions)
-        given = range(count) if symbols is None else names("symbols", symbols)
-        self._symbols = texts = tuple(map(str, given))
-        if len(texts) != count or len(set(texts)) != count:
-            raise ValueError(f"symbols must be {count} distinct names, not {texts}.")
+    def __init__(
+        self,
+        transitions: ArrayLike,
+        symbols: Iterable[Hashable] | None = None,
+        *,
+        states: Iterable[Hashable] | None = None,
+    ) -> None:
+        self._transitions = matrices.checked(transitions)
+        self._symbols = texts = matrices.distinct("symbols", symbols, len(self._transitions))
+        self._states = matrices.distinct("states", states, self._transitions.shape[1])
         if any(separator in name for name in texts for separator in Words(texts, 1).separator):
             raise ValueError(f"symbols must hold no comma, which joins them in labels: {texts}.")
+        self._start = np.eye(1, len(self._states))[0]
         self._fitted = False
 
     @classmethod
-    def fit(cls, symbols: Iterable[Hashable], order: int, *, smoothing: float = 0) -> "Process":
-        """The Markov chain of this order under which a sequence is most likely.
+    def from_matrix(cls, matrix: ArrayLike, states: Iterable[Hashable] | None = None) -> "Process":
+        """The Markov chain that emits each state as it enters it. The start itself is not emitted.
+
+        Args:
+            matrix: ``matrix[i, j]`` = Pr(move to j | in i). Rows within 0.005 of 1 are rescaled.
+                The rows and columns of a data frame are matched by name.
+            states: Their names, which are the symbols too. By default a data frame's own.
+
+        >>> weather = rare.Process.from_matrix([[0.9, 0.1], [0.5, 0.5]], ["dry", "wet"])
+        >>> weather.trajectories(2, start="wet").probability(["dry,dry", "wet,dry"])
+        array([0.45, 0.25])
+        """
+        transitions, names = matrices.chain(matrix, states)
+        return cls(transitions, names, states=names)
+
+    @classmethod
+    def from_hmm(
+        cls,
+        transitions: Any,
+        emissions: ArrayLike | None = None,
+        start: Start | None = None,
+        *,
+        states: Iterable[Hashable] | None = None,
+        symbols: Iterable[Hashable] | None = None,
+    ) -> "Process":
+        """The process in which each hidden state emits a symbol and then moves, as in hmmlearn.
+
+        Args:
+            transitions: As in `from_matrix`. Or a fitted ``CategoricalHMM``, whose ``transmat_``,
+                ``emissionprob_`` and ``startprob_`` are taken.
+            emissions: ``emissions[i, x]`` = Pr(emit x | in i). A data frame is matched by name.
+            start: The state that emits the first symbol, in any form that `trajectories` takes.
+                It becomes the default there.
+            states: The names of the hidden states.
+            symbols: The names of the symbols.
+
+        >>> moves, emits = [[0.9, 0.1], [0.5, 0.5]], [[1, 0], [0.2, 0.8]]
+        >>> rare.Process.from_hmm(moves, emits, [0.5, 0.5]).trajectories(1).probabilities
+        array([0.6, 0.4])
+        """
+        if emissions is None:
+            transitions, emissions, own = matrices.hmmlearn_parts(transitions)
+            start = own if start is None else start
+        steps, alphabet, names = matrices.hidden(transitions, emissions, states, symbols)
+        process = cls(steps, alphabet, states=names)
+        if start is not None:
+            process._start = process._distribution(start)
+        return process
+
+    @classmethod
+    def fit(cls, symbols: Iterable[Any], order: int, *, smoothing: float = 0) -> "Process":
+        """The Markov chain of this order under which one sequence, or several, are most likely.
 
         The alphabet is the sorted symbols. State i is the last ``order`` symbols, as the digits of
-        i, oldest first. A context never seen takes the counts of its longest ending that was.
+        i, oldest first, and is named as they are in a label. A context never seen takes the counts
+        of its longest ending that was.
 
         Args:
             symbols: The sequence: a string, or any values that can be sorted. Masked entries are
-                gaps, across which nothing is counted.
+                gaps, across which nothing is counted. Nor is it across several sequences, given as
+                lists or arrays. A string within a list is one symbol.
             order: How many last symbols the next one depends on.
             smoothing: A count added to every transition, so that unseen ones stay possible.
 
@@ -74,6 +133,7 @@ class Process:
         array([0.25, 0.25, 0.5 , 0.  ])
         """
         process = cls(*fit(symbols, order, smoothing))
+        process._states = tuple(Words(process._symbols, int(order)))
         process._fitted = True
         return process
 
@@ -111,6 +171,11 @@ class Process:
     def symbols(self) -> tuple[str, ...]:
         """The alphabet."""
         return self._symbols
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The name of each state. Those of a fitted process are its contexts."""
+        return self._states
 
     @property
     def stationary(self) -> np.ndarray:
@@ -166,11 +231,12 @@ class Process:
                 "the steps whose share vanishes as the length grows.",
                 stacklevel=2,
             )
-        process = Process(steps, self._symbols)
+        process = Process(steps, self._symbols, states=self._states if unifilar else None)
+        process._start = self._start if unifilar else self._weights(_FIRST)
         process._fitted = self._fitted
         return process
 
-    def beta(self, rarity: float, *, start: int | str = 0) -> float:
+    def beta(self, rarity: float, *, start: Start = _FIRST) -> float:
         """The β whose typical trajectories lie at the threshold for ``rarity``.
 
         ``start`` is as in `trajectories`. It matters only if it leads to a transient loop.
@@ -180,7 +246,7 @@ class Process:
         """
         return self._tail(rarity, start).beta
 
-    def mu(self, rarity: float, *, start: int | str = 0) -> float:
+    def mu(self, rarity: float, *, start: Start = _FIRST) -> float:
         """The rare mass of long trajectories from ``start`` goes as Δ^(1 − μ).
 
         Without transient loops, μ = H(tilted process) / (K·H).
@@ -190,32 +256,43 @@ class Process:
         """
         return self._tail(rarity, start).mu
 
-    def scaling(self, rarity: float, *, start: int | str = 0) -> Scaling:
+    def scaling(self, rarity: float, *, start: Start = _FIRST) -> Scaling:
         """The predicted exponents as the length grows: calls go as Δ^(μ/2 − 1), draws as 1/Δ."""
         mu = self.mu(rarity, start=start)
         return scaling(1 - mu, 0.0 if mu < 1 else None)
 
-    def _tail(self, rarity: float, start: int | str) -> Tail:
+    def _tail(self, rarity: float, start: Start) -> Tail:
         rarity = number("rarity", rarity, 1, ends="[)")
-        return tail(self._merged[0], int(self._weights(start).argmax()), rarity)
+        return tail(self._merged[0], np.flatnonzero(self._weights(start)), rarity)
 
-    def _weights(self, start: int | str) -> np.ndarray:
-        """The distribution of the first state, among the merged ones."""
+    def _distribution(self, start: Start) -> np.ndarray:
+        """The distribution of the first state."""
+        if start is _FIRST:
+            return self._start
+        if not self._fitted:  # whose states the user did not name, and may well count
+            starts.require_one_meaning(start, self._states)
+        if isinstance(start, str) and start == "stationary":
+            return self.stationary
+        return starts.distribution(start, self._states)
+
+    def _weights(self, start: Start) -> np.ndarray:
+        """The same among the merged states, which may be stationary in one way only."""
         transitions, classes = self._merged
-        if not isinstance(start, str):
-            return np.eye(1, transitions.shape[1], classes[_state(start, len(classes))])[0]
-        if start != "stationary":
-            raise ValueError(f"start must be a state's number or 'stationary', not {start!r}.")
-        return chains.stationary(transitions.sum(axis=0))
+        named = not self._fitted and "stationary" in self._states
+        if isinstance(start, str) and start == "stationary" and not named:
+            return chains.stationary(transitions.sum(axis=0))
+        return np.bincount(classes, self._distribution(start))
 
     def trajectories(
-        self, length: int, start: int | str = _FIRST, *, circuit: str | None = None
+        self, length: int, start: Start = _FIRST, *, circuit: str | None = None
     ) -> Trajectories:
         """The model of the first ``length`` symbols, with labels such as "00110100".
 
         Args:
             length: Up to 1000. Each symbol takes ⌈log₂ alphabet⌉ wires.
-            start: The first state, or ``"stationary"``. A fitted process warns if none is given.
+            start: A state's number or name, ``"stationary"``, or probabilities: one for each state,
+                or a mapping or Series by name. By default state 0, or the start given to
+                `from_hmm`. A fitted process warns if none is given.
             circuit: ``"rotations"``, controlled on the last symbols, is the default where those fix
                 the state and fit in 12 wires. ``"recurrent"`` is the paper's circuit; its memory
                 ends in |0⟩ under the same condition, and otherwise stays as hidden wires.
@@ -241,37 +318,3 @@ def _rising(cuts: Iterable[float]) -> list[float]:
     if not edges or edges != sorted(set(edges)):
         raise ValueError(f"cuts must be rising numbers, not {edges}.")
     return edges
-
-
-def _state(start: int, count: int) -> int:
-    if (state := integer("start", start, 0)) >= count:
-        raise ValueError(f"start must be a state from 0 to {count - 1}, not {state}.")
-    return state
-
-
-def _checked(transitions: ArrayLike) -> np.ndarray:
-    try:
-        table = np.asarray(zero_filled(transitions))
-    except ValueError as error:
-        raise ValueError("transitions must have the shape (symbols, states, states).") from error
-    if table.ndim != 3 or table.shape[1] != table.shape[2] or not table.size:
-        raise ValueError(
-            f"transitions must have the shape (symbols, states, states), not {table.shape}."
-        )
-    integer("The number of states", table.shape[1], 1, MAX_STATES)
-    if table.dtype.kind not in "iuf":
-        raise ValueError(f"transitions must be real numbers, not of type {table.dtype}.")
-    if not (table >= 0).all():
-        index = np.argwhere(~(table >= 0))[0].tolist()
-        raise ValueError(
-            f"transitions must not be negative or NaN, but entry {index} is {table[*index]}."
-        )
-    totals = table.sum(axis=(0, 2), dtype=float)
-    if abs(totals[state := np.abs(totals - 1).argmax()] - 1) > 1e-6:
-        raise ValueError(
-            f"transitions must sum to 1 over symbols and next states, but those from state {state} "
-            f"sum to {totals[state]:.7g}."
-        )
-    table = table / totals[:, None]
-    table.flags.writeable = False
-    return table

@@ -63,8 +63,8 @@ def tilted(transitions: np.ndarray, beta: float) -> np.ndarray:
     return chains.normalised(logs + gauge)
 
 
-def tail(transitions: np.ndarray, start: int, rarity: float) -> Tail:
-    """β and μ for trajectories from the state ``start``.
+def tail(transitions: np.ndarray, starts: np.ndarray, rarity: float) -> Tail:
+    """β and μ for trajectories from any of the states ``starts``.
 
     With u bits per symbol at the threshold, μ is the least β + Λ(β)/u for β ≤ 1. A trajectory can
     share its time among classes that lead to each other, which gives the largest of their Λ. One
@@ -73,7 +73,7 @@ def tail(transitions: np.ndarray, start: int, rarity: float) -> Tail:
     _require_unifilar(transitions)
     matrix = transitions.sum(axis=0)
     chains.recurrent_states(matrix)
-    loops, pairs = _loops(matrix > 0, start)
+    loops, pairs = _loops(matrix > 0, starts)
 
     @cache
     def rates(loop: int, beta: float) -> _Rates:
@@ -113,14 +113,17 @@ def tail(transitions: np.ndarray, start: int, rarity: float) -> Tail:
     return best
 
 
-def _loops(edges: np.ndarray, start: int) -> tuple[list[np.ndarray], list[tuple[int, int]]]:
-    """The classes with a loop after ``start``, recurrent first, and pairs that a path can visit."""
+def _loops(edges: np.ndarray, starts: np.ndarray) -> tuple[list[np.ndarray], list[tuple[int, int]]]:
+    """The classes with a loop after ``starts``, recurrent first, and pairs that a path visits."""
     graph = sparse.csr_array(edges)
 
     def after(state: int) -> set[int]:
         return set(breadth_first_order(graph, state, return_predecessors=False).tolist())
 
-    seen = after(start)
+    seen: set[int] = set()
+    for start in starts.tolist():
+        if start not in seen:
+            seen |= after(start)
     loops = [c for c in chains.ordered_classes(edges) if c[0] in seen and edges[np.ix_(c, c)].any()]
     ahead = [after(states[0]) for states in loops]
     pairs = itertools.combinations(range(len(loops)), 2)

@@ -85,7 +85,7 @@ def _forward(transitions: np.ndarray, start: np.ndarray, length: int) -> np.ndar
         8 * len(transitions) ** length
         + 32 * len(start) * len(transitions) ** math.ceil(length / 2),
         f"The table of all trajectories of length {length}",
-        "The sampler needs no table.",
+        "The sampler and model.probability(labels) need no table.",
     )
     heads, tails = start[None], np.ones((1, len(start)))
     for _ in range(length // 2):
@@ -131,7 +131,8 @@ class _Sampler(Generative):
         seen = min(emitted, window)
         beliefs = start[None] if emitted <= window else np.full((1, len(start)), 1 / len(start))
         for _ in range(seen):
-            beliefs = _extended(beliefs, self._table("transitions"))
+            steps = [beliefs @ step for step in self.hyperparameters["transitions"].matrices]
+            beliefs = np.stack(steps, axis=1).reshape(-1, len(start))
             beliefs /= np.maximum(beliefs.sum(axis=1, keepdims=True), 5e-324)
         return beliefs, Wires.all_wires(self._registers[emitted - seen : emitted])
 

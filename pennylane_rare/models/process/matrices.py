@@ -1,0 +1,172 @@
+"""Transitions from the arrays and data frames in which people hold a process."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ... import memory
+from ...arguments import integer, zero_filled
+from ..conversion import names
+from .contexts import MAX_STATES, by_context
+
+Names = tuple[str, ...]
+
+ROUNDING = 5e-3  # what ten entries can lose when they are printed to three decimals
+_EXACT = 1e-6
+
+
+def distinct(argument: str, given: Iterable[Hashable] | None, count: int) -> Names:
+    """``count`` names as text; by default "0", "1" and so on."""
+    texts = tuple(map(str, range(count) if given is None else names(argument, given)))
+    if len(texts) != count or len(set(texts)) != count:
+        raise ValueError(f"{argument} must be {count} distinct names, not {listed(texts)}.")
+    return texts
+
+
+def listed(texts: Sequence[str]) -> str:
+    """The first few names, for a message."""
+    return f"({', '.join(map(repr, texts[:8]))}{', …' if len(texts) > 8 else ''})"
+
+
+def own_names(axis: Any) -> list | None:
+    """The names along an axis of a data frame, unless it has only pandas' default numbers."""
+    if axis is None or callable(axis):  # a list's index is a method
+        return None
+    numbered = type(axis).__name__ == "RangeIndex" and list(axis) == list(range(len(axis)))
+    return None if numbered else list(axis)
+
+
+def entries(argument: str, value: Any, shape: str) -> np.ndarray:
+    """An array of numbers, none of them negative. ``shape`` names its axes, for messages."""
+    try:
+        table = np.asarray(zero_filled(value.toarray() if hasattr(value, "toarray") else value))
+        if table.dtype == object and hasattr(value, "iloc"):  # pandas' nullable numbers
+            table = value.to_numpy(float, na_value=np.nan)
+    except ValueError as error:
+        raise ValueError(f"{argument} must be numbers in the shape {shape}: {error}") from error
+    if table.dtype.kind not in "iuf":
+        raise ValueError(f"{argument} must be real numbers, not of type {table.dtype}.")
+    if not (table >= 0).all():
+        index = np.argwhere(~(table >= 0))[0].tolist()
+        raise ValueError(
+            f"{argument} must not be negative or NaN, but entry {index} is {table[*index]}."
+        )
+    return table
+
+
+def checked(transitions: ArrayLike) -> np.ndarray:
+    """The read-only array for `Process`."""
+    table = entries("transitions", transitions, shape := "(symbols, states, states)")
+    if table.ndim != 3 or table.shape[1] != table.shape[2] or not table.size:
+        advice = " For a plain transition matrix, call Process.from_matrix." * (table.ndim == 2)
+        raise ValueError(f"transitions must have the shape {shape}, not {table.shape}.{advice}")
+    integer("The number of states", table.shape[1], 1, MAX_STATES)
+    totals = table.sum(axis=(0, 2), dtype=float)
+    if abs(totals[state := np.abs(totals - 1).argmax()] - 1) > _EXACT:
+        raise ValueError(
+            f"transitions must sum to 1 over symbols and next states, but those from state {state} "
+            f"sum to {totals[state]:.7g}."
+        )
+    table = table / totals[:, None]
+    table.flags.writeable = False
+    return table
+
+
+def chain(matrix: ArrayLike, states: Iterable[Hashable] | None) -> tuple[np.ndarray, Names]:
+    """The transitions and the states for `Process.from_matrix`."""
+    moves, named = _moves("matrix", matrix, states)
+    memory.require(48 * len(moves) ** 3, f"A chain of {len(moves):,} states", "Merge some states.")
+    return by_context(moves), named
+
+
+def hidden(
+    transitions: ArrayLike,
+    emissions: ArrayLike,
+    states: Iterable[Hashable] | None,
+    symbols: Iterable[Hashable] | None,
+) -> tuple[np.ndarray, Names, Names]:
+    """The transitions, symbols and states for `Process.from_hmm`."""
+    rows, columns = _axes(emissions)
+    if states is None and _axes(transitions) == (None, None) and rows is not None:
+        states = rows if len(rows) == len(np.atleast_1d(transitions)) else None
+    moves, named = _moves("transitions", transitions, states)
+    table = entries("emissions", emissions, "(states, symbols)")
+    if table.ndim != 2 or len(table) != len(moves) or not table.size:
+        raise ValueError(
+            f"emissions must have a row for each of the {len(moves)} states and a column for each "
+            f"symbol, not the shape {table.shape}."
+            + " Pass its transpose."
+            * (table.shape[1:] == (len(moves),))
+        )
+    alphabet = distinct("symbols", columns if symbols is None else symbols, table.shape[1])
+    table = table[_order("The rows of emissions", rows, named)]
+    table = table[:, _order("The columns of emissions", columns, alphabet)]
+    memory.require(
+        48 * table.size * len(moves), f"A model with emissions of {table.shape}", "Merge symbols."
+    )
+    return _stochastic("emissions", table, named).T[:, :, None] * moves, alphabet, named
+
+
+def hmmlearn_parts(model: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """The transitions, emissions and start of a model that emits one symbol at each step."""
+    fitted = hasattr(model, "transmat_") and hasattr(model, "emissionprob_")
+    if not fitted or np.any(np.asarray(getattr(model, "n_trials", None) or 1) != 1):
+        raise ValueError(
+            "emissions must be given, unless transitions is a fitted model with transmat_ and "
+            "emissionprob_ that emits one symbol a step, such as hmmlearn's CategoricalHMM. This "
+            f"{type(model).__name__} is not. Bin other emissions into a matrix."
+        )
+    return model.transmat_, model.emissionprob_, getattr(model, "startprob_", None)
+
+
+def _axes(frame: Any) -> tuple[list | None, list | None]:
+    return own_names(getattr(frame, "index", None)), own_names(getattr(frame, "columns", None))
+
+
+def _moves(
+    argument: str, matrix: ArrayLike, states: Iterable[Hashable] | None
+) -> tuple[np.ndarray, Names]:
+    """A square matrix with rows and columns in the order of the states, and their names."""
+    table, (rows, columns) = entries(argument, matrix, "(states, states)"), _axes(matrix)
+    if table.ndim != 2 or table.shape[0] != table.shape[1] or not table.size:
+        raise ValueError(
+            f"{argument} must have a row and a column for each state, not the shape {table.shape}."
+        )
+    integer("The number of states", len(table), 1, MAX_STATES)
+    if rows is None and columns and set(map(str, columns)) == set(map(str, range(len(table)))):
+        rows = list(range(len(table)))  # the default index then names states too
+    named = distinct("states", (rows or columns) if states is None else states, len(table))
+    table = table[_order(f"The rows of {argument}", rows or columns, named)]
+    table = table[:, _order(f"The columns of {argument}", columns or rows, named)]
+    return _stochastic(argument, table, named), named
+
+
+def _order(subject: str, own: list | None, wanted: Names) -> list[int]:
+    """Where each wanted name stands along an axis. One without names is in order already."""
+    if own is None:
+        return list(range(len(wanted)))
+    places = {str(name): k for k, name in enumerate(own)}
+    if missing := [name for name in wanted if name not in places]:
+        raise ValueError(
+            f"{subject} are matched by name, but {missing[0]!r} is not among "
+            f"{listed(list(places))}. Rename them, or pass an array to match by position."
+        )
+    return [places[name] for name in wanted]
+
+
+def _stochastic(argument: str, table: np.ndarray, states: Names) -> np.ndarray:
+    """The rows, rescaled to sum to 1 if only rounding keeps them from it."""
+    totals = table.sum(axis=1, dtype=float)
+    error = abs(totals[worst := np.abs(totals - 1).argmax()] - 1)
+    # The transpose of a chain that seldom moves is within rounding, but its columns give it away.
+    transposed = np.abs(table.sum(axis=0, dtype=float) - 1).max() < min(error / 100, ROUNDING)
+    if error > (_EXACT if transposed else ROUNDING):
+        advice = "If these are counts or percentages, divide each row by its sum."
+        raise ValueError(
+            f"Each row of {argument} must sum to 1, but that of state {states[worst]!r} sums to "
+            f"{totals[worst]:.7g}. "
+            + ("The columns do: pass its transpose." if transposed else advice)
+        )
+    return table / totals[:, None]
