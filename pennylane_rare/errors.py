@@ -14,11 +14,17 @@ class NoRareEventsError(ValueError):
         self.max_mass, self.sampler_calls = max_mass, sampler_calls
 
 
-def nothing_rare(threshold: float, floor: float, calls: int, of: str = "") -> NoRareEventsError:
+def nothing_rare(
+    threshold: float,
+    floor: float,
+    calls: int,
+    of: str = "",
+    advice: str = "Raise threshold, or lower min_rare_mass to search further.",
+) -> NoRareEventsError:
     """The error for a search that ended at the mass ``floor``."""
     return NoRareEventsError(
         f"No rare events{of}: those with P ≤ {threshold:g} hold a mass below {floor:g}, by "
-        f"{calls:,} sampler calls. Raise threshold, or lower min_rare_mass to search further.",
+        f"{calls:,} sampler calls. {advice}",
         floor,
         calls,
     )

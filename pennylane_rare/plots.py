@@ -21,6 +21,7 @@ SIZE = 7.5, 4
 _MAX_BARS = 48
 _NAMED = 6  # events of each kind
 _POINTS = 2000
+_TABLED_WIRES, _DRAWS = 24, 50_000
 _PAIR = "C0", "C1"
 _COMMON, _RARE, _MARK = "0.65", "C0", "C3"
 
@@ -33,8 +34,15 @@ def plot_distribution(
     margin: float = 0.5,
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """P with the threshold, the ambiguous band and the sampled events; many go by rank."""
+    """P with the threshold, the ambiguous band and the sampled events.
+
+    Many events go by rank. A model too large for a table shows the spread of log P over draws.
+    """
     threshold, margin = number("threshold", threshold, 0, 1), number("margin", margin, 0)
+    if model.num_wires > _TABLED_WIRES and (problem := Problem.of(model)).is_short:
+        found = model.probability(samples.events[:_POINTS]) if samples else np.zeros(0)
+        p = problem.drawn(_DRAWS, np.random.default_rng(0))[0]
+        return _plot_spread(p, found, threshold, margin, _axes(ax))
     p, labels, ax = model.probabilities, model.labels, _axes(ax)
     drawn = _places(
         labels, list(samples.counts)[:: 1 + len(samples.counts) // _POINTS] if samples else []
@@ -67,6 +75,28 @@ def plot_distribution(
     )
     ax.set(yscale="log", ylabel="probability")
     ax.legend(loc="best")
+    return ax
+
+
+def _plot_spread(
+    p: np.ndarray, found: np.ndarray, threshold: float, margin: float, ax: "Axes"
+) -> "Axes":
+    # An event that only a source has is impossible here, and has no place on this axis.
+    p, found = (np.log10(values[values > 0]) for values in (p, found))
+    edge = np.log10(threshold)
+    bins = np.histogram_bin_edges(np.concatenate([p, found, [edge]]), 60)
+    bins = np.append(bins[0] - np.diff(bins[:2]), bins) + (edge - bins[0]) % (bins[1] - bins[0])
+    for values, colour, label in [
+        (p, _COMMON, f"{len(p):,} plain draws"),
+        (found, _MARK, "sampled"),
+    ]:
+        if len(values):
+            shares = np.histogram(values, bins)[0] / len(values)
+            ax.stairs(shares, 10**bins, fill=True, color=colour, alpha=0.7, label=label)
+    ax.axvline(threshold, color="k", linewidth=1, label=f"threshold {threshold:.3g}")
+    ax.axvspan(threshold, (1 + margin) * threshold, color="gold", alpha=0.4, label="ambiguous")
+    ax.set(xscale="log", yscale="log", xlabel="probability of the event", ylabel="share of draws")
+    ax.legend(loc="upper right", fontsize="small")
     return ax
 
 

@@ -20,6 +20,7 @@ from .unitarity import check_norm
 
 Sampler: TypeAlias = Operator | Callable[[], Any]
 
+_BYTES = 48  # of an amplitude, with its working copies
 _CONTROLLED_ROTATIONS = (qml.CRX, qml.CRY, qml.CRZ, qml.CRot, qml.ControlledPhaseShift)
 _NO_ROTATIONS = (qml.PCPhase, qml.OrbitalRotation)  # their parts are, and differentiate rightly
 _KEPT_WHOLE = (Composite, qml.QubitUnitary)  # a matrix's decomposition is not differentiable
@@ -48,6 +49,11 @@ class Generative(Preparation):
     def chances(self, bits: np.ndarray) -> np.ndarray:
         """P for each row of bits on `events`; 0 for padding."""
         raise NotImplementedError
+
+
+def has_short_form(sampler: Operator, events: Wires) -> bool:
+    """Whether the sampler can draw and weigh these events with no table."""
+    return isinstance(sampler, Generative) and sampler.events == events
 
 
 def read_wires(wires: WiresLike, name: str = "wires") -> Wires:
@@ -144,9 +150,14 @@ def hidden_wires(sampler: Operator, events: Wires) -> Wires:
     )
 
 
+def state_fits(num_wires: int) -> bool:
+    """Whether `require_state` lets it pass."""
+    return _BYTES << num_wires <= memory.available()
+
+
 def require_state(num_wires: int, advice: str = "Use fewer wires.") -> None:
     """Refuse a state vector that, with its working copies, would not fit in memory."""
-    memory.require(48 << num_wires, f"Simulating {num_wires} wires", advice)
+    memory.require(_BYTES << num_wires, f"Simulating {num_wires} wires", advice)
 
 
 def evolve(gates: Sequence[Operator], wires: Wires, state: np.ndarray | None = None) -> np.ndarray:

@@ -41,11 +41,11 @@ def sample(args: Namespace) -> str:
     _plot(args, plots.plot_distribution, model, threshold, result, margin=args.margin)
     if args.output:
         is_json = args.output.lower().endswith(".json")
-        save(args.output, result.to_json().encode() if is_json else as_csv(result))
+        save(args.output, result.to_json().encode() if is_json else as_csv(result, model.labels))
     if args.json:
         return result.to_json()
     on_terminal = sys.stdout.isatty() and not args.classical
-    return as_table(result) + (
+    return as_table(result, model.labels) + (
         _beside_classical(args, model, threshold, options, result) if on_terminal else ""
     )
 
@@ -55,7 +55,8 @@ def _beside_classical(
 ) -> str:
     """A last line with the classical forecast, if that is cheap."""
     source = options["source"]
-    if max(model.num_wires, (source or model).num_wires) > _CHEAP_WIRES:
+    problem = Problem.of(model, source)
+    if len(problem.wires) > _CHEAP_WIRES and not problem.is_short:
         return ""
     try:
         forecaster = forecaster_for(

@@ -10,14 +10,14 @@ from pennylane.wires import Wires
 from ..circuits.codes import no_codes
 from ..circuits.composite import Table
 from ..circuits.keys import fingerprint
-from ..circuits.sampler import amplitudes, hidden_wires
+from ..circuits.sampler import amplitudes, has_short_form, hidden_wires, state_fits
 from ..ops.amplifier import RareAmplifier
 from ..ops.limits import gate_count, require_simulable
 from ..ops.projector import FilterOperation
 from ..ops.registers import check_hermitian
 from ..ops.schedule import Schedule
 from ..qsp.filter import ThresholdFilter
-from .events import TabledEvents
+from .events import DrawnEvents, TabledEvents
 
 _REMEMBERED = 8
 
@@ -89,13 +89,21 @@ class Shortcut:
             gain *= abs(schedule.gains(good, 1 - good)[0]) ** 2
         return min(gain * masses[-1], 1.0), running
 
-    def events(self, sampler: Operator, events: Wires, known: Table | None = None) -> TabledEvents:
+    def events(
+        self, sampler: Operator, events: Wires, known: Table | None = None
+    ) -> TabledEvents | DrawnEvents:
         """The sampler's events, less the ``known`` ones."""
         codes = no_codes(len(events)) if known is None else known.values
-        return self._remember(
-            ("events", fingerprint(sampler), events, tuple(codes.tolist())),
-            lambda: TabledEvents(self.distribution(sampler, events), codes),
-        )
+
+        def table() -> TabledEvents:
+            return TabledEvents(self.distribution(sampler, events), codes)
+
+        def either() -> TabledEvents | DrawnEvents:
+            if not has_short_form(sampler, events):
+                return table()
+            return DrawnEvents(sampler, codes, table if state_fits(len(events)) else None)
+
+        return self._remember(("events", fingerprint(sampler), events, codes.tobytes()), either)
 
     def distribution(self, source: Operator, events: Wires) -> np.ndarray:
         """The events' probabilities after ``source``, whatever its other wires hold."""

@@ -1,5 +1,6 @@
 """A problem on a device: all that a method may do with a model."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,13 +8,18 @@ import numpy as np
 from pennylane.wires import Wires
 
 from ..circuits.codes import Counts, no_codes
+from ..circuits.sampler import require_state, state_fits
+from ..device.events import MAX_DRAWS, require_draws
+from ..errors import NoRareEventsError, nothing_rare
 from ..ops.event_filter import EventFilter
 from ..ops.search import Search
 from ..ops.sifter import Sifter
 from ..qsp.filter import Promise
 from .job import Job
 from .problem import ANY_FILTER, Problem, Steps
-from .runner import Runner, calls_of
+from .runner import Runner, calls_of, smallest_mass
+
+_UNTABLED_MASS, _LEAST_UNTABLED_MASS = 1e-4, 1e-6  # ruling out a mass takes ten draws / mass
 
 
 class Draws(NamedTuple):
@@ -34,12 +40,18 @@ class Tests(NamedTuple):
 
 
 class Box:
-    """Circuits go in and outcomes come out. An event is a code: the number of its basis state."""
+    """Circuits go in and outcomes come out. An event is a code: its basis state.
+
+    Attributes:
+        most_draws: What the device can give. It is finite where it simulates with no table.
+    """
 
     def __init__(self, problem: Problem, runner: Runner) -> None:
         self.problem, self.runner, self.rng = problem, runner, runner.rng
         self.has_source = problem.source is not None
         self.nothing = no_codes(len(problem.wires))
+        untabled = runner.exact and problem.is_short and not state_fits(len(problem.wires))
+        self.most_draws = MAX_DRAWS if untabled else math.inf
         spare = Wires([f"flag {problem.name}"])
         self._sampler, self._source = (
             Search.registers(circuit, problem.wires, spare)
@@ -50,6 +62,33 @@ class Box:
     def calls(self) -> int:
         """The bill so far."""
         return self.runner.sampler_calls
+
+    def floor(self, threshold: float, min_rare_mass: float | None) -> float:
+        """The smallest rare mass to search for. Deep searches are slow without the shortcut."""
+        floor = smallest_mass(threshold, min_rare_mass)
+        if self.most_draws < math.inf:
+            return _UNTABLED_MASS if min_rare_mass is None else max(floor, _LEAST_UNTABLED_MASS)
+        return floor if min_rare_mass or self.runner.exact else max(threshold / 100, floor)
+
+    def nothing_rare(self, threshold: float, floor: float, of: str = "") -> NoRareEventsError:
+        """The error for a search that ended at the mass ``floor``."""
+        if self.most_draws == math.inf:
+            return nothing_rare(threshold, floor, self.calls, of)
+        advice = (
+            "With no table, that is too small to reach by simulation. Raise threshold, or lower "
+            f"min_rare_mass, as far as the limit of {_LEAST_UNTABLED_MASS:g}."
+        )
+        return nothing_rare(threshold, floor, self.calls, of, advice)
+
+    def require_draws(self, draws: float) -> None:
+        """Refuse a run that needs more draws of the source than the device can give."""
+        if self.most_draws < math.inf:
+            require_draws(draws)
+
+    @property
+    def can_amplify(self) -> bool:
+        """Whether the device can run an amplifier."""
+        return self.most_draws == math.inf and self.runner.spare(self.width) >= 0
 
     @property
     def width(self) -> int:
@@ -85,6 +124,9 @@ class Box:
         self, promise: Promise, length: int, shots: int, stages: Steps = ()
     ) -> np.ndarray:
         """The events of the successful shots of an amplifier that applies ``length`` projectors."""
+        if self.most_draws < math.inf:
+            advice = "Amplification filters all events at once. The sieve needs no table."
+            require_state(len(self.problem.wires), advice)
         op = self.problem.amplifier(promise, length, stages)
         job = Job([op], self.problem.wires, shots, calls_of(op), Wires([op.flag_wire]))
         return self._events(self.runner.run([job])[0]).shuffled(self.rng)

@@ -9,6 +9,7 @@ from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
 from ..circuits.codes import to_bits
+from ..circuits.sampler import has_short_form
 from ..device.shortcut import Shortcut
 from ..models.alignment import Alignment
 from ..models.model import Model
@@ -48,6 +49,11 @@ class Problem:
         prepare = None if source is None else alignment.sampler(wires)
         return cls(sampler, prepare, wires, name, alignment)
 
+    @property
+    def is_short(self) -> bool:
+        """Whether both circuits have a short form, which needs no table."""
+        return all(has_short_form(op, self.wires) for op in (self.sampler, self.source) if op)
+
     def amplifier(
         self, promise: Promise, length: int, stages: Steps = (), **wires: Any
     ) -> RareAmplifier:
@@ -65,6 +71,13 @@ class Problem:
         """Where these events stand in the source's labels; −1 for a code that is no event."""
         distinct, which = np.unique(codes, return_inverse=True)
         return self.alignment.positions(to_bits(distinct, len(self.wires)))[which]
+
+    def drawn(self, shots: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """P and Q for draws of the source, if the problem `is_short`."""
+        source = self.source or self.sampler
+        bits = source.draw(shots, rng)
+        p = self.sampler.chances(bits)
+        return p, p if self.source is None else source.chances(bits)
 
     def tables(self) -> tuple[np.ndarray, np.ndarray]:
         """P and Q for each basis state, by simulating the two circuits."""

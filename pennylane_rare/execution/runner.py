@@ -51,12 +51,6 @@ class Runner:
         self._device, self.exact = device, isinstance(device, RareQubit)
         self.sampler_calls = 0
 
-    def floor(self, threshold: float, min_rare_mass: float | None) -> float:
-        """The smallest rare mass to search for. Deep searches are slow where gates are run."""
-        if min_rare_mass is None and not isinstance(self._device, RareQubit):
-            return max(threshold / 100, _MIN_MASS)
-        return smallest_mass(threshold, min_rare_mass)
-
     def spare(self, width: int) -> float:
         """How many wires the device has beyond these, or should take on if it is a simulator."""
         if (wires := getattr(self._device, "wires", None)) is not None:

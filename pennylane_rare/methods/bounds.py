@@ -70,6 +70,8 @@ def bound_mass(
             other = _planned(mass, min(pool.mass * left, 0.999), _LAST * risk / 2, enough)
             goal = min(goal, other)
         growth = goal.size / goal.mass / seen
+        if kept >= 20 or seen > 1e5:
+            box.require_draws(goal.size / goal.mass)
         if rival is not None and kept >= 20:
             # New events cost what the last did, unless the counts settle them first.
             singles = min(int(np.sum(pool.uses == 1)), new)

@@ -27,7 +27,7 @@ def amplified_calls(box: Box, band: Band, mass: float, error: float | None = Non
     They are infinite where the device cannot run those circuits.
     """
     promise = Promise(band.rare, band.common / band.rare - 1, 0.005, math.sqrt(0.003 * mass))
-    if promise.rough_degree > MAX_DEGREE / 2 or box.runner.spare(box.width) < 0:
+    if promise.rough_degree > MAX_DEGREE / 2 or not box.can_amplify:
         return math.inf
     filters = _SEARCH if error is None else _ESTIMATION / error
     return filters * (promise.rough_degree + 1) / math.sqrt(mass)

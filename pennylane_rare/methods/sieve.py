@@ -21,6 +21,7 @@ from .pool import Pool
 
 _LADDER_SHARE = 0.6  # of the risk
 _APEX = 25  # draws × (width of the band)² that settle an event in its middle
+_LEAST_DRAWS = 5  # × 1/Δ, before which no count can keep an event
 _LOOKS = 32  # numbers of draws that a plan compares
 _GROWTH = 4  # of the draws in one round, at most
 
@@ -88,6 +89,8 @@ class Sieve:
         self._candidates, self._open = 0, np.zeros(0, int)
         self._plain = Pool(box.nothing, iter(()))
         self._ladder: Ladder | None = None
+        if not (plan.tests or band.keeps_all):
+            box.require_draws(_LEAST_DRAWS / band.common)
         if not band.keeps_all:
             self._counting, self._ladder = judges(band, plan, risk, shots)
             self._beliefs = Beliefs(band.cells)
@@ -96,7 +99,8 @@ class Sieve:
     def most_draws(self) -> float:
         """About the draws that would settle every event, if the plan allows them."""
         low, high = self.band.angles
-        return _APEX / (high - low) ** 2 if self.plan.draws else math.inf
+        draws = _APEX / (high - low) ** 2
+        return draws if self.plan.draws and draws < self.box.most_draws else math.inf
 
     def outlook(
         self, needed: np.ndarray, coming: float = 0, worth: float = 0, growth: float = 1
@@ -121,7 +125,12 @@ class Sieve:
             sizes = sizes * (np.maximum(1 - spent / (beliefs @ costs), 0.3) + growth - 1)
             calls = float(sizes @ beliefs @ costs)
             reach = calls + worth * coming
-            if not self.plan.draws or calls * self.band.common < 1:
+            reach = min(reach, self.box.most_draws / 2 - self.draws)
+            if (
+                not self.plan.draws
+                or reach < 1
+                or min(calls, reach + self.draws) * self.band.common < 1
+            ):
                 return Outlook(0, calls)
         more = np.geomspace(min(0.04 * self.draws + 1, reach), reach, _LOOKS)
         more = np.append(0, more.clip(None, self._due() - self.draws))
@@ -166,6 +175,7 @@ class Sieve:
         if self._closing is not None:
             evidence = int(min(evidence, self._closing.end - self.draws))
         draws = [Draws(evidence, of_sampler=True)] * (evidence > 0) + [request] * bool(request)
+        box.require_draws(len(ledger) + evidence)
         tests = None
         if len(needed):
             assert self._ladder is not None

@@ -15,6 +15,7 @@ from .statistics import risks
 _CLOSING_SHOTS = 8  # up to here, verdicts that are all right cost less than a closing cut
 _AHEAD = 0.03  # of the open tests' cost goes to further candidates in each round
 _FIRST_BATCH = 1000
+_PACE = 20_000  # events
 _MAX_WAITING = 2_000_000  # candidates without a verdict, beyond the shots
 
 
@@ -44,13 +45,17 @@ def sift(
         unseen = max(pool.mass / (pool.drawn + 1), floor)
         if rival is not None and not len(stream) and rival(unseen, box.calls / 2):
             raise Outrun(0.1 * tolerance)
-        if _is_below(floor, pool, pool.total(ledger.verdicts != COMMON), doubt):
+        possible, expected = pool.total(ledger.verdicts != COMMON), pool.total(sieve.chances)
+        if _is_below(floor, pool, possible, doubt):
             return None
+        box.require_draws(
+            shots * pool.drawn / pool.angle.masses[1] / (math.sqrt(expected) + 2) ** 2
+        )
         ahead = np.cumsum(sieve.chances[stream])
         reached = np.bincount(stream[: ahead.searchsorted(shots - 0.5) + 1], minlength=len(ledger))
         needed = np.flatnonzero((reached > 0) & (ledger.verdicts == OPEN))
         missing = shots - (ahead[-1] if len(ahead) else 0)
-        rate = (pool.total(sieve.chances) + 0.5) / (pool.drawn + 0.5)
+        rate = (expected + 0.5) / (pool.drawn + 0.5)
         coming = max(missing, 0) / rate if pool.plain and not box.has_source else 0
         outlook = sieve.outlook(needed, coming, rate * price(rate))
         # Draws for evidence are candidates too, so nothing is amplified while they go on.
@@ -58,11 +63,15 @@ def sift(
         if amplifies and (better := _renewed(pool, sieve, missing / rate, looks)):
             pool, doubt, rate = better, -math.log(next(looks)), 1
         request = None
-        if missing > 0.5 and len(stream) < shots + _MAX_WAITING:
+        # With no table, draws are dear to simulate, so they keep pace with the verdicts.
+        enough = 2 * len(needed) > max(_PACE, len(ledger))
+        enough |= _is_below(floor, pool, expected, doubt)
+        waits = box.most_draws < math.inf and len(needed) and enough
+        if missing > 0.5 and len(stream) < shots + _MAX_WAITING and not waits:
             wanted = max(min(missing / rate, 3 * pool.drawn), min(missing, _FIRST_BATCH))
             allowance = _AHEAD * outlook.calls if len(needed) else math.inf
             request = pool.request(wanted, max(allowance, 8))
-        open_share = (pool.total(ledger.verdicts != COMMON) + 1) / (pool.drawn + 1)
+        open_share = (possible + 1) / (pool.drawn + 1)
         room = max(4 * shots + 100 - len(stream), 0) / open_share
         tested = needed[:0] if outlook.draws else needed
         events, uses = sieve.step(tested, outlook.draws, pool, request, room)

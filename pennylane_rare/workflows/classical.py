@@ -54,6 +54,7 @@ def classical_sample(
     floor, problem = smallest_mass(band.rare, min_rare_mass), Problem.of(model, source)
     if learning_draws is None:
         box = Box(problem, Runner(None, seed))
+        floor = box.floor(band.rare, min_rare_mass)
         codes = sift(box, band, PLANS["classical"], shots, tolerance, floor, None)
         return samples_of(box, codes, band, floor, "classical")
     count, draws = integer("learning_draws", learning_draws, 1, 10**18), Draws(problem, seed)

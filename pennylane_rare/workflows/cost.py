@@ -46,6 +46,8 @@ class Cost(Result):
             ``None`` if the winner never changes while there are rare events.
         method: What `sample` would run: ``"sieve"`` or ``"amplify"``.
         likelihood_draws: The draws of a classical program that may also compute P(x).
+        sampling_error: For a model too large for a table, the standard error of ``rare_mass``
+            relative to it, which the calls share. Otherwise ``None``.
     """
 
     shots: int
@@ -66,13 +68,13 @@ class Cost(Result):
     break_even_threshold: float | None
     method: str = "amplify"
     likelihood_draws: int | None = None
+    sampling_error: float | None = None
 
     def __str__(self) -> str:
         ratio = self.classical_draws / self.sampler_calls
         winner = "quantum" if ratio > 1 else "classical"
-        return table(
-            vars(self) | {"fewer calls": f"{winner}, by {max(ratio, 1 / ratio):,.1f} times"}
-        )
+        shown = {k: v for k, v in vars(self).items() if k != "sampling_error" or v is not None}
+        return table(shown | {"fewer calls": f"{winner}, by {max(ratio, 1 / ratio):,.1f} times"})
 
 
 @QueuingManager.stop_recording()
@@ -93,14 +95,14 @@ def estimate_cost(
     Args:
         threshold: Δ, down to 1e-30: the limit on a filter's degree does not apply.
         rare_mass: The rare mass, which is then taken to be the same at other thresholds, in a power
-            law of exponent 2. Without it the model's table is computed, which needs a sampler that
-            can be simulated. The rest is as for `sample`.
+            law of exponent 2. Without it the model's table is computed, or a large process or
+            network is sampled. The rest is as for `sample`.
 
     Raises:
         NoRareEventsError: If the table holds no rare events.
 
     >>> model = rare.biased_coin(0.3).trajectories(60)
-    >>> cost = rare.estimate_cost(model, 1e-12, rare_mass=0.5)
+    >>> cost = rare.estimate_cost(model, 1e-17)
     >>> cost.wires, cost.sampler_calls < cost.classical_draws / 10_000
     (61, True)
     """
@@ -131,6 +133,7 @@ def estimate_cost(
         _break_even_threshold(forecaster, threshold, shots),
         "amplify" if method == "amplify" else "sieve",
         round(shots / mass),
+        forecaster.error,
     )
 
 

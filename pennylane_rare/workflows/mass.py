@@ -1,5 +1,6 @@
 """The rare mass, with an interval."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,7 +62,8 @@ def estimate_rare_mass(
 
     Ambiguous events may count, wholly or in part. So the upper bound is above the rare mass, and
     the lower bound is below the rare and ambiguous mass together.
-    If nothing is found the value is 0, and the interval ends at ``min_rare_mass``.
+    If nothing is found the value is 0, and the interval ends at ``min_rare_mass``. A model too
+    large for a table raises `NoRareEventsError` instead, unless that mass was given.
 
     Args:
         rtol: Half the interval's width, relative to the mass.
@@ -75,13 +77,15 @@ def estimate_rare_mass(
     band, risk = Band.checked(threshold, margin), read_risk(confidence)
     method = read_method(method, staged)
     box = Box(Problem.of(model, source), Runner(device, seed))
-    floor = box.runner.floor(band.rare, min_rare_mass)
+    floor = box.floor(band.rare, min_rare_mass)
 
     def enough(low: Any, high: Any) -> Any:
         return (high - low <= 2 * rtol * low) | (high <= floor)
 
     def result(low: float, high: float, method: str) -> MassEstimate:
         if high <= floor and high - low > 2 * rtol * low:
+            if box.most_draws < math.inf and floor != min_rare_mass:
+                raise box.nothing_rare(band.rare, floor)
             return MassEstimate(0.0, (0.0, floor), confidence, box.calls, method)
         return MassEstimate((low + high) / 2, (low, high), confidence, box.calls, method)
 

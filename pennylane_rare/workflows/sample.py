@@ -5,7 +5,6 @@ from functools import partial
 import numpy as np
 from pennylane.queuing import QueuingManager
 
-from ..errors import nothing_rare
 from ..execution.box import Box
 from ..execution.problem import Problem
 from ..execution.runner import DeviceLike, Runner, Seed, read_shots
@@ -65,7 +64,7 @@ def sample(
     shots, tolerance = read_shots(shots), read_tolerance(tolerance)
     band, method = Band.checked(threshold, margin), read_method(method, staged)
     box = Box(Problem.of(model, source), Runner(device, seed))
-    floor = box.runner.floor(band.rare, min_rare_mass)
+    floor = box.floor(band.rare, min_rare_mass)
     if method != "amplify":
         try:
             rival = partial(finds_sooner, box, band)
@@ -83,6 +82,6 @@ def samples_of(
 ) -> Samples:
     """The result for a method's codes, or the error for none."""
     if codes is None:
-        raise nothing_rare(band.rare, floor, box.calls)
+        raise box.nothing_rare(band.rare, floor)
     problem = box.problem
     return Samples.at(problem.positions(codes), problem.alignment.labels, box.calls, method)

@@ -11,8 +11,7 @@ from pennylane.operation import Operator
 from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires, WiresLike
 
-from ..circuits.sampler import Preparation, amplitudes, hidden_wires, read_wires
-from ..errors import nothing_rare
+from ..circuits.sampler import Preparation, amplitudes, hidden_wires, read_wires, require_state
 from ..execution.box import Box
 from ..execution.job import Job
 from ..execution.problem import Problem
@@ -121,6 +120,10 @@ def compare_tails(
     ]
     alignment, runner = Alignment(model_a, model_b), Runner(device, seed)
     problems = Problem.of(model_a, name="a"), Problem.of(model_b, name="b")
+    if runner.exact:
+        hidden = sum(len(hidden_wires(each.sampler, each.wires)) for each in problems)
+        advice = "The SWAP test needs the full state of both tails. Compare their samples instead."
+        require_state(2 * alignment.num_wires + hidden + 2, advice)
     first, second = (
         Wires([f"padding {p.name}{k}" for k in range(alignment.num_wires - len(p.wires))]) + p.wires
         for p in problems
@@ -165,10 +168,10 @@ def _amplifier(
     depth: float,
 ) -> tuple[RareAmplifier, float]:
     """One side's amplifier, and about how often it succeeds."""
-    name, floor = f"model_{box.problem.name}", box.runner.floor(accuracy.threshold, min_rare_mass)
+    name, floor = f"model_{box.problem.name}", box.floor(accuracy.threshold, min_rare_mass)
     _warn_if_not_positive(box.problem, name)
     if (tuned := tune(box.amplified, accuracy, floor, looks, shots, depth, together=2)) is None:
-        raise nothing_rare(accuracy.threshold, floor, box.calls, f" in {name}")
+        raise box.nothing_rare(accuracy.threshold, floor, f" in {name}")
     (prefix, found), angle = tuned, sharpened(box.amplified, *tuned, 1.4)
     length = cheapest_length(angle, together=2)
     return box.problem.amplifier(found.promise, length, prefix.steps), math.sin(length * angle) ** 2

@@ -7,7 +7,6 @@ from pennylane.queuing import QueuingManager
 from pennylane.wires import WiresLike
 
 from ..circuits.sampler import read_wires
-from ..errors import nothing_rare
 from ..execution.box import Box
 from ..execution.problem import ANY_FILTER, Problem
 from ..execution.runner import DeviceLike, Runner, Seed
@@ -70,11 +69,11 @@ def tuned_amplifier(
     # Wires that do not fit are refused before any pilot is paid.
     plain = theirs.amplifier(ANY_FILTER, 1, **places)
     box = Box(Problem.of(model, source), Runner(device, seed))
-    depth, floor = box.runner.spare(box.width), box.runner.floor(threshold, min_rare_mass)
+    depth, floor = box.runner.spare(box.width), box.floor(threshold, min_rare_mass)
     if work_wires is not None:
         depth = min(depth, len(read_wires(work_wires)) - len(plain.work_wires))
     if (tuned := tune(box.amplified, accuracy, floor, risks(risk), _USES, depth)) is None:
-        raise nothing_rare(threshold, floor, box.calls)
+        raise box.nothing_rare(threshold, floor)
     (prefix, found), angle = tuned, sharpened(box.amplified, *tuned, _SHARPNESS)
     length = cheapest_length(angle)
     op = theirs.amplifier(found.promise, length, prefix.steps, **places)

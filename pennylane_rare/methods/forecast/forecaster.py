@@ -11,6 +11,7 @@ from pennylane.queuing import QueuingManager
 from ...arguments import number, summed_probability
 from ...circuits.codes import from_bits
 from ...circuits.counts import count_gates
+from ...circuits.sampler import state_fits
 from ...execution.box import Box, Draws
 from ...execution.problem import ANY_FILTER, Problem
 from ...execution.runner import Runner
@@ -21,6 +22,10 @@ from ..stages import circuit_calls
 from .amplified import amplify_calls
 from .sieved import Sifting, rehearse, sieve_calls
 from .spectrum import MIN_MASS, Spectrum
+
+_TABLED_WIRES = 24
+_LEAST_HITS, _HITS = 10, 2500  # rare draws, for an error of 2 %
+_BATCH, _MOST_BATCHES = 20_000, 25
 
 
 class Outline(NamedTuple):
@@ -34,7 +39,13 @@ class Outline(NamedTuple):
 
 
 class Forecaster:
-    """It reads the model's probabilities, unless it is given a ``rare_mass``."""
+    """It reads the model's probabilities, or those of draws, unless it is given a ``rare_mass``.
+
+    Attributes:
+        error: The standard error of the rare mass, relative to it, if it comes from draws.
+    """
+
+    error: float | None = None
 
     def __init__(
         self,
@@ -55,6 +66,19 @@ class Forecaster:
             self._mass = summed_probability("rare_mass", rare_mass, MIN_MASS)
             return
         band = Band.checked(threshold, margin)
+        wires = len(problem.wires)
+        if problem.is_short and (wires > _TABLED_WIRES or not state_fits(wires)):
+            p, q = _sampled(problem, band)
+            if (hits := np.count_nonzero(p <= band.rare)) >= _LEAST_HITS:
+                self.error = math.sqrt(1 / hits - 1 / len(p))
+                self._whole = Spectrum.of(p, q, np.full(len(p), 1 / len(p)), band)
+                return
+            if not state_fits(wires):
+                raise ValueError(
+                    f"The rare mass is too small to reach by simulation: {hits} of {len(p):,} "
+                    f"draws had P ≤ {threshold:g}, and the model is too large for a table. Raise "
+                    "threshold, or give rare_mass."
+                )
         try:
             p, q = problem.tables()
         except ValueError as error:
@@ -131,3 +155,14 @@ class Forecaster:
         ]
         largest = max(outlines, key=lambda outline: outline.gates.total())
         return round(self.quantum(shots)), largest
+
+
+def _sampled(problem: Problem, band: Band) -> np.ndarray:
+    """P and Q of enough draws. Their seed is fixed, so that a forecast is repeatable."""
+    rng, batches, hits = np.random.default_rng(0), [], 0
+    for done in range(1, _MOST_BATCHES + 1):
+        batches.append(problem.drawn(_BATCH, rng))
+        hits += int(np.sum(batches[-1][0] <= band.rare))
+        if hits >= _HITS or (hits + 3) * _MOST_BATCHES < _LEAST_HITS * done:
+            break
+    return np.concatenate(batches, axis=1)
