@@ -5,6 +5,7 @@ nothing needs rescaling: what underflows is below the smallest float in the resu
 """
 
 import heapq
+import logging
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -16,11 +17,14 @@ from ... import memory
 
 Scope: TypeAlias = tuple[int, ...]  # the variable on each axis
 
-MAX_ENTRIES = 1 << 22  # of the hidden variables in one step; there an event takes some 10 ms
+_MAX_ENTRIES = 1 << 22  # of the hidden variables in one step
+_MAX_WORK = 1 << 22  # products for each event: some 10 ms, and a search asks about thousands
 _MAX_TABLE_WORK = 1 << 34  # products for a table of all events: about a minute
 _TABULATED = 1 << 15  # a step with a result this small is done once for all events
 _CHUNK = 1 << 22  # entries of all steps together, for one chunk of events
 _BATCH = -1  # the axis of the events, as a variable
+
+_log = logging.getLogger(__name__)
 
 
 class Factor(NamedTuple):
@@ -63,14 +67,10 @@ class Likelihood:
     def __init__(self, factors: Sequence[Factor], sizes: Sequence[int], events: Scope) -> None:
         self._sizes, self._column = sizes, {v: k for k, v in enumerate(events)}
         costs = [1 if v in self._column else size for v, size in enumerate(sizes)]
-        steps = _plan(factors, set(events), costs, MAX_ENTRIES)
+        steps = _plan(factors, set(events), costs, _MAX_ENTRIES)
         if steps is None:
-            raise ValueError(
-                "The network is too dense to contract: summing over its hidden variables needs a "
-                f"table above the limit of {MAX_ENTRIES:,} entries for each event. Remove arcs, or "
-                "make more of the variables events."
-            )
-        known, room = dict(enumerate(factors)), 4 * MAX_ENTRIES
+            raise _too_dense(f"{_MAX_ENTRIES:,} entries in one table")
+        known, room = dict(enumerate(factors)), 4 * _MAX_ENTRIES
         self._steps: dict[int, _Step] = {}
         for k, step in enumerate(steps, len(known)):
             size = _size(step.scope, sizes)
@@ -81,8 +81,10 @@ class Likelihood:
                 room += sum(factor.values.size for factor in pair) - size
             else:
                 self._steps[k] = step._replace(scope=(*self._hidden(step.scope), _BATCH))
+        if sum(step.work for step in self._steps.values()) > _MAX_WORK:
+            raise _too_dense(f"{_MAX_WORK:,} products for each event")
         self._known = {k: self._events_last(factor) for k, factor in known.items()}
-        scopes = [each.scope for each in (*self._steps.values(), *known.values())]
+        scopes = [step.scope for step in self._steps.values()] + [f.scope for f in known.values()]
         entries = [_size(set(scope) - {_BATCH}, costs) for scope in scopes]
         self._rows = min(max(_CHUNK // sum(entries), 1), 8192)
 
@@ -90,6 +92,8 @@ class Likelihood:
         """The sum for each row, which holds a state's number for each event."""
         found = np.empty(len(digits))
         for start in range(0, len(digits), self._rows):
+            if start:
+                _log.info("Probabilities: %s of %s events", f"{start:,}", f"{len(digits):,}")
             found[start : start + self._rows] = self._chunk(digits[start : start + self._rows].T)
         return found
 
@@ -132,6 +136,13 @@ def flat_index(digits: Iterable[tuple[np.ndarray, int]]) -> np.ndarray:
     return index
 
 
+def _too_dense(limit: str) -> ValueError:
+    return ValueError(
+        "The network is too dense to contract: summing over its hidden variables needs more than "
+        f"the limit of {limit}. Remove arcs, or make more of the variables events."
+    )
+
+
 def _size(scope: Iterable[int], sizes: Sequence[int]) -> int:
     return math.prod(sizes[v] for v in scope)
 
@@ -140,7 +151,8 @@ def _product(left: Factor, right: Factor, scope: Scope) -> Factor:
     # Each step numbers its own axes, since einsum has only 52 names.
     name = {v: k for k, v in enumerate(dict.fromkeys(left.scope + right.scope))}
     a, b, out = ([name[v] for v in axes] for axes in (left.scope, right.scope, scope))
-    return Factor(scope, np.einsum(left.values, a, right.values, b, out, order="C"))
+    # The result keeps its operands' layout: forcing C order puts short axes innermost, 4× slower.
+    return Factor(scope, np.einsum(left.values, a, right.values, b, out))
 
 
 def _plan(

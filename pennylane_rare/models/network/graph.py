@@ -1,7 +1,9 @@
 """A network as plain numbers: what a sampler holds, with its draws and its probabilities."""
 
+import contextlib
 import hashlib
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +13,7 @@ from ...circuits.keys import digest
 from .contraction import Factor, Likelihood, Scope, flat_index, table
 
 _DRAWS = 1 << 14  # at a time, so that the work stays in the cache
+_FEW_EVENTS = 1 << 16
 
 
 class Graph:
@@ -44,9 +47,17 @@ class Graph:
         return table(self._varying, self.sizes, self.events)
 
     @cached_property
-    def likelihood(self) -> Likelihood:
+    def likelihood(self) -> Callable[[np.ndarray], np.ndarray]:
         """P for rows of the events' digits."""
-        return Likelihood(self._varying, self.sizes, self.events)
+        try:
+            return Likelihood(self._varying, self.sizes, self.events)
+        except ValueError:
+            # What is too much work for each event may be little enough to do once for all.
+            if math.prod(self.bases) <= _FEW_EVENTS:
+                with contextlib.suppress(ValueError):
+                    every = self.table()
+                    return lambda digits: every[flat_index(zip(digits.T, self.bases, strict=True))]
+            raise
 
     def draw(self, shots: int, rng: np.random.Generator) -> np.ndarray:
         """Rows of the events' digits, each variable drawn after its parents."""
