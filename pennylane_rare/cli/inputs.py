@@ -1,21 +1,38 @@
 """Models and thresholds from the command line."""
 
+import io
 import os
+import re
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import fields
 
-from ..files.tables import Layout
+from ..files.bif import is_bif
+from ..files.formats import File, _content
+from ..files.tables import Layout, naming
 from ..models.distribution import Distribution
 from ..models.model import Model
+from ..models.network.network import Network
 from ..models.power_law import power_law
 from ..models.process.families import biased_coin, dyson_ising, perturbed_coin
 from ..models.process.process import Process
+
+_TABLE_OPTIONS = ("label", "weight", "bin_width", "totals")
+_NOT_FOR_NETWORKS = (
+    *_TABLE_OPTIONS,
+    *("column", "order", "cuts", "length", "start", "rarity"),
+    *(field.name for field in fields(Layout) if field.name != "encoding"),
+)
 
 
 def number_list(text: str) -> list[float]:
     """Numbers with commas between them."""
     return [float(part) for part in text.split(",")]
+
+
+def name_list(text: str) -> list[str]:
+    """Names with commas between them."""
+    return [name for part in text.split(",") if (name := part.strip())]
 
 
 def whole_number(text: str) -> int:
@@ -47,6 +64,10 @@ def read_model(text: str, args: Namespace) -> tuple[Model, float]:
         if text.split(":")[0] in BUILT_IN and not os.path.exists(text)
         else _file(text, args)
     )
+    if isinstance(found, Network):
+        return found, args.threshold
+    if args.events is not None:
+        raise ValueError(f"--events is for networks, but {text} is not a BIF file.")
     if isinstance(found, Distribution):
         alone = not (getattr(args, "other", None) or args.source)
         if args.rarity is not None or (alone and args.length is not None):
@@ -57,11 +78,17 @@ def read_model(text: str, args: Namespace) -> tuple[Model, float]:
     if args.start is None:
         model = found.trajectories(args.length)
     else:
-        start = int(args.start) if args.start.isdecimal() else args.start
-        model = found.trajectories(args.length, start)
+        model = found.trajectories(args.length, _start(args.start, found))
     return model, args.threshold if args.rarity is None else found.threshold(
         args.length, args.rarity
     )
+
+
+def _start(text: str, process: Process) -> int | str:
+    """Digits are a state's number, unless they can only be its name, as 01 or 110 may be."""
+    numbers = map(str, range(len(process.states)))
+    is_name = text in process.states and text not in numbers
+    return int(text) if text.isdecimal() and not is_name else text
 
 
 def _built_in(text: str) -> Distribution | Process:
@@ -74,9 +101,34 @@ def _built_in(text: str) -> Distribution | Process:
     return build(*values)
 
 
-def _file(path: str, args: Namespace) -> Distribution | Process:
+def _file(path: str, args: Namespace) -> Distribution | Process | Network:
+    named = re.search(r"\.bif(\.(gz|bz2|xz|zip))?$", path, re.IGNORECASE)
+    if path != "-" and os.path.isfile(path):
+        with open(path, "rb") as opened:
+            read = _network if named or is_bif(opened) else _table_or_series
+        return read(path, args)
+    # A pipe can be read only once, so its content is held while its kind is found.
+    with naming(path):
+        data = _content(path)
+        data = data.encode() if isinstance(data, str) else data
+        read = _network if named or is_bif(io.BytesIO(data)) else _table_or_series
+        try:
+            return read(io.BytesIO(data), args)
+        except ValueError as error:
+            raise ValueError(str(error).removeprefix("input: ")) from None
+
+
+def _network(path: File, args: Namespace) -> Network:
+    given = [name for name in _NOT_FOR_NETWORKS if getattr(args, name) is not None]
+    if given := given + ["count"] * args.count:
+        way_out = "Set --threshold." if given[0] == "rarity" else "Leave it out."
+        raise ValueError(f"--{given[0].replace('_', '-')} does not apply to a network. {way_out}")
+    return Network.read(path, args.events, encoding=args.encoding)
+
+
+def _table_or_series(path: File, args: Namespace) -> Distribution | Process:
     layout = {field.name: getattr(args, field.name) for field in fields(Layout)}
-    table = {name: getattr(args, name) for name in ("label", "weight", "bin_width", "totals")}
+    table = {name: getattr(args, name) for name in _TABLE_OPTIONS}
     if args.order is None:
         if args.cuts is not None:
             raise ValueError("--cuts makes symbols for a process, so it needs --order.")

@@ -9,11 +9,11 @@ import shutil
 import sys
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ..files.tables import FORMULA
-from ..models.labels import printable
+from ..models.labels import Tuples, printable
 from ..workflows.results import Samples
 
 _CLEAR = "\r\x1b[K"
@@ -54,21 +54,33 @@ def progress() -> Iterator[None]:
         print(_CLEAR, end="", file=sys.stderr, flush=True)
 
 
-def as_table(samples: Samples) -> str:
-    """The events and their counts, for a terminal."""
-    rows = [("event", "count"), *((printable(x), f"{n:,}") for x, n in samples.counts.items())]
-    width = min(max(len(name) for name, _ in rows), 60)
-    lines = [f"{name:<{width}} {count:>10}" for name, count in rows]
+def _cells(samples: Samples, labels: Sequence, title: str) -> list[list[str]]:
+    """A header and a row for each event, with a column for each of a network's variables."""
+    if isinstance(labels, Tuples):
+        rows: list = [labels.variables, *samples.counts]
+        return [list(map(str, row)) for row in rows]
+    return [[str(label)] for label in (title, *samples.counts)]
+
+
+def as_table(samples: Samples, labels: Sequence = ()) -> str:
+    """The events and their counts, for a terminal. ``labels`` are the model's."""
+    rows = [list(map(printable, row)) for row in _cells(samples, labels, "event")]
+    widths = [min(max(map(len, column)), 60) for column in zip(*rows, strict=True)]
+    counts = ["count", *(f"{count:,}" for count in samples.counts.values())]
+    lines = [
+        f"{'  '.join(map(str.ljust, row, widths))} {count:>10}"
+        for row, count in zip(rows, counts, strict=True)
+    ]
     total = f"{len(samples.events):,} samples for {samples.sampler_calls:,} sampler calls"
     return "\n".join([*lines, "", total])
 
 
-def as_csv(samples: Samples) -> bytes:
+def as_csv(samples: Samples, labels: Sequence = ()) -> bytes:
     """The same for a spreadsheet, which runs no label as a formula."""
-    text = io.StringIO()
-    names = ("'" + name if FORMULA.match(name) else name for name in map(str, samples.counts))
+    text, counts = io.StringIO(), ["count", *samples.counts.values()]
     csv.writer(text).writerows(
-        [("label", "count"), *zip(names, samples.counts.values(), strict=True)]
+        [*("'" + cell if FORMULA.match(cell) else cell for cell in row), count]
+        for row, count in zip(_cells(samples, labels, "label"), counts, strict=True)
     )
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 

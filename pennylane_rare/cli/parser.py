@@ -6,10 +6,10 @@ from typing import Any, NoReturn
 
 from ..methods.choice import METHODS
 from . import commands
-from .inputs import BUILT_IN, number_list, usage, whole_number
+from .inputs import BUILT_IN, name_list, number_list, usage, whole_number
 from .output import complain
 
-_MODEL = "a file (CSV, JSON, .npy, .xlsx), - for standard input, or " + ", ".join(
+_MODEL = "a file (CSV, JSON, .npy, .xlsx, BIF), - for standard input, or " + ", ".join(
     map(usage, BUILT_IN)
 )
 
@@ -74,7 +74,14 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
             "help": "cut numbers into symbols, as in --cuts=-1,1",
         },
         "length": _whole("the symbols in one event"),
-        "start": {"metavar": "STATE", "help": "a number, or stationary (default 0)"},
+        "start": {"metavar": "STATE", "help": "a name, a number, or stationary (default 0)"},
+    },
+    "Bayesian networks": {
+        "events": {
+            "type": name_list,
+            "metavar": "A,B",
+            "help": "the variables that are seen (default: those without children)",
+        },
     },
     "file layout, where it is not recognised": {
         "header": {"action": _SWITCH, "help": "whether there is a header"},
