@@ -2,7 +2,8 @@
 
 import pennylane as _qml
 
-from .errors import NoRareEventsError
+from .errors import BudgetError, NoiseError, NoRareEventsError
+from .execution.hardware import Hardware
 from .models.distribution import Distribution
 from .models.model import CircuitModel
 from .models.network.network import Network
@@ -25,14 +26,17 @@ from .workflows.tuning import tuned_amplifier
 
 __all__ = [
     "AmplitudeBlockEncoding",
+    "BudgetError",
     "CircuitModel",
     "Comparison",
     "Cost",
     "Decision",
     "Distribution",
+    "Hardware",
     "MassEstimate",
     "Network",
     "NoRareEventsError",
+    "NoiseError",
     "Process",
     "RareAmplifier",
     "RareProjector",

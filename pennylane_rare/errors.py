@@ -1,5 +1,7 @@
 """Errors that end a workflow, each with what had been paid."""
 
+from collections.abc import Hashable
+
 
 class NoRareEventsError(ValueError):
     """No rare events were found, down to the smallest mass that was searched for.
@@ -12,6 +14,32 @@ class NoRareEventsError(ValueError):
     def __init__(self, message: str, max_mass: float = 0.0, sampler_calls: int = 0) -> None:
         super().__init__(message)
         self.max_mass, self.sampler_calls = max_mass, sampler_calls
+
+
+class NoiseError(ValueError):
+    """Control circuits show that the device errs too often for the workflow to keep its promise.
+
+    Attributes:
+        sampler_calls: What had been paid, the controls included.
+    """
+
+    def __init__(self, message: str, sampler_calls: int = 0) -> None:
+        super().__init__(message)
+        self.sampler_calls = sampler_calls
+
+
+class BudgetError(ValueError):
+    """The next batch of circuits would have passed the ``budget`` of a `Hardware`.
+
+    Attributes:
+        sampler_calls: What had been paid.
+        events: The rare events that `sample` had found. They lean to those settled soonest.
+    """
+
+    def __init__(self, message: str, sampler_calls: int = 0) -> None:
+        super().__init__(message)
+        self.sampler_calls = sampler_calls
+        self.events: list[Hashable] = []
 
 
 def nothing_rare(

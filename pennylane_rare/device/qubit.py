@@ -62,6 +62,11 @@ class RareQubit(Device):
         self._rng = np.random.default_rng(np.random.randint(2**31) if from_global else seed)
         self._shortcut = Shortcut()
 
+    def seeded(self, seed: int) -> "RareQubit":
+        """The same device, with its random numbers started anew. @private"""
+        self._rng = np.random.default_rng(seed)
+        return self
+
     @cached_property
     def _lightning(self) -> Device:
         return qml.device("lightning.qubit", wires=self.wires, seed=0)

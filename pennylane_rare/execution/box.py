@@ -1,7 +1,8 @@
 """A problem on a device: all that a method may do with a model."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from ..errors import NoRareEventsError, nothing_rare
 from ..ops.event_filter import EventFilter
 from ..ops.search import Search
 from ..ops.sifter import Sifter
-from ..qsp.filter import Promise
+from .controls import hits
 from .job import Job
 from .problem import ANY_FILTER, Problem, Steps
 from .runner import Runner, calls_of, smallest_mass
@@ -44,13 +45,17 @@ class Box:
 
     Attributes:
         most_draws: What the device can give. It is finite where it simulates with no table.
+        found: The codes of the samples so far, which a method keeps for a run that ends early.
     """
 
     def __init__(self, problem: Problem, runner: Runner) -> None:
         self.problem, self.runner, self.rng = problem, runner, runner.rng
         self.has_source = problem.source is not None
         self.nothing = no_codes(len(problem.wires))
-        untabled = runner.exact and problem.is_short and not state_fits(len(problem.wires))
+        self.found: Callable[[], np.ndarray] = lambda: self.nothing
+        untabled = (
+            runner.backend.has_shortcut and problem.is_short and not state_fits(len(problem.wires))
+        )
         self.most_draws = MAX_DRAWS if untabled else math.inf
         spare = Wires([f"flag {problem.name}"])
         self._sampler, self._source = (
@@ -68,7 +73,11 @@ class Box:
         floor = smallest_mass(threshold, min_rare_mass)
         if self.most_draws < math.inf:
             return _UNTABLED_MASS if min_rare_mass is None else max(floor, _LEAST_UNTABLED_MASS)
-        return floor if min_rare_mass or self.runner.exact else max(threshold / 100, floor)
+        return (
+            floor
+            if min_rare_mass or self.runner.backend.has_shortcut
+            else max(threshold / 100, floor)
+        )
 
     def nothing_rare(self, threshold: float, floor: float, of: str = "") -> NoRareEventsError:
         """The error for a search that ended at the mass ``floor``."""
@@ -87,8 +96,11 @@ class Box:
 
     @property
     def can_amplify(self) -> bool:
-        """Whether the device can run an amplifier."""
-        return self.most_draws == math.inf and self.runner.spare(self.width) >= 0
+        """Whether an amplifier can take over: the device fits it, and has no noise and no cap."""
+        free = (
+            self.most_draws == self.runner.most_calls == math.inf and not self.runner.checks_noise
+        )
+        return free and self.runner.backend.spare(self.width) >= 0
 
     @property
     def width(self) -> int:
@@ -120,19 +132,25 @@ class Box:
             hits[group] = found.counts
         return [self._events(found) for found in outcomes[: len(draws)]], hits
 
-    def amplified(
-        self, promise: Promise, length: int, shots: int, stages: Steps = ()
-    ) -> np.ndarray:
-        """The events of the successful shots of an amplifier that applies ``length`` projectors."""
+    def amplifier(self, steps: Steps) -> Job:
+        """One shot of an amplifier with these stages."""
         if self.most_draws < math.inf:
             advice = "Amplification filters all events at once. The sieve needs no table."
             require_state(len(self.problem.wires), advice)
-        op = self.problem.amplifier(promise, length, stages)
-        job = Job([op], self.problem.wires, shots, calls_of(op), Wires([op.flag_wire]))
-        return self._events(self.runner.run([job])[0]).shuffled(self.rng)
+        op = self.problem.amplifier(*steps[-1], steps[:-1])
+        return Job([op], self.problem.wires, 1, calls_of(op), Wires([op.flag_wire]))
+
+    def successes(self, job: Job, shots: int) -> np.ndarray:
+        """The events of the shots in which the job's flags are 0."""
+        return self._events(self.runner.run([replace(job, shots=shots)])[0]).shuffled(self.rng)
+
+    def failures(self, controls: Sequence[Job], shots: int) -> np.ndarray:
+        """How often each of some `controls.mirrored` circuits misses its known outcome."""
+        outcomes = self.runner.run([replace(job, shots=shots) for job in controls])
+        return np.array([shots - hits(*pair) for pair in zip(controls, outcomes, strict=True)])
 
     def _events(self, found: Counts) -> Counts:
         """Only noise gives a code that is no event."""
-        if self.runner.exact:
+        if self.runner.backend.exact:
             return found
         return found.where(self.problem.positions(found.codes) >= 0)

@@ -50,9 +50,14 @@ class Problem:
         return cls(sampler, prepare, wires, name, alignment)
 
     @property
+    def circuits(self) -> list[Operator]:
+        """The sampler, and the source if there is one."""
+        return [self.sampler] if self.source is None else [self.sampler, self.source]
+
+    @property
     def is_short(self) -> bool:
         """Whether both circuits have a short form, which needs no table."""
-        return all(has_short_form(op, self.wires) for op in (self.sampler, self.source) if op)
+        return all(has_short_form(op, self.wires) for op in self.circuits)
 
     def amplifier(
         self, promise: Promise, length: int, stages: Steps = (), **wires: Any
@@ -74,7 +79,7 @@ class Problem:
 
     def drawn(self, shots: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """P and Q for draws of the source, if the problem `is_short`."""
-        source = self.source or self.sampler
+        source = self.circuits[-1]
         bits = source.draw(shots, rng)
         p = self.sampler.chances(bits)
         return p, p if self.source is None else source.chances(bits)

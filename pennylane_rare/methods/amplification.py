@@ -8,11 +8,14 @@ from functools import partial
 import numpy as np
 
 from ..arguments import number
+from ..execution.box import Box
 from .angle import cheapest_length
 from .band import Band
-from .search import Accuracy, Found, Trial, look, search
-from .stages import Prefix, Scout, StagedTrial
+from .noise import Noise
+from .search import Accuracy, Found, look, search
+from .stages import Prefix, Scout
 from .statistics import risks
+from .trial import Trial
 
 
 def read_tolerance(tolerance: float) -> float:
@@ -30,17 +33,26 @@ def budget(threshold: float, margin: float, tolerance: float) -> tuple[Accuracy,
 
 
 def amplify(
-    trial: StagedTrial, accuracy: Accuracy, risk: float, shots: int, floor: float, depth: float
+    box: Box, noise: Noise, accuracy: Accuracy, risk: float, shots: int, floor: float, depth: float
 ) -> np.ndarray | None:
     """The codes of the samples, or ``None`` if the rare mass is below ``floor``."""
+    trial = Trial.on(box, noise)
     if (tuned := tune(trial, accuracy, floor, risks(risk), shots, depth)) is None:
         return None
     prefix, found = tuned
-    return collect(prefix.behind(trial), found, shots)
+    batches = [] if noise.checked else [found.events]
+    if noise.checked:
+        # Errors may make up as much of the successes as leakage does, twice over.
+        angle = sharpened(trial, prefix, found, 1.3)
+        length = cheapest_length(angle, trial.longest(found.promise))
+        trial = replace(trial, error=2 * accuracy.share * math.sin(length * angle) ** 2)
+    box.found = lambda: np.concatenate([box.nothing, *batches])[:shots]
+    collect(prefix.behind(trial), found, shots, batches)
+    return box.found()
 
 
 def tune(
-    trial: StagedTrial,
+    trial: Trial,
     accuracy: Accuracy,
     floor: float,
     looks: Iterator[float],
@@ -57,7 +69,7 @@ def tune(
 
 
 def finish(
-    trial: StagedTrial,
+    trial: Trial,
     scout: Scout,
     stages: Prefix,
     accuracy: Accuracy,
@@ -73,7 +85,7 @@ def finish(
     return None if found is None else (prefix, found)
 
 
-def sharpened(trial: StagedTrial, prefix: Prefix, found: Found, ratio: float) -> float:
+def sharpened(trial: Trial, prefix: Prefix, found: Found, ratio: float) -> float:
     """The last stage's angle, after looks that bring its likely bounds within this ratio."""
     angle = found.angle
     angle.risks = None
@@ -82,13 +94,12 @@ def sharpened(trial: StagedTrial, prefix: Prefix, found: Found, ratio: float) ->
     return angle.middle
 
 
-def collect(trial: Trial, found: Found, shots: int) -> np.ndarray:
-    """Add to the search's events until there are ``shots``, in batches that sharpen the angle."""
-    angle, batches, spent = found.angle, [found.events], 16
+def collect(trial: Trial, found: Found, shots: int, batches: list[np.ndarray]) -> None:
+    """Add to the ``batches`` until they hold ``shots`` events. Each sharpens the angle."""
+    angle, spent = found.angle, 16
     while (missing := shots - sum(map(len, batches))) > 0:
-        length = cheapest_length(angle.middle, 2 / angle.high)
+        length = cheapest_length(angle.middle, min(2 / angle.high, trial.longest(found.promise)))
         batch = min(math.ceil(missing / math.sin(length * angle.middle) ** 2), 4 * spent)
         batches.append(trial(found.promise, length, batch))
-        angle.observe(length, len(batches[-1]), batch)
+        angle.observe(length, len(batches[-1]), batch, trial.error)
         spent += batch
-    return np.concatenate(batches)[:shots]

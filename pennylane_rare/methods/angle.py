@@ -60,8 +60,11 @@ class Angle:
         """The shots that continue the latest run."""
         return max(_LOOK, self.shots // 2)
 
-    def observe(self, length: int, successes: int, shots: int) -> None:
-        """Narrow the interval. Shots whose rate has two explanations are passed over."""
+    def observe(self, length: int, successes: int, shots: int, error: float = 0) -> None:
+        """Narrow the interval, by shots of which a share ``error`` may show anything.
+
+        Shots whose rate has two explanations are passed over.
+        """
         if not self._monotone(np.array(length)):
             return
         # Shots are pooled only where their numbers and risks were fixed when the run began.
@@ -74,7 +77,7 @@ class Angle:
         rates = clopper_pearson(
             self._successes, self.shots, next(self._looks) if self.risks else _STEERING
         )
-        turns = np.arcsin(np.sqrt(rates))
+        turns = np.arcsin(np.sqrt(np.add(rates, [-error, error]).clip(0, 1)))
         turns = _QUARTER - turns[::-1] if quarter % 2 else turns
         low, high = ((quarter * _QUARTER + turns) / length).tolist()
         if low < self.high and high > self.low:

@@ -5,8 +5,7 @@ before it starts. Small ones only guide the next, and risk little.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -15,10 +14,7 @@ from ..execution.box import Box, Draws
 from .band import COMMON, OPEN, RARE, Band
 from .pool import Pool, price, setup
 from .sieve import Outrun, Plan, Rival, Sieve
-from .statistics import clopper_pearson, risks
-
-# Whether bounds on the mass answer the question. It takes arrays too.
-Enough = Callable[[Any, Any], Any]
+from .statistics import Enough, clopper_pearson, risks
 
 _VERDICTS = 0.15  # of the risk
 _LAST, _GUIDE = 0.75, 0.015  # of the risk that is left, for an epoch that should be the last or not
@@ -50,11 +46,11 @@ def bound_mass(
     """
     sieve, risk = Sieve(box, band, plan, _VERDICTS * risk), (1 - _VERDICTS) * risk
     ledger, pool = sieve.ledger, Pool(box.nothing, iter(()))
-    size, error, last = 32.0, 0.0, False
+    size, error, last, longest = 32.0, 0.0, False, plan.longest_draw
     while True:
         own, before = risk * (_LAST if last else _GUIDE), box.calls
         risk -= own
-        pool = Pool(pool.known, risks(own / 2), pool.angle.masses[1])
+        pool = Pool(pool.known, risks(own / 2), pool.angle.masses[1], longest)
         if not _fill(sieve, pool, size, error, enough):
             return 0.0, pool.angle.masses[1]
         drawing, new = box.calls - before, int(np.sum(ledger.verdicts == OPEN))
@@ -66,8 +62,8 @@ def bound_mass(
         events, left = pool.listable(ledger.verdicts == COMMON)
         known = np.concatenate([pool.known, ledger.codes[events]])
         goal = _planned(mass, 1, _LAST * risk, enough)
-        if plan.tests and len(known):
-            other = _planned(mass, min(pool.mass * left, 0.999), _LAST * risk / 2, enough)
+        if longest >= 3 and len(known):
+            other = _planned(mass, min(pool.mass * left, 0.999), _LAST * risk / 2, enough, longest)
             goal = min(goal, other)
         growth = goal.size / goal.mass / seen
         if kept >= 20 or seen > 1e5:
@@ -83,14 +79,16 @@ def bound_mass(
         else:
             size = max(goal.size * min(8 / growth, 0.1), 32.0)
             error = min(goal.error * math.sqrt(goal.size / size), float(_ERRORS[0]))
-        worth = setup(goal.mass) + size * price(goal.mass) < size / goal.mass
+        worth = setup(goal.mass, longest) + size * price(goal.mass, longest) < size / goal.mass
         if goal.mass < 1 and (last or worth):
             pool.known = known
         else:
             pool, size = Pool(box.nothing, iter(())), size / goal.mass
 
 
-def _planned(mass: float, unknown: float, risk: float, enough: Enough) -> _Epoch:
+def _planned(
+    mass: float, unknown: float, risk: float, enough: Enough, longest: float = math.inf
+) -> _Epoch:
     """The cheapest epoch that should be enough, if the mass ``unknown`` holds this rare mass."""
     # On the scale of arcsin √share, a binomial spreads alike everywhere.
     kept, spread = _SIZES * min(mass / unknown, 1), -ndtri(risk / 2) / 2 / np.sqrt(_SIZES)
@@ -102,7 +100,9 @@ def _planned(mass: float, unknown: float, risk: float, enough: Enough) -> _Epoch
     works = enough(unknown * low * (1 - errors), unknown * high * (1 + errors))
     works[-1, -1] = True
     estimation = _ESTIMATION * math.sqrt((1 - unknown) / unknown) / errors.clip(1e-9)
-    calls = np.where(works, _SIZES * price(unknown) + estimation, np.inf)
+    # Where the rounds are capped, the rest of the precision must come from shots.
+    estimation *= np.maximum(estimation / _ESTIMATION / longest / 10, 1)
+    calls = np.where(works, _SIZES * price(unknown, longest) + estimation, np.inf)
     row, column = np.unravel_index(calls.argmin(), calls.shape)
     return _Epoch(calls[row, column], _SIZES[column], unknown, errors[row, 0])
 
@@ -115,7 +115,8 @@ def _fill(sieve: Sieve, pool: Pool, size: float, error: float, enough: Enough) -
         if not pool.plain and enough(0.0, high):
             return False
         if high - low > error * (high + low):
-            length, shots = angle.next_look(1 / (error * math.tan(min(angle.middle, 1.5))))
+            limit = 1 / (error * math.tan(min(angle.middle, 1.5)))
+            length, shots = angle.next_look(min(limit, pool.longest))
             request = Draws(shots, length, pool.known)
         elif pool.drawn < size:
             request = pool.request(size - pool.drawn)

@@ -6,6 +6,9 @@ from ..execution.box import Box
 from ..qsp.filter import Promise
 from ..qsp.phases import MAX_DEGREE
 from .band import Band
+from .depth import UNLIMITED
+from .noise import Noise
+from .sieve import PLANS, Plan
 
 METHODS = ("auto", "sieve", "amplify")
 _ESTIMATION = 65  # filters × relative error of an estimate, where the rare mass is large
@@ -38,6 +41,15 @@ def finds_sooner(box: Box, band: Band, mass: float, calls: float) -> bool:
     return amplified_calls(box, band, mass) < calls
 
 
-def depth_for(box: Box, method: str, staged: bool) -> float:
-    """How many earlier stages an amplifier may have. The paper's algorithm has none."""
-    return box.runner.spare(box.width) if staged or method != "amplify" else 0
+def stages_for(box: Box, staged: bool, width: int | None = None) -> float:
+    """How many earlier stages fit beside a circuit of this ``width``, by default one amplifier."""
+    if not staged or box.runner.most_calls < math.inf:
+        return 0
+    return box.runner.backend.spare(width or box.width)
+
+
+def plan_for(noise: Noise, band: Band, method: str) -> tuple[Plan, Band]:
+    """The sieve's plan and its band on this device. What depth cannot settle, draws must."""
+    band = noise.narrowed(band)
+    depth = noise.depth(band, always=method == "sieve")
+    return PLANS[method] if depth == UNLIMITED else Plan(depth.longest >= 3, True, depth), band

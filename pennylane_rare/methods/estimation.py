@@ -9,9 +9,11 @@ from .amplification import finish
 from .angle import Angle
 from .band import Band
 from .choice import amplified_calls
+from .noise import Noise
 from .search import Accuracy
 from .stages import Prefix, Scout
 from .statistics import risks
+from .trial import Trial
 
 _STAGED = 3  # filters' calls for a state, where stages work at their best
 
@@ -25,16 +27,23 @@ class Estimation:
     """
 
     def __init__(
-        self, box: Box, band: Band, error: float, epsilon: float, floor: float, depth: float
+        self,
+        box: Box,
+        noise: Noise,
+        band: Band,
+        error: float,
+        epsilon: float,
+        floor: float,
+        depth: float,
     ) -> None:
-        self._box, self._band, self._error = box, band, error
+        self._box, self._trial, self._band, self._error = box, Trial.on(box, noise), band, error
         self._epsilon, self._floor, self._depth = epsilon, floor, depth
         self._sharp = Promise(band.rare, band.common / band.rare - 1 or 1, epsilon, 0.03)
         self._mass: float | None = None
 
     @cached_property
     def _scout(self) -> Scout:
-        return Scout(self._box.amplified, self._band, self._epsilon, self._floor, self._depth)
+        return Scout(self._trial, self._band, self._epsilon, self._floor, self._depth)
 
     def beats(self, mass: float, calls: float) -> bool:
         """Whether it should take fewer ``calls`` than these. Stages are scouted if they might."""
@@ -50,7 +59,7 @@ class Estimation:
 
     def bounds(self, margin: float, risk: float) -> tuple[float, float]:
         """Bounds within the error of the rare mass, or 0 and the floor."""
-        trial, rtol, looks = self._box.amplified, self._error, risks(risk)
+        trial, rtol, looks = self._trial, self._error, risks(risk)
         accuracy = Accuracy(self._band.rare, margin, self._epsilon, rtol / 8)
         tuned = finish(trial, self._scout, self._best(self._mass), accuracy, looks, 1 / rtol)
         if tuned is None:
@@ -72,6 +81,7 @@ class Estimation:
         slack = self._epsilon * upper
         leakage = min(math.sqrt(slack * (2 * lower + slack) * prefix.gains[0]), 0.5)
         promise = Promise.checked(self._band.rare, margin, self._epsilon - prefix.epsilon, leakage)
+        self._trial.require(promise)
         yes, no, angle = upper - slack, lower + slack, Angle(looks)
         while True:
             low = math.sqrt(angle.masses[0] / prefix.gains[1])
@@ -79,4 +89,4 @@ class Estimation:
             if low > no or high < yes:
                 return low + high > yes + no
             limit = 1 / (yes - no) / math.sqrt(prefix.gain)
-            prefix.narrow(self._box.amplified, promise, angle, limit)
+            prefix.narrow(self._trial, promise, angle, limit)

@@ -13,7 +13,8 @@ from scipy.special import xlogy
 
 from ..execution.box import Tests
 from ..qsp.fixed_point import miss, miss_range
-from .band import COMMON, MIN_THRESHOLD, OPEN, RARE, Band
+from .band import COMMON, MIN_THRESHOLD, OPEN, RARE, Band, Cells
+from .depth import UNLIMITED, Depth
 from .statistics import share
 
 _ROUNDING = 1e-15
@@ -31,7 +32,7 @@ class Rungs:
         least, most: Bounds over the whole cell.
     """
 
-    def __init__(self, band: Band) -> None:
+    def __init__(self, band: Band, depth: Depth) -> None:
         (low, high), cells = band.angles, band.cells
         if band.rare < MIN_THRESHOLD or 4 / (high - low) > 2**62:
             raise ValueError(
@@ -40,15 +41,28 @@ class Rungs:
             )
         # Plain rounds tell the edges apart only at the right lengths, so they are offered densely.
         plain = _odd(min(0.1 / low, 1 / (high - low)), 3.2 / (high - low), 0.04)
-        wide = _odd(1e-3 / low, 10 / high, 0.2)
+        wide = _odd(min(1e-3 / low, depth.longest / 30), 10 / high, 0.2)
+        if depth.longest < max(plain[-1], wide[-1]):
+            ends = (np.append(each, int(depth.longest) - 1 | 1) for each in (plain, wide))
+            plain, wide = (np.unique(each[each <= depth.longest]) for each in ends)
         longer = wide[wide > 1]
         self.lengths = np.concatenate([np.union1d(plain, wide), *[longer] * len(_DEPTHS)])
         edges = np.tanh(np.divide.outer(_DEPTHS, longer)).ravel() ** 2
         self.edges = np.pad(edges, (len(self.lengths) - len(edges), 0))
         filters = self.lengths[:, None], self.edges[:, None]
-        self.misses = miss(*filters, cells.chances).clip(_ROUNDING, 1 - _ROUNDING)
+        surely, likely = depth.survival(self.lengths)[..., None]
+        misses = likely * miss(*filters, cells.chances) + 0.75 * (1 - likely)
+        self.misses = misses.clip(_ROUNDING, 1 - _ROUNDING)
+        # An error may read as a miss or as a hit, so it can pass for neither verdict.
         least, most = miss_range(*filters, cells.cuts)
+        least, most = surely * least, surely * most + (1 - surely)
         self.least, self.most = (least - _ROUNDING).clip(0, 1), (most + _ROUNDING).clip(0, 1)
+
+    def speeds(self, cells: Cells) -> np.ndarray:
+        """The most nats for a call that each cell gives against the far edge of the band."""
+        edge = np.where(cells.lower, cells.common.start, cells.rare.stop - 1)
+        theirs = self.misses.clip(self.least[:, edge], self.most[:, edge])
+        return (_divergence(self.misses, theirs) / self.lengths[:, None]).max(axis=0) + 1e-300
 
 
 _rungs = lru_cache(maxsize=16)(Rungs)
@@ -73,14 +87,21 @@ class Ladder:
         expected: About how many rare events will come. It only shapes how the risk is shared out.
 
     Attributes:
+        slowness: For each cell, about how much the ``depth`` multiplies its `expected_calls`.
         verdicts: One for each event, in the order of `enter`.
         nodes: The node of each event, or −1 once it has left.
         fits: For each node, the log-likelihood of its outcomes in the middle of each cell.
         spent: The calls of one event of each node.
     """
 
-    def __init__(self, band: Band, risk: float, expected: float) -> None:
-        self._band, self._cells, self._rungs = band, band.cells, _rungs(band)
+    def __init__(self, band: Band, risk: float, expected: float, depth: Depth = UNLIMITED) -> None:
+        self._band, self._cells, self._rungs = band, band.cells, _rungs(band, depth)
+        self.slowness: np.ndarray | float = 1.0
+        if depth != UNLIMITED:
+            ideal, own = (
+                each.speeds(band.cells) for each in (_rungs(band, UNLIMITED), self._rungs)
+            )
+            self.slowness = ideal / own.clip(1e-12 * ideal, ideal)
         self._risk, self._scale = risk, math.sqrt(expected)
         self.verdicts, self.nodes = np.zeros(0, np.int8), np.zeros(0, int)
         size, cells = len(self._cells.prior), self._cells

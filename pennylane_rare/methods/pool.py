@@ -23,8 +23,10 @@ class Pool:
         uses: How often each showed.
     """
 
-    def __init__(self, known: np.ndarray, risks: Iterator[float], most: float = 1) -> None:
-        self.known, self.angle = known, Angle(risks)
+    def __init__(
+        self, known: np.ndarray, risks: Iterator[float], most: float = 1, longest: float = 1
+    ) -> None:
+        self.known, self.angle, self.longest = known, Angle(risks), longest
         self.angle.high = math.asin(math.sqrt(most))
         if not len(known):
             self.angle.low = self.angle.high
@@ -45,7 +47,7 @@ class Pool:
         angle = self.angle
         if self.plain:
             return Draws(max(math.ceil(min(wanted, allowance)), 1))
-        length = cheapest_length(angle.middle, math.pi / 2 / angle.high)
+        length = cheapest_length(angle.middle, min(math.pi / 2 / angle.high, self.longest))
         shots = min(wanted / math.sin(length * angle.middle) ** 2, allowance / length)
         if angle.high > 2 * angle.low:
             shots = angle.more if length == angle.length and angle.shots else _LOOK
@@ -76,13 +78,13 @@ class Pool:
         return events[chosen], (left + 1) / (self.drawn + 1)
 
 
-def price(mass: float) -> float:
+def price(mass: float, longest: float = math.inf) -> float:
     """The calls for one draw that is not known, if those hold this mass."""
     angle = math.asin(math.sqrt(mass))
-    length = cheapest_length(angle)
+    length = cheapest_length(angle, longest)
     return length / math.sin(length * angle) ** 2
 
 
-def setup(mass: float) -> float:
+def setup(mass: float, longest: float = math.inf) -> float:
     """About the calls that a new pool spends before its draws come at their `price`."""
-    return _SETUP / math.sqrt(mass)
+    return max(_SETUP / math.sqrt(mass), _LOOK * price(mass, longest))

@@ -5,7 +5,7 @@ a guessed lower bound on the mass, and is used only once its own shots have conf
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,11 +14,9 @@ from ..arguments import number
 from ..execution.runner import MAX_SHOTS
 from ..qsp.filter import Promise
 from .angle import Angle
+from .trial import Trial
 
 _FIRST_BOUND = 1 / 8
-
-# A filter's promise, a length and a number of shots give the events of the successful shots.
-Trial = Callable[[Promise, int, int], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -65,6 +63,7 @@ def search(
     """
     ratio = min(max(1 + 20 / math.sqrt(uses), 1.7), 5)
     empty, last = floor * (1 - accuracy.epsilon) ** 2, _power_of_two(floor / 8)
+    trial.require(accuracy.promise(min(last, _FIRST_BOUND)))
     bound = max(min(_FIRST_BOUND, _power_of_two(guess / 3)), min(last, _FIRST_BOUND))
     while True:
         promise, angle, events = accuracy.promise(bound), Angle(risks), []
@@ -85,13 +84,13 @@ def search(
 
 def look(trial: Trial, promise: Promise, angle: Angle, limit: float) -> np.ndarray:
     """Narrow the angle by one batch of shots, no longer than ``limit``, and return its events."""
-    length, shots = angle.next_look(limit)
+    length, shots = angle.next_look(min(limit, trial.longest(promise)))
     if shots > MAX_SHOTS:
         raise ValueError(
             f"This precision takes batches above the limit of {MAX_SHOTS:,} shots. Ask for less."
         )
     events = trial(promise, length, shots)
-    angle.observe(length, len(events), shots)
+    angle.observe(length, len(events), shots, trial.error)
     return events
 
 

@@ -15,6 +15,7 @@ from ..execution.box import Box, Draws
 from .band import COMMON, OPEN, RARE, Band
 from .beliefs import Beliefs
 from .counting import Closing, Counting
+from .depth import UNLIMITED, Depth
 from .ladder import Ladder, expected_calls
 from .ledger import Ledger
 from .pool import Pool
@@ -32,6 +33,17 @@ class Plan:
 
     tests: bool
     draws: bool
+    depth: Depth = UNLIMITED
+
+    @property
+    def longest_draw(self) -> float:
+        """The most calls of an amplified draw. Under noise, errors would pass for such draws."""
+        return self.depth.longest if self.tests and not self.depth.controls else 1
+
+    @property
+    def name(self) -> str:
+        """The method, as results give it."""
+        return "sieve" if self.tests else "classical"
 
 
 PLANS = {"sieve": Plan(True, False), "auto": Plan(True, True), "classical": Plan(False, True)}
@@ -64,7 +76,7 @@ def judges(
         return Counting(band, risk, shots), None
     # Plain and amplified draws are two streams of candidates, and counting pays for each.
     counting = Counting(band, (1 - _LADDER_SHARE) * risk / 2, shots)
-    return counting, Ladder(band, _LADDER_SHARE * risk, shots or 300)
+    return counting, Ladder(band, _LADDER_SHARE * risk, shots or 300, plan.depth)
 
 
 class Sieve:
@@ -122,7 +134,9 @@ class Sieve:
             kept = np.count_nonzero(ladder.verdicts == RARE) + self.chances[needed].sum() / 2
             others = np.count_nonzero(ladder.verdicts == COMMON) + len(needed) / 2
             costs = expected_calls(self.band, cells.angles, *ladder.levels(others, kept))
-            sizes = sizes * (np.maximum(1 - spent / (beliefs @ costs), 0.3) + growth - 1)
+            costs *= ladder.slowness
+            done = spent / (beliefs @ costs)
+            sizes = sizes * (np.maximum(1 - done, np.maximum(done / 3, 0.3)) + growth - 1)
             calls = float(sizes @ beliefs @ costs)
             reach = calls + worth * coming
             reach = min(reach, self.box.most_draws / 2 - self.draws)

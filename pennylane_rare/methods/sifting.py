@@ -8,6 +8,7 @@ import numpy as np
 from ..execution.box import Box
 from .band import COMMON, OPEN, RARE, Band
 from .counting import Closing, log_ratio
+from .noise import Noise
 from .pool import Pool, price, setup
 from .sieve import Outrun, Plan, Rival, Sieve
 from .statistics import risks
@@ -30,7 +31,14 @@ def budget(
 
 
 def sift(
-    box: Box, band: Band, plan: Plan, shots: int, tolerance: float, floor: float, rival: Rival
+    box: Box,
+    band: Band,
+    plan: Plan,
+    shots: int,
+    tolerance: float,
+    floor: float,
+    rival: Rival,
+    noise: Noise | None = None,
 ) -> np.ndarray | None:
     """The codes of the samples, or ``None`` if the rare mass is below ``floor``.
 
@@ -41,6 +49,7 @@ def sift(
     sieve, looks = Sieve(box, band, plan, risk, shots, closing), risks(0.2 * tolerance)
     ledger, pool, stream = sieve.ledger, Pool(box.nothing, looks), np.zeros(0, int)
     doubt = -math.log(next(looks))
+    box.found = lambda: ledger.codes[stream[ledger.verdicts[stream] == RARE][:shots]]
     while len(stream) < shots or (ledger.verdicts[stream[:shots]] != RARE).any():
         unseen = max(pool.mass / (pool.drawn + 1), floor)
         if rival is not None and not len(stream) and rival(unseen, box.calls / 2):
@@ -57,9 +66,11 @@ def sift(
         missing = shots - (ahead[-1] if len(ahead) else 0)
         rate = (expected + 0.5) / (pool.drawn + 0.5)
         coming = max(missing, 0) / rate if pool.plain and not box.has_source else 0
-        outlook = sieve.outlook(needed, coming, rate * price(rate))
+        outlook = sieve.outlook(needed, coming, rate * price(rate, plan.longest_draw))
         # Draws for evidence are candidates too, so nothing is amplified while they go on.
-        amplifies = plan.tests and missing > 0.5 and (box.has_source or not outlook.draws)
+        amplifies = (
+            plan.longest_draw >= 3 and missing > 0.5 and (box.has_source or not outlook.draws)
+        )
         if amplifies and (better := _renewed(pool, sieve, missing / rate, looks)):
             pool, doubt, rate = better, -math.log(next(looks)), 1
         request = None
@@ -78,6 +89,9 @@ def sift(
         standing = ledger.verdicts != COMMON
         fresh = np.repeat(events[standing[events]], uses[standing[events]])
         stream = np.concatenate([stream[standing[stream]], box.rng.permutation(fresh)])
+    if noise is not None and noise.checked:
+        kept = ledger.verdicts == RARE
+        noise.vouch_for_samples(ledger.codes[kept], round(pool.total(kept)), pool.drawn, tolerance)
     # In this order a wrong verdict is as likely to touch one sample as another.
     return ledger.codes[box.rng.permutation(stream[:shots])]
 
@@ -92,10 +106,9 @@ def _is_below(floor: float, pool: Pool, standing: float, doubt: float) -> bool:
 def _renewed(pool: Pool, sieve: Sieve, wanted: float, looks: Iterator[float]) -> Pool | None:
     """A pool with more events amplified away, if that would make the ``wanted`` draws cheaper."""
     events, left = pool.listable(sieve.ledger.verdicts == COMMON)
-    mass = pool.mass * left
-    if not len(events) or setup(mass) + wanted * left * price(mass) > 0.7 * wanted * price(
-        pool.mass
-    ):
+    mass, longest = pool.mass * left, sieve.plan.longest_draw
+    calls = setup(mass, longest) + wanted * left * price(mass, longest)
+    if not len(events) or calls > 0.7 * wanted * price(pool.mass, longest):
         return None
     known = np.concatenate([pool.known, sieve.ledger.codes[events]])
-    return Pool(known, looks, pool.angle.masses[1])
+    return Pool(known, looks, pool.angle.masses[1], longest)

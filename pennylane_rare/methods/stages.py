@@ -8,7 +8,6 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from operator import attrgetter
 
 import numpy as np
@@ -17,7 +16,8 @@ from ..execution.problem import Steps
 from ..qsp.filter import MIN_EPSILON, Promise
 from .angle import Angle, cheapest_length
 from .band import Band
-from .search import Trial, look
+from .search import look
+from .trial import Trial
 
 _NARROWEST, _RATIO = 3, 2  # of the scouted bands' widths to the last one's, and to each other
 _WIDEST = 0.9  # the angle from which a filter stops events
@@ -25,9 +25,6 @@ _LEAKAGE = 0.2
 _SHARE = 0.25  # of epsilon, for the narrowest; each wider one takes half as much
 _TYPICAL = 4  # calls of a state, in those of its last filter
 _SCOUTED = 1.3  # the ratio of a scouted angle's bounds
-
-# A `Trial` that also takes the earlier ``stages``.
-StagedTrial = Callable[..., np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -106,15 +103,15 @@ class Prefix(tuple[Stage, ...]):
             parts.append(Prefix(self[:k]).calls(stage.promise) * sensitivity / stage.angle.middle)
         return sum(map(math.sqrt, parts)) ** 2
 
-    def behind(self, trial: StagedTrial) -> Trial:
+    def behind(self, trial: Trial) -> Trial:
         """Trials of filters behind these stages."""
-        return partial(trial, stages=self.steps)
+        return replace(trial, stages=self.steps)
 
     def floor(self, mass: float) -> float:
         """The least that they make of a rare mass."""
         return min(mass * self.gains[0] * (1 - self.epsilon) ** 2, 1)
 
-    def narrow(self, trial: StagedTrial, promise: Promise, angle: Angle, limit: float) -> None:
+    def narrow(self, trial: Trial, promise: Promise, angle: Angle, limit: float) -> None:
         """One look at the angle, the last one or a stage's, that tells most of the mass per call.
 
         Args:
@@ -148,7 +145,7 @@ class Scout:
     """
 
     def __init__(
-        self, trial: StagedTrial, band: Band, epsilon: float, floor: float, depth: float
+        self, trial: Trial, band: Band, epsilon: float, floor: float, depth: float
     ) -> None:
         self._trial, self.floor, self._depth = trial, floor, depth
         self._options, self.mass = [Prefix()], 1.0

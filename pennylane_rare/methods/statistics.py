@@ -3,14 +3,18 @@
 import itertools
 import math
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betainc, betaincc, betainccinv, betaincinv
 
 from ..arguments import number
+
+# Whether bounds on a mass answer the question. It takes arrays too.
+Enough = Callable[[Any, Any], Any]
 
 
 def read_risk(confidence: float) -> float:

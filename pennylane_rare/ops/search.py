@@ -41,6 +41,11 @@ class Search(Composite):
         return self.hyperparameters["event_wires"]
 
     @property
+    def state_wires(self) -> Wires:
+        """The event register and the hidden wires."""
+        return self.wires[: len(self.wires) - len(self.hyperparameters["spare"])]
+
+    @property
     def marked(self) -> np.ndarray:
         """The codes of the events that the oracle turns."""
         raise NotImplementedError
@@ -68,8 +73,9 @@ class Search(Composite):
         for bits in to_bits(self.marked, len(self.event_wires)):
             gates += self._flips(bits ^ before) + turn
             before = bits
-        state = self.wires[: len(self.wires) - len(self.hyperparameters["spare"])]
-        return gates + self._flips(before) + undo + self._turn(reflection, state) + prepare
+        return (
+            gates + self._flips(before) + undo + self._turn(reflection, self.state_wires) + prepare
+        )
 
     def _gates(self) -> list[Operator]:
         require_expandable(self)

@@ -56,7 +56,7 @@ def classical_sample(
         box = Box(problem, Runner(None, seed))
         floor = box.floor(band.rare, min_rare_mass)
         codes = sift(box, band, PLANS["classical"], shots, tolerance, floor, None)
-        return samples_of(box, codes, band, floor, "classical")
+        return samples_of(box, codes, shots, band, floor, "classical")
     count, draws = integer("learning_draws", learning_draws, 1, 10**18), Draws(problem, seed)
     draws.wait_for(shots - learn(draws, count, band.rare, tolerance, floor))
     labels = problem.alignment.labels

@@ -9,12 +9,14 @@ from pennylane.queuing import QueuingManager
 
 from ..arguments import number
 from ..execution.box import Box
+from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
-from ..execution.runner import DeviceLike, Runner, Seed
+from ..execution.runner import Runner, Seed
 from ..methods.band import Band
 from ..methods.bounds import bound_mass
-from ..methods.choice import depth_for, read_method
+from ..methods.choice import plan_for, read_method, stages_for
 from ..methods.estimation import Estimation
+from ..methods.noise import RISK_SHARE, Noise
 from ..methods.sieve import PLANS, Outrun
 from ..methods.statistics import read_risk
 from ..models.model import Model
@@ -73,14 +75,21 @@ def decide(
     """
     (p1, p2), risk, method = _masses(p1, p2), read_risk(confidence), read_method(method, staged)
     gap = number("√p1 − √p2", math.sqrt(p1) - math.sqrt(p2), 1e-6, 1, "[]") / math.sqrt(p1)
-    band = Band.checked(threshold, margin)
-    box = Box(Problem.of(model, source), Runner(device, seed))
-    estimation = Estimation(box, band, 2 * gap, gap / 10, p1, depth_for(box, method, staged))
+    band, problem = Band.checked(threshold, margin), Problem.of(model, source)
+    call = "decide", problem.circuits, band, p1, p2, risk, method, staged
+    box = Box(problem, Runner(device, seed, *call))
+    noise, stages = Noise(box, RISK_SHARE * risk), stages_for(box, staged or method != "amplify")
+    risk *= 1 - RISK_SHARE * noise.checked
+    estimation = Estimation(box, noise, band, 2 * gap, gap / 10, p1, stages)
     if method != "amplify":
         rival = (lambda _, calls: estimation.beats(p1, calls)) if method == "auto" else None
+        # On a noisy device, part of the gap is left for its errors.
+        (plan, own), room = plan_for(noise, band, method), (p1 - p2) / 8 * noise.checked
         try:
-            low, _ = bound_mass(box, band, PLANS[method], risk, partial(_settles, p1, p2), rival)
-            return Decision(low > p2, confidence, box.calls, "sieve")
+            tight = partial(_settles, p1 - room, p2 + 3 * room)
+            bounds = bound_mass(box, own, plan, risk, tight, rival)
+            low, _ = noise.widened(*bounds, partial(_settles, p1, p2))
+            return Decision(low > p2, confidence, box.calls, plan.name)
         except Outrun as outrun:
             risk = outrun.risk
     return Decision(estimation.exceeds(margin, p1, p2, risk), confidence, box.calls, "amplify")

@@ -2,19 +2,22 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from pennylane.queuing import QueuingManager
 
 from ..arguments import number
 from ..execution.box import Box
+from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
-from ..execution.runner import DeviceLike, Runner, Seed
+from ..execution.runner import Runner, Seed
 from ..methods.band import Band
 from ..methods.bounds import bound_mass
-from ..methods.choice import depth_for, read_method
+from ..methods.choice import plan_for, read_method, stages_for
 from ..methods.estimation import Estimation
-from ..methods.sieve import PLANS, Outrun
+from ..methods.noise import RISK_SHARE, Noise
+from ..methods.sieve import Outrun
 from ..methods.statistics import read_risk
 from ..models.model import Model
 from .results import Result, estimate_table
@@ -29,7 +32,7 @@ class MassEstimate(Result):
         interval: Bounds that allow for the shots and for the filter's error.
         confidence: The least chance that they hold.
         sampler_calls: Every call that was paid.
-        method: What ran: ``"sieve"`` or ``"amplify"``.
+        method: What ran: ``"sieve"``, ``"amplify"``, or ``"classical"`` for plain draws alone.
     """
 
     value: float
@@ -76,11 +79,14 @@ def estimate_rare_mass(
     rtol = number("rtol", rtol, 1e-5, 1, "[)")
     band, risk = Band.checked(threshold, margin), read_risk(confidence)
     method = read_method(method, staged)
-    box = Box(Problem.of(model, source), Runner(device, seed))
-    floor = box.floor(band.rare, min_rare_mass)
+    problem = Problem.of(model, source)
+    call = "mass", problem.circuits, band, rtol, risk, min_rare_mass, method, staged
+    box = Box(problem, Runner(device, seed, *call))
+    floor, noise = box.floor(band.rare, min_rare_mass), Noise(box, RISK_SHARE * risk)
+    risk *= 1 - RISK_SHARE * noise.checked
 
-    def enough(low: Any, high: Any) -> Any:
-        return (high - low <= 2 * rtol * low) | (high <= floor)
+    def enough(low: Any, high: Any, share: float = 1) -> Any:
+        return (high - low <= 2 * share * rtol * low) | (high <= share * floor)
 
     def result(low: float, high: float, method: str) -> MassEstimate:
         if high <= floor and high - low > 2 * rtol * low:
@@ -89,11 +95,15 @@ def estimate_rare_mass(
             return MassEstimate(0.0, (0.0, floor), confidence, box.calls, method)
         return MassEstimate((low + high) / 2, (low, high), confidence, box.calls, method)
 
-    estimation = Estimation(box, band, rtol, rtol / 8, floor, depth_for(box, method, staged))
+    stages = stages_for(box, staged or method != "amplify")
+    estimation = Estimation(box, noise, band, rtol, rtol / 8, floor, stages)
     if method != "amplify":
-        rival = estimation.beats if method == "auto" else None
+        (plan, own), rival = plan_for(noise, band, method), estimation.beats
+        # On a noisy device, part of the width is left for its errors.
+        tight = partial(enough, share=0.7 if noise.checked else 1)
         try:
-            return result(*bound_mass(box, band, PLANS[method], risk, enough, rival), "sieve")
+            bounds = bound_mass(box, own, plan, risk, tight, rival if method == "auto" else None)
+            return result(*noise.widened(*bounds, enough), plan.name)
         except Outrun as outrun:
             risk = outrun.risk
     return result(*estimation.bounds(margin, risk), "amplify")

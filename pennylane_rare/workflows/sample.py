@@ -5,16 +5,21 @@ from functools import partial
 import numpy as np
 from pennylane.queuing import QueuingManager
 
+from ..errors import BudgetError
 from ..execution.box import Box
+from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
-from ..execution.runner import DeviceLike, Runner, Seed, read_shots
+from ..execution.runner import Runner, Seed, read_shots
 from ..methods.amplification import amplify, budget, read_tolerance
 from ..methods.band import Band
-from ..methods.choice import depth_for, finds_sooner, read_method
-from ..methods.sieve import PLANS, Outrun
+from ..methods.choice import finds_sooner, plan_for, read_method, stages_for
+from ..methods.noise import RISK_SHARE, Noise
+from ..methods.sieve import Outrun
 from ..methods.sifting import sift
 from ..models.model import Model
 from .results import Samples
+
+_CHECKED_SHOTS = 10
 
 
 @QueuingManager.stop_recording()
@@ -45,7 +50,7 @@ def sample(
         source: Q, from which events are drawn; by default the model. Events are matched by label.
         margin: Events with Δ < P ≤ (1 + margin)Δ are ambiguous, and may be drawn too.
         tolerance: The error allowed besides ζ.
-        device: A name or a PennyLane device; by default ``"rare.qubit"``.
+        device: A name, a PennyLane device or a `Hardware`; by default ``"rare.qubit"``.
         seed: Seeds a device given by name. A device object keeps its own seed.
         min_rare_mass: Where the search gives up: by default min(1e-9, Δ/1000) on ``rare.qubit``,
             and Δ/100 on devices that run the gates.
@@ -56,6 +61,8 @@ def sample(
 
     Raises:
         NoRareEventsError: If the rare mass is below ``min_rare_mass``.
+        NoiseError: If the device errs too often.
+        BudgetError: If the run would pass the budget of a `Hardware`.
 
     >>> model = rare.Distribution([900, 95, 4, 1], ["calm", "wind", "storm", "flood"])
     >>> list(rare.sample(model, 0.01, shots=100, seed=1).counts)
@@ -63,25 +70,34 @@ def sample(
     """
     shots, tolerance = read_shots(shots), read_tolerance(tolerance)
     band, method = Band.checked(threshold, margin), read_method(method, staged)
-    box = Box(Problem.of(model, source), Runner(device, seed))
-    floor = box.floor(band.rare, min_rare_mass)
-    if method != "amplify":
-        try:
-            rival = partial(finds_sooner, box, band)
-            codes = sift(box, band, PLANS[method], shots, tolerance, floor, rival)
-            return samples_of(box, codes, band, floor, "sieve")
-        except Outrun as outrun:
-            tolerance = outrun.risk
-    accuracy, risk = budget(threshold, margin, tolerance)
-    codes = amplify(box.amplified, accuracy, risk, shots, floor, depth_for(box, method, staged))
-    return samples_of(box, codes, band, floor, "amplify")
+    problem = Problem.of(model, source)
+    call = "sample", problem.circuits, band, shots, tolerance, min_rare_mass, method, staged
+    box = Box(problem, Runner(device, seed, *call))
+    floor, noise = box.floor(band.rare, min_rare_mass), Noise(box, RISK_SHARE * tolerance)
+    try:
+        if method != "amplify":
+            try:
+                plan, own = plan_for(noise, band, method)
+                # A few samples would not tell rare events from errors.
+                count = max(shots, _CHECKED_SHOTS) if noise.checked else shots
+                rival = partial(finds_sooner, box, band)
+                codes = sift(box, own, plan, count, tolerance, floor, rival, noise)
+                return samples_of(box, codes, shots, band, floor, plan.name)
+            except Outrun as outrun:
+                tolerance, staged = outrun.risk, True
+        accuracy, risk = budget(threshold, margin, tolerance / (1 + noise.checked))
+        codes = amplify(box, noise, accuracy, risk, shots, floor, stages_for(box, staged))
+        return samples_of(box, codes, shots, band, floor, "amplify")
+    except BudgetError as error:
+        error.events = samples_of(box, box.found(), shots, band, floor, method).events
+        raise
 
 
 def samples_of(
-    box: Box, codes: np.ndarray | None, band: Band, floor: float, method: str
+    box: Box, codes: np.ndarray | None, shots: int, band: Band, floor: float, method: str
 ) -> Samples:
     """The result for a method's codes, or the error for none."""
     if codes is None:
         raise box.nothing_rare(band.rare, floor)
     problem = box.problem
-    return Samples.at(problem.positions(codes), problem.alignment.labels, box.calls, method)
+    return Samples.at(problem.positions(codes[:shots]), problem.alignment.labels, box.calls, method)

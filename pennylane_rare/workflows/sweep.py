@@ -1,15 +1,17 @@
 """Rare mass and cost over many thresholds."""
 
+import os
 import threading
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..arguments import column, integer, number
+from ..execution.hardware import Hardware
 from ..execution.runner import Seed
 from ..models.model import Model
 from .cost import Cost, estimate_cost
@@ -55,7 +57,7 @@ def sweep(
     source: Model | None = None,
     margin: float = 0.5,
     tolerance: float = 0.01,
-    device: str | None = None,
+    device: str | Hardware | None = None,
     seed: Seed = None,
     method: str = "auto",
 ) -> Sweep:
@@ -64,7 +66,9 @@ def sweep(
     Args:
         executor: Where to run, such as a process pool or a Dask client's ``get_executor()``. A seed
             gives the same results on any. Threads of one process take turns.
-        device: A name, since each threshold needs a device with a seed of its own.
+        device: A name, since each threshold needs a device with a seed of its own. With a
+            `Hardware` of a name, each has an equal part of the budget, and a journal that ends in
+            its number.
 
     >>> result = rare.sweep(rare.Distribution([899, 100, 1]), [0.0001, 0.01, 0.5], seed=1)
     >>> [round(mass.value, 1) for mass in result.masses]
@@ -74,26 +78,37 @@ def sweep(
         number("Each of thresholds", threshold, 0, 1)
         for threshold in column("thresholds", thresholds)
     ]
-    if not isinstance(device, str | None):
+    limits = device if isinstance(device, Hardware) else Hardware(device)
+    if not isinstance(limits.device, str | None):
         raise TypeError(f"device must be a name in a sweep, not {device!r}.")
     shared: dict[str, Any] = {"source": source, "margin": margin, "method": method}
     task = partial(
         _point,
         model,
-        shared | {"rtol": rtol, "confidence": confidence, "device": device},
+        shared | {"rtol": rtol, "confidence": confidence},
         shared | {"shots": integer("shots", shots, 1), "tolerance": tolerance},
     )
     seeds = np.random.default_rng(seed).integers(2**63, size=len(points)).tolist()
-    results = list((map if executor is None else executor.map)(task, points, seeds))
+    results = list(
+        (map if executor is None else executor.map)(
+            task, points, seeds, _parts(limits, len(points))
+        )
+    )
     masses, costs = [mass for mass, _ in results], [cost for _, cost in results]
     return Sweep(points, masses, costs, sum(mass.sampler_calls for mass in masses))
 
 
+def _parts(limits: Hardware, count: int) -> list[Hardware]:
+    budget = limits.budget and limits.budget // max(count, 1)
+    journals = (limits.journal and f"{os.fspath(limits.journal)}.{k}" for k in range(count))
+    return [replace(limits, budget=budget, journal=journal) for journal in journals]
+
+
 def _point(
-    model: Model, for_mass: dict, for_cost: dict, threshold: float, seed: int
+    model: Model, for_mass: dict, for_cost: dict, threshold: float, seed: int, device: Hardware
 ) -> tuple[MassEstimate, Cost | None]:
     with _ONE_AT_A_TIME:
-        mass = estimate_rare_mass(model, threshold, seed=seed, **for_mass)
+        mass = estimate_rare_mass(model, threshold, seed=seed, device=device, **for_mass)
         if not mass.value:
             return mass, None
         return mass, estimate_cost(model, threshold, rare_mass=mass.value, **for_cost)

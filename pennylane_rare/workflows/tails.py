@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pennylane as qml
@@ -13,13 +13,17 @@ from pennylane.wires import Wires, WiresLike
 
 from ..circuits.sampler import Preparation, amplitudes, hidden_wires, read_wires, require_state
 from ..execution.box import Box
+from ..execution.hardware import DeviceLike
 from ..execution.job import Job
 from ..execution.problem import Problem
-from ..execution.runner import DeviceLike, Runner, Seed, calls_of, read_shots
+from ..execution.runner import Runner, Seed, calls_of, read_shots
 from ..methods.amplification import read_tolerance, sharpened, tune
 from ..methods.angle import cheapest_length
+from ..methods.choice import stages_for
+from ..methods.noise import RISK_SHARE, Noise
 from ..methods.search import Accuracy
 from ..methods.statistics import clopper_pearson, read_risk, risks
+from ..methods.trial import Trial
 from ..models.alignment import Alignment
 from ..models.model import Model
 from ..ops import RareAmplifier
@@ -118,9 +122,11 @@ def compare_tails(
         Accuracy(delta, margin, tolerance / 2, (tolerance / 4) ** 2)
         for delta in (threshold, threshold if threshold_b is None else threshold_b)
     ]
-    alignment, runner = Alignment(model_a, model_b), Runner(device, seed)
+    alignment = Alignment(model_a, model_b)
     problems = Problem.of(model_a, name="a"), Problem.of(model_b, name="b")
-    if runner.exact:
+    call = [each.sampler for each in problems], accuracies, shots, risk, min_rare_mass, staged
+    runner = Runner(device, seed, "compare", *call)
+    if runner.backend.has_shortcut:
         hidden = sum(len(hidden_wires(each.sampler, each.wires)) for each in problems)
         advice = "The SWAP test needs the full state of both tails. Compare their samples instead."
         require_state(2 * alignment.num_wires + hidden + 2, advice)
@@ -130,27 +136,31 @@ def compare_tails(
     )
     looks, boxes = risks(risk / 10), [Box(problem, runner) for problem in problems]
     width = sum(box.width - len(box.problem.wires) + alignment.num_wires for box in boxes) + 1
-    depth = runner.spare(width) / 2 if staged else 0
+    depth, noise = stages_for(boxes[0], staged, width) / 2, Noise(boxes[0], RISK_SHARE * risk)
+    trials = [Trial.on(box, noise, share=0.5) for box in boxes]
+    floors = [boxes[0].floor(accuracy.threshold, min_rare_mass) for accuracy in accuracies]
+    trials[1].require(accuracies[1].promise(floors[1] / 16))  # before the first side is paid for
     (a, rate_a), (b, rate_b) = (
-        _amplifier(box, accuracy, min_rare_mass, looks, shots, depth)
-        for box, accuracy in zip(boxes, accuracies, strict=True)
+        _amplifier(*side, looks, shots, depth)
+        for side in zip(boxes, trials, accuracies, floors, strict=True)
     )
     ops = [a, b, *alignment.relabelling(second), *swap_test(first, second, "test")]
+    job = Job(ops, Wires(["test"]), 1, calls_of(a) + calls_of(b), Wires([a.flag_wire, b.flag_wire]))
+    # Errors may make up this share of the successes, which moves their rate by as much.
+    blur = tolerance * noise.checked
+    noise.vouch_for(job, 0.7 * blur * rate_a * rate_b)
     outcomes = np.empty(0, int)
     while (missing := shots - len(outcomes)) > 0:
-        batch = math.ceil(missing / (rate_a * rate_b))
-        flags = Wires([a.flag_wire, b.flag_wire])
-        [found] = runner.run([Job(ops, Wires(["test"]), batch, calls_of(a) + calls_of(b), flags)])
-        more = found.shuffled(runner.rng)
-        outcomes = np.concatenate([outcomes, more[:missing]])
+        [found] = runner.run([replace(job, shots=math.ceil(missing / (rate_a * rate_b)))])
+        outcomes = np.concatenate([outcomes, found.shuffled(runner.rng)[:missing]])
     zeros = shots - int(outcomes.sum())
-    low, high = (_overlap(rate) for rate in clopper_pearson(zeros, shots, 0.9 * risk))
-    interval = _turned(low, tolerance), _turned(high, -tolerance)
+    low, high = clopper_pearson(zeros, shots, (0.9 - RISK_SHARE * noise.checked) * risk)
+    interval = _turned(_overlap(low - blur), tolerance), _turned(_overlap(high + blur), -tolerance)
     return Comparison(_overlap(zeros / shots), interval, confidence, runner.sampler_calls)
 
 
 def _overlap(rate: float) -> float:
-    return max(2 * rate - 1, 0.0)
+    return min(max(2 * rate - 1, 0.0), 1.0)
 
 
 def _turned(overlap: float, angle: float) -> float:
@@ -161,19 +171,20 @@ def _turned(overlap: float, angle: float) -> float:
 
 def _amplifier(
     box: Box,
+    trial: Trial,
     accuracy: Accuracy,
-    min_rare_mass: float | None,
+    floor: float,
     looks: Iterator[float],
     shots: int,
     depth: float,
 ) -> tuple[RareAmplifier, float]:
     """One side's amplifier, and about how often it succeeds."""
-    name, floor = f"model_{box.problem.name}", box.floor(accuracy.threshold, min_rare_mass)
+    name = f"model_{box.problem.name}"
     _warn_if_not_positive(box.problem, name)
-    if (tuned := tune(box.amplified, accuracy, floor, looks, shots, depth, together=2)) is None:
+    if (tuned := tune(trial, accuracy, floor, looks, shots, depth, together=2)) is None:
         raise box.nothing_rare(accuracy.threshold, floor, f" in {name}")
-    (prefix, found), angle = tuned, sharpened(box.amplified, *tuned, 1.4)
-    length = cheapest_length(angle, together=2)
+    (prefix, found), angle = tuned, sharpened(trial, *tuned, 1.4)
+    length = cheapest_length(angle, trial.longest(found.promise), together=2)
     return box.problem.amplifier(found.promise, length, prefix.steps), math.sin(length * angle) ** 2
 
 

@@ -8,11 +8,15 @@ from pennylane.wires import WiresLike
 
 from ..circuits.sampler import read_wires
 from ..execution.box import Box
+from ..execution.hardware import DeviceLike
 from ..execution.problem import ANY_FILTER, Problem
-from ..execution.runner import DeviceLike, Runner, Seed
+from ..execution.runner import Runner, Seed
 from ..methods.amplification import budget, read_tolerance, sharpened, tune
 from ..methods.angle import cheapest_length
+from ..methods.choice import stages_for
+from ..methods.noise import RISK_SHARE, Noise
 from ..methods.statistics import risks
+from ..methods.trial import Trial
 from ..models.model import Model
 from ..ops import RareAmplifier
 
@@ -68,14 +72,21 @@ def tuned_amplifier(
     places = {"flag_wire": flag_wire, "work_wires": work_wires}
     # Wires that do not fit are refused before any pilot is paid.
     plain = theirs.amplifier(ANY_FILTER, 1, **places)
-    box = Box(Problem.of(model, source), Runner(device, seed))
-    depth, floor = box.runner.spare(box.width), box.floor(threshold, min_rare_mass)
+    problem, room = (
+        Problem.of(model, source),
+        work_wires is not None and len(read_wires(work_wires)),
+    )
+    box = Box(
+        problem, Runner(device, seed, "tune", problem.circuits, accuracy, min_rare_mass, room)
+    )
+    depth, floor = stages_for(box, staged=True), box.floor(threshold, min_rare_mass)
+    trial = Trial.on(box, Noise(box, RISK_SHARE * risk))
     if work_wires is not None:
-        depth = min(depth, len(read_wires(work_wires)) - len(plain.work_wires))
-    if (tuned := tune(box.amplified, accuracy, floor, risks(risk), _USES, depth)) is None:
+        depth = min(depth, room - len(plain.work_wires))
+    if (tuned := tune(trial, accuracy, floor, risks(risk), _USES, depth)) is None:
         raise box.nothing_rare(threshold, floor)
-    (prefix, found), angle = tuned, sharpened(box.amplified, *tuned, _SHARPNESS)
-    length = cheapest_length(angle)
+    (prefix, found), angle = tuned, sharpened(trial, *tuned, _SHARPNESS)
+    length = cheapest_length(angle, trial.longest(found.promise))
     op = theirs.amplifier(found.promise, length, prefix.steps, **places)
     op.pilot_calls, op.success_probability = box.calls, math.sin(length * angle) ** 2
     return op

@@ -16,6 +16,7 @@ from ..angle import cheapest_length
 from ..band import Band
 from ..stages import circuit_calls, gain
 from ..statistics import risks
+from ..trial import Trial
 from .spectrum import Spectrum
 
 _REHEARSED = 10_000  # further shots all cost the same
@@ -54,9 +55,11 @@ def amplify_calls(
             mass *= gain(length, angle_of(each, stages[:k]))
         return math.asin(math.sqrt(min(mass, 1)))
 
-    def trial(promise: Promise, length: int, count: int, stages: Steps = ()) -> np.ndarray:
+    @Trial
+    def trial(steps: Steps, count: int, _: float) -> np.ndarray:
         nonlocal calls
-        calls += count * circuit_calls((*stages, (promise, length)), degree)
+        calls += count * circuit_calls(steps, degree)
+        stages, (promise, length) = steps[:-1], steps[-1]
         return np.empty(round(count * math.sin(length * angle_of(promise, stages)) ** 2))
 
     accuracy, risk = budget(band.rare, margin, tolerance)
@@ -64,7 +67,7 @@ def amplify_calls(
     tuned = tune(trial, accuracy, floor, risks(risk), shots, depth)
     assert tuned is not None, "the floor is below the mass"
     prefix, found = tuned
-    collect(prefix.behind(trial), found, min(shots, _REHEARSED))
+    collect(prefix.behind(trial), found, min(shots, _REHEARSED), [found.events])
     length = cheapest_length(angle := angle_of(found.promise, prefix.steps))
     steps = (*prefix.steps, (found.promise, length))
     each = circuit_calls(steps, degree) / math.sin(length * angle) ** 2
