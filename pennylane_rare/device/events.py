@@ -76,7 +76,9 @@ class DrawnEvents:
     ) -> None:
         self._sampler, self._known, self._width = sampler, known, len(sampler.events)
         self._make_table, self._work = table, 0.0
-        self._codes, self._chances = known[:0], np.zeros(0)
+        # Asking for no event refuses a network that is too dense, before anything is drawn.
+        self._codes = known[:0]
+        self._chances = sampler.chances(to_bits(self._codes, self._width))
 
     @cached_property
     def _table(self) -> TabledEvents | None:

@@ -128,6 +128,8 @@ class Tuples(Product):
 
 def size(labels: Sequence) -> int:
     """How many labels there are."""
+    if isinstance(labels, range) and (labels.start, labels.step) == (0, 1):
+        return labels.stop
     return labels.size if isinstance(labels, Product) else len(labels)
 
 
@@ -176,11 +178,15 @@ def codes(labels: Sequence) -> np.ndarray:
 def positions(labels: Sequence, bits: np.ndarray) -> np.ndarray:
     """Where the event of each row of bits stands in ``labels``; −1 for padding."""
     if not isinstance(labels, Product):
-        found = from_bits(bits)
-        return np.where(found < len(labels), found, -1)
+        found = from_bits(bits) if bits.shape[1] <= MAX_BITS else _long_integers(bits)
+        return np.where(found < size(labels), found, -1)
     spare = bits.shape[1] - sum(map(bits_for, labels.bases))
     digits = to_digits(bits[:, spare:], labels.bases)
     found = np.zeros(len(bits), np.int64 if labels.size < 2**MAX_BITS else object)
     for digit, base in zip(digits.T, labels.bases, strict=True):
         found = found * base + np.minimum(digit, base - 1).astype(found.dtype)
     return np.where((digits < labels.bases).all(axis=1) & ~bits[:, :spare].any(axis=1), found, -1)
+
+
+def _long_integers(bits: np.ndarray) -> np.ndarray:
+    return bits.astype(object) @ np.array([1 << k for k in reversed(range(bits.shape[1]))], object)

@@ -16,6 +16,7 @@ NAMES = [
     "calls",
     "amplify",
     "stages",
+    "untabled",
     "startup",
     "limits",
     "intervals",

@@ -19,7 +19,7 @@ MODELS = {
     "hidden": lambda: rare.Process(NONUNIFILAR).trajectories(3, "stationary"),
     "three symbols": lambda: rare.Process(random_machine(1, 3, 2)).trajectories(2),
     "network": lambda: rare.Network(
-        {"h": "abc", "x": "no", "y": "pqr"},
+        {"h": [*"abc"], "x": [*"no"], "y": [*"pqr"]},
         {
             "h": ((), [0.7, 0.2, 0.1]),
             "x": (("h",), RNG.dirichlet([1, 1], 3)),

@@ -98,3 +98,28 @@ def test_the_spread_of_probabilities():
     is_rare = draws.edges[1:] <= THRESHOLD * (1 + 1e-9)
     assert draws.values[is_rare].sum() == pytest.approx(MASS, rel=0.2)
     assert sampled.values[is_rare].sum() == pytest.approx(1)
+
+
+def test_a_users_wide_circuit_on_a_device_that_can_run_it():
+    class Product(qml.devices.Device):
+        """It runs one RY on each wire."""
+
+        def execute(self, circuits, execution_config=None):
+            return [self.run(tape) for tape in circuits]
+
+        def run(self, tape):
+            [tape], _ = qml.transforms.decompose(tape, gate_set={"RY"})
+            [measured], ones = (
+                tape.measurements,
+                {op.wires[0]: np.sin(op.data[0] / 2) ** 2 for op in tape.operations},
+            )
+            bits = rng.random((tape.shots.total_shots, 70)) < [
+                ones[wire] for wire in measured.wires
+            ]
+            return measured.process_samples(bits.astype(int), measured.wires)
+
+    rng = np.random.default_rng(0)
+    model = rare.CircuitModel(lambda: [qml.RY(0.2 * (k == 0), k) for k in range(70)], range(70))
+    device = rare.Hardware(Product(), max_circuit_calls=1, noise_check=False)
+    assert rare.sample(model, 0.05, 3, device=device, seed=0).events == [2**69] * 3
+    assert model.decode([[1] * 70]) == [2**70 - 1]
