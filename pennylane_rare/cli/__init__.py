@@ -25,12 +25,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except OSError as error:
-        complain(f"{error.filename}: {error.strerror}." if error.filename else str(error))
+        text = f"{error.filename}: {error.strerror}." if error.filename else str(error)
+        complain(_with_notes(text, error))
         return 1
     except (ValueError, ArithmeticError, MemoryError, qml.exceptions.DeviceError) as error:
-        complain(str(error) or "There is not enough memory.")
+        complain(_with_notes(str(error) or "There is not enough memory.", error))
         return 1
-    except KeyboardInterrupt:
-        complain("Interrupted.")
+    except KeyboardInterrupt as error:
+        complain(_with_notes("Interrupted.", error))
         return 130
     return 0
+
+
+def _with_notes(text: str, error: BaseException) -> str:
+    return " ".join([text, *getattr(error, "__notes__", [])])

@@ -5,6 +5,7 @@ import json
 import os
 import sys
 from argparse import Namespace
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +14,8 @@ from pennylane.wires import Wires
 from .. import plots
 from ..arguments import number
 from ..circuits.qasm import to_qasm
+from ..errors import BudgetError
+from ..execution.hardware import Hardware
 from ..execution.problem import Problem
 from ..models.model import Model
 from ..ops.amplifier import RareAmplifier, leakage_for
@@ -28,6 +31,7 @@ from ..workflows.tuning import tuned_amplifier
 from .inputs import read_model
 from .output import as_csv, as_table, save
 
+LIMITS = ("max_shots", "max_circuit_calls", "budget", "journal", "noise_check")
 _CHEAP_WIRES = 22
 
 
@@ -37,7 +41,17 @@ def sample(args: Namespace) -> str:
     if args.classical:
         result = classical_sample(model, threshold, args.shots, **options)
     else:
-        result = sampling.sample(model, threshold, args.shots, **_quantum(args), **options)
+        try:
+            result = sampling.sample(model, threshold, args.shots, **_quantum(args), **options)
+        except BudgetError as error:
+            if error.events:
+                found = Samples(error.events, dict(Counter(error.events)), error.sampler_calls)
+                print(
+                    json.dumps(found.to_dict()["events"])
+                    if args.json
+                    else as_table(found, model.labels)
+                )
+            raise
     _plot(args, plots.plot_distribution, model, threshold, result, margin=args.margin)
     if args.output:
         is_json = args.output.lower().endswith(".json")
@@ -157,21 +171,31 @@ def _plain(args: Namespace, model: Model, threshold: float, options: dict) -> Ra
     )
 
 
+def _hardware(args: Namespace) -> Hardware:
+    return Hardware(args.device, **{name: getattr(args, name) for name in LIMITS})
+
+
 def _quantum(args: Namespace) -> dict[str, Any]:
-    return {"device": args.device, "method": args.method, "staged": args.staged}
+    return {"device": _hardware(args), "method": args.method, "staged": args.staged}
 
 
 def _problem(args: Namespace, *names: str) -> tuple[Model, float, dict[str, Any]]:
     """The model, the threshold, and the options that go straight to a workflow."""
-    if getattr(args, "classical", False) and (args.device or args.staged or args.method != "auto"):
+    if getattr(args, "classical", False) and (
+        _hardware(args) != Hardware(None) or args.staged or args.method != "auto"
+    ):
         raise ValueError(
-            "--classical runs no circuit, so it takes neither --device nor --staged, nor --method."
+            "--classical runs no circuit, so it takes neither --device nor --staged, nor --method, "
+            "nor a device's limits."
         )
     inputs = [name for key in ("model", "other", "source") if (name := getattr(args, key, None))]
     if inputs.count("-") > 1:
         raise ValueError("Only one model can come from standard input.")
     # Outputs are checked first, so that no long run is lost to a slip in a name.
-    for path in filter(None, (getattr(args, key, None) for key in ("output", "plot"))):
+    outputs = [path for key in ("output", "plot", "journal") if (path := getattr(args, key, None))]
+    if len(set(map(os.path.realpath, outputs))) < len(outputs):
+        raise ValueError("--output, --plot and --journal must name different files.")
+    for path in outputs:
         if os.path.isdir(path) or not os.path.isdir(os.path.dirname(path) or "."):
             raise ValueError(
                 f"{path} cannot be written: it must be a file in a folder that exists."
@@ -181,6 +205,8 @@ def _problem(args: Namespace, *names: str) -> tuple[Model, float, dict[str, Any]
         ):
             raise ValueError(f"{path} is an input, and would be overwritten.")
     options = {name: getattr(args, name) for name in ("margin", *names)}
+    if "device" in options:
+        options["device"] = _hardware(args)
     if "source" in args:
         options["source"] = args.source and read_model(args.source, args)[0]
     return *read_model(args.model, args), options

@@ -52,6 +52,14 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "staged": {"action": "store_true", "help": "amplify in stages, tuned by pilot shots"},
     "classical": {"action": "store_true", "help": "use the classical method"},
     "device": {"metavar": "NAME", "help": "a PennyLane device (default rare.qubit)"},
+    "max-shots": _whole("the most shots of one circuit"),
+    "max-circuit-calls": _whole("the most sampler calls in one circuit"),
+    "budget": _whole("the most sampler calls in all"),
+    "journal": {"metavar": "FILE", "help": "record each job here, and resume from it"},
+    "noise-check": {
+        "action": argparse.BooleanOptionalAction,
+        "help": "run control circuits (default: unless the device is known to be exact)",
+    },
     "seed": {"type": _seed, "metavar": "N", "help": "make the run repeatable"},
     "output": {"metavar": "FILE", "help": "save the result"},
     "plot": {"type": _picture, "metavar": "FILE", "help": "save a picture (.png, .svg or .pdf)"},
@@ -155,6 +163,7 @@ def build_parser() -> argparse.ArgumentParser:
         level.add_argument(
             "--rarity", **_real("for a process: K times its entropy rate", metavar="K")
         )
+        names = names.replace("device", " ".join(["device", *commands.LIMITS])).replace("_", "-")
         for name in [*names.split(), "margin", "json"]:
             command.add_argument(f"--{name}", **_OPTIONS[name])
         for title, options in _GROUPS.items():

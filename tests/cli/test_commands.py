@@ -117,6 +117,14 @@ def test_labels_stay_text(command):
         ("mass power-law:x --threshold 0.1", "power-law:SIZE:EXPONENT"),
         ("decide demos/sp500.csv --threshold 0.1 --p1 0.1 --p2 0.2", "p1 must be greater"),
         ("export power-law:9:2 --threshold 0.01 --staged --rounds 1", "chooses the rounds"),
+        ("sample demos/sp500.csv --threshold 0.1 --classical --budget 9", "a device's limits"),
+        ("sample demos/sp500.csv --threshold 0.1 --output a --journal a", "different files"),
+        ("mass demos/sp500.csv --threshold 1e-3 --budget 100", "Raise budget"),
+        ("decide demos/sp500.csv --threshold 0.1 --p1 1 --p2 0 --max-shots 0", "max_shots"),
+        (
+            "compare demos/sp500.csv demos/nasdaq.csv --threshold 1e-3 --max-circuit-calls 9",
+            "leaves",
+        ),
         ("compare - - --threshold 0.1", "Only one"),
         ("export power-law:1e6:0.9 --threshold 1e-6", "limit of 10,000,000"),
     ],
@@ -126,6 +134,14 @@ def test_errors_are_one_line(command, line, message):
     assert status != 0
     assert (out, err.count("\n")) == ("", 1)
     assert message in err
+
+
+def test_a_run_that_ends_at_its_budget_shows_its_events_and_goes_on(command):
+    line = "sample demos/sp500.csv --threshold 1e-3 --seed 1 --shots 1e5 --json"
+    status, out, err = command(f"{line} --journal run.jsonl --budget 1e6")
+    assert (status, "Raise budget" in err) == (1, True)
+    assert 0 < len(json.loads(out)) < 10**5
+    assert command(f"{line} --journal run.jsonl") == command(line)
 
 
 def test_a_failed_write_leaves_the_old_file(command, monkeypatch):
