@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 import pennylane as qml
 
-from .output import complain, progress
+from .. import progress
+from .output import complain
 from .parser import build_parser
 
 
@@ -17,7 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings(), progress():
+        with warnings.catch_warnings(), progress.shown():
             warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
             text = args.run(args)
         print(text, flush=True)

@@ -1,65 +1,25 @@
 """Printing and saving. Labels come from users' files, so they are only ever treated as text."""
 
-import contextlib
 import csv
 import io
-import logging
 import os
 import shutil
 import sys
-import time
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from ..files.tables import FORMULA
-from ..models.labels import Tuples, printable
-from ..workflows.results import Samples
+from ..models.labels import printable
+from ..workflows.results import Samples, counted
 
 _CLEAR = "\r\x1b[K"
-_REFRESH = 0.2  # seconds
 
 
 def complain(message: str) -> None:
     """One line on standard error."""
     start = _CLEAR if sys.stderr.isatty() else ""
     print(f"{start}pennylane-rare: {printable(' '.join(message.splitlines()))}", file=sys.stderr)
-
-
-class _Ticker(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__()
-        self._start = self._shown = time.monotonic()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if (now := time.monotonic()) > self._shown + _REFRESH:
-            self._shown = now
-            line = f"{_CLEAR}{record.getMessage()} ({now - self._start:.0f} s)"
-            print(line, end="", file=sys.stderr, flush=True)
-
-
-@contextlib.contextmanager
-def progress() -> Iterator[None]:
-    """Show the library's log as one changing line, if standard error is a terminal."""
-    if not sys.stderr.isatty():
-        yield
-        return
-    log, ticker = logging.getLogger("pennylane_rare"), _Ticker()
-    log.setLevel(logging.INFO)
-    log.addHandler(ticker)
-    try:
-        yield
-    finally:
-        log.removeHandler(ticker)
-        print(_CLEAR, end="", file=sys.stderr, flush=True)
-
-
-def _cells(samples: Samples, labels: Sequence, title: str) -> list[list[str]]:
-    """A header and a row for each event, with a column for each of a network's variables."""
-    if isinstance(labels, Tuples):
-        rows: list = [labels.variables, *samples.counts]
-        return [list(map(str, row)) for row in rows]
-    return [[str(label)] for label in (title, *samples.counts)]
 
 
 def as_table(samples: Samples, labels: Sequence = ()) -> str:
@@ -71,7 +31,7 @@ def as_table(samples: Samples, labels: Sequence = ()) -> str:
         f"{'  '.join(map(str.ljust, row, widths))} {count:>10}"
         for row, count in zip(rows, counts, strict=True)
     ]
-    total = f"{len(samples.events):,} samples for {samples.sampler_calls:,} sampler calls"
+    total = f"{counted(len(samples.events), 'sample')} for {counted(samples.sampler_calls, 'sampler call')}"
     return "\n".join([*lines, "", total])
 
 

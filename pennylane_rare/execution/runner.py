@@ -1,6 +1,5 @@
 """A workflow's circuits within its limits: the bill, the batches and the journal."""
 
-import logging
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -8,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .. import memory
+from .. import memory, progress
 from ..arguments import integer, number
 from ..circuits.codes import Counts
 from ..errors import BudgetError
@@ -29,8 +28,6 @@ _MAX_CIRCUITS = 1_000_000  # that one job is split into
 _MIN_MASS = 1e-12
 # Devices hold a row for each shot, so these keep a circuit and a batch within memory.
 _CIRCUIT_SHOTS, _BATCH_SHOTS = 250_000, 4_000_000
-
-_log = logging.getLogger("pennylane_rare")
 
 
 class Runner:
@@ -92,7 +89,7 @@ class Runner:
             if journal is not None:
                 journal.add(batch, outcomes)
         self.sampler_calls += _cost(batch)
-        _log.info("%s sampler calls so far", f"{self.sampler_calls:,}")
+        progress.report(f"{self.sampler_calls:,} sampler calls so far")
         return outcomes
 
     def _circuits(self, job: Job) -> Iterator[Job]:

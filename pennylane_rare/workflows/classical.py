@@ -2,6 +2,7 @@
 
 from pennylane.queuing import QueuingManager
 
+from .. import progress
 from ..arguments import integer
 from ..execution.box import Box
 from ..execution.draws import Draws
@@ -18,6 +19,7 @@ from .sample import samples_of
 
 
 @QueuingManager.stop_recording()
+@progress.shown()
 def classical_sample(
     model: Model,
     threshold: float,

@@ -7,6 +7,7 @@ from functools import partial
 
 from pennylane.queuing import QueuingManager
 
+from .. import progress
 from ..arguments import integer
 from ..errors import NoRareEventsError
 from ..execution.problem import Problem
@@ -78,6 +79,7 @@ class Cost(Result):
 
 
 @QueuingManager.stop_recording()
+@progress.shown()
 def estimate_cost(
     model: Model,
     threshold: float,

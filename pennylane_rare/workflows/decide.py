@@ -7,6 +7,7 @@ from typing import Any
 
 from pennylane.queuing import QueuingManager
 
+from .. import progress
 from ..arguments import number
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike
@@ -46,6 +47,7 @@ class Decision(Result):
 
 
 @QueuingManager.stop_recording()
+@progress.shown()
 def decide(
     model: Model,
     threshold: float,
@@ -96,6 +98,7 @@ def decide(
 
 
 @QueuingManager.stop_recording()
+@progress.shown()
 def classical_decide(
     model: Model,
     threshold: float,

@@ -7,6 +7,7 @@ from typing import Any
 
 from pennylane.queuing import QueuingManager
 
+from .. import progress
 from ..arguments import number
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike
@@ -47,6 +48,7 @@ class MassEstimate(Result):
 
 
 @QueuingManager.stop_recording()
+@progress.shown()
 def estimate_rare_mass(
     model: Model,
     threshold: float,

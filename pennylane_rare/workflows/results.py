@@ -23,6 +23,11 @@ class Result:
         return json.dumps(self.to_dict(), allow_nan=False)
 
 
+def counted(count: int, noun: str) -> str:
+    """As in "1 sample" and "1,000 samples"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def table(rows: dict[str, Any]) -> str:
     """Names and values in two columns."""
 
@@ -91,6 +96,6 @@ class Samples(Result):
 
     def __repr__(self) -> str:
         return (
-            f"<Samples: {len(self.events):,} shots of {len(self.counts):,} events, "
-            f"{self.sampler_calls:,} sampler calls>"
+            f"<Samples: {counted(len(self.events), 'shot')} of {counted(len(self.counts), 'event')}, "
+            f"{counted(self.sampler_calls, 'sampler call')}>"
         )

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 from pennylane.queuing import QueuingManager
 
+from .. import progress
 from ..errors import BudgetError
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike
@@ -23,6 +24,7 @@ _CHECKED_SHOTS = 10
 
 
 @QueuingManager.stop_recording()
+@progress.shown()
 def sample(
     model: Model,
     threshold: float,

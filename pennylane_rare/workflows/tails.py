@@ -11,6 +11,7 @@ from pennylane.operation import Operator
 from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires, WiresLike
 
+from .. import progress
 from ..circuits.sampler import Preparation, amplitudes, hidden_wires, read_wires, require_state
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike
@@ -77,6 +78,7 @@ def swap_test(wires_a: WiresLike, wires_b: WiresLike, test_wire: Hashable) -> li
 
 
 @QueuingManager.stop_recording()
+@progress.shown()
 def compare_tails(
     model_a: Model,
     model_b: Model,
@@ -204,5 +206,5 @@ def _warn_if_not_positive(problem: Problem, name: str) -> None:
         warnings.warn(
             f"The sampler of {name} has {cause}. The SWAP test gives Tr(ρ_A ρ_B) of the states, "
             "which may be below the overlap of the two distributions.",
-            stacklevel=6,
+            stacklevel=7,
         )

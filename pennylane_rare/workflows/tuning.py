@@ -6,6 +6,7 @@ from collections.abc import Hashable
 from pennylane.queuing import QueuingManager
 from pennylane.wires import WiresLike
 
+from .. import progress
 from ..circuits.sampler import read_wires
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike
@@ -25,6 +26,7 @@ _SHARPNESS = 1.2  # of the last angle's bounds, which puts the success probabili
 
 
 @QueuingManager.stop_recording()
+@progress.shown()
 def tuned_amplifier(
     model: Model,
     threshold: float,

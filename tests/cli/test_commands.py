@@ -158,10 +158,17 @@ def test_a_failed_write_leaves_the_old_file(command, monkeypatch):
 
 def test_progress_shows_on_a_terminal(command, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    monkeypatch.setattr("pennylane_rare.cli.output._REFRESH", 0)
+    monkeypatch.setattr("pennylane_rare.progress._DELAY", 0)
     _, out, err = command("mass demos/sp500.csv --threshold 0.01")
     assert "sampler calls so far" in err
     assert "so far" not in out
+
+
+def test_it_runs_as_a_module_and_counts_one_sample():
+    line = "-m pennylane_rare sample power-law:2:0 --threshold 0.9 --shots 1"
+    done = subprocess.run([sys.executable, *line.split()], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert done.stdout.splitlines()[-1] == "1 sample for 1 sampler call"
 
 
 def test_a_terminal_gets_the_classical_forecast(command, monkeypatch):

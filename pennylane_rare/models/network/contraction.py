@@ -5,7 +5,6 @@ nothing needs rescaling: what underflows is below the smallest float in the resu
 """
 
 import heapq
-import logging
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -13,7 +12,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ... import memory
+from ... import memory, progress
 
 Scope: TypeAlias = tuple[int, ...]  # the variable on each axis
 
@@ -23,8 +22,6 @@ _MAX_TABLE_WORK = 1 << 34  # products for a table of all events: about a minute
 _TABULATED = 1 << 15  # a step with a result this small is done once for all events
 _CHUNK = 1 << 22  # entries of all steps together, for one chunk of events
 _BATCH = -1  # the axis of the events, as a variable
-
-_log = logging.getLogger(__name__)
 
 
 class Factor(NamedTuple):
@@ -93,7 +90,7 @@ class Likelihood:
         found = np.empty(len(digits))
         for start in range(0, len(digits), self._rows):
             if start:
-                _log.info("Probabilities: %s of %s events", f"{start:,}", f"{len(digits):,}")
+                progress.report(f"Probabilities: {start:,} of {len(digits):,} events")
             found[start : start + self._rows] = self._chunk(digits[start : start + self._rows].T)
         return found
 
