@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..files.tables import FORMULA
-from ..models.labels import printable
+from ..models.labels import Tuples, printable
 from ..workflows.results import Samples, counted
 
 _CLEAR = "\r\x1b[K"
@@ -22,6 +22,14 @@ def complain(message: str) -> None:
     print(f"{start}pennylane-rare: {printable(' '.join(message.splitlines()))}", file=sys.stderr)
 
 
+def _cells(samples: Samples, labels: Sequence, title: str) -> list[list[str]]:
+    """A header and a row for each event, with a column for each of a network's variables."""
+    if isinstance(labels, Tuples):
+        rows: list = [labels.variables, *samples.counts]
+        return [list(map(str, row)) for row in rows]
+    return [[str(label)] for label in (title, *samples.counts)]
+
+
 def as_table(samples: Samples, labels: Sequence = ()) -> str:
     """The events and their counts, for a terminal. ``labels`` are the model's."""
     rows = [list(map(printable, row)) for row in _cells(samples, labels, "event")]
@@ -31,7 +39,8 @@ def as_table(samples: Samples, labels: Sequence = ()) -> str:
         f"{'  '.join(map(str.ljust, row, widths))} {count:>10}"
         for row, count in zip(rows, counts, strict=True)
     ]
-    total = f"{counted(len(samples.events), 'sample')} for {counted(samples.sampler_calls, 'sampler call')}"
+    calls = counted(samples.sampler_calls, "sampler call")
+    total = f"{counted(len(samples.events), 'sample')} for {calls}"
     return "\n".join([*lines, "", total])
 
 

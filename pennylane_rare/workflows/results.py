@@ -95,7 +95,5 @@ class Samples(Result):
         return cls(events, dict(zip(names, counts.tolist(), strict=True)), calls, method)
 
     def __repr__(self) -> str:
-        return (
-            f"<Samples: {counted(len(self.events), 'shot')} of {counted(len(self.counts), 'event')}, "
-            f"{counted(self.sampler_calls, 'sampler call')}>"
-        )
+        shots, events = counted(len(self.events), "shot"), counted(len(self.counts), "event")
+        return f"<Samples: {shots} of {events}, {counted(self.sampler_calls, 'sampler call')}>"
