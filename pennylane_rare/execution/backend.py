@@ -19,6 +19,7 @@ from .job import Job
 from .quirks import QUIRKS, Quirks
 
 _EASY_BITS = 16  # up to here, any circuit that can be expanded can be simulated
+_STOCK = {"pennylane", "pennylane_lightning", "pennylane_rare"}
 
 
 class Backend:
@@ -39,11 +40,12 @@ class Backend:
         self.has_shortcut = self._device == "rare.qubit" or type(device) is RareQubit
         # A subclass, or a device wrapped by a transform, keeps the name and may add noise.
         stock = named or (
-            type(device).__module__.startswith("pennylane")
+            type(device).__module__.partition(".")[0] in _STOCK
             and not hasattr(device, "original_device")
         )
         self.exact = (quirks.exact and stock) or (quirks.exact_by_name and named)
-        self.max_shots = self.max_circuits = math.inf
+        limits = (None, None) if named else quirks.limits(device)
+        self.max_shots, self.max_circuits = (limit or math.inf for limit in limits)
         self._ours = RareQubit(seed=0) if self._device == "rare.qubit" else None
 
     def spare(self, width: int) -> float:
@@ -62,27 +64,41 @@ class Backend:
         device = self._device_for(tapes, seed)
         if all(map(self.in_bulk, jobs)):
             return list(device.execute(tuple(tapes)))
-        if device.wires is not None or not self.has_shortcut:
-            tapes = [_placed(tape, device) for tape in tapes]
-        if self._quirks.has_shots:
+        rng = np.random.default_rng(seed)
+        with self._quirks.applied(device, rng):
+            if device.wires is not None or not self.has_shortcut:
+                tapes = [_placed(tape, device) for tape in tapes]
             tapes, _ = qml.transforms.convert_to_numpy_parameters(tapes)
-            rows = qml.execute(tapes, device, diff_method=None)
-        else:
-            rng = np.random.default_rng(seed)
-            rows = [_drawn_from_state(tape, device, rng) for tape in tapes]
-        outcomes = []
-        for job, tape, result in zip(jobs, tapes, rows, strict=True):
-            bits = np.asarray(result, int).reshape(-1, len(tape.measurements[0].wires))
-            flags, events = np.split(bits, [bits.shape[1] - len(job.wires)], axis=1)
-            outcomes.append(Counts.of(from_bits(events[~flags.any(axis=1)])))
-        return outcomes
+            if self._quirks.gives == "state":
+                results = _drawn_from_states(tapes, device, rng)
+            else:
+                results = qml.execute(tapes, device, diff_method=None, cache=False)
+        return [self._outcome(*each) for each in zip(jobs, tapes, results, strict=True)]
+
+    def _outcome(self, job: Job, tape: QuantumScript, result: Any) -> Counts:
+        width, counts = len(tape.measurements[0].wires), None
+        if isinstance(result, dict):
+            counts = np.array(list(result.values()), np.int64)
+            result = np.frombuffer("".join(result).encode(), np.uint8) - ord("0")
+        bits = np.asarray(result, int).reshape(-1, width)
+        shots = len(bits) if counts is None else counts.sum()
+        if shots != job.shots and not (self.has_shortcut and job.flags):
+            raise qml.exceptions.DeviceError(
+                f"device must return the shots that it is asked for, but {self.name} gave "
+                f"{shots:,} for {job.shots:,}. If it has a limit, pass "
+                "Hardware(device, max_shots=...)."
+            )
+        flags, events = np.split(bits, [width - len(job.wires)], axis=1)
+        passed = ~flags.any(axis=1)
+        return Counts.of(from_bits(events[passed]), None if counts is None else counts[passed])
 
     def _tape(self, job: Job) -> QuantumScript:
         ops = list(job.ops)
         if self.in_bulk(job):
             return QuantumScript(ops, [OutcomeMP(wires=job.wires)], job.shots)
         if not (self.has_shortcut and job.flags):
-            return QuantumScript(ops, [qml.sample(wires=job.flags + job.wires)], job.shots)
+            measure = qml.counts if self._quirks.gives == "counts" else qml.sample
+            return QuantumScript(ops, [measure(wires=job.flags + job.wires)], job.shots)
         # Dropping failed shots on the device spares it the failed branch.
         last = max(k for k, op in enumerate(ops) if isinstance(op, RareAmplifier))
         ops[last + 1 : last + 1] = [qml.Projector([0], flag) for flag in job.flags]
@@ -107,15 +123,20 @@ class Backend:
 
 
 def _placed(tape: QuantumScript, device: qml.devices.Device) -> QuantumScript:
+    """The measured wires come first, so a control is on the qubits that it vouches for."""
     labels = range(tape.num_wires) if device.wires is None else device.wires
-    return qml.map_wires(tape, dict(zip(tape.wires, labels, strict=False)))[0][0]
+    order = tape.measurements[0].wires + tape.wires
+    return qml.map_wires(tape, dict(zip(order, labels, strict=False)))[0][0]
 
 
-def _drawn_from_state(
-    tape: QuantumScript, device: qml.devices.Device, rng: np.random.Generator
-) -> np.ndarray:
-    [state] = qml.execute([QuantumScript(tape.operations, [qml.state()])], device)
-    order, wires = device.wires or tape.wires, tape.measurements[0].wires
-    chances = qml.probs(wires).process_state(state.ravel(), order)
-    drawn = rng.choice(len(chances), tape.shots.total_shots, p=chances / chances.sum())
-    return to_bits(drawn, len(wires))
+def _drawn_from_states(
+    tapes: Sequence[QuantumScript], device: qml.devices.Device, rng: np.random.Generator
+) -> list[np.ndarray]:
+    states = qml.execute([QuantumScript(tape.operations, [qml.state()]) for tape in tapes], device)
+    rows = []
+    for tape, state in zip(tapes, states, strict=True):
+        order, wires = device.wires or tape.wires, tape.measurements[0].wires
+        chances = qml.probs(wires).process_state(state.ravel(), order)
+        drawn = rng.choice(len(chances), tape.shots.total_shots, p=chances / chances.sum())
+        rows.append(to_bits(drawn, len(wires)))
+    return rows

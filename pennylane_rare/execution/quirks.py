@@ -1,6 +1,18 @@
-"""What is special about each device."""
+"""What is special about each device, as read in its plugin's source.
 
+Plugins have no public way to change these settings, so their private names appear here alone.
+"""
+
+import copy
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pennylane.wires import Wires
+
+Settings = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -12,24 +24,141 @@ class Quirks:
         exact_by_name: Whether it has none if it is made from its name alone.
         bits: For a simulator in this machine's memory, the bits of the state's index for a wire.
         seed: The keyword that seeds it.
-        has_shots: False if it gives only a state.
+        gives: What it is asked for. PennyLane's simulators make counts from their samples, slowly.
+        limits: The most shots of a circuit and circuits of a batch that a device object declares.
+        settings: The attributes that it has during one batch, given that batch's random numbers.
     """
 
     exact: bool = False
     exact_by_name: bool = False
     bits: int = 0
     seed: str | None = None
-    has_shots: bool = True
+    gives: str = "counts"
+    limits: Callable[[Any], tuple[int | None, int | None]] = lambda device: (None, None)
+    settings: Callable[[Any, np.random.Generator], Settings] = lambda device, rng: {}
 
+    @contextmanager
+    def applied(self, device: Any, rng: np.random.Generator) -> Iterator[None]:
+        """Give the device its `settings`, and then its own again."""
+        device = getattr(device, "target_device", device)
+        settings = self.settings(device, rng)
+        own = {name: getattr(device, name) for name in settings}
+        vars(device).update(settings)
+        try:
+            yield
+        finally:
+            vars(device).update(own)
+
+
+def _without_key(device: Any, rng: np.random.Generator) -> Settings:
+    """A JAX key starts afresh in each batch, which would repeat the random numbers."""
+    keys = [name for name in ("_prng_key", "_prng_seed") if getattr(device, name, None) is not None]
+    return dict.fromkeys(keys) | {"_rng": rng} if keys else {}
+
+
+def _without_chain(device: Any, rng: np.random.Generator) -> Settings:
+    """The shots of a Markov chain depend on each other."""
+    return {"_mcmc": False} if getattr(device, "_mcmc", False) else {}
+
+
+def _cirq(device: Any, rng: np.random.Generator) -> Settings:
+    """It takes no seed, but its simulator may have one. If not, it draws from NumPy's module."""
+    if getattr(device._simulator, "_prng", None) is not np.random:
+        return {}
+    simulator = copy.copy(device._simulator)
+    simulator._prng = np.random.RandomState(rng.integers(2**31))
+    return {"_simulator": simulator}
+
+
+def _qiskit_legacy(device: Any, rng: np.random.Generator) -> Settings:
+    if device._is_state_backend and device.backend.options.get("noise_model") is not None:
+        raise ValueError(
+            f"device must draw its errors anew for each shot, but {device.backend_name} takes all "
+            "shots from one noisy state. Make it with method='automatic'."
+        )
+    compiling = _compiling(device, device.transpile_args)
+    return {"transpile_args": compiling, "_backend": _reseeding(device.backend, rng)}
+
+
+def _qiskit_remote(device: Any, rng: np.random.Generator) -> Settings:
+    settings = {
+        # It applies a gate to the qubit that a label names, but reads outcomes by position.
+        "_wires": Wires(range(len(device.wires))),
+        "_transpile_args": _compiling(device, device._transpile_args),
+    }
+    if not type(device.backend).__module__.startswith("qiskit_ibm_runtime.ibm_backend"):
+        # A local session does nothing but hold a back end of its own.
+        settings |= {"_backend": _reseeding(device.backend, rng), "_session": None}
+    return settings
+
+
+def _compiling(device: Any, given: Settings) -> Settings:
+    """Transpiler options under which a control circuit errs as the circuits that it vouches for."""
+    from qiskit import QuantumCircuit, transpile
+
+    # Higher levels resynthesise blocks of gates, and so cancel a control from its middle.
+    level = 0 if given.get("optimization_level") == 0 else 1
+    options = {"seed_transpiler": 0} | given | {"optimization_level": level}
+    backend = device.compile_backend or device.backend
+    if options.get("initial_layout") is None and backend.coupling_map is not None:
+        # Left alone, the transpiler picks other qubits for each circuit.
+        line = QuantumCircuit(len(device.wires))
+        for qubit in range(1, line.num_qubits):
+            line.cx(qubit - 1, qubit)
+        line.measure_all()
+        # Level 1 would settle for the first qubits, however bad they are.
+        layout = transpile(line, backend, **options | {"optimization_level": 2}).layout
+        if layout is not None:
+            options["initial_layout"] = layout.initial_index_layout(filter_ancillas=True)
+    return options
+
+
+def _reseeding(backend: Any, rng: np.random.Generator) -> Any:
+    """A simulator with a new seed for each job. A fixed one gives all jobs the same numbers."""
+    if not hasattr(backend.options, "seed_simulator"):
+        return backend
+
+    def run(circuits: Any, **options: Any) -> Any:
+        return backend.run(circuits, **options | {"seed_simulator": int(rng.integers(2**31))})
+
+    twin = copy.copy(backend)
+    twin.run = run
+    return twin
+
+
+def _qiskit_limits(device: Any) -> tuple[int | None, int | None]:
+    backend = device.backend
+    declared = backend.configuration() if hasattr(backend, "configuration") else None
+    return getattr(declared, "max_shots", None), backend.max_circuits
+
+
+def _braket_limits(device: Any) -> tuple[int | None, int | None]:
+    shots = device._device.properties.service.shotsRange[1]
+    return shots, getattr(device, "_max_program_set_executables", None)
+
+
+_LIGHTNING = Quirks(exact=True, bits=1, seed="seed", gives="samples", settings=_without_chain)
+_QISKIT = Quirks(exact_by_name=True, bits=1, limits=_qiskit_limits, settings=_qiskit_legacy)
 
 QUIRKS = {
-    "rare.qubit": Quirks(exact=True, seed="seed"),
-    "default.qubit": Quirks(exact=True, bits=1, seed="seed"),
-    "default.mixed": Quirks(exact_by_name=True, bits=2, seed="seed"),
-    "default.tensor": Quirks(exact_by_name=True, has_shots=False),
-    "lightning.qubit": Quirks(exact=True, bits=1, seed="seed"),
-    "lightning.kokkos": Quirks(exact=True, bits=1, seed="seed"),
-    "lightning.gpu": Quirks(exact=True, seed="seed"),
-    "qiskit.aer": Quirks(exact_by_name=True, bits=1),
-    "cirq.simulator": Quirks(exact_by_name=True, bits=1),
+    "rare.qubit": Quirks(exact=True, seed="seed", gives="samples"),
+    "default.qubit": Quirks(
+        exact=True, bits=1, seed="seed", gives="samples", settings=_without_key
+    ),
+    "default.mixed": Quirks(
+        exact_by_name=True, bits=2, seed="seed", gives="samples", settings=_without_key
+    ),
+    "default.tensor": Quirks(exact_by_name=True, gives="state"),
+    "reference.qubit": Quirks(exact=True, bits=1, seed="seed", gives="samples"),
+    "lightning.qubit": _LIGHTNING,
+    "lightning.kokkos": _LIGHTNING,
+    "lightning.gpu": Quirks(exact=True, seed="seed", gives="samples"),
+    "qiskit.aer": _QISKIT,
+    "qiskit.basicsim": _QISKIT,
+    "qiskit.remote": Quirks(limits=_qiskit_limits, settings=_qiskit_remote),
+    "cirq.simulator": Quirks(exact_by_name=True, bits=1, settings=_cirq),
+    "cirq.mixedsimulator": Quirks(exact_by_name=True, bits=2, settings=_cirq),
+    # Its simulators make their own generators, which no seed reaches.
+    "braket.local.qubit": Quirks(exact_by_name=True, bits=1, limits=_braket_limits),
+    "braket.aws.qubit": Quirks(limits=_braket_limits),
 }
