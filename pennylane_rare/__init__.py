@@ -2,6 +2,7 @@
 
 import pennylane as _qml
 
+from .circuits.qasm import to_openqasm
 from .errors import BudgetError, NoiseError, NoRareEventsError
 from .execution.hardware import Hardware
 from .models.distribution import Distribution
@@ -62,6 +63,7 @@ __all__ = [
     "sample",
     "swap_test",
     "sweep",
+    "to_openqasm",
     "tuned_amplifier",
 ]
 

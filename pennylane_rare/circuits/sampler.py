@@ -117,9 +117,25 @@ def lowered(sampler: Operator) -> list[Operator]:
         delicate = trainable(gate) and not is_rotation(gate) and not isinstance(gate, _KEPT_WHOLE)
         if (delicate or isinstance(gate, StatePrepBase | Circuit)) and gate.has_decomposition:
             gates += [part for inner in gate.decomposition() for part in lowered(inner)]
+        elif isinstance(gate, qml.MottonenStatePreparation) and _has_phases(gate.data[0]):
+            gates += [part for inner in gate.decomposition() for part in _on_a_wire(inner)]
         else:
             gates.append(gate)
     return gates
+
+
+def _has_phases(state: Any) -> bool:
+    return not qml.math.is_abstract(state) and not qml.math.allclose(qml.math.angle(state), 0)
+
+
+def _on_a_wire(gate: Operator) -> list[Operator]:
+    """A global phase as two rotations, since OpenQASM 2 has no word for it."""
+    if not isinstance(gate, qml.GlobalPhase):
+        return [gate]
+    return [
+        qml.RZ(2 * gate.data[0], gate.wires[:1]),
+        qml.PhaseShift(-2 * gate.data[0], gate.wires[:1]),
+    ]
 
 
 def trainable(op: Operator | None) -> bool:

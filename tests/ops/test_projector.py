@@ -74,7 +74,7 @@ def test_decomposes_through_qsvt_to_standard_gates():
     assert isinstance(qsvt.hyperparameters["UA"], rare.AmplitudeBlockEncoding)
     assert not qsvt.has_matrix
     names = {gate.name.removeprefix("Adjoint(").removesuffix(")") for gate in expanded(op)}
-    assert names <= {"Hadamard", "PauliZ", "RY", "RZ", "CNOT", "MultiControlledX", "GlobalPhase"}
+    assert names <= {"Hadamard", "PauliZ", "RY", "RZ", "CNOT", "MultiControlledX", "PhaseShift"}
 
 
 def test_is_its_own_inverse():
