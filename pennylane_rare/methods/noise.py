@@ -1,4 +1,4 @@
-"""The noise check. docs/devices.md says what it assumes, and what it cannot see.
+"""The noise check. docs/hardware.md says what it assumes, and what it cannot see.
 
 A noisy circuit gives its right outcomes with some chance, its *survival*, and else anything.
 """
