@@ -1,14 +1,17 @@
 """Models and thresholds from the command line."""
 
+import contextlib
 import io
+import logging
 import os
 import re
+import sys
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import fields
 
 from ..files.bif import is_bif
-from ..files.formats import File, _content
+from ..files.formats import File, content
 from ..files.tables import Layout, naming
 from ..models.distribution import Distribution
 from ..models.model import Model
@@ -16,11 +19,12 @@ from ..models.network.network import Network
 from ..models.power_law import power_law
 from ..models.process.families import biased_coin, dyson_ising, perturbed_coin
 from ..models.process.process import Process
+from .output import complain
 
-_TABLE_OPTIONS = ("label", "weight", "bin_width", "totals")
+_TABLE_OPTIONS = ("label", "weight", "bin_width")
 _NOT_FOR_NETWORKS = (
     *_TABLE_OPTIONS,
-    *("column", "order", "cuts", "length", "start", "rarity"),
+    *("column", "order", "cuts", "length", "start", "rarity", "missing", "returns"),
     *(field.name for field in fields(Layout) if field.name != "encoding"),
 )
 
@@ -33,6 +37,11 @@ def number_list(text: str) -> list[float]:
 def name_list(text: str) -> list[str]:
     """Names with commas between them."""
     return [name for part in text.split(",") if (name := part.strip())]
+
+
+def markers(text: str) -> str | list[str]:
+    """The word skip, or markers of missing values with commas between them."""
+    return text if text == "skip" else name_list(text)
 
 
 def whole_number(text: str) -> int:
@@ -109,7 +118,7 @@ def _file(path: str, args: Namespace) -> Distribution | Process | Network:
         return read(path, args)
     # A pipe can be read only once, so its content is held while its kind is found.
     with naming(path):
-        data = _content(path)
+        data = content(path)
         data = data.encode() if isinstance(data, str) else data
         read = _network if named or is_bif(io.BytesIO(data)) else _table_or_series
         try:
@@ -129,10 +138,33 @@ def _network(path: File, args: Namespace) -> Network:
 def _table_or_series(path: File, args: Namespace) -> Distribution | Process:
     layout = {field.name: getattr(args, field.name) for field in fields(Layout)}
     table = {name: getattr(args, name) for name in _TABLE_OPTIONS}
+    layout |= {"column": args.column, "missing": args.missing, "returns": bool(args.returns)}
     if args.order is None:
         if args.cuts is not None:
             raise ValueError("--cuts makes symbols for a process, so it needs --order.")
-        return Distribution.read(path, column=args.column, count=args.count, **table, **layout)
+        with _telling(path):
+            return Distribution.read(path, count=args.count, **table, **layout)
     if given := [name for name, value in table.items() if value is not None]:
         raise ValueError(f"--{given[0].replace('_', '-')} is for tables, and --order for series.")
-    return Process.read(path, args.order, column=args.column, cuts=args.cuts, **layout)
+    with _telling(path):
+        return Process.read(path, args.order, cuts=args.cuts, **layout)
+
+
+@contextlib.contextmanager
+def _telling(path: File) -> Iterator[None]:
+    """On a terminal, say how the file is read."""
+
+    def tell(record: logging.LogRecord) -> bool:
+        complain(f"{path if isinstance(path, str) else 'input'}: {record.getMessage()}")
+        return False
+
+    log = logging.getLogger("pennylane_rare.files")
+    level = log.level
+    if sys.stderr.isatty():
+        log.setLevel(logging.INFO)
+        log.addFilter(tell)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+        log.removeFilter(tell)

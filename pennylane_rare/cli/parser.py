@@ -6,10 +6,10 @@ from typing import Any, NoReturn
 
 from ..methods.choice import METHODS
 from . import commands
-from .inputs import BUILT_IN, name_list, number_list, usage, whole_number
+from .inputs import BUILT_IN, markers, name_list, number_list, usage, whole_number
 from .output import complain
 
-_MODEL = "a file (CSV, JSON, .npy, .xlsx, BIF), - for standard input, or " + ", ".join(
+_MODEL = "a file (CSV, JSON, Parquet, .npy, .xlsx, BIF), - for standard input, or " + ", ".join(
     map(usage, BUILT_IN)
 )
 
@@ -68,11 +68,25 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 _SWITCH = argparse.BooleanOptionalAction
 _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
     "tables and observations": {
-        "label": {"metavar": "NAME", "help": "the column of labels, by name or number"},
+        "label": {
+            "action": "append",
+            "metavar": "NAME",
+            "help": "the column of labels, by name or number; repeat it for several",
+        },
         "weight": {"metavar": "NAME", "help": "the column of counts, probabilities or percentages"},
         "column": {"metavar": "NAME", "help": "a column of raw observations"},
         "count": {"action": "store_true", "help": "the only column holds raw observations"},
         "bin-width": _real("count numbers in bins of this width"),
+        "missing": {
+            "type": markers,
+            "metavar": "skip|X,Y",
+            "help": "leave out missing values; also these, as in --missing=-99.99",
+        },
+        "returns": {
+            "action": "store_true",
+            "default": None,
+            "help": "turn prices into changes in percent",
+        },
     },
     "processes": {
         "order": _whole("fit a Markov chain of this order to the file's series"),
@@ -94,6 +108,12 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
     "file layout, where it is not recognised": {
         "header": {"action": _SWITCH, "help": "whether there is a header"},
         "totals": {"action": _SWITCH, "help": "whether the last row is a total"},
+        "row-names": {
+            "action": _SWITCH,
+            "help": "whether the header lacks its first name, as in R",
+        },
+        "newest-first": {"action": _SWITCH, "help": "whether a series is to be turned round"},
+        "quotes": {"action": _SWITCH, "help": "whether quotes enclose cells"},
         "delimiter": {"metavar": "MARK", "help": "what separates the columns"},
         "decimal": {"choices": [".", ","], "metavar": "MARK", "help": "a point or a comma"},
         "encoding": {"metavar": "NAME", "help": "such as cp1250"},

@@ -11,7 +11,7 @@ from typing import IO, NamedTuple, NoReturn
 import numpy as np
 
 from .. import memory
-from .formats import MAX_BYTES, File, _content
+from .formats import MAX_BYTES, File, content
 from .packing import start_of, unpacked
 from .text import decoded
 
@@ -54,7 +54,7 @@ def is_bif(stream: IO[bytes]) -> bool:
 
 def read_bif(file: File, encoding: str | None = None) -> tuple[dict, dict]:
     """Each variable's states, and its parents and table with its own axis last, in file order."""
-    data = _content(file)
+    data = content(file)
     if isinstance(data, bytes):
         data = unpacked(io.BytesIO(data), MAX_BYTES)
     memory.require(30 * len(data), f"Reading {len(data):,} bytes of BIF", "Use a smaller network.")

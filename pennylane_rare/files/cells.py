@@ -1,26 +1,51 @@
-"""The cells of a table, and the numbers that they spell."""
+"""Rows of cells, and what one cell may spell."""
 
 import re
 import warnings
-from collections.abc import Sequence
-from typing import Self, TypeAlias
-
-import numpy as np
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Self, TypeAlias
 
 Row: TypeAlias = tuple[int, list[str]]  # a line number and its cells
 
-_SIGNS = str.maketrans({"−": "-", "’": "'", "\xa0": " ", "\u2009": " ", "\u202f": " "})
-_UNITS = re.compile(r"^[$€£] ?| ?[%$€£]$")
+HEAD = 1100  # rows that settle the layout
+MARKERS = ("", ".", "na", "n/a", "nan", "null", "#n/a", "<na>")  # of a missing value, in any case
+UNSAVED, NESTED = "#UNSAVED!", "#NESTED!"  # cells that are an error only if they are needed
+WEIGHT = re.compile(
+    r"(weight|count|prob|probabilit(y|ie)|freq|frequenc(y|ie)|occurrence|percent|percentage|share"
+    r"|p|n|%)s?"
+)
+LABEL = re.compile(r"(label|event|name|categor(y|ie)|outcome|bin|observation|symbol|value|x)s?")
+
+# These patterns serve both Python, for the head, and Arrow, for whole columns.
+ORNAMENTS = {
+    "−": "-",
+    "’": "'",
+    "[\xa0\u2009\u202f]": " ",
+    r"^([-+(]?)[$€£] *": r"\1",
+    r" ?[%$€£](\)?)$": r"\1",
+}
 
 
-def _pattern(decimal: str, groups: str) -> re.Pattern:
+def _spelling(decimal: str, groups: str) -> str:
     grouped = rf"[1-9]\d{{0,2}}(?:[{groups} ']\d{{2,3}})*[{groups} ']\d{{3}}"
-    digits = rf"(?:(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+)"
-    return re.compile(rf"[+-]?{digits}(?:[eE][+-]?\d+)?", re.ASCII)
+    return rf"[+-]?(?:(?:{grouped}|\d+)(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][+-]?\d+)?"
 
 
-_SPELLINGS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+_NUMBER = re.compile("|".join(SPELLINGS.values()), re.ASCII)
+
+
+@dataclass
+class Grid:
+    """A file's rows, or the head of them, with what its format says. Row 0 is a sure header."""
+
+    rows: list[Row]
+    kind: str
+    delimiter: str | None = None
+    header: bool | None = None
+    # Takes the places of columns and a test of blocks. Yields Arrow tables, and lists of rows.
+    rest: Callable[[list[int], Callable], Iterator[Any]] = lambda *_: iter(())
 
 
 class Stored(str):
@@ -39,58 +64,27 @@ def note(message: str) -> None:
     warnings.warn(message, stacklevel=2)
 
 
-def _bare(cell: str) -> str:
-    plain = cell.isascii() and cell[-1:].isdigit() and cell[0] != "$"
-    return cell if plain else _UNITS.sub("", cell.translate(_SIGNS))
+def key(name: str) -> str:
+    """A column's name, without its case, its spacing and the # of a comment."""
+    return re.sub(r"^#+ ?(?=.)", "", " ".join(name.casefold().split()))
+
+
+def is_known(name: str) -> bool:
+    """Whether this is a usual name for labels or for weights."""
+    return bool(LABEL.fullmatch(key(name)) or WEIGHT.fullmatch(key(name)))
 
 
 def is_number(cell: str) -> bool:
     """Whether the cell is a number with either decimal mark."""
-    return isinstance(cell, Stored) or any(s.fullmatch(_bare(cell)) for s in _SPELLINGS.values())
+    if isinstance(cell, Stored) or _NUMBER.fullmatch(cell):
+        return True
+    if cell[:1].isalpha():
+        return False
+    for ornament, plain in ORNAMENTS.items():
+        cell = re.sub(ornament, plain, cell)
+    return bool(_NUMBER.fullmatch(cell))
 
 
-def numbers(
-    cells: Sequence[str], lines: Sequence[int], decimal: str | None, delimiter: str | None
-) -> np.ndarray:
-    """A column's numbers. One decimal mark must suit them all; percent signs are dropped."""
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
-    typed = {k: _bare(cell) for k, cell in enumerate(cells) if not isinstance(cell, Stored)}
-    misfits = {
-        mark: next((k for k, text in typed.items() if not _SPELLINGS[mark].fullmatch(text)), None)
-        for mark in decimal or ".,"
-    }
-    marks = [mark for mark, misfit in misfits.items() if misfit is None]
-    if not marks:
-        k = max(misfit for misfit in misfits.values() if misfit is not None)
-        cause = f"{cells[k][:60]!r} is not a number" if cells[k] else "the number is missing"
-        if is_number(cells[k]):
-            cause = f"{cells[k]!r} does not have the column's decimal mark"
-        raise ValueError(f"line {lines[k]}: {cause}.")
-    mark = marks[0] if len(marks) == 1 else _likelier_mark(typed, lines, delimiter)
-    values = np.array([getattr(cell, "value", 0.0) for cell in cells], float)
-    values[list(typed)] = [float(text.translate(_TO_PLAIN[mark])) for text in typed.values()]
-    if not np.isfinite(values).all():
-        k = int(np.isfinite(values).argmin())
-        raise ValueError(f"line {lines[k]}: {cells[k][:60]!r} is not a finite number.")
-    percent = np.array([cell.endswith("%") for cell in cells])
-    if percent.any() and (plain := ~percent & (values != 0)).any():
-        k = int(plain.argmax())
-        raise ValueError(f"line {lines[k]}: {cells[k]!r} stands among percentages, but has no %.")
-    return values
-
-
-def _likelier_mark(typed: dict[int, str], lines: Sequence[int], delimiter: str | None) -> str:
-    """For a column in which every mark has three digits behind it, such as 1,234."""
-    k = next((k for k, text in typed.items() if "." in text or "," in text), None)
-    if k is None:
-        return "."
-    seen, other = ".," if "." in typed[k] else ",."
-    # Beside whole numbers, the mark more likely groups thousands.
-    whole = any(text.isdigit() and text != "0" for text in typed.values())
-    grouping = (seen == ",") if delimiter == "," else whole
-    mark = other if grouping else seen
-    if (whole or seen == ",") and not (grouping and delimiter == ","):
-        value = float(typed[k].translate(_TO_PLAIN[mark]))
-        note(f"line {lines[k]}: {typed[k]!r} is read as {value:g}. Set decimal if that is wrong.")
-    return mark
+def is_title(cells: list[str]) -> bool:
+    """Whether a row is one piece of text."""
+    return len(cells) - cells.count("") == 1 and not any(map(is_number, cells))

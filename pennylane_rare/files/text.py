@@ -1,14 +1,16 @@
 """Delimited text: its encoding, its delimiter and its rows."""
 
 import codecs
+import contextlib
 import csv
 import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
-from .cells import Row, is_number, note
+from .cells import HEAD, MARKERS, Grid, Row, is_known, is_number, is_title, key, note
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -17,6 +19,8 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _SAMPLE = 500  # rows that decide the delimiter
+_BLOCK = 1 << 19  # bytes that go to Arrow at once, or else to the slower csv module
+_NO_MARK = "\x1f"  # the delimiter of a single column
 
 
 def decoded(data: bytes, encoding: str | None) -> str:
@@ -43,43 +47,137 @@ def decoded(data: bytes, encoding: str | None) -> str:
         )
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
-        raise ValueError("this is not a table: expected text, JSON, .npy or .xlsx.")
+        raise ValueError("this is not a table: expected text, JSON, Parquet, .npy or .xlsx.")
     return text
 
 
-def delimited(text: str, delimiter: str | None) -> tuple[list[Row], str | None]:
-    """The rows that are not blank, and the delimiter; ``None`` for a single column."""
-    if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text, re.IGNORECASE):
-        text, delimiter = text[declared.end() :], delimiter or declared[1]
-    if delimiter is None:
-        delimiter = _delimiter(text[:1_000_000])
-    elif len(delimiter := delimiter.replace("\\t", "\t")) != 1:
+def utf8(data: bytes | str, encoding: str | None) -> bytes:
+    """`decoded` as UTF-8 with plain line ends. What is so already is not copied."""
+    if isinstance(data, bytes) and (encoding or b"\0" in data or not _is_utf8(data)):
+        data = decoded(data, encoding)
+    data = data.encode() if isinstance(data, str) else data
+    data = data if data.isascii() else data.replace(codecs.BOM_UTF8, b"")
+    for end in (b"\r\r\n", b"\r\n", b"\r"):
+        data = data.replace(end, b"\n") if b"\r" in data else data
+    return data.rstrip(b"\x1a")
+
+
+def _is_utf8(data: bytes) -> bool:
+    pieces = (data[k : k + _BLOCK] for k in range(0, len(data), _BLOCK))
+    with contextlib.suppress(UnicodeDecodeError):
+        return data.isascii() or all(codecs.iterdecode(pieces, "utf-8"))
+    return False
+
+
+def delimited(data: bytes, delimiter: str | None, quotes: bool, asked: set[str]) -> Grid:
+    """The head of the text, and the way to the rest. ``asked`` are names of its columns."""
+    if declared := re.match(rb'"?sep=(.)"?(?=\n)', data, re.IGNORECASE):
+        data, delimiter = data[declared.end() :], delimiter or declared[1].decode()
+    if delimiter is not None and len(delimiter := delimiter.replace("\\t", "\t")) != 1:
         raise ValueError(f"delimiter must be one character, not {delimiter!r}.")
-    return list(_rows(text, delimiter)), delimiter
+    top = data[:1_000_000]
+    if delimiter in (None, " ") and _has_counts_first(top):
+        if delimiter is None:
+            note("Each line is taken as a count and a label. Set delimiter if that is wrong.")
+        text = _Text(re.sub(rb"(?m)^ *(\d+) ", rb"\1" + _NO_MARK.encode(), data), _NO_MARK, False)
+        rows = [(0, ["count", "label"]), *text.rows(0, HEAD)]
+        return Grid(rows, "counts before labels", " ", rest=text.blocks)
+    delimiter = delimiter or _delimiter(top, quotes, asked)
+    text = _Text(data, delimiter or _NO_MARK, quotes)
+    kind = f"text separated by {delimiter!r}" if delimiter else "one column of text"
+    return Grid(text.rows(0, HEAD), kind, delimiter, rest=text.blocks)
 
 
-def _rows(text: str, delimiter: str | None, strict: bool = True) -> Iterator[Row]:
-    lines = io.StringIO(text, newline=None)
-    # A space after a closing quote is common, and is no reason to refuse a file.
-    tidy = (re.sub(r'" +(?=[,;\t|]|$)', '"', line) if '" ' in line else line for line in lines)
-    reader = csv.reader(tidy, delimiter=delimiter or "\x1f", skipinitialspace=True, strict=strict)
-    start = 1
-    try:
-        for record in reader:
-            if any(cells := [cell.strip() for cell in record]):
-                yield start, cells
-            start = reader.line_num + 1
-    except csv.Error as error:
-        if strict:
-            raise ValueError(f"line {start}: {error}. Check its quotes.") from error
+class _Text:
+    """A cursor in delimited text. Arrow reads the regular blocks, and the csv module the others."""
+
+    def __init__(self, data: bytes, mark: str, quotes: bool) -> None:
+        self._data, self._stream, self._mark, self._quotes = data, io.BytesIO(data), mark, quotes
+        self._line = self._start = self._width = 0  # lines read, those before this row, its cells
+
+    def _lines(self) -> Iterator[str]:
+        mark = re.escape(self._mark)
+        while line := self._stream.readline().decode(errors="replace"):
+            self._line += 1
+            if self._quotes and '" ' in line:  # a space after a closing quote is no fault
+                line = re.sub(rf'(?<=[^"{mark}])("(?:"")*) +(?={mark}|$)', r"\1", line)
+            if self._quotes and self._line == self._start + 1 and line.count('"') == 1:
+                # A quote that is a whole cell is a word. At the end of CSV it may open a cell.
+                after = mark if self._mark in ",;" else f"{mark}|$"
+                line = re.sub(rf'(^|{mark})"(?={after})', r'\1""""', line)
+            yield line
+
+    def records(self, strict: bool = True) -> Iterator[Row]:
+        """The rows that are not blank."""
+        quoting = csv.QUOTE_MINIMAL if self._quotes else csv.QUOTE_NONE
+        style: dict[str, Any] = {"quoting": quoting, "skipinitialspace": True, "strict": strict}
+        self._start = self._line
+        try:
+            for record in csv.reader(self._lines(), delimiter=self._mark, **style):
+                cells = [cell.strip() for cell in record]
+                line, self._start = self._start + 1, self._line
+                if strict and line < self._line and self._holds_rows(cells):
+                    note(f"line {line}: a cell spans lines. Set quotes to false if they are rows.")
+                if any(cells):
+                    yield line, cells[:-1] if self._mark == " " and not cells[-1] else cells
+        except csv.Error as error:
+            if strict:
+                raise ValueError(
+                    f"line {self._start + 1}: {error}. Check its quotes, or set quotes to false."
+                ) from error
+
+    def _holds_rows(self, cells: list[str]) -> bool:
+        row = rf"(?m){re.escape(self._mark)} *[\d.]+\n|\n *[\d.]+{re.escape(self._mark)}"
+        return self._mark == _NO_MARK or any(re.search(row, cell) for cell in cells)
+
+    def rows(self, end: int, count: int = 0) -> list[Row]:
+        """At least ``count`` rows, up to the byte ``end``. A title stays with what follows it."""
+        rows = []
+        for row in self.records():
+            rows.append(row)
+            done = len(rows) >= count and self._stream.tell() >= end
+            if done and (self._mark == _NO_MARK or not is_title(row[1])):
+                self._width = self._width or Counter(len(c) for _, c in rows).most_common(1)[0][0]
+                break
+        return rows
+
+    def blocks(self, places: list[int], is_plain: Callable) -> Iterator[Any]:
+        """The rest: tables of these columns if ``is_plain`` agrees, and otherwise rows."""
+        from .bulk import parsed
+
+        while (start := self._stream.tell()) < len(self._data):
+            end = self._data.find(b"\n", start + _BLOCK) + 1 or len(self._data)
+            block = self._data[start:end]
+            table = parsed(block, self._mark, self._quotes, self._width, places, self._line + 1)
+            if table is None or not is_plain(table):
+                yield self.rows(end)
+            else:
+                self._stream.seek(end)
+                self._line += len(table)
+                yield table
 
 
-def _delimiter(text: str) -> str | None:
+def _has_counts_first(top: bytes) -> bool:
+    """Whether this is the output of ``uniq -c``, with or without its padding."""
+    lines = [line for line in top.decode(errors="replace").split("\n")[:_SAMPLE] if line.strip()]
+    found = [m for line in lines if (m := re.fullmatch(r"( *\d+) (\S.*|)", line))]
+    if len(found) < max(len(lines), 1):
+        return False
+    if {len(m[1]) for m in found if m[1][0] == " "} == {7}:  # the width of GNU's counts
+        return not all(" " in m[2] and is_number(m[2].split()[-1]) for m in found)
+    labels = {m[2] for m in found}
+    tabular = sum(is_number(re.split("[ ,;|\t]", m[2].strip())[-1]) for m in found)
+    spread = all(re.search("[,;|\t]", label) for label in labels)
+    return len(labels) == len(found) > max(2 * tabular, 1) and not spread
+
+
+def _delimiter(top: bytes, quotes: bool, asked: set[str]) -> str | None:
     """The one under which most rows are equally wide and hold a number."""
-    samples = {
-        mark: [cells for _, cells in itertools.islice(_rows(text, mark, strict=False), _SAMPLE)]
-        for mark in "\t;|, "
-    }
+    samples = {}
+    for mark in "\t;|, ":
+        rows = [c for _, c in itertools.islice(_Text(top, mark, quotes).records(False), _SAMPLE)]
+        comments = len(list(itertools.takewhile(lambda c: re.match("#+( |$)", c[0]), rows[:-2])))
+        samples[mark] = rows[max(comments - 1, 0) :]
 
     def score(mark: str) -> float:
         rows = [cells for cells in samples[mark] if len(cells) > 1]
@@ -89,18 +187,33 @@ def _delimiter(text: str) -> str | None:
         return sum((len(cells) == width) + any(map(is_number, cells)) / 2 for cells in rows)
 
     best = max("\t;|,", key=score)
-    if not score(best) or len(samples[best][-1]) == 1 == len(
-        samples[best][len(samples[best]) // 2]
-    ):
-        spaced = samples[" "][-3:]
-        is_table = all(
-            len(c) > 1 and is_number(c[-1]) and not is_number(" ".join(c)) for c in spaced
-        )
-        if spaced and is_table and score(" ") >= len(samples[" "]):
-            note("Spaces are taken to separate the columns. Set delimiter if that is wrong.")
-            return " "
-        return None
-    return None if best == "," and _commas_are_in_numbers(samples[","]) else best
+    rows = samples[best]
+    if score(best) and not len(rows[-1]) == 1 == len(rows[len(rows) // 2]):
+        return None if best == "," and _commas_are_in_numbers(rows) else best
+    if samples[" "] and score(" ") >= len(samples[" "]) - 1 and _spaces_part(samples[" "], asked):
+        note("Spaces are taken to separate the columns. Set delimiter if that is wrong.")
+        return " "
+    return None
+
+
+def _spaces_part(rows: list[list[str]], asked: set[str]) -> bool:
+    """Whether spaces separate columns, and not words or the thousands of 1 870."""
+    if any(len(cells) == 1 for cells in rows[-3:]):
+        return False
+    head = list(itertools.takewhile(lambda cells: not any(map(is_number, cells)), rows))
+    body = rows[len(head) :]
+    names = [name for cells in (head[-1:] if body else head[:1]) for name in cells if name != "#"]
+    if len(names) > 1 and (asked <= set(map(key, names)) if asked else all(map(is_known, names))):
+        return True
+    if not body or not all(is_number(c[-1]) or key(c[-1]) in MARKERS for c in body[-3:]):
+        return False
+    if any(len(cells) > 1 and not is_number(" ".join(cells)) for cells in body):
+        return True
+    if len(set(map(len, body))) > 1 or any(c.startswith("0") for cells in body for c in cells[1:]):
+        return False
+    if len(names) != len(body[0]):
+        note(f"{' '.join(body[0])!r} is read as one number. Set delimiter to ' ' if it is two.")
+    return len(names) == len(body[0])
 
 
 def _commas_are_in_numbers(rows: list[list[str]]) -> bool:

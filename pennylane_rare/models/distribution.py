@@ -13,7 +13,7 @@ from ..circuits.codes import bits_for
 from ..circuits.composite import Table
 from ..files.columns import Column
 from ..files.formats import File
-from ..files.tables import Layout, Reader, naming
+from ..files.tables import Layout, naming, opened
 from .conversion import unpacked
 from .model import Model
 from .rotations import TableSampler
@@ -49,29 +49,35 @@ class Distribution(Model):
         cls,
         path: File,
         *,
-        label: Column | None = None,
+        label: Column | Sequence[Column] | None = None,
         weight: Column | None = None,
         column: Column | None = None,
         count: bool = False,
         bin_width: float | None = None,
         totals: bool | None = None,
+        missing: str | Iterable[str | float] | None = None,
+        returns: bool = False,
         **layout: Any,
     ) -> "Distribution":
-        """The distribution in delimited text, JSON, .npy or .xlsx, of up to 500 MB.
+        """The distribution in delimited text, JSON, Parquet, .npy or .xlsx, compressed or not.
 
         A file holds labels and weights, weights alone, or raw observations. Labels stay text, and
         repeated ones are summed. Where the reading is a guess, a warning says so.
 
         Args:
             path: A path, an open file, or "-" for standard input.
-            label: The column of labels, by name in any case or by number from 1.
+            label: The column of labels, by name in any case or by number from 1. A list of columns
+                gives tuples.
             weight: The column of counts, probabilities or percentages.
             column: A column of raw observations, to be counted.
             count: Whether the only column holds observations. One of words always does.
             bin_width: Count numbers in bins of this width, named after their centres.
             totals: Whether the last row is a total. By default totals are recognised.
-            **layout: ``header`` (true or false), ``delimiter``, ``decimal``, ``encoding`` and
-                ``sheet``, where they are not recognised.
+            missing: "skip" leaves out rows with an empty cell, or with NA or the like for a number.
+                A list of further markers, such as ``[-99.99]``, skips too.
+            returns: Whether the column holds prices, whose changes in percent are to be binned.
+            **layout: ``delimiter``, ``decimal``, ``encoding`` and ``sheet``, and the switches
+                ``header``, ``row_names``, ``quotes`` and ``newest_first``, where not recognised.
 
         Raises:
             ValueError: With the line and the cause, if the content is wrong.
@@ -82,11 +88,16 @@ class Distribution(Model):
         observed = count or column is not None or bin_width is not None
         if observed and (label, weight) != (None, None):
             raise ValueError("label and weight are for tables. For observations, set column.")
+        if returns and bin_width is None:
+            raise ValueError("returns gives numbers to be binned. Set bin_width, in percent.")
+        labels = [label] if isinstance(label, str | int | np.integer) else list(label or ())
         with naming(path):
-            reader = Reader(path, [label, weight, column], Layout(**layout))
+            reader = opened(
+                path, [*labels, weight, column], missing, Layout(totals=totals, **layout)
+            )
             if observed or (reader.is_text and weight is None):
-                return cls(*reader.counted(column, bin_width))
-            return cls(*reader.weighted(label, weight, totals))
+                return cls(*reader.counted(column, bin_width, returns))
+            return cls(*reader.weighted(labels, weight))
 
     @property
     def labels(self) -> Sequence[Hashable]:

@@ -17,6 +17,7 @@ NAMES = [
     "amplify",
     "stages",
     "untabled",
+    "reading",
     "startup",
     "limits",
     "intervals",

@@ -163,7 +163,7 @@ def npy(array):
         (b"caf\xc3\xa9,1\nth\xe9,2", "line 2 is not UTF-8 text"),
         ("a,0\nb,0", "all be zero"),
         ('{"a": 1,', "not valid JSON"),
-        ('{"a": NaN}', "not a finite"),
+        ('{"a": NaN}', "line 1: 'NaN' is not a number. Set missing="),
         ('{"a": true}', "not a number"),
         ("[" * 100_000, "not valid JSON"),
         (pickle.dumps({"a": 1}), "never loaded"),

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ...arguments import integer, number, sequence
 from ...files.columns import Column
 from ...files.formats import File
-from ...files.tables import Layout, Reader, naming
+from ...files.tables import Layout, naming, opened
 from ..labels import Words
 from ..scaling import Scaling, scaling
 from . import chains, matrices, starts
@@ -146,19 +146,26 @@ class Process:
         column: Column | None = None,
         cuts: Iterable[float] | None = None,
         smoothing: float = 0,
+        missing: str | Iterable[str | float] | None = None,
+        returns: bool = False,
         **layout: Any,
     ) -> "Process":
         """`fit` to a column of a file, which is read as by `Distribution.read`.
 
+        If a column of dates falls, the series is turned round, with a warning.
+
         Args:
             cuts: Rising numbers. Values below the first become symbol 0, the next symbol 1, and so
                 on. Without them each distinct text is a symbol.
+            missing: "skip", or a list of further markers. Nothing is counted across a gap.
+            returns: Whether the column holds prices, whose changes in percent are to be cut.
         """
         edges = None if cuts is None else _rising(cuts)
+        if returns and edges is None:
+            raise ValueError("returns gives numbers to be cut into symbols. Set cuts, in percent.")
         with naming(path):
-            reader = Reader(path, [column], Layout(**layout))
-            series = (
-                reader.words(column) if edges is None else np.digitize(reader.values(column), edges)
+            series = opened(path, [column], missing, Layout(**layout)).series(
+                column, edges, returns
             )
             return cls.fit(series, order, smoothing=smoothing)
 

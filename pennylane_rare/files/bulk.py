@@ -1,0 +1,146 @@
+"""All rows of a few columns, as one Arrow table.
+
+Its columns are "line", the text of each place such as "0", and "0=" for stored numbers.
+"""
+
+import re
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
+
+from .cells import MARKERS, Row, Stored, is_number, is_title, note
+from .columns import Columns
+from .totals import NAMED
+
+
+def parsed(
+    block: bytes, mark: str, quotes: bool, width: int, places: list[int], line: int
+) -> pa.Table | None:
+    """Lines of ``width`` cells each, or ``None`` if the csv module might read them otherwise."""
+    if not mark.isascii() or max(places) >= width:
+        return None
+    if quoted := quotes and b'"' in block:
+        m = rf"\x{ord(mark):02x}"
+        cell = rf'(?:"(?:[^"\n]|"")*"|{"" if mark == " " else " *"}(?:[^" {m}\n][^{m}\n]*)?)'
+        whole = pa.scalar(block, pa.binary())
+        if not pc.match_substring_regex(whole, rf"^{cell}(?:[{m}\n]{cell})*$").as_py():
+            return None
+    if mark == " ":
+        if quoted and b"  " in block:
+            return None
+        while b"  " in block:
+            block = block.replace(b"  ", b" ")
+        block = block.replace(b"\n ", b"\n").replace(b" \n", b"\n").strip(b" ")
+    names = list(map(str, places))
+    try:
+        table = csv.read_csv(
+            pa.py_buffer(block),
+            csv.ReadOptions(False, len(block) + 1, column_names=list(map(str, range(width)))),
+            csv.ParseOptions(mark, '"' if quotes else False),
+            csv.ConvertOptions(include_columns=names, column_types=dict.fromkeys(names, "string")),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if len(table) != block.count(b"\n") + (not block.endswith(b"\n")):
+        return None
+    text = {name: pc.utf8_trim_whitespace(table[name]) for name in names}
+    return pa.table({"line": np.arange(line, line + len(table), dtype=np.int32), **text})
+
+
+def gathered(columns: Columns, places: list[int]) -> pa.Table:
+    """These columns of the first table in the file."""
+    names = list(map(str, places))
+    beyond = list(range(columns.width, columns.usual))
+
+    def is_plain(table: pa.Table) -> bool:
+        """Whether a block is free of blank rows, headers and cells beyond the last column."""
+        filled = {
+            name: np.asarray(pc.not_equal(table[name], "")) for name in table.column_names[1:]
+        }
+        name = columns.name(places[0])
+        return (
+            np.any([filled[name] for name in names], axis=0).all()
+            and not any(filled[str(k)].any() for k in beyond)
+            and not (name and columns.width > 1 and pc.index(table[names[0]], name).as_py() >= 0)
+        )
+
+    tables, above, shorts = [], 0, list[str]()
+    for block in chain([columns.rows], columns.grid.rest(places + beyond, is_plain)):
+        if not isinstance(block, list):
+            tables.append(block.drop_columns(list(map(str, beyond))))
+            above = block["line"][-1].as_py()
+        elif block:
+            end = _end(columns, block, above)
+            tables.append(_table(list(_checked(columns, block[:end], shorts)), places))
+            above = block[-1][0]
+            if end < len(block):
+                break
+    if shorts:
+        note(f"{shorts[0]} The last are taken as empty.")
+    return pa.concat_tables(tables, promote_options="default")
+
+
+def _end(columns: Columns, rows: list[Row], above: int) -> int:
+    """Where a second table or the notes at the foot start."""
+    numeric = [k for k in columns.used if columns.is_numeric(k)]
+
+    def word(cells: list[str]) -> str:
+        """What a header has where the table has numbers."""
+        words = [cells[k] for k in numeric if k < len(cells) and cells[k].lower() not in MARKERS]
+        return words[0] if words and not any(map(is_number, cells)) else ""
+
+    titles, gap = 0, False
+    for k, (line, cells) in enumerate(rows if len(columns.used) > 1 else ()):
+        gap = (gap and titles > 0) or 0 < above < line - 1
+        above, repeats = line, columns.is_header(cells)
+        if is_title(cells) and not re.match(r"[\d/.: -]+$", "".join(cells)):
+            titles += 1
+            continue
+        if titles and k > titles and (repeats or (gap and word(cells))):
+            note(f"line {rows[k - titles][0]} starts a second table. Only the first is read.")
+            return k - titles
+        if gap and repeats:
+            note(f"line {line} repeats the header, and the tables are joined.")
+        elif gap and word(cells) and not (columns.is_dated(cells) or NAMED.search(cells[0])):
+            raise ValueError(
+                f"line {line}: {word(cells)[:60]!r} is not a number. If a second table starts "
+                "here, give it a file of its own."
+            )
+        titles = 0
+    foot = range(max(len(rows) - titles, 1), len(rows))
+    if start := next((k for k in foot if rows[k][0] > rows[k - 1][0] + 1), 0):
+        note(f"line {rows[start][0]} and what follows are taken as notes, and left out.")
+    return start or len(rows)
+
+
+def _checked(columns: Columns, rows: list[Row], shorts: list[str]) -> Iterator[Row]:
+    """The rows without repeated headers. Ragged ones are refused, or told of in ``shorts``."""
+    least = min(columns.usual, columns.width) if columns.grid.delimiter else 0
+    for line, cells in rows:
+        if any(cells[columns.width :]) or (len(cells) < least and not NAMED.search(cells[0])):
+            fault = (
+                f"line {line} has {len(cells)} cells, but the table has {columns.width} columns."
+            )
+            if len(cells) > columns.width:
+                raise ValueError(f"{fault} Quote any cell that holds the delimiter.")
+            # Hand-made tables leave off empty cells, and then do so from the top.
+            if not shorts and line > columns.rows[-1][0]:
+                raise ValueError(f"{fault} Mend or delete the line.")
+            shorts[:] = shorts or [fault]
+        if not columns.is_header(cells):
+            yield line, cells
+
+
+def _table(rows: list[Row], places: list[int]) -> pa.Table:
+    table: dict[str, Any] = {"line": pa.array([line for line, _ in rows], pa.int32())}
+    for k in places:
+        cells = [cells[k] if k < len(cells) else "" for _, cells in rows]
+        table[str(k)] = pa.array(cells, pa.string())
+        if Stored in set(map(type, cells)):
+            table[f"{k}="] = pa.array([getattr(c, "value", None) for c in cells], pa.float64())
+    return pa.table(table)
