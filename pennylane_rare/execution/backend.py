@@ -28,6 +28,7 @@ class Backend:
     Attributes:
         exact: Whether it is known to have no noise.
         has_shortcut: Whether it is `rare.qubit`.
+        identity: What tells it from other devices in a journal.
         max_shots: Of one circuit, if the device declares a limit.
         max_circuits: Of one batch, likewise.
     """
@@ -46,6 +47,7 @@ class Backend:
         self.exact = (quirks.exact and stock) or (quirks.exact_by_name and named)
         limits = (None, None) if named else quirks.limits(device)
         self.max_shots, self.max_circuits = (limit or math.inf for limit in limits)
+        self.identity = self.name, "" if named else quirks.target(device)
         self._ours = RareQubit(seed=0) if self._device == "rare.qubit" else None
 
     def spare(self, width: int) -> float:

@@ -26,6 +26,7 @@ class Quirks:
         seed: The keyword that seeds it.
         gives: What it is asked for. PennyLane's simulators make counts from their samples, slowly.
         limits: The most shots of a circuit and circuits of a batch that a device object declares.
+        target: The machine behind a device object, where one name stands for many.
         settings: The attributes that it has during one batch, given that batch's random numbers.
     """
 
@@ -35,6 +36,7 @@ class Quirks:
     seed: str | None = None
     gives: str = "counts"
     limits: Callable[[Any], tuple[int | None, int | None]] = lambda device: (None, None)
+    target: Callable[[Any], str] = lambda device: ""
     settings: Callable[[Any, np.random.Generator], Settings] = lambda device, rng: {}
 
     @contextmanager
@@ -155,10 +157,12 @@ QUIRKS = {
     "lightning.gpu": Quirks(exact=True, seed="seed", gives="samples"),
     "qiskit.aer": _QISKIT,
     "qiskit.basicsim": _QISKIT,
-    "qiskit.remote": Quirks(limits=_qiskit_limits, settings=_qiskit_remote),
+    "qiskit.remote": Quirks(
+        limits=_qiskit_limits, target=lambda device: device.backend.name, settings=_qiskit_remote
+    ),
     "cirq.simulator": Quirks(exact_by_name=True, bits=1, settings=_cirq),
     "cirq.mixedsimulator": Quirks(exact_by_name=True, bits=2, settings=_cirq),
     # Its simulators make their own generators, which no seed reaches.
     "braket.local.qubit": Quirks(exact_by_name=True, bits=1, limits=_braket_limits),
-    "braket.aws.qubit": Quirks(limits=_braket_limits),
+    "braket.aws.qubit": Quirks(limits=_braket_limits, target=lambda device: device._device.name),
 }

@@ -52,7 +52,7 @@ class Runner:
         self._journal = None
         if limits.journal is not None:
             state = None if seed is None else self.rng.bit_generator.state
-            run = call, state, backend.name, limits.max_circuit_calls, self.checks_noise
+            run = call, state, backend.identity, limits.max_circuit_calls, self.checks_noise
             self._journal = Journal(limits.journal, run)
             if seed is None:
                 self.rng = np.random.default_rng(self._journal.seed)

@@ -70,7 +70,7 @@ class Angle:
         # Shots are pooled only where their numbers and risks were fixed when the run began.
         if (length, shots) != (self.length, self.more) or not self.shots:
             self.length, self.shots, self._successes = length, 0, 0
-            self._looks = risks(next(self.risks), 5) if self.risks else iter(())
+            self._looks = risks(next(self.risks), 1) if self.risks else iter(())
         self.shots += shots
         self._successes += successes
         quarter = math.floor(length * self.middle / _QUARTER)

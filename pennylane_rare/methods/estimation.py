@@ -15,6 +15,7 @@ from .stages import Prefix, Scout
 from .statistics import risks
 from .trial import Trial
 
+_PILOTS = 0.2  # of an estimate's risk
 _STAGED = 3  # filters' calls for a state, where stages work at their best
 
 
@@ -59,12 +60,16 @@ class Estimation:
 
     def bounds(self, margin: float, risk: float) -> tuple[float, float]:
         """Bounds within the error of the rare mass, or 0 and the floor."""
-        trial, rtol, looks = self._trial, self._error, risks(risk)
+        trial, rtol, looks = self._trial, self._error, risks(_PILOTS * risk)
         accuracy = Accuracy(self._band.rare, margin, self._epsilon, rtol / 8)
         tuned = finish(trial, self._scout, self._best(self._mass), accuracy, looks, 1 / rtol)
         if tuned is None:
             return 0.0, self._floor
         prefix, promise, angle = tuned[0], tuned[1].promise, tuned[1].angle
+        # The last runs cost the most, and cost less the more they may risk.
+        angles = [angle, *(stage.angle for stage in prefix)]
+        for each in angles:
+            each.risks = risks((1 - _PILOTS) * risk / len(angles), 3)
         while True:
             low = max(angle.masses[0] - promise.leakage**2, 0.0) / prefix.gains[1]
             high = min(angle.masses[1] / prefix.gains[0] / (1 - accuracy.epsilon) ** 2, 1.0)

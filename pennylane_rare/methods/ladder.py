@@ -22,6 +22,7 @@ _DEPTHS = (1, 2, 4, 7)  # of the filters' stop bands: the ripple is 1 / cosh²(d
 _CHUNK = 256  # nodes whose arrays stay in the cache
 # A job is charged this many calls × √Δ, so that no event climbs through dozens of tiny filters.
 _TOLL = 0.15
+_HASTE = 0.03  # and at least this share of the bill so far
 
 
 class Rungs:
@@ -138,8 +139,8 @@ class Ladder:
         """Forget the outcomes of events that are settled, here or otherwise."""
         self.nodes[events] = -1
 
-    def propose(self, events: np.ndarray) -> Tests:
-        """The next test of each of these open events."""
+    def propose(self, events: np.ndarray, paid: float = 0) -> Tests:
+        """The next test of each of these open events, in a run that has ``paid`` so many calls."""
         nodes, which = np.unique(self.nodes[events], return_inverse=True)
         levels = np.zeros((2, len(nodes)))
         for row, own in zip(levels, self._own_levels(events), strict=True):
@@ -147,6 +148,8 @@ class Ladder:
         # Where few events are kept, the rest must not pay for jobs.
         kept = (np.count_nonzero(self.verdicts == RARE) + 1) / len(self.verdicts)
         toll = _TOLL * min(max(20 * kept, 0.02), 1) / self._band.angles[0]
+        # The last few events take long strides, since they cost little beside the rest.
+        toll = max(toll, _HASTE * paid / len(events))
         chosen = [
             self._choose(nodes[k : k + _CHUNK], levels[:, k : k + _CHUNK], toll)
             for k in range(0, len(nodes), _CHUNK)

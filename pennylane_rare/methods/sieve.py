@@ -195,7 +195,7 @@ class Sieve:
             assert self._ladder is not None
             new = needed[ledger.entries[needed] < 0]
             ledger.entries[new[np.argsort(ledger.places[new])]] = self._ladder.enter(len(new))
-            tests = self._ladder.propose(ledger.entries[needed])
+            tests = self._ladder.propose(ledger.entries[needed], box.calls)
         outcomes, hits = box.run([each for each in draws if each], ledger.codes[needed], tests)
         if self._ladder is not None and tests is not None:
             self._ladder.observe(ledger.entries[needed], hits)

@@ -225,3 +225,13 @@ def test_few_jobs(seed, sent):
 def test_bad_limits(options, error, message):
     with pytest.raises(error, match=message):
         rare.Hardware(**{"device": None} | options)
+
+
+@pytest.mark.heavy
+@pytest.mark.filterwarnings("ignore")
+def test_a_journal_knows_its_back_end(tmp_path):
+    fakes = pytest.importorskip("qiskit_ibm_runtime.fake_provider")
+    for backend, message in [(fakes.FakeManilaV2(), "budget"), (fakes.FakeLimaV2(), "another run")]:
+        device = qml.device("qiskit.remote", wires=5, backend=backend)
+        with pytest.raises(ValueError, match=message):
+            WORKFLOWS["sample"](device=rare.Hardware(device, budget=0, journal=tmp_path / "run"))

@@ -57,7 +57,8 @@ def test_calls_are_predicted(model, threshold):
         spent = rare.sample(model, threshold, 1000, seed=seed, method="amplify").sampler_calls
         assert cost.sampler_calls == pytest.approx(spent, rel=0.25)
     if threshold != 0.1:  # there the draws hang on whether the one ambiguous event is accepted
-        drawn = rare.classical_sample(model, threshold, 1000, seed=0).sampler_calls
+        runs = [rare.classical_sample(model, threshold, 1000, seed=seed) for seed in range(6)]
+        drawn = np.mean([run.sampler_calls for run in runs])
         assert cost.classical_draws == pytest.approx(drawn, rel=0.25)
 
 

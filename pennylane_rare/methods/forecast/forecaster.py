@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from pennylane.queuing import QueuingManager
 
+from ... import progress
 from ...arguments import number, summed_probability
 from ...circuits.codes import from_bits
 from ...circuits.counts import count_gates
@@ -162,6 +163,7 @@ def _sampled(problem: Problem, band: Band) -> np.ndarray:
     rng, batches, hits = np.random.default_rng(0), [], 0
     for done in range(1, _MOST_BATCHES + 1):
         batches.append(problem.drawn(_BATCH, rng))
+        progress.report(f"{done * _BATCH:,} draws for the forecast")
         hits += int(np.sum(batches[-1][0] <= band.rare))
         if hits >= _HITS or (hits + 3) * _MOST_BATCHES < _LEAST_HITS * done:
             break
