@@ -36,12 +36,12 @@ def parsed(
         while b"  " in block:
             block = block.replace(b"  ", b" ")
         block = block.replace(b"\n ", b"\n").replace(b" \n", b"\n").strip(b" ")
-    names = list(map(str, places))
+    names, every = list(map(str, places)), list(map(str, range(width)))
     try:
         table = csv.read_csv(
             pa.py_buffer(block),
-            csv.ReadOptions(False, len(block) + 1, column_names=list(map(str, range(width)))),
-            csv.ParseOptions(mark, '"' if quotes else False),
+            csv.ReadOptions(use_threads=False, block_size=len(block) + 1, column_names=every),
+            csv.ParseOptions(delimiter=mark, quote_char='"' if quotes else False),
             csv.ConvertOptions(include_columns=names, column_types=dict.fromkeys(names, "string")),
         )
     except pa.ArrowInvalid:
