@@ -85,10 +85,15 @@ def finish(
     return None if found is None else (prefix, found)
 
 
-def sharpened(trial: Trial, prefix: Prefix, found: Found, ratio: float) -> float:
-    """The last stage's angle, after looks that bring its likely bounds within this ratio."""
+def sharpened(
+    trial: Trial, prefix: Prefix, found: Found, ratio: float, risk: float | None = None
+) -> float:
+    """The last stage's angle, after looks that bring its bounds within this ratio.
+
+    With no ``risk`` they are only likely.
+    """
     angle = found.angle
-    angle.risks = None
+    angle.risks = None if risk is None else risks(risk, 2)
     while angle.high > ratio * angle.low:
         look(prefix.behind(trial), found.promise, angle, math.pi / angle.high)
     return angle.middle

@@ -63,7 +63,7 @@ def search(
     """
     ratio = min(max(1 + 20 / math.sqrt(uses), 1.7), 5)
     empty, last = floor * (1 - accuracy.epsilon) ** 2, _power_of_two(floor / 8)
-    trial.require(accuracy.promise(min(last, _FIRST_BOUND)))
+    require_depth(trial, accuracy, floor)
     bound = max(min(_FIRST_BOUND, _power_of_two(guess / 3)), min(last, _FIRST_BOUND))
     while True:
         promise, angle, events = accuracy.promise(bound), Angle(risks), []
@@ -80,6 +80,12 @@ def search(
             if bound > last and (located or high < bound / 100):
                 break
         bound = max(_power_of_two(low / 1.2 if located else high / 4), last)
+
+
+def require_depth(trial: Trial, accuracy: Accuracy, floor: float) -> None:
+    """Refuse a cap on depth that the finest filter of a `search` would pass."""
+    if trial.most_calls < math.inf:
+        trial.require(accuracy.promise(min(_power_of_two(floor / 8), _FIRST_BOUND)))
 
 
 def look(trial: Trial, promise: Promise, angle: Angle, limit: float) -> np.ndarray:

@@ -15,7 +15,7 @@ CALLS = {"direct": 1, "hermitian": 6}
 MAX_CHECKED_WIRES = 20
 
 
-class SamplerOperation(Composite):
+class AroundSampler(Composite):
     """An operation around a sampler."""
 
     @property
@@ -27,6 +27,10 @@ class SamplerOperation(Composite):
     def event_wires(self) -> Wires:
         """The event register, most significant bit first."""
         return self.hyperparameters["event_wires"]
+
+
+class SamplerOperation(AroundSampler):
+    """One that block-encodes the sampler on work wires."""
 
     @property
     def work_wires(self) -> Wires:

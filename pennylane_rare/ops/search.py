@@ -10,14 +10,15 @@ from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
 from ..circuits.codes import to_bits
-from ..circuits.composite import Circuit, Composite, Tally, undone
+from ..circuits.composite import Circuit, Tally, undone
 from ..circuits.sampler import hidden_wires, lowered
 from ..circuits.zero_test import zero_flip, zero_phase
 from .limits import require_expandable
+from .registers import AroundSampler
 from .schedule import Schedule
 
 
-class Search(Composite):
+class Search(AroundSampler):
     """The sampler, and rounds that turn the `marked` events and then the sampler's own state.
 
     The marked events are classical data, so a round takes two calls and no second register.
@@ -29,16 +30,6 @@ class Search(Composite):
         state = events + hidden_wires(sampler, events)
         spare = spare if len(state) > 2 else Wires([])
         return {"wires": state + spare, "sampler": sampler, "event_wires": events, "spare": spare}
-
-    @property
-    def sampler(self) -> Operator:
-        """The circuit that is searched."""
-        return self.hyperparameters["sampler"]
-
-    @property
-    def event_wires(self) -> Wires:
-        """The event register, most significant bit first."""
-        return self.hyperparameters["event_wires"]
 
     @property
     def state_wires(self) -> Wires:

@@ -22,7 +22,7 @@ from ..methods.amplification import read_tolerance, sharpened, tune
 from ..methods.angle import cheapest_length
 from ..methods.choice import stages_for
 from ..methods.noise import RISK_SHARE, Noise
-from ..methods.search import Accuracy
+from ..methods.search import Accuracy, require_depth
 from ..methods.statistics import clopper_pearson, read_risk, risks
 from ..methods.trial import Trial
 from ..models.alignment import Alignment
@@ -141,7 +141,7 @@ def compare_tails(
     depth, noise = stages_for(boxes[0], staged, width) / 2, Noise(boxes[0], RISK_SHARE * risk)
     trials = [Trial.on(box, noise, share=0.5) for box in boxes]
     floors = [boxes[0].floor(accuracy.threshold, min_rare_mass) for accuracy in accuracies]
-    trials[1].require(accuracies[1].promise(floors[1] / 16))  # before the first side is paid for
+    require_depth(trials[1], accuracies[1], floors[1])  # before the first side is paid for
     (a, rate_a), (b, rate_b) = (
         _amplifier(*side, looks, shots, depth)
         for side in zip(boxes, trials, accuracies, floors, strict=True)

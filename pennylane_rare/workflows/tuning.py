@@ -22,7 +22,8 @@ from ..models.model import Model
 from ..ops import RareAmplifier
 
 _USES = 1000  # the shots that the pilots are balanced against
-_SHARPNESS = 1.2  # of the last angle's bounds, which puts the success probability within about 0.03
+# Bounds on the last angle, and their risk, which put the success probability within about 0.05.
+_SHARPNESS, _DOUBT = 1.25, 0.05
 
 
 @QueuingManager.stop_recording()
@@ -87,7 +88,7 @@ def tuned_amplifier(
         depth = min(depth, room - len(plain.work_wires))
     if (tuned := tune(trial, accuracy, floor, risks(risk), _USES, depth)) is None:
         raise box.nothing_rare(threshold, floor)
-    (prefix, found), angle = tuned, sharpened(trial, *tuned, _SHARPNESS)
+    (prefix, found), angle = tuned, sharpened(trial, *tuned, _SHARPNESS, _DOUBT)
     length = cheapest_length(angle, trial.longest(found.promise))
     op = theirs.amplifier(found.promise, length, prefix.steps, **places)
     op.pilot_calls, op.success_probability = box.calls, math.sin(length * angle) ** 2

@@ -140,3 +140,8 @@ def test_the_oracle_is_counted():
     cost = rare.estimate_cost(model, 5e-4, 1000)
     assert (cost.degree, cost.circuit_calls) == (0, 2 * cost.rounds + 1)
     assert cost.cnot_count > cost.circuit_calls * 510 + cost.rounds * 450 * 40
+
+
+def test_the_least_mass_at_the_finest_tolerance():
+    cost = rare.estimate_cost(rare.Distribution([1, 1e-14]), 0.1, tolerance=1e-6, method="amplify")
+    assert cost.sampler_calls > 1e7 * cost.degree

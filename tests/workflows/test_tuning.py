@@ -100,3 +100,8 @@ def test_the_forecast():
     assert cost.sampler_calls == pytest.approx(np.mean(counted), rel=0.25)
     assert cost.wires > 11
     assert cost.degree < cost.circuit_calls < 6000
+
+
+def test_the_finest_tolerance_needs_no_filter_for_the_floor():
+    found = rare.compare_tails(SMALL, SMALL, 0.02, 10, tolerance=1e-6, seed=0)
+    assert found.overlap == 1

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from operator import attrgetter
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from ...execution.problem import Steps
 from ...execution.runner import smallest_mass
-from ...qsp.filter import Promise, ThresholdFilter
+from ...qsp.filter import MIN_LEAKAGE, Promise, ThresholdFilter
 from ..amplification import budget, collect, tune
 from ..angle import cheapest_length
 from ..band import Band
@@ -64,6 +64,8 @@ def amplify_calls(
 
     accuracy, risk = budget(band.rare, margin, tolerance)
     floor = min(smallest_mass(band.rare, None), spectrum.rare_mass(band) / 2)
+    # Masses below what `sample` searches for must not ask for a filter finer than there is.
+    accuracy = replace(accuracy, share=max(accuracy.share, 32 * MIN_LEAKAGE**2 / floor))
     tuned = tune(trial, accuracy, floor, risks(risk), shots, depth)
     assert tuned is not None, "the floor is below the mass"
     prefix, found = tuned
