@@ -17,6 +17,8 @@ from .cells import MARKERS, Row, Stored, is_number, is_title, note
 from .columns import Columns
 from .totals import NAMED
 
+MAYBE_HEADER = "line {} is kept, but may head a second table. If so, give that a file of its own."
+
 
 def parsed(
     block: bytes, mark: str, quotes: bool, width: int, places: list[int], line: int
@@ -94,16 +96,22 @@ def _end(columns: Columns, rows: list[Row], above: int) -> int:
         words = [cells[k] for k in numeric if k < len(cells) and cells[k].lower() not in MARKERS]
         return words[0] if words and not any(map(is_number, cells)) else ""
 
-    titles, gap = 0, False
+    def years(cells: list[str]) -> bool:
+        spelled = [re.fullmatch(r"(19|20)\d\d", cells[k]) for k in numeric if k < len(cells)]
+        return bool(spelled) and all(spelled)
+
+    titles, notes = 0, None  # how many titles lie above this row, and the first below a gap
     for k, (line, cells) in enumerate(rows if len(columns.used) > 1 else ()):
-        gap = (gap and titles > 0) or 0 < above < line - 1
-        above, repeats = line, columns.is_header(cells)
-        if is_title(cells) and not re.match(r"[\d/.: -]+$", "".join(cells)):
-            titles += 1
+        gap, above, repeats = 0 < above < line - 1, line, columns.is_header(cells)
+        inside = not any(cells[: columns.used[0] + 1]) and word(cells)  # as in ",close"
+        if is_title(cells) and not (repeats or inside or re.match(r"[\d/.: -]+$", "".join(cells))):
+            titles, notes = titles + 1, k if gap and notes is None else notes
             continue
-        if titles and k > titles and (repeats or (gap and word(cells))):
-            note(f"line {rows[k - titles][0]} starts a second table. Only the first is read.")
-            return k - titles
+        wordy = titles and numeric and not (columns.is_dated(cells) or any(map(is_number, cells)))
+        if titles and (repeats or (notes is not None and wordy)):
+            start = k - titles if notes is None else notes
+            note(f"line {rows[start][0]} starts a second table. Only the first is read.")
+            return start
         if gap and repeats:
             note(f"line {line} repeats the header, and the tables are joined.")
         elif gap and word(cells) and not (columns.is_dated(cells) or NAMED.search(cells[0])):
@@ -111,11 +119,12 @@ def _end(columns: Columns, rows: list[Row], above: int) -> int:
                 f"line {line}: {word(cells)[:60]!r} is not a number. If a second table starts "
                 "here, give it a file of its own."
             )
-        titles = 0
-    foot = range(max(len(rows) - titles, 1), len(rows))
-    if start := next((k for k in foot if rows[k][0] > rows[k - 1][0] + 1), 0):
-        note(f"line {rows[start][0]} and what follows are taken as notes, and left out.")
-    return start or len(rows)
+        elif gap and years(cells) and not years(columns.rows[0][1]):
+            note(MAYBE_HEADER.format(line))
+        titles, notes = 0, None
+    if notes is not None:
+        note(f"line {rows[notes][0]} and what follows are taken as notes, and left out.")
+    return len(rows) if notes is None else notes
 
 
 def _checked(columns: Columns, rows: list[Row], shorts: list[str]) -> Iterator[Row]:

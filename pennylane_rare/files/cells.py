@@ -44,6 +44,7 @@ class Grid:
     kind: str
     delimiter: str | None = None
     header: bool | None = None
+    quoted: bool = False  # whether the text starts with a quote
     # Takes the places of columns and a test of blocks. Yields Arrow tables, and lists of rows.
     rest: Callable[[list[int], Callable], Iterator[Any]] = lambda *_: iter(())
 

@@ -101,8 +101,10 @@ def _require_size(size: int) -> None:
 
 def _is_packed(data: bytes) -> bool:
     """Whether this is compressed. Workbooks are zip archives too, but are read as they are."""
-    if data.startswith(b"PK\x03\x04") and zipfile.is_zipfile(io.BytesIO(data)):
-        return not re.search(rb"\[Content_Types\]\.xml|mimetypeapplication/", data)
+    if data.startswith(b"PK\x03\x04"):
+        with contextlib.suppress(zipfile.BadZipFile):
+            names = zipfile.ZipFile(io.BytesIO(data)).namelist()
+            return not {"[Content_Types].xml", "mimetype"} & set(names)
     return data.startswith((b"\x1f\x8b", b"BZh", b"\xfd7z"))
 
 

@@ -8,7 +8,8 @@ from .cells import MARKERS, Grid, Row, is_known, is_number, key, note
 from .dates import DATE, TIME
 
 _BAD_NUMBER = re.compile(
-    r"|n/?a|<na>|nan|null|none|[-+]?inf(inity)?|[-–?.]+|#\S+|[-+<>~]?\d\S*|\W?\(\W?[\d.,]+%?\)"
+    r"|n/?a|<na>|nan|null|none|[-+]?inf(inity)?|[-–?.]+|#\S+|[-+<>~]?\d\S*"
+    r"|(about|approx\.?|ca\.?|[<>~≈]) \d.*|\W?\(\W?[\d.,]+%?\)"
 )
 _INDEX = re.compile(r"id|no\.?|nr|index|rank|row|#|.*[ _]id")
 _GUESSED_HEADER = "line {} is taken as the header. Set header to false if it is data."
@@ -39,7 +40,9 @@ def split(
     packed = [(line, trimmed([c[k] for k in used if k < len(c)] or [""])) for line, c in rows]
     found = (k for k, (_, c) in enumerate(rows[:_PREAMBLE]) if asked <= set(map(key, c)))
     at = next(found, None) if asked and header is not False else None
-    if header is not False and _lacks_a_name(rows, at or 0, at is not None, row_names):
+    if header is not False and _lacks_a_name(
+        rows[at or 0 :], at is not None, grid.quoted, row_names
+    ):
         return ["", *trimmed(rows[at or 0][1])], rows[(at or 0) + 1 :]
     start, named = (at + 1, True) if at is not None else _start(packed, header)
     if not named:
@@ -47,7 +50,11 @@ def split(
     more = _further_headers([cells for _, cells in rows[start:]], used[0])
     if more:
         note(f"line {rows[start + more - 1][0]} is taken as a further row of the header.")
-    return trimmed(rows[start - 1][1]), rows[start + more :]
+    body = rows[start + more :]
+    firsts = ["".join(cells[used[0] :][:1]) for _, cells in body]
+    if len(used) > 1 and len(body) > 2 and not firsts[0] and all(firsts[1:]):
+        note(f"line {body[0][0]} lacks its first cell, but is kept. Delete it if it is a header.")
+    return trimmed(rows[start - 1][1]), body
 
 
 def _uncommented(grid: Grid) -> list[Row]:
@@ -55,25 +62,27 @@ def _uncommented(grid: Grid) -> list[Row]:
     top = list(itertools.takewhile(lambda row: re.match("#+( |$)", row[1][0]), grid.rows[:-1]))
     rows = grid.rows[len(top) :]
     width = usual_width(rows)
-    if grid.delimiter == " ":
+    # In "# 500" the sign is a label.
+    if grid.delimiter == " " and not (top and is_number(" ".join(top[-1][1][1:]))):
         top = [(line, cells[1:]) for line, cells in top[-1:] if not any(map(is_number, cells))]
     return [row for row in top if len(row[1]) == width] + rows
 
 
-def _lacks_a_name(rows: list[Row], at: int, is_header: bool, row_names: bool | None) -> bool:
+def _lacks_a_name(rows: list[Row], is_header: bool, quoted: bool, row_names: bool | None) -> bool:
     """Whether the header is one cell short because each row starts with its name, as in R."""
-    (line, names), body = rows[at], [cells for _, cells in rows[at + 1 :]]
+    (line, names), body = rows[0], [cells for _, cells in rows[1:]]
     if not body or {len(cells) for cells in body} != {len(names) + 1} or row_names is not None:
         return bool(row_names)
     if not any(cells[-1] for cells in body) or not (is_header or len(names) > 1):
         return False
     firsts = {cells[0] for cells in body}
     numbered = all(map(str.isdigit, firsts))
-    if not is_header and (not numbered or any(map(is_number, names))):
+    if not is_header and (not (numbered or quoted) or any(map(is_number, names))):
         return False
     name = key(names[0])
     own = _INDEX.fullmatch(name) or (not numbered and (TIME.fullmatch(name) or is_known(name)))
-    shifted = len(firsts) == len(body) and not own and (numbered or is_number(body[0][-1]))
+    likely = quoted or (not own and (numbered or is_number(body[0][-1])))  # R quotes its names
+    shifted = likely and len(firsts) == len(body)
     which = "first column is taken as row names" if shifted else "last column has no name"
     note(f"line {line} is one name short, so the {which}. Set row_names if that is wrong.")
     return shifted
@@ -86,7 +95,7 @@ def _further_headers(body: list[list[str]], first: int) -> int:
     numeric = [k for k, cell in enumerate(below) if is_number(cell)]
     for count, cells in enumerate(body[:start]):
         cells = cells + [""] * len(below)
-        words = [cells[k] for k in numeric if cells[k].lower() not in MARKERS]
+        words = [cells[k] for k in numeric if cells[k].lower() not in (*MARKERS, "-", "–", "?")]
         if (
             DATE.fullmatch(cells[first])
             or not (
@@ -126,7 +135,8 @@ def _start(rows: list[Row], header: bool | None) -> tuple[int, bool]:
     while above and _BAD_NUMBER.fullmatch(rows[above[-1]][1][-1].lower()):
         first = above.pop()  # data, whose error must be shown
     if skipped := (above[:-1] if above else range(first)):
-        note(_GUESSED_TITLE.format(rows[skipped[-1]][0]))
+        taken = f" Line {rows[above[-1]][0]} is taken as the header." if above else ""
+        note(_GUESSED_TITLE.format(rows[skipped[-1]][0]) + taken)
     return (above[-1] + 1, True) if above else (first, False)
 
 

@@ -31,6 +31,8 @@ def numbers(
     def cell(k: np.integer | int) -> str:
         return f"line {lines[k]}: {cells[int(k)].as_py()[:60]!r}"
 
+    if exact is None and pc.all(pc.ascii_is_decimal(cells), skip_nulls=False).as_py():
+        return np.asarray(cells.cast(pa.float64())).copy()  # counts need none of the checks below
     absent = np.asarray(cells.is_null())
     untyped = absent if exact is None else absent | ~np.isnan(exact)
     text = pc.if_else(untyped, "0", cells) if untyped.any() else cells

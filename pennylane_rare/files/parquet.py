@@ -51,9 +51,10 @@ def _cell(row: dict, k: int) -> str:
 
 def _cells(name: str, column: pa.Array) -> dict[str, Any]:
     kind = column.type
-    if pa.types.is_nested(kind) or isinstance(kind, pa.BaseExtensionType):
+    try:
+        text = column.cast(pa.string())
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):  # lists, structures or raw bytes
         return {name: pa.repeat(NESTED, len(column))}
-    text = column.cast(pa.string())
     cells = {name: pc.utf8_trim_whitespace(text.fill_null(""))}
     if pa.types.is_floating(kind) or pa.types.is_integer(kind) or pa.types.is_decimal(kind):
         cells[f"{name}="] = text.cast(pa.float64())  # by way of text, a float32's 0.1 stays 0.1

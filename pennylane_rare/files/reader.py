@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from .. import memory
 from ..arguments import number
-from .bulk import gathered
+from .bulk import MAYBE_HEADER, gathered
 from .cells import MARKERS, NESTED, UNSAVED, Grid, key, note
 from .columns import Column, Columns
 from .dates import DATE, directions
@@ -203,10 +203,22 @@ class Reader:
             values = np.full(len(self._lines), np.nan)
             if len(columns.used) == 1:
                 return values
+            if summed != place:
+                self._warn_of_header(place, summed)
             if any(matches(self._text(k), NAMED.pattern).any() for k in {*names, columns.used[0]}):
                 with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):
                     values = self._numbers(summed)
         return values[self._drop_totals(values, names, observed=True)]
+
+    def _warn_of_header(self, place: int, numeric: int) -> None:
+        """Among words, another header shows only by its word in a column of numbers."""
+        text = self._text(numeric)
+        rows = np.flatnonzero(matches(text, r"\pL.*") & ~self._missing.among(text, usual=True))
+        if (
+            len(rows)
+            and pc.sum(pc.equal(self._text(place), self._text(place)[rows[0]])).as_py() == 1
+        ):
+            note(MAYBE_HEADER.format(self._lines[rows[0]]))
 
     def _values(self, column: Column | None, returns: bool, series: bool) -> np.ndarray:
         """The observations as numbers, with NaN at the gaps."""
@@ -317,7 +329,9 @@ def _encoded(text: pa.ChunkedArray) -> tuple[np.ndarray, list[str]]:
     coded = text.dictionary_encode().combine_chunks()
     codes, distinct = np.asarray(coded.indices), coded.dictionary
     memory.require(200 * len(distinct), f"Holding {len(distinct):,} labels", "Use a smaller file.")
-    odd = pc.any(pc.match_substring_regex(distinct, r"^'|[^\x00-\x7f]")).as_py()
+    odd = pc.any(
+        pc.or_(pc.invert(pc.string_is_ascii(distinct)), pc.starts_with(distinct, "'"))
+    ).as_py()
     cased = odd or not pc.ascii_lower(distinct).equals(distinct)
     pa.default_memory_pool().release_unused()
     labels = distinct.to_numpy(zero_copy_only=False).tolist()
@@ -327,7 +341,7 @@ def _encoded(text: pa.ChunkedArray) -> tuple[np.ndarray, list[str]]:
             codes, (t[t[:1] == "'" and bool(FORMULA.match(t)) :] for t in texts)
         )
     # Hashes find a likely pair without a second copy of every label.
-    folded = np.sort(np.fromiter((hash(label.casefold()) for label in labels if cased), np.int64))
+    folded = np.sort(np.fromiter(map(hash, map(str.casefold, labels if cased else ())), np.int64))
     spellings: dict[str, str] = {}
     for label in labels if (folded[1:] == folded[:-1]).any() else ():
         if (other := spellings.setdefault(label.casefold(), label)) != label:

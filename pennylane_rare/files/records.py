@@ -2,6 +2,7 @@
 
 import datetime
 import json
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -48,7 +49,7 @@ def from_json(text: str, asked: set[str]) -> Grid:
     values: list = []
     end = 0
     while (start := json.decoder.WHITESPACE.match(text, end).end()) < len(text):  # type: ignore[attr-defined]
-        if values and "\n" not in text[end:start]:
+        if values and not (isinstance(values[0], dict) and "\n" in text[end:start]):
             raise json.JSONDecodeError("Extra data", text, start)
         value, end = decode(text, start)
         values.append(value)
@@ -88,7 +89,11 @@ def _object(data: Any, asked: set[str]) -> Grid:
         # A network's saved samples: the keys of their counts are only the tuples' text.
         names = ["label"] * len(data["events"][0])
         return as_grid(
-            ([*e, n] for e, n in Counter(map(tuple, data["events"])).items()), [*names, "count"]
+            (
+                [*e, n]
+                for e, n in Counter(tuple(map(as_cell, event)) for event in data["events"]).items()
+            ),
+            [*names, "count"],
         )
     if found and asked <= {"label", "weight"}:
         return as_grid(found[0].pairs, ["label", "weight"])
@@ -147,5 +152,5 @@ def _indexed(index: Sequence, rows: list, names: list) -> Grid:
     """A data frame. An index of whole numbers stays without a name, as in pandas' CSV."""
     if not all(isinstance(part, list) for part in (rows, names, *rows)) or len(index) != len(rows):
         raise ValueError("'index', 'data' and 'columns' must be lists, as pandas writes them.")
-    name = "" if all(str(label).isdigit() for label in index) else "index"
+    name = "" if all(re.fullmatch(r"0|[1-9]\d*", str(label)) for label in index) else "index"
     return as_grid(([k, *row] for k, row in zip(index, rows, strict=True)), [name, *names])

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from .cells import HEAD, MARKERS, Grid, Row, is_known, is_number, is_title, key, note
+from .cells import HEAD, MARKERS, WEIGHT, Grid, Row, is_number, is_title, key, note
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -85,7 +85,7 @@ def delimited(data: bytes, delimiter: str | None, quotes: bool, asked: set[str])
     delimiter = delimiter or _delimiter(top, quotes, asked)
     text = _Text(data, delimiter or _NO_MARK, quotes)
     kind = f"text separated by {delimiter!r}" if delimiter else "one column of text"
-    return Grid(text.rows(0, HEAD), kind, delimiter, rest=text.blocks)
+    return Grid(text.rows(0, HEAD), kind, delimiter, quoted=top[:1] == b'"', rest=text.blocks)
 
 
 class _Text:
@@ -173,11 +173,7 @@ def _has_counts_first(top: bytes) -> bool:
 
 def _delimiter(top: bytes, quotes: bool, asked: set[str]) -> str | None:
     """The one under which most rows are equally wide and hold a number."""
-    samples = {}
-    for mark in "\t;|, ":
-        rows = [c for _, c in itertools.islice(_Text(top, mark, quotes).records(False), _SAMPLE)]
-        comments = len(list(itertools.takewhile(lambda c: re.match("#+( |$)", c[0]), rows[:-2])))
-        samples[mark] = rows[max(comments - 1, 0) :]
+    samples = {mark: _sample(_Text(top, mark, quotes)) for mark in "\t;|, "}
 
     def score(mark: str) -> float:
         rows = [cells for cells in samples[mark] if len(cells) > 1]
@@ -188,24 +184,46 @@ def _delimiter(top: bytes, quotes: bool, asked: set[str]) -> str | None:
 
     best = max("\t;|,", key=score)
     rows = samples[best]
-    if score(best) and not len(rows[-1]) == 1 == len(rows[len(rows) // 2]):
+    # Under any other delimiter, a space and more text after a closing quote would be a fault.
+    is_spaced = quotes and score(" ") and re.search(rb'(?m)^"[^"\n,;|\t]+" +[-"\w]', top[:50_000])
+    if score(best) and not is_spaced and not len(rows[-1]) == 1 == len(rows[len(rows) // 2]):
         return None if best == "," and _commas_are_in_numbers(rows) else best
-    if samples[" "] and score(" ") >= len(samples[" "]) - 1 and _spaces_part(samples[" "], asked):
+    rows = samples[" "]
+    if is_spaced or (rows and score(" ") >= len(rows) - 3 and _spaces_part(rows, asked)):
         note("Spaces are taken to separate the columns. Set delimiter if that is wrong.")
         return " "
     return None
 
 
+def _sample(text: _Text) -> list[list[str]]:
+    """The first rows, from the last comment to where a blank line and words follow numbers."""
+    rows: list[Row] = []
+    for line, cells in itertools.islice(text.records(strict=False), _SAMPLE):
+        if len(rows) > 2 and line > rows[-1][0] + 1:
+            numeric = [any(map(is_number, c)) for c in (rows[-2][1], rows[-1][1], cells)]
+            if numeric == [True, True, False]:
+                break
+        if len(rows) == 1 and all(re.match("#+( |$)", c[0]) for c in (rows[0][1], cells)):
+            rows.clear()
+        rows.append((line, cells))
+    return [cells for _, cells in rows]
+
+
 def _spaces_part(rows: list[list[str]], asked: set[str]) -> bool:
     """Whether spaces separate columns, and not words or the thousands of 1 870."""
-    if any(len(cells) == 1 for cells in rows[-3:]):
-        return False
     head = list(itertools.takewhile(lambda cells: not any(map(is_number, cells)), rows))
     body = rows[len(head) :]
-    names = [name for cells in (head[-1:] if body else head[:1]) for name in cells if name != "#"]
-    if len(names) > 1 and (asked <= set(map(key, names)) if asked else all(map(is_known, names))):
+    names = [
+        key(name) for cells in (head[-1:] if body else head[:1]) for name in cells if name != "#"
+    ]
+    if asked == {" ".join(names)}:
+        return False
+    fitting = sum(len(cells) == len(names) > 1 for cells in body or rows)
+    known = asked <= set(names) if asked else body and any(map(WEIGHT.fullmatch, names))
+    if known and 2 * fitting > len(body or rows):
         return True
-    if not body or not all(is_number(c[-1]) or key(c[-1]) in MARKERS for c in body[-3:]):
+    ends = [c[-1] if len(c) > 1 else "?" for c in body[-3:]]
+    if not body or not all(is_number(cell) or cell.lower() in MARKERS for cell in ends):
         return False
     if any(len(cells) > 1 and not is_number(" ".join(cells)) for cells in body):
         return True

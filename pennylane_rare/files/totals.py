@@ -13,6 +13,7 @@ _WORD = (
 _TOTAL = re.compile(_WORD, re.IGNORECASE)
 NAMED = re.compile(rf"(?i)^(?:{_WORD}|(sub-?)?total\b.*|.*\b(sub-?)?total\W*)$")
 _MAYBE = re.compile(r"(?i)|all\b.*|overall|.*\b(total|sum)\b.*")
+_DEPTH = 60
 _SUMMARY = re.compile(r"(?i)(average|mean|median|min|max)\W*")
 
 
@@ -34,7 +35,9 @@ def total_rows(
     ends = [k for k in (last, 0) if k in names and not told and _MAYBE.fullmatch(names[k])]
     ends = [k for k in ends if not observed or (k == last > 1 and values[k] != 0)]
     tries = [sorted({*named, *ends}), named, sure, *([k] for k in ends)]
-    found = next((rows for rows in tries if rows and _are_sums(parts, rows)), [])
+    found = next((rows for rows in tries if rows and _are_sums(values, rows, observed)), [])
+    if not found and sure == [last] and last and np.isnan(values[last]):  # no sum to check
+        found = sure
     if found:
         more = f" with {len(found) - 1:,} more" if found[1:] else ""
         note(
@@ -43,8 +46,8 @@ def total_rows(
         )
     left = sorted(set(named) - set(found))
     for k in () if observed or told else set(left) & set(sure):
-        # A total is no smaller than its parts, so in a list of words this is one of them.
-        if not (parts[k] < parts[:k].max(initial=0) and (k < last or names[k].islower())):
+        # In a list of words, "total" is one of them: in lower case, or smaller than some part.
+        if sum([k < last, names[k].islower(), parts[k] < parts[:k].max(initial=0)]) < 2:
             raise ValueError(
                 f"line {lines[k]}: {names[k].casefold()!r} looks like a total, but the other rows "
                 f"sum to {whole - parts[sure].sum():g}. Delete the row, or set totals to "
@@ -64,14 +67,17 @@ def total_rows(
     return found
 
 
-def _are_sums(values: np.ndarray, rows: list[int]) -> bool:
+def _are_sums(values: np.ndarray, rows: list[int], observed: bool) -> bool:
     """Whether each row sums all other rows, or its group. Groups lie all above or all below."""
-    parts = values.copy()
+    parts = np.nan_to_num(values)
     parts[rows] = 0
     groups = np.add.reduceat(parts, [0, *rows])
     whole, above, below = (
         np.isclose(values[rows], sums, 0.01, 0) for sums in (parts.sum(), groups[:-1], groups[1:])
     )
-    return len(rows) < len(values) and (
-        (whole | above).all() or (rows[0] == 0 and (whole | below).all())
-    )
+    runs = groups[:-1]
+    for depth in range(1, min(len(rows), _DEPTH)):  # a subtotal of subtotals spans several groups
+        runs = runs + np.r_[np.zeros(depth), groups[: -1 - depth]]
+        above |= np.isclose(values[rows], runs, 0.01, 0)
+    on_top = rows[0] == 0 and not observed
+    return parts.any() and ((whole | above).all() or (on_top and (whole | below).all()))
