@@ -21,7 +21,7 @@ from ..band import MIN_THRESHOLD, Band
 from ..sieve import PLANS
 from ..stages import circuit_calls
 from .amplified import amplify_calls
-from .sieved import Sifting, rehearse, sieve_calls
+from .sieved import UNSCALED, Sifting, rehearse, sieve_calls
 from .spectrum import MIN_MASS, Spectrum
 
 _TABLED_WIRES = 24
@@ -61,6 +61,7 @@ class Forecaster:
         self._threshold = number("threshold", threshold, MIN_THRESHOLD, 1, "[)")
         self._problem, self._margin, self._tolerance = problem, margin, tolerance
         self._method, self._scale, self._mass = method, 1.0, rare_mass
+        self._scales = UNSCALED
         self._depth = math.inf if staged else 0
         self._spectra: dict[Band, Spectrum] = {}
         if rare_mass is not None:
@@ -101,7 +102,7 @@ class Forecaster:
         has_source = self._problem.source is not None
         spectrum, band = self._at(threshold)
         return sieve_calls(
-            spectrum, band, PLANS[plan], shots, self._tolerance, has_source, self._scale
+            spectrum, band, PLANS[plan], shots, self._tolerance, has_source, self._scales
         )
 
     def classical(self, shots: int, threshold: float | None = None) -> float:
@@ -140,14 +141,14 @@ class Forecaster:
 
     def _sieved(self, shots: int) -> tuple[int, Outline]:
         box, band = Box(self._problem, Runner(None, 0)), self._at(None)[1]
-        self._scale = 1.0
+        self._scales = UNSCALED
         sifting = self._sifting(self._method, shots)
         # Which events are marked changes only the X gates, which are not counted.
         zeros = from_bits(np.zeros((max(sifting.known, 1), len(self._problem.wires)), int))
         length = cheapest_length(np.arcsin(np.sqrt(sifting.unknown))) if sifting.known else 1
         circuits: list = [(box.sifter(Draws(1, length, zeros[: sifting.known])), 0, length // 2)]
         if sifting.tests.any():
-            self._scale, degree, edge = rehearse(band, sifting)
+            self._scales, degree, edge = rehearse(band, sifting)
             test = box.filters(zeros[:1], np.array([degree]), np.array([edge]))
             circuits.append((test, degree, 0))
         outlines = [

@@ -17,6 +17,8 @@ from .spectrum import Spectrum
 
 _REHEARSED = 400  # events
 _LOOKS = 300
+_ZONES = np.array([-1.5, 0, 1, 3, 10, 30])  # in widths of the band, from its rare edge
+UNSCALED = np.ones(len(_ZONES) + 1)
 
 
 @dataclass(frozen=True)
@@ -46,9 +48,9 @@ def sieve_calls(
     shots: int,
     tolerance: float,
     has_source: bool,
-    scale: float = 1,
+    scales: np.ndarray,
 ) -> Sifting:
-    """What `sift` would spend, if tests cost ``scale`` times their `expected_calls`."""
+    """What `sift` would spend, if the tests of each zone cost ``scales`` times `expected_calls`."""
     chances, weights, masses = spectrum.chances, spectrum.weights, spectrum.masses
     (low, high), angles = band.angles, np.arcsin(np.sqrt(chances))
     if band.keeps_all:
@@ -59,7 +61,7 @@ def sieve_calls(
     # One heavy ambiguous event is kept or dropped whole, and each way costs something else.
     cases = [np.where(lumps, kept > luck, kept) for luck in (0.5, 0.1, 0.3, 0.7, 0.9)]
     runs = [
-        _sifting(spectrum, case, band, plan, shots, tolerance, has_source, scale)
+        _sifting(spectrum, case, band, plan, shots, tolerance, has_source, scales)
         for case in (cases if lumps.any() else [kept])
     ]
     return replace(runs[0], calls=float(np.mean([run.calls for run in runs])))
@@ -73,7 +75,7 @@ def _sifting(
     shots: int,
     tolerance: float,
     has_source: bool,
-    scale: float,
+    scales: np.ndarray,
 ) -> Sifting:
     """The same, if this share of each group is ``kept``."""
     chances, weights, masses = spectrum.chances, spectrum.weights, spectrum.masses
@@ -104,21 +106,27 @@ def _sifting(
     keep, drop = ladder.levels(0.7 * (others.sum() + ours.sum() / 3), 0.7 * max(ours.sum() - 1, 0))
     # Some tests are begun on events that turn out to stand after the last sample.
     tests = events * expected_calls(band, angles, keep, drop) * (0.97 + 0.1 * shots**-0.25)
+    tests *= scales[_zones(band, angles)]
     heavy = np.argsort(-weights)
     listed = np.diff(np.minimum(np.cumsum(others[heavy]), MAX_KNOWN), prepend=0)
     unknown = min(max(1 - listed @ weights[heavy], mass), 1)
     # Draws go on while the first verdicts are awaited, and come at a worse price until then.
     amplified = 2 * setup(unknown) + plain * unknown * price(unknown)
-    amplified += min(0.25 * scale * tests.sum(), amplified * (1 - unknown))
+    amplified += min(0.25 * tests.sum(), amplified * (1 - unknown))
     if amplified < 0.8 * plain:
-        best = amplified + scale * tests.sum(), round(listed.sum())
+        best = amplified + tests.sum(), round(listed.sum())
     else:
         tested = [np.interp(free, draws, row, left=1) for row in left]
-        best = plain + scale * tests @ tested, 0
+        best = plain + tests @ tested, 0
     if plan.draws:
         rest = np.maximum(plain - draws * (not has_source), 0) * min(amplified / plain, 1)
-        best = min(best, (1.05 * (draws + rest + scale * tests @ left).min(), best[1]))
+        best = min(best, (1.05 * (draws + rest + tests @ left).min(), best[1]))
     return Sifting(*best, unknown, angles, tests, (keep, drop))
+
+
+def _zones(band: Band, angles: np.ndarray) -> np.ndarray:
+    low, high = band.angles
+    return _ZONES.searchsorted((angles - low) / (high - low))
 
 
 def _closing_draws(spectrum: Spectrum, band: Band, closing: Closing | None, shots: int) -> float:
@@ -140,11 +148,12 @@ class _Rehearsal(Ladder):
         return np.outer(self.needs, np.ones(len(events)))
 
 
-def rehearse(band: Band, sifting: Sifting) -> tuple[float, int, float]:
+def rehearse(band: Band, sifting: Sifting) -> tuple[np.ndarray, int, float]:
     """Run the ladder on events like those that cost the most.
 
     Returns:
-        Its calls over their `expected_calls`, and the length and the edge of its longest filter.
+        Its calls over their `expected_calls` in each zone, and the length and the edge of its
+        longest filter.
     """
     rng, ladder = np.random.default_rng(0), _Rehearsal(band, 0.01, 1)
     ladder.needs, running = sifting.levels, np.cumsum(sifting.tests)
@@ -162,4 +171,7 @@ def rehearse(band: Band, sifting: Sifting) -> tuple[float, int, float]:
         settled = ladder.verdicts[events] != OPEN
         ladder.leave(events[settled])
         events = events[~settled]
-    return float(np.mean(spent / expected_calls(band, angles, *sifting.levels))), *longest
+    ratios, zones = spent / expected_calls(band, angles, *sifting.levels), _zones(band, angles)
+    # A zone with no event takes the mean of all.
+    sums, counts = (np.bincount(zones, each, len(UNSCALED)) for each in (ratios, None))
+    return (sums + ratios.mean()) / (counts + 1), *longest
