@@ -179,7 +179,7 @@ class Reader:
         first = self._columns.used[:1] if len(self._columns.used) > 1 else []
         for place in dict.fromkeys(labels + first):
             text = self._text(place)
-            rows = np.flatnonzero(np.asarray(pc.match_substring_regex(text, NAMED.pattern)))
+            rows = np.flatnonzero(matches(text, NAMED.pattern))
             ends = {k: text[k].as_py() for k in (0, len(text) - 1)}
             names = (
                 ends | names | dict(zip(rows.tolist(), text.take(rows).to_pylist(), strict=True))

@@ -96,8 +96,13 @@ class Distribution(Model):
                 path, [*labels, weight, column], missing, Layout(totals=totals, **layout)
             )
             if observed or (reader.is_text and weight is None):
-                return cls(*reader.counted(column, bin_width, returns))
-            return cls(*reader.weighted(labels, weight))
+                weights, names = reader.counted(column, bin_width, returns)
+            else:
+                weights, names = reader.weighted(labels, weight)
+            model = cls(weights)
+        if names is not None:  # They are distinct, and checking a million again would take long.
+            model._labels = tuple(names)
+        return model
 
     @property
     def labels(self) -> Sequence[Hashable]:

@@ -13,10 +13,12 @@ from harness import report
 # Both sides import their libraries first. Memory is the growth of the resident peak after that.
 PROGRAM = """
 import re, resource, sys, time
-import pandas, pennylane_rare as rare, pennylane_rare.files.reader
+import pandas
 def kilobytes(name):
     return int(re.search(name + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
 path, work = sys.argv[1:]
+if "rare" in work:
+    import pennylane_rare as rare, pennylane_rare.files.reader
 open("/proc/self/clear_refs", "w").write("5")
 base, start = kilobytes("VmRSS"), time.perf_counter()
 exec(work)
