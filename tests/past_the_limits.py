@@ -26,7 +26,8 @@ def projector(device, length, threshold):
 
 REQUESTS = {
     "table": lambda: rare.power_law(2**26, 0.9),
-    "process": lambda: rare.sample(COIN.trajectories(26), 1e-6, 1),
+    "process": lambda: rare.sample(COIN.trajectories(26), 1e-6, 1, method="amplify"),
+    "draws": lambda: rare.sample(COIN.trajectories(100), 1e-21, 10**6),
     "circuit": lambda: rare.sample(WIDE, 1e-6, 1),
     "classical": lambda: rare.classical_sample(WIDE, 1e-6, 1),
     "two tails": lambda: rare.compare_tails(*[COIN.trajectories(13)] * 2, 1e-3, 1),

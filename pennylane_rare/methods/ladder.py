@@ -9,7 +9,6 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import xlogy
 
 from ..execution.box import Tests
 from ..qsp.fixed_point import miss, miss_range
@@ -147,7 +146,7 @@ class Ladder:
             np.maximum.at(row, which, own)
         # Where few events are kept, the rest must not pay for jobs.
         kept = (np.count_nonzero(self.verdicts == RARE) + 1) / len(self.verdicts)
-        toll = _TOLL * min(max(20 * kept, 0.02), 1) / self._band.angles[0]
+        toll = _TOLL * min(max(4 * kept, 0.02), 1) / self._band.angles[0]
         # The last few events take long strides, since they cost little beside the rest.
         toll = max(toll, _HASTE * paid / len(events))
         chosen = [
@@ -162,12 +161,18 @@ class Ladder:
     def _choose(self, nodes: np.ndarray, levels: np.ndarray, toll: float) -> np.ndarray:
         """The rung and the shots for each node."""
         cells, rungs, fits = self._cells, self._rungs, self.fits[nodes]
-        belief = np.exp(fits - fits.max(axis=1, keepdims=True)) * cells.prior + 1e-300
+        belief = _exp(fits - fits.max(axis=1, keepdims=True)) * cells.prior
         lower = belief[:, cells.lower].sum(axis=1, keepdims=True) / belief.sum(
             axis=1, keepdims=True
         )
         evidence = self._evidence(fits, self._bounds[nodes])
         distances = (cells.angles / np.mean(self._band.angles) - 1) ** 2
+        # Filters far shorter than those already paid have nothing left to tell.
+        shortest = min(self.spent[nodes].min(), rungs.lengths.max()) / 30
+        (useful,) = np.nonzero(rungs.lengths >= shortest)
+        lengths, misses, least, most = (
+            each[useful] for each in (rungs.lengths, rungs.misses, rungs.least, rungs.most)
+        )
         parts = []
         for (own, other), level, chance in zip(
             self._sides, levels, (lower, 1 - lower), strict=True
@@ -176,22 +181,20 @@ class Ladder:
             lacking = np.where(alive, level[:, None] - evidence[:, other], -np.inf)
             worst = lacking.max(axis=1, keepdims=True)
             # Far cells are cheap to rule out, and would alias the long filters, so they go first.
-            rivals = np.exp(lacking - worst) * distances[other]
+            rivals = _exp(lacking - worst) * distances[other]
             rivals /= rivals.sum(axis=1, keepdims=True)
-            ours = (
-                belief[:, own] / belief[:, own].sum(axis=1, keepdims=True) @ rungs.misses[:, own].T
-            )
-            theirs = ours.clip(rivals @ rungs.least[:, other].T, rivals @ rungs.most[:, other].T)
+            ours = belief[:, own] / belief[:, own].sum(axis=1, keepdims=True) @ misses[:, own].T
+            theirs = ours.clip(rivals @ least[:, other].T, rivals @ most[:, other].T)
             parts.append((chance, _divergence(ours, theirs), worst + 0.5))
         # One filter repeated is less telling than several, so a job goes only part of the way.
         part = 0.25 * np.maximum(self._rounds[nodes, None] / 13, 1) ** 2
         wanted = part / (sum(chance * gain / need for chance, gain, need in parts) + 1e-30)
-        afforded = (part * self.spent[nodes, None] + toll) // rungs.lengths
+        afforded = np.floor((part * self.spent[nodes, None] + toll) / lengths)
         shots = np.maximum(np.minimum(np.ceil(wanted), afforded), 1)
         worth = shots**0.7
         progress = sum(chance * np.minimum(gain * worth, need) for chance, gain, need in parts)
-        best = (progress / (shots * rungs.lengths + toll)).argmax(axis=1)
-        return np.stack([best, shots[np.arange(len(nodes)), best]]).astype(np.int64)
+        best = (progress / (shots * lengths + toll)).argmax(axis=1)
+        return np.stack([useful[best], shots[np.arange(len(nodes)), best]]).astype(np.int64)
 
     def _evidence(self, fits: np.ndarray, bounds: np.ndarray) -> np.ndarray:
         """Against each cell: the log-likelihood of all on its other side, less its own bound."""
@@ -216,7 +219,8 @@ class Ladder:
         misses, tried = np.where(found, shots - found + 1, 0)[:, None], shots[:, None]
 
         def likelihood(chances: np.ndarray) -> np.ndarray:
-            return xlogy(misses, chances) + xlogy(tried - misses, 1 - chances)
+            logs = (np.log(np.maximum(each, 1e-300)) for each in (chances, 1 - chances))
+            return misses * next(logs) + (tried - misses) * next(logs)
 
         rungs = self._rungs
         likeliest = (misses / np.maximum(tried, 1)).clip(rungs.least[rung], rungs.most[rung])
@@ -233,6 +237,11 @@ class Ladder:
                 break
             self.verdicts[live] = np.select([keep, drop], [RARE, COMMON], OPEN)
             live = live[~settled]
+
+
+def _exp(logs: np.ndarray) -> np.ndarray:
+    """Weights that steer. Products of subnormal numbers would be many times slower."""
+    return np.exp(np.maximum(logs, -200))
 
 
 def _divergence(ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
