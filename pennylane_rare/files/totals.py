@@ -1,5 +1,6 @@
 """Rows that are sums of other rows."""
 
+import math
 import re
 
 import numpy as np
@@ -14,6 +15,7 @@ _TOTAL = re.compile(_WORD, re.IGNORECASE)
 NAMED = re.compile(rf"(?i)^(?:{_WORD}|(sub-?)?total\b.*|.*\b(sub-?)?total\W*)$")
 _MAYBE = re.compile(r"(?i)|all\b.*|overall|.*\b(total|sum)\b.*")
 _DEPTH = 60
+_MOST_GROUPED = 100_000  # rows
 _SUMMARY = re.compile(r"(?i)(average|mean|median|min|max)\W*")
 
 
@@ -64,7 +66,24 @@ def total_rows(
         note(
             f"line {lines[last]} equals the sum of the others, but is kept. Set totals to drop it."
         )
+    elif not (found or observed) and (sums := _unnamed_sums(parts)):
+        note(
+            f"line {lines[sums[0]]} and {len(sums) - 1:,} more each equal the sum of the rows "
+            "above them, but are kept. Delete them if they are subtotals, or set totals to false."
+        )
     return found
+
+
+def _unnamed_sums(parts: np.ndarray) -> list[int]:
+    """The last rows of several groups that fill the table, if each sums the rest of its group."""
+    rows, start, total = [], 0, 0.0
+    for k, part in enumerate(parts.tolist() if len(parts) <= _MOST_GROUPED else ()):
+        if k > start + 1 and total and math.isclose(part, total, rel_tol=1e-4):
+            rows.append(k)
+            start, total = k + 1, 0.0
+        else:
+            total += part
+    return rows if len(rows) > 1 and start == len(parts) else []
 
 
 def _are_sums(values: np.ndarray, rows: list[int], observed: bool) -> bool:

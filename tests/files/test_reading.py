@@ -220,3 +220,9 @@ def test_series():
     text = json.dumps([{"day": day, "move": value} for day, value in enumerate(values)])
     process = rare.Process.read(io.StringIO(text), 1, column="move", cuts=[-1, 1])
     assert np.array_equal(process.transitions, rare.Process.fit("0112101", 1).transitions)
+
+
+def test_subtotals_that_are_named_after_their_groups_draw_a_warning():
+    text = "kind,n\na,11\nb,27\nNorth,38\nc,41\nd,53\nSouth,94\n"
+    with pytest.warns(UserWarning, match="line 4 and 1 more each equal the sum"):
+        assert len(rare.Distribution.read(io.StringIO(text)).labels) == 6
