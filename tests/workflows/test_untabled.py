@@ -11,6 +11,7 @@ import pennylane_rare as rare
 COIN = rare.perturbed_coin(0.1)
 MODEL, THRESHOLD = COIN.trajectories(100), COIN.threshold(100, 1.5)
 MASS = binom.sf(17, 100, 0.1)
+EMPTY = COIN.trajectories(70)  # its rare mass at the least threshold is about 1e-11
 
 
 def flips(samples):
@@ -58,9 +59,9 @@ def test_the_least_threshold_and_a_bill_past_64_bits():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: rare.sample(MODEL, 2e-30, 1, seed=0), "too small to reach by simulation"),
-        (lambda: rare.estimate_rare_mass(MODEL, 2e-30, seed=0), "too small to reach by simulation"),
-        (lambda: rare.estimate_cost(MODEL, 2e-30), "too small to reach by simulation"),
+        (lambda: rare.sample(EMPTY, 2e-30, 1, seed=0), "too small to reach by simulation"),
+        (lambda: rare.estimate_rare_mass(EMPTY, 2e-30, seed=0), "too small to reach by simulation"),
+        (lambda: rare.estimate_cost(EMPTY, 2e-30), "too small to reach by simulation"),
         (lambda: rare.sample(MODEL, THRESHOLD, 10**6, seed=0), "limit of 10,000,000 for a model"),
         (lambda: rare.estimate_rare_mass(MODEL, THRESHOLD, rtol=1e-4), "limit of 10,000,000"),
         (lambda: rare.classical_sample(MODEL, THRESHOLD, 1), "limit of 10,000,000"),
@@ -76,7 +77,7 @@ def test_refusals(call, message):
 
 
 def test_a_given_floor_ends_an_estimate():
-    found = rare.estimate_rare_mass(MODEL, 2e-30, min_rare_mass=1e-3, seed=0)
+    found = rare.estimate_rare_mass(EMPTY, 2e-30, min_rare_mass=1e-3, seed=0)
     assert (found.value, found.interval) == (0, (0, 1e-3))
 
 
