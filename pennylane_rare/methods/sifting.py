@@ -51,10 +51,12 @@ def sift(
     doubt = -math.log(next(looks))
     box.found = lambda: ledger.codes[stream[ledger.verdicts[stream] == RARE][:shots]]
     while len(stream) < shots or (ledger.verdicts[stream[:shots]] != RARE).any():
-        unseen = max(pool.mass / (pool.drawn + 1), floor)
-        if rival is not None and not len(stream) and rival(unseen, box.calls / 2):
-            raise Outrun(0.1 * tolerance)
         possible, expected = pool.total(ledger.verdicts != COMMON), pool.total(sieve.chances)
+        if rival is not None and not (ledger.verdicts == RARE).any():
+            # Beyond its search, the rival would also have to find what is expected of the open.
+            unseen = max(pool.mass / (pool.drawn + 1), floor)
+            if rival(unseen, box.calls / (2 + math.sqrt(expected) / 10)):
+                raise Outrun(0.1 * tolerance)
         if _is_below(floor, pool, possible, doubt):
             return None
         box.require_draws(

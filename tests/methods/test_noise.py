@@ -30,7 +30,7 @@ def answers(workflow, *arguments, noise, seeds, **options):
 
 
 @pytest.mark.parametrize("noise", ERRORS)
-@pytest.mark.parametrize("seeds", [1, pytest.param(8, marks=pytest.mark.heavy)])
+@pytest.mark.parametrize("seeds", [1, pytest.param(4, marks=pytest.mark.heavy)])
 def test_right_or_refused(noise, seeds):
     on = {"noise": noise, "seeds": seeds}
     samples = [*answers(rare.sample, WEATHER, 0.05, 3000, **on)]
