@@ -10,7 +10,9 @@ from .band import COMMON, OPEN, RARE, Band
 from .statistics import binomial_test, share
 
 _OVERHEAD = 1.0  # nats that betting on several probabilities costs, against knowing the true one
-_GUESS_AT = 3  # draws × Δ at which the rare mass is guessed
+_GUESS_AT = 8  # draws × Δ at which the rare mass is guessed
+# The guess counts events seen up to this share of Δ. Those near Δ could not confirm it.
+LIGHT = 0.3
 
 
 class Counting:
@@ -110,7 +112,7 @@ class Closing:
     def advance(self, counts: np.ndarray, draws: int, uses: np.ndarray, drawn: int) -> None:
         """Take the step that is due. ``uses`` are the counts among ``drawn`` of the source."""
         if self._guess is None:
-            light = counts - (not self.has_source) <= 0.4 * draws * self.band.rare
+            light = counts - (not self.has_source) <= LIGHT * draws * self.band.rare
             if (hits := int(uses[light].sum())) < 8:
                 self.end = 2 * draws
                 return

@@ -53,7 +53,9 @@ def test_amplified_probabilities(case):
 @pytest.mark.parametrize(("gamma", "expected"), [(0.5, -0.5), (1.5, -2 / 3)])
 def test_exponents(gamma, expected):
     assert fitted_exponent(paper_sample, gamma) == pytest.approx(expected, abs=0.1)
-    assert fitted_exponent(rare.classical_sample, gamma) == pytest.approx(-1, abs=0.1)
+    # With 1/Δ events of like weight, the second promise doubles the draws while they are few.
+    largest = 1e-5 if gamma < 1 else 1e-3
+    assert fitted_exponent(rare.classical_sample, gamma, largest) == pytest.approx(-1, abs=0.1)
 
 
 def test_the_texts_chain_is_another():

@@ -58,6 +58,11 @@ def test_the_closing_cut_keeps_both_promises():
     assert np.mean([run.sampler_calls for run in runs]) < 300 / 1e-4
 
 
+def test_the_cut_closes_where_no_event_is_far_below_the_threshold():
+    model = rare.power_law(10**5, 0.5)
+    assert rare.classical_sample(model, 1e-5, 1000, seed=0).sampler_calls < 300 / 1e-5
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_random_tables(seed):
     rng = np.random.default_rng(seed)

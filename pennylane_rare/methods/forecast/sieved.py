@@ -8,7 +8,7 @@ from scipy.special import expit, pdtr
 
 from ...qsp.fixed_point import miss
 from ..band import OPEN, Band
-from ..counting import Closing
+from ..counting import LIGHT, Closing
 from ..ladder import Ladder, expected_calls
 from ..pool import MAX_KNOWN, price, setup
 from ..sieve import Plan, judges
@@ -133,7 +133,9 @@ def _closing_draws(spectrum: Spectrum, band: Band, closing: Closing | None, shot
     """Where the closing cut settles all, if its guess would be confirmed."""
     if closing is None:
         return math.inf
-    light = float(spectrum.masses @ pdtr(1, spectrum.chances * closing.end))
+    light = float(
+        spectrum.masses @ pdtr(int(LIGHT * closing.end * band.rare), spectrum.chances * closing.end)
+    )
     guess = light * (0.7 - 1 / math.sqrt(max(shots, light * closing.end, 8)))
     sure = spectrum.masses[spectrum.chances < 0.6 * band.rare].sum()
     return float(closing.end + closing.test(guess)[0]) if sure > 1.2 * guess > 0 else math.inf
