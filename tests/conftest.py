@@ -7,6 +7,14 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 
+@pytest.fixture(autouse=True)
+def seeded_devices():
+    """A device that is given no seed takes one from NumPy's global generator."""
+    import numpy as np  # only now, so that it sees the number of threads above
+
+    np.random.seed(0)
+
+
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("markexpr"):
         for item in items:
