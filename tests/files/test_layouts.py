@@ -126,7 +126,7 @@ def test_layouts(content, options, weights, message):
         (b"SQLite format 3\0", {}, "SQLite"),
         ("<!DOCTYPE html>\n<p>", {}, "HTML"),
         (b"PAR1\x15 and no more", {}, "not a readable Parquet"),
-        (gzip.compress(b"a,1\n" * 99)[:-9], {}, "cannot be unpacked"),
+        (gzip.compress(b"a,1\n" * 99, mtime=0)[:-9], {}, "cannot be unpacked"),
     ],
     ids=short,
 )
