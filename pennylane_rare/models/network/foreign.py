@@ -1,8 +1,15 @@
 """The networks of pgmpy and pyAgrum as states and tables, with no import of either."""
 
+import math
 from typing import Any
 
 import numpy as np
+
+from ... import memory
+
+_BYTES = 48  # of a table's entry, with the copies that reading and checking it take
+_MAX_COMPUTED = 1 << 24  # entries of one table; pyAgrum takes over a microsecond for each
+_FEWER_PARENTS = "Give it fewer parents, as by joining them in groups through further nodes."
 
 
 def converted(network: Any) -> tuple[dict, dict]:
@@ -41,11 +48,51 @@ def _from_pgmpy(network: Any) -> tuple[dict, dict]:
 
 
 def _from_pyagrum(network: Any) -> tuple[dict, dict]:
-    states, tables = {}, {}
-    for node in sorted(network.nodes()):
-        variable, cpt = network.variable(node), network.cpt(node)
-        states[variable.name()] = list(variable.labels())
-        # Its names start with the variable's own, and its axes run the other way.
-        parents = list(cpt.names)[:0:-1]
-        tables[variable.name()] = parents, cpt.toarray()
-    return states, tables
+    if hasattr(network, "isDecisionNode") and not all(map(network.isChanceNode, network.nodes())):
+        raise ValueError(
+            "states must be a Bayesian network, but this influence diagram has decision or utility "
+            "nodes. Fix a policy, and build a BayesNet of the rest."
+        )
+    nodes = {network.variable(node).name(): node for node in sorted(network.nodes())}
+    states = {name: list(network.variable(node).labels()) for name, node in nodes.items()}
+    cpts = {name: network.cpt(node) for name, node in nodes.items()}
+    _require_room({name: cpt for name, cpt in cpts.items() if _is_computed(cpt)})
+    # A table's names start with the variable's own, and its axes run the other way.
+    return states, {name: (list(cpt.names)[:0:-1], _array(cpt)) for name, cpt in cpts.items()}
+
+
+def _is_computed(cpt: Any) -> bool:
+    """Whether pyAgrum holds a rule, such as OR or noisy OR, in place of the entries."""
+    # Only stored entries have a view. In a version without views, any table may be a rule.
+    if not hasattr(cpt, "as_nparray"):
+        return hasattr(cpt, "fillWith")
+    try:
+        cpt.as_nparray()
+    except RuntimeError:
+        return True
+    return False
+
+
+def _require_room(cpts: dict[str, Any]) -> None:
+    # pyAgrum's own domainSize wraps around at 64 bits.
+    sizes = {name: math.prod(cpt.shape) for name, cpt in cpts.items()}
+    for name, size in sizes.items():
+        if size > _MAX_COMPUTED:
+            raise ValueError(
+                f"The table of {name!r}, with {len(cpts[name].names) - 1} parents, has {size:,} "
+                f"entries, above the limit of {_MAX_COMPUTED:,}. {_FEWER_PARENTS}"
+            )
+    if sizes:
+        largest = max(sizes, key=sizes.__getitem__)
+        task = f"Writing out the network's tables, of which {largest!r} has the largest,"
+        memory.require(_BYTES * sum(sizes.values()), task, _FEWER_PARENTS)
+
+
+def _array(cpt: Any) -> np.ndarray:
+    if not _is_computed(cpt):
+        return cpt.toarray()
+    # For a rule, toarray returns whatever the memory held, so it is copied into a plain table.
+    plain = type(cpt)()
+    for variable in cpt.variablesSequence():
+        plain.add(variable)
+    return plain.fillWith(cpt).toarray()

@@ -111,12 +111,19 @@ def hidden(
 
 def hmmlearn_parts(model: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     """The transitions, emissions and start of a model that emits one symbol at each step."""
-    fitted = hasattr(model, "transmat_") and hasattr(model, "emissionprob_")
-    if not fitted or np.any(np.asarray(getattr(model, "n_trials", None) or 1) != 1):
+    if not (hasattr(model, "transmat_") and hasattr(model, "emissionprob_")):
         raise ValueError(
             "emissions must be given, unless transitions is a fitted model with transmat_ and "
             "emissionprob_ that emits one symbol a step, such as hmmlearn's CategoricalHMM. This "
-            f"{type(model).__name__} is not. Bin other emissions into a matrix."
+            f"{type(model).__name__} is not. Fit it first, or bin other emissions into a matrix."
+        )
+    # A fit leaves a MultinomialHMM with the number of trials of each observation.
+    trials = getattr(model, "n_trials", None)
+    if trials is not None and (others := np.setdiff1d(trials, 1)).size:
+        raise ValueError(
+            "transitions must be a model that emits one symbol a step, but this "
+            f"{type(model).__name__} has n_trials={others[-1]}. Pass its transmat_, emissions with "
+            "a column for each vector of counts (scipy.stats.multinomial.pmf), and its startprob_."
         )
     return model.transmat_, model.emissionprob_, getattr(model, "startprob_", None)
 

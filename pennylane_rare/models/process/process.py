@@ -93,8 +93,8 @@ class Process:
         """The process in which each hidden state emits a symbol and then moves, as in hmmlearn.
 
         Args:
-            transitions: As in `from_matrix`. Or a fitted ``CategoricalHMM``, whose ``transmat_``,
-                ``emissionprob_`` and ``startprob_`` are taken.
+            transitions: As in `from_matrix`. Or a fitted ``CategoricalHMM``, or ``MultinomialHMM``
+                of one trial, whose ``transmat_``, ``emissionprob_`` and ``startprob_`` are taken.
             emissions: ``emissions[i, x]`` = Pr(emit x | in i). A data frame is matched by name.
             start: The state that emits the first symbol, in any form that `trajectories` takes.
                 It becomes the default there.
