@@ -10,6 +10,7 @@ from pennylane.queuing import QueuingManager
 
 from .composite import Composite, Tally, distinct
 from .tuple_labels import without_tuples
+from .wide import require_countable
 from .zero_test import ZeroTest
 
 _KINDS = {"CNOT": "cnot", "Toffoli": "toffoli", "T": "t"}
@@ -19,6 +20,7 @@ _FREE = {"Hadamard", "PauliX", "PauliY", "PauliZ", "S", "SX", "GlobalPhase", "Id
 
 def parts(op: Operator) -> Tally:
     """What the operator is made of, with each gate object once. Tuple labels are not kept."""
+    require_countable(op)
     op = without_tuples(op)
     if isinstance(op, Composite | ZeroTest):
         return distinct(op.tally())

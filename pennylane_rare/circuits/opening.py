@@ -8,11 +8,12 @@ import numpy as np
 import pennylane as qml
 from pennylane.allocation import Allocate, Deallocate
 from pennylane.operation import Operator
-from pennylane.ops import Adjoint, CompositeOp, Controlled, ControlledOp, Exp, Pow, Prod
+from pennylane.ops import Adjoint, CompositeOp, Controlled, ControlledOp, Exp, Pow, Prod, SProd
 from pennylane.ops.qubit.special_unitary import pauli_basis_matrices
 from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
+from .. import memory
 from .composite import Circuit, undone
 from .smooth_state import (
     PREPARATIONS,
@@ -26,16 +27,38 @@ from .smooth_state import (
 from .stock import is_plain
 from .tuple_labels import borrowed_wires, built_safely, stand_ins
 from .unitarity import check_gate
+from .wide import (
+    commuting_factors,
+    is_sparse,
+    is_wide,
+    require_gates,
+    require_matrix,
+    whole_exponent,
+)
 
 _BRANCH_GAP = 1e-4  # nearer to −1 than this, the logarithm of an eigenvalue loses its digits
+_FEW_WIRES = 4  # an exponential on more is split, since a matrix on n wires takes about 4ⁿ gates
+_CONTROLLED = (Controlled, ControlledOp, qml.ControlledQubitUnitary)
+# Simulators apply these, their inverses or their controlled forms as dense matrices.
+_MADE_DENSE = (
+    SProd,
+    qml.DiagonalQubitUnitary,
+    qml.IntegerComparator,
+    qml.MultiRZ,
+    qml.PauliRot,
+    qml.PCPhase,
+    qml.QFT,
+)
 
 
 @QueuingManager.stop_recording()
-def opened(gates: Sequence[Any], events: Wires, name: str) -> Operator:
+def opened(
+    gates: Sequence[Any], events: Wires, name: str, kind: "type[Opener] | None" = None
+) -> Operator:
     """The gates as one operator. Wires that they allocate become hidden wires."""
     named = [wire for gate in gates for wire in gate.wires]
     labels = (f"allocated{k}({events[0]!r})" for k in count())
-    opener = _Opener(name, (label for label in labels if label not in named))
+    opener = (kind or Opener)(name, (label for label in labels if label not in named))
     parts = opener.open_all(gates)
     # A template's wires count even if its gates leave some of them idle.
     spans = [named, *(part.wires for part in parts), *map(borrowed_wires, [*gates, *parts])]
@@ -45,7 +68,7 @@ def opened(gates: Sequence[Any], events: Wires, name: str) -> Operator:
     return Circuit(parts, Wires(list(every)))
 
 
-class _Opener:
+class Opener:
     """One pass over a sampler, in time order."""
 
     def __init__(self, name: str, labels: Iterator[Hashable]) -> None:
@@ -90,17 +113,21 @@ class _Opener:
         if isinstance(gate, Adjoint):
             self.used.update(gate.wires)  # what is undone does not start from |0⟩
             parts = self.open(gate.base)
-            return None if _is_only(gate.base, parts) else undone(parts)
-        if type(gate) in (Controlled, ControlledOp, qml.ControlledQubitUnitary):
+            return self.narrowed(gate) if _is_only(gate.base, parts) else undone(parts)
+        if type(gate) in _CONTROLLED:
             return self._controlled(gate)
         if isinstance(gate, Prod):  # devices make matrices of products, and lose gradients
             return self.open_all(gate.operands[::-1])
         if isinstance(gate, qml.QubitUnitary) and _traced([gate]):
             return self.open(TrainedUnitary(gate))
         if isinstance(gate, qml.SpecialUnitary) and _by_autograd(gate):
+            task = f"{self.name} holds a trainable {gate.name} on {len(gate.wires)} wires, which"
+            memory.require(48 << 4 * len(gate.wires), task, "Build it from rotations.")
             basis = pauli_basis_matrices(len(gate.wires))
             matrix = exponential(1j * qml.math.tensordot(gate.data[0], basis, axes=1))
             return self.open(TrainedUnitary(qml.QubitUnitary(matrix, gate.wires)))
+        if (parts := self.narrowed(gate)) is not None:
+            return parts
         if gate.has_decomposition and (
             isinstance(gate, CompositeOp | Exp | Pow) or not is_plain(gate)
         ):
@@ -110,9 +137,64 @@ class _Opener:
         if isinstance(gate, Exp):
             return self.open_all(self._exponential(gate))
         if isinstance(gate, Pow):
-            check_gate(gate.base, self.name)
-            return self.open(qml.QubitUnitary(self._power(gate), gate.wires))
+            return self._power_by_matrix(gate)
+        if is_wide(gate) and gate.has_matrix and not gate.has_decomposition:
+            require_matrix(gate, self.name)
         return None
+
+    def narrowed(self, gate: Operator) -> list[Operator] | None:
+        """Opened gates for one that would be made a wide dense matrix; ``None`` for any other."""
+        if isinstance(gate, Adjoint):
+            # Simulators make a dense matrix of the wrapper, or lose the inverse of a sparse one.
+            return undone([gate.base]) if is_wide(gate) or is_sparse(gate) else None
+        if isinstance(gate, Pow) and (parts := self._power_of_parts(gate)) is not None:
+            return parts
+        if isinstance(gate, Exp) and len(gate.wires) > _FEW_WIRES and gate.base.pauli_rep:
+            return self._factored(gate)
+        parts = self._smaller_gates(gate) if is_wide(gate) else None
+        return None if parts is None else self.open_all(parts)
+
+    def _smaller_gates(self, gate: Operator) -> list[Operator] | None:
+        if isinstance(gate, qml.Identity | qml.GlobalPhase):
+            return [type(gate)(*gate.data, wires=gate.wires[:1])]
+        if isinstance(gate, qml.DiagonalQubitUnitary):
+            require_gates(2 << len(gate.wires), gate, self.name)
+        if isinstance(gate, _MADE_DENSE) and gate.has_decomposition:
+            return built_safely(gate, lambda op: op.decomposition())
+        if isinstance(gate, SProd):  # as a matrix it is checked to be unitary
+            require_matrix(gate, self.name)
+            return [qml.QubitUnitary(gate.matrix(), gate.wires)]
+        return None
+
+    def _factored(self, gate: Exp) -> list[Operator]:
+        factors = built_safely(gate, commuting_factors)
+        for factor in factors:  # all of them, before time is spent on any
+            if isinstance(factor, Exp):
+                require_matrix(factor, self.name)
+        parts = [self._exponential(op) if isinstance(op, Exp) else [op] for op in factors]
+        return self.open_all([part for each in parts for part in each])
+
+    def _power_of_parts(self, gate: Pow) -> list[Operator] | None:
+        """The opened gates of a wide power, or of a power of an exponential; else ``None``."""
+        base, times = gate.base, whole_exponent(gate)
+        # PennyLane cannot decompose the power of an exponential, with or without controls.
+        if type(base) in _CONTROLLED and (is_wide(gate) or isinstance(base.base, Exp)):
+            controls = base.control_wires, base.control_values, base.work_wires, base.work_wire_type
+            return self.open(Controlled(Pow(base.base, gate.z), *controls))
+        if isinstance(base, Exp):
+            return self._power_by_matrix(gate) if times is None else self.open(base.pow(times))
+        if not is_wide(gate) or (not is_sparse(base) and gate.has_decomposition):
+            return None
+        if times is None:
+            require_matrix(gate, self.name)
+            return None
+        require_gates(abs(times), gate, self.name)
+        return self.open_all([base if times > 0 else qml.adjoint(base)] * abs(times))
+
+    def _power_by_matrix(self, gate: Pow) -> list[Operator]:
+        check_gate(gate.base, self.name)
+        require_matrix(gate, self.name)
+        return self.open(qml.QubitUnitary(self._power(gate), gate.wires))
 
     def _power(self, gate: Pow) -> Any:
         """The matrix of a power on the principal branch, which is the one that PennyLane takes."""
@@ -165,6 +247,7 @@ class _Opener:
 
     def _exponential(self, gate: Exp) -> list[Operator]:
         """An evolution under terms that do not commute, in the basis where it is diagonal."""
+        require_matrix(gate, self.name)
         if _traced([gate.base]):
             if _by_autograd(gate):
                 return [qml.QubitUnitary(exponential(gate.coeff * gate.base.matrix()), gate.wires)]

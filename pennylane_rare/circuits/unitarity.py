@@ -7,14 +7,15 @@ import pennylane as qml
 from pennylane.operation import Channel, Operator
 from pennylane.ops import Conditional, Exp, MidMeasure, SProd
 from pennylane.ops.functions import bind_new_parameters
+from scipy.sparse import issparse
 
 from .stock import is_plain
+from .wide import is_wide
 
 # As in PennyLane's decomposition of a state, which normalises amplitudes that were merely rounded.
 _NORM_TOLERANCE = 1e-3
 # Nothing mends a matrix, and its error grows with each call. Single precision still passes.
 _MATRIX_TOLERANCE = 1e-6
-_MAX_MATRIX_WIRES = 10
 _MATRICES = (qml.QubitUnitary, qml.BasisRotation, qml.Hermitian, qml.SparseHamiltonian)
 
 
@@ -56,8 +57,8 @@ def _defect(gate: Operator) -> float:
         return max((np.abs((factor * weight).real).max() for weight in seen), default=0.0)
     doubtful = isinstance(gate, SProd | Exp) or not (is_plain(gate) or gate.has_decomposition)
     if isinstance(gate, _MATRICES):
-        matrix = _visible(gate.data[0])
-    elif doubtful and gate.has_matrix and len(gate.wires) <= _MAX_MATRIX_WIRES:
+        matrix = gate.data[0] if issparse(gate.data[0]) else _visible(gate.data[0])
+    elif doubtful and gate.has_matrix and not is_wide(gate):
         matrix = _matrix(gate)
     else:
         return 0.0
