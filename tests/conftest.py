@@ -15,6 +15,25 @@ def seeded_devices():
     np.random.seed(0)
 
 
+@pytest.fixture
+def sent(monkeypatch):
+    """The batches that reach any device."""
+    from metered import Sent
+
+    from pennylane_rare.execution.backend import Backend
+
+    seen, original = Sent(), Backend.run
+
+    def record(self, jobs, seed):
+        if len(seen) == seen.fails_at:
+            raise ConnectionError("the queue is closed")
+        seen.append(jobs)
+        return original(self, jobs, seed)
+
+    monkeypatch.setattr(Backend, "run", record)
+    return seen
+
+
 def pytest_collection_modifyitems(config, items):
     if not config.getoption("markexpr"):
         for item in items:

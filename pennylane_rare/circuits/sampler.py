@@ -38,6 +38,10 @@ class Preparation(Composite):
         """√P on `events`, which is the state that it prepares if no wire is hidden."""
         raise NotImplementedError
 
+    def definition(self) -> list[np.ndarray]:
+        """Probabilities and integers that tell it from other samplers. Journals depend on them."""
+        raise NotImplementedError
+
 
 class Generative(Preparation):
     """A sampler with a short form, which a simulator can use with no table of its events."""

@@ -17,6 +17,7 @@ from ..circuits.qasm import to_qasm
 from ..errors import BudgetError
 from ..execution.hardware import Hardware
 from ..execution.problem import Problem
+from ..methods.band import Band
 from ..models.model import Model
 from ..ops.amplifier import RareAmplifier, leakage_for
 from ..qsp.filter import ThresholdFilter
@@ -25,7 +26,7 @@ from ..workflows import sample as sampling
 from ..workflows.classical import classical_sample
 from ..workflows.cost import estimate_cost, forecaster_for
 from ..workflows.mass import estimate_rare_mass
-from ..workflows.results import Result, Samples, table
+from ..workflows.results import Result, Samples, scope_rows, table
 from ..workflows.tails import compare_tails
 from ..workflows.tuning import tuned_amplifier
 from .inputs import read_model
@@ -45,7 +46,8 @@ def sample(args: Namespace) -> str:
             result = sampling.sample(model, threshold, args.shots, **_quantum(args), **options)
         except BudgetError as error:
             if error.events:
-                found = Samples(error.events, dict(Counter(error.events)), error.sampler_calls)
+                counts, band = dict(Counter(error.events)), Band.checked(threshold, args.margin)
+                found = Samples(error.events, counts, error.sampler_calls, band=band.edges)
                 print(
                     json.dumps(found.to_dict()["events"])
                     if args.json
@@ -86,7 +88,7 @@ def _beside_classical(
 def mass(args: Namespace) -> str:
     """Estimate how likely the rare events are together."""
     model, threshold, options = _problem(
-        args, "rtol", "confidence", "device", "method", "staged", "seed", "min_rare_mass"
+        args, "rtol", "confidence", "strict", "device", "method", "staged", "seed", "min_rare_mass"
     )
     result = estimate_rare_mass(model, threshold, **options)
     _plot(args, plots.plot_distribution, model, threshold, margin=args.margin)
@@ -137,9 +139,11 @@ def export(args: Namespace) -> str:
         facts |= {"stages": len(op.stages) + 1, "success_probability": op.success_probability}
     if args.output:
         save(args.output, program.encode())
+    band = Band.checked(threshold, args.margin).edges
     if args.json:
-        return json.dumps(Result().to_dict() | facts | ({} if args.output else {"qasm": program}))
-    return table(facts) if args.output else program.rstrip()
+        facts |= {"band": band} | ({} if args.output else {"qasm": program})
+        return json.dumps(Result().to_dict() | facts)
+    return table(facts | scope_rows(band)) if args.output else program.rstrip()
 
 
 def _tuned(args: Namespace, model: Model, threshold: float, options: dict) -> RareAmplifier:

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ..files.tables import FORMULA
 from ..models.labels import Tuples, printable
-from ..workflows.results import Samples, counted
+from ..workflows.results import Samples, counted, scope_rows
 
 _CLEAR = "\r\x1b[K"
 
@@ -41,7 +41,8 @@ def as_table(samples: Samples, labels: Sequence = ()) -> str:
     ]
     calls = counted(samples.sampler_calls, "sampler call")
     total = f"{counted(len(samples.events), 'sample')} for {calls}"
-    return "\n".join([*lines, "", total])
+    scope = scope_rows(samples.band, samples.exact_device)
+    return "\n".join([*lines, "", *(f"{name}: {text}" for name, text in scope.items()), total])
 
 
 def as_csv(samples: Samples, labels: Sequence = ()) -> bytes:

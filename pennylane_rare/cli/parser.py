@@ -45,6 +45,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "tolerance": _real("the error allowed of the filter", 0.01),
     "rtol": _real("the relative error allowed of the mass", 0.05),
     "confidence": _real("the least chance of being right", 0.95),
+    "strict": {
+        "action": "store_true",
+        "help": "narrow the margin as far as needed, so that no event above the threshold counts",
+    },
     "rare-mass": _real("the rare mass, if known; by default it is taken from the table"),
     "min-rare-mass": _real("the rare mass at which the search gives up"),
     "rounds": _whole("plain rounds of amplification, in place of a rare mass"),
@@ -126,7 +130,7 @@ _COMMANDS = {
         "demos/sp500.csv --threshold 1e-3 --seed 1",
     ),
     commands.mass: (
-        "source rtol confidence min-rare-mass method staged device seed plot",
+        "source rtol confidence strict min-rare-mass method staged device seed plot",
         "perturbed-coin:0.1 --length 8 --rarity 2.2",
     ),
     commands.decide: (

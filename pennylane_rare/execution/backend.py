@@ -16,7 +16,7 @@ from ..ops.limits import require_simulable
 from ..ops.search import Search
 from .hardware import PlainDevice
 from .job import Job
-from .quirks import QUIRKS, Quirks
+from .quirks import QUIRKS, Limits, Quirks
 
 _EASY_BITS = 16  # up to here, any circuit that can be expanded can be simulated
 _STOCK = {"pennylane", "pennylane_lightning", "pennylane_rare"}
@@ -29,8 +29,7 @@ class Backend:
         exact: Whether it is known to have no noise.
         has_shortcut: Whether it is `rare.qubit`.
         identity: What tells it from other devices in a journal.
-        max_shots: Of one circuit, if the device declares a limit.
-        max_circuits: Of one batch, likewise.
+        limits: Those that the device declares.
     """
 
     def __init__(self, device: PlainDevice) -> None:
@@ -45,8 +44,7 @@ class Backend:
             and not hasattr(device, "original_device")
         )
         self.exact = (quirks.exact and stock) or (quirks.exact_by_name and named)
-        limits = (None, None) if named else quirks.limits(device)
-        self.max_shots, self.max_circuits = (limit or math.inf for limit in limits)
+        self.limits = Limits() if named else quirks.limits(device)
         self.identity = self.name, "" if named else quirks.target(device)
         self._ours = RareQubit(seed=0) if self._device == "rare.qubit" else None
 

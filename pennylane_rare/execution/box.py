@@ -16,11 +16,13 @@ from ..ops.event_filter import EventFilter
 from ..ops.search import Search
 from ..ops.sifter import Sifter
 from .controls import hits
-from .job import Job
+from .job import Description, Job, rounded
 from .problem import ANY_FILTER, Problem, Steps
 from .runner import Runner, calls_of, smallest_mass
+from .stock import encoded
 
 _UNTABLED_MASS, _LEAST_UNTABLED_MASS = 1e-4, 1e-6  # ruling out a mass takes ten draws / mass
+_FILTER = ("threshold", "margin", "epsilon", "leakage")
 
 
 class Draws(NamedTuple):
@@ -44,13 +46,14 @@ class Box:
     """Circuits go in and outcomes come out. An event is a code: its basis state.
 
     Attributes:
+        exact: Whether the device is known to have no noise.
         most_draws: What the device can give. It is finite where it simulates with no table.
         found: The codes of the samples so far, which a method keeps for a run that ends early.
     """
 
     def __init__(self, problem: Problem, runner: Runner) -> None:
         self.problem, self.runner, self.rng = problem, runner, runner.rng
-        self.has_source = problem.source is not None
+        self.has_source, self.exact = problem.source is not None, runner.backend.exact
         self.nothing = no_codes(len(problem.wires))
         self.found: Callable[[], np.ndarray] = lambda: self.nothing
         untabled = (
@@ -65,7 +68,12 @@ class Box:
 
     @property
     def calls(self) -> int:
-        """The bill so far."""
+        """The calls of the shots that the method has seen so far."""
+        return self.runner.used_calls
+
+    @property
+    def bill(self) -> int:
+        """All calls that were paid: also shots that another plan bought, or a device insists on."""
         return self.runner.sampler_calls
 
     def floor(self, threshold: float, min_rare_mass: float | None) -> float:
@@ -82,12 +90,12 @@ class Box:
     def nothing_rare(self, threshold: float, floor: float, of: str = "") -> NoRareEventsError:
         """The error for a search that ended at the mass ``floor``."""
         if self.most_draws == math.inf:
-            return nothing_rare(threshold, floor, self.calls, of)
+            return nothing_rare(threshold, floor, self.bill, of)
         advice = (
             "With no table, that is too small to reach by simulation. Raise threshold, or lower "
             f"min_rare_mass, as far as the limit of {_LEAST_UNTABLED_MASS:g}."
         )
-        return nothing_rare(threshold, floor, self.calls, of, advice)
+        return nothing_rare(threshold, floor, self.bill, of, advice)
 
     def require_draws(self, draws: float) -> None:
         """Refuse a run that needs more draws of the source than the device can give."""
@@ -121,7 +129,7 @@ class Box:
     ) -> tuple[list[Counts], np.ndarray]:
         """The counts of each of ``draws``, and the hits of each test, from one batch."""
         wires, groups = self.problem.wires, []
-        jobs = [Job([self.sifter(each)], wires, each.shots, each.length) for each in draws]
+        jobs = [self._drawing(each) for each in draws]
         if events is not None and tests is not None:
             for shots in np.unique(tests.shots).tolist():
                 groups.append(group := np.flatnonzero(tests.shots == shots))
@@ -132,13 +140,32 @@ class Box:
             hits[group] = found.counts
         return [self._events(found) for found in outcomes[: len(draws)]], hits
 
+    def _drawing(self, draws: Draws) -> Job:
+        op = self.sifter(draws)
+        circuit = {
+            "kind": "draws",
+            "of": "source" if self.has_source and not draws.of_sampler else "sampler",
+            "length": draws.length,
+            "known": encoded(op.marked),
+        }
+        return Job([op], self.problem.wires, draws.shots, draws.length, circuit=circuit)
+
     def amplifier(self, steps: Steps) -> Job:
         """One shot of an amplifier with these stages."""
         if self.most_draws < math.inf:
             advice = "Amplification filters all events at once. The sieve needs no table."
             require_state(len(self.problem.wires), advice)
         op = self.problem.amplifier(*steps[-1], steps[:-1])
-        return Job([op], self.problem.wires, 1, calls_of(op), Wires([op.flag_wire]))
+        circuit: Description = {
+            "kind": "amplifier",
+            "model": self.problem.name,
+            "stages": [
+                {name: rounded(getattr(promise, name)) for name in _FILTER} | {"length": length}
+                for promise, length in steps
+            ],
+            "calls": calls_of(op),  # it tells apart two designs of a filter
+        }
+        return Job([op], self.problem.wires, 1, calls_of(op), Wires([op.flag_wire]), circuit)
 
     def successes(self, job: Job, shots: int) -> np.ndarray:
         """The events of the shots in which the job's flags are 0."""
@@ -151,6 +178,6 @@ class Box:
 
     def _events(self, found: Counts) -> Counts:
         """Only noise gives a code that is no event."""
-        if self.runner.backend.exact:
+        if self.exact:
             return found
         return found.where(self.problem.positions(found.codes) >= 0)

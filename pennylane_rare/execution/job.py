@@ -1,9 +1,15 @@
 """One circuit with its shots, as the runner takes it."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from pennylane.operation import Operator
 from pennylane.wires import Wires
+
+# What a circuit is, in plain JSON values. docs/hardware.md lists the kinds.
+Description = dict[str, Any]
+
+_DIGITS = 10  # far below what a shot could tell, and above the last bits, in which CPUs differ
 
 
 @dataclass(frozen=True)
@@ -15,6 +21,8 @@ class Job:
 
     Attributes:
         calls: The calls of sampler and source in one shot.
+        circuit: What a journal knows it by. Within a run, jobs that are described alike must have
+            one distribution of outcomes. An `EventFilter` describes its own members.
     """
 
     ops: list[Operator]
@@ -22,3 +30,9 @@ class Job:
     shots: int
     calls: int
     flags: Wires = field(default_factory=lambda: Wires([]))
+    circuit: Description = field(default_factory=dict)
+
+
+def rounded(parameter: float) -> float:
+    """A circuit's parameter as its description holds it."""
+    return float(f"{parameter:.{_DIGITS}g}")

@@ -4,15 +4,25 @@ Plugins have no public way to change these settings, so their private names appe
 """
 
 import copy
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pennylane.wires import Wires
 
 Settings = dict[str, Any]
+
+
+class Limits(NamedTuple):
+    """The shots of one circuit, and the circuits and shots of one batch, that a device takes."""
+
+    min_shots: int = 1
+    max_shots: float = math.inf
+    circuits: float = math.inf
+    batch_shots: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -25,7 +35,7 @@ class Quirks:
         bits: For a simulator in this machine's memory, the bits of the state's index for a wire.
         seed: The keyword that seeds it.
         gives: What it is asked for. PennyLane's simulators make counts from their samples, slowly.
-        limits: The most shots of a circuit and circuits of a batch that a device object declares.
+        limits: What a device object declares.
         target: The machine behind a device object, where one name stands for many.
         settings: The attributes that it has during one batch, given that batch's random numbers.
     """
@@ -35,21 +45,30 @@ class Quirks:
     bits: int = 0
     seed: str | None = None
     gives: str = "counts"
-    limits: Callable[[Any], tuple[int | None, int | None]] = lambda device: (None, None)
+    limits: Callable[[Any], Limits] = lambda device: Limits()
     target: Callable[[Any], str] = lambda device: ""
     settings: Callable[[Any, np.random.Generator], Settings] = lambda device, rng: {}
 
     @contextmanager
     def applied(self, device: Any, rng: np.random.Generator) -> Iterator[None]:
         """Give the device its `settings`, and then its own again."""
-        device = getattr(device, "target_device", device)
-        settings = self.settings(device, rng)
-        own = {name: getattr(device, name) for name in settings}
-        vars(device).update(settings)
+        layers = list(_layers(device))
+        settings = self.settings(layers[0], rng)
+        own = [{name: getattr(layer, name) for name in settings} for layer in layers]
+        for layer in layers:
+            vars(layer).update(settings)
         try:
             yield
         finally:
-            vars(device).update(own)
+            for layer, saved in zip(layers, own, strict=True):
+                vars(layer).update(saved)
+
+
+def _layers(device: Any) -> Iterator[Any]:
+    """A device under a transform is a copy, which runs circuits that its original has checked."""
+    while device is not None:
+        yield getattr(device, "target_device", device)
+        device = getattr(device, "original_device", None)
 
 
 def _without_key(device: Any, rng: np.random.Generator) -> Settings:
@@ -128,15 +147,21 @@ def _reseeding(backend: Any, rng: np.random.Generator) -> Any:
     return twin
 
 
-def _qiskit_limits(device: Any) -> tuple[int | None, int | None]:
+def _qiskit_limits(device: Any) -> Limits:
     backend = device.backend
     declared = backend.configuration() if hasattr(backend, "configuration") else None
-    return getattr(declared, "max_shots", None), backend.max_circuits
+    shots = getattr(declared, "max_shots", None)
+    return Limits(max_shots=shots or math.inf, circuits=backend.max_circuits or math.inf)
 
 
-def _braket_limits(device: Any) -> tuple[int | None, int | None]:
-    shots = device._device.properties.service.shotsRange[1]
-    return shots, getattr(device, "_max_program_set_executables", None)
+def _braket_limits(device: Any) -> Limits:
+    """The plugin sends a batch of equal shots as one program set, where the machine takes those."""
+    declared = device._device.properties
+    least, most = declared.service.shotsRange
+    totals = (getattr(action, "maximumTotalShots", None) for action in declared.action.values())
+    circuits = getattr(device, "_max_program_set_executables", None)
+    total = min(filter(None, totals), default=math.inf)
+    return Limits(max(least, 1), most or math.inf, circuits or math.inf, total)
 
 
 _LIGHTNING = Quirks(exact=True, bits=1, seed="seed", gives="samples", settings=_without_chain)

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from .backend import Backend
 from .hardware import DeviceLike, Hardware
 from .job import Job
 from .journal import Journal
+from .journal_file import JournalFile
+from .stock import Stock, recorded
 
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 
@@ -33,70 +36,132 @@ _CIRCUIT_SHOTS, _BATCH_SHOTS = 250_000, 4_000_000
 class Runner:
     """One workflow's device, limits, random numbers and bill.
 
-    Args:
-        call: The workflow and its arguments, by which a journal knows the run.
-
     Attributes:
+        rng: For the method. The device's random numbers are apart, so a replay leaves it as it was.
+        sampler_calls: All that was paid, also for shots that wait in the stock.
+        used_calls: Those of the shots that the method has seen. A plan may depend on these alone.
         checks_noise: Whether control circuits must vouch for the device.
         most_calls: Of one circuit.
     """
 
-    def __init__(self, device: DeviceLike, seed: Seed, *call: Any) -> None:
+    def __init__(self, device: DeviceLike, seed: Seed) -> None:
         limits = device if isinstance(device, Hardware) else Hardware(device)
         self.backend = backend = Backend(limits.device)
-        self.rng, self.sampler_calls = np.random.default_rng(seed), 0
+        self.sampler_calls = self.used_calls = 0
         self.checks_noise = not backend.exact if limits.noise_check is None else limits.noise_check
         self.most_calls = limits.max_circuit_calls or math.inf
-        self._max_shots = min(limits.max_shots or math.inf, backend.max_shots)
+        self._batch_shots = min(backend.limits.batch_shots, _BATCH_SHOTS)
+        self._max_shots = min(limits.max_shots or math.inf, backend.limits.max_shots)
+        if self._max_shots < backend.limits.min_shots:
+            raise ValueError(
+                f"max_shots={limits.max_shots} is below the {backend.limits.min_shots} shots that "
+                f"{backend.name} takes at least. Raise max_shots."
+            )
         self._budget = math.inf if limits.budget is None else limits.budget
-        self._journal = None
-        if limits.journal is not None:
-            state = None if seed is None else self.rng.bit_generator.state
-            run = call, state, backend.identity, limits.max_circuit_calls, self.checks_noise
-            self._journal = Journal(limits.journal, run)
-            if seed is None:
-                self.rng = np.random.default_rng(self._journal.seed)
+        self._journal: Journal | None = None
+        self._start(seed)
+
+    def _start(self, seed: Seed) -> None:
+        self.rng = np.random.default_rng(seed)
+        self._device_rng, order = map(np.random.default_rng, self.rng.integers(2**63, size=2))
+        stocks = self._journal is not None or self.backend.limits.min_shots > 1
+        self._stock = Stock(order) if stocks else None
+
+    def resume(self, journal: Journal, seed: Seed) -> None:
+        """Start from this seed with the journal's shots in stock, and add all new ones to it."""
+        self._journal = journal
+        self._start(seed)
+        assert self._stock is not None
+        for batch in journal.batches():
+            # Under another plan, a seed that was used before would repeat the journal's shots.
+            self._next_seed()
+            for record in batch:
+                self._stock.add(record)
+                self.sampler_calls += record["shots"] * record["calls"]
+
+    def _next_seed(self) -> int:
+        return int(self._device_rng.integers(2**31))
 
     def run(self, jobs: Sequence[Job]) -> list[Counts]:
         """The outcome of each job. They are sent together, as far as the device allows."""
-        for job in jobs:
-            integer("The number of classical draws", job.shots, 0, _MAX_DRAWS)
-        if self.sampler_calls + (cost := _cost(jobs)) > self._budget:
+        parts = [list(self._circuits(job)) for job in jobs]
+        found = iter(self._outcomes([part for each in parts for part in each]))
+        self.used_calls += cost_of(jobs)
+        return [
+            _joined(job, [next(found) for _ in each]) for job, each in zip(jobs, parts, strict=True)
+        ]
+
+    def _outcomes(self, circuits: list[Job]) -> list[Counts]:
+        if self._stock is None:
+            return self._buy(circuits)
+        self._buy(list(self._stock.missing(circuits, self.backend.limits.min_shots)))
+        return [self._stock.take(circuit) for circuit in circuits]
+
+    def _buy(self, circuits: list[Job]) -> list[Counts]:
+        if circuits and self.sampler_calls + (cost := cost_of(circuits)) > self._budget:
             raise BudgetError(
                 f"The run has used {self.sampler_calls:,} of budget={self._budget:,} sampler "
                 f"calls, and its next batch takes {cost:,}. Raise budget; with a journal, "
                 "the run then goes on from here.",
                 self.sampler_calls,
             )
-        parts = [list(self._circuits(job)) for job in jobs]
-        batches = self._batches([part for each in parts for part in each])
-        found = iter([outcome for batch in batches for outcome in self._send(batch)])
-        return [
-            self._joined(job, [(part, next(found)) for part in each])
-            for job, each in zip(jobs, parts, strict=True)
-        ]
+        return [outcome for batch in self._batches(circuits) for outcome in self._send(batch)]
 
     def _send(self, batch: list[Job]) -> list[Counts]:
-        # Each batch has a seed of its own, so a replay leaves the later ones as they were.
-        seed, journal = int(self.rng.integers(2**31)), self._journal
-        if journal is None or (outcomes := journal.replay(batch)) is None:
-            try:
-                outcomes = self.backend.run(batch, seed)
-            except BaseException as error:
-                kept = " The journal holds their outcomes." if journal else ""
-                error.add_note(f"{self.sampler_calls:,} sampler calls were paid before this.{kept}")
-                raise
-            if journal is not None:
-                journal.add(batch, outcomes)
-        self.sampler_calls += _cost(batch)
+        file = None if self._journal is None else self._journal.file
+        outcomes = list(map(self._relevant, batch, self._execute(batch, self._next_seed(), file)))
+        if self._stock is not None:
+            records = list(map(recorded, batch, outcomes))
+            if self._journal is not None:
+                with self._keeping(batch):
+                    self._journal.add(records)
+            for record in records:
+                self._stock.add(record)
+        return outcomes
+
+    def _execute(self, batch: list[Job], seed: int, file: JournalFile | None) -> list[Counts]:
+        """Pay for a batch. An error tells the bill so far."""
+        try:
+            if file is not None:
+                file.require_writable()
+            outcomes = self.backend.run(batch, seed)
+        except BaseException as error:
+            kept = " The journal holds their outcomes." if file else ""
+            error.add_note(f"{self.sampler_calls:,} sampler calls were paid before this.{kept}")
+            raise
+        self.sampler_calls += cost_of(batch)
         progress.report(f"{self.sampler_calls:,} sampler calls so far")
         return outcomes
 
+    @contextmanager
+    def _keeping(self, batch: list[Job]) -> Iterator[None]:
+        """While a batch that is paid for goes into the journal."""
+        try:
+            yield
+        except OSError as error:
+            error.add_note(
+                f"{self.sampler_calls:,} sampler calls were paid. The journal holds all but the "
+                f"last batch, of {cost_of(batch):,} calls, which was not kept. Make room, and the "
+                "same call goes on from there."
+            )
+            raise
+
+    def _relevant(self, circuit: Job, found: Counts) -> Counts:
+        """A circuit's outcome as `Job` defines it, from all that the device measured."""
+        op = circuit.ops[0]
+        if self.backend.in_bulk(circuit) or not isinstance(op, EventFilter | Sifter):
+            return found
+        marked = np.isin(found.codes, op.marked)
+        if isinstance(op, Sifter):
+            return found.where(~marked)
+        return Counts(op.marked, found.counts[marked].sum(keepdims=True))
+
     def _circuits(self, job: Job) -> Iterator[Job]:
         """The job as the device takes it."""
+        integer("The number of classical draws", job.shots, 0, _MAX_DRAWS)
         first, singles, most = job.ops[0], [job], min(self._max_shots, _MAX_DRAWS)
         if not self.backend.in_bulk(job):
-            most = min(most, _CIRCUIT_SHOTS)
+            most = min(most, _CIRCUIT_SHOTS, self._batch_shots)
             if isinstance(first, EventFilter):
                 singles = [replace(job, ops=[op], calls=op.sampler_calls) for op in first.members()]
         if job.shots > most * _MAX_CIRCUITS:
@@ -112,31 +177,26 @@ class Runner:
         rows = 0
         for circuit in circuits:
             rows += (own := 0 if self.backend.in_bulk(circuit) else circuit.shots)
-            if rows > _BATCH_SHOTS or len(batch) >= self.backend.max_circuits:
+            if rows > self._batch_shots or len(batch) >= self.backend.limits.circuits:
                 yield batch
                 batch, rows = [], own
             batch.append(circuit)
         if batch:
             yield batch
 
-    def _joined(self, job: Job, found: list[tuple[Job, Counts]]) -> Counts:
-        """A job's outcome, from the counts of its `_circuits`."""
-        first, in_bulk = job.ops[0], self.backend.in_bulk(job)
-        if in_bulk and len(found) == 1:
-            return found[0][1]
-        if isinstance(first, EventFilter):
-            hits = [
-                counts if in_bulk else counts[codes == part.ops[0].marked[0]].sum()
-                for part, (codes, counts) in found
-            ]
-            return Counts(first.marked, np.reshape(hits, (-1, len(first.marked))).sum(axis=0))
-        total = Counts.of(*map(np.concatenate, zip(*(each for _, each in found), strict=True)))
-        return (
-            total.where(~np.isin(total.codes, first.marked)) if isinstance(first, Sifter) else total
-        )
+
+def _joined(job: Job, found: list[Counts]) -> Counts:
+    """A job's outcome, from those of its circuits."""
+    if len(found) == 1:
+        return found[0]
+    codes, counts = map(np.concatenate, zip(*found, strict=True))
+    if isinstance(op := job.ops[0], EventFilter):
+        return Counts(op.marked, counts.reshape(-1, len(op.marked)).sum(axis=0))
+    return Counts.of(codes, counts)
 
 
-def _cost(jobs: Sequence[Job]) -> int:
+def cost_of(jobs: Sequence[Job]) -> int:
+    """The sampler calls of these jobs."""
     return sum(job.shots * job.calls for job in jobs)
 
 

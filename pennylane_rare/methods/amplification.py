@@ -11,11 +11,10 @@ from ..arguments import number
 from ..execution.box import Box
 from .angle import cheapest_length
 from .band import Band
-from .noise import Noise
 from .search import Accuracy, Found, look, search
 from .stages import Prefix, Scout
 from .statistics import risks
-from .trial import Trial
+from .trial import NoiseCheck, Trial
 
 
 def read_tolerance(tolerance: float) -> float:
@@ -33,7 +32,13 @@ def budget(threshold: float, margin: float, tolerance: float) -> tuple[Accuracy,
 
 
 def amplify(
-    box: Box, noise: Noise, accuracy: Accuracy, risk: float, shots: int, floor: float, depth: float
+    box: Box,
+    noise: NoiseCheck,
+    accuracy: Accuracy,
+    risk: float,
+    shots: int,
+    floor: float,
+    depth: float,
 ) -> np.ndarray | None:
     """The codes of the samples, or ``None`` if the rare mass is below ``floor``."""
     trial = Trial.on(box, noise)

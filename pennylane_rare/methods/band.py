@@ -30,6 +30,11 @@ class Band:
         return cls(threshold, min((1 + margin) * threshold, 1))
 
     @property
+    def edges(self) -> tuple[float, float]:
+        """The two edges, as results give them."""
+        return self.rare, self.common
+
+    @property
     def keeps_all(self) -> bool:
         """Whether no event can be common."""
         return self.common == 1

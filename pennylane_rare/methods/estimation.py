@@ -9,11 +9,10 @@ from .amplification import finish
 from .angle import Angle
 from .band import Band
 from .choice import amplified_calls
-from .noise import Noise
 from .search import Accuracy
 from .stages import Prefix, Scout
 from .statistics import risks
-from .trial import Trial
+from .trial import NoiseCheck, Trial
 
 _PILOTS = 0.2  # of an estimate's risk
 _STAGED = 3  # filters' calls for a state, where stages work at their best
@@ -30,7 +29,7 @@ class Estimation:
     def __init__(
         self,
         box: Box,
-        noise: Noise,
+        noise: NoiseCheck,
         band: Band,
         error: float,
         epsilon: float,

@@ -3,16 +3,31 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
+from ..errors import NoiseError
 from ..execution.box import Box
+from ..execution.job import Job
 from ..execution.problem import Steps
 from ..qsp.filter import Promise, ThresholdFilter
-from .noise import Noise
 
 _ERROR = 0.03  # of a circuit, which amplitude estimation can allow for
 _MOST_SHOTS = 20_000  # in one look; more tell nothing beyond that error
+
+
+class NoiseCheck(Protocol):
+    """What amplification asks of `noise.Noise`."""
+
+    checked: bool
+
+    def vouch_for(self, job: Job, allowed: float) -> None: ...
+
+    def error(self, measured: str, advice: str) -> NoiseError: ...
+
+
+Check = Callable[[Box, float], NoiseCheck]  # makes a run's noise check, with its risk
 
 
 @dataclass(frozen=True)
@@ -32,7 +47,7 @@ class Trial:
     stages: Steps = ()
 
     @classmethod
-    def on(cls, box: Box, noise: Noise, share: float = 1) -> "Trial":
+    def on(cls, box: Box, noise: NoiseCheck, share: float = 1) -> "Trial":
         """The trials of a problem whose amplifier may take this ``share`` of a circuit's calls."""
 
         def run(steps: Steps, shots: int, error: float) -> np.ndarray:

@@ -64,6 +64,9 @@ class TableSampler(Preparation):
         np.sqrt(table, out=state[: len(table)])
         return state
 
+    def definition(self) -> list[np.ndarray]:
+        return [self.hyperparameters["probabilities"].values]
+
     def _gates(self) -> list[Operator]:
         return loaders(self.amplitudes()[None], Wires([]), self.wires)
 

@@ -33,12 +33,13 @@ class EventFilter(Search):
 
     def members(self) -> list["EventFilter"]:
         """The circuits one by one."""
+        return [self.some([k]) for k in range(len(self.marked))]
+
+    def some(self, members: list[int]) -> "EventFilter":
+        """The batch of these circuits alone."""
         spare = Wires(self.hyperparameters["spare"])
         registers = self.registers(self.sampler, self.event_wires, spare)
-        return [
-            EventFilter(registers, *(column[k : k + 1] for column in self.batch))
-            for k in range(len(self.batch[0]))
-        ]
+        return EventFilter(registers, *(column[members] for column in self.batch))
 
     @property
     def marked(self) -> np.ndarray:

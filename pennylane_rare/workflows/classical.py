@@ -1,8 +1,5 @@
 """The classical baseline: learn the rare set from draws, then reject."""
 
-from pennylane.queuing import QueuingManager
-
-from .. import progress
 from ..arguments import integer
 from ..execution.box import Box
 from ..execution.draws import Draws
@@ -15,11 +12,11 @@ from ..methods.sieve import PLANS
 from ..methods.sifting import sift
 from ..models.model import Model
 from .results import Samples
+from .run import workflow
 from .sample import samples_of
 
 
-@QueuingManager.stop_recording()
-@progress.shown()
+@workflow
 def classical_sample(
     model: Model,
     threshold: float,
@@ -62,4 +59,5 @@ def classical_sample(
     count, draws = integer("learning_draws", learning_draws, 1, 10**18), Draws(problem, seed)
     draws.wait_for(shots - learn(draws, count, band.rare, tolerance, floor))
     labels = problem.alignment.labels
+    # With nothing promised, there is no band to name.
     return Samples.at(draws.events(shots), labels, draws.sampler_calls, "classical")

@@ -5,19 +5,17 @@ from bisect import bisect_left
 from dataclasses import dataclass
 from functools import partial
 
-from pennylane.queuing import QueuingManager
-
-from .. import progress
 from ..arguments import integer
 from ..errors import NoRareEventsError
 from ..execution.problem import Problem
 from ..methods.amplification import read_tolerance
-from ..methods.band import MIN_THRESHOLD
+from ..methods.band import MIN_THRESHOLD, Band
 from ..methods.choice import read_method
 from ..methods.forecast.forecaster import Forecaster
 from ..methods.forecast.spectrum import MIN_MASS
 from ..models.model import Model
-from .results import Result, table
+from .results import Edges, Result, scope_rows, table
+from .run import workflow
 
 _MAX_SHOTS = 10**15
 
@@ -49,6 +47,7 @@ class Cost(Result):
         likelihood_draws: The draws of a classical program that may also compute P(x).
         sampling_error: For a model too large for a table, the standard error of ``rare_mass``
             relative to it, which the calls share. Otherwise ``None``.
+        band: Events up to its first probability are rare; those up to the second may be drawn too.
     """
 
     shots: int
@@ -70,16 +69,18 @@ class Cost(Result):
     method: str = "amplify"
     likelihood_draws: int | None = None
     sampling_error: float | None = None
+    band: Edges | None = None
 
     def __str__(self) -> str:
         ratio = self.classical_draws / self.sampler_calls
         winner = "quantum" if ratio > 1 else "classical"
         shown = {k: v for k, v in vars(self).items() if k != "sampling_error" or v is not None}
+        del shown["band"]
+        shown = scope_rows(self.band) | shown
         return table(shown | {"fewer calls": f"{winner}, by {max(ratio, 1 / ratio):,.1f} times"})
 
 
-@QueuingManager.stop_recording()
-@progress.shown()
+@workflow
 def estimate_cost(
     model: Model,
     threshold: float,
@@ -136,6 +137,7 @@ def estimate_cost(
         "amplify" if method == "amplify" else "sieve",
         round(shots / mass),
         forecaster.error,
+        Band.checked(threshold, margin).edges,
     )
 
 

@@ -5,9 +5,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from pennylane.queuing import QueuingManager
-
-from .. import progress
 from ..arguments import number
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike
@@ -21,7 +18,8 @@ from ..methods.noise import RISK_SHARE, Noise
 from ..methods.sieve import PLANS, Outrun
 from ..methods.statistics import read_risk
 from ..models.model import Model
-from .results import Result, table
+from .results import Edges, Result, scope_rows, table
+from .run import started, workflow
 
 
 @dataclass(frozen=True)
@@ -33,21 +31,34 @@ class Decision(Result):
         confidence: The least chance of being right, if one of the two holds.
         sampler_calls: Every call or draw that was paid.
         method: What ran: ``"sieve"``, ``"amplify"`` or ``"classical"``.
+        band: Events up to its first probability are counted, and those up to the second may be.
+        exact_device: Whether the device is known to have no noise. If not, the answer is for the
+            sampler as the device runs it.
     """
 
     possible: bool
     confidence: float
     sampler_calls: int
     method: str = "amplify"
+    band: Edges | None = None
+    exact_device: bool = True
+
+    @classmethod
+    def of(cls, box: Box, band: Band, confidence: float, possible: bool, method: str) -> "Decision":
+        """The result of a run.
+
+        @private
+        """
+        return cls(bool(possible), confidence, box.bill, method, band.edges, box.exact)
 
     def __str__(self) -> str:
         answer = "possible (rare mass > p2)" if self.possible else "impossible (rare mass < p1)"
         sure = f"{100 * self.confidence:g} %"
-        return table({"answer": answer, "confidence": sure, "sampler calls": self.sampler_calls})
+        rows = {"answer": answer, "confidence": sure, "sampler calls": self.sampler_calls}
+        return table(rows | scope_rows(self.band, self.exact_device))
 
 
-@QueuingManager.stop_recording()
-@progress.shown()
+@workflow
 def decide(
     model: Model,
     threshold: float,
@@ -75,30 +86,33 @@ def decide(
     >>> rare.decide(rare.Distribution([97, 2, 1]), 0.05, p1=0.02, p2=0.01, seed=1).possible
     True
     """
-    (p1, p2), risk, method = _masses(p1, p2), read_risk(confidence), read_method(method, staged)
+    (p1, p2), risk, method = read_masses(p1, p2), read_risk(confidence), read_method(method, staged)
     gap = number("√p1 − √p2", math.sqrt(p1) - math.sqrt(p2), 1e-6, 1, "[]") / math.sqrt(p1)
     band, problem = Band.checked(threshold, margin), Problem.of(model, source)
-    call = "decide", problem.circuits, band, p1, p2, risk, method, staged
-    box = Box(problem, Runner(device, seed, *call))
-    noise, stages = Noise(box, RISK_SHARE * risk), stages_for(box, staged or method != "amplify")
-    risk *= 1 - RISK_SHARE * noise.checked
-    estimation = Estimation(box, noise, band, 2 * gap, gap / 10, p1, stages)
-    if method != "amplify":
-        rival = (lambda _, calls: estimation.beats(p1, calls)) if method == "auto" else None
-        # On a noisy device, part of the gap is left for its errors.
-        (plan, own), room = plan_for(noise, band, method), (p1 - p2) / 8 * noise.checked
-        try:
-            tight = partial(_settles, p1 - room, p2 + 3 * room)
-            bounds = bound_mass(box, own, plan, risk, tight, rival)
-            low, _ = noise.widened(*bounds, partial(_settles, p1, p2))
-            return Decision(low > p2, confidence, box.calls, plan.name)
-        except Outrun as outrun:
-            risk = outrun.risk
-    return Decision(estimation.exceeds(margin, p1, p2, risk), confidence, box.calls, "amplify")
+    arguments = {"threshold": band.rare, "margin": float(margin), "p1": p1, "p2": p2}
+    options = {"confidence": float(confidence), "method": method, "staged": staged}
+    with started("decide", [problem], device, seed, **arguments, **options) as runner:
+        box = Box(problem, runner)
+        result = partial(Decision.of, box, band, confidence)
+        noise = Noise(box, RISK_SHARE * risk)
+        stages = stages_for(box, staged or method != "amplify")
+        risk *= 1 - RISK_SHARE * noise.checked
+        estimation = Estimation(box, noise, band, 2 * gap, gap / 10, p1, stages)
+        if method != "amplify":
+            rival = (lambda _, calls: estimation.beats(p1, calls)) if method == "auto" else None
+            # On a noisy device, part of the gap is left for its errors.
+            (plan, own), room = plan_for(noise, band, method), (p1 - p2) / 8 * noise.checked
+            try:
+                tight = partial(settles, p1 - room, p2 + 3 * room)
+                bounds = bound_mass(box, own, plan, risk, tight, rival)
+                low, _ = noise.widened(*bounds, partial(settles, p1, p2))
+                return result(low > p2, plan.name)
+            except Outrun as outrun:
+                risk = outrun.risk
+        return result(estimation.exceeds(margin, p1, p2, risk), "amplify")
 
 
-@QueuingManager.stop_recording()
-@progress.shown()
+@workflow
 def classical_decide(
     model: Model,
     threshold: float,
@@ -111,17 +125,23 @@ def classical_decide(
     seed: Seed = None,
 ) -> Decision:
     """What `decide` answers, by draws alone. It stops once enough events are settled."""
-    band, (p1, p2), risk = Band.checked(threshold, margin), _masses(p1, p2), read_risk(confidence)
+    band, (p1, p2), risk = (
+        Band.checked(threshold, margin),
+        read_masses(p1, p2),
+        read_risk(confidence),
+    )
     box = Box(Problem.of(model, source), Runner(None, seed))
-    low, _ = bound_mass(box, band, PLANS["classical"], risk, partial(_settles, p1, p2), None)
-    return Decision(low > p2, confidence, box.calls, "classical")
+    low, _ = bound_mass(box, band, PLANS["classical"], risk, partial(settles, p1, p2), None)
+    return Decision.of(box, band, confidence, low > p2, "classical")
 
 
-def _settles(p1: float, p2: float, low: Any, high: Any) -> Any:
+def settles(p1: float, p2: float, low: Any, high: Any) -> Any:
+    """Whether these bounds on the mass rule out one of the two answers."""
     return (low > p2) | (high < p1)
 
 
-def _masses(p1: float, p2: float) -> tuple[float, float]:
+def read_masses(p1: float, p2: float) -> tuple[float, float]:
+    """The checked p1 and p2."""
     p1, p2 = number("p1", p1, 0, 1, "[]"), number("p2", p2, 0, 1, "[]")
     if p1 <= p2:
         raise ValueError(f"p1 must be greater than p2, but p1={p1:g} and p2={p2:g}.")

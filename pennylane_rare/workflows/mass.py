@@ -1,27 +1,21 @@
 """The rare mass, with an interval."""
 
 import math
-from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from dataclasses import dataclass, replace
 
-from pennylane.queuing import QueuingManager
-
-from .. import progress
 from ..arguments import number
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
-from ..execution.runner import Runner, Seed
+from ..execution.runner import Seed
 from ..methods.band import Band
-from ..methods.bounds import bound_mass
-from ..methods.choice import plan_for, read_method, stages_for
-from ..methods.estimation import Estimation
+from ..methods.choice import read_method
+from ..methods.mass import MassQuestion
 from ..methods.noise import RISK_SHARE, Noise
-from ..methods.sieve import Outrun
 from ..methods.statistics import read_risk
 from ..models.model import Model
-from .results import Result, estimate_table
+from .results import Edges, Result, estimate_rows, scope_rows, table
+from .run import started, workflow
 
 
 @dataclass(frozen=True)
@@ -34,6 +28,10 @@ class MassEstimate(Result):
         confidence: The least chance that they hold.
         sampler_calls: Every call that was paid.
         method: What ran: ``"sieve"``, ``"amplify"``, or ``"classical"`` for plain draws alone.
+        band: Events up to its first probability are counted, and those up to the second may be.
+            The two are equal for a strict estimate.
+        exact_device: Whether the device is known to have no noise. If not, the mass is that of the
+            sampler as the device runs it.
     """
 
     value: float
@@ -41,14 +39,18 @@ class MassEstimate(Result):
     confidence: float
     sampler_calls: int
     method: str = "amplify"
+    band: Edges | None = None
+    exact_device: bool = True
 
     def __str__(self) -> str:
         head = {"rare mass": f"{self.value:.5g}" if self.value else "none found"}
-        return estimate_table(head, ".5g", self)
+        scope = scope_rows(self.band, self.exact_device)
+        if self.band is not None and self.band[0] < self.band[1]:
+            scope["events counted"] += " (strict=True, or --strict, counts no others)"
+        return table(head | estimate_rows(".5g", self) | scope)
 
 
-@QueuingManager.stop_recording()
-@progress.shown()
+@workflow
 def estimate_rare_mass(
     model: Model,
     threshold: float,
@@ -62,17 +64,21 @@ def estimate_rare_mass(
     min_rare_mass: float | None = None,
     method: str = "auto",
     staged: bool = False,
+    strict: bool = False,
 ) -> MassEstimate:
     """Estimate the source's mass on events with P(x) ≤ ``threshold``, with no prior guess.
 
-    Ambiguous events may count, wholly or in part. So the upper bound is above the rare mass, and
-    the lower bound is below the rare and ambiguous mass together.
+    Unless it is ``strict``, ambiguous events may count, wholly or in part. So the upper bound is
+    above the rare mass, and the lower bound is below the rare and ambiguous mass together.
     If nothing is found the value is 0, and the interval ends at ``min_rare_mass``. A model too
     large for a table raises `NoRareEventsError` instead, unless that mass was given.
 
     Args:
         rtol: Half the interval's width, relative to the mass.
-        confidence: The least chance that the interval holds. The rest is as for `sample`.
+        confidence: The least chance that the interval holds.
+        strict: Narrow the margin as far as needed, so that the interval holds the mass of
+            P ≤ ``threshold`` itself. If an event lies too near the threshold to settle, the
+            interval is wider than ``rtol``, with a warning. The rest is as for `sample`.
 
     >>> low, high = rare.estimate_rare_mass(rare.Distribution([97, 2, 1]), 0.05, seed=1).interval
     >>> low < 0.03 < high
@@ -80,32 +86,34 @@ def estimate_rare_mass(
     """
     rtol = number("rtol", rtol, 1e-5, 1, "[)")
     band, risk = Band.checked(threshold, margin), read_risk(confidence)
-    method = read_method(method, staged)
-    problem = Problem.of(model, source)
-    call = "mass", problem.circuits, band, rtol, risk, min_rare_mass, method, staged
-    box = Box(problem, Runner(device, seed, *call))
-    floor, noise = box.floor(band.rare, min_rare_mass), Noise(box, RISK_SHARE * risk)
-    risk *= 1 - RISK_SHARE * noise.checked
+    method, problem = read_method(method, staged), Problem.of(model, source)
+    arguments: dict = {"threshold": band.rare, "margin": float(margin), "rtol": rtol}
+    arguments |= {"confidence": float(confidence), "min_rare_mass": min_rare_mass}
+    options = {"method": method, "staged": staged, "strict": strict}
+    with started("mass", [problem], device, seed, **arguments, **options) as runner:
+        box = Box(problem, runner)
+        floor, noise = box.floor(band.rare, min_rare_mass), Noise(box, RISK_SHARE * risk)
+        question = MassQuestion(box, noise, rtol, floor, method, staged)
+        answer = question.strict_bounds if strict else question.bounds
+        found = answer(band.rare, float(margin), risk * (1 - RISK_SHARE * noise.checked))
+    result = mass_estimate(box, band, rtol, min_rare_mass, confidence, *found)
+    return replace(result, band=(band.rare, band.rare)) if strict else result
 
-    def enough(low: Any, high: Any, share: float = 1) -> Any:
-        return (high - low <= 2 * share * rtol * low) | (high <= share * floor)
 
-    def result(low: float, high: float, method: str) -> MassEstimate:
-        if high <= floor and high - low > 2 * rtol * low:
-            if box.most_draws < math.inf and floor != min_rare_mass:
-                raise box.nothing_rare(band.rare, floor)
-            return MassEstimate(0.0, (0.0, floor), confidence, box.calls, method)
-        return MassEstimate((low + high) / 2, (low, high), confidence, box.calls, method)
-
-    stages = stages_for(box, staged or method != "amplify")
-    estimation = Estimation(box, noise, band, rtol, rtol / 8, floor, stages)
-    if method != "amplify":
-        (plan, own), rival = plan_for(noise, band, method), estimation.beats
-        # On a noisy device, part of the width is left for its errors.
-        tight = partial(enough, share=0.7 if noise.checked else 1)
-        try:
-            bounds = bound_mass(box, own, plan, risk, tight, rival if method == "auto" else None)
-            return result(*noise.widened(*bounds, enough), plan.name)
-        except Outrun as outrun:
-            risk = outrun.risk
-    return result(*estimation.bounds(margin, risk), "amplify")
+def mass_estimate(
+    box: Box,
+    band: Band,
+    rtol: float,
+    min_rare_mass: float | None,
+    confidence: float,
+    low: float,
+    high: float,
+    method: str,
+) -> MassEstimate:
+    """The result for a method's bounds."""
+    floor, value = box.floor(band.rare, min_rare_mass), (low + high) / 2
+    if high <= floor and high - low > 2 * rtol * low:
+        if box.most_draws < math.inf and floor != min_rare_mass:
+            raise box.nothing_rare(band.rare, floor)
+        value, low, high = 0.0, 0.0, floor
+    return MassEstimate(value, (low, high), confidence, box.bill, method, band.edges, box.exact)

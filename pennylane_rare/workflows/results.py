@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 
 _FORMAT_VERSION = 1
+_AS_RUN = "may be noisy, so the figure is the sampler's as this device runs it"
+
+Edges = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -40,13 +43,27 @@ def table(rows: dict[str, Any]) -> str:
     return "\n".join(f"{name.replace('_', ' '):<{width}}  {shown(rows[name])}" for name in rows)
 
 
-def estimate_table(head: dict[str, str], spec: str, result: Any) -> str:
-    """The `table` of a value, its interval in the format ``spec``, and its cost."""
+def estimate_rows(spec: str, result: Any) -> dict[str, Any]:
+    """A result's interval in the format ``spec``, and its cost."""
     bounds = " to ".join(format(bound, spec) for bound in result.interval)
-    return table(
-        head
-        | {f"{100 * result.confidence:g} % interval": bounds, "sampler calls": result.sampler_calls}
-    )
+    return {
+        f"{100 * result.confidence:g} % interval": bounds,
+        "sampler calls": result.sampler_calls,
+    }
+
+
+def band_text(band: Edges) -> str:
+    """Which events count, with as many digits as tell the band's edges apart."""
+    if band[0] == band[1]:
+        return f"P up to {band[0]:.6g}, and no others"
+    digits = next(k for k in range(4, 18) if f"{band[0]:.{k}g}" != f"{band[1]:.{k}g}")
+    return f"P up to {band[0]:.{digits}g}, and maybe up to {band[1]:.{digits}g}"
+
+
+def scope_rows(band: Edges | None, exact_device: bool = True) -> dict[str, str]:
+    """What a printed figure is a figure of."""
+    events = {} if band is None else {"events counted": band_text(band)}
+    return events | ({} if exact_device else {"device": _AS_RUN})
 
 
 def _plain(value: Any) -> Any:
@@ -74,26 +91,32 @@ class Samples(Result):
         counts: How often each label was drawn, in the model's order.
         sampler_calls: Every call or draw that was paid, failed shots and pilot runs included.
         method: What ran: ``"sieve"``, ``"amplify"`` or ``"classical"``.
+        band: Events up to its first probability are rare; those up to the second may be drawn too.
+        exact_device: Whether the device is known to have no noise. If not, the proportions are
+            those of the sampler as the device runs it.
     """
 
     events: list[Hashable]
     counts: dict[Hashable, int]
     sampler_calls: int
     method: str = "amplify"
+    band: Edges | None = None
+    exact_device: bool = True
 
     @classmethod
-    def at(
-        cls, positions: np.ndarray, labels: Sequence[Hashable], calls: int, method: str
-    ) -> "Samples":
-        """The samples that stand at these positions in ``labels``.
+    def at(cls, positions: np.ndarray, labels: Sequence[Hashable], *facts: Any) -> "Samples":
+        """The samples that stand at these positions in ``labels``, with the other fields.
 
         @private
         """
         distinct, which, counts = np.unique(positions, return_inverse=True, return_counts=True)
         names = [labels[position] for position in distinct.tolist()]
         events = [names[k] for k in which.tolist()]
-        return cls(events, dict(zip(names, counts.tolist(), strict=True)), calls, method)
+        return cls(events, dict(zip(names, counts.tolist(), strict=True)), *facts)
 
     def __repr__(self) -> str:
         shots, events = counted(len(self.events), "shot"), counted(len(self.counts), "event")
-        return f"<Samples: {shots} of {events}, {counted(self.sampler_calls, 'sampler call')}>"
+        band = "" if self.band is None else f" ({band_text(self.band)})"
+        calls = counted(self.sampler_calls, "sampler call")
+        device = "" if self.exact_device else "; the sampler's as this device runs it"
+        return f"<Samples: {shots} of {events}{band}, {calls}{device}>"

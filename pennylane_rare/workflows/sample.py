@@ -3,14 +3,12 @@
 from functools import partial
 
 import numpy as np
-from pennylane.queuing import QueuingManager
 
-from .. import progress
 from ..errors import BudgetError
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
-from ..execution.runner import Runner, Seed, read_shots
+from ..execution.runner import Seed, read_shots
 from ..methods.amplification import amplify, budget, read_tolerance
 from ..methods.band import Band
 from ..methods.choice import finds_sooner, plan_for, read_method, stages_for
@@ -19,12 +17,12 @@ from ..methods.sieve import Outrun
 from ..methods.sifting import sift
 from ..models.model import Model
 from .results import Samples
+from .run import started, workflow
 
 _CHECKED_SHOTS = 10
 
 
-@QueuingManager.stop_recording()
-@progress.shown()
+@workflow
 def sample(
     model: Model,
     threshold: float,
@@ -73,26 +71,30 @@ def sample(
     shots, tolerance = read_shots(shots), read_tolerance(tolerance)
     band, method = Band.checked(threshold, margin), read_method(method, staged)
     problem = Problem.of(model, source)
-    call = "sample", problem.circuits, band, shots, tolerance, min_rare_mass, method, staged
-    box = Box(problem, Runner(device, seed, *call))
-    floor, noise = box.floor(band.rare, min_rare_mass), Noise(box, RISK_SHARE * tolerance)
-    try:
-        if method != "amplify":
-            try:
-                plan, own = plan_for(noise, band, method)
-                # A few samples would not tell rare events from errors.
-                count = max(shots, _CHECKED_SHOTS) if noise.checked else shots
-                rival = partial(finds_sooner, box, band)
-                codes = sift(box, own, plan, count, tolerance, floor, rival, noise)
-                return samples_of(box, codes, shots, band, floor, plan.name)
-            except Outrun as outrun:
-                tolerance, staged = outrun.risk, True
-        accuracy, risk = budget(threshold, margin, tolerance / (1 + noise.checked))
-        codes = amplify(box, noise, accuracy, risk, shots, floor, stages_for(box, staged))
-        return samples_of(box, codes, shots, band, floor, "amplify")
-    except BudgetError as error:
-        error.events = samples_of(box, box.found(), shots, band, floor, method).events
-        raise
+    arguments: dict = {"threshold": band.rare, "margin": float(margin), "shots": shots}
+    arguments |= {"tolerance": tolerance, "min_rare_mass": min_rare_mass}
+    with started(
+        "sample", [problem], device, seed, **arguments, method=method, staged=staged
+    ) as runner:
+        box = Box(problem, runner)
+        floor, noise = box.floor(band.rare, min_rare_mass), Noise(box, RISK_SHARE * tolerance)
+        try:
+            if method != "amplify":
+                try:
+                    plan, own = plan_for(noise, band, method)
+                    # A few samples would not tell rare events from errors.
+                    count = max(shots, _CHECKED_SHOTS) if noise.checked else shots
+                    rival = partial(finds_sooner, box, band)
+                    codes = sift(box, own, plan, count, tolerance, floor, rival, noise)
+                    return samples_of(box, codes, shots, band, floor, plan.name)
+                except Outrun as outrun:
+                    tolerance, staged = outrun.risk, True
+            accuracy, risk = budget(threshold, margin, tolerance / (1 + noise.checked))
+            codes = amplify(box, noise, accuracy, risk, shots, floor, stages_for(box, staged))
+            return samples_of(box, codes, shots, band, floor, "amplify")
+        except BudgetError as error:
+            error.events = samples_of(box, box.found(), shots, band, floor, method).events
+            raise
 
 
 def samples_of(
@@ -101,5 +103,5 @@ def samples_of(
     """The result for a method's codes, or the error for none."""
     if codes is None:
         raise box.nothing_rare(band.rare, floor)
-    problem = box.problem
-    return Samples.at(problem.positions(codes[:shots]), problem.alignment.labels, box.calls, method)
+    positions, labels = box.problem.positions(codes[:shots]), box.problem.alignment.labels
+    return Samples.at(positions, labels, box.bill, method, band.edges, box.exact)

@@ -16,7 +16,7 @@ from ..execution.runner import Seed
 from ..models.model import Model
 from .cost import Cost, estimate_cost
 from .mass import MassEstimate, estimate_rare_mass
-from .results import Result
+from .results import Result, scope_rows, table
 
 # PennyLane has one queue for the whole process, so threads must take turns.
 _ONE_AT_A_TIME = threading.Lock()
@@ -39,10 +39,15 @@ class Sweep(Result):
     sampler_calls: int
 
     def __str__(self) -> str:
-        lines = [f"{'threshold':>10}{'rare mass':>12}{'quantum':>12}{'classical':>12}"]
+        lines = [
+            f"{'threshold':>10}{'maybe up to':>13}{'rare mass':>12}{'quantum':>12}{'classical':>12}"
+        ]
         for threshold, mass, cost in zip(self.thresholds, self.masses, self.costs, strict=True):
             calls = f"{cost.sampler_calls:12.3g}{cost.classical_draws:12.3g}" if cost else ""
-            lines.append(f"{threshold:10.3g}{mass.value:12.3g}{calls}")
+            edge = f"{mass.band[1]:13.4g}" if mass.band else " " * 13
+            lines.append(f"{threshold:10.4g}{edge}{mass.value:12.3g}{calls}")
+        if not all(mass.exact_device for mass in self.masses):
+            lines.append(table(scope_rows(None, exact_device=False)))
         return "\n".join(lines)
 
 

@@ -8,28 +8,27 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
-from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires, WiresLike
 
-from .. import progress
 from ..circuits.sampler import Preparation, amplitudes, hidden_wires, read_wires, require_state
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike
 from ..execution.job import Job
 from ..execution.problem import Problem
-from ..execution.runner import Runner, Seed, calls_of, read_shots
+from ..execution.runner import Runner, Seed, read_shots
 from ..methods.amplification import read_tolerance, sharpened, tune
 from ..methods.angle import cheapest_length
+from ..methods.band import Band
 from ..methods.choice import stages_for
 from ..methods.noise import RISK_SHARE, Noise
 from ..methods.search import Accuracy, require_depth
 from ..methods.statistics import clopper_pearson, read_risk, risks
-from ..methods.trial import Trial
+from ..methods.trial import Check, Trial
 from ..models.alignment import Alignment
 from ..models.model import Model
-from ..ops import RareAmplifier
 from ..ops.registers import MAX_CHECKED_WIRES, check_disjoint
-from .results import Result, estimate_table
+from .results import Edges, Result, band_text, estimate_rows, scope_rows, table
+from .run import started, workflow
 
 
 @dataclass(frozen=True)
@@ -41,16 +40,25 @@ class Comparison(Result):
         interval: Bounds that allow for the shots and for the filters' error.
         confidence: The least chance that they hold.
         sampler_calls: Every call of either sampler that was paid.
+        bands: For each model: events up to the first probability count, and those up to the second
+            count in part.
+        exact_device: Whether the device is known to have no noise. If not, the overlap is that of
+            the samplers as the device runs them.
     """
 
     overlap: float
     interval: tuple[float, float]
     confidence: float
     sampler_calls: int
+    bands: tuple[Edges, Edges] | None = None
+    exact_device: bool = True
 
     def __str__(self) -> str:
-        head = {"overlap": f"{self.overlap:.4f}"}
-        return estimate_table(head, ".4f", self)
+        rows = {"overlap": f"{self.overlap:.4f}"} | estimate_rows(".4f", self)
+        first, second = self.bands or (None, None)
+        if first and second and first != second:
+            rows |= {"counted in the first": band_text(first), "in the second": band_text(second)}
+        return table(rows | scope_rows(first if first == second else None, self.exact_device))
 
 
 def swap_test(wires_a: WiresLike, wires_b: WiresLike, test_wire: Hashable) -> list[Operator]:
@@ -77,8 +85,7 @@ def swap_test(wires_a: WiresLike, wires_b: WiresLike, test_wire: Hashable) -> li
     return [qml.H(test), *(qml.CSWAP([test_wire, *pair]) for pair in pairs), qml.H(test)]
 
 
-@QueuingManager.stop_recording()
-@progress.shown()
+@workflow
 def compare_tails(
     model_a: Model,
     model_b: Model,
@@ -117,48 +124,92 @@ def compare_tails(
     >>> round(rare.compare_tails(a, b, 0.05, shots=10_000, seed=1).overlap, 1)
     0.5
     """
-    shots, risk = read_shots(shots), read_risk(confidence)
-    tolerance = read_tolerance(tolerance)
-    # Loss and leakage each turn each of the two states by a quarter of the tolerance at most.
-    accuracies = [
-        Accuracy(delta, margin, tolerance / 2, (tolerance / 4) ** 2)
-        for delta in (threshold, threshold if threshold_b is None else threshold_b)
-    ]
-    alignment = Alignment(model_a, model_b)
-    problems = Problem.of(model_a, name="a"), Problem.of(model_b, name="b")
-    call = [each.sampler for each in problems], accuracies, shots, risk, min_rare_mass, staged
-    runner = Runner(device, seed, "compare", *call)
-    if runner.backend.has_shortcut:
-        hidden = sum(len(hidden_wires(each.sampler, each.wires)) for each in problems)
-        advice = "The SWAP test needs the full state of both tails. Compare their samples instead."
-        require_state(2 * alignment.num_wires + hidden + 2, advice)
-    first, second = (
-        Wires([f"padding {p.name}{k}" for k in range(alignment.num_wires - len(p.wires))]) + p.wires
-        for p in problems
+    test = SwapTest(
+        (model_a, model_b), (threshold, threshold_b), shots, confidence, margin, tolerance
     )
-    looks, boxes = risks(risk / 10), [Box(problem, runner) for problem in problems]
-    width = sum(box.width - len(box.problem.wires) + alignment.num_wires for box in boxes) + 1
-    depth, noise = stages_for(boxes[0], staged, width) / 2, Noise(boxes[0], RISK_SHARE * risk)
-    trials = [Trial.on(box, noise, share=0.5) for box in boxes]
-    floors = [boxes[0].floor(accuracy.threshold, min_rare_mass) for accuracy in accuracies]
-    require_depth(trials[1], accuracies[1], floors[1])  # before the first side is paid for
-    (a, rate_a), (b, rate_b) = (
-        _amplifier(*side, looks, shots, depth)
-        for side in zip(boxes, trials, accuracies, floors, strict=True)
-    )
-    ops = [a, b, *alignment.relabelling(second), *swap_test(first, second, "test")]
-    job = Job(ops, Wires(["test"]), 1, calls_of(a) + calls_of(b), Wires([a.flag_wire, b.flag_wire]))
-    # Errors may make up this share of the successes, which moves their rate by as much.
-    blur = tolerance * noise.checked
-    noise.vouch_for(job, 0.7 * blur * rate_a * rate_b)
-    outcomes = np.empty(0, int)
-    while (missing := shots - len(outcomes)) > 0:
-        [found] = runner.run([replace(job, shots=math.ceil(missing / (rate_a * rate_b)))])
-        outcomes = np.concatenate([outcomes, found.shuffled(runner.rng)[:missing]])
-    zeros = shots - int(outcomes.sum())
-    low, high = clopper_pearson(zeros, shots, (0.9 - RISK_SHARE * noise.checked) * risk)
-    interval = _turned(_overlap(low - blur), tolerance), _turned(_overlap(high + blur), -tolerance)
-    return Comparison(_overlap(zeros / shots), interval, confidence, runner.sampler_calls)
+    arguments = {"threshold": [band[0] for band in test.bands], "margin": float(margin)}
+    arguments |= {"shots": test.shots, "confidence": float(confidence)}
+    options = {"tolerance": float(tolerance), "min_rare_mass": min_rare_mass, "staged": staged}
+    with started("compare", test.problems, device, seed, **arguments, **options) as runner:
+        return test.run(runner, Noise, min_rare_mass, staged)
+
+
+class SwapTest:
+    """The checked arguments of `compare_tails`, and its run."""
+
+    def __init__(
+        self,
+        models: tuple[Model, Model],
+        thresholds: tuple[float, float | None],
+        shots: int,
+        confidence: float,
+        margin: float,
+        tolerance: float,
+    ) -> None:
+        self.shots, self.risk = read_shots(shots), read_risk(confidence)
+        self._confidence, self._tolerance = confidence, read_tolerance(tolerance)
+        # Loss and leakage each turn each of the two states by a quarter of the tolerance at most.
+        loss, leakage = self._tolerance / 2, (self._tolerance / 4) ** 2
+        both = thresholds[0], thresholds[0] if thresholds[1] is None else thresholds[1]
+        self.accuracies = [Accuracy(delta, margin, loss, leakage) for delta in both]
+        self.bands = Band.checked(both[0], margin).edges, Band.checked(both[1], margin).edges
+        self._alignment = Alignment(*models)
+        self.problems = Problem.of(models[0], name="a"), Problem.of(models[1], name="b")
+
+    def run(
+        self, runner: Runner, check: Check, min_rare_mass: float | None, staged: bool
+    ) -> Comparison:
+        """Tune both amplifiers, and repeat the test until enough shots have succeeded."""
+        shots, risk, tolerance = self.shots, self.risk, self._tolerance
+        problems, accuracies, width = self.problems, self.accuracies, self._alignment.num_wires
+        if runner.backend.has_shortcut:
+            hidden = sum(len(hidden_wires(each.sampler, each.wires)) for each in problems)
+            advice = (
+                "The SWAP test needs the full state of both tails. Compare their samples instead."
+            )
+            require_state(2 * width + hidden + 2, advice)
+        looks, boxes = risks(risk / 10), [Box(problem, runner) for problem in problems]
+        wires = sum(box.width - len(box.problem.wires) + width for box in boxes) + 1
+        depth, noise = stages_for(boxes[0], staged, wires) / 2, check(boxes[0], RISK_SHARE * risk)
+        trials = [Trial.on(box, noise, share=0.5) for box in boxes]
+        floors = [boxes[0].floor(accuracy.threshold, min_rare_mass) for accuracy in accuracies]
+        require_depth(trials[1], accuracies[1], floors[1])  # before the first side is paid for
+        (a, rate_a), (b, rate_b) = (
+            _amplifier(*side, looks, shots, depth)
+            for side in zip(boxes, trials, accuracies, floors, strict=True)
+        )
+        job = self._job(a, b)
+        # Errors may make up this share of the successes, which moves their rate by as much.
+        blur = tolerance * noise.checked
+        noise.vouch_for(job, 0.7 * blur * rate_a * rate_b)
+        outcomes = np.empty(0, int)
+        while (missing := shots - len(outcomes)) > 0:
+            [found] = runner.run([replace(job, shots=math.ceil(missing / (rate_a * rate_b)))])
+            outcomes = np.concatenate([outcomes, found.shuffled(runner.rng)[:missing]])
+        zeros = shots - int(outcomes.sum())
+        low, high = clopper_pearson(zeros, shots, (0.9 - RISK_SHARE * noise.checked) * risk)
+        interval = (
+            _turned(_overlap(low - blur), tolerance),
+            _turned(_overlap(high + blur), -tolerance),
+        )
+        facts = self._confidence, runner.sampler_calls, self.bands, runner.backend.exact
+        return Comparison(_overlap(zeros / shots), interval, *facts)
+
+    def _job(self, a: Job, b: Job) -> Job:
+        """One shot of both amplifiers and the test."""
+        width = self._alignment.num_wires
+        first, second = (
+            Wires([f"padding {each.name}{k}" for k in range(width - len(each.wires))]) + each.wires
+            for each in self.problems
+        )
+        ops = [
+            *a.ops,
+            *b.ops,
+            *self._alignment.relabelling(second),
+            *swap_test(first, second, "test"),
+        ]
+        circuit = {"kind": "swap test", "of": [a.circuit, b.circuit]}
+        return Job(ops, Wires(["test"]), 1, a.calls + b.calls, a.flags + b.flags, circuit)
 
 
 def _overlap(rate: float) -> float:
@@ -179,7 +230,7 @@ def _amplifier(
     looks: Iterator[float],
     shots: int,
     depth: float,
-) -> tuple[RareAmplifier, float]:
+) -> tuple[Job, float]:
     """One side's amplifier, and about how often it succeeds."""
     name = f"model_{box.problem.name}"
     _warn_if_not_positive(box.problem, name)
@@ -187,7 +238,7 @@ def _amplifier(
         raise box.nothing_rare(accuracy.threshold, floor, f" in {name}")
     (prefix, found), angle = tuned, sharpened(trial, *tuned, 1.4)
     length = cheapest_length(angle, trial.longest(found.promise), together=2)
-    return box.problem.amplifier(found.promise, length, prefix.steps), math.sin(length * angle) ** 2
+    return box.amplifier((*prefix.steps, (found.promise, length))), math.sin(length * angle) ** 2
 
 
 def _warn_if_not_positive(problem: Problem, name: str) -> None:

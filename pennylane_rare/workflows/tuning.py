@@ -3,31 +3,29 @@
 import math
 from collections.abc import Hashable
 
-from pennylane.queuing import QueuingManager
 from pennylane.wires import WiresLike
 
-from .. import progress
 from ..circuits.sampler import read_wires
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike
 from ..execution.problem import ANY_FILTER, Problem
-from ..execution.runner import Runner, Seed
+from ..execution.runner import Seed
 from ..methods.amplification import budget, read_tolerance, sharpened, tune
 from ..methods.angle import cheapest_length
 from ..methods.choice import stages_for
 from ..methods.noise import RISK_SHARE, Noise
 from ..methods.statistics import risks
-from ..methods.trial import Trial
+from ..methods.trial import Check, Trial
 from ..models.model import Model
 from ..ops import RareAmplifier
+from .run import started, workflow
 
 _USES = 1000  # the shots that the pilots are balanced against
 # Bounds on the last angle, and their risk, which put the success probability within about 0.05.
 _SHARPNESS, _DOUBT = 1.25, 0.05
 
 
-@QueuingManager.stop_recording()
-@progress.shown()
+@workflow
 def tuned_amplifier(
     model: Model,
     threshold: float,
@@ -70,26 +68,51 @@ def tuned_amplifier(
     >>> circuit().round(1)
     array([0. , 0. , 0.7, 0.3])
     """
-    accuracy, risk = budget(threshold, margin, read_tolerance(tolerance))
-    theirs = Problem.of(model, source, wires=read_wires(wires))
-    places = {"flag_wire": flag_wire, "work_wires": work_wires}
-    # Wires that do not fit are refused before any pilot is paid.
-    plain = theirs.amplifier(ANY_FILTER, 1, **places)
-    problem, room = (
-        Problem.of(model, source),
-        work_wires is not None and len(read_wires(work_wires)),
-    )
-    box = Box(
-        problem, Runner(device, seed, "tune", problem.circuits, accuracy, min_rare_mass, room)
-    )
-    depth, floor = stages_for(box, staged=True), box.floor(threshold, min_rare_mass)
-    trial = Trial.on(box, Noise(box, RISK_SHARE * risk))
-    if work_wires is not None:
-        depth = min(depth, room - len(plain.work_wires))
-    if (tuned := tune(trial, accuracy, floor, risks(risk), _USES, depth)) is None:
-        raise box.nothing_rare(threshold, floor)
-    (prefix, found), angle = tuned, sharpened(trial, *tuned, _SHARPNESS, _DOUBT)
-    length = cheapest_length(angle, trial.longest(found.promise))
-    op = theirs.amplifier(found.promise, length, prefix.steps, **places)
-    op.pilot_calls, op.success_probability = box.calls, math.sin(length * angle) ** 2
-    return op
+    tuning = Tuning(model, source, threshold, margin, tolerance, wires, flag_wire, work_wires)
+    problem = Problem.of(model, source)
+    arguments = {"threshold": float(threshold), "margin": float(margin)}
+    options = {"tolerance": float(tolerance), "min_rare_mass": min_rare_mass}
+    with started(
+        "tune", [problem], device, seed, **arguments, **options, work_wires=tuning.room
+    ) as runner:
+        return tuning.run(Box(problem, runner), Noise, min_rare_mass)
+
+
+class Tuning:
+    """The checked arguments of `tuned_amplifier`: no pilot is paid for wires that do not fit.
+
+    Attributes:
+        room: The number of work wires that were given, or ``False``.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        source: Model | None,
+        threshold: float,
+        margin: float,
+        tolerance: float,
+        wires: WiresLike,
+        flag_wire: Hashable,
+        work_wires: WiresLike | None,
+    ) -> None:
+        self.accuracy, self._risk = budget(threshold, margin, read_tolerance(tolerance))
+        self._theirs = Problem.of(model, source, wires=read_wires(wires))
+        self._places = {"flag_wire": flag_wire, "work_wires": work_wires}
+        plain = self._theirs.amplifier(ANY_FILTER, 1, **self._places)
+        self.room = work_wires is not None and len(read_wires(work_wires))
+        self._depth = math.inf if work_wires is None else self.room - len(plain.work_wires)
+
+    def run(self, box: Box, check: Check, min_rare_mass: float | None) -> RareAmplifier:
+        """Run the pilots, and build the operation on the user's wires."""
+        accuracy, risk = self.accuracy, self._risk
+        depth = min(stages_for(box, staged=True), self._depth)
+        floor = box.floor(accuracy.threshold, min_rare_mass)
+        trial = Trial.on(box, check(box, RISK_SHARE * risk))
+        if (tuned := tune(trial, accuracy, floor, risks(risk), _USES, depth)) is None:
+            raise box.nothing_rare(accuracy.threshold, floor)
+        (prefix, found), angle = tuned, sharpened(trial, *tuned, _SHARPNESS, _DOUBT)
+        length = cheapest_length(angle, trial.longest(found.promise))
+        op = self._theirs.amplifier(found.promise, length, prefix.steps, **self._places)
+        op.pilot_calls, op.success_probability = box.bill, math.sin(length * angle) ** 2
+        return op

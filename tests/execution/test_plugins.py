@@ -17,6 +17,7 @@ from pennylane_rare.execution.box import Box
 from pennylane_rare.execution.controls import mirrored
 from pennylane_rare.execution.job import Job
 from pennylane_rare.execution.problem import Problem
+from pennylane_rare.execution.quirks import QUIRKS, Limits
 from pennylane_rare.execution.runner import Runner
 
 heavy = pytest.mark.heavy
@@ -83,7 +84,7 @@ def test_a_fake_back_end_with_a_layout(layout):
     backend = Backend(device)
     job = Job([qml.X(0), qml.CNOT([0, 1])], Wires([0, 1, 2]), 200, 1)
     assert listed(backend.run([job], 0))[0][6] > 130
-    assert backend.max_shots == device.backend.configuration().max_shots
+    assert backend.limits.max_shots == device.backend.configuration().max_shots
     assert not backend.exact
 
 
@@ -231,3 +232,46 @@ def test_a_wide_margin_answers_under_noise(noisy):
     result = rare.sample(WEATHER, 0.05, 300, margin=3, device=noisy(), seed=0)
     assert set(result.counts) == {2, 3}
     assert tvd(frequencies(result, range(4)), [0, 0, 2, 1]) < 0.12
+
+
+@heavy
+def test_brakets_least_shots_and_its_most_for_a_program_set(monkeypatch):
+    device, fast, batches = made("braket.local.qubit", 4), qml.device("lightning.qubit", seed=1), []
+    simulator = device._device._delegate
+    declared = simulator.properties.copy(deep=True)
+    declared.service.shotsRange = (10, 50_000)
+    monkeypatch.setattr(type(simulator), "properties", declared)
+    [total] = filter(None, (getattr(a, "maximumTotalShots", 0) for a in declared.action.values()))
+
+    def execute(tapes, *_, **__):
+        batches.append([tape.shots.total_shots for tape in tapes])
+        return qml.execute(tapes, fast)
+
+    device.execute = execute
+    model = rare.Distribution([900, 95, 4, 1])
+    assert set(rare.sample(model, 0.01, 20, device=device, seed=1, method="sieve").counts) <= {2, 3}
+    rare.estimate_rare_mass(rare.Distribution([999, 1]), 0.05, device=device, seed=1)
+    assert min(map(min, batches)) == 10
+    assert total / 2 < max(map(sum, batches)) <= total
+    with pytest.raises(ValueError, match="below the 10 shots"):
+        rare.sample(model, 0.01, 1, device=rare.Hardware(device, max_shots=5))
+
+
+def test_shots_that_a_device_insists_on_are_billed_and_used_later(sent, monkeypatch):
+    least = replace(QUIRKS["default.qubit"], limits=lambda device: Limits(min_shots=50))
+    monkeypatch.setitem(QUIRKS, "default.qubit", least)
+    runner = Runner(qml.device("default.qubit", seed=0), 0)
+    job = replace(COINS, shots=20, circuit={"kind": "coins"})
+    assert [runner.run([job])[0].counts.sum() for _ in range(3)] == [20] * 3
+    assert [each.shots for each in sent.jobs] == [50, 50]
+    assert (runner.sampler_calls, runner.used_calls) == (100, 60)
+
+
+@heavy
+@pytest.mark.parametrize("name", ["qiskit.remote", "qiskit.aer"])
+def test_named_wires_under_transforms(name):
+    device = made(name, ["a", "b"])
+    for _ in range(2):
+        device = qml.noise.insert(device, qml.RZ, 1e-6, position="end")
+        assert set(rare.sample(WEATHER, 0.05, 50, margin=3, device=device, seed=1).counts) == {2, 3}
+    assert device.wires == Wires(["a", "b"])

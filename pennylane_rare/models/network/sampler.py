@@ -39,6 +39,10 @@ class NetworkSampler(Generative):
         np.sqrt(table.reshape(bases), out=corner)
         return state
 
+    def definition(self) -> list[np.ndarray]:
+        tables = (np.asarray(part) for factor in self._graph.factors for part in factor)
+        return [np.array(self._graph.events), *tables]
+
     def draw(self, shots: int, rng: np.random.Generator) -> np.ndarray:
         return from_digits(self._graph.draw(shots, rng), self._graph.bases)
 

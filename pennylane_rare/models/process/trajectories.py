@@ -112,6 +112,10 @@ class _Sampler(Generative):
         table = _forward(self._table("transitions"), self._table("start"), len(self._registers))
         return np.sqrt(table, out=table)
 
+    def definition(self) -> list[np.ndarray]:
+        # The three circuits differ in their hidden wires, which a SWAP test can see.
+        return [self._table("transitions"), self._table("start"), np.array(len(self.wires))]
+
     def draw(self, shots: int, rng: np.random.Generator) -> np.ndarray:
         machine = self.hyperparameters["transitions"]
         return machine.draw(self._table("start"), len(self.events) // machine.width, shots, rng)

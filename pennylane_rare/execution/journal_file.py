@@ -1,0 +1,125 @@
+"""A journal on disk: JSON lines, of which the first names the format and its version."""
+
+import contextlib
+import errno
+import json
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+if sys.platform == "win32":
+    import msvcrt
+else:
+    import fcntl
+
+FORMAT = "pennylane-rare journal"
+_START = json.dumps({"format": FORMAT})[:-1].encode()
+_READ_ONLY = (errno.EACCES, errno.EPERM, errno.EROFS)
+
+
+def saved_version(path: str | os.PathLike) -> Any:
+    """The version of the journal at this path, or ``None`` if it holds none."""
+    try:
+        with open(path, "rb") as file:
+            if file.read(len(_START)) == _START and (rest := file.readline()).endswith(b"\n"):
+                return json.loads(_START + rest).get("version")
+    except (OSError, ValueError):
+        pass  # a `JournalFile` will say what is wrong
+    return None
+
+
+class JournalFile:
+    """The open file, which no other run can write to until it is closed.
+
+    Attributes:
+        head: The first line, or ``None`` in a new journal.
+        lines: The others. A last line that a kill cut short is left out.
+    """
+
+    def __init__(self, path: str | os.PathLike) -> None:
+        self.path, self._read_only = Path(path), False
+        try:
+            self._file = self.path.open("a+b", buffering=0)
+        except OSError as error:
+            if error.errno not in _READ_ONLY or not self.path.is_file():
+                raise
+            self._file, self._read_only = self.path.open("rb", buffering=0), True
+        try:
+            self._lock()
+            entries = self._read()
+        except BaseException:
+            self._file.close()
+            raise
+        self.head, self.lines = entries[0] if entries else None, entries[1:]
+
+    def _lock(self) -> None:
+        try:
+            _lock(self._file.fileno(), shared=self._read_only)
+        except (BlockingIOError, PermissionError) as error:
+            raise ValueError(
+                f"The journal {self.path} is in use by another run. Wait for that to end, or name "
+                "a new file."
+            ) from error
+        except OSError as error:  # some network file systems have no locks
+            warnings.warn(
+                f"The journal {self.path} cannot be locked: {error.strerror}. Start no second run "
+                "on it.",
+                stacklevel=2,
+            )
+
+    def _read(self) -> list[dict]:
+        self._file.seek(0)
+        if not _START.startswith(start := self._file.read(len(_START))):
+            raise self.refusal("is some other file")
+        *lines, _ = (start + self._file.read()).split(b"\n")
+        self._whole = sum(map(len, lines)) + len(lines)  # bytes
+        entries: list[dict] = []
+        for line in lines:
+            try:
+                entries.append(dict(json.loads(line)))
+            except (ValueError, TypeError) as error:
+                raise self.refusal(f"is damaged in line {len(entries) + 1}") from error
+        return entries
+
+    def refusal(self, reason: str) -> ValueError:
+        """The error for a file that this run cannot use."""
+        return ValueError(f"The journal {self.path} {reason}. Name a new file.")
+
+    def require_writable(self) -> None:
+        """Refuse before anything is paid that could not be kept."""
+        if self._read_only:
+            reason = "The journal is read-only, and does not hold the whole run. Make it writable"
+            raise PermissionError(errno.EACCES, reason, str(self.path))
+
+    def append(self, entry: dict) -> None:
+        """Add a line, and wait until the disk has it."""
+        self.require_writable()
+        line, written = json.dumps(entry).encode() + b"\n", 0
+        try:
+            self._file.truncate(self._whole)
+            while written < len(line):
+                written += self._file.write(line[written:])
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            raise OSError(error.errno, error.strerror, str(self.path)) from error
+        self._whole += len(line)
+
+    def close(self) -> None:
+        """Let other runs have the file."""
+        if sys.platform != "win32" and not self._file.closed:
+            # A process that was forked meanwhile would keep the lock alive.
+            with contextlib.suppress(OSError):
+                fcntl.flock(self._file, fcntl.LOCK_UN)
+        self._file.close()
+
+
+def _lock(descriptor: int, shared: bool) -> None:
+    """The system lifts this lock when its process ends, so a kill leaves nothing to clean up."""
+    if sys.platform == "win32":
+        # Windows bars others from reading a locked byte, so this one lies far past the end.
+        os.lseek(descriptor, 2**31 - 2, os.SEEK_SET)
+        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+    else:
+        fcntl.flock(descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)

@@ -1,0 +1,244 @@
+"""The workflows as they wrote journals of version 1. Their namesakes document the arguments."""
+
+import copy
+import math
+from collections.abc import Hashable, Iterator
+from contextlib import closing, contextmanager
+from functools import partial
+from typing import Any
+
+from pennylane.operation import Operator
+from pennylane.wires import WiresLike
+
+from ...arguments import number
+from ...circuits.opening import Opener, opened
+from ...errors import BudgetError
+from ...execution.box import Box
+from ...execution.hardware import Hardware
+from ...execution.journal_file import JournalFile
+from ...execution.problem import Problem
+from ...execution.runner import Seed, read_shots
+from ...methods.amplification import amplify, budget, read_tolerance
+from ...methods.band import Band
+from ...methods.choice import finds_sooner, read_method, stages_for
+from ...methods.estimation import Estimation
+from ...methods.statistics import read_risk
+from ...models.model import CircuitModel, Model
+from ...ops import RareAmplifier
+from ..decide import Decision, read_masses, settles
+from ..mass import MassEstimate, mass_estimate
+from ..results import Samples
+from ..sample import samples_of
+from ..tails import Comparison, SwapTest
+from ..tuning import Tuning
+from .bounds import bound_mass
+from .depth import UNLIMITED
+from .noise import RISK_SHARE, Noise
+from .runner import Replayer, another_run
+from .sieve import PLANS, Outrun, Plan
+from .sifting import sift
+
+_CHECKED_SHOTS = 10
+
+
+@contextmanager
+def _resumed(device: Hardware, seed: Seed, later: dict, *call: Any) -> Iterator[Replayer]:
+    """``later`` holds keywords that no run of version 1 had."""
+    assert device.journal is not None
+    with closing(JournalFile(device.journal)) as file:
+        if any(later.values()):
+            raise another_run(file)
+        yield Replayer(file, device, seed, *call)
+
+
+class _DenseOpener(Opener):
+    """Wide gates were left whole, and the digests cover that."""
+
+    def narrowed(self, gate: Operator) -> None:
+        return None
+
+
+def _as_written(model: Any) -> Any:
+    if not isinstance(model, CircuitModel):
+        return model
+    twin = copy.copy(model)
+    twin._opened = opened(model._gates, model._wires, "sampler", _DenseOpener)
+    twin._opened_at = model._parameters()
+    return twin
+
+
+def _problem(model: Model, source: Model | None) -> Problem:
+    return Problem.of(_as_written(model), _as_written(source))
+
+
+def _plan_for(noise: Noise, band: Band, method: str) -> tuple[Plan, Band]:
+    band = noise.narrowed(band)
+    depth = noise.depth(band, always=method == "sieve")
+    return PLANS[method] if depth == UNLIMITED else Plan(depth.longest >= 3, True, depth), band
+
+
+def sample(
+    model: Model,
+    threshold: float,
+    shots: int,
+    *,
+    device: Hardware,
+    source: Model | None = None,
+    margin: float = 0.5,
+    tolerance: float = 0.01,
+    seed: Seed = None,
+    min_rare_mass: float | None = None,
+    staged: bool = False,
+    method: str = "auto",
+    **later: Any,
+) -> Samples:
+    shots, tolerance = read_shots(shots), read_tolerance(tolerance)
+    band, method = Band.checked(threshold, margin), read_method(method, staged)
+    problem = _problem(model, source)
+    call = "sample", problem.circuits, band, shots, tolerance, min_rare_mass, method, staged
+    with _resumed(device, seed, later, *call) as runner:
+        box = Box(problem, runner)
+        floor, noise = box.floor(band.rare, min_rare_mass), Noise(box, RISK_SHARE * tolerance)
+        try:
+            if method != "amplify":
+                try:
+                    plan, own = _plan_for(noise, band, method)
+                    count = max(shots, _CHECKED_SHOTS) if noise.checked else shots
+                    rival = partial(finds_sooner, box, band)
+                    codes = sift(box, own, plan, count, tolerance, floor, rival, noise)
+                    return samples_of(box, codes, shots, band, floor, plan.name)
+                except Outrun as outrun:
+                    tolerance, staged = outrun.risk, True
+            accuracy, risk = budget(threshold, margin, tolerance / (1 + noise.checked))
+            codes = amplify(box, noise, accuracy, risk, shots, floor, stages_for(box, staged))
+            return samples_of(box, codes, shots, band, floor, "amplify")
+        except BudgetError as error:
+            error.events = samples_of(box, box.found(), shots, band, floor, method).events
+            raise
+
+
+def estimate_rare_mass(
+    model: Model,
+    threshold: float,
+    *,
+    device: Hardware,
+    rtol: float = 0.05,
+    confidence: float = 0.95,
+    source: Model | None = None,
+    margin: float = 0.5,
+    seed: Seed = None,
+    min_rare_mass: float | None = None,
+    method: str = "auto",
+    staged: bool = False,
+    **later: Any,
+) -> MassEstimate:
+    rtol = number("rtol", rtol, 1e-5, 1, "[)")
+    band, risk = Band.checked(threshold, margin), read_risk(confidence)
+    method, problem = read_method(method, staged), _problem(model, source)
+    call = "mass", problem.circuits, band, rtol, risk, min_rare_mass, method, staged
+    with _resumed(device, seed, later, *call) as runner:
+        box = Box(problem, runner)
+        floor, noise = box.floor(band.rare, min_rare_mass), Noise(box, RISK_SHARE * risk)
+        risk *= 1 - RISK_SHARE * noise.checked
+        result = partial(mass_estimate, box, band, rtol, min_rare_mass, confidence)
+
+        def enough(low: Any, high: Any, share: float = 1) -> Any:
+            return (high - low <= 2 * share * rtol * low) | (high <= share * floor)
+
+        stages = stages_for(box, staged or method != "amplify")
+        estimation = Estimation(box, noise, band, rtol, rtol / 8, floor, stages)
+        if method != "amplify":
+            plan, own = _plan_for(noise, band, method)
+            rival = estimation.beats if method == "auto" else None
+            tight = partial(enough, share=0.7 if noise.checked else 1)
+            try:
+                bounds = bound_mass(box, own, plan, risk, tight, rival)
+                return result(*noise.widened(*bounds, enough), plan.name)
+            except Outrun as outrun:
+                risk = outrun.risk
+        return result(*estimation.bounds(margin, risk), "amplify")
+
+
+def decide(
+    model: Model,
+    threshold: float,
+    p1: float,
+    p2: float,
+    *,
+    device: Hardware,
+    source: Model | None = None,
+    confidence: float = 0.95,
+    margin: float = 0.5,
+    seed: Seed = None,
+    method: str = "auto",
+    staged: bool = False,
+    **later: Any,
+) -> Decision:
+    (p1, p2), risk, method = read_masses(p1, p2), read_risk(confidence), read_method(method, staged)
+    gap = number("√p1 − √p2", math.sqrt(p1) - math.sqrt(p2), 1e-6, 1, "[]") / math.sqrt(p1)
+    band, problem = Band.checked(threshold, margin), _problem(model, source)
+    call = "decide", problem.circuits, band, p1, p2, risk, method, staged
+    with _resumed(device, seed, later, *call) as runner:
+        box = Box(problem, runner)
+        result = partial(Decision.of, box, band, confidence)
+        noise = Noise(box, RISK_SHARE * risk)
+        stages = stages_for(box, staged or method != "amplify")
+        risk *= 1 - RISK_SHARE * noise.checked
+        estimation = Estimation(box, noise, band, 2 * gap, gap / 10, p1, stages)
+        if method != "amplify":
+            rival = (lambda _, calls: estimation.beats(p1, calls)) if method == "auto" else None
+            (plan, own), room = _plan_for(noise, band, method), (p1 - p2) / 8 * noise.checked
+            try:
+                tight = partial(settles, p1 - room, p2 + 3 * room)
+                bounds = bound_mass(box, own, plan, risk, tight, rival)
+                low, _ = noise.widened(*bounds, partial(settles, p1, p2))
+                return result(low > p2, plan.name)
+            except Outrun as outrun:
+                risk = outrun.risk
+        return result(estimation.exceeds(margin, p1, p2, risk), "amplify")
+
+
+def compare_tails(
+    model_a: Model,
+    model_b: Model,
+    threshold: float,
+    shots: int,
+    *,
+    device: Hardware,
+    threshold_b: float | None = None,
+    confidence: float = 0.95,
+    margin: float = 0.5,
+    tolerance: float = 0.01,
+    seed: Seed = None,
+    min_rare_mass: float | None = None,
+    staged: bool = True,
+    **later: Any,
+) -> Comparison:
+    models = _as_written(model_a), _as_written(model_b)
+    test = SwapTest(models, (threshold, threshold_b), shots, confidence, margin, tolerance)
+    samplers = [each.sampler for each in test.problems]
+    call = "compare", samplers, test.accuracies, test.shots, test.risk, min_rare_mass, staged
+    with _resumed(device, seed, later, *call) as runner:
+        return test.run(runner, Noise, min_rare_mass, staged)
+
+
+def tuned_amplifier(
+    model: Model,
+    threshold: float,
+    wires: WiresLike,
+    flag_wire: Hashable,
+    work_wires: WiresLike | None = None,
+    *,
+    device: Hardware,
+    source: Model | None = None,
+    margin: float = 0.5,
+    tolerance: float = 0.01,
+    seed: Seed = None,
+    min_rare_mass: float | None = None,
+    **later: Any,
+) -> RareAmplifier:
+    tuning = Tuning(model, source, threshold, margin, tolerance, wires, flag_wire, work_wires)
+    problem = _problem(model, source)
+    call = "tune", problem.circuits, tuning.accuracy, min_rare_mass, tuning.room
+    with _resumed(device, seed, later, *call) as runner:
+        return tuning.run(Box(problem, runner), Noise, min_rare_mass)

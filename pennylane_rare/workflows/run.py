@@ -1,0 +1,73 @@
+"""How every workflow starts: its device, its seed and its journal."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from functools import wraps
+from importlib import import_module
+from typing import Any, ParamSpec, TypeVar
+
+import numpy as np
+from pennylane.queuing import QueuingManager
+
+from .. import progress
+from ..circuits.signature import signature
+from ..execution.hardware import DeviceLike, Hardware
+from ..execution.journal import Journal
+from ..execution.journal_file import JournalFile, saved_version
+from ..execution.problem import Problem
+from ..execution.runner import Runner, Seed
+
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
+
+
+def workflow(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    """Keep a workflow's circuits out of the caller's QNode, and show its progress.
+
+    A call with a journal of version 1 goes to the function of the same name that can follow it.
+    """
+
+    @wraps(function)
+    def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Answer:
+        device, chosen = kwargs.get("device"), function
+        journal = device.journal if isinstance(device, Hardware) else None
+        if journal is not None and saved_version(journal) == 1:
+            chosen = getattr(import_module(".journal_v1.calls", __package__), function.__name__)
+        with QueuingManager.stop_recording(), progress.shown():
+            return chosen(*args, **kwargs)
+
+    return run
+
+
+@contextmanager
+def started(
+    name: str, problems: Sequence[Problem], device: DeviceLike, seed: Seed, **arguments: Any
+) -> Iterator[Runner]:
+    """The runner of one workflow, which holds the journal, if there is one, until it ends.
+
+    Args:
+        arguments: By which a journal knows the run. They are part of its format, so one that is
+            added later must be ``None`` where the user leaves it out.
+    """
+    if not isinstance(device, Hardware) or device.journal is None:
+        yield Runner(device, seed)
+        return
+    runner = Runner(device, None)
+    circuits = [signature(op, problem.wires) for problem in problems for op in problem.circuits]
+    run = {"workflow": name, "model or source": circuits} | arguments
+    run |= {"seed": _state_of(seed), "device": runner.backend.identity}
+    run |= {"max_circuit_calls": device.max_circuit_calls, "noise_check": runner.checks_noise}
+    with closing(JournalFile(device.journal)) as file:
+        journal = Journal(file, run)
+        runner.resume(journal, journal.seed if seed is None else seed)
+        yield runner
+
+
+def _state_of(seed: Seed) -> str | None:
+    """A digest of the random numbers to come, however the seed was given."""
+    if seed is None:
+        return None
+    state = json.dumps(np.random.default_rng(seed).bit_generator.state, default=np.ndarray.tolist)
+    return hashlib.sha256(state.encode()).hexdigest()[:32]

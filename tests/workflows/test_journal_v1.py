@@ -1,0 +1,80 @@
+"""Journals of version 1, as a release wrote them, replay and resume for every workflow.
+
+They need the last bits of the CPU that wrote them, so the runs take place in a process with no
+optional vector instructions: this file, run as a script.
+"""
+
+import json
+import os
+import platform
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+from metered import without_vector_instructions
+from released.journal_calls import CALLS, LAW, answer
+
+import pennylane_rare as rare
+from pennylane_rare.execution.backend import Backend
+
+TESTS = Path(__file__).parents[1]
+SAVED = zipfile.ZipFile(TESTS / "released" / "journals.zip")
+RESULTS = json.loads(SAVED.read("results.json"))
+
+
+def replay_and_resume(name, folder):
+    """The result and the new calls: from the whole journal, from half of it, and then again."""
+    path, original, paid = folder / name.replace("sweep", "sweep.0"), Backend.run, []
+    Backend.run = lambda self, jobs, seed: paid.extend(jobs) or original(self, jobs, seed)
+    whole, runs = SAVED.read(path.name), []
+    kept = whole[: whole.index(b"\n", len(whole) // 2) + 1]
+    for content in (whole, kept + b'{"circuits": "cut', None):
+        if content:
+            path.write_bytes(content)
+        runs.append((answer(name, folder), sum(job.shots * job.calls for job in paid)))
+        paid.clear()
+    Backend.run = original
+    assert path.read_bytes().startswith(kept)
+    return runs
+
+
+@pytest.fixture(scope="module")
+def runs(tmp_path_factory):
+    if platform.machine() != "x86_64":
+        pytest.skip("the journals were written on x86")
+    command = [sys.executable, __file__, tmp_path_factory.mktemp("journals")]
+    paths = os.pathsep.join([str(TESTS), os.environ.get("PYTHONPATH", "")])
+    env = without_vector_instructions() | {"PYTHONPATH": paths}
+    done = subprocess.run(command, env=env, capture_output=True, text=True)
+    assert not done.returncode, done.stderr
+    return json.loads(done.stdout)
+
+
+def test_they_replay_and_resume(runs):
+    assert list(runs) == list(RESULTS)
+    for name, [(replayed, paid), (resumed, rest), again] in runs.items():
+        assert ({field: replayed[field] for field in RESULTS[name]}, paid) == (RESULTS[name], 0)
+        assert 0 < rest < resumed["sampler_calls"], name
+        assert again == [resumed, 0], name
+
+
+@pytest.mark.parametrize("change", [{"rtol": 0.3}, {"seed": 2}, {"strict": True}])
+def test_another_run_is_refused(change, tmp_path):
+    (path := tmp_path / "mass").write_bytes(SAVED.read("mass"))
+    options = {"rtol": 0.2, "seed": 1, "device": rare.Hardware(None, journal=path)} | change
+    with pytest.raises(ValueError, match="belongs to another run"):
+        rare.estimate_rare_mass(LAW, 1e-3, **options)
+    assert path.read_bytes() == SAVED.read("mass")
+
+
+def test_a_network_is_refused_with_the_reason(tmp_path):
+    (path := tmp_path / "run").write_bytes(SAVED.read("sample"))
+    network = rare.Network({"rain": ["no", "yes"]}, {"rain": ([], [0.99, 0.01])})
+    with pytest.raises(ValueError, match="knew a network only by its address"):
+        rare.sample(network, 0.02, 1, device=rare.Hardware(None, journal=path))
+
+
+if __name__ == "__main__":
+    print(json.dumps({name: replay_and_resume(name, Path(sys.argv[1])) for name in CALLS}))
