@@ -24,8 +24,8 @@ class Angle:
     With none, the interval is only likely: it may steer, and no promise may rest on it.
     """
 
-    def __init__(self, runs: Iterator[float] | None) -> None:
-        self.risks = runs
+    def __init__(self, runs: Iterator[float] | None, longest: float = 2 * MAX_ROUNDS) -> None:
+        self.risks, self._longest = runs, longest
         self.low, self.high = 0.0, _QUARTER
         self.length, self.shots, self._successes = 1, 0, 0  # of the latest run of one length
 
@@ -45,7 +45,7 @@ class Angle:
 
     def next_length(self, limit: float = math.inf) -> int:
         """The longest length up to ``limit`` whose rate fixes θ, if much above the last one."""
-        top = int(min(limit, _QUARTER / max(self.high - self.low, 1e-300), 2 * MAX_ROUNDS))
+        top = int(min(limit, _QUARTER / max(self.high - self.low, 1e-300), self._longest))
         lengths = np.arange(top - 1 | 1, max(1.5 * self.length, top - 200_000), -2)
         usable = lengths[self._monotone(lengths)]
         return int(usable[0]) if len(usable) else self.length

@@ -14,7 +14,8 @@ from ..execution.box import Tests
 from ..qsp.fixed_point import miss, miss_range
 from .band import COMMON, MIN_THRESHOLD, OPEN, RARE, Band, Cells
 from .depth import UNLIMITED, Depth
-from .statistics import share
+from .fallback import Fallback
+from .statistics import risks, share
 
 _ROUNDING = 1e-15
 _DEPTHS = (1, 2, 4, 7)  # of the filters' stop bands: the ripple is 1 / cosh²(depth)
@@ -22,6 +23,10 @@ _CHUNK = 256  # nodes whose arrays stay in the cache
 # A job is charged this many calls × √Δ, so that no event climbs through dozens of tiny filters.
 _TOLL = 0.15
 _HASTE = 0.03  # and at least this share of the bill so far
+_FALLBACK_SHARE = 0.02  # of the risk
+# Calls × width of the band / nats, after which an event goes to the fallback. That is some ten
+# times what an event at the band's edge takes.
+_OVERDUE = 16
 
 
 class Rungs:
@@ -102,7 +107,11 @@ class Ladder:
                 each.speeds(band.cells) for each in (_rungs(band, UNLIMITED), self._rungs)
             )
             self.slowness = ideal / own.clip(1e-12 * ideal, ideal)
-        self._risk, self._scale = risk, math.sqrt(expected)
+        self._risk, self._scale = (1 - _FALLBACK_SHARE) * risk, math.sqrt(expected)
+        self._fallbacks: dict[int, Fallback] = {}
+        self._fallback_risks = risks(_FALLBACK_SHARE * risk)
+        # Of a noisy device's circuits, the band allows for the errors of plain draws alone.
+        self._longest = 1 if depth.controls else depth.longest
         self.verdicts, self.nodes = np.zeros(0, np.int8), np.zeros(0, int)
         size, cells = len(self._cells.prior), self._cells
         self.fits, self.spent = np.zeros((0, size)), np.zeros(0)
@@ -156,7 +165,23 @@ class Ladder:
         self._rung, self._shots = np.zeros((2, len(self.spent)), np.int64)
         self._rung[nodes], self._shots[nodes] = np.concatenate(chosen, axis=1)
         rungs, shots = self._rung[nodes[which]], self._shots[nodes[which]]
-        return Tests(self._rungs.lengths[rungs], self._rungs.edges[rungs], shots)
+        tests = Tests(self._rungs.lengths[rungs], self._rungs.edges[rungs], shots)
+        self._fall_back(events, tests)
+        return tests
+
+    def _fall_back(self, events: np.ndarray, tests: Tests) -> None:
+        """Replace the tests of events that they would take past their allowance of calls."""
+        low, high = self._band.angles
+        # Under a cap on depth, shots must make up for the missing length.
+        per_nat = _OVERDUE / (high - low) * max(1, 1 / (high - low) / self._longest)
+        calls = self.spent[self.nodes[events]] + tests.shots * tests.lengths.astype(float)
+        for event in events[calls > per_nat * self._own_levels(events).max(axis=0)].tolist():
+            if event not in self._fallbacks:
+                risk = next(self._fallback_risks)
+                self._fallbacks[event] = Fallback(self._band, risk, self._longest)
+        for k in np.flatnonzero(np.isin(events, list(self._fallbacks))):
+            fallback = self._fallbacks[events[k]]
+            tests.lengths[k], tests.edges[k], tests.shots[k] = fallback.length, 0, fallback.shots
 
     def _choose(self, nodes: np.ndarray, levels: np.ndarray, toll: float) -> np.ndarray:
         """The rung and the shots for each node."""
@@ -167,12 +192,7 @@ class Ladder:
         )
         evidence = self._evidence(fits, self._bounds[nodes])
         distances = (cells.angles / np.mean(self._band.angles) - 1) ** 2
-        # Filters far shorter than those already paid have nothing left to tell.
-        shortest = min(self.spent[nodes].min(), rungs.lengths.max()) / 30
-        (useful,) = np.nonzero(rungs.lengths >= shortest)
-        lengths, misses, least, most = (
-            each[useful] for each in (rungs.lengths, rungs.misses, rungs.least, rungs.most)
-        )
+        lengths, misses, least, most = rungs.lengths, rungs.misses, rungs.least, rungs.most
         parts = []
         for (own, other), level, chance in zip(
             self._sides, levels, (lower, 1 - lower), strict=True
@@ -194,7 +214,7 @@ class Ladder:
         worth = shots**0.7
         progress = sum(chance * np.minimum(gain * worth, need) for chance, gain, need in parts)
         best = (progress / (shots * lengths + toll)).argmax(axis=1)
-        return np.stack([useful[best], shots[np.arange(len(nodes)), best]]).astype(np.int64)
+        return np.stack([best, shots[np.arange(len(nodes)), best].clip(1, 2**62)]).astype(np.int64)
 
     def _evidence(self, fits: np.ndarray, bounds: np.ndarray) -> np.ndarray:
         """Against each cell: the log-likelihood of all on its other side, less its own bound."""
@@ -209,6 +229,9 @@ class Ladder:
         """Take the outcomes of the tests just proposed, and give the verdicts that they allow."""
         found = np.zeros(len(self.nodes), np.int64)
         found[events] = hits + 1
+        for event in events[np.isin(events, list(self._fallbacks))].tolist():
+            self.verdicts[event] = self._fallbacks[event].observe(int(found[event]) - 1)
+            found[event] = 0
         (live,) = np.nonzero(self.nodes >= 0)
         values, ranks = np.unique(found[live], return_inverse=True)
         pairs, self.nodes[live] = np.unique(
@@ -231,6 +254,7 @@ class Ladder:
         self._rounds = self._rounds[parents] + (shots > 0)
         weakest = np.array([self._peaks[:, other].min(axis=1) for _, other in self._sides])
         # A verdict lowers the ranks of later events, which may settle those too.
+        live = live[self.verdicts[live] == OPEN]
         while len(live):
             keep, drop = weakest[:, self.nodes[live]] >= self._own_levels(live)
             if not (settled := keep | drop).any():

@@ -68,3 +68,18 @@ def test_counting_errs_below_its_level_however_often_it_looks(band):
             counts += rng.binomial(step, chance, 2000)
             erred |= counting.judge(counts, look * step, 3.0, 3.0) == wrong
         assert 0 < erred.mean() < np.exp(-3)
+
+
+@pytest.mark.parametrize("band", [*BANDS, Band.checked(0.01, 0.001)])
+def test_every_event_is_settled_though_the_plan_repeats_a_useless_filter(band, monkeypatch):
+    def useless(self, nodes, levels, toll):
+        return np.array(
+            [np.full(len(nodes), self._rungs.lengths.argmax()), np.ones(len(nodes), int)]
+        )
+
+    chances = np.repeat([0, band.rare, (band.rare + band.common) / 2, band.common * 1.000001, 1], 4)
+    usual = climb(Ladder(band, 0.01, 1), np.full(20, band.rare))
+    monkeypatch.setattr(Ladder, "_choose", useless)
+    assert climb(ladder := Ladder(band, 0.01, 1), chances) < 60 * usual
+    assert list(ladder.verdicts[:8]) == [RARE] * 8
+    assert list(ladder.verdicts[12:]) == [COMMON] * 8
