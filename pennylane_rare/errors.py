@@ -7,7 +7,8 @@ class NoRareEventsError(ValueError):
     """No rare events were found, down to the smallest mass that was searched for.
 
     Attributes:
-        max_mass: The rare mass is below this, at the workflow's confidence.
+        max_mass: The rare mass is below this. Where it is not, the error comes with a chance of at
+            most the workflow's ``tolerance``, or 1 − ``confidence`` if it takes one.
         sampler_calls: What the search cost.
     """
 

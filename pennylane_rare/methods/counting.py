@@ -35,9 +35,9 @@ class Counting:
             (np.sin(above) ** 2, falling / falling.sum(), band.rare),
         ]
 
-    def levels(self, places: np.ndarray | float, standing: float) -> tuple[np.ndarray, float]:
-        """The nats to keep events first drawn at ``places``, and to drop one of ``standing``."""
-        keep = share(places, 4 * (self._shots or 16), 0.25)
+    def levels(self, ranks: np.ndarray | float, standing: float) -> tuple[np.ndarray, float]:
+        """The nats to keep events of these ``ranks``, and to drop one of ``standing``."""
+        keep = share(ranks, 4 * (self._shots or 16), 0.25)
         drop = 1 / self._shots if self._shots else share(standing, 16, 0.5)
         return -np.log(self._risk / 2 * keep), -math.log(self._risk / 2 * drop)
 

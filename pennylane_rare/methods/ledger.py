@@ -5,6 +5,7 @@ import numpy as np
 from .band import OPEN
 
 _BLANKS = {"counts": 0, "uses": 0, "entries": -1, "places": np.inf, "counted": 0, "verdicts": OPEN}
+_BLANKS["ranks"] = 0
 
 
 class Ledger:
@@ -16,6 +17,8 @@ class Ledger:
         uses: How often it was drawn as a candidate.
         places: The number of candidates before its first, or infinity.
         counted: Whether that first one is among its ``counts``.
+        ranks: What fixes its share of the risk: its place if it is ``counted``, and otherwise the
+            number of distinct candidates before it.
         verdicts: `RARE`, `COMMON` or `OPEN`.
         entries: Its number on the ladder, or −1.
     """
@@ -23,7 +26,7 @@ class Ledger:
     def __init__(self, nothing: np.ndarray) -> None:
         self.codes, self._sorted, self._order = nothing, nothing, np.zeros(0, int)
         self.counts, self.uses, self.entries = np.zeros((3, 0), np.int64)
-        self.places, self.counted = np.zeros(0), np.zeros(0, bool)
+        (self.places, self.ranks), self.counted = np.zeros((2, 0)), np.zeros(0, bool)
         self.verdicts = np.zeros(0, np.int8)
 
     def __len__(self) -> int:

@@ -148,7 +148,7 @@ class Sieve:
                 return Outlook(0, calls)
         more = np.geomspace(min(0.04 * self.draws + 1, reach), reach, _LOOKS)
         more = np.append(0, more.clip(None, self._due() - self.draws))
-        keep, drop = self._counting.levels(np.median(ledger.places[needed]), self._standing)
+        keep, drop = self._counting.levels(np.median(ledger.ranks[needed]), self._standing)
         left = self._counting.open_chances(cells.chances, self.draws + more, keep, drop)
         left[:, self.draws + more >= self._due()] = 0
         # These events are open now, however unlikely that was.
@@ -227,6 +227,9 @@ class Sieve:
         # Only counts were kept, so the place of an event's first draw is drawn afterwards.
         ledger.places[events[new]] = self._candidates + size * self.box.rng.beta(1, uses[new])
         ledger.counted[events[new]] = counted
+        places = ledger.places[events[new]]
+        before = np.count_nonzero(ledger.uses)
+        ledger.ranks[events[new]] = places if counted else before + places.argsort().argsort()
         ledger.uses[events] += uses
         self._candidates += size
         self._open = np.union1d(self._open, events[new])
@@ -243,7 +246,7 @@ class Sieve:
             self.chances = np.ones(len(ledger))
             return
         counts, entries = ledger.counts[events] - ledger.counted[events], ledger.entries[events]
-        levels = self._counting.levels(ledger.places[events], self._standing)
+        levels = self._counting.levels(ledger.ranks[events], self._standing)
         verdicts = self._counting.judge(counts, self.draws, *levels)
         if closing is not None and self.draws >= closing.end:
             uses, drawn = ledger.counts, self.draws

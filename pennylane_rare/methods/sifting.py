@@ -23,11 +23,11 @@ _MAX_WAITING = 2_000_000  # candidates without a verdict, beyond the shots
 def budget(
     band: Band, plan: Plan, shots: int, tolerance: float, has_source: bool
 ) -> tuple[float, Closing | None]:
-    """The chance of any wrong verdict, and the closing cut. A tenth is left for a fallback."""
+    """The chance of any wrong verdict, and the closing cut. docs/algorithm.md has all shares."""
     few = _CLOSING_SHOTS + plan.tests / math.sqrt(band.rare)  # with tests, the draws come later
     if shots <= few or not plan.draws or band.keeps_all:
-        return 0.9 * tolerance, None
-    return 0.25 * tolerance, Closing(band, tolerance, has_source)
+        return 0.85 * tolerance, None
+    return 0.2 * tolerance, Closing(band, tolerance, has_source)
 
 
 def sift(
@@ -43,21 +43,27 @@ def sift(
     """The codes of the samples, or ``None`` if the rare mass is below ``floor``.
 
     Raises:
-        Outrun: If nothing is found in the calls with which the ``rival`` would have come as far.
+        Outrun: If every candidate is common, after the calls with which the ``rival`` would have
+            come as far.
     """
     risk, closing = budget(band, plan, shots, tolerance, box.has_source)
-    sieve, looks = Sieve(box, band, plan, risk, shots, closing), risks(0.2 * tolerance)
+    sieve, looks = Sieve(box, band, plan, risk, shots, closing), risks(0.05 * tolerance)
     ledger, pool, stream = sieve.ledger, Pool(box.nothing, looks), np.zeros(0, int)
     doubt = -math.log(next(looks))
     box.found = lambda: ledger.codes[stream[ledger.verdicts[stream] == RARE][:shots]]
     while len(stream) < shots or (ledger.verdicts[stream[:shots]] != RARE).any():
         possible, expected = pool.total(ledger.verdicts != COMMON), pool.total(sieve.chances)
+        handing_over = False
         if rival is not None and not (ledger.verdicts == RARE).any():
             # Beyond its search, the rival would also have to find what is expected of the open.
             unseen = max(pool.mass / (pool.drawn + 1), floor)
-            if rival(unseen, box.calls / (2 + math.sqrt(expected) / 10)):
-                raise Outrun(0.1 * tolerance)
-        if _is_below(floor, pool, possible, doubt):
+            handing_over = rival(unseen, box.calls / (2 + math.sqrt(expected) / 10))
+        # To throw away open candidates would favour the rare events that settle soonest.
+        if handing_over and not len(stream):
+            raise Outrun(0.1 * tolerance)
+        # The drops that the risk covers are those of the first rare candidates, before any cut.
+        covered = len(stream) < shots and (closing is None or closing.cut is None)
+        if covered and _is_below(floor, pool, possible, doubt):
             return None
         box.require_draws(
             shots * pool.drawn / pool.angle.masses[1] / (math.sqrt(expected) + 2) ** 2
@@ -80,12 +86,12 @@ def sift(
         enough = 2 * len(needed) > max(_PACE, len(ledger))
         enough |= _is_below(floor, pool, expected, doubt)
         waits = box.most_draws < math.inf and len(needed) and enough
-        if missing > 0.5 and len(stream) < shots + _MAX_WAITING and not waits:
+        if missing > 0.5 and len(stream) < shots + _MAX_WAITING and not (waits or handing_over):
             wanted = max(min(missing / rate, 3 * pool.drawn), min(missing, _FIRST_BATCH))
             allowance = _AHEAD * outlook.calls if len(needed) else math.inf
             request = pool.request(wanted, max(allowance, 8))
         open_share = (possible + 1) / (pool.drawn + 1)
-        room = max(4 * shots + 100 - len(stream), 0) / open_share
+        room = 0 if handing_over else max(4 * shots + 100 - len(stream), 0) / open_share
         tested = needed[:0] if outlook.draws else needed
         events, uses = sieve.step(tested, outlook.draws, pool, request, room)
         standing = ledger.verdicts != COMMON

@@ -8,6 +8,7 @@ import pytest
 from reference import MARK, BlackBox, frequencies, marked_sampler, tvd
 
 import pennylane_rare as rare
+from pennylane_rare.methods import choice
 
 SIEVE = partial(rare.sample, method="sieve")
 SAMPLERS = {"auto": rare.sample, "sieve": SIEVE, "classical": rare.classical_sample}
@@ -136,3 +137,15 @@ def test_the_bill_is_a_count_of_the_sampler(source, method, monkeypatch):
     assert max(sent)[0] > 1
     wanted = (source or model).probabilities * (model.probabilities <= 0.04)
     assert tvd(frequencies(result, range(4)), wanted) < 0.03
+
+
+def test_the_hand_over_waits_for_open_candidates(monkeypatch):
+    """Here it is called for at once. An event at Δ takes long to settle, and must not be lost."""
+    threshold, found = 0.01, []
+    model, source = rare.Distribution([1, 0, 99]), rare.Distribution([1, 1, 0])
+    monkeypatch.setattr(choice, "amplified_calls", lambda *_: 0.5)
+    for seed in range(5):
+        found.append(rare.sample(model, threshold, 1, source=source, seed=seed).method)
+    assert found == ["sieve"] * 5
+    none_at_first = rare.Distribution([1e-4, 1e-4, 1])
+    assert rare.sample(model, threshold, 1, source=none_at_first, seed=0).method == "amplify"

@@ -92,8 +92,8 @@ def _sifting(
     end = _closing_draws(spectrum, band, closing, shots)
     free = 0 if has_source else plain
     draws = np.geomspace(0.01 / band.rare, min(60 / (high - low) ** 2, end), _LOOKS)
-    places = np.minimum(plain / 2, 1 / weights)[:, None]
-    keep, drop = counting.levels(places, shots)
+    ranks = np.minimum(events.sum() / 2 if has_source else plain / 2, 1 / weights)[:, None]
+    keep, drop = counting.levels(ranks, shots)
     left = counting.open_chances(chances, draws, keep, drop)
     left[:, -1] = 0
     if ladder is None:
