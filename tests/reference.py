@@ -7,8 +7,9 @@ import numpy as np
 import pennylane as qml
 import pytest
 from numpy.polynomial.chebyshev import chebval
+from scipy.stats import norm
 
-from pennylane_rare import ThresholdFilter
+from pennylane_rare import Distribution, ThresholdFilter
 
 
 def response(phases, x):
@@ -121,3 +122,14 @@ OPERATIONS = {
         sampler, SMALL_FILTER, [0, 1], "flag", rounds=1, **more
     ),
 }
+
+
+def twenty_loans():
+    """The total loss under one Gaussian factor, by convolution."""
+    factor, total = np.linspace(-4, 4, 16), 0
+    for z, weight in zip(factor, norm.pdf(factor), strict=True):
+        table, barriers = np.ones(1), norm.ppf(np.geomspace(0.05, 0.005, 20))
+        for exposure, chance in enumerate(norm.cdf((barriers - 0.2**0.5 * z) / 0.8**0.5), 1):
+            table = np.convolve(table, [1 - chance, *[0] * (exposure - 1), chance])
+        total = total + weight * table
+    return Distribution(total)

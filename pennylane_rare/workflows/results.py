@@ -1,6 +1,7 @@
 """What the workflows return."""
 
 import json
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
@@ -53,10 +54,10 @@ def estimate_rows(spec: str, result: Any) -> dict[str, Any]:
 
 
 def band_text(band: Edges) -> str:
-    """Which events count, with as many digits as tell the band's edges apart."""
+    """Which events count, with enough digits to show the band's width."""
     if band[0] == band[1]:
         return f"P up to {band[0]:.6g}, and no others"
-    digits = next(k for k in range(4, 18) if f"{band[0]:.{k}g}" != f"{band[1]:.{k}g}")
+    digits = max(4, 2 + math.ceil(math.log10(band[1] / (band[1] - band[0]))))
     return f"P up to {band[0]:.{digits}g}, and maybe up to {band[1]:.{digits}g}"
 
 

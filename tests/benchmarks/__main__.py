@@ -6,7 +6,7 @@ from pathlib import Path
 
 import harness
 
-sys.path.append(str(Path(__file__).parents[2] / "demos"))
+sys.path += [str(Path(__file__).parents[2] / folder) for folder in ("demos", "tests")]
 
 NAMES = [
     "phases",

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 from harness import report
+from reference import twenty_loans
 
 import pennylane_rare as rare
 
@@ -37,6 +38,15 @@ def masses(method):
     report(f"estimate_rare_mass, {method}: crowded", covered(results, 0.02), at_least=GOAL)
 
 
+def strict():
+    model = twenty_loans()
+    results = [rare.estimate_rare_mass(model, 1e-4, strict=True, seed=s) for s in SEEDS]
+    calls = f"{np.mean([result.sampler_calls for result in results]):.3g} calls"
+    report("strict, twenty loans", covered(results, 1.037663e-3), at_least=GOAL, detail=calls)
+    widest = max((high - low) / 2 / low for low, high in (result.interval for result in results))
+    report("strict, twenty loans: widest half-width / mass", widest, at_most=0.05)
+
+
 def decisions(name, decide):
     for mass, right in [(0.02, True), (0.01, False)]:
         results = (decide(EDGES, 0.1, 0.02, 0.01, source=source(mass), seed=s) for s in SEEDS)
@@ -62,6 +72,7 @@ def growth(method):
 def run():
     for method in METHODS:
         masses(method)
+    strict()
     for name, decide in DECIDERS.items():
         decisions(name, decide)
     a, b = rare.Distribution([90, 6, 3, 1]), rare.Distribution([1, 2, 97])
