@@ -7,7 +7,7 @@ from ..qsp.filter import Promise
 from ..qsp.phases import MAX_DEGREE
 from .band import Band
 from .depth import UNLIMITED
-from .noise import Noise
+from .noise.check import Noise
 from .sieve import PLANS, Plan
 
 METHODS = ("auto", "sieve", "amplify")

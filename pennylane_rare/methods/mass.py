@@ -13,7 +13,7 @@ from .band import Band
 from .bounds import bound_mass
 from .choice import plan_for, stages_for
 from .estimation import Estimation
-from .noise import Noise
+from .noise.check import Noise
 from .search import Accuracy
 from .sieve import Outrun
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..execution.box import Box
 from .band import COMMON, OPEN, RARE, Band
 from .counting import Closing, log_ratio
-from .noise import Noise
+from .noise.check import Noise
 from .pool import Pool, price, setup
 from .sieve import Outrun, Plan, Rival, Sieve
 from .statistics import risks

@@ -14,7 +14,7 @@ from ..methods.band import Band
 from ..methods.bounds import bound_mass
 from ..methods.choice import plan_for, read_method, stages_for
 from ..methods.estimation import Estimation
-from ..methods.noise import RISK_SHARE, Noise
+from ..methods.noise.check import RISK_SHARE, Noise
 from ..methods.sieve import PLANS, Outrun
 from ..methods.statistics import read_risk
 from ..models.model import Model

@@ -11,7 +11,7 @@ from ..execution.runner import Seed
 from ..methods.band import Band
 from ..methods.choice import read_method
 from ..methods.mass import MassQuestion
-from ..methods.noise import RISK_SHARE, Noise
+from ..methods.noise.check import RISK_SHARE, Noise
 from ..methods.statistics import read_risk
 from ..models.model import Model
 from .results import Edges, Result, estimate_rows, scope_rows, table

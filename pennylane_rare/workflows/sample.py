@@ -12,7 +12,7 @@ from ..execution.runner import Seed, read_shots
 from ..methods.amplification import amplify, budget, read_tolerance
 from ..methods.band import Band
 from ..methods.choice import finds_sooner, plan_for, read_method, stages_for
-from ..methods.noise import RISK_SHARE, Noise
+from ..methods.noise.check import RISK_SHARE, Noise
 from ..methods.sieve import Outrun
 from ..methods.sifting import sift
 from ..models.model import Model

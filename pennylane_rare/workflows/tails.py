@@ -20,7 +20,7 @@ from ..methods.amplification import read_tolerance, sharpened, tune
 from ..methods.angle import cheapest_length
 from ..methods.band import Band
 from ..methods.choice import stages_for
-from ..methods.noise import RISK_SHARE, Noise
+from ..methods.noise.check import RISK_SHARE, Noise
 from ..methods.search import Accuracy, require_depth
 from ..methods.statistics import clopper_pearson, read_risk, risks
 from ..methods.trial import Check, Trial

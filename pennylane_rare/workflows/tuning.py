@@ -13,7 +13,7 @@ from ..execution.runner import Seed
 from ..methods.amplification import budget, read_tolerance, sharpened, tune
 from ..methods.angle import cheapest_length
 from ..methods.choice import stages_for
-from ..methods.noise import RISK_SHARE, Noise
+from ..methods.noise.check import RISK_SHARE, Noise
 from ..methods.statistics import risks
 from ..methods.trial import Check, Trial
 from ..models.model import Model

@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..circuits.codes import from_bits
-from ..errors import NoiseError
-from ..execution.box import Box, Draws
-from ..execution.controls import mirrored
-from ..execution.job import Job
-from .band import Band
-from .depth import Depth, Survival
-from .statistics import Enough, clopper_pearson, risks
+from ...circuits.codes import from_bits
+from ...errors import NoiseError
+from ...execution.box import Box, Draws
+from ...execution.controls import mirrored
+from ...execution.job import Job
+from ..band import Band
+from ..depth import Depth, Survival
+from ..statistics import Enough, clopper_pearson, risks
 
 RISK_SHARE = 0.1  # of a workflow's own
 _UNSEEN = (

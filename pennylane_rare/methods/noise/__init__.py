@@ -1,0 +1,1 @@
+"""Control circuits, and what they allow."""
