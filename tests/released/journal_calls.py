@@ -1,7 +1,7 @@
 """The calls that wrote the journals of version 1 in ``journals.zip``, beside their results.
 
-Release e3a377a wrote them with NumPy's optional vector instructions turned off, since their digests
-cover the last bits of numbers.
+Release e3a377a wrote them with NumPy's optional vector instructions turned off and with OpenBLAS's
+Haswell kernels, since their digests cover the last bits of numbers.
 """
 
 import numpy as np

@@ -1,7 +1,7 @@
 """Journals of version 1, as a release wrote them, replay and resume for every workflow.
 
 They need the last bits of the CPU that wrote them, so the runs take place in a process with no
-optional vector instructions: this file, run as a script.
+optional vector instructions, and with the same BLAS kernels: this file, run as a script.
 """
 
 import json
@@ -46,7 +46,7 @@ def runs(tmp_path_factory):
         pytest.skip("the journals were written on x86")
     command = [sys.executable, __file__, tmp_path_factory.mktemp("journals")]
     paths = os.pathsep.join([str(TESTS), os.environ.get("PYTHONPATH", "")])
-    env = without_vector_instructions() | {"PYTHONPATH": paths}
+    env = without_vector_instructions() | {"PYTHONPATH": paths, "OPENBLAS_CORETYPE": "Haswell"}
     done = subprocess.run(command, env=env, capture_output=True, text=True)
     assert not done.returncode, done.stderr
     return json.loads(done.stdout)
