@@ -23,7 +23,7 @@ _STRICT_SHARE = 0.6
 _NARROWING = 4  # a verdict costs 1 / margin, so all earlier rounds add a third to the last
 _LEAST_MARGIN = 1e-4
 _LEAST_DEEP_MARGIN = 0.01  # where the gates are run, or the depth is capped
-_NOISY_SHARE = 0.7  # of the width, for the shots; the rest is left for a noisy device's errors
+_NOISY_SHARE = 0.4  # of the width, for the shots; the rest is left for a noisy device's errors
 
 
 class Bounds(NamedTuple):

@@ -21,6 +21,8 @@ from ..models.model import Model
 from .results import Edges, Result, scope_rows, table
 from .run import started, workflow
 
+_LEAST_GAP = 1 / 3  # of p1 − p2 is tested for under any noise, at up to nine times the draws
+
 
 @dataclass(frozen=True)
 class Decision(Result):
@@ -100,10 +102,12 @@ def decide(
         estimation = Estimation(box, noise, band, 2 * gap, gap / 10, p1, stages)
         if method != "amplify":
             rival = (lambda _, calls: estimation.beats(p1, calls)) if method == "auto" else None
-            # On a noisy device, part of the gap is left for its errors.
-            (plan, own), room = plan_for(noise, band, method), (p1 - p2) / 8 * noise.checked
+            plan, own = plan_for(noise, band, method)
+            # On a noisy device p1 shows as less, and part of the gap is left for its errors.
+            shown = max(noise.least_shown(p1), p2 + _LEAST_GAP * (p1 - p2))
+            room = (shown - p2) / 8 * noise.checked
             try:
-                tight = partial(settles, p1 - room, p2 + 3 * room)
+                tight = partial(settles, shown - room, p2 + 3 * room)
                 bounds = bound_mass(box, own, plan, risk, tight, rival)
                 low, _ = noise.widened(*bounds, partial(settles, p1, p2))
                 return result(low > p2, plan.name)

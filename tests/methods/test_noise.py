@@ -141,3 +141,77 @@ def test_the_bounds_of_a_test_hold_under_noise():
         cell = band.cells.cuts.searchsorted(model.probabilities[event]) - 1
         assert np.all(rungs.least[:, cell] - 0.008 <= misses)
         assert np.all(misses <= rungs.most[:, cell] + 0.008)
+
+
+def relaxation(op):
+    return [qml.AmplitudeDamping(0.02, wire) for wire in op.wires if op.name == "CNOT"]
+
+
+def offset(op):
+    return [qml.RY(0.005, op.wires)] if op.name == "RY" else []
+
+
+def over_rotation(op):
+    return [qml.RY(0.05 * op.data[0], op.wires)] if op.name == "RY" else []
+
+
+def handed_down():
+    """P(1) = 0.03. Only the rare branch ever has an excited wire."""
+    qml.RY(2 * np.arcsin(0.03**0.5), 0)
+    for k in range(2):
+        qml.CNOT([k, k + 1])
+        qml.CNOT([k + 1, k])
+
+
+def answers_after(after, workflow, *arguments, seeds, **options):
+    for seed in range(seeds):
+        with contextlib.suppress(rare.NoiseError):
+            yield workflow(*arguments, device=Noisy(0, 0, seed, after), seed=seed, **options)
+
+
+SEEDS = pytest.mark.parametrize("seeds", [2, pytest.param(12, marks=pytest.mark.heavy)])
+
+
+@SEEDS
+def test_relaxation_that_strikes_the_rare_branch_alone(seeds):
+    model, options = rare.CircuitModel(handed_down, [2]), {"margin": 3, "confidence": 0.99}
+    options["seeds"] = seeds
+    near, far = (
+        list(answers_after(relaxation, rare.decide, model, 0.1, 0.03, p2, **options))
+        for p2 in (0.02, 0)
+    )
+    assert all(decision.possible for decision in near + far)
+    assert len(far) == seeds
+    # The device shows 0.03 × 0.98^6 = 0.0266, which an interval of 5 % cannot span.
+    masses = answers_after(relaxation, rare.estimate_rare_mass, model, 0.1, **options)
+    assert not list(masses)
+
+
+@SEEDS
+def test_an_offset_of_each_rotation_is_covered_or_refused(seeds):
+    model, estimate = rare.Distribution([990, 4, 3, 3]), rare.estimate_rare_mass
+    options = {"margin": 3, "confidence": 0.99, "seeds": seeds}
+    fine, rough = (
+        list(answers_after(offset, estimate, model, 0.05, rtol=rtol, **options))
+        for rtol in (0.05, 0.5)
+    )
+    assert all(mass.interval[0] <= 0.01 <= mass.interval[1] for mass in fine + rough)
+    assert len(rough) == seeds
+
+
+def test_an_over_rotation_that_the_inverse_undoes_is_named():
+    """No control can see it, so the result says whose figure it is."""
+    model, shown = rare.Distribution([99, 1]), np.sin(1.05 * np.arcsin(0.1)) ** 2
+    options = {"margin": 3, "confidence": 0.99, "seeds": 1}
+    [mass] = answers_after(over_rotation, rare.estimate_rare_mass, model, 0.05, **options)
+    assert mass.interval[0] <= shown <= mass.interval[1]
+    assert "the sampler's as this device runs it" in str(mass)
+
+
+@pytest.mark.parametrize("readout", [(0, 0.001), (0.001, 0), (0, 0.2), (0.02, 0)])
+def test_asymmetric_read_out(readout):
+    model = rare.Distribution([94, 6])
+    options = {"margin": 5, "rtol": 0.2, "confidence": 0.99, "noise": (0, readout), "seeds": 2}
+    masses = list(answers(rare.estimate_rare_mass, model, 0.07, **options))
+    assert all(mass.interval[0] <= 0.06 <= mass.interval[1] for mass in masses)
+    assert len(masses) == (2 if max(readout) < 0.01 else 0)

@@ -5,7 +5,6 @@ A noisy circuit gives its right outcomes with some chance, its *survival*, and e
 
 import math
 import warnings
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,23 +16,19 @@ from ...execution.job import Job
 from ..band import Band
 from ..depth import Depth, Survival
 from ..statistics import Enough, clopper_pearson, risks
+from .rates import UNSEEN, BranchLoss, DrawError, Measurement, Offset, Rate
 
 RISK_SHARE = 0.1  # of a workflow's own
-_UNSEEN = (
-    1.5  # errors for each that a control shows: a third of the Pauli errors may leave it whole
-)
 _DEEP_SHOTS = 80  # with no failure they vouch for 85 %, at which the ladder pays
 _LEAST_SURVIVAL = 0.55
 _WIDEST_GAP = 0.08  # of the band's angles; above it, controls cost more than plain draws
-_MOST_SHOTS = 10_000_000
-
-
-class Rate(NamedTuple):
-    """How often something goes wrong: bounds, and the share that was seen."""
-
-    low: float
-    seen: float
-    high: float
+_FIRST_SHOTS = 200  # of a control that no band has sized
+_LOSS_SHOTS = 60  # over the band's relative width: one failure then takes a thirtieth of the band
+_ECHO_REPEATS = 0.5  # over the band's angle: an offset of a fifth of it then fails 4 % of the shots
+_DOUBTFUL_SHARE = 0.2  # of the band: an estimate that may take so much in vain is measured again
+_BAND_LOOKS = 3  # at most, since each costs four times the last
+_LEAST_BAND = 1 / 6  # of its width must be left: verdicts then cost up to 36 times as much
+_ECHO_SHARE = 0.1  # of a run's calls resolves about the offset that its samples could show
 
 
 class Noise:
@@ -44,7 +39,9 @@ class Noise:
 
     def __init__(self, box: Box, risk: float) -> None:
         self._box, self._risks, self.checked = box, risks(risk), box.runner.checks_noise
-        self._plain, self._shots = Rate(0, 0, 0), 0
+        self._plain, self._loss = DrawError(box, self._risks), BranchLoss(box, self._risks)
+        self._offset = Offset(box, self._risks, self._plain, self._loss)
+        self._measurements: tuple[Measurement, ...] = self._plain, self._loss, self._offset
         self._vouched: list[tuple[int, float]] = []
 
     def error(self, measured: str, advice: str) -> NoiseError:
@@ -55,39 +52,57 @@ class Noise:
             calls,
         )
 
-    def _rate(self, failures: int, shots: int) -> Rate:
-        low, high = clopper_pearson(failures, shots, next(self._risks))
-        return Rate(low, failures / shots, high)
-
-    def _measure_plain(self, shots: float) -> Rate:
-        """How often a plain draw errs: the mean of a bare read-out, and of two calls with one."""
-        box, self._shots = self._box, math.ceil(shots)
-        wires, bare = box.problem.wires, [mirrored([], 0, box.problem.wires, end) for end in (0, 1)]
-        circuits = box.problem.circuits if box.runner.most_calls > 1 else []
-        named = zip(("sampler", "source"), circuits, strict=False)
-        others = [mirrored([op], 1, wires, end, name) for name, op in named for end in (0, 1)]
-        found = box.failures(bare + others, self._shots).reshape(-1, 2)
-        self._plain = self._rate(int((found[0] + found.max(axis=0)).max()), 2 * self._shots)
-        return self._plain
-
-    @property
-    def _plain_text(self) -> str:
-        return f"a plain draw errs in about {self._plain.seen:.2%} of its shots"
-
     def narrowed(self, band: Band) -> Band:
-        """The band, less what errors may add to an event's probability or take from it."""
+        """The band, less what errors may add to an event's probability or take from it.
+
+        It rests on point estimates. Upper bounds would take more calls than plain draws do.
+        """
         if not self.checked or band.keeps_all:
             return band
-        (low, high), room = band.angles, (band.common - band.rare) / 3
-        if self._measure_plain(200 + min(1 / room, 30 / (high - low))).seen > room / 2:
-            self._measure_plain(10 * self._shots)
-        if (shift := self._plain.seen) > room:
-            raise self.error(
-                f"{self._plain_text}, which could carry an event from P = {band.rare:g} to "
-                f"{band.common:g}, or back",
-                "Raise margin or threshold.",
-            )
-        return Band(band.rare + shift, band.common - shift)
+        (low, high), width, plain = band.angles, band.common - band.rare, self._plain
+        room = width / 3
+        if plain.measure(_FIRST_SHOTS + min(1 / room, 30 / (high - low))).seen > room / 2:
+            plain.measure(10 * plain.shots)
+        if plain.rate.seen > room:
+            raise self._blurs(band, plain)
+        self._loss.measure(_LOSS_SHOTS * band.common / width)
+        self._offset.reach(_ECHO_REPEATS / (high - low))
+        for _ in range(_BAND_LOOKS):
+            doubts = {
+                each: self._taken(band, each, each.rate.seen) - self._taken(band, each, each.least)
+                for each in (self._loss, self._offset)
+            }
+            if max(doubts.values()) < _DOUBTFUL_SHARE * width:
+                break
+            max(doubts, key=doubts.__getitem__).refine()
+        rare, common = _shown(*band.edges, *self._seen)
+        if common - rare < _LEAST_BAND * width:
+            worst = max(self._measurements, key=lambda m: self._taken(band, m, m.rate.seen))
+            raise self._blurs(band, worst)
+        return Band(rare, common)
+
+    def least_shown(self, mass: float) -> float:
+        """A guess of how far this mass may fall on the device, by the controls so far."""
+        if not self.checked:
+            return mass
+        _, loss, offset = self._seen
+        return _shown(0, mass, 0, loss, offset)[1]
+
+    @property
+    def _seen(self) -> list[float]:
+        return [each.rate.seen for each in self._measurements]
+
+    def _taken(self, band: Band, error: Measurement, size: float) -> float:
+        """How much of the band this error alone takes, if it has this size."""
+        rare, common = _shown(*band.edges, *(size * (m is error) for m in self._measurements))
+        return (rare - band.rare) + (band.common - common)
+
+    def _blurs(self, band: Band, error: Measurement) -> NoiseError:
+        return self.error(
+            f"{error}, which could carry an event from P = {band.rare:g} to {band.common:g}, "
+            "or back",
+            "Raise margin or threshold.",
+        )
 
     def depth(self, band: Band, always: bool) -> Depth:
         """How deep tests may go. Unless ``always``, none are allowed where draws cost less."""
@@ -101,11 +116,15 @@ class Noise:
             return Depth(1)
         halves = sorted({int(deepest / 2 / 3**k) - 1 | 1 for k in range(3)} - {-1, 1})
         controls = [self._test_of(half) for half in halves]
-        found = [self._rate(int(n), _DEEP_SHOTS) for n in box.failures(controls, _DEEP_SHOTS)]
-        shown = [
-            Survival(job.calls, 1 - _UNSEEN * rate.high, 1 - rate.seen)
-            for job, rate in zip(controls, found, strict=True)
-        ]
+        found = [self._deep_rate(failures) for failures in box.failures(controls, _DEEP_SHOTS)]
+        # A test dwells on its own event's branch, which that of the control need not share.
+        for k in reversed(range(len(controls))):
+            if _survival(controls[k], found[k]).least >= _LEAST_SURVIVAL:
+                [failures] = box.failures([self._loss.tour(controls[k].calls)], _DEEP_SHOTS)
+                found[k] = max(found[k], self._deep_rate(failures), key=lambda rate: rate.seen)
+                if not failures:
+                    break
+        shown = list(map(_survival, controls, found))
         usable = [each for each in shown if each.least >= _LEAST_SURVIVAL]
         longest = usable[-1].calls if usable else 1
         if len(usable) < len(shown):
@@ -116,8 +135,11 @@ class Noise:
                 "shots.",
                 stacklevel=2,
             )
-        plain = Survival(1, 1 - min(_UNSEEN * self._plain.high, 1), 1 - self._plain.seen)
-        return Depth(longest, (plain, *usable))
+        _, seen, most = self._plain.rate
+        return Depth(longest, (Survival(1, 1 - min(UNSEEN * most, 1), 1 - seen), *usable))
+
+    def _deep_rate(self, failures: int) -> Rate:
+        return Rate.of(int(failures), _DEEP_SHOTS, next(self._risks))
 
     def _test_of(self, length: int) -> Job:
         """The control that has the gates of a test of twice this length."""
@@ -131,13 +153,13 @@ class Noise:
             return
         control = mirrored(job.ops, job.calls, job.flags + job.wires, of=job.circuit)
         risk = next(self._risks)
-        shots = math.ceil(2 * _UNSEEN * math.log(2 / risk) / allowed)
+        shots = math.ceil(2 * UNSEEN * math.log(2 / risk) / allowed)
         # A device that is far off is found out cheaply.
         for count in (32, shots):
             [failures] = self._box.failures([control], count).tolist()
             if failures > max(allowed * count, 2):
                 break
-        if _UNSEEN * clopper_pearson(failures, count, risk)[1] > allowed:
+        if UNSEEN * clopper_pearson(failures, count, risk)[1] > allowed:
             raise self.error(
                 f"control circuits of {control.calls:,} calls failed in {failures / count:.2%} of "
                 f"their shots, and amplification allows about {allowed / 3:.2g}",
@@ -149,42 +171,111 @@ class Noise:
         """Refuse if errors could be what was found: ``hits`` of draws, on the ``kept`` events."""
         box, risk, mass = self._box, next(self._risks), hits / drawn
         least = clopper_pearson(hits, drawn, risk)[0]
-        if not self._shots:
-            self._measure_plain(10 / mass)
-        while self._plain.high >= least or self._plain.seen > mass / 2:
-            if self._plain.low > mass / 2 or self._shots * mass > 500:
+        plain = self._plain
+        if not plain.shots:
+            plain.measure(10 / mass)
+        while plain.rate.high >= least or plain.rate.seen > mass / 2:
+            if plain.rate.low > mass / 2 or plain.shots * mass > 500:
                 raise self.error(
-                    f"{self._plain_text}, which could be much of a rare mass of about {mass:.2g}",
+                    f"{plain}, which could be much of a rare mass of about {mass:.2g}",
                     "Raise threshold.",
                 )
-            self._measure_plain(max(4 * self._shots, 5 / least))
-            [found], _ = box.run([Draws(self._shots)])
+            plain.measure(max(4 * plain.shots, 5 / least))
+            [found], _ = box.run([Draws(plain.shots)])
             hits = int(found.counts[np.isin(found.codes, kept)].sum())
-            own = clopper_pearson(hits, self._shots, next(self._risks))[0]
+            own = clopper_pearson(hits, plain.shots, next(self._risks))[0]
             if own > least:
-                least, mass = own, hits / self._shots
-        if self._plain.seen > tolerance * mass:
+                least, mass = own, hits / plain.shots
+        if error := self._distortion(mass, tolerance):
             warnings.warn(
-                f"The device is noisy: {self._plain_text}, beside a rare mass of about {mass:.2g}. "
+                f"The device is noisy: {error}, beside a rare mass of about {mass:.2g}. "
                 "The samples are rare, but their proportions are those of the sampler as this "
                 "device runs it.",
                 stacklevel=2,
             )
 
+    def _distortion(self, mass: float, tolerance: float) -> Measurement | None:
+        """An error that could move more than the share ``tolerance`` of this rare mass."""
+        if self._plain.rate.seen > tolerance * mass:
+            return self._plain
+        self._measure_all()
+        if self._loss.rate.low > tolerance:
+            return self._loss
+        offset, allowed = self._offset, tolerance * math.sqrt(mass) / 2
+        calls = _ECHO_SHARE * self._box.calls
+        while offset.least <= allowed < offset.rate.high and offset.next_calls <= calls:
+            offset.refine()
+        return offset if offset.rate.low > allowed else None
+
+    def _measure_all(self) -> None:
+        for each in (self._plain, self._loss):
+            if not each.shots:
+                each.measure(_FIRST_SHOTS)
+        if not self._offset.shots:
+            self._offset.reach(1)
+
     def widened(self, low: float, high: float, enough: Enough) -> tuple[float, float]:
         """Bounds on a mass that the device shows, made to hold with no noise, if ``enough``."""
-        while self.checked:
-            # Errors may add their whole chance to a mass, and take only their share of it.
-            rate = self._plain if self._shots else self._measure_plain(200)
-            bounds = max(low - rate.high, 0.0), min(high / max(1 - rate.high, 1e-9), 1.0)
-            if enough(*bounds):
-                return bounds
-            hopeless = not enough(max(low - rate.low, 0.0), high / (1 - rate.low))
-            if hopeless or rate.high < 1.3 * rate.low or 4 * self._shots > _MOST_SHOTS:
+        if not self.checked:
+            return low, high
+        self._measure_all()
+        while not enough(*(bounds := self._with(low, high))):
+            best = _noiseless(low, high, *(each.least for each in self._measurements))
+            if not enough(*best):
                 raise self.error(
-                    f"{self._plain_text}, which blurs a rare mass of {low:.3g} to {high:.3g} by "
-                    "too much",
+                    f"{self._widest(low, high)}, which blurs a rare mass of {low:.3g} to "
+                    f"{high:.3g} by too much",
                     "Ask for less precision.",
                 )
-            self._measure_plain(4 * self._shots)
-        return low, high
+            # A decision rests on one of the bounds alone.
+            matters = np.array([not enough(0.0, best[1]), not enough(best[0], 1.0)])
+            matters |= not matters.any()
+            gains = {
+                each: abs(np.subtract(self._with(low, high, each), bounds)) @ matters
+                for each in self._measurements
+                if each.least < each.rate.high
+            }
+            max(gains, key=lambda each: gains[each] / each.next_calls).refine()
+        return bounds
+
+    def _with(
+        self, low: float, high: float, refined: Measurement | None = None
+    ) -> tuple[float, float]:
+        """The widened bounds, were one measurement ``refined`` as far as it can be."""
+        sizes = (each.least if each is refined else each.rate.high for each in self._measurements)
+        return _noiseless(low, high, *sizes)
+
+    def _widest(self, low: float, high: float) -> Measurement:
+        """The error that surely widens these bounds the most."""
+
+        def width(error: Measurement) -> float:
+            sizes = (each.least * (each is error) for each in self._measurements)
+            own_low, own_high = _noiseless(low, high, *sizes)
+            return own_high - own_low
+
+        return max(self._measurements, key=width)
+
+
+def _survival(control: Job, failures: Rate) -> Survival:
+    return Survival(control.calls, 1 - UNSEEN * failures.high, 1 - failures.seen)
+
+
+def _shown(
+    rare: float, common: float, plain: float, loss: float, offset: float
+) -> tuple[float, float]:
+    """The most that a device with these errors shows for ``rare``, and the least for ``common``."""
+    return _turned(rare, offset) + plain, _turned(common, -offset) * (1 - loss) - plain
+
+
+def _noiseless(
+    low: float, high: float, plain: float, loss: float, offset: float
+) -> tuple[float, float]:
+    """Bounds on the true mass, where a device with these errors shows ``low`` to ``high``."""
+    # Errors may add their whole chance to a mass, and take only their share of it.
+    survival = max((1 - plain) * (1 - loss), 1e-9)
+    return _turned(max(low - plain, 0.0), -offset), min(_turned(high / survival, offset), 1.0)
+
+
+def _turned(mass: float, offset: float) -> float:
+    """The mass, with its amplitude moved by ``offset``."""
+    return max(math.sqrt(mass) + offset, 0.0) ** 2 if offset else mass

@@ -1,0 +1,228 @@
+"""The three errors of a plain draw, each measured by control circuits of its own."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from pennylane.operation import Operator
+from pennylane.wires import Wires
+
+from ...circuits.codes import to_bits
+from ...circuits.sampler import hidden_wires
+from ...execution.box import Box
+from ...execution.controls import echo, excited, mirrored
+from ...execution.job import Job
+from ..statistics import clopper_pearson
+
+UNSEEN = 1.5  # errors for each that a control shows: a third of the Pauli errors may leave it whole
+_GROWTH = 4  # of a control's calls from look to look, so all earlier looks add a third
+_RESOLVED = 1.3  # upper over lower bound, below which more shots gain too little
+_MOST_SHOTS = 10_000_000  # of one control: minutes on a simulator, and hours on hardware
+_STARTS = 16  # a wire is excited in under a quarter of so many random states with a chance of 1 %
+_ECHO_SHOTS = 64  # with no failure, they allow an echo about four times as long
+_REPEATS = 256  # at a CNOT error of 1e-3, other errors blur a shorter echo too much for rtol = 0.1
+_SHOTS_PER_REPEAT = 1000  # an echo that needs more shots than this may grow beyond `_REPEATS`
+_LEAST_GROWTH = 1.5  # of an echo's length, below which more shots gain as much
+
+
+class Rate(NamedTuple):
+    """The size of an error: bounds, and the point estimate."""
+
+    low: float
+    seen: float
+    high: float
+
+    @classmethod
+    def of(cls, failures: int, shots: int, risk: float) -> "Rate":
+        """The chance of a failure."""
+        low, high = clopper_pearson(failures, shots, risk)
+        return cls(low, failures / shots, high)
+
+
+class Measurement:
+    """One kind of error, for the worse of sampler and source. It prints as what was found.
+
+    Attributes:
+        rate: Its size by the last look.
+        shots: Those of the last look.
+    """
+
+    def __init__(self, box: Box, risks: Iterator[float]) -> None:
+        self._box, self._risks = box, risks
+        self.rate, self.shots, self._calls = Rate(0, 0, 0), 0, 0
+
+    @cached_property
+    def _circuits(self) -> list[tuple[str, Operator, Wires]]:
+        """Name, gates and wires of each. The inverse may carry an error to a hidden wire."""
+        problem = self._box.problem
+        circuits = problem.circuits if self._box.runner.most_calls > 1 else []
+        return [
+            (name, op, problem.wires + hidden_wires(op, problem.wires))
+            for name, op in zip(("sampler", "source"), circuits, strict=False)
+        ]
+
+    def measure(self, shots: float) -> Rate:
+        """Take a fresh look."""
+        before, self.shots = self._box.calls, math.ceil(shots)
+        self.rate = self._look()
+        self._calls = self._box.calls - before
+        return self.rate
+
+    def _look(self) -> Rate:
+        raise NotImplementedError
+
+    def refine(self) -> None:
+        """Take a closer look than the last."""
+        self.measure(_GROWTH * self.shots)
+
+    @property
+    def next_calls(self) -> float:
+        """About what `refine` costs. A bare read-out counts as a call."""
+        return _GROWTH * max(self._calls, self.shots)
+
+    @property
+    def least(self) -> float:
+        """The lowest upper bound that `refine` could reach."""
+        low, _, high = self.rate
+        return high if high < _RESOLVED * low or _GROWTH * self.shots > _MOST_SHOTS else low
+
+
+class DrawError(Measurement):
+    """How often a plain draw errs: the mean of a bare read-out, and of two calls with one."""
+
+    def _look(self) -> Rate:
+        events = self._box.problem.wires
+        controls = [mirrored([], 0, events, end) for end in (0, 1)]
+        for name, op, wires in self._circuits:
+            of = name if wires == events else f"{name} and its hidden wires"
+            controls += [mirrored([op], 1, wires, end, of) for end in (0, 1)]
+        found = self._box.failures(controls, self.shots).reshape(-1, 2)
+        failures = int((found[0] + found.max(axis=0)).max())
+        return Rate.of(failures, 2 * self.shots, next(self._risks))
+
+    def __str__(self) -> str:
+        return f"a plain draw errs in about {self.rate.seen:.2%} of its shots"
+
+
+class BranchLoss(Measurement):
+    """The share of its probability that a branch may lose, however rare it is.
+
+    Averaged over all basis states as the start, a call shows at least a quarter of the relaxation
+    that any branch can suffer: a wire is excited half of the time, and half of the jumps show. So
+    one call loses at most what two controls, of two calls each, do.
+    """
+
+    def _look(self) -> Rate:
+        return Rate(*np.max([(0, 0, 0), *(self._of(*each) for each in self._circuits)], 0).tolist())
+
+    def _of(self, name: str, op: Operator, wires: Wires) -> Rate:
+        controls = [excited(op, wires, start[None], name) for start in self._starts(len(wires))]
+        shots = math.ceil(self.shots / len(controls))
+        failures = self._box.failures(controls, shots)
+        mean = Rate.of(int(failures.sum()), shots * len(controls), next(self._risks))
+        low, seen, high = (1 - (1 - each) ** 2 for each in mean)
+        # A few random starts may excite a wire less often than all of them would.
+        worst = int(failures.max()) / shots
+        return Rate(low, seen, max(high, worst))
+
+    def _starts(self, width: int) -> np.ndarray:
+        """All basis states, or else all ones and random ones, as rows of bits."""
+        if 2**width <= _STARTS:
+            return to_bits(np.arange(2**width), width)
+        return np.vstack(
+            [np.ones(width, int), self._box.rng.integers(2, size=(_STARTS - 1, width))]
+        )
+
+    def tour(self, calls: int) -> Job:
+        """A control of the sampler with this many calls, which goes from start to start."""
+        name, op, wires = self._circuits[0]
+        starts = self._box.rng.permutation(self._starts(len(wires)))
+        return excited(op, wires, np.resize(starts, (calls // 2, len(wires))), name)
+
+    def __str__(self) -> str:
+        return f"a rare branch may lose about {self.rate.seen:.2%} of its probability"
+
+
+class Offset(Measurement):
+    """How far coherent errors move the amplitude √m of any set of events, in one call.
+
+    Each repeat of an echo turns the state by twice that angle. All of an echo's failures are put
+    down to this, so other errors only raise the bound, and less so in a longer echo.
+    """
+
+    def __init__(
+        self, box: Box, risks: Iterator[float], plain: DrawError, loss: BranchLoss
+    ) -> None:
+        super().__init__(box, risks)
+        self._plain, self._loss = plain, loss
+        self._repeats, self._wanted = 1, 1.0
+        self._turn = math.inf  # an upper bound on the angle of one repeat
+
+    def reach(self, repeats: float) -> None:
+        """Lengthen the echo to about so many repeats, as far as the device allows."""
+        self._wanted = repeats
+        self._turn = min(self._turn, _angle(min(2 * self._plain.rate.high, 1)))
+        while True:
+            longer = self._longest(self._turn, math.ceil(repeats))
+            if self.shots and longer < _LEAST_GROWTH * self._repeats:
+                return
+            self._repeats = longer
+            self.measure(_ECHO_SHOTS)
+
+    def refine(self) -> None:
+        if longer := self._longer(self._turn):
+            self._repeats = longer
+            self.measure(self.shots)
+        else:
+            super().refine()
+
+    @property
+    def least(self) -> float:
+        resolved = self.rate.high <= super().least
+        return 0 if self._longer(self._turn if resolved else self._low_turn) else super().least
+
+    @property
+    def _low_turn(self) -> float:
+        return 2 * self.rate.low / UNSEEN
+
+    def _longer(self, turn: float) -> int:
+        """The repeats of the next echo, or 0 if a longer one is not worth it."""
+        most = max(_REPEATS, self._wanted, self.shots / _SHOTS_PER_REPEAT)
+        longer = self._longest(turn, min(most, _GROWTH * self._repeats))
+        return longer if self._circuits and longer >= _LEAST_GROWTH * self._repeats else 0
+
+    def _longest(self, turn: float, most: float) -> int:
+        """Past a right angle an echo would turn back, and past its lifetime it gains nothing."""
+        limits = math.pi / 2 / max(turn, 1e-300), 1 / self._decay, self._box.runner.most_calls / 2
+        return max(int(min(most, *limits)), 1)
+
+    @property
+    def _decay(self) -> float:
+        """The share of an echo's amplitude that relaxation may take back in each repeat."""
+        return max(1 - math.sqrt(1 - self._loss.rate.seen), 1e-12)
+
+    def _look(self) -> Rate:
+        if not self._circuits:
+            return Rate(0, 0, 0)
+        controls = [echo(op, wires, self._repeats, name) for name, op, wires in self._circuits]
+        failures = int(self._box.failures(controls, self.shots).max())
+        gain = float(np.sum((1 - self._decay) ** np.arange(self._repeats)))
+        low, seen, high = (
+            _angle(each) / gain for each in Rate.of(failures, self.shots, next(self._risks))
+        )
+        self._turn = min(self._turn, high)
+        # Where errors do not commute with their gates, the inverse adds less than the call did.
+        most = UNSEEN * self._turn / 2
+        return Rate(min(UNSEEN * low / 2, most), min(seen / 2, most), most)
+
+    def __str__(self) -> str:
+        return (
+            f"an echo of {2 * self._repeats:,} calls shows that each may move an amplitude by "
+            f"about {self.rate.seen:.2g}"
+        )
+
+
+def _angle(chance: float) -> float:
+    return math.asin(math.sqrt(chance))
