@@ -39,6 +39,16 @@ def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
     return whole
 
 
+def read_risk(confidence: float) -> float:
+    """The chance of error that a user's confidence allows."""
+    return 1 - number("confidence", confidence, 0, 1)
+
+
+def read_tolerance(tolerance: float) -> float:
+    """The checked tolerance."""
+    return number("tolerance", tolerance, 1e-6, 0.5, "[]")
+
+
 def unmasked(name: str, value: Any) -> Any:
     """``value``, which must have no masked entry: NumPy's conversions would uncover it."""
     if _has_mask(value):

@@ -17,7 +17,7 @@ from ..circuits.qasm import to_qasm
 from ..errors import BudgetError
 from ..execution.hardware import Hardware
 from ..execution.problem import Problem
-from ..methods.band import Band
+from ..methods.evidence.band import Band
 from ..models.model import Model
 from ..ops.amplifier import RareAmplifier, leakage_for
 from ..qsp.filter import ThresholdFilter

@@ -6,8 +6,8 @@ import numpy as np
 from pennylane.measurements import MeasurementProcess
 
 from ..circuits.codes import Counts
+from ..ops.amplified_draw import AmplifiedDraw
 from ..ops.event_filter import EventFilter
-from ..ops.sifter import Sifter
 from ..qsp.fixed_point import miss
 from .shortcut import Shortcut
 
@@ -24,16 +24,16 @@ def hit_chances(op: EventFilter, shortcut: Shortcut) -> np.ndarray:
     return 1 - miss(lengths, edges, shortcut.events(op.sampler, op.event_wires).chances(events))
 
 
-def unknown_chance(op: Sifter, shortcut: Shortcut) -> float:
+def unknown_chance(op: AmplifiedDraw, shortcut: Shortcut) -> float:
     """How often the circuit ends on an event that is not known."""
     mass = shortcut.events(op.sampler, op.event_wires, op.known).mass
     return math.sin(op.sampler_calls * math.asin(math.sqrt(min(mass, 1)))) ** 2
 
 
 def outcome(
-    op: EventFilter | Sifter, shots: int, shortcut: Shortcut, rng: np.random.Generator
+    op: EventFilter | AmplifiedDraw, shots: int, shortcut: Shortcut, rng: np.random.Generator
 ) -> Counts:
-    """The hits of each member of a filter, or a sifter's counts of events that are not known."""
+    """The hits of each member of a filter, or a draw's counts of events that are not known."""
     if isinstance(op, EventFilter):
         return Counts(op.batch[0], rng.binomial(shots, hit_chances(op, shortcut)))
     if len(op.marked):

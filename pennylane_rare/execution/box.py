@@ -12,9 +12,9 @@ from ..circuits.codes import Counts, no_codes
 from ..circuits.sampler import require_state, state_fits
 from ..device.events import MAX_DRAWS, require_draws
 from ..errors import NoRareEventsError, nothing_rare
+from ..ops.amplified_draw import AmplifiedDraw
 from ..ops.event_filter import EventFilter
 from ..ops.search import Search
-from ..ops.sifter import Sifter
 from .controls import hits
 from .job import Description, Job, rounded
 from .problem import ANY_FILTER, Problem, Steps
@@ -115,10 +115,12 @@ class Box:
         """The wires of an amplifier of one stage."""
         return len(self.problem.amplifier(ANY_FILTER, 1).wires)
 
-    def sifter(self, draws: Draws) -> Sifter:
+    def amplified_draw(self, draws: Draws) -> AmplifiedDraw:
         """The circuit of these draws."""
         known = self.nothing if draws.known is None else draws.known
-        return Sifter(self._sampler if draws.of_sampler else self._source, known, draws.length // 2)
+        return AmplifiedDraw(
+            self._sampler if draws.of_sampler else self._source, known, draws.length // 2
+        )
 
     def filters(self, events: np.ndarray, lengths: np.ndarray, edges: np.ndarray) -> EventFilter:
         """The circuits that test these events."""
@@ -141,7 +143,7 @@ class Box:
         return [self._events(found) for found in outcomes[: len(draws)]], hits
 
     def _drawing(self, draws: Draws) -> Job:
-        op = self.sifter(draws)
+        op = self.amplified_draw(draws)
         circuit = {
             "kind": "draws",
             "of": "source" if self.has_source and not draws.of_sampler else "sampler",

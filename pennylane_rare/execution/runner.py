@@ -13,9 +13,9 @@ from ..arguments import integer, number
 from ..circuits.codes import Counts
 from ..errors import BudgetError
 from ..ops import RareAmplifier
+from ..ops.amplified_draw import AmplifiedDraw
 from ..ops.event_filter import EventFilter
 from ..ops.projector import RareProjector
-from ..ops.sifter import Sifter
 from .backend import Backend
 from .hardware import DeviceLike, Hardware
 from .job import Job
@@ -149,10 +149,10 @@ class Runner:
     def _relevant(self, circuit: Job, found: Counts) -> Counts:
         """A circuit's outcome as `Job` defines it, from all that the device measured."""
         op = circuit.ops[0]
-        if self.backend.in_bulk(circuit) or not isinstance(op, EventFilter | Sifter):
+        if self.backend.in_bulk(circuit) or not isinstance(op, EventFilter | AmplifiedDraw):
             return found
         marked = np.isin(found.codes, op.marked)
-        if isinstance(op, Sifter):
+        if isinstance(op, AmplifiedDraw):
             return found.where(~marked)
         return Counts(op.marked, found.counts[marked].sum(keepdims=True))
 

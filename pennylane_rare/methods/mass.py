@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,17 +10,20 @@ from typing import Any, NamedTuple
 from ..errors import NoiseError
 from ..execution.box import Box
 from ..qsp.phases import MAX_DEGREE
-from .band import Band
-from .bounds import bound_mass
-from .choice import plan_for, stages_for
-from .estimation import Estimation
+from .amplification.estimation import Estimation
+from .amplification.search import Accuracy
+from .amplification.tuning import BELOW_FLOOR, ESTIMATE_ERRORS
+from .choice import allowed_on, stages_for
+from .evidence.band import Band
+from .evidence.budget import ErrorBudget
 from .noise.check import Noise
-from .search import Accuracy
-from .sieve import Outrun
+from .sieve.bounding import bound_mass
+from .sieve.sieve import HandOver
 
 # Of the width allowed, for each of the two estimates behind a strict one. They are apart by chance
 # too, and the rest is over two standard deviations of that.
 _STRICT_SHARE = 0.6
+_NEGLIGIBLE = 0.1  # of the width allowed: so small a mass below the band need not be found
 _NARROWING = 4  # a verdict costs 1 / margin, so all earlier rounds add a third to the last
 _LEAST_MARGIN = 1e-4
 _LEAST_DEEP_MARGIN = 0.01  # where the gates are run, or the depth is capped
@@ -49,23 +53,22 @@ class MassQuestion:
         """Whether these bounds take at most this share of the width that is allowed."""
         return (high - low <= 2 * share * self.rtol * low) | (high <= share * self.floor)
 
-    def bounds(self, threshold: float, margin: float, risk: float) -> Bounds:
+    def bounds(self, threshold: float, margin: float, budget: ErrorBudget) -> Bounds:
         """The upper one is above the rare mass; the lower one may count ambiguous events."""
         box, noise, band = self.box, self.noise, Band.checked(threshold, margin)
         stages = stages_for(box, self.staged or self.method != "amplify")
-        estimation = Estimation(box, noise, band, self.rtol, self.rtol / 8, self.floor, stages)
+        epsilon = self.rtol / ESTIMATE_ERRORS
+        estimation = Estimation(box, noise, band, self.rtol, epsilon, self.floor, stages)
         if self.method != "amplify":
-            plan, own = plan_for(noise, band, self.method)
+            allowed, own = allowed_on(noise, band, self.method)
             tight = partial(self.enough, share=_NOISY_SHARE if noise.checked else 1)
-            rival = estimation.beats if self.method == "auto" else None
-            try:
-                found = bound_mass(box, own, plan, risk, tight, rival)
-                return Bounds(*noise.widened(*found, self.enough), plan.name)
-            except Outrun as outrun:
-                risk = outrun.risk
-        return Bounds(*estimation.bounds(margin, risk), "amplify")
+            hand_over = estimation.beats if self.method == "auto" else None
+            with suppress(HandOver):
+                found = bound_mass(box, own, allowed, budget, tight, hand_over)
+                return Bounds(*noise.widened(*found, self.enough), allowed.name)
+        return Bounds(*estimation.bounds(margin, budget.take_of_rest()), "amplify")
 
-    def strict_bounds(self, threshold: float, margin: float, risk: float) -> Bounds:
+    def strict_bounds(self, threshold: float, margin: float, budget: ErrorBudget) -> Bounds:
         """Bounds on the mass of P ≤ ``threshold`` itself, with a warning if they are too wide.
 
         A band that starts at the threshold gives the upper bound, and one that ends there the
@@ -75,15 +78,15 @@ class MassQuestion:
             self._margins(threshold, margin),
             replace(self, rtol=_STRICT_SHARE * self.rtol),
         )
-        own, low, high = risk / (2 * len(margins)), 0.0, 1.0
+        own, low, high = iter(budget.split(2 * len(margins))), 0.0, 1.0
         reason = "Lower margin to settle them, unless they lie at the threshold itself"
         for narrowed in margins:
             try:
-                above = side.bounds(threshold, narrowed, own)
+                above = side.bounds(threshold, narrowed, next(own))
                 if not self.enough(low, high := min(high, above.high)):
-                    # A mass that is small beside the upper bound need not be found.
-                    side_below = replace(side, floor=max(self.floor, side.rtol * high / 10))
-                    below = side_below.bounds(threshold / (1 + narrowed), narrowed, own)
+                    negligible = _NEGLIGIBLE * side.rtol * high
+                    side_below = replace(side, floor=max(self.floor, negligible))
+                    below = side_below.bounds(threshold / (1 + narrowed), narrowed, next(own))
                     low = max(low, below.low)
             except NoiseError:
                 if narrowed == margins[0]:
@@ -115,7 +118,7 @@ class MassQuestion:
 
     def _fits(self, threshold: float, margin: float) -> bool:
         """Whether the finest filter of an amplified estimate is within the limits on depth."""
-        error = _STRICT_SHARE * self.rtol / 8
-        finest = Accuracy(threshold, margin, error, error).promise(self.floor / 16)
+        error = _STRICT_SHARE * self.rtol / ESTIMATE_ERRORS
+        finest = Accuracy(threshold, margin, error, error).promise(self.floor / BELOW_FLOOR / 2)
         # Twice the rough degree leaves room for its error, and for a control circuit.
         return 2 * finest.rough_degree < min(MAX_DEGREE, self.box.runner.most_calls / 2)

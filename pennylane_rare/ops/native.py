@@ -24,11 +24,11 @@ from pennylane.wires import Wires
 from ..circuits.composite import Circuit, Composite, queued
 from ..circuits.permutation import Permutation
 from ..circuits.sampler import Preparation
+from .amplified_draw import AmplifiedDraw
 from .amplifier import RareAmplifier
 from .encoding import AmplitudeBlockEncoding
 from .event_filter import EventFilter
 from .projector import RareProjector
-from .sifter import Sifter
 
 _GATE_SETS = [frozenset({"RZ", "SX", "PauliX", pair, "GlobalPhase"}) for pair in ("CNOT", "CZ")]
 _inside = ContextVar("inside", default=False)
@@ -125,6 +125,6 @@ def _own_graph() -> Iterator[None]:
 
 
 _register(AmplitudeBlockEncoding, RareProjector, RareAmplifier, Circuit, Permutation)
-_register(EventFilter, Sifter)
+_register(EventFilter, AmplifiedDraw)
 # The models' samplers, which the package imports before the operations.
 _register(*_descendants(Preparation))

@@ -1,18 +1,16 @@
 """The classical baseline: learn the rare set from draws, then reject."""
 
-from ..arguments import integer
-from ..execution.box import Box
+from ..arguments import integer, read_tolerance
 from ..execution.draws import Draws
 from ..execution.problem import Problem
-from ..execution.runner import Runner, Seed, read_shots, smallest_mass
-from ..methods.amplification import read_tolerance
-from ..methods.band import Band
+from ..execution.runner import Seed, read_shots, smallest_mass
+from ..methods.evidence.band import Band
 from ..methods.learning import learn
-from ..methods.sieve import PLANS
-from ..methods.sifting import sift
+from ..methods.sieve.design import ALLOWED
+from ..methods.sieve.sampling import sift
 from ..models.model import Model
 from .results import Samples
-from .run import workflow
+from .run import started, workflow
 from .sample import samples_of
 
 
@@ -52,9 +50,9 @@ def classical_sample(
     )
     floor, problem = smallest_mass(band.rare, min_rare_mass), Problem.of(model, source)
     if learning_draws is None:
-        box = Box(problem, Runner(None, seed))
-        floor = box.floor(band.rare, min_rare_mass)
-        codes = sift(box, band, PLANS["classical"], shots, tolerance, floor, None)
+        with started("sample", [problem], None, seed, tolerance) as ([box], _, budget):
+            floor = box.floor(band.rare, min_rare_mass)
+            codes = sift(box, band, ALLOWED["classical"], shots, budget, floor)
         return samples_of(box, codes, shots, band, floor, "classical")
     count, draws = integer("learning_draws", learning_draws, 1, 10**18), Draws(problem, seed)
     draws.wait_for(shots - learn(draws, count, band.rare, tolerance, floor))

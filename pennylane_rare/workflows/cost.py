@@ -5,12 +5,11 @@ from bisect import bisect_left
 from dataclasses import dataclass
 from functools import partial
 
-from ..arguments import integer
+from ..arguments import integer, read_tolerance
 from ..errors import NoRareEventsError
 from ..execution.problem import Problem
-from ..methods.amplification import read_tolerance
-from ..methods.band import MIN_THRESHOLD, Band
 from ..methods.choice import read_method
+from ..methods.evidence.band import MIN_THRESHOLD, Band
 from ..methods.forecast.forecaster import Forecaster
 from ..methods.forecast.spectrum import MIN_MASS
 from ..models.model import Model

@@ -1,27 +1,31 @@
 """The paper's decision: is the rare mass at least p1, or at most p2?"""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from ..arguments import number
+from ..arguments import number, read_risk
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
-from ..execution.runner import Runner, Seed
-from ..methods.band import Band
-from ..methods.bounds import bound_mass
-from ..methods.choice import plan_for, read_method, stages_for
-from ..methods.estimation import Estimation
-from ..methods.noise.check import RISK_SHARE, Noise
-from ..methods.sieve import PLANS, Outrun
-from ..methods.statistics import read_risk
+from ..execution.runner import Seed
+from ..methods.amplification.estimation import Estimation
+from ..methods.amplification.tuning import DECISION_ERRORS
+from ..methods.choice import allowed_on, read_method, stages_for
+from ..methods.evidence.band import Band
+from ..methods.evidence.epoch import Enough
+from ..methods.noise.check import Noise
+from ..methods.sieve.bounding import bound_mass
+from ..methods.sieve.design import ALLOWED
+from ..methods.sieve.sieve import HandOver
 from ..models.model import Model
 from .results import Edges, Result, scope_rows, table
 from .run import started, workflow
 
 _LEAST_GAP = 1 / 3  # of p1 − p2 is tested for under any noise, at up to nine times the draws
+_ROOM = 1 / 8, 3 / 8  # of the gap, below p1 and above p2: errors add more mass than they take
 
 
 @dataclass(frozen=True)
@@ -93,27 +97,26 @@ def decide(
     band, problem = Band.checked(threshold, margin), Problem.of(model, source)
     arguments = {"threshold": band.rare, "margin": float(margin), "p1": p1, "p2": p2}
     options = {"confidence": float(confidence), "method": method, "staged": staged}
-    with started("decide", [problem], device, seed, **arguments, **options) as runner:
-        box = Box(problem, runner)
+    with started("decide", [problem], device, seed, risk, **arguments, **options) as run:
+        [box], noise, budget = run.boxes, run.noise, run.budget.take_of_rest()
         result = partial(Decision.of, box, band, confidence)
-        noise = Noise(box, RISK_SHARE * risk)
         stages = stages_for(box, staged or method != "amplify")
-        risk *= 1 - RISK_SHARE * noise.checked
-        estimation = Estimation(box, noise, band, 2 * gap, gap / 10, p1, stages)
+        estimation = Estimation(box, noise, band, 2 * gap, gap / DECISION_ERRORS, p1, stages)
         if method != "amplify":
-            rival = (lambda _, calls: estimation.beats(p1, calls)) if method == "auto" else None
-            plan, own = plan_for(noise, band, method)
-            # On a noisy device p1 shows as less, and part of the gap is left for its errors.
-            shown = max(noise.least_shown(p1), p2 + _LEAST_GAP * (p1 - p2))
-            room = (shown - p2) / 8 * noise.checked
-            try:
-                tight = partial(settles, shown - room, p2 + 3 * room)
-                bounds = bound_mass(box, own, plan, risk, tight, rival)
+            hand_over = (lambda _, calls: estimation.beats(p1, calls)) if method == "auto" else None
+            allowed, own = allowed_on(noise, band, method)
+            with suppress(HandOver):
+                bounds = bound_mass(box, own, allowed, budget, _shown(noise, p1, p2), hand_over)
                 low, _ = noise.widened(*bounds, partial(settles, p1, p2))
-                return result(low > p2, plan.name)
-            except Outrun as outrun:
-                risk = outrun.risk
-        return result(estimation.exceeds(margin, p1, p2, risk), "amplify")
+                return result(low > p2, allowed.name)
+        return result(estimation.exceeds(margin, p1, p2, budget.take_of_rest()), "amplify")
+
+
+def _shown(noise: Noise, p1: float, p2: float) -> Enough:
+    """The question as the device shows it. Under noise p1 shows as less, and errors need room."""
+    shown = max(noise.least_shown(p1), p2 + _LEAST_GAP * (p1 - p2))
+    below, above = (share * (shown - p2) * noise.checked for share in _ROOM)
+    return partial(settles, shown - below, p2 + above)
 
 
 @workflow
@@ -134,8 +137,8 @@ def classical_decide(
         read_masses(p1, p2),
         read_risk(confidence),
     )
-    box = Box(Problem.of(model, source), Runner(None, seed))
-    low, _ = bound_mass(box, band, PLANS["classical"], risk, partial(settles, p1, p2), None)
+    with started("decide", [Problem.of(model, source)], None, seed, risk) as ([box], _, budget):
+        low, _high = bound_mass(box, band, ALLOWED["classical"], budget, partial(settles, p1, p2))
     return Decision.of(box, band, confidence, low > p2, "classical")
 
 

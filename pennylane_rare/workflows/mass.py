@@ -3,16 +3,14 @@
 import math
 from dataclasses import dataclass, replace
 
-from ..arguments import number
+from ..arguments import number, read_risk
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
 from ..execution.runner import Seed
-from ..methods.band import Band
 from ..methods.choice import read_method
+from ..methods.evidence.band import Band
 from ..methods.mass import MassQuestion
-from ..methods.noise.check import RISK_SHARE, Noise
-from ..methods.statistics import read_risk
 from ..models.model import Model
 from .results import Edges, Result, estimate_rows, scope_rows, table
 from .run import started, workflow
@@ -90,12 +88,12 @@ def estimate_rare_mass(
     arguments: dict = {"threshold": band.rare, "margin": float(margin), "rtol": rtol}
     arguments |= {"confidence": float(confidence), "min_rare_mass": min_rare_mass}
     options = {"method": method, "staged": staged, "strict": strict}
-    with started("mass", [problem], device, seed, **arguments, **options) as runner:
-        box = Box(problem, runner)
-        floor, noise = box.floor(band.rare, min_rare_mass), Noise(box, RISK_SHARE * risk)
+    with started("mass", [problem], device, seed, risk, **arguments, **options) as run:
+        [box], noise, budget = run
+        floor = box.floor(band.rare, min_rare_mass)
         question = MassQuestion(box, noise, rtol, floor, method, staged)
         answer = question.strict_bounds if strict else question.bounds
-        found = answer(band.rare, float(margin), risk * (1 - RISK_SHARE * noise.checked))
+        found = answer(band.rare, float(margin), budget.take_of_rest())
     result = mass_estimate(box, band, rtol, min_rare_mass, confidence, *found)
     return replace(result, band=(band.rare, band.rare)) if strict else result
 

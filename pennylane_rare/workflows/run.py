@@ -1,4 +1,4 @@
-"""How every workflow starts: its device, its seed and its journal."""
+"""How every workflow starts: its device, its seed, its journal and its error budget."""
 
 import hashlib
 import json
@@ -6,18 +6,21 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import wraps
 from importlib import import_module
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 from pennylane.queuing import QueuingManager
 
 from .. import progress
 from ..circuits.signature import signature
+from ..execution.box import Box
 from ..execution.hardware import DeviceLike, Hardware
 from ..execution.journal import Journal
 from ..execution.journal_file import JournalFile, saved_version
 from ..execution.problem import Problem
 from ..execution.runner import Runner, Seed
+from ..methods.evidence.budget import ErrorBudget
+from ..methods.noise.check import Noise
 
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
@@ -41,16 +44,43 @@ def workflow(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answe
     return run
 
 
+class Run(NamedTuple):
+    """One call of a workflow.
+
+    Attributes:
+        boxes: One for each problem. They share a device, and a bill.
+        budget: What is left of the chance of error, once the ``noise`` check has its share.
+    """
+
+    boxes: list[Box]
+    noise: Noise
+    budget: ErrorBudget
+
+
 @contextmanager
 def started(
-    name: str, problems: Sequence[Problem], device: DeviceLike, seed: Seed, **arguments: Any
-) -> Iterator[Runner]:
-    """The runner of one workflow, which holds the journal, if there is one, until it ends.
+    name: str,
+    problems: Sequence[Problem],
+    device: DeviceLike,
+    seed: Seed,
+    risk: float,
+    **arguments: Any,
+) -> Iterator[Run]:
+    """A run that may err with the chance ``risk``. It holds its journal, if any, until it ends.
 
     Args:
         arguments: By which a journal knows the run. They are part of its format, so one that is
             added later must be ``None`` where the user leaves it out.
     """
+    with _runner(name, problems, device, seed, arguments) as runner:
+        boxes, budget = [Box(problem, runner) for problem in problems], ErrorBudget(risk)
+        yield Run(boxes, Noise(boxes[0], budget), budget)
+
+
+@contextmanager
+def _runner(
+    name: str, problems: Sequence[Problem], device: DeviceLike, seed: Seed, arguments: dict
+) -> Iterator[Runner]:
     if not isinstance(device, Hardware) or device.journal is None:
         yield Runner(device, seed)
         return

@@ -1,25 +1,28 @@
 """Quantum sampling of rare events."""
 
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
+from ..arguments import read_tolerance
 from ..errors import BudgetError
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
 from ..execution.runner import Seed, read_shots
-from ..methods.amplification import amplify, budget, read_tolerance
-from ..methods.band import Band
-from ..methods.choice import finds_sooner, plan_for, read_method, stages_for
-from ..methods.noise.check import RISK_SHARE, Noise
-from ..methods.sieve import Outrun
-from ..methods.sifting import sift
+from ..methods.amplification.costs import finds_sooner
+from ..methods.amplification.sampling import amplify, shares
+from ..methods.choice import allowed_on, read_method, stages_for
+from ..methods.evidence.band import Band
+from ..methods.sieve.sampling import sift
+from ..methods.sieve.sieve import HandOver
+from ..methods.sieve.tuning import HAND_OVER_SHARE
 from ..models.model import Model
 from .results import Samples
-from .run import started, workflow
+from .run import Run, started, workflow
 
-_CHECKED_SHOTS = 10
+_CHECKED_SHOTS = 10  # fewer samples would not tell rare events from a device's errors
 
 
 @workflow
@@ -73,28 +76,35 @@ def sample(
     problem = Problem.of(model, source)
     arguments: dict = {"threshold": band.rare, "margin": float(margin), "shots": shots}
     arguments |= {"tolerance": tolerance, "min_rare_mass": min_rare_mass}
-    with started(
-        "sample", [problem], device, seed, **arguments, method=method, staged=staged
-    ) as runner:
-        box = Box(problem, runner)
-        floor, noise = box.floor(band.rare, min_rare_mass), Noise(box, RISK_SHARE * tolerance)
+    arguments |= {"method": method, "staged": staged}
+    with started("sample", [problem], device, seed, tolerance, **arguments) as run:
+        [box] = run.boxes
+        floor = box.floor(band.rare, min_rare_mass)
         try:
-            if method != "amplify":
-                try:
-                    plan, own = plan_for(noise, band, method)
-                    # A few samples would not tell rare events from errors.
-                    count = max(shots, _CHECKED_SHOTS) if noise.checked else shots
-                    rival = partial(finds_sooner, box, band)
-                    codes = sift(box, own, plan, count, tolerance, floor, rival, noise)
-                    return samples_of(box, codes, shots, band, floor, plan.name)
-                except Outrun as outrun:
-                    tolerance, staged = outrun.risk, True
-            accuracy, risk = budget(threshold, margin, tolerance / (1 + noise.checked))
-            codes = amplify(box, noise, accuracy, risk, shots, floor, stages_for(box, staged))
-            return samples_of(box, codes, shots, band, floor, "amplify")
+            codes, ran = _codes(run, band, margin, shots, floor, method, staged)
         except BudgetError as error:
             error.events = samples_of(box, box.found(), shots, band, floor, method).events
             raise
+        return samples_of(box, codes, shots, band, floor, ran)
+
+
+def _codes(
+    run: Run, band: Band, margin: float, shots: int, floor: float, method: str, staged: bool
+) -> tuple[np.ndarray | None, str]:
+    """The samples, and the method that gave them."""
+    [box], noise, budget = run
+    if method == "amplify":
+        # A noisy device's errors take as much as the filters do.
+        budget = budget.take(1 / 2 if noise.checked else 1)
+    else:
+        with suppress(HandOver):
+            allowed, own = allowed_on(noise, band, method)
+            count = max(shots, _CHECKED_SHOTS) if noise.checked else shots
+            hand_over = partial(finds_sooner, box, band)
+            return sift(box, own, allowed, count, budget, floor, hand_over, noise), allowed.name
+        budget, staged = budget.take(HAND_OVER_SHARE), True
+    accuracy, risks = shares(band.rare, margin, budget)
+    return amplify(box, noise, accuracy, risks, shots, floor, stages_for(box, staged)), "amplify"
 
 
 def samples_of(

@@ -10,25 +10,29 @@ import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 
+from ..arguments import read_risk, read_tolerance
 from ..circuits.sampler import Preparation, amplitudes, hidden_wires, read_wires, require_state
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike
 from ..execution.job import Job
 from ..execution.problem import Problem
-from ..execution.runner import Runner, Seed, read_shots
-from ..methods.amplification import read_tolerance, sharpened, tune
-from ..methods.angle import cheapest_length
-from ..methods.band import Band
+from ..execution.runner import Seed, read_shots
+from ..methods.amplification.looks import cheapest_length
+from ..methods.amplification.sampling import sharpened, tune
+from ..methods.amplification.search import Accuracy, require_depth
+from ..methods.amplification.trial import NoiseCheck, Trial
+from ..methods.amplification.tuning import LOOKS, SEARCH_SHARE, SWAP_RATIO
 from ..methods.choice import stages_for
-from ..methods.noise.check import RISK_SHARE, Noise
-from ..methods.search import Accuracy, require_depth
-from ..methods.statistics import clopper_pearson, read_risk, risks
-from ..methods.trial import Check, Trial
+from ..methods.evidence.band import Band
+from ..methods.evidence.binomial import clopper_pearson
+from ..methods.evidence.budget import ErrorBudget
 from ..models.alignment import Alignment
 from ..models.model import Model
 from ..ops.registers import MAX_CHECKED_WIRES, check_disjoint
 from .results import Edges, Result, band_text, estimate_rows, scope_rows, table
 from .run import started, workflow
+
+_SURE_RATES = 0.7  # of the estimated chance that both amplifiers succeed, since it is rough
 
 
 @dataclass(frozen=True)
@@ -130,8 +134,8 @@ def compare_tails(
     arguments = {"threshold": [band[0] for band in test.bands], "margin": float(margin)}
     arguments |= {"shots": test.shots, "confidence": float(confidence)}
     options = {"tolerance": float(tolerance), "min_rare_mass": min_rare_mass, "staged": staged}
-    with started("compare", test.problems, device, seed, **arguments, **options) as runner:
-        return test.run(runner, Noise, min_rare_mass, staged)
+    with started("compare", test.problems, device, seed, test.risk, **arguments, **options) as run:
+        return test.run(*run, min_rare_mass, staged)
 
 
 class SwapTest:
@@ -157,10 +161,15 @@ class SwapTest:
         self.problems = Problem.of(models[0], name="a"), Problem.of(models[1], name="b")
 
     def run(
-        self, runner: Runner, check: Check, min_rare_mass: float | None, staged: bool
+        self,
+        boxes: list[Box],
+        noise: NoiseCheck,
+        budget: ErrorBudget,
+        min_rare_mass: float | None,
+        staged: bool,
     ) -> Comparison:
         """Tune both amplifiers, and repeat the test until enough shots have succeeded."""
-        shots, risk, tolerance = self.shots, self.risk, self._tolerance
+        shots, tolerance, runner = self.shots, self._tolerance, boxes[0].runner
         problems, accuracies, width = self.problems, self.accuracies, self._alignment.num_wires
         if runner.backend.has_shortcut:
             hidden = sum(len(hidden_wires(each.sampler, each.wires)) for each in problems)
@@ -168,9 +177,9 @@ class SwapTest:
                 "The SWAP test needs the full state of both tails. Compare their samples instead."
             )
             require_state(2 * width + hidden + 2, advice)
-        looks, boxes = risks(risk / 10), [Box(problem, runner) for problem in problems]
+        looks = budget.take(SEARCH_SHARE).looks(LOOKS)
         wires = sum(box.width - len(box.problem.wires) + width for box in boxes) + 1
-        depth, noise = stages_for(boxes[0], staged, wires) / 2, check(boxes[0], RISK_SHARE * risk)
+        depth = stages_for(boxes[0], staged, wires) / 2
         trials = [Trial.on(box, noise, share=0.5) for box in boxes]
         floors = [boxes[0].floor(accuracy.threshold, min_rare_mass) for accuracy in accuracies]
         require_depth(trials[1], accuracies[1], floors[1])  # before the first side is paid for
@@ -181,13 +190,13 @@ class SwapTest:
         job = self._job(a, b)
         # Errors may make up this share of the successes, which moves their rate by as much.
         blur = tolerance * noise.checked
-        noise.vouch_for(job, 0.7 * blur * rate_a * rate_b)
+        noise.vouch_for(job, _SURE_RATES * blur * rate_a * rate_b)
         outcomes = np.empty(0, int)
         while (missing := shots - len(outcomes)) > 0:
             [found] = runner.run([replace(job, shots=math.ceil(missing / (rate_a * rate_b)))])
             outcomes = np.concatenate([outcomes, found.shuffled(runner.rng)[:missing]])
         zeros = shots - int(outcomes.sum())
-        low, high = clopper_pearson(zeros, shots, (0.9 - RISK_SHARE * noise.checked) * risk)
+        low, high = clopper_pearson(zeros, shots, budget.take_of_rest().spend())
         interval = (
             _turned(_overlap(low - blur), tolerance),
             _turned(_overlap(high + blur), -tolerance),
@@ -236,7 +245,7 @@ def _amplifier(
     _warn_if_not_positive(box.problem, name)
     if (tuned := tune(trial, accuracy, floor, looks, shots, depth, together=2)) is None:
         raise box.nothing_rare(accuracy.threshold, floor, f" in {name}")
-    (prefix, found), angle = tuned, sharpened(trial, *tuned, 1.4)
+    (prefix, found), angle = tuned, sharpened(trial, *tuned, SWAP_RATIO)
     length = cheapest_length(angle, trial.longest(found.promise), together=2)
     return box.amplifier((*prefix.steps, (found.promise, length))), math.sin(length * angle) ** 2
 

@@ -5,24 +5,22 @@ from collections.abc import Hashable
 
 from pennylane.wires import WiresLike
 
+from ..arguments import read_tolerance
 from ..circuits.sampler import read_wires
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike
 from ..execution.problem import ANY_FILTER, Problem
 from ..execution.runner import Seed
-from ..methods.amplification import budget, read_tolerance, sharpened, tune
-from ..methods.angle import cheapest_length
+from ..methods.amplification.looks import cheapest_length
+from ..methods.amplification.sampling import shares, sharpened, tune
+from ..methods.amplification.trial import NoiseCheck, Trial
+from ..methods.amplification.tuning import TUNED_RATIO, TUNED_RISK, TUNED_USES
 from ..methods.choice import stages_for
-from ..methods.noise.check import RISK_SHARE, Noise
-from ..methods.statistics import risks
-from ..methods.trial import Check, Trial
+from ..methods.evidence.band import Band
+from ..methods.evidence.budget import ErrorBudget
 from ..models.model import Model
 from ..ops import RareAmplifier
 from .run import started, workflow
-
-_USES = 1000  # the shots that the pilots are balanced against
-# Bounds on the last angle, and their risk, which put the success probability within about 0.05.
-_SHARPNESS, _DOUBT = 1.25, 0.05
 
 
 @workflow
@@ -72,10 +70,9 @@ def tuned_amplifier(
     problem = Problem.of(model, source)
     arguments = {"threshold": float(threshold), "margin": float(margin)}
     options = {"tolerance": float(tolerance), "min_rare_mass": min_rare_mass}
-    with started(
-        "tune", [problem], device, seed, **arguments, **options, work_wires=tuning.room
-    ) as runner:
-        return tuning.run(Box(problem, runner), Noise, min_rare_mass)
+    options["work_wires"] = tuning.room
+    with started("tune", [problem], device, seed, tuning.tolerance, **arguments, **options) as run:
+        return tuning.run(run.boxes[0], run.noise, run.budget.take_of_rest(), min_rare_mass)
 
 
 class Tuning:
@@ -96,22 +93,25 @@ class Tuning:
         flag_wire: Hashable,
         work_wires: WiresLike | None,
     ) -> None:
-        self.accuracy, self._risk = budget(threshold, margin, read_tolerance(tolerance))
+        self.tolerance, self._margin = read_tolerance(tolerance), margin
+        self._threshold = Band.checked(threshold, margin).rare
         self._theirs = Problem.of(model, source, wires=read_wires(wires))
         self._places = {"flag_wire": flag_wire, "work_wires": work_wires}
         plain = self._theirs.amplifier(ANY_FILTER, 1, **self._places)
         self.room = work_wires is not None and len(read_wires(work_wires))
         self._depth = math.inf if work_wires is None else self.room - len(plain.work_wires)
 
-    def run(self, box: Box, check: Check, min_rare_mass: float | None) -> RareAmplifier:
+    def run(
+        self, box: Box, noise: NoiseCheck, budget: ErrorBudget, min_rare_mass: float | None
+    ) -> RareAmplifier:
         """Run the pilots, and build the operation on the user's wires."""
-        accuracy, risk = self.accuracy, self._risk
+        accuracy, risks = shares(self._threshold, self._margin, budget)
         depth = min(stages_for(box, staged=True), self._depth)
         floor = box.floor(accuracy.threshold, min_rare_mass)
-        trial = Trial.on(box, check(box, RISK_SHARE * risk))
-        if (tuned := tune(trial, accuracy, floor, risks(risk), _USES, depth)) is None:
+        trial = Trial.on(box, noise)
+        if (tuned := tune(trial, accuracy, floor, risks, TUNED_USES, depth)) is None:
             raise box.nothing_rare(accuracy.threshold, floor)
-        (prefix, found), angle = tuned, sharpened(trial, *tuned, _SHARPNESS, _DOUBT)
+        (prefix, found), angle = tuned, sharpened(trial, *tuned, TUNED_RATIO, TUNED_RISK)
         length = cheapest_length(angle, trial.longest(found.promise))
         op = self._theirs.amplifier(found.promise, length, prefix.steps, **self._places)
         op.pilot_calls, op.success_probability = box.bill, math.sin(length * angle) ** 2

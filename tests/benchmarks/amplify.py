@@ -6,7 +6,8 @@ import numpy as np
 from harness import report
 
 import pennylane_rare as rare
-from pennylane_rare.methods.amplification import budget
+from pennylane_rare.methods.amplification.sampling import shares
+from pennylane_rare.methods.evidence.budget import ErrorBudget
 
 SHOTS = 1000
 COIN, CHAIN = rare.perturbed_coin(0.1), rare.dyson_ising([-1, -1 / 4, -1 / 9], 0.8)
@@ -26,7 +27,7 @@ def counted(model, threshold, margin, staged):
 def known_mass(p, threshold, margin, calls_per_degree=1):
     """The calls of plain rounds with no pilot runs, and their filter."""
     filter_ = rare.ThresholdFilter(
-        **vars(budget(threshold, margin, 0.01)[0].promise(p[p <= threshold].sum()))
+        **vars(shares(threshold, margin, ErrorBudget(0.01))[0].promise(p[p <= threshold].sum()))
     )
     angle, lengths = np.arcsin(np.sqrt(p @ filter_(np.sqrt(p)) ** 2)), np.arange(1, 999, 2)
     return np.min(lengths / np.sin(lengths * angle) ** 2) * (

@@ -52,9 +52,9 @@ def test_filters(name, simulator):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_sifters(name, simulator):
+def test_amplified_draws(name, simulator):
     box, known = Box(Problem.of(MODELS[name]()), Runner(None, 0)), np.array([0, 1, 4])
-    op = box.sifter(Draws(1, 5, known))
+    op = box.amplified_draw(Draws(1, 5, known))
     wanted = by_gates(op)
     wanted[known] = 0
     assert outcomes.unknown_chance(op, simulator) == pytest.approx(wanted.sum(), abs=1e-9)

@@ -17,7 +17,7 @@ from scipy.stats import chisquare, hypergeom
 import pennylane_rare as rare
 from pennylane_rare.execution.backend import Backend
 from pennylane_rare.execution.stock import Stock, first_shots
-from pennylane_rare.methods import ladder, sifting
+from pennylane_rare.methods.sieve import tuning
 
 LAW = rare.power_law(64, 2.0)
 
@@ -174,8 +174,8 @@ def test_another_tuning_resumes_it_and_pays_for_no_shot_twice(seed, sent, tmp_pa
         run()
     before, used, top = shots_by_circuit(path), Counter(), Stock._top
     monkeypatch.setattr(Stock, "_top", lambda s, key, n: used.update({key: n}) or top(s, key, n))
-    monkeypatch.setattr(sifting, "_FIRST_BATCH", 20)
-    monkeypatch.setattr(ladder, "_TOLL", 0.4)
+    monkeypatch.setattr(tuning, "FIRST_CANDIDATES", 20)
+    monkeypatch.setattr(tuning, "JOB_CHARGE", 0.4)
     sent.fails_at = None
     result = run()
     assert shots_by_circuit(path) == before | used  # for each circuit, the larger number

@@ -1,28 +1,28 @@
 import numpy as np
 import pytest
 
-from pennylane_rare.methods.band import COMMON, OPEN, RARE, Band
-from pennylane_rare.methods.counting import Counting
-from pennylane_rare.methods.ladder import Ladder, expected_calls
+from pennylane_rare.methods.evidence.band import COMMON, OPEN, RARE, Band
+from pennylane_rare.methods.evidence.budget import ErrorBudget
+from pennylane_rare.methods.sieve.costs import calls_to_test
+from pennylane_rare.methods.sieve.design import count_test, filter_test
+from pennylane_rare.methods.sieve.ladder import Ladder
 from pennylane_rare.qsp.fixed_point import miss, miss_range
 
 
-class Level(Ladder):
-    """Every event needs three nats, so that errors are common enough to be counted."""
-
-    def _own_levels(self, events):
-        return np.full((2, len(events)), 3.0)
-
-
-def climb(ladder, chances, seed=0):
-    rng, events, calls = np.random.default_rng(seed), ladder.enter(len(chances)), 0
+def climb(band, chances, risk=0.01, shots=1, nats=None):
+    """The test after all events are settled, and its calls."""
+    test, rng = filter_test(band, ErrorBudget(risk), shots), np.random.default_rng(0)
+    if nats:
+        test.levels_of = lambda entries: np.full((2, len(entries)), nats)
+    events, calls = test.enter(len(chances)), 0
     while len(events):
-        lengths, edges, shots = ladder.propose(events)
+        choice = Ladder(band, test).choose(events)
+        lengths, edges, shots = test.circuits(events, choice)
         calls += float(shots @ lengths.astype(float))
-        ladder.observe(events, rng.binomial(shots, 1 - miss(lengths, edges, chances[events])))
-        ladder.leave(events[ladder.verdicts[events] != OPEN])
-        events = events[ladder.verdicts[events] == OPEN]
-    return calls
+        test.observe(events, choice, rng.binomial(shots, 1 - miss(lengths, edges, chances[events])))
+        test.leave(events[test.verdicts[events] != OPEN])
+        events = events[test.verdicts[events] == OPEN]
+    return test, calls
 
 
 BANDS = [Band.checked(*pair) for pair in [(1e-4, 0.5), (0.05, 3), (0.4, 0.1), (1e-30, 0.5)]]
@@ -36,16 +36,17 @@ def test_errors_stay_below_their_level(band):
         (np.full(2000, band.common), RARE),
         (aliases, RARE),
     ]:
-        climb(ladder := Level(band, 0.1, 1), chances)
-        assert np.mean(ladder.verdicts == wrong) < np.exp(-3)
+        # At three nats, errors are common enough to be counted.
+        test, _ = climb(band, chances, nats=3.0)
+        assert np.mean(test.verdicts == wrong) < np.exp(-3)
 
 
 @pytest.mark.parametrize("ratio", [0.02, 0.5, 1, 1.5, 4, 30])
 def test_the_formula_that_plans_use(ratio):
     band, chances = BANDS[0], np.full(200, ratio * 1e-4)
-    calls = climb(ladder := Ladder(band, 1e-3, 200), chances) / 200
-    levels = ladder.levels(*((0, 100) if ratio <= 1 else (100, 0)))
-    assert calls == pytest.approx(expected_calls(band, np.sqrt(chances[0]), *levels), rel=0.45)
+    test, calls = climb(band, chances, 1e-3, 200)
+    levels = test.levels(*((0, 100) if ratio <= 1 else (100, 0)))
+    assert calls / 200 == pytest.approx(calls_to_test(band, np.sqrt(chances[0]), *levels), rel=0.45)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -60,7 +61,7 @@ def test_bounds_hold_between_the_cuts(seed):
 
 @pytest.mark.parametrize("band", BANDS[:3])
 def test_counting_errs_below_its_level_however_often_it_looks(band):
-    counting, rng = Counting(band, 0.1, 1), np.random.default_rng(0)
+    counting, rng = count_test(band, ErrorBudget(0.1), 1, False), np.random.default_rng(0)
     step = max(round(0.02 / np.diff(band.angles)[0] ** 2), 1)
     for chance, wrong in [(band.rare, COMMON), (band.common, RARE)]:
         counts, erred = np.zeros(2000, int), np.zeros(2000, bool)
@@ -72,14 +73,15 @@ def test_counting_errs_below_its_level_however_often_it_looks(band):
 
 @pytest.mark.parametrize("band", [*BANDS, Band.checked(0.01, 0.001)])
 def test_every_event_is_settled_though_the_plan_repeats_a_useless_filter(band, monkeypatch):
-    def useless(self, nodes, levels, toll):
+    def useless(self, nodes, levels, charge):
         return np.array(
-            [np.full(len(nodes), self._rungs.lengths.argmax()), np.ones(len(nodes), int)]
+            [np.full(len(nodes), self._filters.lengths.argmax()), np.ones(len(nodes), int)]
         )
 
     chances = np.repeat([0, band.rare, (band.rare + band.common) / 2, band.common * 1.000001, 1], 4)
-    usual = climb(Ladder(band, 0.01, 1), np.full(20, band.rare))
-    monkeypatch.setattr(Ladder, "_choose", useless)
-    assert climb(ladder := Ladder(band, 0.01, 1), chances) < 60 * usual
-    assert list(ladder.verdicts[:8]) == [RARE] * 8
-    assert list(ladder.verdicts[12:]) == [COMMON] * 8
+    _, usual = climb(band, np.full(20, band.rare))
+    monkeypatch.setattr(Ladder, "_best", useless)
+    test, calls = climb(band, chances)
+    assert calls < 60 * usual
+    assert list(test.verdicts[:8]) == [RARE] * 8
+    assert list(test.verdicts[12:]) == [COMMON] * 8

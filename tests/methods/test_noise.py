@@ -14,9 +14,9 @@ from pennylane_rare.execution.box import Box
 from pennylane_rare.execution.controls import mirrored
 from pennylane_rare.execution.problem import Problem
 from pennylane_rare.execution.runner import Runner
-from pennylane_rare.methods.band import Band
-from pennylane_rare.methods.depth import Depth, Survival
-from pennylane_rare.methods.ladder import Rungs
+from pennylane_rare.methods.evidence.band import Band
+from pennylane_rare.methods.noise.depth import Depth, Survival
+from pennylane_rare.methods.sieve.design import filters_of
 
 WEATHER = rare.Distribution([60, 34, 4, 2])
 ERRORS = [(1e-5, 0), (1e-4, 0), (1e-3, 0), (1e-2, 0), (1e-1, 0), (1e-5, 0.002), (1e-3, 0.03)]
@@ -132,15 +132,17 @@ def test_the_bounds_of_a_test_hold_under_noise():
     """Against the gates on a noisy device, for an event at each edge of the band."""
     band, error = Band(0.02, 0.04), 1e-3
     depth = Depth(9, (Survival(1, 1 - 2 * error, 1), Survival(9, (1 - error) ** 34, 1)))
-    rungs, model = Rungs(band, depth), rare.Distribution([0.9, 0.04001, 0.01999, 0.04])
+    filters, model = filters_of(band, depth), rare.Distribution([0.9, 0.04001, 0.01999, 0.04])
     box = Box(Problem.of(model), Runner(Noisy(error), 0))
-    assert rungs.lengths.max() == 9
+    assert filters.lengths.max() == 9
     for event in (1, 2):
-        tests = box_module.Tests(rungs.lengths, rungs.edges, np.full(len(rungs.edges), 50_000))
-        misses = 1 - box.run([], np.full(len(rungs.edges), event), tests)[1] / 50_000
-        cell = band.cells.cuts.searchsorted(model.probabilities[event]) - 1
-        assert np.all(rungs.least[:, cell] - 0.008 <= misses)
-        assert np.all(misses <= rungs.most[:, cell] + 0.008)
+        tests = box_module.Tests(
+            filters.lengths, filters.edges, np.full(len(filters.edges), 50_000)
+        )
+        misses = 1 - box.run([], np.full(len(filters.edges), event), tests)[1] / 50_000
+        cell = filters.cells.cuts.searchsorted(model.probabilities[event]) - 1
+        assert np.all(filters.least[:, cell] - 0.008 <= misses)
+        assert np.all(misses <= filters.most[:, cell] + 0.008)
 
 
 def relaxation(op):

@@ -8,7 +8,7 @@ import pytest
 from reference import MARK, BlackBox, frequencies, marked_sampler, tvd
 
 import pennylane_rare as rare
-from pennylane_rare.methods import choice
+from pennylane_rare.methods.amplification import costs
 
 SIEVE = partial(rare.sample, method="sieve")
 SAMPLERS = {"auto": rare.sample, "sieve": SIEVE, "classical": rare.classical_sample}
@@ -143,7 +143,7 @@ def test_the_hand_over_waits_for_open_candidates(monkeypatch):
     """Here it is called for at once. An event at Δ takes long to settle, and must not be lost."""
     threshold, found = 0.01, []
     model, source = rare.Distribution([1, 0, 99]), rare.Distribution([1, 1, 0])
-    monkeypatch.setattr(choice, "amplified_calls", lambda *_: 0.5)
+    monkeypatch.setattr(costs, "amplified_calls", lambda *_: 0.5)
     for seed in range(5):
         found.append(rare.sample(model, threshold, 1, source=source, seed=seed).method)
     assert found == ["sieve"] * 5

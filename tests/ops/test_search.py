@@ -12,8 +12,8 @@ import pennylane_rare as rare
 from pennylane_rare.circuits.counts import count_gates
 from pennylane_rare.device.outcomes import hit_chances, unknown_chance
 from pennylane_rare.device.shortcut import Shortcut
+from pennylane_rare.ops.amplified_draw import AmplifiedDraw
 from pennylane_rare.ops.event_filter import EventFilter
-from pennylane_rare.ops.sifter import Sifter
 
 MODELS = [
     rare.Distribution([9, 1]),
@@ -28,7 +28,7 @@ STANDARD = {"RX", "RY", "RZ", "PhaseShift", "CNOT", "Toffoli", "T", "Adjoint(T)"
 
 def registers(model):
     wires = Wires(range(model.num_wires))
-    return Sifter.registers(model.sampler(wires), wires, Wires(["spare"]))
+    return AmplifiedDraw.registers(model.sampler(wires), wires, Wires(["spare"]))
 
 
 def measured(op):
@@ -52,10 +52,10 @@ def test_a_filter_is_a_chebyshev_polynomial(model):
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_a_sifter_keeps_the_proportions(model):
+def test_an_amplified_draw_keeps_the_proportions(model):
     p = model.probabilities.copy()
     known = np.argsort(-p)[: len(p) // 2]
-    op = Sifter(registers(model), known, 2)
+    op = AmplifiedDraw(registers(model), known, 2)
     found = measured(op)[: len(p)]
     p[known] = found[known] = 0
     chance = np.sin(5 * np.arcsin(np.sqrt(p.sum()))) ** 2
@@ -66,7 +66,7 @@ def test_a_sifter_keeps_the_proportions(model):
 @pytest.mark.parametrize("model", MODELS[:4])
 def test_counts_equal_the_standard_gates(model):
     test = EventFilter(registers(model), np.array([1]), np.array([5]), np.array([0.1]))
-    for op in (test, Sifter(registers(model), np.array([0, 1]), 2)):
+    for op in (test, AmplifiedDraw(registers(model), np.array([0, 1]), 2)):
         [tape], _ = qml.transforms.decompose(qml.tape.QuantumScript([op]), gate_set=STANDARD)
         names, counts = Counter(gate.name for gate in tape.operations), count_gates([(op, 1)])
         assert (counts["cnot"], counts["toffoli"]) == (names["CNOT"], names["Toffoli"])

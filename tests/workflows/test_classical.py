@@ -4,7 +4,7 @@ from reference import BlackBox, frequencies, tvd
 from scipy.stats import binom
 
 import pennylane_rare as rare
-from pennylane_rare.methods.statistics import binomial_test
+from pennylane_rare.methods.evidence.cut import binomial_test
 
 
 @pytest.mark.parametrize(("low", "high"), [(0.05, 0.1), (0.3, 0.45), (0.01, 0.04), (0.6, 1)])

@@ -11,12 +11,12 @@ import numpy as np
 from ...execution.problem import Steps
 from ...execution.runner import smallest_mass
 from ...qsp.filter import MIN_LEAKAGE, Promise, ThresholdFilter
-from ..amplification import budget, collect, tune
-from ..angle import cheapest_length
-from ..band import Band
-from ..stages import circuit_calls, gain
-from ..statistics import risks
-from ..trial import Trial
+from ..amplification.looks import cheapest_length
+from ..amplification.sampling import collect, shares, tune
+from ..amplification.stages import circuit_calls, gain
+from ..amplification.trial import Trial
+from ..evidence.band import Band
+from ..evidence.budget import ErrorBudget
 from .spectrum import Spectrum
 
 _REHEARSED = 10_000  # further shots all cost the same
@@ -62,11 +62,11 @@ def amplify_calls(
         stages, (promise, length) = steps[:-1], steps[-1]
         return np.empty(round(count * math.sin(length * angle_of(promise, stages)) ** 2))
 
-    accuracy, risk = budget(band.rare, margin, tolerance)
+    accuracy, risks = shares(band.rare, margin, ErrorBudget(tolerance))
     floor = min(smallest_mass(band.rare, None), spectrum.rare_mass(band) / 2)
     # Masses below what `sample` searches for must not ask for a filter finer than there is.
     accuracy = replace(accuracy, share=max(accuracy.share, 32 * MIN_LEAKAGE**2 / floor))
-    tuned = tune(trial, accuracy, floor, risks(risk), shots, depth)
+    tuned = tune(trial, accuracy, floor, risks, shots, depth)
     assert tuned is not None, "the floor is below the mass"
     prefix, found = tuned
     collect(prefix.behind(trial), found, min(shots, _REHEARSED), [found.events])

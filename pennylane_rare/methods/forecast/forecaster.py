@@ -16,12 +16,12 @@ from ...circuits.sampler import state_fits
 from ...execution.box import Box, Draws
 from ...execution.problem import ANY_FILTER, Problem
 from ...execution.runner import Runner
-from ..angle import cheapest_length
-from ..band import MIN_THRESHOLD, Band
-from ..sieve import PLANS
-from ..stages import circuit_calls
+from ..amplification.looks import cheapest_length
+from ..amplification.stages import circuit_calls
+from ..evidence.band import MIN_THRESHOLD, Band
+from ..sieve.design import ALLOWED
 from .amplified import amplify_calls
-from .sieved import UNSCALED, Sifting, rehearse, sieve_calls
+from .sieved import UNSCALED, SieveForecast, rehearse, sieve_calls
 from .spectrum import MIN_MASS, Spectrum
 
 _TABLED_WIRES = 24
@@ -98,21 +98,21 @@ class Forecaster:
         """The rare mass, by default at the problem's own threshold."""
         return self._mass or Spectrum.rare_mass(*self._at(threshold))
 
-    def _sifting(self, plan: str, shots: int, threshold: float | None = None) -> Sifting:
+    def _sieve(self, method: str, shots: int, threshold: float | None = None) -> SieveForecast:
         has_source = self._problem.source is not None
         spectrum, band = self._at(threshold)
         return sieve_calls(
-            spectrum, band, PLANS[plan], shots, self._tolerance, has_source, self._scales
+            spectrum, band, ALLOWED[method], shots, self._tolerance, has_source, self._scales
         )
 
     def classical(self, shots: int, threshold: float | None = None) -> float:
         """The draws of `classical_sample`."""
-        return self._sifting("classical", shots, threshold).calls
+        return self._sieve("classical", shots, threshold).calls
 
     def quantum(self, shots: int, threshold: float | None = None) -> float:
         """The calls of `sample`, quickly: closed formulas stand in, scaled as last `rehearsed`."""
         if self._method != "amplify":
-            return self._sifting(self._method, shots, threshold).calls
+            return self._sieve(self._method, shots, threshold).calls
         spectrum, band = self._at(threshold)
         return amplify_calls(
             spectrum,
@@ -142,13 +142,15 @@ class Forecaster:
     def _sieved(self, shots: int) -> tuple[int, Outline]:
         box, band = Box(self._problem, Runner(None, 0)), self._at(None)[1]
         self._scales = UNSCALED
-        sifting = self._sifting(self._method, shots)
+        forecast = self._sieve(self._method, shots)
         # Which events are marked changes only the X gates, which are not counted.
-        zeros = from_bits(np.zeros((max(sifting.known, 1), len(self._problem.wires)), int))
-        length = cheapest_length(np.arcsin(np.sqrt(sifting.unknown))) if sifting.known else 1
-        circuits: list = [(box.sifter(Draws(1, length, zeros[: sifting.known])), 0, length // 2)]
-        if sifting.tests.any():
-            self._scales, degree, edge = rehearse(band, sifting)
+        zeros = from_bits(np.zeros((max(forecast.known, 1), len(self._problem.wires)), int))
+        length = cheapest_length(np.arcsin(np.sqrt(forecast.unknown))) if forecast.known else 1
+        circuits: list = [
+            (box.amplified_draw(Draws(1, length, zeros[: forecast.known])), 0, length // 2)
+        ]
+        if forecast.tests.any():
+            self._scales, degree, edge = rehearse(band, forecast)
             test = box.filters(zeros[:1], np.array([degree]), np.array([edge]))
             circuits.append((test, degree, 0))
         outlines = [

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..band import Band
+from ..evidence.band import Band
 
 MIN_MASS = 1e-15
 _TINY = 1e-300

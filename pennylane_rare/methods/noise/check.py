@@ -13,12 +13,24 @@ from ...errors import NoiseError
 from ...execution.box import Box, Draws
 from ...execution.controls import mirrored
 from ...execution.job import Job
-from ..band import Band
-from ..depth import Depth, Survival
-from ..statistics import Enough, clopper_pearson, risks
+from ..evidence.band import Band
+from ..evidence.binomial import clopper_pearson
+from ..evidence.budget import ErrorBudget
+from ..evidence.epoch import Enough
+from .depth import Depth, Survival
 from .rates import UNSEEN, BranchLoss, DrawError, Measurement, Offset, Rate
 
-RISK_SHARE = 0.1  # of a workflow's own
+_RISK_SHARE = 0.1  # of a workflow's own
+_LOOKS = 10  # the first so many controls get half of that
+_ERROR_SHARE = 1 / 3  # of the band's width is the most that errors of a plain draw may take
+_PLAIN_SHOTS = 30  # over the band's angle, at most: about the calls of one verdict
+_SECOND_LOOK = 10  # × the shots, where the first look saw half of the errors that are allowed
+_BEST_LENGTH = 1.7  # over the band's angle: plain rounds of this length tell its edges apart best
+_SHORTEST_CONTROL = 6  # calls: one round, and its inverse
+_CONTROLS, _CONTROL_RATIO = 3, 3  # depths that are tried, each this much shorter than the last
+_PROBE_SHOTS = 32  # find out cheaply a device that is far off
+_FIRST_HITS, _LATER_HITS, _MOST_HITS = 10, 5, 500  # rare draws, as the shots of plain controls
+_TINY = 1e-300
 _DEEP_SHOTS = 80  # with no failure they vouch for 85 %, at which the ladder pays
 _LEAST_SURVIVAL = 0.55
 _WIDEST_GAP = 0.08  # of the band's angles; above it, controls cost more than plain draws
@@ -32,13 +44,14 @@ _ECHO_SHARE = 0.1  # of a run's calls resolves about the offset that its samples
 
 
 class Noise:
-    """One run's control circuits. Their bounds all hold but with the chance ``risk``.
+    """One run's control circuits. Their bounds all hold but with its share of the budget.
 
     On a device that needs no check it runs nothing, and finds no fault.
     """
 
-    def __init__(self, box: Box, risk: float) -> None:
-        self._box, self._risks, self.checked = box, risks(risk), box.runner.checks_noise
+    def __init__(self, box: Box, budget: ErrorBudget) -> None:
+        self._box, self.checked = box, box.runner.checks_noise
+        self._risks = budget.take(_RISK_SHARE * self.checked).looks(_LOOKS)
         self._plain, self._loss = DrawError(box, self._risks), BranchLoss(box, self._risks)
         self._offset = Offset(box, self._risks, self._plain, self._loss)
         self._measurements: tuple[Measurement, ...] = self._plain, self._loss, self._offset
@@ -60,9 +73,9 @@ class Noise:
         if not self.checked or band.keeps_all:
             return band
         (low, high), width, plain = band.angles, band.common - band.rare, self._plain
-        room = width / 3
-        if plain.measure(_FIRST_SHOTS + min(1 / room, 30 / (high - low))).seen > room / 2:
-            plain.measure(10 * plain.shots)
+        room = _ERROR_SHARE * width
+        if plain.measure(_FIRST_SHOTS + min(1 / room, _PLAIN_SHOTS / (high - low))).seen > room / 2:
+            plain.measure(_SECOND_LOOK * plain.shots)
         if plain.rate.seen > room:
             raise self._blurs(band, plain)
         self._loss.measure(_LOSS_SHOTS * band.common / width)
@@ -109,12 +122,16 @@ class Noise:
         box, (low, high) = self._box, band.angles
         if not self.checked:
             return Depth(box.runner.most_calls)
-        # Plain rounds of this length tell the band's edges apart best.
-        wanted = 1.7 / max(high - low, 1e-300)
-        deepest = min(max(wanted, 6), box.runner.most_calls)
-        if band.keeps_all or deepest < 6 or not (always or high - low < _WIDEST_GAP):
+        wanted = _BEST_LENGTH / max(high - low, _TINY)
+        deepest = min(max(wanted, _SHORTEST_CONTROL), box.runner.most_calls)
+        if (
+            band.keeps_all
+            or deepest < _SHORTEST_CONTROL
+            or not (always or high - low < _WIDEST_GAP)
+        ):
             return Depth(1)
-        halves = sorted({int(deepest / 2 / 3**k) - 1 | 1 for k in range(3)} - {-1, 1})
+        depths = (deepest / _CONTROL_RATIO**k for k in range(_CONTROLS))
+        halves = sorted({int(depth / 2) - 1 | 1 for depth in depths} - {-1, 1})
         controls = [self._test_of(half) for half in halves]
         found = [self._deep_rate(failures) for failures in box.failures(controls, _DEEP_SHOTS)]
         # A test dwells on its own event's branch, which that of the control need not share.
@@ -154,8 +171,7 @@ class Noise:
         control = mirrored(job.ops, job.calls, job.flags + job.wires, of=job.circuit)
         risk = next(self._risks)
         shots = math.ceil(2 * UNSEEN * math.log(2 / risk) / allowed)
-        # A device that is far off is found out cheaply.
-        for count in (32, shots):
+        for count in (_PROBE_SHOTS, shots):
             [failures] = self._box.failures([control], count).tolist()
             if failures > max(allowed * count, 2):
                 break
@@ -173,14 +189,14 @@ class Noise:
         least = clopper_pearson(hits, drawn, risk)[0]
         plain = self._plain
         if not plain.shots:
-            plain.measure(10 / mass)
+            plain.measure(_FIRST_HITS / mass)
         while plain.rate.high >= least or plain.rate.seen > mass / 2:
-            if plain.rate.low > mass / 2 or plain.shots * mass > 500:
+            if plain.rate.low > mass / 2 or plain.shots * mass > _MOST_HITS:
                 raise self.error(
                     f"{plain}, which could be much of a rare mass of about {mass:.2g}",
                     "Raise threshold.",
                 )
-            plain.measure(max(4 * plain.shots, 5 / least))
+            plain.measure(max(4 * plain.shots, _LATER_HITS / least))
             [found], _ = box.run([Draws(plain.shots)])
             hits = int(found.counts[np.isin(found.codes, kept)].sum())
             own = clopper_pearson(hits, plain.shots, next(self._risks))[0]

@@ -14,7 +14,7 @@ from ...circuits.sampler import hidden_wires
 from ...execution.box import Box
 from ...execution.controls import echo, excited, mirrored
 from ...execution.job import Job
-from ..statistics import clopper_pearson
+from ..evidence.binomial import clopper_pearson
 
 UNSEEN = 1.5  # errors for each that a control shows: a third of the Pauli errors may leave it whole
 _GROWTH = 4  # of a control's calls from look to look, so all earlier looks add a third

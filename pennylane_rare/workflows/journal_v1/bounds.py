@@ -11,10 +11,11 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...execution.box import Box, Draws
-from ...methods.band import COMMON, OPEN, RARE, Band
-from ...methods.statistics import Enough, clopper_pearson, risks
+from ...methods.evidence.band import COMMON, OPEN, RARE, Band
+from ...methods.evidence.binomial import clopper_pearson
 from .pool import Pool, price, setup
 from .sieve import Outrun, Plan, Rival, Sieve
+from .statistics import Enough, risks
 
 _VERDICTS = 0.15  # of the risk
 _LAST, _GUIDE = 0.75, 0.015  # of the risk that is left, for an epoch that should be the last or not

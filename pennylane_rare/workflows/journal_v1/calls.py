@@ -10,7 +10,7 @@ from typing import Any
 from pennylane.operation import Operator
 from pennylane.wires import WiresLike
 
-from ...arguments import number
+from ...arguments import number, read_risk, read_tolerance
 from ...circuits.opening import Opener, opened
 from ...errors import BudgetError
 from ...execution.box import Box
@@ -18,11 +18,12 @@ from ...execution.hardware import Hardware
 from ...execution.journal_file import JournalFile
 from ...execution.problem import Problem
 from ...execution.runner import Seed, read_shots
-from ...methods.amplification import amplify, budget, read_tolerance
-from ...methods.band import Band
-from ...methods.choice import finds_sooner, read_method, stages_for
-from ...methods.estimation import Estimation
-from ...methods.statistics import read_risk
+from ...methods.amplification.costs import finds_sooner
+from ...methods.amplification.estimation import Estimation
+from ...methods.amplification.sampling import amplify, shares
+from ...methods.choice import read_method, stages_for
+from ...methods.evidence.band import Band
+from ...methods.evidence.budget import ErrorBudget
 from ...models.model import CircuitModel, Model
 from ...ops import RareAmplifier
 from ..decide import Decision, read_masses, settles
@@ -109,8 +110,9 @@ def sample(
                     return samples_of(box, codes, shots, band, floor, plan.name)
                 except Outrun as outrun:
                     tolerance, staged = outrun.risk, True
-            accuracy, risk = budget(threshold, margin, tolerance / (1 + noise.checked))
-            codes = amplify(box, noise, accuracy, risk, shots, floor, stages_for(box, staged))
+            budget = ErrorBudget(tolerance / (1 + noise.checked))
+            accuracy, risks = shares(threshold, margin, budget)
+            codes = amplify(box, noise, accuracy, risks, shots, floor, stages_for(box, staged))
             return samples_of(box, codes, shots, band, floor, "amplify")
         except BudgetError as error:
             error.events = samples_of(box, box.found(), shots, band, floor, method).events
@@ -156,7 +158,7 @@ def estimate_rare_mass(
                 return result(*noise.widened(*bounds, enough), plan.name)
             except Outrun as outrun:
                 risk = outrun.risk
-        return result(*estimation.bounds(margin, risk), "amplify")
+        return result(*estimation.bounds(margin, ErrorBudget(risk)), "amplify")
 
 
 def decide(
@@ -195,7 +197,7 @@ def decide(
                 return result(low > p2, plan.name)
             except Outrun as outrun:
                 risk = outrun.risk
-        return result(estimation.exceeds(margin, p1, p2, risk), "amplify")
+        return result(estimation.exceeds(margin, p1, p2, ErrorBudget(risk)), "amplify")
 
 
 def compare_tails(
@@ -219,7 +221,10 @@ def compare_tails(
     samplers = [each.sampler for each in test.problems]
     call = "compare", samplers, test.accuracies, test.shots, test.risk, min_rare_mass, staged
     with _resumed(device, seed, later, *call) as runner:
-        return test.run(runner, Noise, min_rare_mass, staged)
+        boxes, budget = [Box(each, runner) for each in test.problems], ErrorBudget(test.risk)
+        noise = Noise(boxes[0], RISK_SHARE * test.risk)
+        budget.take(RISK_SHARE * noise.checked)
+        return test.run(boxes, noise, budget, min_rare_mass, staged)
 
 
 def tuned_amplifier(
@@ -239,6 +244,9 @@ def tuned_amplifier(
 ) -> RareAmplifier:
     tuning = Tuning(model, source, threshold, margin, tolerance, wires, flag_wire, work_wires)
     problem = _problem(model, source)
-    call = "tune", problem.circuits, tuning.accuracy, min_rare_mass, tuning.room
+    accuracy, _ = shares(threshold, margin, ErrorBudget(tuning.tolerance))
+    call = "tune", problem.circuits, accuracy, min_rare_mass, tuning.room
     with _resumed(device, seed, later, *call) as runner:
-        return tuning.run(Box(problem, runner), Noise, min_rare_mass)
+        box = Box(problem, runner)
+        noise = Noise(box, RISK_SHARE * (0.2 * tuning.tolerance))
+        return tuning.run(box, noise, ErrorBudget(tuning.tolerance), min_rare_mass)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincc, lambertw, logsumexp, ndtr, xlog1py, xlogy
 
-from ...methods.band import COMMON, OPEN, RARE, Band
-from ...methods.statistics import binomial_test, share
+from ...methods.evidence.band import COMMON, OPEN, RARE, Band
+from .statistics import binomial_test, share
 
 _OVERHEAD = 1.0  # nats that betting on several probabilities costs, against knowing the true one
 _GUESS_AT = 8  # draws × Δ at which the rare mass is guessed

@@ -11,11 +11,11 @@ from functools import lru_cache
 import numpy as np
 
 from ...execution.box import Tests
-from ...methods.band import COMMON, MIN_THRESHOLD, OPEN, RARE, Band
-from ...methods.statistics import share
+from ...methods.evidence.band import COMMON, MIN_THRESHOLD, OPEN, RARE, Band
 from ...qsp.fixed_point import miss, miss_range
 from .cells import Cells, cells_of
 from .depth import UNLIMITED, Depth
+from .statistics import share
 
 _ROUNDING = 1e-15
 _DEPTHS = (1, 2, 4, 7)  # of the filters' stop bands: the ripple is 1 / cosh²(depth)

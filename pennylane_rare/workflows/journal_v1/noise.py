@@ -14,9 +14,10 @@ from ...errors import NoiseError
 from ...execution.box import Box, Draws
 from ...execution.controls import mirrored
 from ...execution.job import Job
-from ...methods.band import Band
-from ...methods.statistics import Enough, clopper_pearson, risks
+from ...methods.evidence.band import Band
+from ...methods.evidence.binomial import clopper_pearson
 from .depth import Depth, Survival
+from .statistics import Enough, risks
 
 RISK_SHARE = 0.1  # of a workflow's own
 _UNSEEN = (

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...execution.box import Draws
-from ...methods.angle import Angle, cheapest_length
+from ...methods.amplification.looks import cheapest_length, new_angle
 
 MAX_KNOWN = 1024  # each takes a zero test in every round
 _LOOK = 48  # shots, while the angle is still vague
@@ -26,7 +26,7 @@ class Pool:
     def __init__(
         self, known: np.ndarray, risks: Iterator[float], most: float = 1, longest: float = 1
     ) -> None:
-        self.known, self.angle, self.longest = known, Angle(risks), longest
+        self.known, self.angle, self.longest = known, new_angle(risks), longest
         self.angle.high = math.asin(math.sqrt(most))
         if not len(known):
             self.angle.low = self.angle.high

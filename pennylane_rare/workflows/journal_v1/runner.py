@@ -21,6 +21,7 @@ from ...execution.runner import Runner, Seed, cost_of
 from ...execution.stock import decoded, encoded
 
 _BATCH_SHOTS = 4_000_000
+_OLD_NAMES = {"AmplifiedDraw": "Sifter"}  # the digests cover the names of classes
 
 
 class Replayer(Runner):
@@ -96,4 +97,6 @@ def _plain(value: Any) -> Any:
         return value.tolist()
     if is_dataclass(value) and not isinstance(value, type):
         return [getattr(value, field.name) for field in fields(value)]
-    return value.__name__ if isinstance(value, type) else repr(value)
+    if isinstance(value, type):
+        return _OLD_NAMES.get(value.__name__, value.__name__)
+    return repr(value)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...execution.box import Box, Draws
-from ...methods.band import COMMON, OPEN, RARE, Band
+from ...methods.evidence.band import COMMON, OPEN, RARE, Band
 from .beliefs import Beliefs
 from .cells import cells_of
 from .counting import Closing, Counting

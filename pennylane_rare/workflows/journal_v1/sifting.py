@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...execution.box import Box
-from ...methods.band import COMMON, OPEN, RARE, Band
-from ...methods.statistics import risks
+from ...methods.evidence.band import COMMON, OPEN, RARE, Band
 from .counting import Closing, log_ratio
 from .noise import Noise
 from .pool import Pool, price, setup
 from .sieve import Outrun, Plan, Rival, Sieve
+from .statistics import risks
 
 _CLOSING_SHOTS = 8  # up to here, verdicts that are all right cost less than a closing cut
 _AHEAD = 0.03  # of the open tests' cost goes to further candidates in each round

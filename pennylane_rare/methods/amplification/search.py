@@ -10,13 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arguments import number
-from ..execution.runner import MAX_SHOTS
-from ..qsp.filter import Promise
-from .angle import Angle
+from ...arguments import number
+from ...execution.runner import MAX_SHOTS
+from ...qsp.filter import Promise
+from ..evidence.angle import Angle
+from . import tuning
+from .looks import new_angle
 from .trial import Trial
-
-_FIRST_BOUND = 1 / 8
 
 
 @dataclass(frozen=True)
@@ -61,12 +61,13 @@ def search(
     A tighter bound takes more shots and gives a cheaper filter. ``uses``, the number of shots that
     will follow, sets the balance. The first bound lies well below the ``guess`` of the mass.
     """
-    ratio = min(max(1 + 20 / math.sqrt(uses), 1.7), 5)
-    empty, last = floor * (1 - accuracy.epsilon) ** 2, _power_of_two(floor / 8)
+    least, most = tuning.LOCATED_RATIOS
+    ratio = min(max(1 + tuning.LOCATING_USES / math.sqrt(uses), least), most)
+    empty, last = floor * (1 - accuracy.epsilon) ** 2, _power_of_two(floor / tuning.BELOW_FLOOR)
     require_depth(trial, accuracy, floor)
-    bound = max(min(_FIRST_BOUND, _power_of_two(guess / 3)), min(last, _FIRST_BOUND))
+    bound = min(max(_power_of_two(guess / tuning.BELOW_GUESS), last), tuning.FIRST_BOUND)
     while True:
-        promise, angle, events = accuracy.promise(bound), Angle(risks), []
+        promise, angle, events = accuracy.promise(bound), new_angle(risks), []
         while True:
             events.append(look(trial, promise, angle, math.pi / 2 / angle.high))
             low, high = angle.masses
@@ -77,15 +78,21 @@ def search(
             located = (
                 angle.high <= ratio * angle.low and math.sin(angle.middle) ** 2 < ratio * bound
             )
-            if bound > last and (located or high < bound / 100):
+            if bound > last and (located or high < bound / tuning.HOPELESS):
                 break
-        bound = max(_power_of_two(low / 1.2 if located else high / 4), last)
+        lower = low / tuning.BELOW_LOW if located else high / tuning.BELOW_HIGH
+        bound = max(_power_of_two(lower), last)
+
+
+def finest(accuracy: Accuracy, floor: float) -> Promise:
+    """The last filter that a `search` may try."""
+    return accuracy.promise(min(_power_of_two(floor / tuning.BELOW_FLOOR), tuning.FIRST_BOUND))
 
 
 def require_depth(trial: Trial, accuracy: Accuracy, floor: float) -> None:
-    """Refuse a cap on depth that the finest filter of a `search` would pass."""
+    """Refuse a cap on depth that the `finest` filter would pass."""
     if trial.most_calls < math.inf:
-        trial.require(accuracy.promise(min(_power_of_two(floor / 8), _FIRST_BOUND)))
+        trial.require(finest(accuracy, floor))
 
 
 def look(trial: Trial, promise: Promise, angle: Angle, limit: float) -> np.ndarray:

@@ -7,14 +7,12 @@ from typing import Protocol
 
 import numpy as np
 
-from ..errors import NoiseError
-from ..execution.box import Box
-from ..execution.job import Job
-from ..execution.problem import Steps
-from ..qsp.filter import Promise, ThresholdFilter
-
-_ERROR = 0.03  # of a circuit, which amplitude estimation can allow for
-_MOST_SHOTS = 20_000  # in one look; more tell nothing beyond that error
+from ...errors import NoiseError
+from ...execution.box import Box
+from ...execution.job import Job
+from ...execution.problem import Steps
+from ...qsp.filter import Promise, ThresholdFilter
+from . import tuning
 
 
 class NoiseCheck(Protocol):
@@ -25,9 +23,6 @@ class NoiseCheck(Protocol):
     def vouch_for(self, job: Job, allowed: float) -> None: ...
 
     def error(self, measured: str, advice: str) -> NoiseError: ...
-
-
-Check = Callable[[Box, float], NoiseCheck]  # makes a run's noise check, with its risk
 
 
 @dataclass(frozen=True)
@@ -52,14 +47,14 @@ class Trial:
 
         def run(steps: Steps, shots: int, error: float) -> np.ndarray:
             noise.vouch_for(job := box.amplifier(steps), error)
-            if error == _ERROR and shots > _MOST_SHOTS:
+            if error == tuning.CIRCUIT_ERROR and shots > tuning.MOST_NOISY_SHOTS:
                 unclear = f"errors of up to {error:g} cannot be ruled out, and hide the rare mass"
                 raise noise.error(unclear, "Raise max_circuit_calls, or use method='auto'.")
             return box.successes(job, shots)
 
         # A control is twice as deep as the circuit that it vouches for.
         most = share * box.runner.most_calls / (1 + noise.checked)
-        return cls(run, most, _ERROR * noise.checked)
+        return cls(run, most, tuning.CIRCUIT_ERROR * noise.checked)
 
     def __call__(self, promise: Promise, length: int, shots: int) -> np.ndarray:
         return self.run((*self.stages, (promise, length)), shots, self.error)

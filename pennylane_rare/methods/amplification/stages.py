@@ -12,19 +12,17 @@ from operator import attrgetter
 
 import numpy as np
 
-from ..execution.problem import Steps
-from ..qsp.filter import MIN_EPSILON, Promise
-from .angle import Angle, cheapest_length
-from .band import Band
+from ...execution.problem import Steps
+from ...qsp.filter import MIN_EPSILON, Promise
+from ..evidence.angle import Angle
+from ..evidence.band import Band
+from . import tuning
+from .looks import cheapest_length, new_angle
 from .search import look
 from .trial import Trial
 
-_NARROWEST, _RATIO = 3, 2  # of the scouted bands' widths to the last one's, and to each other
-_WIDEST = 0.9  # the angle from which a filter stops events
-_LEAKAGE = 0.2
-_SHARE = 0.25  # of epsilon, for the narrowest; each wider one takes half as much
-_TYPICAL = 4  # calls of a state, in those of its last filter
-_SCOUTED = 1.3  # the ratio of a scouted angle's bounds
+_TINY = 1e-300
+_SHORTEST_ROUND = 3  # calls
 
 
 @dataclass(frozen=True)
@@ -86,17 +84,18 @@ class Prefix(tuple[Stage, ...]):
         return circuit_calls((*self.steps, (promise, 1)), attrgetter("rough_degree"))
 
     def _angle(self, mass: float) -> float:
-        return math.asin(math.sqrt(min(self.gain * mass, 0.98)))
+        return math.asin(math.sqrt(min(self.gain * mass, tuning.MOST_MASS)))
 
     def per_success(self, last: Promise, mass: float, together: int = 1) -> float:
         """The calls for a state, if so many must succeed ``together``."""
         length = cheapest_length(angle := self._angle(mass), together=together)
-        others = (together - 1) * _TYPICAL * last.rough_degree  # a failure wastes them too
+        # A failure wastes the others too.
+        others = (together - 1) * tuning.TYPICAL_STATE * last.rough_degree
         return (length * self.calls(last) + others) / math.sin(length * angle) ** 2
 
     def effort(self, last: Promise, mass: float) -> float:
         """What an estimate of the mass costs, up to a factor. Every stage's angle adds an error."""
-        parts = [self.calls(last) / math.tan(min(self._angle(mass), 1.2))]
+        parts = [self.calls(last) / math.tan(min(self._angle(mass), tuning.MOST_EFFORT_ANGLE))]
         for k, stage in enumerate(self):
             turn = stage.length * stage.angle.middle
             sensitivity = 1 - turn / math.tan(turn)
@@ -120,12 +119,12 @@ class Prefix(tuple[Stage, ...]):
         low, high = angle.masses
         stages = self.then(Stage(promise, angle))
         doubts = [stage.gains[1] / stage.gains[0] for stage in self]
-        merits = np.log([*doubts, high / max(low, 1e-300)]) * [
+        merits = np.log([*doubts, high / max(low, _TINY)]) * [
             (stage.angle.high - stage.angle.low) / Prefix(self[:k]).calls(stage.promise)
             for k, stage in enumerate(stages)
         ]
         if (k := int(merits.argmax())) < len(self):
-            limit *= 3 * math.tan(min(angle.middle, 1)) / stages[k].angle.middle
+            limit *= tuning.STAGE_LOOK * math.tan(min(angle.middle, 1)) / stages[k].angle.middle
         look(Prefix(self[:k]).behind(trial), stages[k].promise, stages[k].angle, limit)
 
 
@@ -150,9 +149,10 @@ class Scout:
         self._trial, self.floor, self._depth = trial, floor, depth
         self._options, self.mass = [Prefix()], 1.0
         for promise in _wide_filters(band, epsilon) if depth >= 1 else []:
-            if self.mass > floor / 4:
+            if self.mass > floor / tuning.SCOUT_FLOOR:
                 prefix, angle = self._measured(promise, depth - 1)
-                lengths = np.geomspace(1, max(_longest(angle, 1.6), 1), 24).astype(int) - 1 | 1
+                longest = max(_longest(angle, tuning.SCOUTED_TURN), 1)
+                lengths = np.geomspace(1, longest, tuning.STAGE_LENGTHS).astype(int) - 1 | 1
                 stages = (
                     Stage(promise, angle, n) for n in np.unique(lengths[lengths > 1]).tolist()
                 )
@@ -165,8 +165,8 @@ class Scout:
             (option for option in self._options if len(option) <= depth),
             key=lambda option: option.calls(promise) / math.sqrt(option.gain),
         )
-        angle, least = Angle(None), self.floor * prefix.gain / 4
-        while angle.high > _SCOUTED * angle.low and angle.masses[1] > least:
+        angle, least = new_angle(None), self.floor * prefix.gain / tuning.SCOUT_FLOOR
+        while angle.high > tuning.SCOUTED_RATIO * angle.low and angle.masses[1] > least:
             look(prefix.behind(self._trial), promise, angle, math.pi / 2 / angle.high)
         self.mass = math.sin(angle.middle) ** 2 / prefix.gain
         return prefix, angle
@@ -175,20 +175,24 @@ class Scout:
         """The cheapest stages before the ``last`` filter, which passes this ``mass``."""
         if mass is not None:
             self.mass = mass
-        elif len(self._options) > 1 and self.mass > self.floor / 4:
-            self._measured(replace(last, epsilon=0.1, leakage=0.1), self._depth)
+        elif len(self._options) > 1 and self.mass > self.floor / tuning.SCOUT_FLOOR:
+            rough = replace(last, epsilon=tuning.SCOUT_ERROR, leakage=tuning.SCOUT_ERROR)
+            self._measured(rough, self._depth)
         return min(self._options, key=lambda option: cost(option, last, self.mass))
 
     def confirmed(self, stages: Prefix, risks: Iterator[float]) -> Prefix | None:
         """These stages with bounds that hold, or ``None`` if the mass is below the floor."""
         prefix = Prefix()
         for stage in stages:
-            angle = Angle(risks)
-            while angle.high > 1.4 * angle.low:
-                look(prefix.behind(self._trial), stage.promise, angle, 4 / angle.high)
+            angle = new_angle(risks)
+            while angle.high > tuning.CONFIRMED_RATIO * angle.low:
+                limit = tuning.CONFIRMING_TURN / angle.high
+                look(prefix.behind(self._trial), stage.promise, angle, limit)
                 if angle.masses[1] < prefix.floor(self.floor) * (1 - stage.promise.epsilon) ** 2:
                     return None
-            if (length := min(stage.length, _longest(angle, 2.2))) >= 3:
+            if (
+                length := min(stage.length, _longest(angle, tuning.CONFIRMED_TURN))
+            ) >= _SHORTEST_ROUND:
                 prefix = prefix.then(replace(stage, angle=angle, length=length))
         return prefix
 
@@ -201,8 +205,9 @@ def _longest(angle: Angle, turn: float) -> int:
 def _wide_filters(band: Band, epsilon: float) -> list[Promise]:
     (low, high), found = band.angles, []
     for k in itertools.count():
-        if (edge := low + (high - low) * _NARROWEST * _RATIO**k) > _WIDEST:
+        if (edge := low + (high - low) * tuning.NARROWEST * tuning.WIDENING**k) > tuning.WIDEST:
             break
-        share = max(_SHARE * epsilon / 2**k, MIN_EPSILON)
-        found.append(Promise(band.rare, math.sin(edge) ** 2 / band.rare - 1, share, _LEAKAGE))
+        share = max(tuning.STAGE_EPSILON * epsilon / 2**k, MIN_EPSILON)
+        margin = math.sin(edge) ** 2 / band.rare - 1
+        found.append(Promise(band.rare, margin, share, tuning.STAGE_LEAKAGE))
     return found[::-1]

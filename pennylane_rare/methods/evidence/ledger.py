@@ -4,8 +4,15 @@ import numpy as np
 
 from .band import OPEN
 
-_BLANKS = {"counts": 0, "uses": 0, "entries": -1, "places": np.inf, "counted": 0, "verdicts": OPEN}
-_BLANKS["ranks"] = 0
+_BLANKS = {
+    "counts": 0,
+    "uses": 0,
+    "places": np.inf,
+    "counted": False,
+    "ranks": 0,
+    "verdicts": OPEN,
+    "entries": -1,
+}
 
 
 class Ledger:
@@ -20,12 +27,12 @@ class Ledger:
         ranks: What fixes its share of the risk: its place if it is ``counted``, and otherwise the
             number of distinct candidates before it.
         verdicts: `RARE`, `COMMON` or `OPEN`.
-        entries: Its number on the ladder, or −1.
+        entries: Its number in the filter test, or −1.
     """
 
     def __init__(self, nothing: np.ndarray) -> None:
         self.codes, self._sorted, self._order = nothing, nothing, np.zeros(0, int)
-        self.counts, self.uses, self.entries = np.zeros((3, 0), np.int64)
+        self.counts = self.uses = self.entries = np.zeros(0, np.int64)
         (self.places, self.ranks), self.counted = np.zeros((2, 0)), np.zeros(0, bool)
         self.verdicts = np.zeros(0, np.int8)
 

@@ -7,7 +7,7 @@ from .schedule import Schedule
 from .search import Search
 
 
-class Sifter(Search):
+class AmplifiedDraw(Search):
     """Plain Grover rounds away from the ``known`` events. With no round it is a plain draw.
 
     If the other events hold the mass sin²θ, they show with the chance sin²((2·rounds + 1)θ), and

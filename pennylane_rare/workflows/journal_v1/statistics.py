@@ -1,4 +1,4 @@
-"""Binomial bounds and tests that the methods share."""
+"""Shares of a risk, and the size of the closing cut."""
 
 import itertools
 import math
@@ -9,30 +9,15 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import betainc, betaincc, betainccinv, betaincinv
-
-from ..arguments import number
+from scipy.special import betainc, betaincc
 
 # Whether bounds on a mass answer the question. It takes arrays too.
 Enough = Callable[[Any, Any], Any]
 
 
-def read_risk(confidence: float) -> float:
-    """The chance of error that a user's confidence allows."""
-    return 1 - number("confidence", confidence, 0, 1)
-
-
 def risks(total: float, scale: int = 10) -> Iterator[float]:
     """A chance of error for each look at the data. All of them sum to ``total``."""
     return (total * scale / (k * (k + 1)) for k in itertools.count(scale))
-
-
-def clopper_pearson(successes: int, shots: int, risk: float) -> tuple[float, float]:
-    """The exact binomial interval, which misses with a chance of at most ``risk``."""
-    hits, failures = float(successes), float(shots - successes)
-    low = betaincinv(hits, failures + 1, risk / 2) if successes else 0.0
-    high = betainccinv(hits + 1, failures, risk / 2) if failures else 1.0
-    return float(low), float(high)
 
 
 @lru_cache(maxsize=256)

@@ -6,16 +6,33 @@ K = 2·rounds + 1 is called the length.
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ..ops.schedule import MAX_ROUNDS
-from .statistics import clopper_pearson, risks
+from .binomial import clopper_pearson
+from .budget import ErrorBudget
 
 _QUARTER = math.pi / 2
-_LOOK = 16  # shots
-_STEERING = 0.05  # the risk of a look on which nothing rests
-_BEST_ANGLES = {1: 1.16556, 2: 1.39325}  # tan x = 2x and 4x, where a success takes the fewest calls
+_ROUNDING, _TINY = 1e-9, 1e-300
+
+
+class Pace(NamedTuple):
+    """How the looks follow each other.
+
+    Attributes:
+        shots: Of the first look at a length.
+        slowness: A further look adds the shots so far, over this.
+        lengthening: The least factor on the length that starts a new run of looks.
+        scanned: How far below the longest possible length a usable one is sought.
+        steering: The risk of a look on which nothing rests.
+    """
+
+    shots: int
+    slowness: int
+    lengthening: float
+    scanned: int
+    steering: float
 
 
 class Angle:
@@ -24,8 +41,8 @@ class Angle:
     With none, the interval is only likely: it may steer, and no promise may rest on it.
     """
 
-    def __init__(self, runs: Iterator[float] | None, longest: float = 2 * MAX_ROUNDS) -> None:
-        self.risks, self._longest = runs, longest
+    def __init__(self, risks: Iterator[float] | None, pace: Pace, longest: float) -> None:
+        self.risks, self._pace, self._longest = risks, pace, longest
         self.low, self.high = 0.0, _QUARTER
         self.length, self.shots, self._successes = 1, 0, 0  # of the latest run of one length
 
@@ -40,25 +57,27 @@ class Angle:
         return math.sin(self.low) ** 2, math.sin(self.high) ** 2
 
     def _monotone(self, lengths: np.ndarray) -> np.ndarray:
+        """Whether the rate of success rises or falls over the whole interval."""
         quarters = lengths / _QUARTER
-        return quarters * self.high <= np.floor(quarters * self.low + 1e-9) + 1 + 1e-9
+        return quarters * self.high <= np.floor(quarters * self.low + _ROUNDING) + 1 + _ROUNDING
 
     def next_length(self, limit: float = math.inf) -> int:
         """The longest length up to ``limit`` whose rate fixes θ, if much above the last one."""
-        top = int(min(limit, _QUARTER / max(self.high - self.low, 1e-300), self._longest))
-        lengths = np.arange(top - 1 | 1, max(1.5 * self.length, top - 200_000), -2)
+        top = int(min(limit, _QUARTER / max(self.high - self.low, _TINY), self._longest))
+        bottom = max(self._pace.lengthening * self.length, top - self._pace.scanned)
+        lengths = np.arange(top - 1 | 1, bottom, -2)
         usable = lengths[self._monotone(lengths)]
         return int(usable[0]) if len(usable) else self.length
 
-    def next_look(self, limit: float) -> tuple[int, int]:
+    def next_look(self, limit: float = math.inf) -> tuple[int, int]:
         """The `next_length`, and shots that narrow the interval."""
         length = self.next_length(limit)
-        return length, self.more if length == self.length else _LOOK
+        return length, self.more if length == self.length else self._pace.shots
 
     @property
     def more(self) -> int:
         """The shots that continue the latest run."""
-        return max(_LOOK, self.shots // 2)
+        return max(self._pace.shots, self.shots // self._pace.slowness)
 
     def observe(self, length: int, successes: int, shots: int, error: float = 0) -> None:
         """Narrow the interval, by shots of which a share ``error`` may show anything.
@@ -70,23 +89,15 @@ class Angle:
         # Shots are pooled only where their numbers and risks were fixed when the run began.
         if (length, shots) != (self.length, self.more) or not self.shots:
             self.length, self.shots, self._successes = length, 0, 0
-            self._looks = risks(next(self.risks), 1) if self.risks else iter(())
+            self._looks = ErrorBudget(next(self.risks)).looks() if self.risks else iter(())
         self.shots += shots
         self._successes += successes
+        risk = next(self._looks) if self.risks else self._pace.steering
+        rates = clopper_pearson(self._successes, self.shots, risk)
         quarter = math.floor(length * self.middle / _QUARTER)
-        rates = clopper_pearson(
-            self._successes, self.shots, next(self._looks) if self.risks else _STEERING
-        )
         turns = np.arcsin(np.sqrt(np.add(rates, [-error, error]).clip(0, 1)))
         turns = _QUARTER - turns[::-1] if quarter % 2 else turns
         low, high = ((quarter * _QUARTER + turns) / length).tolist()
         if low < self.high and high > self.low:
             low, high = max(low, self.low), min(high, self.high)
         self.low, self.high = low, high
-
-
-def cheapest_length(angle: float, limit: float = math.inf, together: int = 1) -> int:
-    """The length up to ``limit`` with the fewest calls, if so many must succeed ``together``."""
-    below = max(int(min(_BEST_ANGLES[together] / angle, limit)) - 1 | 1, 1)
-    lengths = [below, below + 2] if below + 2 <= limit else [below]
-    return max(lengths, key=lambda length: math.sin(length * angle) ** (2 * together) / length)

@@ -3,19 +3,17 @@
 import math
 from functools import cached_property
 
-from ..execution.box import Box
-from ..qsp.filter import Promise
-from .amplification import finish
-from .angle import Angle
-from .band import Band
-from .choice import amplified_calls
+from ...execution.box import Box
+from ...qsp.filter import Promise
+from ..evidence.band import Band
+from ..evidence.budget import ErrorBudget
+from . import tuning
+from .costs import amplified_calls
+from .looks import new_angle
+from .sampling import finish
 from .search import Accuracy
 from .stages import Prefix, Scout
-from .statistics import risks
 from .trial import NoiseCheck, Trial
-
-_PILOTS = 0.2  # of an estimate's risk
-_STAGED = 3  # filters' calls for a state, where stages work at their best
 
 
 class Estimation:
@@ -38,7 +36,8 @@ class Estimation:
     ) -> None:
         self._box, self._trial, self._band, self._error = box, Trial.on(box, noise), band, error
         self._epsilon, self._floor, self._depth = epsilon, floor, depth
-        self._sharp = Promise(band.rare, band.common / band.rare - 1 or 1, epsilon, 0.03)
+        margin = band.common / band.rare - 1 or 1
+        self._sharp = Promise(band.rare, margin, epsilon, tuning.SCOUT_LEAKAGE)
         self._mass: float | None = None
 
     @cached_property
@@ -49,7 +48,7 @@ class Estimation:
         """Whether it should take fewer ``calls`` than these. Stages are scouted if they might."""
         self._mass = mass = max(mass, self._floor)
         plain = amplified_calls(self._box, self._band, mass, self._error)
-        if plain * min(_STAGED * math.sqrt(mass), 1) >= calls:
+        if plain * min(tuning.STAGED_STATE * math.sqrt(mass), 1) >= calls:
             return False
         efforts = [p.effort(self._sharp, mass) for p in (self._best(mass), Prefix())]
         return plain * efforts[0] / efforts[1] < calls
@@ -57,36 +56,38 @@ class Estimation:
     def _best(self, mass: float | None) -> Prefix:
         return self._scout.best(Prefix.effort, self._sharp, mass)
 
-    def bounds(self, margin: float, risk: float) -> tuple[float, float]:
+    def bounds(self, margin: float, budget: ErrorBudget) -> tuple[float, float]:
         """Bounds within the error of the rare mass, or 0 and the floor."""
-        trial, rtol, looks = self._trial, self._error, risks(_PILOTS * risk)
-        accuracy = Accuracy(self._band.rare, margin, self._epsilon, rtol / 8)
+        trial, rtol = self._trial, self._error
+        looks = budget.take(tuning.PILOT_SHARE).looks(tuning.LOOKS)
+        accuracy = Accuracy(self._band.rare, margin, self._epsilon, rtol / tuning.ESTIMATE_ERRORS)
         tuned = finish(trial, self._scout, self._best(self._mass), accuracy, looks, 1 / rtol)
         if tuned is None:
             return 0.0, self._floor
         prefix, promise, angle = tuned[0], tuned[1].promise, tuned[1].angle
         # The last runs cost the most, and cost less the more they may risk.
         angles = [angle, *(stage.angle for stage in prefix)]
-        for each in angles:
-            each.risks = risks((1 - _PILOTS) * risk / len(angles), 3)
+        for each, own in zip(angles, budget.take_of_rest().split(len(angles)), strict=True):
+            each.risks = own.looks(tuning.ESTIMATE_LOOKS)
         while True:
             low = max(angle.masses[0] - promise.leakage**2, 0.0) / prefix.gains[1]
             high = min(angle.masses[1] / prefix.gains[0] / (1 - accuracy.epsilon) ** 2, 1.0)
             if high - low <= 2 * rtol * low:
                 return low, high
-            prefix.narrow(trial, promise, angle, 1 / (rtol * math.tan(min(angle.middle, 1.5))))
+            limit = 1 / (rtol * math.tan(min(angle.middle, tuning.STEEPEST)))
+            prefix.narrow(trial, promise, angle, limit)
 
-    def exceeds(self, margin: float, p1: float, p2: float, risk: float) -> bool:
+    def exceeds(self, margin: float, p1: float, p2: float, budget: ErrorBudget) -> bool:
         """True for a rare mass of at least ``p1``, and false for one of at most ``p2``."""
-        upper, lower, looks = math.sqrt(p1), math.sqrt(p2), risks(risk)
+        upper, lower, looks = math.sqrt(p1), math.sqrt(p2), budget.looks(tuning.LOOKS)
         if (prefix := self._scout.confirmed(self._best(p1), looks)) is None:
             return False
         # The filters' loss and their leakage may each close as much of the gap.
         slack = self._epsilon * upper
-        leakage = min(math.sqrt(slack * (2 * lower + slack) * prefix.gains[0]), 0.5)
+        leakage = min(math.sqrt(slack * (2 * lower + slack) * prefix.gains[0]), tuning.MOST_LEAKAGE)
         promise = Promise.checked(self._band.rare, margin, self._epsilon - prefix.epsilon, leakage)
         self._trial.require(promise)
-        yes, no, angle = upper - slack, lower + slack, Angle(looks)
+        yes, no, angle = upper - slack, lower + slack, new_angle(looks)
         while True:
             low = math.sqrt(angle.masses[0] / prefix.gains[1])
             high = math.sqrt(angle.masses[1] / prefix.gains[0])

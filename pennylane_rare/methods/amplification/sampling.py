@@ -1,4 +1,4 @@
-"""The paper's algorithm: filter every event coherently, and amplify what passes."""
+"""Samples from amplification: tune an amplifier, and repeat it."""
 
 import math
 from collections.abc import Iterator
@@ -7,48 +7,46 @@ from functools import partial
 
 import numpy as np
 
-from ..arguments import number
-from ..execution.box import Box
-from .angle import cheapest_length
-from .band import Band
+from ...execution.box import Box
+from ..evidence.band import Band
+from ..evidence.budget import ErrorBudget
+from . import tuning
+from .looks import cheapest_length
 from .search import Accuracy, Found, look, search
 from .stages import Prefix, Scout
-from .statistics import risks
 from .trial import NoiseCheck, Trial
 
 
-def read_tolerance(tolerance: float) -> float:
-    """The checked tolerance."""
-    return number("tolerance", tolerance, 1e-6, 0.5, "[]")
+def shares(
+    threshold: float, margin: float, budget: ErrorBudget
+) -> tuple[Accuracy, Iterator[float]]:
+    """Share out a tolerance: the filters' accuracy, and the risks of trusting one wrongly.
 
-
-def budget(threshold: float, margin: float, tolerance: float) -> tuple[Accuracy, float]:
-    """Share out the tolerance: filters, and the risk of trusting one wrongly.
-
-    Unevenness among rare events costs ε/(2 − ε), leakage its share, and the search half its risk.
+    A loss of ε makes the rare events uneven by ε/(2 − ε).
     """
-    uneven = 0.6 * tolerance
-    return Accuracy(threshold, margin, 2 * uneven / (1 + uneven), 0.3 * tolerance), 0.2 * tolerance
+    uneven, leakage = (budget.take(s).total for s in (tuning.UNEVEN_SHARE, tuning.LEAKAGE_SHARE))
+    risks = budget.take(tuning.SEARCH_SHARE).one_sided().looks(tuning.LOOKS)
+    return Accuracy(threshold, margin, 2 * uneven / (1 + uneven), leakage), risks
 
 
 def amplify(
     box: Box,
     noise: NoiseCheck,
     accuracy: Accuracy,
-    risk: float,
+    risks: Iterator[float],
     shots: int,
     floor: float,
     depth: float,
 ) -> np.ndarray | None:
     """The codes of the samples, or ``None`` if the rare mass is below ``floor``."""
     trial = Trial.on(box, noise)
-    if (tuned := tune(trial, accuracy, floor, risks(risk), shots, depth)) is None:
+    if (tuned := tune(trial, accuracy, floor, risks, shots, depth)) is None:
         return None
     prefix, found = tuned
     batches = [] if noise.checked else [found.events]
     if noise.checked:
         # Errors may make up as much of the successes as leakage does, twice over.
-        angle = sharpened(trial, prefix, found, 1.3)
+        angle = sharpened(trial, prefix, found, tuning.NOISY_RATIO)
         length = cheapest_length(angle, trial.longest(found.promise))
         trial = replace(trial, error=2 * accuracy.share * math.sin(length * angle) ** 2)
     box.found = lambda: np.concatenate([box.nothing, *batches])[:shots]
@@ -69,7 +67,7 @@ def tune(
     band = Band.checked(accuracy.threshold, accuracy.margin)
     scout = Scout(trial, band, accuracy.epsilon, floor, depth)
     cost = partial(Prefix.per_success, together=together)
-    stages = scout.best(cost, accuracy.promise(1 / 8))
+    stages = scout.best(cost, accuracy.promise(tuning.FIRST_BOUND))
     return finish(trial, scout, stages, accuracy, looks, uses)
 
 
@@ -98,7 +96,7 @@ def sharpened(
     With no ``risk`` they are only likely.
     """
     angle = found.angle
-    angle.risks = None if risk is None else risks(risk, 2)
+    angle.risks = None if risk is None else ErrorBudget(risk).looks(tuning.SHARPENING_LOOKS)
     while angle.high > ratio * angle.low:
         look(prefix.behind(trial), found.promise, angle, math.pi / angle.high)
     return angle.middle
@@ -106,10 +104,12 @@ def sharpened(
 
 def collect(trial: Trial, found: Found, shots: int, batches: list[np.ndarray]) -> None:
     """Add to the ``batches`` until they hold ``shots`` events. Each sharpens the angle."""
-    angle, spent = found.angle, 16
+    angle, spent = found.angle, tuning.LOOK_SHOTS
     while (missing := shots - sum(map(len, batches))) > 0:
-        length = cheapest_length(angle.middle, min(2 / angle.high, trial.longest(found.promise)))
-        batch = min(math.ceil(missing / math.sin(length * angle.middle) ** 2), 4 * spent)
+        limit = min(tuning.COLLECT_TURN / angle.high, trial.longest(found.promise))
+        length = cheapest_length(angle.middle, limit)
+        enough = math.ceil(missing / math.sin(length * angle.middle) ** 2)
+        batch = min(enough, tuning.COLLECT_GROWTH * spent)
         batches.append(trial(found.promise, length, batch))
         angle.observe(length, len(batches[-1]), batch, trial.error)
         spent += batch

@@ -1,0 +1,1 @@
+"""The paper's algorithm: filter every event coherently, and amplify what passes."""

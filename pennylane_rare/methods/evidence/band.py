@@ -1,0 +1,40 @@
+"""The ambiguous band, and the verdicts on an event."""
+
+import math
+from dataclasses import dataclass
+
+from ...arguments import number
+
+COMMON, OPEN, RARE = -1, 0, 1  # dropped, not yet settled, and kept
+
+MIN_THRESHOLD = 1e-30  # the longest filter then nears what 64 bits can count
+MIN_MARGIN = 1e-12  # the two edges are then still apart after rounding
+
+
+@dataclass(frozen=True)
+class Band:
+    """Events up to the probability ``rare`` must be kept, and those above ``common`` dropped."""
+
+    rare: float
+    common: float
+
+    @classmethod
+    def checked(cls, threshold: float, margin: float) -> "Band":
+        """The band for a user's arguments."""
+        threshold = number("threshold", threshold, 0, 1)
+        return cls(threshold, min((1 + number("margin", margin, MIN_MARGIN)) * threshold, 1))
+
+    @property
+    def edges(self) -> tuple[float, float]:
+        """The two edges, as results give them."""
+        return self.rare, self.common
+
+    @property
+    def keeps_all(self) -> bool:
+        """Whether no event can be common."""
+        return self.common == 1
+
+    @property
+    def angles(self) -> tuple[float, float]:
+        """The two edges as θ = arcsin √P."""
+        return math.asin(math.sqrt(self.rare)), math.asin(math.sqrt(self.common))

@@ -1,0 +1,19 @@
+"""The exact interval and the likelihood ratio of a binomial count."""
+
+import numpy as np
+from scipy.special import betainccinv, betaincinv, xlog1py, xlogy
+
+
+def clopper_pearson(successes: int, shots: int, risk: float) -> tuple[float, float]:
+    """The exact binomial interval, which misses with a chance of at most ``risk``."""
+    hits, failures = float(successes), float(shots - successes)
+    low = betaincinv(hits, failures + 1, risk / 2) if successes else 0.0
+    high = betainccinv(hits + 1, failures, risk / 2) if failures else 1.0
+    return float(low), float(high)
+
+
+def log_ratio(
+    hits: np.ndarray | int, draws: np.ndarray | int, bet: np.ndarray | float, null: float
+) -> np.ndarray:
+    """How much likelier the hits are at the probability ``bet`` than at ``null``, in nats."""
+    return xlogy(hits, bet / null) + xlog1py(draws - hits, (null - bet) / (1 - null))

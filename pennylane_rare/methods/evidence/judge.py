@@ -1,0 +1,171 @@
+"""The judge runs what a planner asks for, keeps the ledger, and gives every verdict."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...execution.box import Box, Draws
+from .band import COMMON, OPEN, RARE
+from .count_test import CountTest
+from .cut import Closing
+from .filter_test import FilterTest
+from .ledger import Ledger
+from .pool import Pool
+
+
+class Batch(NamedTuple):
+    """What is run at once. The promises hold for any batches, chosen from any earlier outcomes.
+
+    Attributes:
+        pool: Where new candidates go.
+        counted: Plain draws of the sampler, for their counts.
+        shared: About how many of those are candidates too. The pool must be plain, with no source.
+        apart: Other draws for the pool: their shots and their length.
+        tested: Open events that have entered the filter test.
+        choice: A filter and shots for each node of that test.
+    """
+
+    pool: Pool
+    counted: int
+    shared: float
+    apart: Draws | None
+    tested: np.ndarray
+    choice: np.ndarray | None
+
+
+class Found(NamedTuple):
+    """New candidates: distinct events, and how often each was drawn."""
+
+    events: np.ndarray
+    uses: np.ndarray
+
+
+_NONE_FOUND = Found(np.zeros(0, int), np.zeros(0, np.int64))
+
+
+class Judge:
+    """One run's events and verdicts. With no count test, the band keeps all events.
+
+    Attributes:
+        draws: The counted draws so far.
+        open: The candidates' events that have no verdict.
+        heard: Those that had none before the last batch, or came with it.
+    """
+
+    def __init__(
+        self,
+        box: Box,
+        count_test: CountTest | None,
+        filter_test: FilterTest | None = None,
+        cut: Closing | None = None,
+    ) -> None:
+        self._box, self.ledger = box, Ledger(box.nothing)
+        self.count_test, self.filter_test, self.cut = count_test, filter_test, cut
+        self.draws = self._candidates = self._plain_drawn = 0
+        self._plain_uses = np.zeros(0, np.int64)
+        self.open = self.heard = np.zeros(0, int)
+
+    @property
+    def standing(self) -> float:
+        """The candidates that are not dropped."""
+        return float(self.ledger.uses @ (self.ledger.verdicts != COMMON))
+
+    def counts(self, events: np.ndarray) -> np.ndarray:
+        """How often the counted draws showed these events, apart from the draw that found each."""
+        return self.ledger.counts[events] - self.ledger.counted[events]
+
+    def enter(self, events: np.ndarray) -> np.ndarray:
+        """Their entries in the filter test. New ones are ranked by their first draws."""
+        assert self.filter_test is not None
+        ledger, settled = self.ledger, self.ledger.entries[self.ledger.verdicts != OPEN]
+        self.filter_test.leave(settled[settled >= 0])
+        new = events[ledger.entries[events] < 0]
+        ledger.entries[new[np.argsort(ledger.places[new])]] = self.filter_test.enter(len(new))
+        return ledger.entries[events]
+
+    def run(self, batch: Batch) -> Found:
+        """Run a batch, give the verdicts that it allows, and return its new candidates."""
+        counted, apart = self._execute(batch)
+        found = _NONE_FOUND
+        if counted is not None:
+            self.ledger.counts[counted.events] += counted.uses
+            self.draws += batch.counted
+            if batch.shared:
+                found = self._share(batch, counted)
+        if batch.apart is not None and apart is not None:
+            self._admit(batch.pool, batch.apart, found := apart, counted=False)
+        self._give_verdicts()
+        return found
+
+    def _execute(self, batch: Batch) -> tuple[Found | None, Found | None]:
+        """Send all circuits together. Returns the events of the counted and of the other draws."""
+        box, ledger, test, pool = self._box, self.ledger, self.filter_test, batch.pool
+        if batch.shared and (batch.apart or box.has_source or not pool.plain):
+            raise RuntimeError("Counted draws are candidates only of a plain pool, with no source.")
+        if batch.apart and not (box.has_source or self.count_test is None or self.count_test.mixed):
+            raise RuntimeError("The count test has no budget for a second kind of candidates.")
+        draws = [
+            Draws(batch.counted, of_sampler=True) if batch.counted else None,
+            batch.apart and batch.apart._replace(known=pool.known, of_sampler=False),
+        ]
+        entries, tests = ledger.entries[batch.tested], None
+        if test is not None and batch.choice is not None:
+            tests = test.circuits(entries, batch.choice)
+        outcomes, hits = box.run(
+            [each for each in draws if each], ledger.codes[batch.tested], tests
+        )
+        if test is not None and batch.choice is not None:
+            test.observe(entries, batch.choice, hits)
+        found = (Found(ledger.numbers(codes), counts) for codes, counts in outcomes)
+        return next(found) if draws[0] else None, next(found) if draws[1] else None
+
+    def _share(self, batch: Batch, counted: Found) -> Found:
+        """Make a candidate of each counted draw with one chance, whatever it shows."""
+        uses, size = counted.uses, batch.counted
+        if batch.shared < size:
+            uses = self._box.rng.binomial(uses, batch.shared / size)
+            size = int(uses.sum())
+        found = Found(counted.events[uses > 0], uses[uses > 0])
+        self._admit(batch.pool, Draws(size), found, counted=True)
+        return found
+
+    def _admit(self, pool: Pool, draws: Draws, found: Found, counted: bool) -> None:
+        """Add candidates to their pool, and give each new event its rank."""
+        ledger, (events, uses) = self.ledger, found
+        pool.add(draws, events, uses)
+        if pool.plain:
+            self._plain_drawn += draws.shots
+            self._plain_uses = np.pad(self._plain_uses, (0, len(ledger) - len(self._plain_uses)))
+            self._plain_uses[events] += uses
+        size = draws.shots if pool.plain else int(uses.sum())
+        is_new = np.isinf(ledger.places[events])
+        new = events[is_new]
+        # Only counts were kept, so the place of an event's first draw is drawn afterwards.
+        places = self._candidates + size * self._box.rng.beta(1, uses[is_new])
+        distinct_before = np.count_nonzero(ledger.uses) + places.argsort().argsort()
+        ledger.places[new], ledger.counted[new] = places, counted
+        ledger.ranks[new] = places if counted else distinct_before
+        ledger.uses[events] += uses
+        self._candidates += size
+        self.open = np.union1d(self.open, new)
+
+    def _give_verdicts(self) -> None:
+        """A filter test has the first word, then the count test, and then the cut."""
+        ledger, events = self.ledger, self.open
+        verdicts = np.full(len(events), RARE)
+        if self.count_test is not None:
+            levels = self.count_test.levels(ledger.ranks[events], self.standing)
+            verdicts = self.count_test.judge(self.counts(events), self.draws, *levels)
+        if self.cut is not None and self.draws >= self.cut.end:
+            uses, drawn = ledger.counts, self.draws
+            if self._box.has_source:
+                uses = np.pad(self._plain_uses, (0, len(ledger) - len(self._plain_uses)))
+                drawn = self._plain_drawn
+            self.cut.advance(ledger.counts, self.draws, uses, drawn)
+        if self.cut is not None and self.cut.cut is not None:
+            verdicts = np.where(verdicts, verdicts, self.cut.judge(events))
+        if self.filter_test is not None:
+            (tested,) = np.nonzero(ledger.entries[events] >= 0)
+            found = self.filter_test.verdicts[ledger.entries[events[tested]]]
+            verdicts[tested] = np.where(found, found, verdicts[tested])
+        ledger.verdicts[events], self.heard, self.open = verdicts, events, events[verdicts == OPEN]

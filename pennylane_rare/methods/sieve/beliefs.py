@@ -1,0 +1,69 @@
+"""Beliefs about the probabilities of open events. They steer the plan, and no verdict."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..evidence.band import OPEN, Band
+from ..evidence.judge import Judge
+from . import tuning
+from .design import cells_of, prior_of
+
+_BELOW_ONE = 1 - 1e-12
+
+
+class Classes(NamedTuple):
+    """Events with equal outcomes: each class's posterior, the calls spent on one, and its size."""
+
+    posteriors: np.ndarray
+    spent: np.ndarray
+    sizes: np.ndarray
+
+
+class Beliefs:
+    """A posterior over the cells for each class of events, under a prior learned from all.
+
+    Attributes:
+        chances: How likely each open event is to be kept.
+    """
+
+    def __init__(self, band: Band, judge: Judge) -> None:
+        self._cells, self._prior, self._judge = cells_of(band), prior_of(band), judge
+        self._settled = tuning.PRIOR_EVENTS * self._prior
+
+    def update(self) -> None:
+        """Weigh the events that the judge has just heard."""
+        classes, likelihoods, self._spent = self._likelihoods()
+        still = self._judge.ledger.verdicts[self._judge.heard] == OPEN
+        sizes, settled = (
+            np.bincount(some, minlength=len(likelihoods)) for some in (classes, classes[~still])
+        )
+        for _ in range(tuning.BELIEF_PASSES):  # expectation–maximisation
+            totals = self._settled + sizes / (likelihoods @ self._prior) @ likelihoods * self._prior
+            self._prior = totals / totals.sum()
+        self._posteriors = likelihoods * self._prior / (likelihoods @ self._prior)[:, None]
+        self._settled = self._settled + settled @ self._posteriors
+        self._classes = classes[still]
+        self.chances = (self._posteriors @ self._cells.lower)[self._classes]
+
+    def _likelihoods(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The class of each event heard; and each class's likelihoods and calls of tests."""
+        judge, chances, test = self._judge, self._cells.chances, self._judge.filter_test
+        # An event that is not tested has the node −1, which is this last row.
+        fits, spent = np.zeros((1, len(chances))), np.zeros(1)
+        nodes = np.full(len(judge.heard), -1)
+        if test is not None:
+            fits, spent = np.vstack([test.fits, fits]), np.append(test.spent, spent)
+            nodes = np.append(test.nodes, -1)[judge.ledger.entries[judge.heard]]
+        counts, which = np.unique(judge.counts(judge.heard), return_inverse=True)
+        pairs, classes = np.unique(which * len(spent) + nodes % len(spent), return_inverse=True)
+        counts, nodes = counts[pairs // len(spent)], pairs % len(spent)
+        fits = fits[nodes] + np.outer(counts, np.log(chances))
+        fits += np.outer(float(judge.draws) - counts, np.log1p(-chances.clip(0, _BELOW_ONE)))
+        return classes, np.exp(fits - fits.max(axis=1, keepdims=True)), spent[nodes]
+
+    def classes(self, events: np.ndarray) -> Classes:
+        """The classes of some open events."""
+        own = self._classes[self._judge.open.searchsorted(events)]
+        classes, sizes = np.unique(own, return_counts=True)
+        return Classes(self._posteriors[classes], self._spent[classes], sizes)

@@ -1,0 +1,199 @@
+"""Bounds on the rare mass from the sieve.
+
+The draws come in *epochs*, each with a fresh pool, and with a size and a risk that are fixed
+before it starts. Small ones only guide the next, and risk little.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from ...execution.box import Box, Draws
+from ..amplification.looks import new_angle
+from ..evidence.band import OPEN, RARE, Band
+from ..evidence.budget import ErrorBudget
+from ..evidence.epoch import Enough, Epoch
+from ..evidence.pool import Pool
+from . import draws_or_tests, pools, tuning
+from .costs import calls_to_draw, calls_to_start
+from .design import Allowed
+from .sieve import NO_EVENTS, HandOver, HandOverRule, Round, Sieve
+
+_LEAST_ERROR = 1e-9
+
+
+class _Goal(NamedTuple):
+    """An epoch that should answer the question."""
+
+    calls: float
+    size: float  # draws that are not known
+    mass: float  # that is not known
+    error: float  # allowed of that mass, relative to it
+
+
+class _Next(NamedTuple):
+    """The next epoch."""
+
+    size: float
+    error: float = 0.0
+    last: bool = False
+    listed: np.ndarray | None = None  # events that join the last pool's list; None for plain draws
+
+
+def bound_mass(
+    box: Box,
+    band: Band,
+    allowed: Allowed,
+    budget: ErrorBudget,
+    enough: Enough,
+    hand_over: HandOverRule = None,
+) -> tuple[float, float]:
+    """Bounds that are ``enough``, and wrong with at most the chance that they take of the budget.
+
+    Raises:
+        HandOver: If amplification needs fewer calls than the sieve is about to take.
+    """
+    sieve = Sieve(box, band, allowed, budget.take(tuning.VERDICT_SHARE))
+    planner = Planner(sieve, enough, hand_over)
+    pool, plan = None, _Next(tuning.FIRST_EPOCH)
+    while True:
+        own = budget.take_of_rest(
+            tuning.LAST_EPOCH_SHARE if plan.last else tuning.GUIDE_EPOCH_SHARE
+        )
+        pool = _fresh_pool(sieve, pool, plan.listed, own)
+        if not planner.fill(pool, plan):
+            return 0.0, pool.angle.masses[1]
+        epoch = Epoch(pool, sieve.ledger, own.take_of_rest())
+        planner.settle(epoch)
+        if enough(*(bounds := epoch.bounds())):
+            return bounds
+        plan = planner.next_epoch(pool, tuning.LAST_EPOCH_SHARE * budget.left)
+
+
+def _fresh_pool(
+    sieve: Sieve, last: Pool | None, listed: np.ndarray | None, budget: ErrorBudget
+) -> Pool:
+    """An amplified pool takes half of the epoch's budget for its angle."""
+    if last is None or listed is None:
+        return Pool(sieve.ledger, new_angle(None))
+    return last.without(listed, new_angle(budget.take(1 / 2).looks(tuning.LOOKS)))
+
+
+class Planner:
+    """It chooses the epochs, and the rounds within each."""
+
+    def __init__(self, sieve: Sieve, enough: Enough, hand_over: HandOverRule) -> None:
+        self._sieve, self._enough, self._hand_over = sieve, enough, hand_over
+        self._box, self._ledger, self._longest = sieve.box, sieve.ledger, sieve.allowed.longest_draw
+        self._new_events, self._calls_for_each_event = 0, 0.0  # of the last epoch
+
+    def fill(self, pool: Pool, plan: _Next) -> bool:
+        """Draw an epoch. False if the mass that is not known is small enough to be the answer."""
+        angle = pool.angle
+        while True:
+            low, high = angle.masses
+            if not pool.plain and self._enough(0.0, high):
+                return False
+            if high - low > plan.error * (high + low):
+                limit = 1 / (plan.error * math.tan(min(angle.middle, tuning.STEEPEST)))
+                length, shots = angle.next_look(min(limit, self._longest))
+                request = Draws(shots, length)
+            elif pool.drawn < plan.size:
+                request = pools.request(pool, plan.size - pool.drawn, self._longest)
+            else:
+                return True
+            self._sieve.step(Round(pool, request=request))
+
+    def settle(self, epoch: Epoch) -> None:
+        """Judge the epoch's events for as long as that could matter."""
+        pool, before = epoch.pool, self._box.calls
+        self._new_events = int(np.sum(self._ledger.verdicts == OPEN))
+        while self._verdicts_matter(epoch):
+            is_open = self._ledger.verdicts[pool.events] == OPEN
+            needed = pool.events[is_open]
+            # Draws serve the epochs to come too, where events seen once stand for many new ones.
+            mass = pool.mass * (pool.total(self._sieve.chances) + 1) / pool.drawn
+            goal = _goal(mass, pool.mass, epoch.risk, self._enough)
+            growth = goal.size / pool.drawn * np.mean(pool.uses[is_open] == 1)
+            growth = min(max(growth, 1), tuning.FORESIGHT)
+            draws = draws_or_tests.choose(self._sieve, needed, growth=growth).draws
+            self._sieve.step(Round(pool, NO_EVENTS if draws else needed, draws))
+        self._calls_for_each_event = (self._box.calls - before) / max(self._new_events, 1)
+
+    def _verdicts_matter(self, epoch: Epoch) -> bool:
+        """Not once the question is answered, nor once an epoch that cannot answer it can guide."""
+        waiting, expected = epoch.draws(OPEN), epoch.pool.total(self._sieve.chances)
+        if not waiting or self._enough(*epoch.bounds()):
+            return False
+        guides = waiting <= max(epoch.draws(RARE) / tuning.GUIDING_RATIO, tuning.GUIDING_OPEN)
+        return not guides or self._enough(*epoch.bounds_for(expected, expected))
+
+    def next_epoch(self, pool: Pool, risk: float) -> _Next:
+        """The last epoch, which would have this ``risk``, or one on the way to it."""
+        kept, seen = pool.total(self._sieve.chances), pool.drawn / pool.mass
+        mass, (events, left) = pool.mass * kept / pool.drawn, pools.listable(pool, self._ledger)
+        goal = _goal(mass, 1, risk, self._enough)
+        if self._sieve.allowed.amplifies and len(pool.known) + len(events):
+            unknown = min(pool.mass * left, tuning.MOST_UNKNOWN)
+            goal = min(goal, _goal(mass, unknown, risk / 2, self._enough, self._longest))
+        growth = goal.size / goal.mass / seen
+        if kept >= tuning.TRUSTED_KEPT or seen > tuning.TRUSTED_DRAWS:
+            self._box.require_draws(goal.size / goal.mass)
+        if kept >= tuning.TRUSTED_KEPT:
+            self._consider_hand_over(pool, mass, goal, growth)
+        plan = _towards(goal, growth, kept)
+        if goal.mass < 1 and (plan.last or self._amplifying_pays(goal.mass, plan.size)):
+            return plan._replace(listed=events)
+        return plan._replace(size=plan.size / goal.mass)
+
+    def _consider_hand_over(self, pool: Pool, mass: float, goal: _Goal, growth: float) -> None:
+        """New events cost what the last did, unless the counts settle them first."""
+        coming = growth * min(int(np.sum(pool.uses == 1)), self._new_events)
+        verdicts = min(self._calls_for_each_event * coming, draws_or_tests.most_draws(self._sieve))
+        if self._hand_over is not None and self._hand_over(mass, goal.calls + verdicts):
+            raise HandOver
+
+    def _amplifying_pays(self, unknown: float, size: float) -> bool:
+        start, each = calls_to_start(unknown, self._longest), calls_to_draw(unknown, self._longest)
+        return start + size * each < size / unknown
+
+
+def _towards(goal: _Goal, growth: float, kept: float) -> _Next:
+    """The goal with a reserve, if it is at most some ``growth`` away, and else a guiding epoch."""
+    if growth < tuning.LAST_GROWTH:
+        reserve = 1 + tuning.LAST_RESERVE / math.sqrt(kept + 1)
+        return _Next(goal.size * max(reserve, tuning.LEAST_EPOCH_GROWTH / growth), goal.error, True)
+    size = max(goal.size * min(tuning.GUIDE_GROWTH / growth, tuning.GUIDE_PART), tuning.FIRST_EPOCH)
+    return _Next(size, min(goal.error * math.sqrt(goal.size / size), tuning.EPOCH_ERRORS[0]))
+
+
+def _goal(
+    mass: float, unknown: float, risk: float, enough: Enough, longest: float = math.inf
+) -> _Goal:
+    """The cheapest epoch that should be enough, if the mass ``unknown`` holds this rare mass."""
+    sizes = _geometric(*tuning.EPOCH_SIZES)
+    errors = _geometric(*tuning.EPOCH_ERRORS)[:, None] if unknown < 1 else np.zeros((1, 1))
+    low, high = _likely_bounds(min(mass / unknown, 1), sizes, risk)
+    works = enough(unknown * low * (1 - errors), unknown * high * (1 + errors))
+    works[-1, -1] = True
+    estimation = tuning.ESTIMATION * math.sqrt((1 - unknown) / unknown) / errors.clip(_LEAST_ERROR)
+    # Where the rounds are capped, the rest of the precision must come from shots.
+    estimation *= np.maximum(estimation / tuning.ESTIMATION / longest / tuning.CAPPED_ESTIMATION, 1)
+    calls = np.where(works, sizes * calls_to_draw(unknown, longest) + estimation, np.inf)
+    row, column = np.unravel_index(calls.argmin(), calls.shape)
+    return _Goal(calls[row, column], sizes[column], unknown, errors[row, 0])
+
+
+def _likely_bounds(share: float, sizes: np.ndarray, risk: float) -> list[np.ndarray]:
+    """A binomial interval, for each size. On the scale of arcsin √share, all spread alike."""
+    spread, (fewer, more) = -ndtri(risk / 2) / 2 / np.sqrt(sizes), tuning.ROUNDED_HITS
+    return [
+        np.sin((np.arcsin(np.sqrt(hits.clip(0, sizes) / sizes)) + shift).clip(0, np.pi / 2)) ** 2
+        for hits, shift in [(sizes * share - fewer, -spread), (sizes * share + more, spread)]
+    ]
+
+
+def _geometric(first: float, factor: float, count: int) -> np.ndarray:
+    return first * factor ** np.arange(count)

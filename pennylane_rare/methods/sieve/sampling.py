@@ -1,0 +1,156 @@
+"""Samples from the sieve."""
+
+import math
+
+import numpy as np
+
+from ...execution.box import Box, Draws
+from ..amplification.looks import LONGEST, PACE
+from ..evidence.band import COMMON, OPEN, RARE, Band
+from ..evidence.budget import ErrorBudget
+from ..evidence.cut import Closing
+from ..evidence.queue import Queue
+from ..noise.check import Noise
+from . import draws_or_tests, pools, tuning
+from .costs import calls_to_draw, calls_to_start
+from .design import Allowed
+from .sieve import NO_EVENTS, HandOver, HandOverRule, Round, Sieve
+
+_HALF = 1 / 2  # of a sample, by which expected counts are rounded
+
+
+def sift(
+    box: Box,
+    band: Band,
+    allowed: Allowed,
+    shots: int,
+    budget: ErrorBudget,
+    floor: float,
+    hand_over: HandOverRule = None,
+    noise: Noise | None = None,
+) -> np.ndarray | None:
+    """The codes of the samples, or ``None`` if the rare mass is below ``floor``.
+
+    Raises:
+        HandOver: If every candidate is common, after the calls with which amplification would have
+            come as far.
+    """
+    sequential, cut = shares(band, allowed, shots, budget, box.has_source)
+    sieve = Sieve(box, band, allowed, sequential, shots, cut)
+    giving_up = budget.take(tuning.GIVE_UP_SHARE)
+    queue = Queue(sieve.judge, shots, giving_up, tuning.LOOKS, PACE, tuning.GIVE_UP_BET)
+    planner, box.found = Planner(sieve, queue, floor), queue.kept
+    while not queue.complete:
+        handing_over = planner.prefers(hand_over)
+        if handing_over and queue.may_be_abandoned:
+            raise HandOver
+        if queue.rules_out(floor):
+            return None
+        queue.extend(sieve.step(planner.next_round(handing_over)), box.rng)
+    if noise is not None and noise.checked:
+        kept, pool = sieve.ledger.verdicts == RARE, queue.pool
+        codes = sieve.ledger.codes[kept]
+        noise.vouch_for_samples(codes, round(pool.total(kept)), pool.drawn, budget.total)
+    return queue.samples(box.rng)
+
+
+def shares(
+    band: Band, allowed: Allowed, shots: int, budget: ErrorBudget, has_source: bool
+) -> tuple[ErrorBudget, Closing | None]:
+    """The budget of the sequential tests, and the cut, if the shots are many."""
+    # With filter tests, the counted draws come later.
+    few = tuning.CUT_FROM_SHOTS + allowed.tests / math.sqrt(band.rare)
+    if shots <= few or not allowed.draws or band.keeps_all:
+        return budget.take(tuning.SEQUENTIAL_SHARE), None
+    budget.take(tuning.CUT_SHARE)
+    return budget.take(tuning.SEQUENTIAL_SHARE_BESIDE_CUT), Closing(band, budget.total, has_source)
+
+
+class Planner:
+    """It chooses the rounds that complete a queue."""
+
+    def __init__(self, sieve: Sieve, queue: Queue, floor: float) -> None:
+        self._sieve, self._queue, self._floor = sieve, queue, floor
+        self._box, self._ledger, self._longest = sieve.box, sieve.ledger, sieve.allowed.longest_draw
+
+    def prefers(self, hand_over: HandOverRule) -> bool:
+        """Whether nothing is kept yet, and amplification would have come as far for less."""
+        if hand_over is None or (self._ledger.verdicts == RARE).any():
+            return False
+        pool = self._queue.pool
+        unseen = max(pool.mass / (pool.drawn + 1), self._floor)
+        # Beyond its search, amplification would also have to find what is expected of the open.
+        doubt = math.sqrt(pool.total(self._sieve.chances)) / tuning.HAND_OVER_DOUBT
+        return hand_over(unseen, self._box.calls / (tuning.HAND_OVER_LEAD + doubt))
+
+    def next_round(self, handing_over: bool) -> Round:
+        """Settle the open events that the samples need, and draw the missing candidates."""
+        queue, has_source = self._queue, self._box.has_source
+        expected = queue.pool.total(self._sieve.chances)
+        self._require_draws(expected)
+        needed, missing = self._needed()
+        rate = (expected + _HALF) / (queue.pool.drawn + _HALF)  # of kept draws in the pool
+        coming = max(missing, 0) / rate if queue.pool.plain and not has_source else 0
+        worth = rate * calls_to_draw(rate, self._longest)
+        choice = draws_or_tests.choose(self._sieve, needed, coming, worth)
+        room = 0 if handing_over else self._room()
+        request = None
+        if missing > _HALF:
+            # Counted draws are candidates too, so nothing is amplified while they go on.
+            if (has_source or not choice.draws) and self._renew_pool(missing / rate):
+                rate = 1
+            if not (handing_over or self._waits(needed, expected)):
+                request = self._request(missing, rate, choice.calls if len(needed) else math.inf)
+        return Round(queue.pool, NO_EVENTS if choice.draws else needed, choice.draws, request, room)
+
+    def _require_draws(self, expected: float) -> None:
+        """Refuse a run that will surely need more draws than the device can give."""
+        pool, most_kept = self._queue.pool, (math.sqrt(expected) + tuning.SURE_MARGIN) ** 2
+        self._box.require_draws(self._queue.shots * pool.drawn / pool.angle.masses[1] / most_kept)
+
+    def _needed(self) -> tuple[np.ndarray, float]:
+        """The open events that should stand before the last sample, and the missing samples."""
+        queue = self._queue
+        ahead = np.cumsum(self._sieve.chances[queue.events])
+        reached = queue.events[: ahead.searchsorted(queue.shots - _HALF) + 1]
+        is_reached = np.bincount(reached, minlength=len(self._ledger)) > 0
+        needed = np.flatnonzero(is_reached & (self._ledger.verdicts == OPEN))
+        return needed, queue.shots - (ahead[-1] if len(ahead) else 0)
+
+    def _room(self) -> float:
+        """The counted draws that may join the queue, since they cost nothing more."""
+        queue = self._queue
+        standing = (queue.pool.total(self._ledger.verdicts != COMMON) + 1) / (queue.pool.drawn + 1)
+        full = tuning.SPARE_SHOTS * queue.shots + tuning.SPARE_CANDIDATES
+        return max(full - len(queue.events), 0) / standing
+
+    def _renew_pool(self, wanted: float) -> bool:
+        """Amplify more events away, if that makes the ``wanted`` draws of the pool cheaper."""
+        pool, longest = self._queue.pool, self._longest
+        if not self._sieve.allowed.amplifies:
+            return False
+        events, left = pools.listable(pool, self._ledger)
+        mass = pool.mass * left
+        calls = calls_to_start(mass, longest) + wanted * left * calls_to_draw(mass, longest)
+        limit = tuning.POOL_SAVING * wanted * calls_to_draw(pool.mass, longest)
+        if renews := len(events) > 0 and calls <= limit:
+            self._queue.amplify_away(events, LONGEST)
+        return renews
+
+    def _waits(self, needed: np.ndarray, expected: float) -> bool:
+        """Whether no more candidates are drawn until some open ones are settled."""
+        if len(self._queue.events) >= self._queue.shots + tuning.MOST_WAITING:
+            return True
+        if self._box.most_draws == math.inf or not len(needed):
+            return False
+        # With no table, draws are slow to simulate, so they keep pace with the verdicts.
+        many = len(needed) > max(tuning.UNTABLED_OPEN, len(self._ledger) / 2)
+        return many or self._queue.would_rule_out(self._floor, expected)
+
+    def _request(self, missing: float, rate: float, open_calls: float) -> Draws:
+        """Candidates for the ``missing`` samples, but few while open events may yet give those."""
+        pool = self._queue.pool
+        wanted = min(missing / rate, tuning.CANDIDATE_GROWTH * pool.drawn)
+        wanted = max(wanted, min(missing, tuning.FIRST_CANDIDATES))
+        allowance = max(tuning.AHEAD * open_calls, tuning.LEAST_ALLOWANCE)
+        return pools.request(pool, wanted, self._longest, allowance)

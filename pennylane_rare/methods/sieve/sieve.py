@@ -1,0 +1,105 @@
+"""The sieve: draw events, and settle each by its count or by filter tests of that one event.
+
+Without filter tests it is the classical method.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...execution.box import Box, Draws
+from ..evidence.band import RARE, Band
+from ..evidence.budget import ErrorBudget
+from ..evidence.cut import Closing
+from ..evidence.judge import Batch, Found, Judge
+from ..evidence.pool import Pool
+from . import tuning
+from .beliefs import Beliefs
+from .design import Allowed, tests_for
+from .ladder import Ladder
+
+NO_EVENTS = np.zeros(0, int)
+
+# Given a rare mass and some calls, whether amplification would need fewer. None forbids it.
+HandOverRule = Callable[[float, float], bool] | None
+
+
+class HandOver(Exception):
+    """The sieve has found that amplification would be cheaper."""
+
+
+class Round(NamedTuple):
+    """What a plan wants next.
+
+    Attributes:
+        pool: Where new candidates go.
+        tested: Open events for the filter test.
+        counted: Plain draws of the sampler, for their counts.
+        request: Draws for the pool.
+        room: How many of the counted draws a plain pool takes too, if there is no source.
+    """
+
+    pool: Pool
+    tested: np.ndarray = NO_EVENTS
+    counted: int = 0
+    request: Draws | None = None
+    room: float = 0
+
+
+class Sieve:
+    """One run's judge, and the beliefs by which its batches are planned.
+
+    Attributes:
+        chances: For each event of the ledger, how likely it is to be kept.
+    """
+
+    def __init__(
+        self,
+        box: Box,
+        band: Band,
+        allowed: Allowed,
+        budget: ErrorBudget,
+        shots: int | None = None,
+        cut: Closing | None = None,
+    ) -> None:
+        self.box, self.band, self.allowed, self.chances = box, band, allowed, np.zeros(0)
+        if band.keeps_all:
+            self.judge = Judge(box, None)
+        else:
+            if not allowed.tests:
+                box.require_draws(tuning.LEAST_DRAWS / band.common)
+            self.judge = Judge(box, *tests_for(band, allowed, budget, shots), cut)
+            self.beliefs = Beliefs(band, self.judge)
+        self.ledger = self.judge.ledger
+
+    def step(self, wanted: Round) -> Found:
+        """Run one batch, and return its new candidates."""
+        counted, shared, apart = self._draws(wanted)
+        self.box.require_draws(len(self.ledger) + counted)
+        choice = self._filters(wanted.tested)
+        found = self.judge.run(Batch(wanted.pool, counted, shared, apart, wanted.tested, choice))
+        self._weigh_open_events()
+        return found
+
+    def _draws(self, wanted: Round) -> tuple[int, float, Draws | None]:
+        """The counted draws, those of them that are candidates, and the other candidates."""
+        counted, shared, apart = wanted.counted, 0.0, wanted.request
+        if wanted.pool.plain and not self.box.has_source:
+            shots = apart.shots if apart else 0
+            counted, shared, apart = max(counted, shots), max(shots, wanted.room), None
+        if (cut := self.judge.cut) is not None:
+            counted = int(min(counted, cut.end - self.judge.draws))
+        return counted, shared, apart
+
+    def _filters(self, tested: np.ndarray) -> np.ndarray | None:
+        if self.judge.filter_test is None or not len(tested):
+            return None
+        entries = self.judge.enter(tested)
+        return Ladder(self.band, self.judge.filter_test).choose(entries, self.box.calls)
+
+    def _weigh_open_events(self) -> None:
+        self.chances = (self.ledger.verdicts == RARE).astype(float)
+        if not self.band.keeps_all:
+            self.beliefs.update()
+            self.chances[self.judge.open] = self.beliefs.chances

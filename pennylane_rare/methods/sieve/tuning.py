@@ -1,0 +1,118 @@
+"""Every tuned number of the sieve. None can break a promise; `tests/benchmarks calls` weighs them.
+
+θ is an event's angle arcsin √P, and the *gap* is the band's width as an angle.
+"""
+
+# Shares of the tolerance. The error budget refuses shares that sum to more than 1.
+SEQUENTIAL_SHARE = 0.85  # for the count test and the filter test, in a run with no cut
+SEQUENTIAL_SHARE_BESIDE_CUT = 0.2  # the same beside a cut, which gains more from its share
+CUT_SHARE = 0.65
+GIVE_UP_SHARE = 0.05  # for giving up on a rare mass that is there; it costs only empty tails
+HAND_OVER_SHARE = 0.1  # for amplification if it takes over; the noise check has the same share
+FILTER_TEST_SHARE = 0.6  # of the sequential share; the count test has the rest
+FALLBACK_SHARE = 0.02  # of the filter test's share, since the fallback hardly ever runs
+CUT_FROM_SHOTS = 8  # up to here, verdicts that are all right cost less than a cut
+
+# How a share is spread over events and looks. A low power leaves more for late ranks.
+LOOKS = 10  # the first so many looks, pools or fallbacks get half
+COUNT_KEEP_SCALE, COUNT_KEEP_POWER = 4, 0.25  # × shots; the ranks count common candidates too
+COUNT_DROP_SCALE, COUNT_DROP_POWER = 16, 0.5  # for a mass, where no shots are known
+COUNT_SHOTS_OF_MASS = 16  # stand in for the shots in the count test
+FILTER_KEEP_SCALE, FILTER_DROP_SCALE, FILTER_POWER = 4, 0.5, 0.5  # × √shots
+FILTER_SHOTS_OF_MASS = 300  # the rare draws that an estimate to about 10 % takes
+
+# The bets of the count test.
+BET_STEPS = -1, 64, 0.75  # log₂ of their distances from an edge, in gaps: first, last and step
+FARTHEST_BET = 1e6  # × the common edge's θ; events beyond are dropped at once by any bet
+BET_WEIGHT_OFFSET = 3  # the k-th bet for a drop weighs 1 / (k + this)²: near ones take longest
+GIVE_UP_BET = 0.25  # of the floor; 0 would be ruined by one stray candidate
+MIXTURE_NATS = 1.0  # what betting on several probabilities costs, against knowing the true one
+FEW_COUNTS = 20  # in the fitted correction of the count that drops an event
+
+# The cells of the filter test, and the prior over them.
+CELL_STEP = 0.03  # a cell's width over its distance from the far edge; finer cells save under 5 %
+CELL_WIDENING = 2  # at this many times the rare edge's θ, the step has doubled
+WIDEST_STEP = 0.5
+FARTHEST_CELL = 1e5  # × the rare edge's θ; beyond, all events look alike to every filter
+BAND_CELLS = 12
+NEAR_PRIOR = 0.4  # the weight of events near the band, since those cost the most
+NEAR_REACH = 2  # × the common edge's θ
+BROAD_SCALE, BROAD_POWER = 2.5, 1.5  # the rest is flat to this × the rare edge's θ, and then falls
+PRIOR_EVENTS = 1.5  # the weight of that prior against the events seen
+BELIEF_PASSES = 3  # of expectation–maximisation in each round
+
+# The filters on offer: the shortest, the longest, and the step of log(length).
+SHORTEST_PLAIN, LONGEST_PLAIN = 0.1, 3.2  # × 1/θ and × 1/gap; the best length is near 1.6/gap
+PLAIN_STEP = 0.04  # dense, since plain rounds tell the edges apart only at the right lengths
+SHORTEST_WIDE, LONGEST_WIDE, WIDE_STEP = 1e-3, 10, 0.2  # × 1/θ of the rare and the common edge
+CAPPED_RANGE = 30  # under a cap on depth, the lengths span at least this factor
+STOP_BANDS = 1, 2, 4, 7  # their depths: the ripple is 1 / cosh²(depth)
+MISS_AFTER_ERROR = 0.75  # how often a circuit that erred is thought to miss its event
+
+# The choice of the next filter.
+JOB_CHARGE = 0.15  # × 1/θ calls, so that no event climbs through dozens of tiny filters
+CHARGED_KEPT = 0.25  # the charge is full where this share of events is kept, and less below
+LEAST_CHARGE = 0.02  # of the full charge
+BILL_CHARGE = 0.03  # of the bill so far, among the open events: the last few take long strides
+OVERSHOOT_NATS = 0.5  # by which a verdict usually passes its level
+JOB_PART = 0.25  # of the way to a verdict, since several filters tell more than one repeated
+PATIENT_ROUNDS = 13  # after these, jobs grow with the square of the rounds
+REPEAT_POWER = 0.7  # n shots of one filter are worth n to this power, for the same reason
+DROP_SLOWNESS = 1.2  # calls for a nat of a drop over those of a keep; a fit to runs
+OVERDUE = 16  # calls × gap / nats before the fallback: ten times what an edge event takes
+
+# Draws or tests.
+MIDDLE_DRAWS = 25  # draws × gap² that settle an event in the middle of the band
+LEAST_DRAWS = 5  # × 1/Δ, before which no count can keep an event
+FIRST_DRAWS = 8  # of a run with no better guess
+GROWTH = 4  # of the draws in one round, at most, until …
+EARLY_DRAWS = 4  # … they reach this × 1/Δ; after that they grow by at most …
+LATE_GROWTH = 0.5  # … this share, and by at least …
+LEAST_GROWTH = 0.04  # … this one
+STRIDE = 3  # a round goes one over this of the way to its goal, as counts will sharpen the plan
+COMPARED_DRAWS = 32  # numbers of draws that a plan compares
+HOPEFUL_NATS = 3  # draws alone go to where all needed events are settled with the chance e^−this
+DRAW_SAVING = 0.95  # draws are taken if they leave at most this share of the cost
+LEAST_LEFT = 0.3  # of a test's expected calls are still to come, however many it has taken, …
+OVERRUN = 3  # … and at least one over this of those it has taken
+
+# Candidates.
+FIRST_CANDIDATES = 1000  # at most, before their share of rare events is known
+CANDIDATE_GROWTH = 3  # × the pool's draws in one round, at most
+AHEAD = 0.03  # of the open tests' cost goes to further candidates in each round, …
+LEAST_ALLOWANCE = 8  # … and at least these calls
+SPARE_SHOTS, SPARE_CANDIDATES = 4, 100  # counted draws fill the queue to this × shots + these
+MOST_WAITING = 2_000_000  # candidates without a verdict, beyond the shots; it bounds the memory
+UNTABLED_OPEN = 10_000  # with no table, draws are slow to simulate, and wait for so many verdicts
+SURE_MARGIN = 2  # on √count, so four standard deviations, before a run is refused as too long
+HAND_OVER_LEAD = 2  # amplification takes over once the sieve has spent this × its search, …
+HAND_OVER_DOUBT = 10  # … and more by √(rare candidates that are expected) over this
+
+# Pools.
+MOST_KNOWN = 1024  # events in the list; each takes a zero test in every round
+VAGUE_RATIO = 2  # of an angle's bounds, above which a pool takes small batches of …
+VAGUE_SHOTS = 48  # … these shots
+LEAST_SHOTS = 4
+POOL_SETUP = 120  # calls × √mass that finding a pool's angle takes
+POOL_SAVING = 0.7  # a new pool is started if it leaves at most this share of the cost
+
+# Epochs, for a mass.
+VERDICT_SHARE = 0.15  # of the risk
+LAST_EPOCH_SHARE = 0.75  # of the risk that is left, for an epoch that should be the last
+GUIDE_EPOCH_SHARE = 0.015  # the same for one that only guides the next
+FIRST_EPOCH = 32  # draws
+EPOCH_SIZES = 16, 1.08, 440  # that are compared: the first, the factor, and their number
+EPOCH_ERRORS = 0.5, 0.75, 48  # the same for the relative error of a pool's mass
+ROUNDED_HITS = 0.5, 0.7  # by which an exact interval is wider than a normal one, below and above
+ESTIMATION = 70  # calls × relative error × √mass of amplitude estimation
+CAPPED_ESTIMATION = 10  # under a cap, it costs more once its rounds would pass this × the cap
+MOST_UNKNOWN = 0.999  # a guess of a pool's mass stays below this, so that it counts as amplified
+LAST_GROWTH = 20  # an epoch is planned as the last if it needs less than this × the draws so far
+LAST_RESERVE = 1.2  # standard errors of the guessed mass, by which the last epoch is larger
+LEAST_EPOCH_GROWTH = 1.5
+GUIDE_GROWTH, GUIDE_PART = 8, 0.1  # a guiding epoch grows by this, up to this part of the last
+TRUSTED_KEPT = 20  # rare draws, from which the guess of the mass is acted on, …
+TRUSTED_DRAWS = 1e5  # … or draws in all
+FORESIGHT = 30  # the most growth for which verdicts are planned, since the guess may be far off
+GUIDING_OPEN, GUIDING_RATIO = 3, 3  # a guiding epoch may leave these open, or its kept over this
+STEEPEST = 1.5  # the angle above which a mass is so near 1 that its rounds need not grow
