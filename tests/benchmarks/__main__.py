@@ -14,6 +14,7 @@ NAMES = [
     "simulator",
     "gates",
     "calls",
+    "random_cases",
     "amplify",
     "stages",
     "untabled",

@@ -35,6 +35,12 @@ class Band:
         return self.common == 1
 
     @property
+    def logarithmic_mean(self) -> float:
+        """The frequency at which a Poisson count is equally likely at both edges."""
+        width = self.common - self.rare
+        return width / math.log1p(width / self.rare)
+
+    @property
     def angles(self) -> tuple[float, float]:
         """The two edges as θ = arcsin √P."""
         return math.asin(math.sqrt(self.rare)), math.asin(math.sqrt(self.common))

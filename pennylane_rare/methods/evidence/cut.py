@@ -1,125 +1,66 @@
-"""The closing cut."""
+"""The cut: one count that settles every event at once, for runs of many shots.
 
-import math
-from bisect import bisect_left
-from dataclasses import dataclass
-from functools import lru_cache
+The count test is right on all events, which takes long where thousands crowd the band. The cut may
+be wrong on a small share of the rare mass.
+"""
 
 import numpy as np
-from scipy.special import betainc, betaincc, lambertw
 
-from .band import COMMON, RARE, Band
-from .binomial import log_ratio
-
-_GUESS_AT = 8  # draws × Δ at which the rare mass is guessed
-# The guess counts events seen up to this share of Δ. Those near Δ could not confirm it.
-LIGHT = 0.3
+from .band import COMMON, RARE
+from .cut_bounds import CutBounds
 
 
-@dataclass
-class Closing:
-    """One cut that settles every count at once, for runs of many shots.
+class Counts:
+    """The `Tally` of a run: each event's count, and its number of candidates."""
 
-    The count test never errs, which takes long where thousands of events crowd the band. It may
-    err on a small share of the rare mass. Its size rests on a guess of that mass, which is made
-    before its own draws, and confirmed after them.
+    def __init__(self, counts: np.ndarray, candidates: np.ndarray) -> None:
+        self._values, which = np.unique(counts, return_inverse=True)
+        self._events, self._candidates = (
+            np.append(0, np.bincount(which, each).cumsum()) for each in (counts > 0, candidates)
+        )
+
+    def events(self, most: np.ndarray) -> np.ndarray:
+        """How many events were counted from once to ``most`` times."""
+        return self._events[self._values.searchsorted(most, "right")]
+
+    def candidates(self, most: np.ndarray) -> np.ndarray:
+        """How many candidates show an event that was counted up to ``most`` times."""
+        return self._candidates[self._values.searchsorted(most, "right")]
+
+
+class Cut:
+    """It looks whenever the counted draws stop at one of its numbers. A plan may pass any by.
 
     Attributes:
-        end: The draws at which the next step is due: first the guess, then the cut.
-        cut: The highest fresh count that is kept, once it is confirmed.
+        draws: Of each look. They are a Poisson process at the looks' times, which makes the counts
+            of different events independent.
     """
 
-    band: Band
-    tolerance: float
-    has_source: bool
-    cut: int | None = None
+    def __init__(self, bounds: CutBounds, rng: np.random.Generator) -> None:
+        self.bounds, self.draws = bounds, rng.poisson(np.diff(bounds.times, prepend=0)).cumsum()
+        self._dropped: np.ndarray | None = None
 
-    def __post_init__(self) -> None:
-        self.end: float = math.ceil(_GUESS_AT / self.band.rare)
-        self._guess: float | None = None
+    @property
+    def closed(self) -> bool:
+        """Whether it gives verdicts."""
+        return self._dropped is not None
 
-    def test(self, mass: float) -> tuple[int, int]:
-        """The draws and the cut, if the rare mass is at least ``mass``."""
-        band, risk, mean = self.band, 0.3 * self.tolerance, 0.3 * self.tolerance
-        errors = [
-            min(_error_rate(self.tolerance / 2, risk, 1 if self.has_source else size / mass), mean)
-            for size in (band.rare, 2 * band.common)
-        ]
-        return binomial_test(band.rare, band.common, errors[0], errors[1] * mass, spare=1)
+    def stop_within(self, start: int, end: int) -> int:
+        """Where draws from ``start`` to ``end`` should stop: at their last look, if any."""
+        looks = self.draws[(start < self.draws) & (self.draws <= end)]
+        return int(looks[-1]) if len(looks) and not self.closed else end
 
-    def due(self) -> float:
-        """About the draws at which all will be settled."""
-        return math.inf if self._guess is None else self.end
-
-    def advance(self, counts: np.ndarray, draws: int, uses: np.ndarray, drawn: int) -> None:
-        """Take the step that is due. ``uses`` are the counts among ``drawn`` of the source."""
-        if self._guess is None:
-            light = counts - (not self.has_source) <= LIGHT * draws * self.band.rare
-            if (hits := int(uses[light].sum())) < 8:
-                self.end = 2 * draws
-                return
-            self._guess, self._start, self._before = (
-                hits / drawn * (0.7 - hits**-0.5),
-                draws,
-                counts.copy(),
-            )
-            self.end = draws + self.test(self._guess)[0]
+    def look(self, draws: int, counts: np.ndarray, uses: np.ndarray, source_draws: int) -> None:
+        """Close if the bounds allow. ``uses`` are the counts among the plain draws of a source."""
+        looks = np.flatnonzero(self.draws == draws)
+        if self.closed or not len(looks):
             return
-        risk, size = 0.025 * self.tolerance, draws - self._start
-        # At most 1/Δ events are not rare, so none of them is likely to be seen this seldom.
-        distinct, which = np.unique(self.fresh(counts), return_inverse=True)
-        tails = betaincc(distinct + 1.0, (size - distinct).clip(1e-9), self.band.rare)
-        hits = int(uses[(tails <= risk * self.band.rare)[which]].sum())
-        if log_ratio(hits, drawn, 1.3 * self._guess, self._guess) >= -math.log(risk):
-            self.cut = self.test(self._guess)[1]
-            self._before = self.fresh(counts) > self.cut
-        self.end = math.inf
-
-    def fresh(self, counts: np.ndarray) -> np.ndarray:
-        """The counts since the guess."""
-        return counts - np.pad(self._before, (0, len(counts) - len(self._before)))
+        tally = Counts(counts, uses if self.bounds.promises.has_source else counts)
+        if self.bounds.suffices(looks[-1], tally, source_draws):
+            self._dropped = counts > self.bounds.design.cuts[looks[-1]]
 
     def judge(self, events: np.ndarray) -> np.ndarray:
-        """The verdicts of the confirmed cut. An event that came later was never seen."""
-        dropped = np.append(self._before, False)[np.minimum(events, len(self._before))]
+        """The verdicts of the closed cut. An event that came later had the count 0."""
+        assert self._dropped is not None
+        dropped = np.append(self._dropped, False)[np.minimum(events, len(self._dropped))]
         return np.where(dropped, COMMON, RARE)
-
-
-def _error_rate(total: float, risk: float, heaviest: float) -> float:
-    """The mean error at which weights up to ``heaviest`` pass ``total`` with at most ``risk``."""
-    chernoff = -lambertw(-(risk ** (heaviest / total)) / math.e).real
-    return total * max(risk, chernoff)  # or else Markov's inequality
-
-
-@lru_cache(maxsize=256)
-def binomial_test(
-    low: float, high: float, above: float, below: float, spare: int = 0
-) -> tuple[int, int]:
-    """The fewest draws, and a cut, that tell a probability ≤ ``low`` from one ≥ ``high``.
-
-    By exact tails, the first is seen over ``cut`` times with a chance of at most ``above``, and the
-    second ``cut`` times or fewer with a chance of at most ``below``. The first also holds for
-    an event that is given ``spare`` counts more.
-    """
-    if high > 1:
-        return 0, 0
-
-    def draws_for(cut: int) -> int:
-        def enough(draws: int) -> bool:
-            return betaincc(cut + 1.0, float(draws - cut), high) <= below
-
-        fails, suffices = cut, math.ceil(2 * (cut + 1 - math.log(below)) / high)  # by Chernoff
-        while suffices - fails > 1:
-            middle = (fails + suffices) // 2
-            fails, suffices = (fails, middle) if enough(middle) else (middle, suffices)
-        return suffices
-
-    def holds(cut: int) -> bool:
-        own = cut - spare
-        return own >= 0 and betainc(own + 1.0, float(draws_for(cut) - own), low) <= above
-
-    top = 1
-    while not holds(top):
-        top *= 2
-    cut = bisect_left(range(top), True, key=holds)
-    return draws_for(cut), cut

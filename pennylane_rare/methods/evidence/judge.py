@@ -7,7 +7,7 @@ import numpy as np
 from ...execution.box import Box, Draws
 from .band import COMMON, OPEN, RARE
 from .count_test import CountTest
-from .cut import Closing
+from .cut import Cut
 from .filter_test import FilterTest
 from .ledger import Ledger
 from .pool import Pool
@@ -48,6 +48,7 @@ class Judge:
 
     Attributes:
         draws: The counted draws so far.
+        plain_drawn: The candidates so far that were not amplified.
         open: The candidates' events that have no verdict.
         heard: Those that had none before the last batch, or came with it.
     """
@@ -57,11 +58,11 @@ class Judge:
         box: Box,
         count_test: CountTest | None,
         filter_test: FilterTest | None = None,
-        cut: Closing | None = None,
+        cut: Cut | None = None,
     ) -> None:
         self._box, self.ledger = box, Ledger(box.nothing)
         self.count_test, self.filter_test, self.cut = count_test, filter_test, cut
-        self.draws = self._candidates = self._plain_drawn = 0
+        self.draws = self._candidates = self.plain_drawn = 0
         self._plain_uses = np.zeros(0, np.int64)
         self.open = self.heard = np.zeros(0, int)
 
@@ -94,6 +95,9 @@ class Judge:
                 found = self._share(batch, counted)
         if batch.apart is not None and apart is not None:
             self._admit(batch.pool, batch.apart, found := apart, counted=False)
+        if self.cut is not None and counted is not None:
+            uses = np.pad(self._plain_uses, (0, len(self.ledger) - len(self._plain_uses)))
+            self.cut.look(self.draws, self.ledger.counts, uses, self.plain_drawn)
         self._give_verdicts()
         return found
 
@@ -134,7 +138,7 @@ class Judge:
         ledger, (events, uses) = self.ledger, found
         pool.add(draws, events, uses)
         if pool.plain:
-            self._plain_drawn += draws.shots
+            self.plain_drawn += draws.shots
             self._plain_uses = np.pad(self._plain_uses, (0, len(ledger) - len(self._plain_uses)))
             self._plain_uses[events] += uses
         size = draws.shots if pool.plain else int(uses.sum())
@@ -156,13 +160,7 @@ class Judge:
         if self.count_test is not None:
             levels = self.count_test.levels(ledger.ranks[events], self.standing)
             verdicts = self.count_test.judge(self.counts(events), self.draws, *levels)
-        if self.cut is not None and self.draws >= self.cut.end:
-            uses, drawn = ledger.counts, self.draws
-            if self._box.has_source:
-                uses = np.pad(self._plain_uses, (0, len(ledger) - len(self._plain_uses)))
-                drawn = self._plain_drawn
-            self.cut.advance(ledger.counts, self.draws, uses, drawn)
-        if self.cut is not None and self.cut.cut is not None:
+        if self.cut is not None and self.cut.closed:
             verdicts = np.where(verdicts, verdicts, self.cut.judge(events))
         if self.filter_test is not None:
             (tested,) = np.nonzero(ledger.entries[events] >= 0)

@@ -70,7 +70,7 @@ class Queue:
         """Whether the rare mass is surely below ``floor``."""
         # The drops that the budget covers are those of the first rare candidates, before any cut.
         cut = self._judge.cut
-        if len(self.events) >= self.shots or (cut is not None and cut.cut is not None):
+        if len(self.events) >= self.shots or (cut is not None and cut.closed):
             return False
         return self.would_rule_out(floor, self.pool.total(self._ledger.verdicts != COMMON))
 

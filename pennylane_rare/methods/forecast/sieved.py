@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit, pdtr
+from scipy.special import expit
 
 from ...qsp.fixed_point import miss
 from ..evidence.band import OPEN, Band
 from ..evidence.budget import ErrorBudget
-from ..evidence.cut import LIGHT, Closing
+from ..sieve.closing import closing_draws
 from ..sieve.costs import calls_to_draw, calls_to_start, calls_to_test, open_chances
 from ..sieve.design import Allowed, filter_test, tests_for
 from ..sieve.ladder import Ladder
@@ -91,7 +91,7 @@ def _sifting(
 
     risk, closing = shares(band, allowed, shots, ErrorBudget(tolerance), has_source)
     counting, ladder = tests_for(band, allowed, risk, shots)
-    end = _closing_draws(spectrum, band, closing, shots)
+    end = math.inf if closing is None else closing_draws(closing, chances, masses, plain)
     free = 0 if has_source else plain
     draws = np.geomspace(0.01 / band.rare, min(60 / (high - low) ** 2, end), _LOOKS)
     ranks = np.minimum(events.sum() / 2 if has_source else plain / 2, 1 / weights)[:, None]
@@ -129,18 +129,6 @@ def _sifting(
 def _zones(band: Band, angles: np.ndarray) -> np.ndarray:
     low, high = band.angles
     return _ZONES.searchsorted((angles - low) / (high - low))
-
-
-def _closing_draws(spectrum: Spectrum, band: Band, closing: Closing | None, shots: int) -> float:
-    """Where the closing cut settles all, if its guess would be confirmed."""
-    if closing is None:
-        return math.inf
-    light = float(
-        spectrum.masses @ pdtr(int(LIGHT * closing.end * band.rare), spectrum.chances * closing.end)
-    )
-    guess = light * (0.7 - 1 / math.sqrt(max(shots, light * closing.end, 8)))
-    sure = spectrum.masses[spectrum.chances < 0.6 * band.rare].sum()
-    return float(closing.end + closing.test(guess)[0]) if sure > 1.2 * guess > 0 else math.inf
 
 
 def rehearse(band: Band, sifting: SieveForecast) -> tuple[np.ndarray, int, float]:

@@ -25,11 +25,12 @@ class Beliefs:
 
     Attributes:
         chances: How likely each open event is to be kept.
+        seen: About how many of the candidates' events, settled or not, lie in each cell.
     """
 
     def __init__(self, band: Band, judge: Judge) -> None:
         self._cells, self._prior, self._judge = cells_of(band), prior_of(band), judge
-        self._settled = tuning.PRIOR_EVENTS * self._prior
+        self._settled = self.seen = tuning.PRIOR_EVENTS * self._prior
 
     def update(self) -> None:
         """Weigh the events that the judge has just heard."""
@@ -39,8 +40,9 @@ class Beliefs:
             np.bincount(some, minlength=len(likelihoods)) for some in (classes, classes[~still])
         )
         for _ in range(tuning.BELIEF_PASSES):  # expectation–maximisation
-            totals = self._settled + sizes / (likelihoods @ self._prior) @ likelihoods * self._prior
-            self._prior = totals / totals.sum()
+            heard = sizes / (likelihoods @ self._prior) @ likelihoods * self._prior
+            self.seen = self._settled + heard
+            self._prior = self.seen / self.seen.sum()
         self._posteriors = likelihoods * self._prior / (likelihoods @ self._prior)[:, None]
         self._settled = self._settled + settled @ self._posteriors
         self._classes = classes[still]

@@ -118,7 +118,9 @@ class Planner:
             goal = _goal(mass, pool.mass, epoch.risk, self._enough)
             growth = goal.size / pool.drawn * np.mean(pool.uses[is_open] == 1)
             growth = min(max(growth, 1), tuning.FORESIGHT)
-            draws = draws_or_tests.choose(self._sieve, needed, growth=growth).draws
+            draws = draws_or_tests.choose(
+                self._sieve, needed, draws_or_tests.Ahead(growth=growth)
+            ).draws
             self._sieve.step(Round(pool, NO_EVENTS if draws else needed, draws))
         self._calls_for_each_event = (self._box.calls - before) / max(self._new_events, 1)
 

@@ -29,16 +29,26 @@ def most_draws(sieve: Sieve) -> float:
     return draws if sieve.allowed.draws and draws < sieve.box.most_draws else math.inf
 
 
-def choose(
-    sieve: Sieve, needed: np.ndarray, coming: float = 0, worth: float = 0, growth: float = 1
-) -> Choice:
-    """The next step for these open events.
+class Ahead(NamedTuple):
+    """What the rest of a run adds to the choice.
 
-    Args:
-        coming: Counted draws that would serve as candidates too.
+    Attributes:
+        candidates: Counted draws that would serve as candidates too.
         worth: The calls that each of them would save in that way.
-        growth: For how many events each of these stands, if more are to come.
+        growth: For how many events each open one stands, if more like them are to come.
+        events: How many events of each cell are still to be seen, if that is known.
+        closing: The counted draws at which the cut should settle all.
     """
+
+    candidates: float = 0
+    worth: float = 0
+    growth: float = 1
+    events: np.ndarray | None = None
+    closing: float = math.inf
+
+
+def choose(sieve: Sieve, needed: np.ndarray, ahead: Ahead) -> Choice:
+    """The next step for these open events."""
     if not len(needed):
         return Choice(0, 0.0)
     classes, drawn = sieve.beliefs.classes(needed), sieve.judge.draws
@@ -46,22 +56,26 @@ def choose(
         return Choice(_draws_alone(sieve, needed, classes), math.inf)
     costs = _calls_by_cell(sieve, needed)
     each = classes.posteriors @ costs
-    sizes = classes.sizes * (_share_to_come(classes.spent / each) + growth - 1)
-    calls = float(sizes @ classes.posteriors @ costs)
-    reach = min(calls + worth * coming, sieve.box.most_draws / 2 - drawn)
-    too_few = reach < 1 or min(calls, reach + drawn) * sieve.band.common < 1
+    sizes = classes.sizes * (_share_to_come(classes.spent / each) + ahead.growth - 1)
+    unseen = 0 * costs if ahead.events is None else ahead.events * costs
+    calls = float(sizes @ each)
+    reach = calls + unseen.sum() + ahead.worth * ahead.candidates
+    reach = min(reach, sieve.box.most_draws / 2 - drawn)
+    too_few = reach < 1 or min(calls + unseen.sum(), reach + drawn) * sieve.band.common < 1
     if too_few or not sieve.allowed.draws:
         return Choice(0, calls)
-    more, left = _left_open(sieve, needed, classes.posteriors * costs, reach)
-    totals = more - worth * np.minimum(more, coming) + (sizes * each) @ left
-    best = more[totals[1:].argmin() + 1] if totals[1:].min() < tuning.DRAW_SAVING * calls else 0
-    return Choice(_stride(sieve, best), calls)
+    more, left = _open_by_cell(sieve, needed, reach, ahead.closing)
+    totals = (sizes * each) @ _left_open(classes.posteriors * costs, left) + unseen @ left
+    totals += more - ahead.worth * np.minimum(more, ahead.candidates)
+    pays = totals[1:].min() < tuning.DRAW_SAVING * (calls + unseen @ left[:, 0])
+    return Choice(_stride(sieve, more[totals[1:].argmin() + 1] if pays else 0), calls)
 
 
 def _draws_alone(sieve: Sieve, needed: np.ndarray, classes: Classes) -> int:
     """Go no further than to where the last of these events may well be settled."""
     reach = tuning.GROWTH * max(sieve.judge.draws, tuning.FIRST_DRAWS)
-    more, left = _left_open(sieve, needed, classes.posteriors, reach)
+    more, left = _open_by_cell(sieve, needed, reach)
+    left = _left_open(classes.posteriors, left)
     hopeful = classes.sizes @ np.log(1 - left + TINY) > -tuning.HOPEFUL_NATS
     return _stride(sieve, more[hopeful.argmax() or -1])
 
@@ -81,21 +95,24 @@ def _share_to_come(done: np.ndarray) -> np.ndarray:
     return np.maximum(1 - done, np.maximum(done / tuning.OVERRUN, tuning.LEAST_LEFT))
 
 
-def _left_open(
-    sieve: Sieve, needed: np.ndarray, weights: np.ndarray, reach: float
+def _open_by_cell(
+    sieve: Sieve, needed: np.ndarray, reach: float, closing: float = math.inf
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Numbers of further draws up to ``reach``, and the share of each class left open."""
+    """Numbers of further draws from 0 to ``reach``, and the chance of each cell to be open then."""
     judge, drawn = sieve.judge, sieve.judge.draws
     assert judge.count_test is not None
-    due = math.inf if judge.cut is None else judge.cut.due()
     more = np.geomspace(min(tuning.LEAST_GROWTH * drawn + 1, reach), reach, tuning.COMPARED_DRAWS)
-    more = np.append(0, more.clip(None, due - drawn))
+    more = np.append(0, more.clip(None, closing - drawn))
     levels = judge.count_test.levels(np.median(sieve.ledger.ranks[needed]), judge.standing)
     left = open_chances(sieve.band, cells_of(sieve.band).chances, drawn + more, *levels)
-    left[:, drawn + more >= due] = 0
-    # These events are open now, however unlikely that was.
-    left = weights @ left
-    return more, np.minimum(left / (left[:, :1] + _SURELY_SETTLED), 1)
+    left[:, more >= closing - drawn] = 0
+    return more, left
+
+
+def _left_open(weights: np.ndarray, by_cell: np.ndarray) -> np.ndarray:
+    """The share of each class that is left open. It is open now, however unlikely that was."""
+    left = weights @ by_cell
+    return np.minimum(left / (left[:, :1] + _SURELY_SETTLED), 1)
 
 
 def _stride(sieve: Sieve, goal: float) -> int:

@@ -8,12 +8,14 @@ from ...execution.box import Box, Draws
 from ..amplification.looks import LONGEST, PACE
 from ..evidence.band import COMMON, OPEN, RARE, Band
 from ..evidence.budget import ErrorBudget
-from ..evidence.cut import Closing
+from ..evidence.cut import Cut
+from ..evidence.cut_bounds import CutBounds, Promises
 from ..evidence.queue import Queue
 from ..noise.check import Noise
 from . import draws_or_tests, pools, tuning
+from .closing import closing_draws, cut_bounds
 from .costs import calls_to_draw, calls_to_start
-from .design import Allowed
+from .design import Allowed, cells_of
 from .sieve import NO_EVENTS, HandOver, HandOverRule, Round, Sieve
 
 _HALF = 1 / 2  # of a sample, by which expected counts are rounded
@@ -35,7 +37,8 @@ def sift(
         HandOver: If every candidate is common, after the calls with which amplification would have
             come as far.
     """
-    sequential, cut = shares(band, allowed, shots, budget, box.has_source)
+    sequential, bounds = shares(band, allowed, shots, budget, box.has_source)
+    cut = None if bounds is None else Cut(bounds, box.rng)
     sieve = Sieve(box, band, allowed, sequential, shots, cut)
     giving_up = budget.take(tuning.GIVE_UP_SHARE)
     queue = Queue(sieve.judge, shots, giving_up, tuning.LOOKS, PACE, tuning.GIVE_UP_BET)
@@ -56,14 +59,15 @@ def sift(
 
 def shares(
     band: Band, allowed: Allowed, shots: int, budget: ErrorBudget, has_source: bool
-) -> tuple[ErrorBudget, Closing | None]:
+) -> tuple[ErrorBudget, CutBounds | None]:
     """The budget of the sequential tests, and the cut, if the shots are many."""
     # With filter tests, the counted draws come later.
-    few = tuning.CUT_FROM_SHOTS + allowed.tests / math.sqrt(band.rare)
+    few = tuning.CUT_FROM_SHOTS + allowed.tests * tuning.CUT_FROM_TESTS / math.sqrt(band.rare)
     if shots <= few or not allowed.draws or band.keeps_all:
         return budget.take(tuning.SEQUENTIAL_SHARE), None
-    budget.take(tuning.CUT_SHARE)
-    return budget.take(tuning.SEQUENTIAL_SHARE_BESIDE_CUT), Closing(band, budget.total, has_source)
+    promises = Promises(shots, budget.total, has_source)
+    bounds = cut_bounds(band, budget.take(tuning.CUT_SHARE), promises)
+    return budget.take(tuning.SEQUENTIAL_SHARE - tuning.CUT_SHARE), bounds
 
 
 class Planner:
@@ -72,6 +76,7 @@ class Planner:
     def __init__(self, sieve: Sieve, queue: Queue, floor: float) -> None:
         self._sieve, self._queue, self._floor = sieve, queue, floor
         self._box, self._ledger, self._longest = sieve.box, sieve.ledger, sieve.allowed.longest_draw
+        self._earlier_draws = 0.0  # the plain draws that the earlier pools stand for
 
     def prefers(self, hand_over: HandOverRule) -> bool:
         """Whether nothing is kept yet, and amplification would have come as far for less."""
@@ -90,9 +95,7 @@ class Planner:
         self._require_draws(expected)
         needed, missing = self._needed()
         rate = (expected + _HALF) / (queue.pool.drawn + _HALF)  # of kept draws in the pool
-        coming = max(missing, 0) / rate if queue.pool.plain and not has_source else 0
-        worth = rate * calls_to_draw(rate, self._longest)
-        choice = draws_or_tests.choose(self._sieve, needed, coming, worth)
+        choice = draws_or_tests.choose(self._sieve, needed, self._ahead(max(missing, 0), rate))
         room = 0 if handing_over else self._room()
         request = None
         if missing > _HALF:
@@ -102,6 +105,33 @@ class Planner:
             if not (handing_over or self._waits(needed, expected)):
                 request = self._request(missing, rate, choice.calls if len(needed) else math.inf)
         return Round(queue.pool, NO_EVENTS if choice.draws else needed, choice.draws, request, room)
+
+    def _ahead(self, missing: float, rate: float) -> draws_or_tests.Ahead:
+        """The rest of the run, if the ``missing`` samples are kept at this ``rate``."""
+        sieve, pool = self._sieve, self._queue.pool
+        shared = pool.plain and not self._box.has_source
+        ahead = draws_or_tests.Ahead(
+            shared * missing / rate, rate * calls_to_draw(rate, self._longest)
+        )
+        drawn = self._earlier_draws + pool.drawn / pool.mass
+        if not (sieve.allowed.tests and len(sieve.judge.open)):
+            return ahead
+        chances = cells_of(sieve.band).chances
+        if self._box.has_source:
+            masses = sieve.beliefs.seen / sieve.beliefs.seen.sum()
+            return ahead._replace(closing=self._closing(masses))
+        # A cell's events, over their chance of having been drawn, are all that it holds.
+        sizes = sieve.beliefs.seen / -np.expm1(-chances * drawn)
+        found = np.exp(-chances * drawn) * -np.expm1(-chances * missing / rate / pool.mass)
+        return ahead._replace(events=sizes * found, closing=self._closing(sizes * chances))
+
+    def _closing(self, masses: np.ndarray) -> float:
+        """The counted draws at which the cut should close, if the cells hold these masses."""
+        judge, chances = self._sieve.judge, cells_of(self._sieve.band).chances
+        if judge.cut is None:
+            return math.inf
+        closing = closing_draws(judge.cut.bounds, chances, masses, judge.plain_drawn)
+        return max(closing, tuning.LOOK_GROWTH * judge.draws)
 
     def _require_draws(self, expected: float) -> None:
         """Refuse a run that will surely need more draws than the device can give."""
@@ -134,6 +164,7 @@ class Planner:
         calls = calls_to_start(mass, longest) + wanted * left * calls_to_draw(mass, longest)
         limit = tuning.POOL_SAVING * wanted * calls_to_draw(pool.mass, longest)
         if renews := len(events) > 0 and calls <= limit:
+            self._earlier_draws += pool.drawn / pool.mass
             self._queue.amplify_away(events, LONGEST)
         return renews
 

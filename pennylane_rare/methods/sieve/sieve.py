@@ -11,7 +11,7 @@ import numpy as np
 from ...execution.box import Box, Draws
 from ..evidence.band import RARE, Band
 from ..evidence.budget import ErrorBudget
-from ..evidence.cut import Closing
+from ..evidence.cut import Cut
 from ..evidence.judge import Batch, Found, Judge
 from ..evidence.pool import Pool
 from . import tuning
@@ -61,7 +61,7 @@ class Sieve:
         allowed: Allowed,
         budget: ErrorBudget,
         shots: int | None = None,
-        cut: Closing | None = None,
+        cut: Cut | None = None,
     ) -> None:
         self.box, self.band, self.allowed, self.chances = box, band, allowed, np.zeros(0)
         if band.keeps_all:
@@ -89,7 +89,8 @@ class Sieve:
             shots = apart.shots if apart else 0
             counted, shared, apart = max(counted, shots), max(shots, wanted.room), None
         if (cut := self.judge.cut) is not None:
-            counted = int(min(counted, cut.end - self.judge.draws))
+            drawn = self.judge.draws
+            counted = cut.stop_within(drawn, drawn + counted) - drawn
         return counted, shared, apart
 
     def _filters(self, tested: np.ndarray) -> np.ndarray | None:

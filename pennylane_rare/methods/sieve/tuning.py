@@ -4,14 +4,22 @@
 """
 
 # Shares of the tolerance. The error budget refuses shares that sum to more than 1.
-SEQUENTIAL_SHARE = 0.85  # for the count test and the filter test, in a run with no cut
-SEQUENTIAL_SHARE_BESIDE_CUT = 0.2  # the same beside a cut, which gains more from its share
-CUT_SHARE = 0.65
+SEQUENTIAL_SHARE = 0.85  # for the count test and the filter test, …
+CUT_SHARE = 0.55  # … less this for the cut, if there is one
 GIVE_UP_SHARE = 0.05  # for giving up on a rare mass that is there; it costs only empty tails
 HAND_OVER_SHARE = 0.1  # for amplification if it takes over; the noise check has the same share
 FILTER_TEST_SHARE = 0.6  # of the sequential share; the count test has the rest
 FALLBACK_SHARE = 0.02  # of the filter test's share, since the fallback hardly ever runs
 CUT_FROM_SHOTS = 8  # up to here, verdicts that are all right cost less than a cut
+CUT_FROM_TESTS = 0.05  # × 1/√Δ shots more, whose filter tests cost less than its first looks
+
+# The cut.
+CUT_BOUNDS_SHARE = 0.1  # of its share, for the bounds from the counts; they need it only as a log
+FIRST_LOOK = 6  # the count of its first look; below, the rare mass has no bound
+LAST_LOOK = 60  # about the nats with which the last look tells the band's edges apart
+LOOK_GROWTH = 1.06  # of the draws from look to look; more looks need more nats for their bounds
+WINDOW_GROWTH = 1.4  # of the widths of the windows of counts
+WEIGHT_CAPS = 1.25, 1.5, 2, 3, 5, 10  # × the common edge
 
 # How a share is spread over events and looks. A low power leaves more for late ranks.
 LOOKS = 10  # the first so many looks, pools or fallbacks get half
