@@ -53,7 +53,7 @@ def choose(sieve: Sieve, needed: np.ndarray, ahead: Ahead) -> Choice:
         return Choice(0, 0.0)
     classes, drawn = sieve.beliefs.classes(needed), sieve.judge.draws
     if not sieve.allowed.tests:
-        return Choice(_draws_alone(sieve, needed, classes), math.inf)
+        return Choice(_draws_alone(sieve, needed, classes, ahead.closing), math.inf)
     costs = _calls_by_cell(sieve, needed)
     each = classes.posteriors @ costs
     sizes = classes.sizes * (_share_to_come(classes.spent / each) + ahead.growth - 1)
@@ -71,10 +71,10 @@ def choose(sieve: Sieve, needed: np.ndarray, ahead: Ahead) -> Choice:
     return Choice(_stride(sieve, more[totals[1:].argmin() + 1] if pays else 0), calls)
 
 
-def _draws_alone(sieve: Sieve, needed: np.ndarray, classes: Classes) -> int:
+def _draws_alone(sieve: Sieve, needed: np.ndarray, classes: Classes, closing: float) -> int:
     """Go no further than to where the last of these events may well be settled."""
     reach = tuning.GROWTH * max(sieve.judge.draws, tuning.FIRST_DRAWS)
-    more, left = _open_by_cell(sieve, needed, reach)
+    more, left = _open_by_cell(sieve, needed, reach, closing)
     left = _left_open(classes.posteriors, left)
     hopeful = classes.sizes @ np.log(1 - left + TINY) > -tuning.HOPEFUL_NATS
     return _stride(sieve, more[hopeful.argmax() or -1])
@@ -96,7 +96,7 @@ def _share_to_come(done: np.ndarray) -> np.ndarray:
 
 
 def _open_by_cell(
-    sieve: Sieve, needed: np.ndarray, reach: float, closing: float = math.inf
+    sieve: Sieve, needed: np.ndarray, reach: float, closing: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Numbers of further draws from 0 to ``reach``, and the chance of each cell to be open then."""
     judge, drawn = sieve.judge, sieve.judge.draws

@@ -114,7 +114,7 @@ class Planner:
             shared * missing / rate, rate * calls_to_draw(rate, self._longest)
         )
         drawn = self._earlier_draws + pool.drawn / pool.mass
-        if not (sieve.allowed.tests and len(sieve.judge.open)):
+        if not len(sieve.judge.open):
             return ahead
         chances = cells_of(sieve.band).chances
         if self._box.has_source:

@@ -11,7 +11,7 @@ HAND_OVER_SHARE = 0.1  # for amplification if it takes over; the noise check has
 FILTER_TEST_SHARE = 0.6  # of the sequential share; the count test has the rest
 FALLBACK_SHARE = 0.02  # of the filter test's share, since the fallback hardly ever runs
 CUT_FROM_SHOTS = 8  # up to here, verdicts that are all right cost less than a cut
-CUT_FROM_TESTS = 0.05  # × 1/√Δ shots more, whose filter tests cost less than its first looks
+CUT_FROM_TESTS = 0.1  # × 1/√Δ shots more, whose filter tests cost less than its first looks
 
 # The cut.
 CUT_BOUNDS_SHARE = 0.1  # of its share, for the bounds from the counts; they need it only as a log
