@@ -17,11 +17,8 @@ from ..amplification.stages import circuit_calls, gain
 from ..amplification.trial import Trial
 from ..evidence.band import Band
 from ..evidence.budget import ErrorBudget
+from . import tuning
 from .spectrum import Spectrum
-
-_REHEARSED = 10_000  # further shots all cost the same
-_WIDE = 1.0  # a margin
-_STAND_IN = 0.12  # the angle at which the small filter stops
 
 
 @dataclass(frozen=True)
@@ -65,15 +62,17 @@ def amplify_calls(
     accuracy, risks = shares(band.rare, margin, ErrorBudget(tolerance))
     floor = min(smallest_mass(band.rare, None), spectrum.rare_mass(band) / 2)
     # Masses below what `sample` searches for must not ask for a filter finer than there is.
-    accuracy = replace(accuracy, share=max(accuracy.share, 32 * MIN_LEAKAGE**2 / floor))
+    accuracy = replace(
+        accuracy, share=max(accuracy.share, tuning.LEAKAGE_ROOM * MIN_LEAKAGE**2 / floor)
+    )
     tuned = tune(trial, accuracy, floor, risks, shots, depth)
     assert tuned is not None, "the floor is below the mass"
     prefix, found = tuned
-    collect(prefix.behind(trial), found, min(shots, _REHEARSED), [found.events])
+    collect(prefix.behind(trial), found, min(shots, tuning.REHEARSED_SHOTS), [found.events])
     length = cheapest_length(angle := angle_of(found.promise, prefix.steps))
     steps = (*prefix.steps, (found.promise, length))
     each = circuit_calls(steps, degree) / math.sin(length * angle) ** 2
-    return Forecast(round(calls + max(shots - _REHEARSED, 0) * each), steps)
+    return Forecast(round(calls + max(shots - tuning.REHEARSED_SHOTS, 0) * each), steps)
 
 
 def _response(promise: Promise, chances: np.ndarray) -> np.ndarray:
@@ -81,15 +80,18 @@ def _response(promise: Promise, chances: np.ndarray) -> np.ndarray:
     if promise.band is None:
         return np.ones(len(chances))
     errors: dict = {"epsilon": promise.epsilon, "leakage": promise.leakage}
-    if promise.margin > _WIDE:
+    if promise.margin > tuning.WIDE_MARGIN:
         # What leaks through an earlier stage matters, so the stand-in's stop band is used too.
-        scale = max(_STAND_IN / promise.band.high, 1)
+        scale = max(tuning.WIDE_STAND_IN / promise.band.high, 1)
         margin = float(f"{(promise.band.high / promise.band.low) ** 2 - 1:.2g}")
         threshold = round(math.sin(scale * promise.band.high) ** 2, 3) / (1 + margin)
         small = ThresholdFilter(threshold, margin=margin, **errors)
         angles = scale * np.arcsin(np.sqrt(chances))
         return small(np.sin(angles)) ** 2 * (angles <= np.pi / 2)
-    small = ThresholdFilter(0.01, margin=0.5, **errors)
+    threshold, margin = tuning.SHARP_STAND_IN
+    small = ThresholdFilter(threshold, margin=margin, **errors)
     heights = (np.sqrt(chances / promise.threshold) - 1) / (math.sqrt(1 + promise.margin) - 1)
-    inside = small(0.1 + (math.sqrt(0.015) - 0.1) * heights.clip(0, 1)) ** 2
+    inside = (
+        small(math.sqrt(threshold) * (1 + (math.sqrt(1 + margin) - 1) * heights.clip(0, 1))) ** 2
+    )
     return np.select([heights <= 0, heights < 1], [1 - promise.epsilon, inside], 0)

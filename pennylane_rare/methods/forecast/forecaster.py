@@ -19,14 +19,13 @@ from ...execution.runner import Runner
 from ..amplification.looks import cheapest_length
 from ..amplification.stages import circuit_calls
 from ..evidence.band import MIN_THRESHOLD, Band
+from ..evidence.cut_bounds import Promises
 from ..sieve.design import ALLOWED
+from . import tuning
 from .amplified import amplify_calls
-from .sieved import UNSCALED, SieveForecast, rehearse, sieve_calls
+from .rehearsal import rehearse
+from .sieved import UNSCALED, SieveForecast, sieve_calls
 from .spectrum import MIN_MASS, Spectrum
-
-_TABLED_WIRES = 24
-_LEAST_HITS, _HITS = 10, 2500  # rare draws, for an error of 2 %
-_BATCH, _MOST_BATCHES = 20_000, 25
 
 
 class Outline(NamedTuple):
@@ -69,9 +68,9 @@ class Forecaster:
             return
         band = Band.checked(threshold, margin)
         wires = len(problem.wires)
-        if problem.is_short and (wires > _TABLED_WIRES or not state_fits(wires)):
+        if problem.is_short and (wires > tuning.TABLED_WIRES or not state_fits(wires)):
             p, q = _sampled(problem, band)
-            if (hits := np.count_nonzero(p <= band.rare)) >= _LEAST_HITS:
+            if (hits := np.count_nonzero(p <= band.rare)) >= tuning.LEAST_HITS:
                 self.error = math.sqrt(1 / hits - 1 / len(p))
                 self._whole = Spectrum.of(p, q, np.full(len(p), 1 / len(p)), band)
                 return
@@ -99,11 +98,8 @@ class Forecaster:
         return self._mass or Spectrum.rare_mass(*self._at(threshold))
 
     def _sieve(self, method: str, shots: int, threshold: float | None = None) -> SieveForecast:
-        has_source = self._problem.source is not None
-        spectrum, band = self._at(threshold)
-        return sieve_calls(
-            spectrum, band, ALLOWED[method], shots, self._tolerance, has_source, self._scales
-        )
+        promises = Promises(shots, self._tolerance, self._problem.source is not None)
+        return sieve_calls(*self._at(threshold), ALLOWED[method], promises, self._scales)
 
     def classical(self, shots: int, threshold: float | None = None) -> float:
         """The draws of `classical_sample`."""
@@ -164,10 +160,13 @@ class Forecaster:
 def _sampled(problem: Problem, band: Band) -> np.ndarray:
     """P and Q of enough draws. Their seed is fixed, so that a forecast is repeatable."""
     rng, batches, hits = np.random.default_rng(0), [], 0
-    for done in range(1, _MOST_BATCHES + 1):
-        batches.append(problem.drawn(_BATCH, rng))
-        progress.report(f"{done * _BATCH:,} draws for the forecast")
+    for done in range(1, tuning.MOST_BATCHES + 1):
+        batches.append(problem.drawn(tuning.BATCH, rng))
+        progress.report(f"{done * tuning.BATCH:,} draws for the forecast")
         hits += int(np.sum(batches[-1][0] <= band.rare))
-        if hits >= _HITS or (hits + 3) * _MOST_BATCHES < _LEAST_HITS * done:
+        if (
+            hits >= tuning.HITS
+            or (hits + tuning.UNSEEN_HITS) * tuning.MOST_BATCHES < tuning.LEAST_HITS * done
+        ):
             break
     return np.concatenate(batches, axis=1)

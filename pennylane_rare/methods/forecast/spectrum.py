@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..evidence.band import Band
+from ..evidence.band import MIN_MARGIN, Band
+from . import tuning
 
 MIN_MASS = 1e-15
 _TINY = 1e-300
 _SLACK = 1 + 1e-12  # for probabilities that equal the threshold but for rounding
-_PER_BAND = 24  # groups
+_MOST_WEIGHT_GROUPS = 2048  # a float has fewer
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,8 @@ class Spectrum:
     @classmethod
     def of(cls, p: np.ndarray, q: np.ndarray, masses: np.ndarray, band: Band) -> "Spectrum":
         """From single events, in groups so fine that other thresholds can be tried on them."""
-        step = min(max(math.log(band.common / band.rare) / 200, 1e-6), 2e-3)
+        step = math.log(band.common / band.rare) / tuning.FINE_GROUPS_PER_BAND
+        step = min(max(step, tuning.FINEST_STEP), tuning.COARSEST_STEP)
         every = cls(*(values[masses > 0] for values in (p, q, masses)))
         return every._grouped(np.ceil(every._heights(band) / step))
 
@@ -40,17 +42,23 @@ class Spectrum:
 
         The mass below a probability then grows as its root.
         """
-        below = np.append(0, np.geomspace(1e-3, 1, 100) ** 0.5) * mass
-        above = np.geomspace(mass, 1, 2 + round(20 * math.log(1 / mass)))
+        lighter = np.geomspace(tuning.ASSUMED_RANGE, 1, tuning.ASSUMED_RARE_GROUPS)
+        below = np.append(0, np.sqrt(lighter)) * mass
+        above = np.geomspace(mass, 1, 2 + round(tuning.ASSUMED_GROUPS_PER_LOG * -math.log(mass)))
         ratios = [((ends[1:] + ends[:-1]) / (2 * mass)) ** 2 for ends in (below, above)]
         chances = np.append(ratios[0] * band.rare, ratios[1] * band.common).clip(0, 1)
         masses = np.append(np.diff(below), np.diff(above))
         return cls(chances[masses > 0], chances[masses > 0], masses[masses > 0])
 
+    @property
+    def angles(self) -> np.ndarray:
+        """θ = arcsin √P of an event of each group."""
+        return np.arcsin(np.sqrt(self.chances))
+
     def around(self, band: Band) -> "Spectrum":
         """A few hundred groups, which are finest near the band."""
-        heights = self._heights(band) / max(math.log(band.common / band.rare), 1e-12)
-        return self._grouped(np.ceil(_PER_BAND * np.arcsinh(heights)))
+        heights = self._heights(band) / max(math.log(band.common / band.rare), MIN_MARGIN)
+        return self._grouped(np.ceil(tuning.GROUPS_PER_BAND * np.arcsinh(heights)))
 
     def rare_mass(self, band: Band) -> float:
         """The mass of the rare events."""
@@ -61,7 +69,8 @@ class Spectrum:
 
     def _grouped(self, keys: np.ndarray) -> "Spectrum":
         if not np.array_equal(self.chances, self.weights):
-            keys = 2048 * keys + np.round(2 * np.log(self.weights))
+            by_weight = np.round(tuning.GROUPS_PER_LOG_WEIGHT * np.log(self.weights))
+            keys = _MOST_WEIGHT_GROUPS * keys + by_weight
         which = np.unique(keys, return_inverse=True)[1]
         masses = np.bincount(which, self.masses)
         shares = self.masses / masses[which]
