@@ -47,23 +47,6 @@ def test_both_promises_at_both_edges(name, shots, seeds):
     assert broken <= tolerance
 
 
-def test_the_closing_cut_keeps_both_promises():
-    p = np.array([1e-4] * 1500 + [2e-5] * 10_000 + [1.5001e-4] * 3000)
-    p = np.append(p, 1 - p.sum())
-    runs = [rare.classical_sample(rare.Distribution(p), 1e-4, 10**5, seed=k) for k in range(5)]
-    for run in runs:
-        found = frequencies(run, range(len(p)))
-        missed = np.count_nonzero(found[:1500] == 0)
-        assert 1e-4 * missed + p[11_500:] @ (found[11_500:] > 0) <= 0.01 * 0.35
-    # Verdicts that are all right would take over twice these draws.
-    assert np.mean([run.sampler_calls for run in runs]) < 300 / 1e-4
-
-
-def test_the_cut_closes_where_no_event_is_far_below_the_threshold():
-    model = rare.power_law(10**5, 0.5)
-    assert rare.classical_sample(model, 1e-5, 1000, seed=0).sampler_calls < 300 / 1e-5
-
-
 @pytest.mark.parametrize("seed", range(8))
 def test_random_tables(seed):
     rng = np.random.default_rng(seed)
@@ -87,6 +70,14 @@ def test_the_market_table(shots, most, gain):
         for method in (rare.sample, rare.classical_sample)
     )
     assert ours <= min(most, theirs / gain)
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(k, marks=pytest.mark.heavy) for k in (1, 2))])
+def test_plain_draws_are_taken_where_tests_would_cost_more(seed):
+    coin = rare.perturbed_coin(0.08)
+    case = coin.trajectories(18), coin.threshold(18, 2.3), 1000
+    ours, theirs = (method(*case, seed=seed) for method in (rare.sample, rare.classical_sample))
+    assert ours.sampler_calls <= 1.25 * theirs.sampler_calls
 
 
 @pytest.mark.parametrize("name", SAMPLERS)

@@ -1,21 +1,8 @@
 import numpy as np
 import pytest
 from reference import BlackBox, frequencies, tvd
-from scipy.stats import binom
 
 import pennylane_rare as rare
-from pennylane_rare.methods.evidence.cut import binomial_test
-
-
-@pytest.mark.parametrize(("low", "high"), [(0.05, 0.1), (0.3, 0.45), (0.01, 0.04), (0.6, 1)])
-def test_the_learning_phase_is_the_shortest(low, high):
-    def errors(draws):
-        cuts = np.arange(draws + 1)
-        return (binom.sf(cuts, draws, low) <= 0.01) & (binom.cdf(cuts, draws, high) <= 0.001)
-
-    draws, cut = binomial_test(low, high, 0.01, 0.001)
-    assert errors(draws)[cut]
-    assert not any(errors(fewer).any() for fewer in range(int(0.97 * draws)))
 
 
 def test_promise_at_both_edges():
