@@ -56,7 +56,8 @@ def choose(sieve: Sieve, needed: np.ndarray, ahead: Ahead) -> Choice:
         return Choice(_draws_alone(sieve, needed, classes, ahead.closing), math.inf)
     costs = _calls_by_cell(sieve, needed)
     each = classes.posteriors @ costs
-    sizes = classes.sizes * (_share_to_come(classes.spent / each) + ahead.growth - 1)
+    share_to_come = np.maximum(1 - classes.spent / each, tuning.LEAST_LEFT)
+    sizes = classes.sizes * (share_to_come + ahead.growth - 1)
     unseen = 0 * costs if ahead.events is None else ahead.events * costs
     calls = float(sizes @ each)
     reach = calls + unseen.sum() + ahead.worth * ahead.candidates
@@ -67,7 +68,7 @@ def choose(sieve: Sieve, needed: np.ndarray, ahead: Ahead) -> Choice:
     more, left = _open_by_cell(sieve, needed, reach, ahead.closing)
     totals = (sizes * each) @ _left_open(classes.posteriors * costs, left) + unseen @ left
     totals += more - ahead.worth * np.minimum(more, ahead.candidates)
-    pays = totals[1:].min() < tuning.DRAW_SAVING * (calls + unseen @ left[:, 0])
+    pays = totals[1:].min() < calls + unseen @ left[:, 0]
     return Choice(_stride(sieve, more[totals[1:].argmin() + 1] if pays else 0), calls)
 
 
@@ -88,11 +89,6 @@ def _calls_by_cell(sieve: Sieve, needed: np.ndarray) -> np.ndarray:
     others = np.count_nonzero(test.verdicts == COMMON) + len(needed) / 2
     calls = calls_to_test(band, cells_of(band).angles, *test.levels(others, kept))
     return calls * slowness(band, sieve.allowed.depth)
-
-
-def _share_to_come(done: np.ndarray) -> np.ndarray:
-    """What is left of a test's expected calls, if it has taken this share of them and is open."""
-    return np.maximum(1 - done, np.maximum(done / tuning.OVERRUN, tuning.LEAST_LEFT))
 
 
 def _open_by_cell(

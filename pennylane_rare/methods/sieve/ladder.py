@@ -97,9 +97,7 @@ class Ladder:
             theirs = ours.clip(
                 against @ filters.least[:, other].T, against @ filters.most[:, other].T
             )
-            prospects.append(
-                _Prospect(chance, divergence(ours, theirs), worst + tuning.OVERSHOOT_NATS)
-            )
+            prospects.append(_Prospect(chance, divergence(ours, theirs), worst))
         return prospects
 
     def _shots(self, nodes: np.ndarray, prospects: list[_Prospect], charge: float) -> np.ndarray:

@@ -62,7 +62,6 @@ JOB_CHARGE = 0.15  # × 1/θ calls, so that no event climbs through dozens of ti
 CHARGED_KEPT = 0.25  # the charge is full where this share of events is kept, and less below
 LEAST_CHARGE = 0.02  # of the full charge
 BILL_CHARGE = 0.03  # of the bill so far, among the open events: the last few take long strides
-OVERSHOOT_NATS = 0.5  # by which a verdict usually passes its level
 JOB_PART = 0.25  # of the way to a verdict, since several filters tell more than one repeated
 PATIENT_ROUNDS = 13  # after these, jobs grow with the square of the rounds
 REPEAT_POWER = 0.7  # n shots of one filter are worth n to this power, for the same reason
@@ -80,9 +79,7 @@ LEAST_GROWTH = 0.04  # … this one
 STRIDE = 3  # a round goes one over this of the way to its goal, as counts will sharpen the plan
 COMPARED_DRAWS = 32  # numbers of draws that a plan compares
 HOPEFUL_NATS = 3  # draws alone go to where all needed events are settled with the chance e^−this
-DRAW_SAVING = 0.95  # draws are taken if they leave at most this share of the cost
-LEAST_LEFT = 0.3  # of a test's expected calls are still to come, however many it has taken, …
-OVERRUN = 3  # … and at least one over this of those it has taken
+LEAST_LEFT = 0.3  # of a test's expected calls are still to come, however many it has taken
 
 # Candidates.
 FIRST_CANDIDATES = 1000  # at most, before their share of rare events is known
