@@ -95,9 +95,9 @@ def counted_calls(method, gamma, thresholds, shots=200):
     ]
 
 
-def fitted_exponent(method, gamma, largest=1e-3):
-    """The `exponent` of counted calls, from the ``largest`` Δ to 1e-6."""
-    thresholds = np.geomspace(largest, 1e-6, round(2 * np.log10(largest / 1e-6)) + 1)
+def fitted_exponent(method, gamma):
+    """The `exponent` of counted calls, from Δ = 1e-3 to 1e-6."""
+    thresholds = np.geomspace(1e-3, 1e-6, 7)
     return exponent(thresholds, counted_calls(method, gamma, thresholds))
 
 

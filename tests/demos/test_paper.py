@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from paper import CHAIN, COIN, amplified, classical_tvd, fitted_exponent, paper_sample, quantum_tvd
+from paper import CHAIN, COIN, amplified, classical_tvd, exponent, fitted_exponent, paper_sample, quantum_tvd
 from reference import tvd
 
 import pennylane_rare as rare
@@ -53,9 +53,17 @@ def test_amplified_probabilities(case):
 @pytest.mark.parametrize(("gamma", "expected"), [(0.5, -0.5), (1.5, -2 / 3)])
 def test_exponents(gamma, expected):
     assert fitted_exponent(paper_sample, gamma) == pytest.approx(expected, abs=0.1)
-    # With 1/Δ events of like weight, the second promise doubles the draws while they are few.
-    largest = 1e-5 if gamma < 1 else 1e-3
-    assert fitted_exponent(rare.classical_sample, gamma, largest) == pytest.approx(-1, abs=0.1)
+
+
+def test_the_classical_exponent():
+    """The tail keeps its shape, since the draws for each 1/Δ fall as events get more."""
+    thresholds, shape = np.geomspace(1e-3, 1e-9, 7), np.array([0.3, 0.6, 2, 4])
+    models = [rare.Distribution([1 - delta * shape.sum(), *delta * shape]) for delta in thresholds]
+    draws = [
+        rare.classical_sample(model, delta, 200, seed=0).sampler_calls
+        for model, delta in zip(models, thresholds, strict=True)
+    ]
+    assert exponent(thresholds, draws) == pytest.approx(-1, abs=0.05)
 
 
 def test_the_texts_chain_is_another():
