@@ -11,6 +11,7 @@ from .models.network.network import Network
 from .models.power_law import power_law, power_law_scaling
 from .models.process.families import biased_coin, dyson_ising, perturbed_coin
 from .models.process.process import Process
+from .models.program.program import Program
 from .ops import AmplitudeBlockEncoding, RareAmplifier, RareProjector
 from .plots import plot_cost, plot_distribution, plot_filter, plot_tails
 from .qsp.filter import ThresholdFilter
@@ -39,6 +40,7 @@ __all__ = [
     "NoRareEventsError",
     "NoiseError",
     "Process",
+    "Program",
     "RareAmplifier",
     "RareProjector",
     "Samples",

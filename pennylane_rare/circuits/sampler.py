@@ -46,6 +46,11 @@ class Preparation(Composite):
 class Generative(Preparation):
     """A sampler with a short form, which a simulator can use with no table of its events."""
 
+    @property
+    def has_chances(self) -> bool:
+        """Whether `chances` and `amplitudes` may work. A program can be too tangled for them."""
+        return True
+
     def draw(self, shots: int, rng: np.random.Generator) -> np.ndarray:
         """Independent measurements of `events`, as rows of bits."""
         raise NotImplementedError

@@ -10,7 +10,7 @@ from .. import memory
 from ..circuits.codes import bits_for, from_bits, to_bits
 from ..circuits.composite import Circuit
 from ..circuits.permutation import Permutation
-from .labels import codes, positions, size
+from .labels import Listed, codes, positions, size
 from .model import Model
 
 
@@ -84,4 +84,5 @@ def _agree(first: Sequence, second: Sequence) -> bool:
     """Whether the labels plainly have the same basis states, without going through them."""
     if isinstance(first, range) and isinstance(second, range):
         return (first.start, first.step) == (second.start, second.step)
-    return (first == second) is True
+    are_listed = isinstance(first, Listed) or isinstance(second, Listed)
+    return (first == second) is True and not (are_listed and (codes(first) != codes(second)).any())

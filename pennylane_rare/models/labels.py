@@ -26,7 +26,7 @@ class Product(Sequence):
 
     @property
     @abstractmethod
-    def alphabets(self) -> tuple[tuple[Hashable, ...], ...]:
+    def alphabets(self) -> tuple[Sequence[Hashable], ...]:
         """The names at each place."""
 
     @abstractmethod
@@ -113,10 +113,10 @@ class Tuples(Product):
     """All tuples of one state for each of some ``variables``."""
 
     variables: tuple[Hashable, ...]
-    states: tuple[tuple[Hashable, ...], ...]
+    states: tuple[Sequence[Hashable], ...]
 
     @property
-    def alphabets(self) -> tuple[tuple[Hashable, ...], ...]:
+    def alphabets(self) -> tuple[Sequence[Hashable], ...]:
         return self.states
 
     def _joined(self, names: Iterable) -> tuple:
@@ -124,6 +124,25 @@ class Tuples(Product):
 
     def _parts(self, label: object) -> Sequence:
         return label if isinstance(label, tuple) else ()
+
+
+class Listed(tuple):
+    """Labels whose basis states are listed too.
+
+    Attributes:
+        codes: The basis state of each label. They rise.
+        variables: The names of a label's entries, if it is a tuple and they have some.
+    """
+
+    codes: np.ndarray
+    variables: tuple[Hashable, ...]
+
+    @classmethod
+    def of(cls, labels: Iterable, codes: np.ndarray, variables: tuple) -> "Listed":
+        """These labels, on these basis states."""
+        listed = cls(labels)
+        listed.codes, listed.variables = codes, variables
+        return listed
 
 
 def size(labels: Sequence) -> int:
@@ -151,7 +170,7 @@ def to_digits(bits: np.ndarray, bases: Sequence[int]) -> np.ndarray:
     digits = np.zeros((len(bases), len(bits)), np.min_scalar_type(2 * max(bases)))
     for digit, start, end in zip(digits, [0, *ends], ends, strict=False):
         for column in bits.T[start:end]:
-            digit[:] = 2 * digit + column
+            digit[:] = 2 * digit + column.astype(digit.dtype)
     return digits.T
 
 
@@ -168,7 +187,7 @@ def from_digits(digits: np.ndarray, bases: Sequence[int]) -> np.ndarray:
 def codes(labels: Sequence) -> np.ndarray:
     """The basis state of each label."""
     if not isinstance(labels, Product):
-        return np.arange(len(labels))
+        return labels.codes if isinstance(labels, Listed) else np.arange(len(labels))
     found = np.zeros(1, int)
     for base in labels.bases:
         found = np.add.outer(found << bits_for(base), np.arange(base)).ravel()
@@ -177,6 +196,9 @@ def codes(labels: Sequence) -> np.ndarray:
 
 def positions(labels: Sequence, bits: np.ndarray) -> np.ndarray:
     """Where the event of each row of bits stands in ``labels``; −1 for padding."""
+    if isinstance(labels, Listed):
+        found = labels.codes.searchsorted(wanted := from_bits(bits)).clip(None, len(labels) - 1)
+        return np.where(labels.codes[found] == wanted, found, -1)
     if not isinstance(labels, Product):
         found = from_bits(bits) if bits.shape[1] <= MAX_BITS else _long_integers(bits)
         return np.where(found < size(labels), found, -1)

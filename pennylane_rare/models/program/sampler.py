@@ -1,0 +1,111 @@
+"""The circuit of a program, in PennyLane's gates."""
+
+from collections import Counter
+from functools import lru_cache
+
+import numpy as np
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.queuing import QueuingManager
+from pennylane.wires import Wires
+
+from ... import memory
+from ...circuits.codes import from_bits
+from ...circuits.composite import Tally
+from ...circuits.sampler import Generative
+from ...programs.compiled import Compiled
+from ...programs.gates.instructions import Loading, gates_of
+from ...programs.gates.lowering import Circuit, lowered
+from ...programs.tables.steps import Choice
+from ..model import hidden_labels
+from ..rotations import loaders
+
+_FLIPS = {1: qml.X, 2: qml.CNOT, 3: qml.Toffoli}
+_BYTES = 600  # of a gate as PennyLane holds it
+_TELLING_RUNS = 4096
+
+
+@lru_cache(maxsize=8)
+def _circuit_of(program: Compiled) -> Circuit:
+    return lowered(program)
+
+
+@lru_cache(maxsize=8)
+def _counts_of(program: Compiled) -> Counter[int]:
+    """The flips by their number of wires, and the rotations under the key 0."""
+    counts: Counter[int] = Counter()
+    for gate in gates_of(_circuit_of(program).instructions):
+        if isinstance(gate, Loading):
+            turns = [1 << len(gate.controls) + k for k in range(len(gate.targets))]
+            counts.update({0: sum(turns), 2: sum(count for count in turns if count > 1)})
+        else:
+            counts[len(gate)] += 1
+    return +counts
+
+
+class ProgramSampler(Generative):
+    """The sampler of a program. Its wires hold the event, the causes, the rest, and then scratch."""
+
+    def __init__(self, program: Compiled, events: Wires) -> None:
+        circuit = _circuit_of(program)
+        hidden = len(circuit.causes + circuit.others + circuit.scratch)
+        super().__init__(events + hidden_labels(hidden, events), program=program)
+
+    @property
+    def _program(self) -> Compiled:
+        return self.hyperparameters["program"]
+
+    @property
+    def events(self) -> Wires:
+        return self.wires[: self._program.width]
+
+    @property
+    def has_chances(self) -> bool:
+        return self._program.table is not None
+
+    def amplitudes(self) -> np.ndarray:
+        chances, state = self._program.exact_table().chances, np.zeros(1 << self._program.width)
+        state[self._program.codes] = np.sqrt(chances)
+        return state
+
+    def definition(self) -> list[np.ndarray]:
+        program = self._program
+        if program.table is not None:
+            return [program.codes, program.table.chances]
+        draws = (program.steps[index] for index in sorted(program.steps))
+        laws = [step.chances for step in draws if isinstance(step, Choice)]
+        # The same draws may be put to other uses, which some runs tell apart.
+        return [*laws, program.draw(_TELLING_RUNS, np.random.default_rng(0))]
+
+    def draw(self, shots: int, rng: np.random.Generator) -> np.ndarray:
+        return self._program.draw(shots, rng)
+
+    def chances(self, bits: np.ndarray) -> np.ndarray:
+        known, codes = self._program.codes, from_bits(bits)
+        places = known.searchsorted(codes).clip(None, len(known) - 1)
+        return self._program.exact_table().chances[places] * (known[places] == codes)
+
+    def _gates(self) -> list[Operator]:
+        size = _BYTES * _counts_of(self._program).total()
+        memory.require(size, "This program's circuit", "Count in whole units, which are added.")
+        circuit = _circuit_of(self._program)
+        numbers = circuit.events + circuit.causes + circuit.others + circuit.scratch
+        labels = dict(zip(numbers, self.wires, strict=True))
+        made: dict[tuple, Operator] = {}
+        gates: list[Operator] = []
+        for gate in gates_of(circuit.instructions):
+            if isinstance(gate, Loading):
+                controls, targets = (Wires([labels[w] for w in each[::-1]]) for each in gate[:2])
+                gates += loaders(gate.rows, controls, targets)
+                continue
+            if gate not in made:
+                made[gate] = _FLIPS[len(gate)](wires=[labels[wire] for wire in gate])
+            gates.append(made[gate])
+        return gates
+
+    @QueuingManager.stop_recording()
+    def tally(self) -> Tally:
+        return [
+            (_FLIPS[size](wires=self.wires[:size]) if size else qml.RY(1.0, self.wires[0]), count)
+            for size, count in _counts_of(self._program).items()
+        ]

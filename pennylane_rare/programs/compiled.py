@@ -1,0 +1,211 @@
+"""From a function to all that a model needs of it."""
+
+import itertools
+import uuid
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..circuits.codes import bits_for, from_bits, to_bits
+from . import guard
+from .cutting import finite
+from .draws import Simulation
+from .failures import require_no_failure
+from .graph import Place, Untraceable, ancestors
+from .grids import Approximation, Cells, Grid, approximations
+from .outputs import Output, output_of
+from .tables.analysis import Analysis
+from .tables.rows import LOOSE_ROWS, MAX_ROWS, Joint, distinct_rows
+from .tables.steps import Steps, places_of, variable_of
+from .tracing.trace import leaves_of, trace, with_leaves
+
+_WIDEST_TABLE = 20  # event wires; on more, the few events that occur are numbered through
+_SPARE_WIRES = 2  # … unless that would save no more than these
+
+
+class Table(NamedTuple):
+    """The events that can occur, in rising order.
+
+    Attributes:
+        parts: For each output, its code in each event.
+    """
+
+    parts: list[np.ndarray]
+    chances: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    """A program as plain data.
+
+    Attributes:
+        order: The steps that the outputs need, in the order in which they are computed.
+        shape: An event, with ``None`` for each of the ``events``; as a dict if they have names.
+        cause_shape: The same for the result's other keys, whose values are the ``causes``.
+        table: ``None`` if the program is too tangled for one, from ``tangled_at`` on.
+    """
+
+    steps: Steps
+    order: list[int]
+    shape: Any
+    events: list[Output]
+    cause_shape: dict
+    causes: list[Output]
+    table: Table | None
+    tangled_at: Place | None
+    approximations: tuple[Approximation, ...]
+    _key: uuid.UUID = field(default_factory=uuid.uuid4)  # a copy keeps it
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Compiled) and self._key == other._key
+
+    @property
+    def is_packed(self) -> bool:
+        """Whether an event's code is its place in the table, and not its outputs' codes in a row."""
+        spread = sum(output.width for output in self.events)
+        room = 0 if self.table is None else bits_for(len(self.table.chances)) + _SPARE_WIRES
+        return self.table is not None and spread > max(_WIDEST_TABLE, room)
+
+    @property
+    def width(self) -> int:
+        """The event wires."""
+        if self.table is not None and self.is_packed:
+            return bits_for(len(self.table.chances))
+        return sum(output.width for output in self.events)
+
+    def exact_table(self) -> Table:
+        """The table, or the error that says why there is none."""
+        if self.table is None:
+            raise ValueError(
+                f"The program is too tangled for exact probabilities: from {self.tangled_at} on, "
+                f"too many values matter at once, past the limit of {MAX_ROWS:,} combinations. "
+                "It still has its circuit, classical_sample and estimate_cost. For a table, keep "
+                "running totals in place of single draws, and count in coarser units."
+            )
+        return self.table
+
+    @cached_property
+    def codes(self) -> np.ndarray:
+        """The basis state of each event of the table."""
+        table = self.exact_table()
+        return np.arange(len(table.chances)) if self.is_packed else self._spread_codes
+
+    @cached_property
+    def _spread_codes(self) -> np.ndarray:
+        return from_bits(bits_of(self.events, self.exact_table().parts))
+
+    @cached_property
+    def _simulation(self) -> Simulation:
+        return Simulation(self.steps, self.order, steps_of(self.events))
+
+    def draw(self, shots: int, rng: np.random.Generator) -> np.ndarray:
+        """The events of so many runs, as rows of bits."""
+        bits = bits_of(self.events, codes_of(self.events, self._simulation.run(shots, rng), shots))
+        if not self.is_packed:
+            return bits
+        return to_bits(self._spread_codes.searchsorted(from_bits(bits)), self.width)
+
+
+def steps_of(outputs: Sequence[Output]) -> list[int]:
+    """The steps of those that are not constant."""
+    return [output.step for output in outputs if output.step is not None]
+
+
+def codes_of(
+    outputs: Sequence[Output], places: Sequence[np.ndarray], count: int
+) -> list[np.ndarray]:
+    """The code of each output in ``count`` runs, from the values of their `steps_of`."""
+    rest = iter(places)
+    return [
+        np.zeros(count, int) if each.step is None else each.coded(next(rest)) for each in outputs
+    ]
+
+
+def bits_of(outputs: Sequence[Output], codes: Sequence[np.ndarray]) -> np.ndarray:
+    """Their codes side by side, as rows of bits."""
+    columns = [
+        (code >> shift & 1).astype(np.uint8)
+        for output, code in zip(outputs, codes, strict=True)
+        for shift in reversed(range(output.width))
+    ]
+    return np.stack(columns).T
+
+
+def compile_function(
+    function: Callable, place: Place, events: str | Sequence | None, grid: Grid | None
+) -> Compiled:
+    """Trace the function, which stands at ``place``, check the trace, and find its steps."""
+    # Both branches of every condition are evaluated, so NumPy would warn of paths not taken.
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        program = finite(trace(function, place), grid)
+        event, causes = _parted(program.result, events, place)
+        guard.check(function, program, place)
+        analysis, leaves, others = Analysis(), leaves_of(event), leaves_of(causes)
+        joint, order = analysis.follow(leaves, leaves, MAX_ROWS)
+        if (views := analysis.add_views(others)) is not None:
+            order += views
+        else:
+            order = analysis.follow(leaves + others, [], LOOSE_ROWS)[1]
+        doubts = require_no_failure(program, analysis, place)
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=3)
+    outputs = [output_of(leaf, analysis, place, is_event=True) for leaf in leaves]
+    table = _table(joint, analysis.steps, outputs, place)
+    cut = [node for node in ancestors(leaves + others) if isinstance(node.function, Cells)]
+    return Compiled(
+        {index: analysis.steps[index] for index in order},
+        order,
+        with_leaves(event, itertools.repeat(None)),
+        outputs,
+        with_leaves(causes, itertools.repeat(None)),
+        [output_of(leaf, analysis, place, is_event=False) for leaf in others],
+        table,
+        joint.tangled_at,
+        approximations([(node.place, node.function) for node in cut]),
+    )
+
+
+def _parted(result: Any, events: str | Sequence | None, place: Place) -> tuple[Any, dict]:
+    """The part of the result that is the event, and its other keys."""
+    if events is None:
+        event, causes = result, {}
+    elif not isinstance(result, dict):
+        raise ValueError(
+            f"events={events!r} names keys of a dict, but the function at {place} returns none. "
+            "Return a dict, or leave events out."
+        )
+    else:
+        keys = [events] if isinstance(events, str) else events
+        if missing := [key for key in keys if key not in result]:
+            raise ValueError(
+                f"events must be among the result's keys {list(result)}, but holds {missing[0]!r}."
+            )
+        event = result[events] if isinstance(events, str) else {key: result[key] for key in keys}
+        causes = {key: value for key, value in result.items() if key not in keys}
+    if not leaves_of(event):
+        raise Untraceable(place, "the event is empty. Return at least one value, and name it.")
+    return event, causes
+
+
+def _table(joint: Joint, steps: Steps, outputs: list[Output], place: Place) -> Table | None:
+    variables = [variable_of(steps, index) for index in steps_of(outputs)]
+    sizes = {variable: len(steps[variable].values) for variable in variables}
+    if not joint.has_room(joint.rows(sizes)):
+        joint.forget([], place)
+    if joint.tangled_at is not None:
+        return None
+    block = joint.together(sizes)
+    places = [
+        places_of(steps, index, block.columns[variable])
+        for index, variable in zip(steps_of(outputs), variables, strict=True)
+    ]
+    codes = codes_of(outputs, places, len(block))
+    rows, which = distinct_rows(codes, len(block))
+    return Table([code[rows] for code in codes], np.bincount(which, block.chances))

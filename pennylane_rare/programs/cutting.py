@@ -1,0 +1,282 @@
+"""Draws with no end of values become finite ones: exactly where they are only compared.
+
+A comparison of such a draw is itself a draw of a truth value, given what the earlier comparisons
+of the same draw have shown. Any other use cuts the draw into the cells of a grid.
+"""
+
+import operator
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import partial
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from . import sides
+from .graph import COMPARISONS, Failure, Graph, Node, Role, Untraceable, ancestors, choose
+from .grids import Grid
+from .laws import Family
+from .tracing.drawn import MONOTONE, PIECEWISE
+from .tracing.recorder import Use
+from .tracing.trace import Trace, leaves_of, with_leaves
+
+_MOST_PIECES = 500  # of one compared value; each is followed in a call of its own
+_OF_WHOLE_NUMBERS = {Role.SAME, Role.WHOLE, Role.CHOOSE}  # other steps would round at the ties
+
+
+class Made(NamedTuple):
+    """A draw of the plain function, as the finite graph knows it.
+
+    Attributes:
+        value: Its value, or else the `Interval` in which its comparisons leave it.
+    """
+
+    law: Any
+    parameters: list
+    value: Any
+    is_interval: bool
+    path: tuple
+
+
+class Finite(NamedTuple):
+    """A `Trace` in which every draw is finite."""
+
+    graph: Graph
+    result: Any
+    draws: list[Made]
+    uses: list[Use]
+
+
+def finite(trace: Trace, grid: Grid | None) -> Finite:
+    """The same program with finite draws alone."""
+    conditions = [node for use in trace.draws for node, _ in use.path]
+    conditions += [node for use in trace.uses if type(use.value) is Failure for node, _ in use.path]
+    leaves = leaves_of(trace.result)
+    parameters = [parameter for use in trace.draws for parameter in use.value.operands]
+    needed = ancestors([*leaves, *conditions, *parameters])
+    every = ancestors([*needed, *trace.examples])
+    cutter = _Cutter(trace.examples, grid, _to_cut(needed, [*leaves, *parameters], grid))
+    for node in every:
+        cutter.rebuild(node)
+    new = cutter.finite
+    uses = [
+        Use(new(value), tuple((new(node), holds) for node, holds in path))
+        for value, path in trace.uses
+        if all(map(cutter.is_finite, [value, *(node for node, _ in path)]))
+    ]
+    draws = [cutter.made(node, path) for node, path in trace.draws]
+    return Finite(cutter.graph, with_leaves(trace.result, map(new, leaves)), draws, uses)
+
+
+class _Endless:
+    """Which nodes are functions of draws that are not cut, in a way that can be undone."""
+
+    def __init__(self, cut: set[Node]) -> None:
+        self.cut = cut
+        self._draws: dict[Node, set[Node]] = {}
+        self._pieces: dict[Node, int] = {}
+        self._positive: set[Node] = set()
+
+    def draws(self, operand: Any) -> set[Node]:
+        """The draws, not cut so far, of which it is such a function."""
+        return self._draws.get(operand, set()) - self.cut if type(operand) is Node else set()
+
+    def obstacles(self, node: Node) -> list[list[set[Node]]]:
+        """What must be cut for this node: one set of draws from each list."""
+        if not (beneath := [found for found in map(self.draws, node.operands) if found]):
+            return []
+        role, is_whole = node.role, any(d.function.is_whole for each in beneath for d in each)
+        if role in COMPARISONS:
+            return [beneath] if len(beneath) > 1 else []
+        undoable = _OF_WHOLE_NUMBERS if is_whole else MONOTONE | PIECEWISE
+        first = node.operands[0]
+        blocked = (
+            role not in undoable
+            or (role in (Role.LOG, Role.ROOT) and first not in self._positive)
+            or (role is Role.DIVIDE and bool(self.draws(node.operands[1])))
+            or (role is Role.LOG and len(node.operands) > 1)
+            or self._count_pieces(node) > _MOST_PIECES
+        )
+        if blocked:
+            return [[draws] for draws in beneath]
+        return [beneath] if len(beneath) > 1 and role not in PIECEWISE else []
+
+    def _count_pieces(self, node: Node) -> int:
+        pieces = sum(self._pieces[each] for each in node.inputs if self.draws(each))
+        return pieces * (1 + (node.role is Role.ABSOLUTE))
+
+    def add(self, node: Node) -> None:
+        """Take note of a node that has no obstacle."""
+        if isinstance(node.function, Family):
+            self._draws[node], self._pieces[node] = {node}, 1
+        elif node.role not in COMPARISONS:
+            self._draws[node] = set().union(*map(self.draws, node.operands))
+            self._pieces[node] = self._count_pieces(node)
+        if self._is_positive(node):
+            self._positive.add(node)
+
+    def _is_positive(self, node: Node) -> bool:
+        if isinstance(node.function, Family):
+            return node.function.support.low >= 0
+        if node.role in (Role.ADD, Role.MULTIPLY, Role.DIVIDE, Role.SAME):
+            return all(
+                each in self._positive
+                if type(each) is Node
+                else isinstance(each, Real) and each >= 0
+                for each in node.operands
+            )
+        return node.role in (Role.EXP, Role.ROOT, Role.ABSOLUTE)
+
+
+def _to_cut(nodes: list[Node], used_whole: Sequence, grid: Grid | None) -> set[Node]:
+    """The draws that the program does more with than compare."""
+    users = _fan_out(nodes)
+    endless = _Endless(set())
+
+    def cut(draws: set[Node], node: Node, how: str) -> None:
+        if draws and grid is None:
+            first = min(draws, key=lambda draw: draw.index)
+            raise Untraceable(
+                node.place,
+                f"the {first.function.name} draw of line {first.place.line} has no end of values, "
+                f"and is {how}. It is exact only if it is compared with a number or a discrete "
+                "value. Pass grid=, such as grid=32, to cut it into that many values.",
+            )
+        endless.cut.update(draws)
+
+    for node in nodes:
+        while obstacles := endless.obstacles(node):
+            # Of two sides, cut the one that more depends on, such as a factor that is shared.
+            side = max(obstacles[0], key=lambda draws: max((users[d], -d.index) for d in draws))
+            cut(side, node, "used here" if len(obstacles[0]) == 1 else "combined with another here")
+        endless.add(node)
+    for node in used_whole:
+        cut(endless.draws(node), node, "returned, or a parameter of another draw")
+    return endless.cut
+
+
+def _fan_out(nodes: list[Node]) -> Counter[Node]:
+    """About how many comparisons each node reaches."""
+    users: Counter[Node] = Counter()
+    for node in reversed(nodes):
+        for each in node.inputs:
+            users[each] += 1 if node.role in COMPARISONS else max(users[node], 1)
+    return users
+
+
+class _Cutter:
+    """It copies a graph, node by node."""
+
+    def __init__(self, examples: dict, grid: Grid | None, cut: set[Node]) -> None:
+        self.graph, self._examples, self._grid = Graph(), examples, grid
+        self._endless = _Endless(cut)
+        self._new: dict[Node, Any] = {}
+        self._lost: set[Node] = set()  # no result depends on these, and they would need a grid
+        self._intervals: dict[Node, Any] = {}
+
+    def is_finite(self, operand: Any) -> bool:
+        """Whether the new graph has it."""
+        return type(operand) is not Node or operand in self._new
+
+    def finite(self, operand: Any) -> Any:
+        """The same in the new graph."""
+        return self._new[operand] if type(operand) is Node else operand
+
+    def made(self, draw: Node, path: tuple) -> Made:
+        """What the new graph knows of a draw."""
+        value = self._intervals[draw] if draw in self._intervals else self._new[draw]
+        parameters = list(map(self.finite, draw.operands))
+        conditions = tuple((self._new[node], holds) for node, holds in path)
+        return Made(draw.function, parameters, value, draw in self._intervals, conditions)
+
+    def rebuild(self, node: Node) -> None:
+        """Copy a node whose inputs are done."""
+        if self._lost.intersection(node.inputs) or self._endless.obstacles(node):
+            self._lost.add(node)
+            return
+        self._endless.add(node)
+        self._place, law = node.place, node.function
+        if node in self._endless.cut:
+            assert self._grid is not None
+            parameters = list(map(self.finite, node.operands))
+            self._new[node] = self.graph.draw(self._grid.law(law), parameters, node.place)
+        elif isinstance(law, Family):
+            self._intervals[node] = law.support
+        elif node.role in COMPARISONS and any(map(self._endless.draws, node.operands)):
+            self._new[node] = self._comparison(node)
+        elif not self._endless.draws(node):
+            add = self.graph.draw if node.is_draw else self.graph.operation
+            self._new[node] = add(law, list(map(self.finite, node.operands)), node.place)
+
+    def _apply(self, function: Callable, *operands: Any) -> Any:
+        if any(type(operand) is Node for operand in operands):
+            return self.graph.operation(function, operands, self._place)
+        return Node(-1, function, operands, self._place, False).computed(operands)
+
+    def _comparison(self, node: Node) -> Any:
+        left, right = (*node.operands, 0)[:2]
+        relation = COMPARISONS[node.role]
+        if not self._endless.draws(left):
+            left, right, relation = right, left, sides.MIRRORED[relation]
+        holds = partial(self._holds, left, [], self.finite(right))
+        if relation in (operator.eq, operator.ne):
+            found = self._apply(choose, holds(operator.le), holds(operator.ge), False)
+            found = found if relation is operator.eq else self._apply(operator.not_, found)
+        else:
+            found = holds(relation)
+        is_numpys = isinstance(self._examples.get(node), np.bool_)
+        return self._apply(np.bool_, found) if is_numpys else found
+
+    def _holds(self, value: Any, outer: list, bound: Any, relation: Callable) -> Any:
+        """Whether the relation to ``bound`` holds, once the ``outer`` steps are done to the value.
+
+        A step is a node and the position of the value among its operands.
+        """
+        outer, draws = list(outer), self._endless.draws
+        while draws(value) and value.role in MONOTONE | {Role.WHOLE}:
+            outer.append((value, position := 0 if draws(value.operands[0]) else 1))
+            value = value.operands[position]
+        if not draws(value):
+            return self._apply(bool, self._apply(relation, self._forward(value, outer), bound))
+        holds = partial(self._holds, outer=outer, bound=bound, relation=relation)
+        if value.role is Role.CHOOSE:
+            test, then, otherwise = value.operands
+            return self._apply(choose, self.finite(test), holds(then), holds(otherwise))
+        side = self._backward(outer, self._apply(sides.side_of, relation, bound))
+        if value.is_draw:
+            return self._drawn(value, side)
+        if value.role is Role.ABSOLUTE:
+            negation = Node(-1, operator.neg, value.operands, value.place, False)
+            pieces = (
+                holds(value.operands[0]),
+                holds(value.operands[0], outer=[*outer, (negation, 0)]),
+            )
+        else:
+            pieces = holds(value.operands[0]), holds(value.operands[1])
+        return self._apply(sides.of_extreme, value.role is not Role.MINIMUM, side, *pieces)
+
+    def _others(self, step: Node, position: int) -> list:
+        return [self.finite(each) for k, each in enumerate(step.operands) if k != position]
+
+    def _forward(self, value: Any, outer: list) -> Any:
+        found = self.finite(value)
+        for step, position in reversed(outer):
+            operands = self._others(step, position)
+            found = self._apply(step.function, *operands[:position], found, *operands[position:])
+        return found
+
+    def _backward(self, outer: list, side: Any) -> Any:
+        for step, position in outer:
+            if step.role not in (Role.SAME, Role.WHOLE):
+                side = self._apply(
+                    sides.undone, step.role, position, side, *self._others(step, position)
+                )
+        return side
+
+    def _drawn(self, draw: Node, side: Any) -> Node:
+        family, before = draw.function, self._intervals[draw]
+        parameters = [family, before, side, *map(self.finite, draw.operands)]
+        found = self.graph.draw(sides.lies_on, parameters, self._place)
+        self._intervals[draw] = self._apply(sides.narrowed, family, before, side, found)
+        return found

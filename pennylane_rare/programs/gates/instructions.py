@@ -1,0 +1,153 @@
+"""What a program's circuit is made of. Wires are numbers, and registers start at the lowest bit."""
+
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+# X on the last wire where all the others are 1: an X, a CNOT or a Toffoli.
+Flip: TypeAlias = tuple[int, ...]
+Wires: TypeAlias = tuple[int, ...]
+_Leaf: TypeAlias = Callable[[int | None, int], Iterator]
+
+_DENSE = 2  # addresses for each one that occurs, up to which rotations go through all of them
+
+
+class Loading(NamedTuple):
+    """Rotations that take the ``targets`` from 0 to the amplitudes ``rows[c]``, for controls at c."""
+
+    controls: Wires
+    targets: Wires
+    rows: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Addressed:
+    """An action that depends on some registers. For values that never occur, it may do anything.
+
+    Attributes:
+        codes: For each register, what it holds in each case.
+        entries: The number of the action in each case.
+        scratch: Wires in |0⟩, which it leaves so.
+    """
+
+    registers: Sequence[Wires]
+    codes: Sequence[np.ndarray]
+    entries: np.ndarray
+    targets: Wires
+    scratch: Wires
+
+    @property
+    def controls(self) -> Wires:
+        """The registers as one."""
+        return tuple(wire for register in self.registers for wire in register)
+
+    def _sorted(self) -> tuple[list[int], list[int]]:
+        """The addresses, rising, and their entries."""
+        addresses, shift = np.zeros(len(self.entries), object), 0
+        for register, codes in zip(self.registers, self.codes, strict=True):
+            addresses, shift = addresses + (codes.astype(object) << shift), shift + len(register)
+        pairs = sorted(zip(addresses.tolist(), self.entries.tolist(), strict=True))
+        return [address for address, _ in pairs], [entry for _, entry in pairs]
+
+    def _tree(self, leaf: _Leaf, is_linear: bool) -> Iterator:
+        """``leaf(control, entry)`` for each run of equal entries, under a wire that selects it.
+
+        This is unary iteration (Babbush et al., arXiv:1805.03662), over the cases that occur.
+        """
+        (addresses, entries), controls = self._sorted(), self.controls
+        runs = np.cumsum(np.diff(entries, prepend=0) != 0).tolist()
+
+        def visit(start: int, end: int, control: int | None, depth: int) -> Iterator:
+            if runs[start] == runs[end - 1]:
+                yield from leaf(control, entries[start])
+                return
+            place = (addresses[start] ^ addresses[end - 1]).bit_length() - 1
+            middle = bisect_left(addresses, addresses[end - 1] >> place << place, start, end)
+            bit, difference = controls[place], entries[start] ^ entries[middle]
+            is_last = runs[start] == runs[middle - 1] and runs[middle] == runs[end - 1]
+            if is_linear and is_last and (control is None or difference.bit_count() == 1):
+                yield from leaf(control, entries[start])
+                both = (bit,) if control is None else (control, bit)
+                yield from ((*both, *flip) for flip in leaf(None, difference))
+                return
+            if control is None:
+                own, enter, other = bit, [], (bit,)
+            else:
+                own = self.scratch[depth]
+                enter, other, depth = [(control, bit, own)], (control, own), depth + 1
+            yield from enter
+            yield from visit(middle, end, own, depth)
+            yield other
+            yield from visit(start, middle, own, depth)
+            yield other
+            yield from enter
+
+        return visit(0, len(addresses), None, 0)
+
+
+def scratch_for(controls: int, cases: int, is_one_flip: bool = False) -> int:
+    """The scratch wires that an `Addressed` may need."""
+    return max(min(controls, cases - 1) - 1 - is_one_flip, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class TableLookup(Addressed):
+    """It flips the targets by the bits of the entry, and so is its own inverse."""
+
+    def gates(self) -> Iterator[Flip]:
+        """Its gates."""
+
+        def write(control: int | None, entry: int) -> Iterator[Flip]:
+            for place, target in enumerate(self.targets):
+                if entry >> place & 1:
+                    yield (target,) if control is None else (control, target)
+
+        return self._tree(write, is_linear=True)
+
+
+@dataclass(frozen=True, eq=False)
+class TableDraw(Addressed):
+    """It takes the targets from 0 to the law with the entry's number.
+
+    Attributes:
+        laws: The codes of each law's outcomes, and their chances.
+    """
+
+    laws: Sequence[tuple[np.ndarray, np.ndarray]]
+
+    def gates(self) -> Iterator[Flip | Loading]:
+        """Its gates."""
+        if not is_dense(len(self.controls), len(self.entries)):
+            return self._tree(self._load, is_linear=False)
+        rows = np.zeros((1 << len(self.controls), 1 << len(self.targets)))
+        for address, entry in zip(*self._sorted(), strict=True):
+            rows[address] = self._amplitudes(entry, len(self.targets))
+        return iter([Loading(self.controls, self.targets, rows)])
+
+    def _amplitudes(self, entry: int, width: int) -> np.ndarray:
+        return np.sqrt(np.bincount(*self.laws[entry], 1 << width))
+
+    def _load(self, control: int | None, entry: int) -> Iterator[Loading]:
+        if width := int(self.laws[entry][0].max()).bit_length():
+            row, targets = self._amplitudes(entry, width), self.targets[:width]
+            if control is None:
+                yield Loading((), targets, row[None])
+            else:
+                yield Loading((control,), targets, np.stack([0 * row, row]))
+
+
+def is_dense(controls: int, cases: int) -> bool:
+    """Whether a `TableDraw` goes through all addresses, which takes no Toffoli and no scratch."""
+    return 1 << controls <= _DENSE * cases
+
+
+Instruction: TypeAlias = Flip | TableLookup | TableDraw
+
+
+def gates_of(instructions: Sequence[Instruction]) -> Iterator[Flip | Loading]:
+    """The gates of these instructions in turn."""
+    for instruction in instructions:
+        yield from [instruction] if isinstance(instruction, tuple) else instruction.gates()

@@ -1,0 +1,260 @@
+"""A program as a graph: draws, and pure functions of draws, with no branch and no loop left."""
+
+import inspect
+import math
+import operator
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+MAX_NODES = 300_000
+
+
+class Place(NamedTuple):
+    """A line of the user's source."""
+
+    file: str
+    line: int
+
+    def __str__(self) -> str:
+        return f"{self.file}, line {self.line}"
+
+
+class Untraceable(ValueError):
+    """What a program cannot do. The message gives the place, the cause and a way to write it."""
+
+    def __init__(self, place: Place, reason: str) -> None:
+        super().__init__(place, reason)
+
+    def __str__(self) -> str:
+        return "{}: {}".format(*self.args)
+
+
+@dataclass(frozen=True)
+class Failure:
+    """The value of an operation that raised. It is an error only on a path that can occur."""
+
+    place: Place
+    error: str = field(compare=False)
+
+    @classmethod
+    def of(cls, error: Exception, place: Place) -> "Failure":
+        """The value for an exception."""
+        return cls(place, f"{type(error).__name__}: {error}".rstrip(".: "))
+
+    def refusal(self) -> Untraceable:
+        """The error for a path that can occur."""
+        advice = "Test for that case with `if`, or keep the draws from reaching it."
+        return Untraceable(
+            self.place, f"this fails on a path that can occur. {self.error}. {advice}"
+        )
+
+
+class _Nothing(int):
+    """What `increase` adds on a path that skips the addition. Unlike 0 it changes no type."""
+
+
+NOTHING = _Nothing()
+
+
+def choose(condition: Any, then: Any, otherwise: Any) -> Any:
+    """Where two branches meet. A failure in the branch that is not taken goes no further."""
+    return then if condition else otherwise
+
+
+def increase(total: Any, term: Any) -> Any:
+    """``total + term``, or ``total`` itself for `NOTHING`."""
+    return total if term is NOTHING else total + term
+
+
+def decrease(total: Any, term: Any) -> Any:
+    """``total - term``, or ``total`` itself for `NOTHING`."""
+    return total if term is NOTHING else total - term
+
+
+def exceeds(first: Any, second: Any) -> bool:
+    """Whether `numpy.maximum` prefers ``first``, as it does NaN."""
+    return bool(first > second or first != first)
+
+
+def undercuts(first: Any, second: Any) -> bool:
+    """Whether `numpy.minimum` prefers ``first``."""
+    return bool(first < second or first != first)
+
+
+def fails_if(wanted: Sequence[bool], value: Any, *conditions: Any) -> Failure | None:
+    """``value`` if it is a failure, and every condition is as ``wanted``."""
+    return value if isinstance(value, Failure) and tuple(wanted) == conditions else None
+
+
+class Role(Enum):
+    """What a function is known to do. Any other can only be evaluated on each of its arguments."""
+
+    ADD = auto()
+    SUBTRACT = auto()
+    MULTIPLY = auto()
+    DIVIDE = auto()
+    FLOOR_DIVIDE = auto()
+    REMAINDER = auto()
+    NEGATE = auto()
+    LESS = auto()
+    AT_MOST = auto()
+    GREATER = auto()
+    AT_LEAST = auto()
+    EQUAL = auto()
+    UNEQUAL = auto()
+    NONZERO = auto()
+    ZERO = auto()
+    SAME = auto()  # the same number, of another type
+    WHOLE = auto()  # the same for a whole number; any other is truncated
+    CHOOSE = auto()
+    MAXIMUM = auto()
+    MINIMUM = auto()
+    ABSOLUTE = auto()
+    EXP = auto()
+    LOG = auto()
+    ROOT = auto()
+
+
+_FUNCTIONS: dict[Role, list[Any]] = {
+    Role.ADD: [operator.add, np.add, increase],
+    Role.SUBTRACT: [operator.sub, np.subtract, decrease],
+    Role.MULTIPLY: [operator.mul, np.multiply],
+    Role.DIVIDE: [operator.truediv, np.divide],
+    Role.FLOOR_DIVIDE: [operator.floordiv, np.floor_divide],
+    Role.REMAINDER: [operator.mod, np.remainder],
+    Role.NEGATE: [operator.neg, np.negative],
+    Role.LESS: [operator.lt, np.less, undercuts],
+    Role.AT_MOST: [operator.le, np.less_equal],
+    Role.GREATER: [operator.gt, np.greater, exceeds],
+    Role.AT_LEAST: [operator.ge, np.greater_equal],
+    Role.EQUAL: [operator.eq, np.equal],
+    Role.UNEQUAL: [operator.ne, np.not_equal],
+    Role.NONZERO: [bool, np.bool_],
+    Role.ZERO: [operator.not_, np.logical_not],
+    Role.SAME: [float, np.float64, operator.pos],
+    Role.WHOLE: [int, np.int64],
+    Role.CHOOSE: [choose],
+    Role.MAXIMUM: [max, np.maximum],
+    Role.MINIMUM: [min, np.minimum],
+    Role.ABSOLUTE: [abs, np.absolute],
+    Role.EXP: [math.exp, np.exp],
+    Role.LOG: [math.log, np.log],
+    Role.ROOT: [math.sqrt, np.sqrt],
+}
+_ROLES = {id(function): role for role, functions in _FUNCTIONS.items() for function in functions}
+COMPARISONS: dict[Role | None, Callable] = {
+    Role.LESS: operator.lt,
+    Role.AT_MOST: operator.le,
+    Role.GREATER: operator.gt,
+    Role.AT_LEAST: operator.ge,
+    Role.EQUAL: operator.eq,
+    Role.UNEQUAL: operator.ne,
+    # These two compare with zero.
+    Role.NONZERO: operator.ne,
+    Role.ZERO: operator.eq,
+}
+
+
+def role_of(function: Any) -> Role | None:
+    """What the function is known to do."""
+    return _ROLES.get(id(function))
+
+
+@dataclass(frozen=True, eq=False, repr=False, slots=True)
+class Node:
+    """``function(*operands)``, where an operand is an earlier node or a constant.
+
+    Attributes:
+        is_draw: Whether ``function`` is a law of `laws`, and the operands are its parameters.
+    """
+
+    index: int
+    function: Any
+    operands: tuple
+    place: Place
+    is_draw: bool
+
+    @property
+    def role(self) -> Role | None:
+        """What its function is known to do."""
+        return role_of(self.function)
+
+    @property
+    def inputs(self) -> list["Node"]:
+        """The operands that are nodes."""
+        return [operand for operand in self.operands if type(operand) is Node]
+
+    def computed(self, operands: Sequence) -> Any:
+        """What its function gives for these values, which may be a `Failure`."""
+        if self.function is choose:
+            watched = operands[:1]
+        else:
+            watched = () if self.function is fails_if else operands
+        for operand in watched:
+            if type(operand) is Failure:
+                return operand
+        try:
+            return self.function(*operands)
+        except Untraceable:
+            raise
+        except Exception as error:
+            return Failure.of(error, self.place)
+
+
+# The conditions under which some code runs, each with the truth value that it must have.
+Path: TypeAlias = tuple[tuple[Node, bool], ...]
+
+
+class Graph:
+    """Nodes in the order of the program. An operation that comes again is the same node."""
+
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self._known: dict[Hashable, Node] = {}
+
+    def operation(self, function: Callable, operands: Sequence, place: Place) -> Node:
+        """The node for a pure function."""
+        key = _key(function), *map(_key, operands)
+        if key not in self._known:
+            self._known[key] = self._added(function, operands, place, is_draw=False)
+        return self._known[key]
+
+    def draw(self, law: Any, parameters: Sequence, place: Place) -> Node:
+        """A new draw."""
+        return self._added(law, parameters, place, is_draw=True)
+
+    def _added(self, function: Any, operands: Sequence, place: Place, is_draw: bool) -> Node:
+        if len(self.nodes) >= MAX_NODES:
+            raise Untraceable(
+                place,
+                f"the program takes more than the limit of {MAX_NODES:,} operations on drawn "
+                "values. Shorten its loops or its arrays.",
+            )
+        self.nodes.append(Node(len(self.nodes), function, tuple(operands), place, is_draw))
+        return self.nodes[-1]
+
+
+def _key(value: Any) -> Hashable:
+    """Equal for constants that act alike: 1, 1.0 and True do not, nor do 0.0 and −0.0."""
+    if isinstance(value, float):
+        return type(value), value.hex()
+    if isinstance(value, int | str | np.generic):
+        return type(value), value
+    if inspect.ismethod(value):  # a new object at every access
+        return id(value.__self__), id(value.__func__)
+    return id(value)  # the node keeps it alive
+
+
+def ancestors(roots: Iterable[Any]) -> list[Node]:
+    """The nodes among ``roots`` and all that they depend on, in the order of the program."""
+    found: set[Node] = set()
+    waiting = [root for root in roots if type(root) is Node]
+    while waiting:
+        if (node := waiting.pop()) not in found:
+            found.add(node)
+            waiting += node.inputs
+    return sorted(found, key=lambda node: node.index)

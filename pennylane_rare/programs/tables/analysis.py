@@ -1,0 +1,237 @@
+"""Following a graph with the joint distribution of its live variables, which gives its steps.
+
+Where that takes too many rows the program is *tangled*. The analysis then forgets how variables
+depend on each other, and goes on with all the combinations that might occur. That still gives
+every step, so draws and gates remain; only the probabilities are lost.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..graph import NOTHING, Node, Role, Untraceable, ancestors
+from . import spans
+from .evaluation import Evaluator
+from .rows import Block, Joint, distinct_keys
+from .schedule import Variables, scheduled
+from .steps import (
+    Arithmetic,
+    Cases,
+    Choice,
+    Lookup,
+    Operand,
+    Steps,
+    View,
+    keys_of,
+    places_of,
+    values_of,
+    variable_of,
+)
+from .values import KIND_OF, OTHER, Span, Values
+
+MAX_CASES = 1 << 20  # of one step, once the program is tangled
+MAX_STORED = 30_000_000  # cases of all steps
+_LISTED = 1 << 14  # cases, above which arithmetic in a tangled program is not listed
+_LARGEST_KEY = 1 << 62
+
+
+class Analysis:
+    """The steps of all nodes that were followed so far.
+
+    Attributes:
+        failing: The nodes that raise an error for some operands, on a path that may not occur.
+    """
+
+    def __init__(self) -> None:
+        self.evaluator = Evaluator()
+        self.steps: Steps = {}
+        self.failing: set[Node] = set()
+        self._stored = 0
+
+    def follow(
+        self, roots: Sequence[Any], kept: Sequence[Any], most_rows: int
+    ) -> tuple[Joint, list[int]]:
+        """The joint distribution of the ``kept`` nodes' variables, and the order of all steps."""
+        variables = Variables(ancestors(roots))
+        joint, order = Joint(most_rows), []
+        lasting = {variables.of[node] for node in kept if type(node) is Node}
+        for node, released in scheduled(variables, lasting):
+            self._advance(node, joint, {each.index for each in released})
+            for view in variables.views[node]:
+                self._view(view)
+            order += [each.index for each in (node, *variables.views[node])]
+        return joint, order
+
+    def add_views(self, roots: Sequence[Any]) -> list[int] | None:
+        """The new steps, if all that is new up to these nodes is views; else ``None``."""
+        variables = Variables(nodes := ancestors(roots))
+        if any(node.index not in self.steps for node in variables.parents):
+            return None
+        new = [node for node in nodes if node.index not in self.steps]
+        for node in new:
+            self._view(node)
+        return [node.index for node in new]
+
+    def _sizes(self, node: Node) -> dict[int, int]:
+        """The variables that a node is computed from, with their numbers of values."""
+        parents = (variable_of(self.steps, each.index) for each in node.inputs)
+        return {parent: len(self.steps[parent].values) for parent in parents}
+
+    def _view(self, node: Node) -> None:
+        if node.index in self.steps:
+            return
+        sizes = self._sizes(node)
+        is_wide = any(isinstance(self.steps[parent], Arithmetic) for parent in sizes)
+        if is_wide and self._is_unlisted(node, math.prod(sizes.values())):
+            return
+        if len(sizes) > 1:  # of views that were too wide to be views
+            self._step(node, sizes, Joint(0).together(sizes))
+            return
+        [(parent, size)] = sizes.items()
+        operands = self._operands(node)
+        values, results = self._results(node, operands, {parent: np.arange(size)}, size)
+        self.steps[node.index] = View(values, (parent,), node.role, operands, results)
+
+    def _advance(self, node: Node, joint: Joint, released: set[int]) -> None:
+        """Add the node's column, and sum over the variables that are released."""
+        sizes = self._sizes(node)
+        was_unlisted = isinstance(self.steps.get(node.index), Arithmetic)
+        if was_unlisted or not joint.has_room(joint.rows(sizes)):
+            joint.forget(list(sizes), node.place)
+        if joint.tangled_at and self._is_unlisted(node, joint.rows(sizes)):
+            for block in joint.of(list(sizes)):
+                joint.drop(block)
+            return
+        block = joint.together(sizes)
+        step, places = self._step(node, sizes, block)
+        joint.drop(block)
+        if places.min() < 0:  # an earlier, sharper pass has shown that these rows cannot occur
+            block, places = block.at(places >= 0), places[places >= 0]
+        if isinstance(step, Choice):
+            laws = step.laws[places]
+            if not joint.has_room(int(np.diff(step.starts)[laws].sum())):
+                joint.forget([], node.place)
+                return
+            block = _with_draw(block, node.index, step, laws)
+        else:
+            block = Block(block.columns | {node.index: step.results[places]}, block.chances)
+        block = block.only([v for v in block.columns if v not in released])
+        if len(block) <= joint.most_rows:
+            joint.put(block)
+
+    def _step(self, node: Node, sizes: dict[int, int], block: Block) -> tuple[Any, np.ndarray]:
+        """The node's step, and the case of each row."""
+        if (size := math.prod(sizes.values())) >= _LARGEST_KEY:
+            raise _too_many(node, size)
+        keys = keys_of([block.columns[v] for v in sizes], list(sizes.values()), len(block))
+        if (step := self.steps.get(node.index)) is not None:
+            assert isinstance(step, Lookup | Choice)
+            return step, step.cases.places(keys)
+        distinct, places = distinct_keys(keys, size)
+        cases, operands = Cases(tuple(sizes.values()), distinct), self._operands(node)
+        columns = dict(zip(sizes, cases.columns, strict=True))
+        if node.is_draw:
+            step = self._choice(node, operands, cases, columns)
+        else:
+            values, results = self._results(node, operands, columns, len(cases))
+            step = Lookup(values, tuple(sizes), node.role, operands, cases, results)
+        self.steps[node.index] = step
+        return step, places
+
+    def _operands(self, node: Node) -> tuple[Operand, ...]:
+        encoded = self.evaluator.book.encoded
+        return tuple(
+            each.index if type(each) is Node else encoded([each]) for each in node.operands
+        )
+
+    def _in_cases(self, operands: Sequence[Operand], columns: dict, count: int) -> list[Values]:
+        return [
+            each.at(np.zeros(count, int))
+            if isinstance(each, Values)
+            else self.steps[each].values.at(
+                places_of(self.steps, each, columns[variable_of(self.steps, each)])
+            )
+            for each in operands
+        ]
+
+    def _results(
+        self, node: Node, operands: Sequence[Operand], columns: dict, count: int
+    ) -> tuple[Values, np.ndarray]:
+        self._store(node, count)
+        found = self.evaluator.results(node, self._in_cases(operands, columns, count))
+        if found.has_failed:
+            self.failing.add(node)
+        return found.distinct()
+
+    def _choice(self, node: Node, operands: tuple, cases: Cases, columns: dict) -> Choice:
+        laws, which = self.evaluator.laws(node, self._in_cases(operands, columns, len(cases)))
+        starts = np.cumsum([0, *(len(chances) for _, chances in laws)])
+        self._store(node, len(cases) + int(starts[-1]))
+        kinds, bits, chances = map(
+            np.concatenate, zip(*((v.kinds, v.bits, c) for v, c in laws), strict=True)
+        )
+        values, outcomes = Values(kinds, bits).distinct()
+        if values.has_failed:
+            self.failing.add(node)
+        return Choice(
+            values, tuple(columns), None, operands, cases, which, starts, outcomes, chances
+        )
+
+    def _store(self, node: Node, cases: int) -> None:
+        self._stored += cases
+        if self._stored > MAX_STORED:
+            raise Untraceable(
+                node.place,
+                f"the program's steps have more than the limit of {MAX_STORED:,} cases. Round its "
+                "numbers to coarser units, or take a coarser grid.",
+            )
+
+    def _is_unlisted(self, node: Node, cases: int) -> bool:
+        """Make it a step of arithmetic, if it has many cases and can be one."""
+        if node.index in self.steps:
+            return isinstance(self.steps[node.index], Arithmetic) or cases > MAX_CASES
+        if cases > _LISTED and (span := self._span(node)) is not None:
+            parents, operands = tuple(self._sizes(node)), self._operands(node)
+            self.steps[node.index] = Arithmetic(span, parents, node.role, operands)
+            return True
+        if cases > MAX_CASES:
+            raise _too_many(node, cases)
+        return False
+
+    def _span(self, node: Node) -> Span | None:
+        """The results of arithmetic on whole numbers, if the node is that."""
+        operands = [values_of(self.steps, each) for each in self._operands(node)]
+        lattices = [values.lattice for values in operands]
+        if not spans.is_arithmetic(node.role, lattices) or not all(map(spans.is_whole, lattices)):
+            return None
+        # The last value of each, as the first may be the 0 from which a sum started.
+        samples = [values.at(np.array([len(values) - 1])) for values in operands]
+        if node.role is Role.CHOOSE:
+            kind = max(int(sample.kinds[0]) for sample in samples[1:])
+        else:
+            kind = int(self.evaluator.results(node, samples).kinds[0])
+        kind = KIND_OF[int] if kind == KIND_OF[type(NOTHING)] else kind
+        span = Span(*spans.reach(node.role, lattices), kind)
+        return span if kind < OTHER and span.is_exact else None
+
+
+def _too_many(node: Node, cases: int) -> Untraceable:
+    return Untraceable(
+        node.place,
+        f"this has {cases:.2g} cases, above the limit of {MAX_CASES:,} for anything but "
+        "arithmetic on whole numbers. Round what is summed to whole units, as in "
+        "round(exposure / 1000), or take a coarser grid.",
+    )
+
+
+def _with_draw(block: Block, variable: int, step: Choice, laws: np.ndarray) -> Block:
+    """Each row once for each outcome of its law."""
+    counts = np.diff(step.starts)[laws]
+    rows = np.repeat(np.arange(len(block)), counts)
+    entries = np.arange(len(rows)) + (step.starts[laws] - np.cumsum(counts) + counts)[rows]
+    grown = block.at(rows)
+    return Block(
+        grown.columns | {variable: step.outcomes[entries]}, grown.chances * step.chances[entries]
+    )

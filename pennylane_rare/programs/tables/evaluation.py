@@ -1,0 +1,120 @@
+"""A node's function on many combinations of operands: by arrays where it can be, else one by one."""
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..graph import COMPARISONS, Node, Role, Untraceable
+from ..laws import Outcomes
+from .rows import distinct_rows
+from .values import FLOAT, KIND_OF, KINDS, LARGEST, OTHER, Codebook, Values, from_entries
+
+MAX_CALLS = 3_000_000  # of functions on single values, for one program
+_FEW = 24  # combinations, which are faster one by one
+_REMEMBERED = 1 << 14  # combinations of a node, up to which later rounds of a loop reuse results
+_EXACT = 1 << 53  # whole numbers that a float holds
+_ON_ARRAYS: dict[Role | None, Callable] = COMPARISONS | {
+    Role.ADD: operator.add,
+    Role.SUBTRACT: operator.sub,
+    Role.MULTIPLY: operator.mul,
+    Role.SAME: operator.pos,
+    Role.WHOLE: operator.pos,
+}
+
+
+class Evaluator:
+    """It evaluates nodes, and holds the codebook of their values."""
+
+    def __init__(self) -> None:
+        self.book = Codebook()
+        self._calls = 0
+        self._known: dict[tuple, Any] = {}
+
+    def results(self, node: Node, operands: Sequence[Values]) -> Values:
+        """The function's value for each combination. All operands are equally long."""
+        if node.role is Role.CHOOSE and not operands[0].kinds.any():
+            test, then, otherwise = operands
+            pairs = (then.kinds, otherwise.kinds), (then.bits, otherwise.bits)
+            return Values(*(np.where(test.bits, *pair) for pair in pairs))
+        size = len(operands[0])
+        if size <= _FEW or node.role not in _ON_ARRAYS:
+            return self._one_by_one(node, operands)
+        found = Values(np.empty(size, np.uint8), np.empty(size, np.int64))
+        signatures = operands[0].kinds.astype(np.uint16) << 8 | operands[-1].kinds
+        for signature in np.flatnonzero(np.bincount(signatures)):
+            (alike,) = np.nonzero(signatures == signature)
+            some = [operand.at(alike) for operand in operands]
+            part = self._by_arrays(node, some) or self._one_by_one(node, some)
+            found.kinds[alike], found.bits[alike] = part.kinds, part.bits
+        return found
+
+    def laws(self, node: Node, parameters: Sequence[Values]) -> tuple[list, np.ndarray]:
+        """A draw's outcomes and chances for each distinct combination, and which each one has."""
+
+        def encoded(outcomes: Any) -> tuple[Values, np.ndarray]:
+            if isinstance(outcomes, Outcomes):
+                return self.book.encoded(outcomes.values), outcomes.chances
+            return self.book.encoded([outcomes]), np.ones(1)
+
+        return self._for_distinct(node, parameters, encoded)
+
+    def _one_by_one(self, node: Node, operands: Sequence[Values]) -> Values:
+        entries, which = self._for_distinct(node, operands, self.book.entry)
+        return from_entries(entries).at(which)
+
+    def _for_distinct(
+        self, node: Node, operands: Sequence[Values], convert: Callable
+    ) -> tuple[list, np.ndarray]:
+        size = len(operands[0]) if operands else 1
+        first = which = np.arange(size)
+        if size > _FEW:
+            first, which = distinct_rows([each.distinct()[1] for each in operands], size)
+        columns = [
+            zip(each.kinds[first].tolist(), each.bits[first].tolist(), strict=True)
+            for each in operands
+        ]
+        function = self.book.entry(node.function), node.place
+        known = self._known if len(first) <= _REMEMBERED else {}
+        if self._calls + (0 if known is self._known else len(first)) > MAX_CALLS:
+            raise Untraceable(
+                node.place,
+                f"the program's functions must be evaluated on more than the limit of "
+                f"{MAX_CALLS:,} values. Round its numbers to whole units, or take a coarser grid.",
+            )
+        found = []
+        for entries in zip(*columns, strict=True) if columns else [()]:
+            if (result := known.get(key := (function, entries))) is None:
+                self._calls += 1
+                result = convert(node.computed([self.book.value(*each) for each in entries]))
+                if known is self._known:
+                    known[key] = result
+            found.append(result)
+        return found, which
+
+    def _by_arrays(self, node: Node, operands: Sequence[Values]) -> Values | None:
+        """For operands of one kind each; ``None`` where arrays could differ from single values."""
+        kinds = [int(operand.kinds[0]) for operand in operands]
+        if max(kinds) >= OTHER or (node.role is Role.WHOLE and max(kinds) >= FLOAT):
+            return None
+        sample = node.computed([self.book.decoded(each.at(np.arange(1)))[0] for each in operands])
+        if (kind := KIND_OF.get(type(sample))) is None:
+            return None
+        arrays = [
+            each.bits.view(float) if k >= FLOAT else each.bits
+            for each, k in zip(operands, kinds, strict=True)
+        ]
+        sizes = [int(np.abs(array).max()) for array in arrays if array.dtype != float]
+        largest = math.prod(sizes) if node.role is Role.MULTIPLY else sum(sizes)
+        if largest >= (_EXACT if max(*kinds, kind) >= FLOAT else LARGEST):
+            return None
+        if node.role in COMPARISONS:
+            found = COMPARISONS[node.role](*(*arrays, 0)[:2])
+        elif KINDS[kind] in (int, np.int64, float, np.float64):
+            found = _ON_ARRAYS[node.role](*arrays)
+        else:
+            return None
+        bits = found.astype(float).view(np.int64) if kind >= FLOAT else found.astype(np.int64)
+        return Values(np.full(len(bits), kind, np.uint8), bits)

@@ -1,0 +1,106 @@
+"""The order in which a graph's variables are computed, so that few are needed at any one time."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+
+from ..graph import Node
+
+# A variable whose last few users are all ready is let go at once. More, such as one for each loan
+# of a book, would take more columns than they free.
+_FEW_USERS = 3
+
+
+class Variables:
+    """The nodes that take a column, and those that each is computed from.
+
+    Attributes:
+        of: For each node, the variable of which it is a view, or itself.
+        views: For each variable, its views in order.
+    """
+
+    def __init__(self, nodes: Sequence[Node]) -> None:
+        self.of: dict[Node, Node] = {}
+        self.parents: dict[Node, list[Node]] = {}
+        self.users: dict[Node, list[Node]] = defaultdict(list)
+        self.views: dict[Node, list[Node]] = defaultdict(list)
+        for node in nodes:
+            parents = list(dict.fromkeys(self.of[each] for each in node.inputs))
+            if len(parents) == 1 and not node.is_draw:
+                self.of[node] = parents[0]
+                self.views[parents[0]].append(node)
+                continue
+            self.of[node], self.parents[node] = node, parents
+            for parent in parents:
+                self.users[parent].append(node)
+
+
+def scheduled(variables: Variables, kept: set[Node]) -> list[tuple[Node, list[Node]]]:
+    """Each variable in turn, with those that are not needed after it. The ``kept`` always are.
+
+    The program's own order suits loops, and the longest chain first suits whole arrays.
+    """
+    depths: dict[Node, int] = {}
+    for node, parents in variables.parents.items():
+        depths[node] = 1 + max(map(depths.__getitem__, parents), default=0)
+    ends = [node for node in variables.parents if not variables.users[node]]
+    as_written = [node for node in variables.parents if not node.is_draw] + ends
+    orders = [
+        list(_with_releases(variables, kept, _Order(variables, depths, kept).following(wanted)))
+        for wanted in (as_written, sorted(ends, key=depths.__getitem__, reverse=True))
+    ]
+    return min(orders, key=_crowding)
+
+
+class _Order:
+    """Draws are taken only when something needs them, and variables are let go early."""
+
+    def __init__(self, variables: Variables, depths: dict[Node, int], kept: set[Node]) -> None:
+        self._variables, self._depths, self._kept = variables, depths, kept
+        self._done: dict[Node, None] = {}
+        self._users = {node: set(variables.users[node]) for node in variables.parents}
+
+    def following(self, wanted: Iterable[Node]) -> list[Node]:
+        """The variables in order, if these are asked for in turn."""
+        for goal in wanted:
+            waiting = [goal]
+            while waiting:
+                if missing := self._missing(waiting[-1]):
+                    waiting.append(max(missing, key=self._depths.__getitem__))
+                else:
+                    self._take(waiting.pop())
+        return list(self._done)
+
+    def _missing(self, node: Node) -> list[Node]:
+        return [parent for parent in self._variables.parents[node] if parent not in self._done]
+
+    def _take(self, first: Node) -> None:
+        ready = [first]
+        while ready:
+            if (node := ready.pop()) in self._done:
+                continue
+            self._done[node] = None
+            for parent in self._variables.parents[node]:
+                self._users[parent].discard(node)
+            for variable in (node, *self._variables.parents[node]):
+                users = self._users[variable]
+                if len(users) <= _FEW_USERS and variable not in self._kept:
+                    if not any(user.is_draw or self._missing(user) for user in users):
+                        ready += sorted(users, key=lambda user: -user.index)
+
+
+def _with_releases(
+    variables: Variables, kept: set[Node], order: list[Node]
+) -> Iterator[tuple[Node, list[Node]]]:
+    last = {each: node for node in order for each in (node, *variables.parents[node])}
+    for node in order:
+        touched = (node, *variables.parents[node])
+        yield node, [each for each in touched if last[each] is node and each not in kept]
+
+
+def _crowding(order: list[tuple[Node, list[Node]]]) -> tuple[int, int]:
+    """The most variables at one time, and their sum over time."""
+    alive = most = total = 0
+    for _, released in order:
+        alive += 1
+        most, total, alive = max(most, alive), total + alive, alive - len(released)
+    return most, total

@@ -1,0 +1,135 @@
+"""What is known of each node once its values are: plain arrays, and none of the user's code.
+
+A node that is a function of one other *variable* alone is a `View`: it only renames that one's
+values, and needs neither a column nor a wire. Every other step is a variable. A step is known by
+the index of its node, and a value by its place in the step's ``values``.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from ..graph import Role
+from .values import Span, Values
+
+_DENSE = 8  # keys for each one that occurs, up to which all of them get an entry …
+_SMALL = 1 << 16  # … or this many in all
+
+Operand: TypeAlias = int | Values  # a step, or one constant value
+
+
+@dataclass(frozen=True, eq=False)
+class Cases:
+    """The combinations of some variables' values that can occur.
+
+    Attributes:
+        keys: Each as one number, in which the variables are digits to the bases ``sizes``. They rise.
+    """
+
+    sizes: tuple[int, ...]
+    keys: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    @property
+    def columns(self) -> list[np.ndarray]:
+        """The value of each variable in each case."""
+        return list(np.unravel_index(self.keys, self.sizes)) if self.sizes else []
+
+    def places(self, keys: np.ndarray) -> np.ndarray:
+        """Which case each key is; −1 for none."""
+        if self._dense is not None:
+            return self._dense[keys]
+        places = self.keys.searchsorted(keys).clip(None, len(self) - 1)
+        return np.where(self.keys[places] == keys, places, -1)
+
+    @cached_property
+    def _dense(self) -> np.ndarray | None:
+        if (size := math.prod(self.sizes)) > max(_DENSE * len(self), _SMALL):
+            return None
+        places = np.full(size, -1, np.int32)
+        places[self.keys] = np.arange(len(self))
+        return places
+
+
+def keys_of(columns: Sequence[np.ndarray], sizes: Sequence[int], count: int) -> np.ndarray:
+    """The key of each of ``count`` rows, as `Cases` numbers them."""
+    if not columns:
+        return np.zeros(count, np.intp)
+    keys = columns[0]
+    for column, size in zip(columns[1:], sizes[1:], strict=True):
+        keys = np.multiply(keys, size, dtype=np.int64)
+        keys += column
+    return keys
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """A node.
+
+    Attributes:
+        parents: The variables that it is computed from.
+        role: What its function does with the ``operands``, if that is known.
+    """
+
+    values: Values | Span
+    parents: tuple[int, ...]
+    role: Role | None
+    operands: tuple[Operand, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class View(Step):
+    """It has the value ``results[k]`` where its one parent has the value k."""
+
+    results: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Lookup(Step):
+    """It has the value ``results[k]`` in the k-th of its parents' cases."""
+
+    cases: Cases
+    results: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Choice(Step):
+    """A draw. In the k-th of its parents' cases it follows the law ``laws[k]``.
+
+    Law j gives the ``outcomes`` from ``starts[j]`` up to ``starts[j + 1]``, with those ``chances``.
+    """
+
+    cases: Cases
+    laws: np.ndarray
+    starts: np.ndarray
+    outcomes: np.ndarray
+    chances: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Arithmetic(Step):
+    """Whole numbers with too many cases to list. Its role says all, and its values are a `Span`."""
+
+
+Steps: TypeAlias = dict[int, Step]
+
+
+def variable_of(steps: Steps, index: int) -> int:
+    """The variable that a view renames, or the variable itself."""
+    return step.parents[0] if isinstance(step := steps[index], View) else index
+
+
+def places_of(steps: Steps, index: int, column: np.ndarray) -> np.ndarray:
+    """A step's values, where its variable has these."""
+    return step.results[column] if isinstance(step := steps[index], View) else column
+
+
+def values_of(steps: Steps, operand: Operand) -> Values | Span:
+    """Those of a step, or the one of a constant."""
+    return operand if isinstance(operand, Values) else steps[operand].values

@@ -1,0 +1,1 @@
+"""Running a function on placeholders for its draws, which records a graph."""

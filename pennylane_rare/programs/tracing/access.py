@@ -1,0 +1,266 @@
+"""Reading and assigning entries and attributes, where the index or the entry may be drawn."""
+
+import operator
+from collections import deque
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..graph import Failure
+from .arithmetic import is_same_mask, operate
+from .branches import branch, under
+from .drawn import HOOKS, Drawn, DrawnArray, apply, cast, example_of, select
+from .recorder import recorder, refusal
+from .structures import (
+    as_array,
+    boxed,
+    cells_of,
+    from_cells,
+    holds_drawn,
+    is_array,
+    owner,
+    plain,
+    pure,
+    seen,
+    shadow,
+)
+
+
+class Attribute(NamedTuple):
+    """The step ``.name`` on the way to what is assigned. Any other step is an index."""
+
+    name: str
+
+
+def item(container: Any, index: Any) -> Any:
+    """``container[index]``."""
+    container = seen(container)
+    if type(container) is Drawn:
+        return pure(operator.getitem, container, index)
+    if isinstance(index, slice) and holds_drawn((index.start, index.stop, index.step)):
+        raise refusal(
+            "a slice with drawn ends has a changing length. Use a mask, as in "
+            "np.where(np.arange(len(a)) < k, a, 0)."
+        )
+    if not holds_drawn(index):
+        return _at(container, plain(index))
+    if is_array(container):
+        return _array_item(container, index)
+    if not holds_drawn(container):
+        return pure(operator.getitem, container, index)
+    return _among(container, index)
+
+
+def _at(container: Any, index: Any) -> Any:
+    if type(container) is not DrawnArray:
+        return container[index]
+    if not isinstance(found := container.whole[index], np.ndarray):
+        return found
+    if owner(found) is not owner(container.cells):
+        recorder().changes.made(owner(found))
+    return DrawnArray(found, container.dtype)
+
+
+def _mask_of(index: Any, shape: tuple[int, ...]) -> np.ndarray | None:
+    """The cells of a drawn index of truth values, for each entry of an array of this shape."""
+    if not (isinstance(index, DrawnArray | list) and (index := as_array(index)).dtype == bool):
+        return None
+    if index.shape != shape[: index.ndim]:
+        raise IndexError(f"a mask of shape {index.shape} does not fit an array of shape {shape}")
+    return np.broadcast_to(
+        index.cells.reshape(index.shape + (1,) * (len(shape) - index.ndim)), shape
+    )
+
+
+def _array_item(array: Any, index: Any) -> Any:
+    if (mask := _mask_of(index, array.shape)) is not None:
+        if np.ndim(as_array(index)) < array.ndim:
+            raise refusal("a drawn mask must have the array's shape. Use np.where(mask, a, 0).")
+        return from_cells(cells_of(array), array.dtype, mask)
+    if isinstance(index, DrawnArray | list):
+        places = as_array(index).whole
+        rows = [cells_of(item(array, place)) for place in places.flat]
+        return from_cells(np.stack(rows).reshape(places.shape + rows[0].shape), array.dtype)
+    if isinstance(index, tuple) and any(isinstance(part, DrawnArray) for part in index):
+        return _pointwise(array, index)
+    if not holds_drawn(array):
+        return pure(operator.getitem, array, index)
+    if not isinstance(index, tuple):
+        return _among(array, index)
+    axis = _drawn_axis(index)
+    options = range(array.shape[axis])
+    return _among(
+        [item(array, (*index[:axis], k, *index[axis + 1 :])) for k in options], index[axis]
+    )
+
+
+def _pointwise(array: Any, index: tuple) -> Any:
+    """``array[rows, columns]``, with an array or a number for every axis."""
+    if len(index) != array.ndim or any(isinstance(part, slice) for part in index):
+        raise refusal("drawn arrays as indices must cover every axis. Index in two steps.")
+    places = np.broadcast_arrays(*map(cells_of, index))
+    found = [item(array, each) for each in zip(*(part.flat for part in places), strict=True)]
+    return from_cells(boxed(found, places[0].shape), array.dtype)
+
+
+def _drawn_axis(index: tuple) -> int:
+    axis = next(k for k, part in enumerate(index) if holds_drawn(part))
+    if type(index[axis]) is not Drawn or any(part is None or part is ... for part in index[:axis]):
+        raise refusal("this drawn index cannot be traced. Index one axis at a time, by a number.")
+    return axis
+
+
+def _place(size: int, index: Any) -> int:
+    """Where an index points, or the error that Python raises for it."""
+    return range(size)[operator.index(index)]
+
+
+def _keys(container: Any, index: Any) -> tuple[list, Any]:
+    """The keys that the container has, and which of them the drawn index is."""
+    if isinstance(container, Mapping):
+        places = {key: place for place, key in enumerate(container)}
+        return list(places), pure(operator.getitem, places, index)
+    return list(range(len(container))), apply(_place, len(container), index)
+
+
+def _among(container: Any, index: Any) -> Any:
+    """The entry at a drawn index, where the entries are drawn too."""
+    keys, place = _keys(container, index)
+    found = item(container, keys[-1])
+    for k, key in enumerate(keys[:-1]):
+        hit, entry = apply(operator.eq, place, k), item(container, key)
+        found = branch(hit, partial(_same, entry), partial(_same, found))
+    return found
+
+
+def _same(value: Any) -> Any:
+    return value
+
+
+def follow(container: Any, step: Any) -> Any:
+    """One step on the way to what is assigned."""
+    if type(step) is not Attribute:
+        return seen(item(container, step))
+    if type(container) is Drawn:
+        return pure(getattr, container, step.name)
+    return seen(getattr(container, step.name))
+
+
+def store(container: Any, steps: Sequence, value: Any) -> None:
+    """``container[steps[0]][steps[1]]… = value``. A drawn index assigns each entry, conditionally."""
+    container, (step, *rest) = seen(container), steps
+    if type(container) is Drawn:
+        raise refusal(
+            "this changes an object that a draw has picked. Assign through the container that "
+            "holds it, as in rows[k][j] = value."
+        )
+    if type(step) is not Attribute and holds_drawn(step):
+        _store_at_drawn(container, step, rest, value)
+    elif rest:
+        store(follow(container, step), rest, value)
+    elif type(step) is Attribute:
+        _set_attribute(container, step.name, value)
+    elif is_array(container):
+        _set_cells(container, plain(step), value)
+    else:
+        recorder().changes.before_changing(container, recorder().locate())
+        container[step] = value
+
+
+def _store_at_drawn(container: Any, index: Any, rest: list, value: Any) -> None:
+    if is_array(container) and (mask := _mask_of(index, container.shape)) is not None:
+        _store_under_mask(container, mask, rest, value)
+    elif is_array(container) and isinstance(index, DrawnArray | list):
+        places = as_array(index).whole
+        values = np.broadcast_to(cells_of(value), places.shape + container.shape[1:])
+        for position, place in np.ndenumerate(places):
+            store(container, [place, *rest], from_cells(values[position]))
+    elif is_array(container) and isinstance(index, tuple):
+        axis = _drawn_axis(index)
+        place = apply(_place, container.shape[axis], index[axis])
+        for k in range(container.shape[axis]):
+            steps = [(*index[:axis], k, *index[axis + 1 :]), *rest]
+            under(apply(operator.eq, place, k), partial(store, container, steps, value))
+    elif isinstance(container, list | deque | np.ndarray | DrawnArray | dict):
+        _store_at_each(container, index, rest, value)
+    else:
+        raise refusal(
+            f"a {type(container).__name__} cannot take a drawn index. Use a list or dict."
+        )
+
+
+def _store_at_each(container: Any, index: Any, rest: list, value: Any) -> None:
+    keys, place = _keys(container, index)
+    if isinstance(container, dict) and any(type(each) is Failure for each in place.examples):
+        if not recorder().path or not keys:
+            raise refusal("this dict grows with a drawn key. Give it all its keys beforehand.")
+    for k, key in enumerate(keys):
+        under(apply(operator.eq, place, k), partial(store, container, [key, *rest], value))
+
+
+def _store_under_mask(array: Any, mask: np.ndarray, rest: list, value: Any) -> None:
+    own = getattr(value, "mask", None)
+    if rest or not (is_same_mask(mask, own) or (own is None and cells_of(value).size == 1)):
+        raise refusal(
+            "under a drawn mask only one value, or an array under the same mask, can be assigned. "
+            "Write a = np.where(mask, values, a)."
+        )
+    new = np.broadcast_to(cells_of(value), mask.shape)
+    cells = [
+        select(chosen, cast(entry, array.dtype.type), old)
+        for chosen, entry, old in zip(mask.flat, new.flat, cells_of(array).flat, strict=True)
+    ]
+    _set_cells(array, ..., from_cells(boxed(cells, mask.shape), array.dtype))
+
+
+def _set_cells(array: Any, index: Any, value: Any) -> None:
+    record = recorder()
+    if isinstance(array, np.ndarray):
+        unconditional = not record.path or record.changes.has_made(owner(array))
+        if unconditional and not holds_drawn(value):
+            record.changes.before_changing(owner(array), record.locate())
+            array[index] = plain(value)
+            return
+        shadow(array)
+        array = seen(array)
+    cells = (value.whole if type(value) is DrawnArray else cells_of(value)).copy()
+    cells = boxed([cast(cell, array.dtype.type) for cell in cells.flat], cells.shape)
+    record.changes.before_changing(owner(array.whole), record.locate())
+    array.cells[index] = cells if cells.ndim else _boxed_or_single(array.cells[index], cells)
+
+
+def _boxed_or_single(target: Any, cell: np.ndarray) -> Any:
+    """NumPy would look into a placeholder that fills a slice, and store an array in one entry."""
+    return cell if isinstance(target, np.ndarray) else cell.item()
+
+
+def _set_attribute(target: Any, name: str, value: Any) -> None:
+    record = recorder()
+    if not isinstance(getattr(target, "__dict__", None), dict):
+        if record.path or not record.changes.has_made(target):
+            raise refusal(f"the attribute {name} of this object cannot be traced. Use a variable.")
+    else:
+        record.changes.before_changing(vars(target), record.locate())
+    setattr(target, name, value)
+
+
+def update(function: Any, target: Any, value: Any) -> Any:
+    """The value of ``target += value`` and its like, which change an array or a list in place."""
+    if is_array(target := seen(target)) and getattr(target, "mask", None) is None:
+        found = operate(function, target, value)
+        if not np.can_cast(found.dtype, target.dtype, "same_kind"):
+            raise TypeError(f"an array of {target.dtype} cannot take {found.dtype} in place")
+        store(target, [...], found)
+    elif isinstance(target, list | deque | set | dict):
+        recorder().changes.before_changing(target, recorder().locate())
+        getattr(operator, f"__i{function.__name__.strip('_')}__")(target, value)
+    elif type(target) is Drawn and isinstance(example_of(target), list):
+        store(target, [...], value)
+    else:
+        return operate(function, target, value)
+    return target
+
+
+HOOKS.update(item=item, store=store)

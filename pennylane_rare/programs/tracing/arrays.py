@@ -1,0 +1,300 @@
+"""NumPy's functions and array methods, on arrays with drawn entries."""
+
+import operator
+from collections.abc import Callable
+from functools import partial
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from .access import store
+from .arithmetic import dot, elementwise, folded, operate, single, widened
+from .drawn import HOOKS, DrawnArray, apply, select
+from .recorder import recorder, refusal
+from .structures import (
+    as_array,
+    boxed,
+    cells_of,
+    from_cells,
+    holds_drawn,
+    is_array,
+    owner,
+    pure,
+)
+
+# These only move the entries of their first argument, so NumPy can do them on the cells.
+_REARRANGING = {
+    *(np.broadcast_to, np.delete, np.diagonal, np.expand_dims, np.flip, np.moveaxis, np.ravel),
+    *(np.repeat, np.reshape, np.roll, np.squeeze, np.swapaxes, np.take, np.tile, np.transpose),
+    *(np.atleast_1d, np.atleast_2d, np.fliplr, np.flipud, np.ndim, np.shape),
+}
+_JOINING = {np.column_stack, np.concatenate, np.hstack, np.stack, np.vstack}
+_ELEMENTWISE = {np.around, np.nan_to_num, np.round, np.isclose}
+# These take a table, and treat each entry of the argument at this position on its own.
+_LOOKING_UP = {np.digitize: 0, np.interp: 0, np.isin: 0, np.searchsorted: 1, np.polyval: 1}
+_LIKE = {np.empty_like, np.full_like, np.ones_like, np.zeros_like}
+
+
+def ufunc(function: np.ufunc, method: str, *inputs: Any, out: Any = None, **options: Any) -> Any:
+    """NumPy's protocol for its element-wise functions."""
+    if method == "__call__" and not options and function.nout == 1:
+        found = dot(*inputs) if function is np.matmul else elementwise(function, *inputs)
+    elif method == "reduce":
+        found = _reduced(function, *inputs, **({"axis": 0} | options))
+    elif method == "accumulate":
+        found = _accumulated(function, *inputs, **({"axis": 0} | options))
+    elif method == "outer" and not options:
+        first, second = map(as_array, inputs)
+        found = elementwise(function, first.reshape(first.shape + (1,) * second.ndim), second)
+    elif method == "at":
+        raise refusal(f"np.{function.__name__}.at cannot be traced. Assign each entry in a loop.")
+    else:
+        found = pure(getattr(function, method), *inputs, **options)
+    if out is None:
+        return found
+    store(target := out[0] if isinstance(out, tuple) else out, [...], found)
+    return target
+
+
+def call(function: Callable, *args: Any, **options: Any) -> Any:
+    """Any function of NumPy. One that is not known here is evaluated on the arrays as a whole."""
+    if isinstance(function, np.ufunc):
+        return ufunc(function, "__call__", *args, **options)
+    if isinstance(owning := getattr(function, "__self__", None), np.ufunc):
+        return ufunc(owning, function.__name__, *args, **options)
+    if function in _FUNCTIONS:
+        return _FUNCTIONS[function](*args, **options)
+    if function in _ELEMENTWISE and not holds_drawn(options):
+        return elementwise(partial(function, **options), *args)
+    place = _LOOKING_UP.get(function, 0)
+    if args and not holds_drawn((args[:place], args[place + 1 :], options)):
+        if function in _LOOKING_UP:
+            return _looked_up(partial(function, **options), list(args), place)
+        if function in _LIKE:
+            model = as_array(args[0])
+            return function(np.empty(model.shape, model.dtype), *args[1:], **options)
+        if function in _REARRANGING:
+            return _rearranged(function, as_array(args[0]), *args[1:], **options)
+        if function in _JOINING:
+            arrays = list(map(as_array, args[0]))
+            cells = function(list(map(_whole, arrays)), *args[1:], **options)
+            return from_cells(cells, np.result_type(*(array.dtype for array in arrays)))
+    return pure(function, *args, **options)
+
+
+def _whole(array: Any) -> np.ndarray:
+    return array.whole if type(array) is DrawnArray else cells_of(array)
+
+
+def _looked_up(function: Callable, args: list, place: int) -> Any:
+    before, after = [np.array(arg) for arg in args[:place]], args[place + 1 :]
+    after = [np.array(arg) if is_array(arg) or isinstance(arg, list) else arg for arg in after]
+    return elementwise(lambda value: function(*before, value, *after)[()], args[place])
+
+
+def _rearranged(function: Callable, array: Any, *args: Any, **options: Any) -> Any:
+    found = function(cells := _whole(array), *args, **options)
+    if not isinstance(found, np.ndarray):
+        return found
+    if owner(found) is not owner(cells):
+        recorder().changes.made(owner(found))
+    return DrawnArray(found, array.dtype)
+
+
+def _along(axis: Any, cells: np.ndarray) -> tuple[np.ndarray, tuple[int, ...]]:
+    """A row for each line along the axis, and the shape of the other axes."""
+    axes = range(cells.ndim) if axis is None else np.atleast_1d(axis).tolist()
+    moved = np.moveaxis(cells, axes, range(-len(axes), 0))
+    others = moved.shape[: cells.ndim - len(axes)]
+    return moved.reshape(int(np.prod(others)), -1), others
+
+
+def _reduced(
+    function: np.ufunc,
+    array: Any,
+    axis: Any = None,
+    dtype: Any = None,
+    *,
+    keepdims: bool = False,
+    initial: Any = None,
+    where: Any = True,
+) -> Any:
+    if function in (np.logical_and, np.logical_or):
+        array = as_array(array, bool)
+    array = as_array(array, dtype)
+    if function in (np.add, np.multiply) and dtype is None:
+        array = widened(array)
+    if (mask := getattr(array, "mask", None)) is not None:
+        array, where, axis = DrawnArray(array.cells, array.dtype), DrawnArray(mask, bool), None
+    if where is not True:
+        idle = function.identity if initial is None else initial
+        if idle is None:
+            raise refusal("a drawn mask may select nothing, which has no extreme. Pass initial=.")
+        array = elementwise(np.where, where, array, array.dtype.type(idle))
+    cells, first = cells_of(array), [] if initial is None else [array.dtype.type(initial)]
+    lines, shape = _along(axis, cells)
+    found = [folded(function, [*first, *line]) for line in lines]
+    if keepdims:
+        shape = np.sum(np.empty(cells.shape, bool), axis, keepdims=True).shape
+    return from_cells(boxed(found, shape)) if shape else found[0]
+
+
+def _by_line(work: Callable[[list], list], array: Any, axis: int | None) -> Any:
+    cells = _whole(array).ravel() if axis is None else np.moveaxis(_whole(array), axis, -1)
+    found = [cell for line in _along(-1, cells)[0] for cell in work(list(line))]
+    return from_cells(np.moveaxis(boxed(found, cells.shape), -1, axis or 0), array.dtype)
+
+
+def _accumulated(function: np.ufunc, array: Any, axis: Any = None, dtype: Any = None) -> Any:
+    wide = function in (np.add, np.multiply) and dtype is None
+    array = widened(array) if wide else as_array(array, dtype)
+    return _by_line(lambda line: list(accumulate(line, partial(single, function))), array, axis)
+
+
+def in_order(values: list, least: Callable, greatest: Callable) -> list:
+    """The values from the least, by a network of comparisons that is the same on every path."""
+    values = list(values)
+    for end in range(1, len(values)):
+        for k in range(end, 0, -1):
+            pair = values[k - 1 : k + 1]
+            values[k - 1 : k + 1] = single(least, *pair), single(greatest, *pair[::-1])
+    return values
+
+
+def _sorted(array: Any, axis: int | None = -1) -> Any:
+    return _by_line(lambda line: in_order(line, np.minimum, np.maximum), as_array(array), axis)
+
+
+def _place_of_extreme(function: np.ufunc, beats: Callable, array: Any, axis: Any = None) -> Any:
+    def place(line: np.ndarray) -> Any:
+        best, found = line[0], np.int64(0)
+        for k, cell in enumerate(line[1:], 1):
+            found = select(apply(beats, cell, best), np.int64(k), found)
+            best = single(function, best, cell)
+        return found
+
+    lines, shape = _along(axis, _whole(as_array(array)))
+    places = list(map(place, lines))
+    return from_cells(boxed(places, shape), np.int64) if shape else places[0]
+
+
+def _size(array: Any) -> Any:
+    if (mask := getattr(array := as_array(array), "mask", None)) is not None:
+        return apply(int, _reduced(np.add, DrawnArray(mask, bool)))
+    return cells_of(array).size
+
+
+def _mean(array: Any, axis: Any = None, *, keepdims: bool = False) -> Any:
+    total = _reduced(np.add, array, axis, keepdims=keepdims)
+    return elementwise(np.divide, total, operate(operator.floordiv, _size(array), _size(total)))
+
+
+def _where(condition: Any, *values: Any) -> Any:
+    if not values:
+        raise refusal("np.where(mask) has a changing length. Use np.where(mask, a, b), or a sum.")
+    return elementwise(np.where, condition, *values)
+
+
+def _clipped(array: Any, a_min: Any = None, a_max: Any = None, **limits: Any) -> Any:
+    low, high = limits.get("min", a_min), limits.get("max", a_max)
+    array = array if low is None else elementwise(np.maximum, array, low)
+    return array if high is None else elementwise(np.minimum, array, high)
+
+
+def _differences(array: Any) -> Any:
+    array = as_array(array)
+    function = np.not_equal if array.dtype == bool else np.subtract
+    return elementwise(function, array[..., 1:], array[..., :-1])
+
+
+def _appended(array: Any, values: Any, axis: int | None = None) -> Any:
+    parts = [
+        as_array(each) if axis is not None else call(np.ravel, each) for each in (array, values)
+    ]
+    return call(np.concatenate, parts, axis or 0)
+
+
+def _selected(conditions: list, choices: list, default: Any = 0) -> Any:
+    for condition, choice in reversed(list(zip(conditions, choices, strict=True))):
+        default = elementwise(np.where, condition, choice, default)
+    return default
+
+
+def _copied(array: Any, dtype: Any = None, **_: Any) -> Any:
+    array = as_array(array, dtype)
+    return from_cells(cells_of(array), array.dtype, getattr(array, "mask", None))
+
+
+def _filled(shape: Any, fill_value: Any, dtype: Any = None) -> Any:
+    if holds_drawn(shape):
+        raise refusal("an array cannot have a drawn size. Give it the largest size, and a mask.")
+    return _copied(call(np.broadcast_to, fill_value, shape), dtype)
+
+
+_FUNCTIONS: dict[Any, Callable] = {
+    np.sum: partial(_reduced, np.add),
+    np.prod: partial(_reduced, np.multiply),
+    np.any: partial(_reduced, np.logical_or),
+    np.all: partial(_reduced, np.logical_and),
+    **dict.fromkeys([np.max, np.amax], partial(_reduced, np.maximum)),
+    **dict.fromkeys([np.min, np.amin], partial(_reduced, np.minimum)),
+    np.count_nonzero: lambda a, axis=None: _reduced(np.add, as_array(a, bool), axis),
+    np.cumsum: partial(_accumulated, np.add),
+    np.cumprod: partial(_accumulated, np.multiply),
+    np.argmax: partial(_place_of_extreme, np.maximum, operator.gt),
+    np.argmin: partial(_place_of_extreme, np.minimum, operator.lt),
+    np.outer: lambda a, b: ufunc(np.multiply, "outer", call(np.ravel, a), call(np.ravel, b)),
+    np.dot: dot,
+    np.mean: _mean,
+    np.size: _size,
+    np.sort: _sorted,
+    np.where: _where,
+    np.clip: _clipped,
+    np.diff: _differences,
+    np.append: _appended,
+    np.select: _selected,
+    np.full: _filled,
+    np.asarray: as_array,
+    np.fromiter: _copied,
+    **dict.fromkeys([np.array, np.copy], _copied),
+}
+
+
+def attribute(array: Any, name: str) -> Any:
+    """A property or a method of an array."""
+    if name in ("shape", "ndim", "size"):
+        return call(getattr(np, name), array)
+    if name == "T":
+        return call(np.transpose, array)
+    if name == "flat":
+        return call(np.ravel, array)
+    if not callable(getattr(np.ndarray, name)):
+        return pure(getattr, array, name)
+    return partial(method, array, name)
+
+
+def method(array: Any, name: str, *args: Any, **options: Any) -> Any:
+    """``array.name(...)``."""
+    match name:
+        case "astype":
+            return _copied(array, *args, **options)
+        case "fill":
+            return store(array, [...], *args)
+        case "sort":
+            return store(array, [...], _sorted(array, *args, **options))
+        case "flatten":
+            return _copied(call(np.ravel, array))
+        case "item" if not args:
+            return apply(operator.methodcaller("item"), _whole(array).item())
+        case "tolist":
+            items = elementwise(operator.methodcaller("item"), array, dtype=object)
+            return _whole(items).tolist()
+        case "reshape" | "transpose" if len(args) > 1:
+            args = (args,)
+    if not hasattr(np, name) or name in ("partition", "put", "resize"):
+        raise refusal(f"an array's method {name} cannot be traced. Assign its entries in a loop.")
+    return call(getattr(np, name), array, *args, **options)
+
+
+HOOKS.update(ufunc=ufunc, function=call, attribute=attribute)

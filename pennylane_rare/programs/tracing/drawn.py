@@ -1,0 +1,243 @@
+"""Placeholders for drawn values and for arrays of them. What is done to one is recorded."""
+
+import math
+import operator
+from collections.abc import Callable, Iterator
+from typing import Any, NoReturn
+
+import numpy as np
+
+from ..graph import COMPARISONS, Failure, Node, Role, choose
+from .recorder import Use, recorder, refusal
+
+EXAMPLES = 4  # runs that each placeholder follows, so that shapes and types are known early
+# A continuous value stays continuous under these, and can still be compared exactly.
+MONOTONE = {Role.ADD, Role.SUBTRACT, Role.MULTIPLY, Role.DIVIDE, Role.NEGATE, Role.SAME}
+MONOTONE |= {Role.EXP, Role.LOG, Role.ROOT}
+PIECEWISE = {Role.CHOOSE, Role.MAXIMUM, Role.MINIMUM, Role.ABSOLUTE}
+
+# What placeholders do, as entered by the modules that build on this one.
+HOOKS: dict[str, Callable] = {}
+
+
+class NeedsValue(Exception):
+    """Code that is not followed line by line asks for the value of a placeholder."""
+
+    def __init__(self, drawn: "Drawn", only_truth: bool = False) -> None:
+        self.drawn, self.only_truth, self.place = drawn, only_truth, recorder().locate()
+
+
+def _operator(function: Callable, reflected: bool = False) -> Callable:
+    def method(*operands: Any) -> Any:
+        return HOOKS["operate"](function, *(operands[::-1] if reflected else operands))
+
+    return method
+
+
+class Placeholder:
+    """Python's operators and NumPy's protocols."""
+
+    __hash__ = None  # type: ignore[assignment]
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        return HOOKS["ufunc"](ufunc, method, *inputs, **options)
+
+    def __array_function__(self, function: Callable, _: Any, args: tuple, options: dict) -> Any:
+        return HOOKS["function"](function, *args, **options)
+
+    def __getitem__(self, index: Any) -> Any:
+        return HOOKS["item"](self, index)
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        HOOKS["store"](self, [index], value)
+
+    def __iter__(self) -> Iterator:
+        return iter(HOOKS["entries"](self))
+
+    def __copy__(self) -> Any:
+        return self.copy() if isinstance(self, DrawnArray) else self  # type: ignore[attr-defined]
+
+    def __deepcopy__(self, _: dict) -> Any:
+        return self.__copy__()
+
+
+for _name in ["add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "matmul", "and", "or", "xor", "lshift", "rshift"]:
+    _function = getattr(operator, f"__{_name}__")
+    setattr(Placeholder, f"__{_name}__", _operator(_function))
+    setattr(Placeholder, f"__r{_name}__", _operator(_function, reflected=True))
+for _name in ["lt", "le", "gt", "ge", "eq", "ne", "neg", "pos", "invert"]:
+    setattr(Placeholder, f"__{_name}__", _operator(getattr(operator, _name)))
+for _function in (abs, round, math.floor, math.ceil, math.trunc):
+    setattr(Placeholder, f"__{_function.__name__}__", _operator(_function))
+
+
+class Drawn(Placeholder):
+    """One value that depends on draws.
+
+    Attributes:
+        examples: What it is in each of a few runs, whether or not they take this path.
+        kind: Its type, if that is the same on every path.
+        is_continuous: Whether it is a continuous draw, perhaps shifted, scaled or the like.
+        most_values: A bound on how many values it can take.
+    """
+
+    def __init__(self, node: Node, examples: list, kind: type | None, most_values: float) -> None:
+        self.node, self.examples, self.kind, self.most_values = node, examples, kind, most_values
+        self.is_continuous = False
+        recorder().placeholders[node] = self
+
+    @property
+    def example(self) -> Any:
+        """One of its values, or ``None`` if it fails in all examples."""
+        return next((value for value in self.examples if type(value) is not Failure), None)
+
+    def __bool__(self) -> bool:
+        if (holds := recorder().assumed.get(truth(self).node)) is None:
+            raise NeedsValue(self, only_truth=True)
+        return holds
+
+    def _needs_value(self, *_: Any, **__: Any) -> NoReturn:
+        raise NeedsValue(self)
+
+    __index__ = __float__ = __int__ = __array__ = __len__ = _needs_value
+    __hash__ = _needs_value  # type: ignore[assignment]
+
+    def __repr__(self) -> str:
+        return "<drawn>"
+
+
+class DrawnArray(Placeholder):
+    """An array in which some entries are drawn.
+
+    Attributes:
+        cells: The entries, as objects: placeholders and NumPy scalars.
+        mask: Set for ``array[mask]`` with a drawn mask, whose length is not known. The cells are
+            then those of the whole array.
+    """
+
+    def __init__(self, cells: np.ndarray, dtype: Any, mask: np.ndarray | None = None) -> None:
+        self.cells, self.dtype, self.mask = cells, np.dtype(dtype), mask
+
+    @property
+    def whole(self) -> np.ndarray:
+        """The cells, for what cannot be done under a drawn mask."""
+        if self.mask is not None:
+            raise refusal(
+                "a drawn mask selects a changing number of entries, which can only be summed, "
+                "counted or assigned. Keep the whole array, as in np.where(mask, values, 0)."
+            )
+        return self.cells
+
+    def __len__(self) -> int:
+        return len(self.whole)
+
+    def __bool__(self) -> bool:
+        if self.whole.size != 1:
+            raise ValueError("The truth value of an array is ambiguous. Use a.any() or a.all()")
+        return bool(self.cells.item())
+
+    def __array__(self, *_: Any, **__: Any) -> np.ndarray:
+        if drawn := [cell for cell in self.whole.flat if type(cell) is Drawn]:
+            raise NeedsValue(drawn[0])
+        return self.cells.astype(self.dtype)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or not hasattr(np.ndarray, name):
+            raise AttributeError(f"'numpy.ndarray' object has no attribute {name!r}")
+        return HOOKS["attribute"](self, name)
+
+    def __repr__(self) -> str:
+        return "<drawn array>"
+
+
+def operand_of(value: Any) -> Any:
+    """What stands for this in the graph: a node or a constant."""
+    return value.node if type(value) is Drawn else value
+
+
+def placeholder_of(operand: Any) -> Any:
+    """The inverse of `operand_of`."""
+    return recorder().placeholders[operand] if type(operand) is Node else operand
+
+
+def example_of(value: Any) -> Any:
+    """A placeholder's example, or the constant."""
+    return value.example if type(value) is Drawn else value
+
+
+def kind_of(value: Any) -> type | None:
+    """A placeholder's type, if it is known, or the constant's."""
+    return value.kind if type(value) is Drawn else type(value)
+
+
+def is_continuous(value: Any) -> bool:
+    """Whether it is a continuous placeholder."""
+    return type(value) is Drawn and value.is_continuous
+
+
+def by_example(operands: tuple) -> Iterator[tuple]:
+    """The operands' values in each example."""
+    columns = (each.examples if type(each) is Drawn else [each] * EXAMPLES for each in operands)
+    return zip(*columns, strict=True) if operands else iter([()] * EXAMPLES)
+
+
+def apply(function: Callable, *operands: Any) -> Any:
+    """A pure function of single values, recorded if any is drawn."""
+    if not any(type(operand) is Drawn for operand in operands):
+        return function(*operands)
+    record = recorder()
+    node = record.graph.operation(function, list(map(operand_of, operands)), record.locate())
+    if function is not choose:
+        record.uses.append(Use(node, record.path))
+    return record.placeholders[node] if node in record.placeholders else _described(node, operands)
+
+
+def _described(node: Node, operands: tuple) -> Drawn:
+    role, drawn = node.role, [operand for operand in operands if type(operand) is Drawn]
+    most = 2.0 if role in COMPARISONS else math.prod(operand.most_values for operand in drawn)
+    found = Drawn(node, list(map(node.computed, by_example(operands))), None, most)
+    found.is_continuous = any(map(is_continuous, drawn)) and (role in MONOTONE or role in PIECEWISE)
+    kinds = list(map(kind_of, operands))
+    if role is Role.CHOOSE:
+        found.kind = kinds[1] if kinds[1] is kinds[2] else None
+    elif node.function is operator.not_:
+        found.kind = bool
+    elif isinstance(node.function, type) and issubclass(node.function, int | float | np.generic):
+        found.kind = node.function
+    elif role is not None and role not in PIECEWISE and all(kinds) and found.example is not None:
+        found.kind = type(found.example)  # arithmetic, whose type follows from the operands'
+    return found
+
+
+def truth(value: Any) -> Any:
+    """``bool(value)``, which may be drawn."""
+    if type(value) is DrawnArray and value.whole.size == 1:
+        value = value.cells.item()
+    return value if kind_of(value) is bool else apply(bool, value)
+
+
+def cast(value: Any, kind: type) -> Any:
+    """``kind(value)``, with no node where it changes nothing."""
+    return value if kind_of(value) is kind or kind is np.object_ else apply(kind, value)
+
+
+def is_same(first: Any, second: Any) -> bool:
+    """Whether two single values cannot be told apart."""
+    if first is second or type(first) is not type(second):
+        return first is second
+    return isinstance(first, int | float | str | np.generic) and bool(first == second)
+
+
+def select(condition: Any, then: Any, otherwise: Any) -> Any:
+    """``then if condition else otherwise``, for single values."""
+    if type(condition := truth(condition)) is not Drawn:
+        return then if condition else otherwise
+    then, otherwise = (
+        known if value is condition else value
+        for value, known in [(then, True), (otherwise, False)]
+    )
+    if is_same(then, otherwise):
+        return then
+    if then is True and otherwise is False:
+        return condition
+    return apply(choose, condition, then, otherwise)

@@ -1,0 +1,344 @@
+"""Calls of code that is not the user's: Python's builtins, the standard library, NumPy and SciPy."""
+
+import copy
+import functools
+import math
+import operator
+import random
+from collections import deque
+from collections.abc import Callable, Container, Hashable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from . import arrays
+from .access import item
+from .arithmetic import added, elementwise, is_rounded, operate, single
+from .branches import UNSET, branch, under
+from .changes import MUTABLE
+from .drawn import Drawn, DrawnArray, apply, select, truth
+from .generator import Generator
+from .recorder import recorder, refusal
+from .structures import (
+    SCALARS,
+    entries_of,
+    holds_drawn,
+    is_array,
+    plain,
+    pure,
+    seen,
+)
+
+_OTHER_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
+# These move values about and do not look at them, so they run on placeholders.
+_MOVING = {copy.copy, copy.deepcopy, deque, dict, enumerate, functools.partial, iter, list, next}
+_MOVING |= {reversed, slice, tuple, zip}
+_CHANGING = {"add", "append", "appendleft", "clear", "discard", "extend", "extendleft", "insert"}
+_CHANGING |= {"pop", "popitem", "popleft", "remove", "reverse", "rotate", "setdefault", "sort"}
+_CHANGING |= {"update"}
+_READING = {"copy", "items", "keys", "values"}
+_ONE_BY_ONE = {"cdf", "isf", "logcdf", "logpdf", "logpmf", "logsf", "pdf", "pmf", "ppf", "sf"}
+
+
+class Stream:
+    """The values of a generator expression, each with the condition on which it is there."""
+
+    def __init__(self, pairs: Iterable[tuple[Any, Any]]) -> None:
+        self.pairs = iter(pairs)
+
+    def __iter__(self) -> "Stream":
+        return self
+
+    def __next__(self) -> Any:
+        condition, value = next(self.pairs)
+        if type(condition) is Drawn:
+            raise refusal(
+                "this collection grows under a drawn condition. Pass the expression straight to "
+                "sum, any, all, min or max, or keep every entry: x if condition else 0."
+            )
+        return value
+
+
+class Selection:
+    """A list comprehension under a drawn condition. It can be summed, counted and looped over."""
+
+    def __init__(self, pairs: list[tuple[Any, Any]]) -> None:
+        self.pairs = pairs
+
+    def __iter__(self) -> Stream:
+        return Stream(self.pairs)
+
+    def __bool__(self) -> bool:
+        return bool(list(self))
+
+    def __getitem__(self, index: Any) -> Any:
+        return list(self)[index]
+
+
+def pairs_of(values: Any) -> Iterator[tuple[Any, Any]]:
+    """The entries of any iterable, each with the condition on which it is there."""
+    if isinstance(values, Stream | Selection):
+        return iter(values.pairs)
+    if type(values) is DrawnArray and values.mask is not None:
+        pairs = zip(map(truth, values.mask.flat), values.cells.flat, strict=True)
+        return (pair for pair in pairs if pair[0] is not False)
+    return ((True, entry) for entry in entries_of(values))
+
+
+def _is_opaque(value: Any) -> bool:
+    """Whether it is one placeholder, whose values may be lists of any length."""
+    return type(value) is Drawn
+
+
+def _sum(values: Any, start: Any = 0) -> Any:
+    if _is_opaque(values):
+        return pure(sum, values, start)
+    pairs = list(pairs_of(values))
+    terms = [term for _, term in pairs]
+    # From Python 3.12 on, `sum` makes up for the rounding of floats.
+    if all(there is True for there, _ in pairs) and (not holds_drawn(terms) or is_rounded(terms)):
+        return pure(sum, terms, start)
+    return added(pairs, start)
+
+
+def _search(wanted: bool, values: Any) -> Any:
+    """Whether a value has this truth. Like `any`, it draws nothing more once one has."""
+    pairs, ended = pairs_of(values), []
+
+    def next_is_wanted() -> Any:
+        for there, value in pairs:
+            return under(there, lambda: truth(value) if wanted else negated(value), False)
+        ended.append(True)
+        return False
+
+    found = False
+    while found is not True and not ended:
+        found = branch(found, lambda: True, next_is_wanted)
+    return found
+
+
+def negated(value: Any) -> Any:
+    """``not value``."""
+    return apply(operator.not_, truth(value))
+
+
+def contains(container: Any, value: Any) -> Any:
+    """``value in container``."""
+    if isinstance(container := seen(container), dict):
+        container = list(container)
+    if type(container) is Drawn or not holds_drawn(container):
+        drawn = holds_drawn((container, value))
+        return pure(operator.contains, container, value) if drawn else plain(value) in container
+    entries = arrays.call(np.ravel, container) if is_array(container) else container
+    return _search(True, [operate(operator.eq, entry, value) for entry in entries])
+
+
+def _extreme(function: Callable, *args: Any, key: Any = None, default: Any = UNSET) -> Any:
+    if len(args) == 1 and _is_opaque(args[0]) and key is None and default is UNSET:
+        return pure(function, *args)
+    beats = operator.gt if function is max else operator.lt
+    best, best_rank, is_empty = default, UNSET, True
+    for there, value in pairs_of(args[0] if len(args) == 1 else args):
+        rank = value if key is None else under(there, functools.partial(call, key, value))
+        if there is is_empty is True:
+            best, best_rank = value, rank
+        elif there is True and is_empty is False and key is None and _are_single(best, value):
+            best = best_rank = single(function, best, value)
+        else:
+            better = is_empty is True or select(is_empty, True, operate(beats, rank, best_rank))
+            wins = select(there, better, False)
+            best, best_rank = _either(wins, value, best), _either(wins, rank, best_rank)
+        is_empty = select(there, False, is_empty)
+    if default is UNSET:
+        under(is_empty, lambda: function([]))
+    return best
+
+
+def _are_single(*values: Any) -> bool:
+    return all(isinstance(value, (*SCALARS, Drawn)) for value in values)
+
+
+def _either(condition: Any, then: Any, otherwise: Any) -> Any:
+    return branch(condition, lambda: then, lambda: otherwise)
+
+
+def _sorted(values: Any, *, key: Any = None, reverse: bool = False) -> Any:
+    entries = list(entries_of(values))
+    ranks = entries if key is None else [call(key, entry) for entry in entries]
+    if not holds_drawn(ranks):
+        order = sorted(range(len(entries)), key=ranks.__getitem__, reverse=reverse)
+        return [entries[k] for k in order]
+    if key is not None or not _are_single(*entries):
+        raise refusal("only numbers can be sorted by drawn values. Use min or max with key=.")
+    return arrays.in_order(entries, *((max, min) if reverse else (min, max)))
+
+
+def _len(value: Any) -> Any:
+    if type(value) is DrawnArray and value.mask is not None:
+        return value.size
+    if isinstance(value, Selection):
+        return added([(there, 1) for there, _ in value.pairs], 0)
+    return pure(len, value) if _is_opaque(value) else len(value)
+
+
+def _range(*ends: Any) -> range:
+    if holds_drawn(ends):
+        raise refusal(
+            "a loop cannot have a drawn length. Loop up to the most that it can be, and stop "
+            "early: for k in range(most): if k >= n: break."
+        )
+    return range(*ends)
+
+
+def _isinstance(value: Any, kinds: Any) -> Any:
+    if type(value) is DrawnArray:
+        return isinstance(np.empty(0), kinds)
+    return apply(isinstance, value, kinds)
+
+
+def _reduce(function: Callable, values: Any, *start: Any) -> Any:
+    return functools.reduce(functools.partial(call, function), entries_of(values), *start)
+
+
+OVERRIDES: dict[Any, Callable] = {
+    sum: _sum,
+    any: functools.partial(_search, True),
+    all: lambda values: negated(_search(False, values)),
+    max: functools.partial(_extreme, max),
+    min: functools.partial(_extreme, min),
+    abs: functools.partial(operate, abs),
+    bool: lambda value=False: truth(value),
+    len: _len,
+    range: _range,
+    sorted: _sorted,
+    isinstance: _isinstance,
+    print: lambda *_, **__: None,
+    map: lambda function, *each: map(functools.partial(call, function), *map(entries_of, each)),
+    math.prod: lambda values, start=1: _reduce(operator.mul, values, start),
+    functools.reduce: _reduce,
+    operator.getitem: item,
+}
+
+
+def call(function: Callable, *args: Any, **options: Any) -> Any:
+    """Any call, such as that of a ``key``, which may be the user's own function."""
+    return recorder().call(function, *args, **options)
+
+
+def call_library(function: Callable, *args: Any, **options: Any) -> Any:
+    """A call that is not followed line by line."""
+    owning, name = getattr(function, "__self__", None), getattr(function, "__name__", "")
+    module = str(getattr(function, "__module__", "")).partition(".")[0]
+    _require_no_other_randomness(function, owning, name, [*args, *options.values()])
+    if isinstance(owning, Generator) or isinstance(function, functools.partial):
+        return function(*args, **options)
+    if _is_among(function, OVERRIDES):
+        return _made(OVERRIDES[function](*args, **options), function is sorted)
+    if isinstance(owning, np.ndarray) and (name in ("fill", "sort") or holds_drawn(args)):
+        return arrays.method(owning, name, *args, **options)
+    if isinstance(owning, list | deque | dict | set):
+        return _container_method(owning, name, *args, **options)
+    if _is_among(function, _MOVING) or module == "itertools" or _is_named_tuple(function):
+        return _made(function(*args, **options), function in (list, dict, deque, copy.copy))
+    args = tuple(
+        list(arg) if isinstance(arg, Stream | Selection | map | zip) else arg for arg in args
+    )
+    if not holds_drawn((args, options)) and "out" not in options:
+        found = function(*map(plain, args), **{k: plain(v) for k, v in options.items()})
+        is_new = isinstance(function, type) or module == "numpy" or name == "copy"
+        return _made(found, is_new and not any(found is arg for arg in args))
+    if module == "numpy" or isinstance(function, np.ufunc) or isinstance(owning, np.ufunc):
+        return arrays.call(function, *args, **options)
+    if module == "_operator":
+        return operate(function, *args)
+    if module == "scipy" and name in _ONE_BY_ONE and any(map(is_array, [*args, *options.values()])):
+        return _one_by_one(function, args, options)
+    return pure(function, *args, **options)
+
+
+def _is_among(function: Any, functions: Container) -> bool:
+    return isinstance(function, Hashable) and function in functions
+
+
+def _is_named_tuple(function: Any) -> bool:
+    return isinstance(function, type) and issubclass(function, tuple)
+
+
+def _made(value: Any, is_new: bool) -> Any:
+    if is_new and isinstance(value, MUTABLE) and getattr(value, "base", None) is None:
+        recorder().changes.made(value)
+    return value
+
+
+def _one_by_one(function: Callable, args: tuple, options: dict) -> Any:
+    if not options:
+        return elementwise(function, *args)
+    count, names = len(args), list(options)
+
+    def on_one(*values: Any) -> Any:
+        return function(*values[:count], **dict(zip(names, values[count:], strict=True)))
+
+    return elementwise(on_one, *args, *options.values())
+
+
+def _container_method(container: Any, name: str, *args: Any, **options: Any) -> Any:
+    record = recorder()
+    if name in _CHANGING:
+        record.changes.before_changing(container, record.locate())
+        if name == "sort":
+            container[:] = _sorted(container, **options)
+            return None
+    elif name == "count" and holds_drawn(container):
+        return _sum([truth(operate(operator.eq, entry, *args)) for entry in container])
+    elif name == "get" and holds_drawn(args[0]):
+        default = args[1] if len(args) > 1 else None
+        return branch(
+            contains(container, args[0]), lambda: item(container, args[0]), lambda: default
+        )
+    elif name not in _READING and name != "get" and holds_drawn((container, args)):
+        return pure(getattr(type(container), name), container, *args)
+    return _made(getattr(container, name)(*args, **options), name == "copy")
+
+
+def attribute(value: Any, name: str) -> Any:
+    """``value.name``."""
+    if type(value) is not Drawn:
+        return seen(getattr(value, name))
+    if name in _CHANGING and isinstance(value.example, MUTABLE):
+        raise refusal(
+            f"{name} changes an object that a draw has picked, or whose length is drawn. Give it "
+            "all its entries beforehand, and assign to them by index."
+        )
+    if callable(getattr(value.example, name, None)):
+        return Method(value, name)
+    return pure(getattr, value, name)
+
+
+class Method:
+    """A method of a drawn value."""
+
+    def __init__(self, value: Drawn, name: str) -> None:
+        self._value, self._name = value, name
+
+    def __call__(self, *args: Any, **options: Any) -> Any:
+        """Record the call."""
+        if self._name == "astype" and isinstance(self._value.example, np.generic):
+            return apply(np.dtype(*args, **options).type, self._value)
+        return pure(_call_method, self._value, self._name, *args, **options)
+
+
+def _call_method(value: Any, name: str, /, *args: Any, **options: Any) -> Any:
+    return getattr(value, name)(*args, **options)
+
+
+def _require_no_other_randomness(function: Any, owning: Any, name: str, args: list) -> None:
+    if isinstance(owning, Generator) or _is_among(function, _MOVING):
+        return
+    is_random = isinstance(owning, _OTHER_GENERATORS) or name == "rvs"
+    if is_random or getattr(function, "__module__", None) == "secrets":
+        raise refusal(
+            f"{name} takes its randomness from elsewhere than rng, so a circuit cannot draw it. "
+            "Draw with a method of rng. Make fixed random data outside the function."
+        )
+    if any(isinstance(arg, Generator) for arg in args) and not _is_among(function, OVERRIDES):
+        raise refusal(f"the draws of {name} cannot be followed. Draw with a method of rng itself.")

@@ -1,0 +1,245 @@
+"""Tuples, lists, dicts and arrays that hold drawn values: taking them apart, and building them."""
+
+import copy
+import dataclasses
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from ..graph import Failure
+from .drawn import HOOKS, Drawn, DrawnArray, apply, cast, example_of
+from .recorder import recorder, refusal
+
+SEQUENCES = (tuple, list, deque)
+SCALARS = (int, float, str, np.generic, type(None))
+
+
+def owner(array: np.ndarray) -> np.ndarray:
+    """The array of which this one is a view, or itself."""
+    base: Any = array
+    while base is not None:
+        array, base = base if isinstance(base, np.ndarray) else array, getattr(base, "base", None)
+    return array
+
+
+def boxed(values: Sequence, shape: tuple[int, ...]) -> np.ndarray:
+    """An array of these objects. NumPy's own conversions would look into them."""
+    return np.fromiter(values, object, len(values)).reshape(shape).copy()
+
+
+def shadow(array: np.ndarray) -> None:
+    """Let cells stand for a NumPy array and all its views from now on, to hold drawn values."""
+    record, base = recorder(), owner(array)
+    if id(base) not in record.shadows:
+        if base.dtype != array.dtype or not base.flags.forc:
+            raise refusal("this view of an array cannot take a drawn value. Use a copy of it.")
+        cells = boxed(list(base.ravel("K")), (base.size,))
+        record.shadows[id(base)] = base, cells
+        if record.changes.has_made(base):
+            record.changes.made(cells)
+
+
+def seen(value: Any) -> Any:
+    """The value, or the cells that stand for it since `shadow`."""
+    if not isinstance(value, np.ndarray) or id(base := owner(value)) not in recorder().shadows:
+        return value
+    cells = recorder().shadows[id(base)][1]
+    start = (value.ctypes.data - base.ctypes.data) // base.itemsize
+    strides = [stride // base.itemsize * cells.itemsize for stride in value.strides]
+    return DrawnArray(as_strided(cells[start:], value.shape, strides), value.dtype)
+
+
+def is_array(value: Any) -> bool:
+    """Whether it is an array, with or without drawn entries."""
+    return isinstance(value, DrawnArray | np.ndarray)
+
+
+def cells_of(value: Any) -> np.ndarray:
+    """The entries as an array of objects. Python's numbers stay so, as NumPy's rules need."""
+    if isinstance(value, (*SEQUENCES, range)) or is_foreign_array(value):
+        value = as_array(value)
+    if type(value := seen(value)) is DrawnArray:
+        return value.cells
+    if isinstance(value, np.ndarray):
+        return boxed(list(value.flat), value.shape)
+    return boxed([value], ())
+
+
+def is_foreign_array(value: Any) -> bool:
+    """Whether it is like a column of pandas."""
+    ours = isinstance(value, Drawn | DrawnArray | np.ndarray | np.generic | type)
+    return not ours and hasattr(value, "__array__")
+
+
+def from_cells(cells: Any, dtype: Any = None, mask: np.ndarray | None = None) -> Any:
+    """The new array with these entries: a plain one if none is drawn."""
+    if not isinstance(cells, np.ndarray):
+        return cells
+    entries = list(cells.flat)
+    if dtype is None:
+        examples = (cell.examples if type(cell) is Drawn else [cell] for cell in entries)
+        by_type = {type(v): v for each in examples for v in each if type(v) is not Failure}
+        scalar = all(isinstance(value, SCALARS) for value in by_type.values())
+        dtype = np.array(list(by_type.values())).dtype if scalar else object
+    entries = [cast(entry, np.dtype(dtype).type) for entry in entries]
+    made = recorder().changes.made
+    if mask is None and not any(type(entry) is Drawn for entry in entries):
+        kind = str if np.dtype(dtype).kind == "U" else dtype
+        return made(boxed(entries, cells.shape).astype(kind))
+    return DrawnArray(made(boxed(entries, cells.shape)), dtype, mask)
+
+
+def as_array(value: Any, dtype: Any = None) -> Any:
+    """`numpy.asarray`."""
+    value = seen(value)
+    if not holds_drawn(value):
+        return np.asarray(plain(value), dtype)
+    if type(value) is DrawnArray:
+        return value if dtype in (None, value.dtype) else from_cells(value.cells, dtype, value.mask)
+    if type(value) is Drawn and not isinstance(value.example, SEQUENCES):
+        return from_cells(boxed([value], ()), dtype)
+    return from_cells(np.stack([_nested(entry) for entry in entries_of(value)]), dtype)
+
+
+def _nested(value: Any) -> np.ndarray:
+    if isinstance(example_of(value), SEQUENCES):
+        return np.stack([_nested(entry) for entry in entries_of(value)])
+    return value.whole if type(value) is DrawnArray else cells_of(value)
+
+
+def parts_of(value: Any) -> tuple[list, Callable[[Sequence], Any]] | None:
+    """A container's entries, and what builds a like one from others. ``None`` for a single value."""
+    if isinstance(value, (*SCALARS, Drawn)):
+        return None
+    if type(value := seen(value)) is DrawnArray:
+        return list(value.whole.flat), partial(_array, value.cells.shape, value.dtype)
+    if isinstance(value, dict):
+        empty = copy.copy(value)
+        empty.clear()
+        return list(value.values()), partial(_mapping, empty, list(value))
+    if isinstance(value, deque):
+        return list(value), partial(deque, maxlen=value.maxlen)
+    if isinstance(value, tuple | list):
+        return list(value), getattr(type(value), "_make", type(value))
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        names = [field.name for field in dataclasses.fields(value)]
+        return [getattr(value, name) for name in names], partial(_record, value, names)
+    return None
+
+
+def _array(shape: tuple[int, ...], dtype: np.dtype, entries: Sequence) -> Any:
+    if any(type(entry) is Drawn for entry in entries):
+        return from_cells(boxed(entries, shape), dtype)
+    return np.array(entries, str if dtype.kind == "U" else dtype).reshape(shape)
+
+
+def _mapping(empty: dict, keys: list, entries: Sequence) -> dict:
+    built = copy.copy(empty)
+    for key, entry in zip(keys, entries, strict=True):
+        built[key] = entry
+    return built
+
+
+def _record(model: Any, names: list[str], entries: Sequence) -> Any:
+    built = copy.copy(model)
+    for name, entry in zip(names, entries, strict=True):
+        object.__setattr__(built, name, entry)
+    return built
+
+
+def holds_drawn(value: Any) -> bool:
+    """Whether it is a placeholder, or a container with one."""
+    if type(value) is Drawn or (type(value) is DrawnArray and value.mask is not None):
+        return True
+    return (parts := parts_of(value)) is not None and any(map(holds_drawn, parts[0]))
+
+
+def taken_apart(value: Any) -> tuple[list[Drawn], Callable[..., Any]]:
+    """Its placeholders, and a function that builds it, as it is now, from their values."""
+    found: list[Drawn] = []
+
+    def builder(part: Any) -> Callable[[Sequence], Any]:
+        place = len(found)
+        if type(part) is Drawn:
+            found.append(part)
+            return lambda values: values[place]
+        if (parts := parts_of(part)) is None:
+            kept = part.copy() if isinstance(part, np.ndarray | set) else part
+            return lambda _: kept
+        builders, build = list(map(builder, parts[0])), parts[1]
+        if len(found) == place:
+            kept = build([each(()) for each in builders])
+            return lambda _: kept
+        return lambda values: build([each(values) for each in builders])
+
+    whole = builder(value)
+    return found, lambda *values: whole(values)
+
+
+def plain(value: Any) -> Any:
+    """A value with no placeholder, as library code takes it: cells turn back into an array."""
+    if type(value := seen(value)) is DrawnArray:
+        return np.asarray(value)
+    if type(value) in (tuple, list) and any(map(is_array, value)):
+        return type(value)(map(plain, value))
+    return value
+
+
+def frozen(value: Any) -> Any:
+    """The container as one value of the graph, which later changes to it do not reach."""
+    if isinstance(value, (*SCALARS, Drawn)):
+        return value
+    drawn, build = taken_apart(value)
+    return apply(build, *drawn)
+
+
+def pure(function: Callable, *args: Any, **options: Any) -> Any:
+    """Any pure function, which will be evaluated on each of the values that can occur."""
+    if not options and all(isinstance(arg, (*SCALARS, Drawn)) for arg in args):
+        return opened(apply(function, *args))
+    drawn, build = taken_apart((args, options))
+
+    def evaluate(*values: Any) -> Any:
+        args, options = build(*values)
+        return function(*args, **options)
+
+    return opened(apply(evaluate, *drawn))
+
+
+def opened(value: Any) -> Any:
+    """An array in place of a single placeholder whose values are arrays."""
+    if type(value) is not Drawn or not isinstance(example := value.example, np.ndarray):
+        return value
+    if any(isinstance(v, np.ndarray) and v.shape != example.shape for v in value.examples):
+        return value
+    entries = [apply(_entry, value, example.shape, k) for k in range(example.size)]
+    return from_cells(boxed(entries, example.shape), example.dtype)
+
+
+def _entry(array: np.ndarray, shape: tuple[int, ...], place: int) -> Any:
+    if np.shape(array) != shape:
+        raise ValueError(f"its shape changes with the draws, from {shape} to {np.shape(array)}")
+    return array.flat[place]
+
+
+def _member(whole: Any, size: int, place: int) -> Any:
+    if len(whole) != size:
+        raise ValueError(f"its length changes with the draws, from {size} to {len(whole)}")
+    return list(whole)[place]
+
+
+def entries_of(value: Any) -> Iterator | list:
+    """What iterating over it gives."""
+    if type(value := seen(value)) is DrawnArray:
+        return (value[k] for k in range(len(value)))
+    if type(value) is not Drawn:
+        return iter(value)
+    size = len(value.example)
+    return [opened(apply(_member, value, size, k)) for k in range(size)]
+
+
+HOOKS["entries"] = entries_of
