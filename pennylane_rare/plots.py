@@ -1,5 +1,6 @@
 """Figures. Each function draws on ``ax``, or on a new figure, and returns the axes."""
 
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING
 
@@ -8,7 +9,7 @@ import numpy as np
 from .arguments import number
 from .circuits.codes import to_bits
 from .execution.problem import Problem
-from .models.labels import printable
+from .models.labels import as_numbers, printable
 from .models.model import Model
 from .qsp.filter import ThresholdFilter
 from .workflows.cost import break_even_shots, forecaster_for
@@ -22,6 +23,9 @@ _MAX_BARS = 48
 _NAMED = 6  # events of each kind
 _POINTS = 2000
 _TABLED_WIRES, _DRAWS = 24, 50_000
+_COUNTED_DRAWS = 1_000_000  # of a program that has no probabilities
+_DEPTH = 1e-6  # × the threshold: a tail that goes lower would squash the rest
+_STEMS_WIDTH = 330  # points, for all stems together
 _PAIR = "C0", "C1"
 _COMMON, _RARE, _MARK = "0.65", "C0", "C3"
 
@@ -36,18 +40,25 @@ def plot_distribution(
 ) -> "Axes":
     """P with the threshold, the ambiguous band and the sampled events.
 
-    Many events go by rank. A model too large for a table shows the spread of log P over draws.
+    Numbers keep their axis, and many other events go by rank. A model too large for a table shows the spread of log P over draws.
     """
     threshold, margin = number("threshold", threshold, 0, 1), number("margin", margin, 0)
-    if model.num_wires > _TABLED_WIRES and (problem := Problem.of(model)).is_short:
+    problem = Problem.of(model)
+    if model.num_wires > _TABLED_WIRES and problem.is_short and problem.has_chances:
         found = model.probability(samples.events[:_POINTS]) if samples else np.zeros(0)
         p = problem.drawn(_DRAWS, np.random.default_rng(0))[0]
         return _plot_spread(p, found, threshold, margin, _axes(ax))
-    p, labels, ax = model.probabilities, model.labels, _axes(ax)
-    drawn = _places(
-        labels, list(samples.counts)[:: 1 + len(samples.counts) // _POINTS] if samples else []
+    found = list(samples.counts)[:: 1 + len(samples.counts) // _POINTS] if samples else []
+    labels, p = (
+        (model.labels, model.probabilities) if problem.has_chances else _counted(problem, found)
     )
-    if len(p) <= _MAX_BARS:
+    drawn, ax = _places(labels, found), _axes(ax)
+    # The integers of a circuit, or of a table with no labels, only number the events.
+    numbers = None if isinstance(labels, range) else as_numbers(labels)
+    if numbers is not None and np.isfinite(numbers).all() and not _suit_bars(numbers):
+        _plot_on_axis(numbers, p, threshold, ax)
+        places = numbers[drawn]
+    elif len(p) <= _MAX_BARS:
         ax.bar(range(len(p)), p, color=np.where(p <= threshold, _RARE, _COMMON).tolist())
         _name_bars(ax, labels)
         places = drawn
@@ -73,9 +84,42 @@ def plot_distribution(
     ax.axhspan(
         threshold, (1 + margin) * threshold, color="gold", alpha=0.4, linewidth=0, label="ambiguous"
     )
-    ax.set(yscale="log", ylabel="probability")
+    measure = "probability" if problem.has_chances else f"share of {_COUNTED_DRAWS:,} draws"
+    ax.set(yscale="log", ylabel=measure)
+    if numbers is not None and p[p > 0].min() < (floor := _DEPTH * min([threshold, *p[drawn]])):
+        ax.set_ylim(floor, 2)
     ax.legend(loc="best")
     return ax
+
+
+def _counted(problem: Problem, found: list[Hashable]) -> tuple[tuple, np.ndarray]:
+    """The events of plain draws with their shares, and those ``found`` as if seen once."""
+    rng, counts = np.random.default_rng(0), Counter(dict.fromkeys(found, 0))
+    for _ in range(_COUNTED_DRAWS // _DRAWS):
+        positions = problem.alignment.positions(problem.sampler.draw(_DRAWS, rng))
+        distinct, times = (each.tolist() for each in np.unique(positions, return_counts=True))
+        counts.update(
+            {problem.alignment.labels[k]: n for k, n in zip(distinct, times, strict=True)}
+        )
+    return tuple(counts), np.maximum(list(counts.values()), 1) / _COUNTED_DRAWS
+
+
+def _suit_bars(numbers: np.ndarray) -> bool:
+    """Whether they are few, and rise evenly, so that named bars are an axis too."""
+    gaps = np.diff(numbers)
+    return len(numbers) <= _MAX_BARS and bool(np.all(gaps > 0) and np.allclose(gaps, gaps[:1]))
+
+
+def _plot_on_axis(numbers: np.ndarray, p: np.ndarray, threshold: float, ax: "Axes") -> None:
+    """A stem for each event. Of more than can be told apart, the highest in each place stands."""
+    places = ((numbers - numbers.min()) / (np.ptp(numbers) or 1) * _POINTS).astype(int)
+    width = np.clip(_STEMS_WIDTH / len(np.unique(places)), 0.5, 6)
+    for shown, colour in [(p > threshold, _COMMON), ((p > 0) & (p <= threshold), _RARE)]:
+        (events,) = np.nonzero(shown)
+        events = events[np.argsort(-p[events], kind="stable")]
+        events = events[np.unique(places[events], return_index=True)[1]]
+        ax.vlines(numbers[events], 0, p[events], color=colour, linewidth=width)
+    ax.set_xlabel("event")
 
 
 def _plot_spread(
@@ -235,10 +279,8 @@ def _places(labels: Sequence, wanted: list[Hashable]) -> np.ndarray:
 
 
 def _natural_order(labels: list) -> list[int]:
-    try:
-        return np.argsort([float(str(label).rstrip("%")) for label in labels]).tolist()
-    except ValueError:
-        return list(range(len(labels)))
+    numbers = as_numbers(labels) if labels else None
+    return list(range(len(labels))) if numbers is None else np.argsort(numbers).tolist()
 
 
 def _name_bars(ax: "Axes", labels: Sequence) -> None:

@@ -29,6 +29,7 @@ from ..workflows.mass import estimate_rare_mass
 from ..workflows.results import Result, Samples, scope_rows, table
 from ..workflows.tails import compare_tails
 from ..workflows.tuning import tuned_amplifier
+from .functions import is_program
 from .inputs import read_model
 from .output import as_csv, as_table, save
 
@@ -193,6 +194,7 @@ def _problem(args: Namespace, *names: str) -> tuple[Model, float, dict[str, Any]
             "nor a device's limits."
         )
     inputs = [name for key in ("model", "other", "source") if (name := getattr(args, key, None))]
+    inputs = [name.rpartition(":")[0] if is_program(name) else name for name in inputs]
     if inputs.count("-") > 1:
         raise ValueError("Only one model can come from standard input.")
     # Outputs are checked first, so that no long run is lost to a slip in a name.

@@ -7,7 +7,7 @@ import os
 import re
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
 
 from ..files.bif import is_bif
@@ -19,6 +19,8 @@ from ..models.network.network import Network
 from ..models.power_law import power_law
 from ..models.process.families import biased_coin, dyson_ising, perturbed_coin
 from ..models.process.process import Process
+from ..models.program.program import Program
+from .functions import is_program, loaded
 from .output import complain
 
 _TABLE_OPTIONS = ("label", "weight", "bin_width")
@@ -68,6 +70,15 @@ def usage(name: str) -> str:
 
 def read_model(text: str, args: Namespace) -> tuple[Model, float]:
     """The model that ``text`` names, and its threshold."""
+    if is_program(text):
+        return _program(text, args), args.threshold
+    if args.grid is not None or args.tail is not None:
+        if not any(
+            is_program(getattr(args, key, None) or "") for key in ("model", "other", "source")
+        ):
+            raise ValueError(
+                f"--grid and --tail are for programs, but {text} is not file.py:function."
+            )
     found = (
         _built_in(text)
         if text.split(":")[0] in BUILT_IN and not os.path.exists(text)
@@ -76,7 +87,9 @@ def read_model(text: str, args: Namespace) -> tuple[Model, float]:
     if isinstance(found, Network):
         return found, args.threshold
     if args.events is not None:
-        raise ValueError(f"--events is for networks, but {text} is not a BIF file.")
+        raise ValueError(
+            f"--events is for networks and programs, but {text} is not a BIF file or file.py:function."
+        )
     if isinstance(found, Distribution):
         alone = not (getattr(args, "other", None) or args.source)
         if args.rarity is not None or (alone and args.length is not None):
@@ -127,11 +140,29 @@ def _file(path: str, args: Namespace) -> Distribution | Process | Network:
             raise ValueError(str(error).removeprefix("input: ")) from None
 
 
-def _network(path: File, args: Namespace) -> Network:
-    given = [name for name in _NOT_FOR_NETWORKS if getattr(args, name) is not None]
+def _require_none_of(names: Sequence[str], args: Namespace, kind: str) -> None:
+    given = [name for name in names if getattr(args, name) is not None]
     if given := given + ["count"] * args.count:
         way_out = "Set --threshold." if given[0] == "rarity" else "Leave it out."
-        raise ValueError(f"--{given[0].replace('_', '-')} does not apply to a network. {way_out}")
+        raise ValueError(f"--{given[0].replace('_', '-')} does not apply to a {kind}. {way_out}")
+
+
+def _program(text: str, args: Namespace) -> Program:
+    others = (getattr(args, key, None) for key in ("model", "other", "source"))
+    if all(is_program(other) for other in others if other):
+        _require_none_of([*_NOT_FOR_NETWORKS, "encoding"], args, "program")
+    elif args.rarity is not None:
+        _require_none_of(["rarity"], args, "program")
+    events = args.events[0] if args.events and len(args.events) == 1 else args.events
+    with loaded(text) as function:
+        program = Program(function, events=events, grid=args.grid, tail=args.tail)
+    for approximation in program.approximations:
+        complain(str(approximation))
+    return program
+
+
+def _network(path: File, args: Namespace) -> Network:
+    _require_none_of(_NOT_FOR_NETWORKS, args, "network")
     return Network.read(path, args.events, encoding=args.encoding)
 
 

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..files.tables import FORMULA
-from ..models.labels import Tuples, printable
+from ..models.labels import printable
 from ..workflows.results import Samples, counted, scope_rows
 
 _CLEAR = "\r\x1b[K"
@@ -23,9 +23,9 @@ def complain(message: str) -> None:
 
 
 def _cells(samples: Samples, labels: Sequence, title: str) -> list[list[str]]:
-    """A header and a row for each event, with a column for each of a network's variables."""
-    if isinstance(labels, Tuples):
-        rows: list = [labels.variables, *samples.counts]
+    """A header and a row for each event, with a column for each of an event's named entries."""
+    if variables := getattr(labels, "variables", ()):
+        rows: list = [variables, *samples.counts]
         return [list(map(str, row)) for row in rows]
     return [[str(label)] for label in (title, *samples.counts)]
 

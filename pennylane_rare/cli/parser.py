@@ -9,8 +9,9 @@ from . import commands
 from .inputs import BUILT_IN, markers, name_list, number_list, usage, whole_number
 from .output import complain
 
-_MODEL = "a file (CSV, JSON, Parquet, .npy, .xlsx, BIF), - for standard input, or " + ", ".join(
-    map(usage, BUILT_IN)
+_MODEL = (
+    "file.py:function, a file (CSV, JSON, Parquet, .npy, .xlsx, BIF), - for standard input, or "
+    + ", ".join(map(usage, BUILT_IN))
 )
 
 
@@ -102,12 +103,15 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
         "length": _whole("the symbols in one event"),
         "start": {"metavar": "STATE", "help": "a name, a number, or stationary (default 0)"},
     },
-    "Bayesian networks": {
+    "programs and Bayesian networks": {
         "events": {
             "type": name_list,
             "metavar": "A,B",
-            "help": "the variables that are seen (default: those without children)",
+            "help": "the keys or variables that make an event (default: all keys, or the "
+            "variables without children)",
         },
+        "grid": _whole("the cells of a continuous draw, where it is not only compared"),
+        "tail": _real("the chance that the cells may leave out at each end"),
     },
     "file layout, where it is not recognised": {
         "header": {"action": _SWITCH, "help": "whether there is a header"},

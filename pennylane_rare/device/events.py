@@ -10,21 +10,28 @@ from .. import memory
 from ..circuits.codes import Counts, from_bits, to_bits
 from ..circuits.sampler import Generative
 
-MAX_DRAWS = 10_000_000  # with no table, each is made and kept on its own
+MAX_DRAWS = 10_000_000  # with no table, each is made and kept on its own, …
+MAX_COUNTED_DRAWS, _FEW_WIRES = 200_000_000, 20  # … unless the events are so few: some minutes
 _BITS_AT_ONCE = 1 << 24
 _TABLE_AFTER = 1 / 32  # draws for each entry of the table, from which it is the faster way
 _ROUNDED = 1e-6  # a mass below this is not taken as a difference from 1
 
 
-def require_draws(draws: float) -> None:
-    """Refuse more draws than can be simulated without a table."""
+def most_draws(width: int) -> int:
+    """How many draws of events on so many wires can be simulated without a table."""
+    return MAX_COUNTED_DRAWS if width <= _FEW_WIRES else MAX_DRAWS
+
+
+def require_draws(draws: float, width: int) -> None:
+    """Refuse more than `most_draws`."""
     advice = "Raise threshold, take fewer shots, or ask for less precision."
-    if draws > MAX_DRAWS:
+    if draws > most_draws(width):
         raise ValueError(
             f"This takes {draws:.2g} draws or more to simulate, above the limit of "
-            f"{MAX_DRAWS:,} for a model too large for a table. {advice}"
+            f"{most_draws(width):,} for a model too large for a table. {advice}"
         )
-    memory.require(round(250 * draws), f"Simulating {draws:.2g} draws with no table", advice)
+    size = round(250 * min(draws, 1 << width))
+    memory.require(size, f"Simulating {draws:.2g} draws with no table", advice)
 
 
 class TabledEvents:
@@ -76,9 +83,9 @@ class DrawnEvents:
     ) -> None:
         self._sampler, self._known, self._width = sampler, known, len(sampler.events)
         self._make_table, self._work = table, 0.0
-        # Asking for no event refuses a network that is too dense, before anything is drawn.
-        self._codes = known[:0]
-        self._chances = sampler.chances(to_bits(self._codes, self._width))
+        self._codes, self._chances = known[:0], np.zeros(0)
+        if sampler.has_chances:  # this refuses a network that is too dense, before any draw
+            sampler.chances(to_bits(self._codes, self._width))
 
     @cached_property
     def _table(self) -> TabledEvents | None:
@@ -108,14 +115,20 @@ class DrawnEvents:
 
     def draws(self, shots: int, rng: np.random.Generator) -> Counts:
         """Independent draws among them: the sampler's, with the known events rejected."""
-        found, mass = [self._known[:0]], max(self.mass, 1e-300)
+        found, mass = [Counts.of(self._known[:0])], max(self.mass, 1e-300)
         self._work += shots / mass
         if self._work > min(_TABLE_AFTER * 2.0 ** min(self._width, 99), MAX_DRAWS) and self._table:
             return self._table.draws(shots, rng)
-        require_draws(shots / mass)
+        require_draws(shots / mass, self._width)
         while shots:
             size = min(math.ceil(shots / mass), _BITS_AT_ONCE // self._width)
             codes = from_bits(self._sampler.draw(size, rng))
-            found.append(codes[~np.isin(codes, self._known)][:shots])
-            shots -= len(found[-1])
-        return Counts.of(np.concatenate(found))
+            found.append(Counts.of(codes[~np.isin(codes, self._known)][:shots]))
+            shots -= int(found[-1].counts.sum())
+            if self._width <= _FEW_WIRES:
+                found = [_joined(found)]
+        return _joined(found)
+
+
+def _joined(found: list[Counts]) -> Counts:
+    return Counts.of(*map(np.concatenate, zip(*found, strict=True)))

@@ -10,7 +10,7 @@ from pennylane.wires import Wires
 
 from ..circuits.codes import Counts, no_codes
 from ..circuits.sampler import require_state, state_fits
-from ..device.events import MAX_DRAWS, require_draws
+from ..device.events import most_draws, require_draws
 from ..errors import NoRareEventsError, nothing_rare
 from ..ops.amplified_draw import AmplifiedDraw
 from ..ops.event_filter import EventFilter
@@ -56,10 +56,9 @@ class Box:
         self.has_source, self.exact = problem.source is not None, runner.backend.exact
         self.nothing = no_codes(len(problem.wires))
         self.found: Callable[[], np.ndarray] = lambda: self.nothing
-        untabled = (
-            runner.backend.has_shortcut and problem.is_short and not state_fits(len(problem.wires))
-        )
-        self.most_draws = MAX_DRAWS if untabled else math.inf
+        has_table = state_fits(len(problem.wires)) and problem.has_chances
+        untabled = runner.backend.has_shortcut and problem.is_short and not has_table
+        self.most_draws = most_draws(len(problem.wires)) if untabled else math.inf
         spare = Wires([f"flag {problem.name}"])
         self._sampler, self._source = (
             Search.registers(circuit, problem.wires, spare)
@@ -100,7 +99,13 @@ class Box:
     def require_draws(self, draws: float) -> None:
         """Refuse a run that needs more draws of the source than the device can give."""
         if self.most_draws < math.inf:
-            require_draws(draws)
+            require_draws(draws, len(self.problem.wires))
+
+    def require_more_than_draws(self) -> None:
+        """Refuse a model of which the device can give plain draws alone."""
+        if self.runner.backend.has_shortcut and not self.problem.has_chances:
+            for op in self.problem.circuits:
+                op.chances(np.zeros((0, len(self.problem.wires)), int))  # its error says why
 
     @property
     def can_amplify(self) -> bool:
@@ -154,6 +159,7 @@ class Box:
 
     def amplifier(self, steps: Steps) -> Job:
         """One shot of an amplifier with these stages."""
+        self.require_more_than_draws()
         if self.most_draws < math.inf:
             advice = "Amplification filters all events at once. The sieve needs no table."
             require_state(len(self.problem.wires), advice)

@@ -9,7 +9,7 @@ from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
 from ..circuits.codes import to_bits
-from ..circuits.sampler import has_short_form
+from ..circuits.sampler import Generative, has_short_form
 from ..device.shortcut import Shortcut
 from ..models.alignment import Alignment
 from ..models.model import Model
@@ -58,6 +58,11 @@ class Problem:
     def is_short(self) -> bool:
         """Whether both circuits have a short form, which needs no table."""
         return all(has_short_form(op, self.wires) for op in self.circuits)
+
+    @property
+    def has_chances(self) -> bool:
+        """Whether a simulator may know P and Q. It cannot for a program that is too tangled."""
+        return all(op.has_chances for op in self.circuits if isinstance(op, Generative))
 
     def amplifier(
         self, promise: Promise, length: int, stages: Steps = (), **wires: Any

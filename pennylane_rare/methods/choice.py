@@ -29,6 +29,7 @@ def stages_for(box: Box, staged: bool, width: int | None = None) -> float:
 
 def allowed_on(noise: Noise, band: Band, method: str) -> tuple[Allowed, Band]:
     """What the sieve may do on this device, and its band. What depth cannot settle, draws must."""
+    noise.box.require_more_than_draws()
     band = noise.narrowed(band)
     depth = noise.depth(band, always=method == "sieve")
     if depth == UNLIMITED:

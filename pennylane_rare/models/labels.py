@@ -2,20 +2,42 @@
 
 import itertools
 import math
+import re
 from abc import abstractmethod
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from ..circuits.codes import MAX_BITS, bits_for, from_bits
 
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)? ?%?")
+
 
 def printable(label: object) -> str:
     """The label as text, with control characters spelled out so that none acts on a terminal."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(label))
+
+
+def as_number(label: object) -> float | None:
+    """The number that a label stands for, as do "-4" and "+5.5%", or ``None``."""
+    if isinstance(label, str) and _NUMBER.fullmatch(text := label.strip().replace("−", "-")):
+        return float(text.rstrip("% "))
+    return float(label) if isinstance(label, Real | Decimal | np.bool_) and label == label else None
+
+
+def as_numbers(labels: Sequence) -> np.ndarray | None:
+    """The number of every label, or ``None`` unless each has one."""
+    if isinstance(labels, Product) or as_number(labels[0]) is None:
+        return None
+    if isinstance(labels, range):
+        return np.arange(labels.start, labels.stop, labels.step, dtype=float)
+    found = np.array(list(map(as_number, labels)), float)
+    return None if np.isnan(found).any() else found
 
 
 class Product(Sequence):

@@ -158,6 +158,8 @@ def _difference(
 
 
 def _agree(ours: Any, theirs: Any) -> bool:
+    if isinstance(ours, np.ndarray) and np.array_equal(ours, theirs):
+        return True
     if isinstance(ours, dict) or isinstance(theirs, dict):
         alike = isinstance(ours, dict) and isinstance(theirs, dict) and ours.keys() == theirs.keys()
         return alike and all(_agree(ours[key], theirs[key]) for key in ours)
@@ -166,7 +168,7 @@ def _agree(ours: Any, theirs: Any) -> bool:
         for each in (ours, theirs)
     )
     if isinstance(ours, SEQUENCES) and isinstance(theirs, SEQUENCES):
-        return len(ours) == len(theirs) and (ours == theirs or all(map(_agree, ours, theirs)))
+        return len(ours) == len(theirs) and all(map(_agree, ours, theirs))
     if isinstance(ours, float) and isinstance(theirs, float):
         return math.isclose(ours, theirs, rel_tol=_RELATIVE) or (ours != ours and theirs != theirs)
     return (ours == theirs) is True

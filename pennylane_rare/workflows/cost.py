@@ -47,6 +47,7 @@ class Cost(Result):
         sampling_error: For a model too large for a table, the standard error of ``rare_mass``
             relative to it, which the calls share. Otherwise ``None``.
         band: Events up to its first probability are rare; those up to the second may be drawn too.
+        assumption: What the figures assume of the probabilities, if those were not computed.
     """
 
     shots: int
@@ -69,11 +70,13 @@ class Cost(Result):
     likelihood_draws: int | None = None
     sampling_error: float | None = None
     band: Edges | None = None
+    assumption: str | None = None
 
     def __str__(self) -> str:
         ratio = self.classical_draws / self.sampler_calls
         winner = "quantum" if ratio > 1 else "classical"
-        shown = {k: v for k, v in vars(self).items() if k != "sampling_error" or v is not None}
+        optional = ("sampling_error", "assumption")
+        shown = {k: v for k, v in vars(self).items() if k not in optional or v is not None}
         del shown["band"]
         shown = scope_rows(self.band) | shown
         return table(shown | {"fewer calls": f"{winner}, by {max(ratio, 1 / ratio):,.1f} times"})
@@ -137,6 +140,7 @@ def estimate_cost(
         round(shots / mass),
         forecaster.error,
         Band.checked(threshold, margin).edges,
+        forecaster.assumption,
     )
 
 

@@ -1,8 +1,10 @@
 """How every workflow starts: its device, its seed, its journal and its error budget."""
 
 import hashlib
+import inspect
 import json
-from collections.abc import Callable, Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import wraps
 from importlib import import_module
@@ -21,6 +23,7 @@ from ..execution.problem import Problem
 from ..execution.runner import Runner, Seed
 from ..methods.evidence.budget import ErrorBudget
 from ..methods.noise.check import Noise
+from ..models.program.program import Program
 
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
@@ -39,9 +42,26 @@ def workflow(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answe
         if journal is not None and saved_version(journal) == 1:
             chosen = getattr(import_module(".journal_v1.calls", __package__), function.__name__)
         with QueuingManager.stop_recording(), progress.shown():
-            return chosen(*args, **kwargs)
+            answer = chosen(*args, **kwargs)
+        arguments = inspect.signature(function).bind(*args, **kwargs).arguments
+        if "threshold" in arguments:
+            warn_of_grids(arguments.values(), arguments["threshold"])
+        return answer
 
     return run
+
+
+def warn_of_grids(models: Iterable[Any], chance: float) -> None:
+    """A grid that leaves out more than the chance in question may have cut off the answer."""
+    for model in models:
+        if isinstance(model, Program) and model.cut_off > chance:
+            worst = max(model.approximations, key=lambda each: each.draws * each.cut_off)
+            warnings.warn(
+                f"The program's grid leaves out a chance of {model.cut_off:.2g}, which is more "
+                f"than {chance:.2g}, so the tail is that of the grid ({worst}). Raise grid, or "
+                "lower tail.",
+                stacklevel=3,
+            )
 
 
 class Run(NamedTuple):

@@ -1,6 +1,15 @@
 import numpy as np
 import pytest
-from paper import CHAIN, COIN, amplified, classical_tvd, exponent, fitted_exponent, paper_sample, quantum_tvd
+from paper import (
+    CHAIN,
+    COIN,
+    amplified,
+    classical_tvd,
+    exponent,
+    fitted_exponent,
+    paper_sample,
+    quantum_tvd,
+)
 from reference import tvd
 
 import pennylane_rare as rare

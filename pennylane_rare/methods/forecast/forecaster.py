@@ -27,6 +27,16 @@ from .rehearsal import rehearse
 from .sieved import UNSCALED, SieveForecast, sieve_calls
 from .spectrum import MIN_MASS, Spectrum
 
+_GIVEN_MASS = (
+    "the probabilities follow a power law of exponent 2 with the given rare mass, and no event is "
+    "ambiguous; where many events lie near the threshold, a run can take several times the calls"
+)
+_COUNTED = (
+    f"the program has no table, so {tuning.COUNTED_DRAWS:,} draws weigh the events above "
+    f"P = {tuning.LEAST_COUNT / tuning.COUNTED_DRAWS:g}, and the rest of the mass is taken to lie in "
+    "an exponential tail; a rare mass below that is a guess"
+)
+
 
 class Outline(NamedTuple):
     """The size of one circuit."""
@@ -43,9 +53,11 @@ class Forecaster:
 
     Attributes:
         error: The standard error of the rare mass, relative to it, if it comes from draws.
+        assumption: What is assumed of the probabilities, if they are not known.
     """
 
     error: float | None = None
+    assumption: str | None = None
 
     def __init__(
         self,
@@ -65,8 +77,12 @@ class Forecaster:
         self._spectra: dict[Band, Spectrum] = {}
         if rare_mass is not None:
             self._mass = summed_probability("rare_mass", rare_mass, MIN_MASS)
+            self.assumption = _GIVEN_MASS
             return
         band = Band.checked(threshold, margin)
+        if not problem.has_chances:
+            self._whole, self.assumption = _counted(problem, band), _COUNTED
+            return
         wires = len(problem.wires)
         if problem.is_short and (wires > tuning.TABLED_WIRES or not state_fits(wires)):
             p, q = _sampled(problem, band)
@@ -155,6 +171,20 @@ class Forecaster:
         ]
         largest = max(outlines, key=lambda outline: outline.gates.total())
         return round(self.quantum(shots)), largest
+
+
+def _counted(problem: Problem, band: Band) -> Spectrum:
+    """The spectrum of a sampler that can only be run. Its seed is fixed, as for `_sampled`."""
+    if problem.source is not None:
+        raise ValueError(
+            "With a source, a forecast needs exact probabilities, and a program here is too tangled "
+            "for them. Give rare_mass."
+        )
+    rng, codes = np.random.default_rng(0), []
+    for done in range(0, tuning.COUNTED_DRAWS, tuning.BATCH):
+        progress.report(f"{done:,} draws for the forecast")
+        codes.append(from_bits(problem.sampler.draw(tuning.BATCH, rng)))
+    return Spectrum.counted(np.unique(np.concatenate(codes), return_counts=True)[1], band)
 
 
 def _sampled(problem: Problem, band: Band) -> np.ndarray:

@@ -50,6 +50,22 @@ class Spectrum:
         masses = np.append(np.diff(below), np.diff(above))
         return cls(chances[masses > 0], chances[masses > 0], masses[masses > 0])
 
+    @classmethod
+    def counted(cls, counts: np.ndarray, band: Band) -> "Spectrum":
+        """From the counts of events in draws, which show the heavy ones.
+
+        The rest of the mass is taken to lie in an exponential tail, in which the mass below a
+        probability is proportional to it.
+        """
+        draws = counts.sum()
+        seen, top = counts[counts >= tuning.LEAST_COUNT] / draws, tuning.LEAST_COUNT / draws
+        rest, bottom = max(1 - seen.sum(), 1 / draws), tuning.TAIL_RANGE * min(band.rare, top)
+        edges = np.geomspace(
+            bottom, top, round(tuning.TAIL_GROUPS_PER_LOG * math.log(top / bottom))
+        )
+        chances = np.append(seen, np.sqrt(edges[1:] * edges[:-1]))
+        return cls.of(chances, chances, np.append(seen, rest * np.diff(edges) / top), band)
+
     @property
     def angles(self) -> np.ndarray:
         """θ = arcsin √P of an event of each group."""

@@ -13,6 +13,10 @@ TABLED_WIRES = 24  # above these, draws are quicker than the table
 LEAST_HITS, HITS = 10, 2500  # rare draws that a forecast needs, and those for an error of 2 %
 BATCH, MOST_BATCHES = 20_000, 25
 UNSEEN_HITS = 3  # that a run of draws may have missed: the rule of three
+COUNTED_DRAWS = 1_000_000  # where P is not known either: events are weighed by their counts, …
+LEAST_COUNT = 20  # … from this many on
+TAIL_GROUPS_PER_LOG = 20  # of P, in the tail that is assumed below those
+TAIL_RANGE = 1e-3  # its lightest P over Δ
 
 # The sieve.
 KEPT_STEEPNESS = 12  # of the logistic curve by which an ambiguous event is kept, across the band

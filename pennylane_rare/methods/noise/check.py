@@ -50,7 +50,7 @@ class Noise:
     """
 
     def __init__(self, box: Box, budget: ErrorBudget) -> None:
-        self._box, self.checked = box, box.runner.checks_noise
+        self.box, self.checked = box, box.runner.checks_noise
         self._risks = budget.take(_RISK_SHARE * self.checked).looks(_LOOKS)
         self._plain, self._loss = DrawError(box, self._risks), BranchLoss(box, self._risks)
         self._offset = Offset(box, self._risks, self._plain, self._loss)
@@ -59,7 +59,7 @@ class Noise:
 
     def error(self, measured: str, advice: str) -> NoiseError:
         """The refusal for what was ``measured``."""
-        calls = self._box.bill
+        calls = self.box.bill
         return NoiseError(
             f"The device has too much noise: {measured}. {advice} ({calls:,} sampler calls paid)",
             calls,
@@ -119,7 +119,7 @@ class Noise:
 
     def depth(self, band: Band, always: bool) -> Depth:
         """How deep tests may go. Unless ``always``, none are allowed where draws cost less."""
-        box, (low, high) = self._box, band.angles
+        box, (low, high) = self.box, band.angles
         if not self.checked:
             return Depth(box.runner.most_calls)
         wanted = _BEST_LENGTH / max(high - low, _TINY)
@@ -160,8 +160,8 @@ class Noise:
 
     def _test_of(self, length: int) -> Job:
         """The control that has the gates of a test of twice this length."""
-        event = from_bits(np.ones((1, len(self._box.problem.wires)), int))
-        op = self._box.filters(event, np.array([length]), np.array([math.tanh(2 / length) ** 2]))
+        event = from_bits(np.ones((1, len(self.box.problem.wires)), int))
+        op = self.box.filters(event, np.array([length]), np.array([math.tanh(2 / length) ** 2]))
         return mirrored([op], length, op.state_wires, of={"kind": "test", "length": length})
 
     def vouch_for(self, job: Job, allowed: float) -> None:
@@ -172,7 +172,7 @@ class Noise:
         risk = next(self._risks)
         shots = math.ceil(2 * UNSEEN * math.log(2 / risk) / allowed)
         for count in (_PROBE_SHOTS, shots):
-            [failures] = self._box.failures([control], count).tolist()
+            [failures] = self.box.failures([control], count).tolist()
             if failures > max(allowed * count, 2):
                 break
         if UNSEEN * clopper_pearson(failures, count, risk)[1] > allowed:
@@ -185,7 +185,7 @@ class Noise:
 
     def vouch_for_samples(self, kept: np.ndarray, hits: int, drawn: int, tolerance: float) -> None:
         """Refuse if errors could be what was found: ``hits`` of draws, on the ``kept`` events."""
-        box, risk, mass = self._box, next(self._risks), hits / drawn
+        box, risk, mass = self.box, next(self._risks), hits / drawn
         least = clopper_pearson(hits, drawn, risk)[0]
         plain = self._plain
         if not plain.shots:
@@ -218,7 +218,7 @@ class Noise:
         if self._loss.rate.low > tolerance:
             return self._loss
         offset, allowed = self._offset, tolerance * math.sqrt(mass) / 2
-        calls = _ECHO_SHARE * self._box.calls
+        calls = _ECHO_SHARE * self.box.calls
         while offset.least <= allowed < offset.rate.high and offset.next_calls <= calls:
             offset.refine()
         return offset if offset.rate.low > allowed else None

@@ -64,7 +64,8 @@ class ProgramSampler(Generative):
         return self._program.table is not None
 
     def amplitudes(self) -> np.ndarray:
-        chances, state = self._program.exact_table().chances, np.zeros(1 << self._program.width)
+        chances = self._program.exact_table().chances
+        state = np.zeros(1 << self._program.width)
         state[self._program.codes] = np.sqrt(chances)
         return state
 

@@ -61,7 +61,21 @@ class Placeholder:
         return self.__copy__()
 
 
-for _name in ["add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "matmul", "and", "or", "xor", "lshift", "rshift"]:
+for _name in [
+    "add",
+    "sub",
+    "mul",
+    "truediv",
+    "floordiv",
+    "mod",
+    "pow",
+    "matmul",
+    "and",
+    "or",
+    "xor",
+    "lshift",
+    "rshift",
+]:
     _function = getattr(operator, f"__{_name}__")
     setattr(Placeholder, f"__{_name}__", _operator(_function))
     setattr(Placeholder, f"__r{_name}__", _operator(_function, reflected=True))
