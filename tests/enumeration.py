@@ -87,7 +87,7 @@ def by_paths(function):
 def by_gates(sampler, measured):
     """The chance of each row of bits on the ``measured`` wires, at any width.
 
-    Rotations only meet wires in |0⟩, so no amplitudes interfere, and it is enough to carry basis
+    Rotations only turn wires that are in |0⟩, so no amplitudes interfere, and it is enough to carry basis
     states with their chances. Those that differ only on wires that are done with are merged.
     """
     gates = sampler.decomposition()
@@ -102,11 +102,15 @@ def by_gates(sampler, measured):
         if gate.name in ("PauliX", "CNOT", "Toffoli"):
             bits[target] = column(target) ^ np.all([column(c) for c in controls], axis=0)
             continue
-        assert not column(target).any()
-        state = np.stack([np.ones(len(chances)), np.zeros(len(chances))])
+        state = np.stack([~column(target), column(target)]).astype(float)
         for part in gate.decomposition():
             is_flip = part.name == "CNOT"
-            state = np.where(column(part.wires[0]), state[::-1], state) if is_flip else part.matrix().real @ state
+            state = (
+                np.where(column(part.wires[0]), state[::-1], state)
+                if is_flip
+                else part.matrix().real @ state
+            )
+        assert np.allclose(state[1, bits[target]], 1)
         ones, rows = np.nonzero(state**2 > 1e-28)
         bits = {w: values[rows] for w, values in bits.items() if last[w] > k or w in measured}
         bits[target], chances = ones == 1, chances[rows] * state[ones, rows] ** 2

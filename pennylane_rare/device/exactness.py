@@ -9,13 +9,22 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 from enum import IntEnum
 
+import numpy as np
 import pennylane as qml
 from pennylane.measurements import CountsMP, MeasurementProcess, ProbabilityMP, SampleMP, StateMP
 from pennylane.operation import Operator
 from pennylane.ops.qubit.observables import BasisStateProjector
 from pennylane.tape import QuantumScript
 
+from ..circuits.permutation import Permutation
+from ..circuits.sampler import Preparation, hidden_wires
+from ..ops.amplifier import RareAmplifier
 from ..ops.projector import FilterOperation, RareProjector
+
+_KEEPING_BASIS = (
+    *(qml.X, qml.CNOT, qml.Toffoli, qml.MultiControlledX, qml.SWAP, qml.CSWAP),
+    *(Permutation, BasisStateProjector, RareProjector),
+)
 
 
 class Exactness(IntEnum):
@@ -66,6 +75,50 @@ def exactness(tape: QuantumScript) -> Exactness:
     return min(verdicts, default=Exactness.ALL)
 
 
+def needs_hidden_wires(tape: QuantumScript) -> bool:
+    """Whether the results could depend on more of a sampler than its events' probabilities.
+
+    Hidden wires take away coherence between events. That cannot show if the events are then only
+    permuted, filtered and measured in the computational basis.
+    """
+    hidden: set = set()
+    mixed: set = set()
+    for op in tape.operations:
+        wires = {*op.wires, *(getattr(op, "work_wires", None) or ())}
+        if wires & hidden or (wires & mixed and not isinstance(op, _KEEPING_BASIS)):
+            return True
+        if wires & mixed:
+            mixed |= set(op.wires)
+        if isinstance(op, RareAmplifier | Preparation):
+            events = op.event_wires if isinstance(op, RareAmplifier) else op.events
+            own = hidden_wires(op.source if isinstance(op, RareAmplifier) else op, events)
+            hidden |= set(own)
+            mixed |= set(op.wires) if own else set()
+    return any(
+        set(mp.wires) & hidden or (set(mp.wires) & mixed and not _in_basis(mp))
+        for mp in tape.measurements
+    )
+
+
+def _in_basis(mp: MeasurementProcess) -> bool:
+    if mp.obs is not None:
+        return is_diagonal(mp.obs) and not isinstance(mp, ProbabilityMP)
+    return isinstance(mp, ProbabilityMP | SampleMP | CountsMP) or mp.mv is not None
+
+
+def is_diagonal(obs: Operator) -> bool:
+    """Whether the observable is a function of the wires' bits."""
+    if isinstance(obs, qml.ops.SProd):
+        return is_diagonal(obs.base)
+    if isinstance(obs, qml.ops.Sum | qml.ops.Prod):
+        return all(map(is_diagonal, obs))
+    if isinstance(obs, qml.SparseHamiltonian):
+        return obs.data[0].count_nonzero() == np.count_nonzero(obs.data[0].diagonal())
+    if isinstance(obs, qml.Hermitian):
+        return np.count_nonzero(obs.data[0]) == np.count_nonzero(np.diagonal(obs.data[0]))
+    return isinstance(obs, qml.Z | qml.Identity | BasisStateProjector)
+
+
 def _judge(mp: MeasurementProcess, branch: _Branch) -> Exactness:
     wires = set(mp.wires)
     if type(mp) is StateMP:
@@ -96,8 +149,9 @@ def _blind(obs: Operator, branch: _Branch, may_select: bool) -> bool:
         return True
     if isinstance(obs, qml.ops.Prod):
         return all(_blind(factor, branch, may_select=False) for factor in factors)
-    diagonal = isinstance(obs, qml.Z | qml.Identity | BasisStateProjector)
-    return not set(obs.wires) & (branch.mixed if diagonal else {branch.flag, *branch.exposed})
+    return not set(obs.wires) & (
+        branch.mixed if is_diagonal(obs) else {branch.flag, *branch.exposed}
+    )
 
 
 def _selects_zero(op: Operator, flag: Hashable) -> bool:

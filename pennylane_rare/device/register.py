@@ -15,11 +15,12 @@ from .shortcut import Shortcut, split
 class Register:
     """The wires touched so far, their state, and ordinary gates that wait for lightning.
 
-    With no ``shortcut``, rare operations are ordinary gates too.
+    With no ``shortcut``, rare operations are ordinary gates too. With ``marginal``, the hidden
+    wires of samplers are left out, which `exactness.needs_hidden_wires` must allow.
     """
 
-    def __init__(self, shortcut: Shortcut | None) -> None:
-        self._shortcut = shortcut
+    def __init__(self, shortcut: Shortcut | None, marginal: bool = False) -> None:
+        self._shortcut, self._marginal = shortcut, marginal
         self.wires = Wires([])
         self.state = np.ones(())  # one axis for each wire
         self.waiting: list[Operator] = []
@@ -31,9 +32,11 @@ class Register:
             self._postselect(op)
         elif self._shortcut and isinstance(op, RareAmplifier):
             events = op.event_wires
-            wires = Wires([op.flag_wire]) + events + hidden_wires(op.source, events)
+            hidden = hidden_wires(op.source, events)
+            marginal = self._marginal and len(hidden) > 0
+            wires = Wires([op.flag_wire]) + events + ([] if marginal else hidden)
             require_state(len(self.wires + wires))
-            self._adjoin(wires, self._shortcut.amplified(op))
+            self._adjoin(wires, self._shortcut.amplified(op, marginal))
         elif self._shortcut and isinstance(op, RareProjector):
             require_state(len(self.wires + op.event_wires) + 1)
             rows = self._rows(op.event_wires)
@@ -46,11 +49,11 @@ class Register:
             self._set(self.wires, op.permuted(rows))
         elif (
             isinstance(op, Preparation)
-            and op.events == op.wires
+            and (self._marginal or op.events == op.wires)
             and not Wires.shared_wires([op.wires, self.span])
         ):
-            require_state(len(self.wires + op.wires))
-            self._adjoin(op.wires, op.amplitudes())
+            require_state(len(self.wires + op.events))
+            self._adjoin(op.events, op.amplitudes())
         else:
             self.waiting.append(op)
 

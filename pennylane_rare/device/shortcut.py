@@ -54,9 +54,15 @@ class Shortcut:
         sizes = state[:, 0] if state.shape[1] == 1 else np.linalg.norm(state, axis=1)
         return (filter_ or op.filter)(sizes)
 
-    def amplified(self, op: RareAmplifier) -> np.ndarray:
-        """The amplifier's state, indexed by flag, event and the source's hidden wires."""
-        state = self.state(op.source, op.event_wires)
+    def amplified(self, op: RareAmplifier, marginal: bool = False) -> np.ndarray:
+        """The amplifier's state, indexed by flag, event and the source's hidden wires.
+
+        With ``marginal`` it has no hidden wires, and only its probabilities are right.
+        """
+        if marginal:
+            state = np.sqrt(self.distribution(op.source, op.event_wires))[:, None]
+        else:
+            state = self.state(op.source, op.event_wires)
         return self._factors(op, np.einsum("xh,xh->x", state, state.conj()).real)[..., None] * state
 
     def _factors(self, op: RareAmplifier, source: np.ndarray) -> np.ndarray:

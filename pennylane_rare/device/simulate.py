@@ -15,7 +15,7 @@ from ..circuits.codes import drawn_bits
 from ..ops import RareAmplifier
 from ..ops.limits import gate_count, require_simulable
 from ..ops.projector import FilterOperation
-from .exactness import Exactness, exactness
+from .exactness import Exactness, exactness, needs_hidden_wires
 from .outcomes import OutcomeMP, outcome
 from .register import Register
 from .shortcut import Shortcut
@@ -68,7 +68,7 @@ def simulate_exactly(
 
 
 def _evolved(tape: QuantumScript, shortcut: Shortcut) -> Register:
-    register = Register(shortcut if _takes_shortcut(tape) else None)
+    register = Register(shortcut if _takes_shortcut(tape) else None, not needs_hidden_wires(tape))
     for op in tape.operations:
         register.apply(op)
     return register

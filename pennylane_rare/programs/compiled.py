@@ -4,7 +4,7 @@ import itertools
 import uuid
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -65,6 +65,9 @@ class Compiled:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Compiled) and self._key == other._key
+
+    def __getstate__(self) -> dict:
+        return {each.name: getattr(self, each.name) for each in fields(self)}  # with no cache
 
     @property
     def is_packed(self) -> bool:
@@ -144,9 +147,9 @@ def compile_function(
     """Trace the function, which stands at ``place``, check the trace, and find its steps."""
     # Both branches of every condition are evaluated, so NumPy would warn of paths not taken.
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        program = finite(trace(function, place), grid)
+        program = finite(traced := trace(function, place), grid)
         event, causes = _parted(program.result, events, place)
-        guard.check(function, program, place)
+        guard.check(function, traced, program)
         analysis, leaves, others = Analysis(), leaves_of(event), leaves_of(causes)
         joint, order = analysis.follow(leaves, leaves, MAX_ROWS)
         if (views := analysis.add_views(others)) is not None:

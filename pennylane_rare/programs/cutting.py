@@ -33,7 +33,7 @@ class Made(NamedTuple):
     """
 
     law: Any
-    parameters: list
+    parameters: Sequence
     value: Any
     is_interval: bool
     path: tuple
@@ -278,5 +278,5 @@ class _Cutter:
         family, before = draw.function, self._intervals[draw]
         parameters = [family, before, side, *map(self.finite, draw.operands)]
         found = self.graph.draw(sides.lies_on, parameters, self._place)
-        self._intervals[draw] = self._apply(sides.narrowed, family, before, side, found)
+        self._intervals[draw] = self._apply(sides.after, family, before, side, found)
         return found

@@ -1,6 +1,6 @@
 """Many runs of a program at once, from its steps."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from .tables.steps import (
     Choice,
     Lookup,
     Operand,
+    Step,
     Steps,
     keys_of,
     places_of,
@@ -25,15 +26,15 @@ class Simulation:
 
     def __init__(self, steps: Steps, order: Sequence[int], wanted: Sequence[int]) -> None:
         self._steps, self._wanted = steps, wanted
-        needed, self._plan = {variable_of(steps, index) for index in wanted}, []
+        needed = {variable_of(steps, index) for index in wanted}
+        self._plan: list[tuple[int, Callable | None, set[int]]] = []
         for index in reversed(order):
             if index in needed:
                 step = steps[index]
                 released = set(step.parents) - needed
                 needed |= released
-                self._plan.append((index, step, released))
+                self._plan.append((index, _worker(step), released))
         self._plan.reverse()
-        self._draws = {i: _Draw(step) for i, step, _ in self._plan if isinstance(step, Choice)}
 
     def run(
         self, count: int, rng: np.random.Generator, given: dict[int, np.ndarray] | None = None
@@ -50,21 +51,16 @@ class Simulation:
 
     def _batch(self, count: int, rng: np.random.Generator, fixed: dict) -> dict[int, np.ndarray]:
         columns: dict[int, np.ndarray] = {}
-        for index, step, released in self._plan:
+        for index, work, released in self._plan:
+            step = self._steps[index]
             if index in fixed:
                 columns[index] = fixed[index]
-            elif isinstance(step, Lookup | Choice):
-                keys = keys_of([columns[v] for v in step.parents], step.cases.sizes, count)
-                cases = step.cases.places(keys)
-                is_draw = isinstance(step, Choice)
-                columns[index] = (
-                    self._draws[index](cases, rng) if is_draw else step.results.take(cases)
-                )  # type: ignore[union-attr]
-            else:
+            elif work is None:
                 operands = [self._wholes(operand, columns) for operand in step.operands]
-                columns[index] = spans.computed(step.role, operands) - np.int64(
-                    step.values.lattice.low
-                )
+                assert isinstance(step.values, Span)
+                columns[index] = spans.computed(step.role, operands) - np.int64(step.values.low)
+            else:
+                columns[index] = work([columns[v] for v in step.parents], count, rng)
             for variable in released:
                 del columns[variable]
         return columns
@@ -76,31 +72,43 @@ class Simulation:
         values = values_of(self._steps, operand)
         places = np.zeros(1, int) if isinstance(operand, Values) else self._places(operand, columns)
         if isinstance(values, Span):
-            return values.low + places
+            return values.low + places.astype(np.int64)
         assert values.on_lattice is not None
         lattice, multiples = values.on_lattice
         return int(lattice.low) + int(lattice.step) * multiples[places]
+
+
+def _worker(step: Step) -> Callable | None:
+    """What gives a step's column from those of its parents, unless it is arithmetic."""
+    if isinstance(step, Choice):
+        return _Draw(step)
+    if not isinstance(step, Lookup):
+        return None
+    results = step.cases.reader(step.results.astype(np.min_scalar_type(len(step.values))))
+    return lambda columns, count, _: results(keys_of(columns, step.cases.sizes, count))
 
 
 class _Draw:
     """The outcomes of a `Choice`, by inversion. Most runs take the first, which needs no search."""
 
     def __init__(self, step: Choice) -> None:
-        self._step, sizes = step, np.diff(step.starts)
+        self._step, reader = step, step.cases.reader
+        self._outcomes = step.outcomes.astype(np.min_scalar_type(len(step.values)))
         firsts, lasts = step.starts[:-1][step.laws], (step.starts[1:] - 1)[step.laws]
-        self._first_chances = np.where(firsts == lasts, 1, step.chances[firsts])
-        self._firsts, self._lasts = step.outcomes[firsts], step.outcomes[lasts]
-        self._has_two = sizes.max() <= 2
+        self._first_chances = reader(np.where(firsts == lasts, 1, step.chances[firsts]))
+        self._firsts, self._laws = reader(self._outcomes[firsts]), reader(step.laws)
+        # Then whether a run passes its first outcome is the place of its value.
+        self._is_coin = len(step.values) == 2 and not self._outcomes[firsts].any()
         self._running = np.cumsum(step.chances)  # law j lies between j and j + 1
 
-    def __call__(self, cases: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        points = rng.random(len(cases))
-        is_later = points >= self._first_chances.take(cases)
-        found, (later,) = self._firsts.take(cases), np.nonzero(is_later)
-        if self._has_two:
-            found[later] = self._lasts.take(cases[later])
-        else:
-            step, laws = self._step, self._step.laws[cases[later]]
-            entries = self._running.searchsorted(laws + points[later], side="right")
-            found[later] = step.outcomes[entries.clip(step.starts[laws], step.starts[laws + 1] - 1)]
+    def __call__(self, columns: list, count: int, rng: np.random.Generator) -> np.ndarray:
+        step, points = self._step, rng.random(count)
+        keys = keys_of(columns, step.cases.sizes, count if columns else 1)
+        is_later = points >= self._first_chances(keys)
+        if self._is_coin:
+            return is_later.view(np.uint8)
+        keys, (later,) = np.broadcast_to(keys, count), np.nonzero(is_later)
+        found, laws = self._firsts(keys), self._laws(keys[later])
+        entries = self._running.searchsorted(laws + points[later], side="right")
+        found[later] = self._outcomes[entries.clip(step.starts[laws], step.starts[laws + 1] - 1)]
         return found

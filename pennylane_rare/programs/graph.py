@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 MAX_NODES = 300_000
+_SEEING: set[int] = set()
 
 
 class Place(NamedTuple):
@@ -85,6 +86,13 @@ def undercuts(first: Any, second: Any) -> bool:
     return bool(first < second or first != first)
 
 
+def sees_failures(function: Callable) -> Callable:
+    """Mark a function that is called on a `Failure`. For any other, that is the result too."""
+    _SEEING.add(id(function))
+    return function
+
+
+@sees_failures
 def fails_if(wanted: Sequence[bool], value: Any, *conditions: Any) -> Failure | None:
     """``value`` if it is a failure, and every condition is as ``wanted``."""
     return value if isinstance(value, Failure) and tuple(wanted) == conditions else None
@@ -146,6 +154,7 @@ _FUNCTIONS: dict[Role, list[Any]] = {
     Role.ROOT: [math.sqrt, np.sqrt],
 }
 _ROLES = {id(function): role for role, functions in _FUNCTIONS.items() for function in functions}
+_OF_DISTRIBUTIONS = {"cdf", "isf", "logcdf", "logpdf", "logsf", "pdf", "pmf", "ppf", "sf"}
 COMPARISONS: dict[Role | None, Callable] = {
     Role.LESS: operator.lt,
     Role.AT_MOST: operator.le,
@@ -162,6 +171,12 @@ COMPARISONS: dict[Role | None, Callable] = {
 def role_of(function: Any) -> Role | None:
     """What the function is known to do."""
     return _ROLES.get(id(function))
+
+
+def is_distributions(function: Any) -> bool:
+    """Whether it is a method of SciPy such as ``norm.cdf``, which treats each entry on its own."""
+    is_scipys = str(getattr(function, "__module__", "")).startswith("scipy.stats")
+    return is_scipys and getattr(function, "__name__", "") in _OF_DISTRIBUTIONS
 
 
 @dataclass(frozen=True, eq=False, repr=False, slots=True)
@@ -193,7 +208,7 @@ class Node:
         if self.function is choose:
             watched = operands[:1]
         else:
-            watched = () if self.function is fails_if else operands
+            watched = () if id(self.function) in _SEEING else operands
         for operand in watched:
             if type(operand) is Failure:
                 return operand

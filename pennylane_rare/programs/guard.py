@@ -4,51 +4,87 @@ The draws are scripted, and not by their chances, so that rare branches are met 
 shows hidden state, other randomness, or a change that tracing did not see.
 """
 
+import itertools
 import math
 import reprlib
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import sides
 from .cutting import Finite, Made
 from .graph import Failure, Node, Place, Untraceable, ancestors
 from .laws import Family, Interval
 from .tracing.structures import SEQUENCES
-from .tracing.trace import leaves_of, place_of, run_plainly, with_leaves
+from .tracing.trace import Trace, leaves_of, place_of, run_plainly, with_leaves
 
 # The runs are as many as evaluate this many nodes, within these limits.
-_NODES, _FEWEST_RUNS, _MOST_RUNS = 60_000, 6, 300
-_NARROWEST = 1e-11  # rounding would move a point out of a narrower interval
-_CLOSEST = 1e-3  # to an interval's end, in widths: a point near it shows if the end is wrong
+_NODES, _FEWEST_RUNS, _MOST_RUNS = 30_000, 6, 200
+_CLOSEST = 1e-6  # to an interval's end, in widths: a point near it shows if the end is wrong
 _RELATIVE = 1e-9  # floats may differ by so much, as the order of a sum may
 
 
-def check(function: Callable, program: Finite, place: Place) -> None:
-    """Refuse the program, which stands at ``place``, if it differs from the plain function."""
-    leaves = leaves_of(program.result)
-    nodes = ancestors([*leaves, *(each for made in program.draws for each in _needs(made))])
+class _Run(NamedTuple):
+    """What a graph does for some draws: the law, parameters and value of each, and its result."""
+
+    script: list[tuple[Any, list, Any]]
+    result: Any
+
+
+def check(function: Callable, trace: Trace, program: Finite) -> None:
+    """Refuse a trace that differs from the plain function. Its finite form guides the draws."""
+    needed = [[made.value, *made.parameters, *dict(made.path)] for made in program.draws]
+    nodes = ancestors([*leaves_of(program.result), *itertools.chain(*needed)])
     runs = min(max(_NODES // max(len(nodes), 1), _FEWEST_RUNS), _MOST_RUNS)
-    rng, remembered = np.random.default_rng(0), {}
+    rng = np.random.default_rng(0)
+    remembered: dict = {}
     for run in range(runs):
-        values = _scripted(nodes, _leanings(run, rng), rng, remembered)
+        value_of = _values(nodes, partial(_outcome, _leanings(run, rng), rng), remembered)
+        drawn = [
+            _point(made.law, value_of(made.value), rng)
+            if made.is_interval
+            else value_of(made.value)
+            for made in program.draws
+        ]
+        expected = _run(program.draws, drawn, program.result, value_of)
+        if _difference(function, expected, trace.place) is None:
+            continue
+        # Rounding may move a point across the end of a narrow interval. The trace itself computes
+        # with the point as the plain function does, so it has the last word.
+        if error := _difference(function, _traced_run(trace, drawn), trace.place):
+            raise error
 
-        def value_of(operand: Any, values: dict = values) -> Any:
-            return values[operand] if type(operand) is Node else operand
 
-        expected = with_leaves(program.result, map(value_of, leaves))
-        differences = (
-            _difference(function, _script(program.draws, value_of, share), expected, place)
-            for share in (lambda: _near_an_end(rng), lambda: 1 / 2)
+def _values(nodes: list[Node], draw: Callable, remembered: dict) -> Callable[[Any], Any]:
+    """The value of any operand in one run, in which ``draw(node, parameters)`` gives the draws."""
+    values: dict[Node, Any] = {}
+
+    def value_of(operand: Any) -> Any:
+        return values[operand] if type(operand) is Node else operand
+
+    for node in nodes:
+        operands = list(map(value_of, node.operands))
+        values[node] = (
+            draw(node, operands) if node.is_draw else _computed(node, operands, remembered)
         )
-        # A difference that only shows near an end may be rounding.
-        if (found := next(differences)) and next(differences):
-            raise found
+    return value_of
 
 
-def _needs(made: Made) -> list:
-    return [made.value, *made.parameters, *(node for node, _ in made.path)]
+def _run(draws: Sequence[Made], drawn: list, result: Any, value_of: Callable) -> _Run:
+    script = [
+        (made.law, list(map(value_of, made.parameters)), value)
+        for made, value in zip(draws, drawn, strict=True)
+        if all(value_of(node) is holds for node, holds in made.path)
+    ]
+    return _Run(script, with_leaves(result, map(value_of, leaves_of(result))))
+
+
+def _traced_run(trace: Trace, drawn: list) -> _Run:
+    given = {node: value for (node, _), value in zip(trace.draws, drawn, strict=True)}
+    draws = [Made(node.function, node.operands, node, False, path) for node, path in trace.draws]
+    value_of = _values(ancestors(trace.examples), lambda node, _: given[node], {})
+    return _run(draws, drawn, trace.result, value_of)
 
 
 def _leanings(run: int, rng: np.random.Generator) -> Callable[[Place], float]:
@@ -59,25 +95,13 @@ def _leanings(run: int, rng: np.random.Generator) -> Callable[[Place], float]:
     return lambda place: chosen.setdefault(place, rng.choice([0.05, 0.5, 0.5, 0.95]))
 
 
-def _scripted(
-    nodes: list[Node], leaning: Callable[[Place], float], rng: np.random.Generator, remembered: dict
-) -> dict[Node, Any]:
-    """The value of every node in one run."""
-    values: dict[Node, Any] = {}
-    for node in nodes:
-        operands = [values[each] if type(each) is Node else each for each in node.operands]
-        found = _computed(node, operands, remembered)
-        if node.is_draw and type(found) is not Failure:
-            options = (
-                _wide_enough(operands, found.values)
-                if node.function is sides.lies_on
-                else found.values
-            )
-            lean = leaning(node.place)
-            end = -1 if lean > 1 / 2 else 0
-            found = options[end if rng.random() < abs(2 * lean - 1) else rng.integers(len(options))]
-        values[node] = found
-    return values
+def _outcome(leaning: Callable, rng: np.random.Generator, node: Node, parameters: list) -> Any:
+    if type(found := node.computed(parameters)) is Failure:
+        return found
+    lean = leaning(node.place)
+    if rng.random() < abs(2 * lean - 1):
+        return found.values[-1 if lean > 1 / 2 else 0]
+    return found.values[rng.integers(len(found.values))]
 
 
 def _computed(node: Node, operands: list, remembered: dict) -> Any:
@@ -89,55 +113,31 @@ def _computed(node: Node, operands: list, remembered: dict) -> Any:
     return remembered[key]
 
 
-def _wide_enough(parameters: list, outcomes: Sequence[bool]) -> Sequence[bool]:
-    intervals = {holds: sides.narrowed(*parameters[:3], holds) for holds in outcomes}
-    wide = [
-        holds
-        for holds, (low, high) in intervals.items()
-        if high - low > _NARROWEST * max(min(abs(low), abs(high)), 1)
-    ]
-    return wide or outcomes
-
-
-def _near_an_end(rng: np.random.Generator) -> float:
-    share = _CLOSEST ** rng.random() / 2
-    return share if rng.random() < 1 / 2 else 1 - share
-
-
-def _point(family: Family, interval: Interval, share: float) -> float:
+def _point(family: Family, interval: Interval, rng: np.random.Generator) -> Any:
+    """A value in the interval, often near an end."""
     low, high = interval
     if math.isinf(low):
         low = min(high, 1) - 2
     if math.isinf(high):
         high = max(low, -1) + 2
-    point = low + share * (high - low)
+    offset = (high - low) * _CLOSEST ** rng.random() / 2
+    point = low + offset if rng.random() < 1 / 2 else high - offset
     return round(point) if family.is_whole else float(point)
-
-
-def _script(draws: list[Made], value_of: Callable, share: Callable[[], float]) -> Iterator[tuple]:
-    """The law, the parameters and the value of each draw on this run's path."""
-    for law, parameters, value, is_interval, path in draws:
-        if all(value_of(node) is holds for node, holds in path):
-            if type(found := value_of(value)) is Failure:
-                raise found.refusal()
-            yield (
-                law,
-                list(map(value_of, parameters)),
-                _point(law, found, share()) if is_interval else found,
-            )
 
 
 class _OtherDraw(Exception):
     """The plain function asks for a draw that the graph does not make."""
 
 
-def _difference(
-    function: Callable, script: Iterator[tuple], expected: Any, place: Place
-) -> Untraceable | None:
+def _difference(function: Callable, run: _Run, place: Place) -> Untraceable | None:
+    script = iter(run.script)
+
     def draw(law: Any, *parameters: Any) -> Any:
         own, own_parameters, value = next(script, (None, [], None))
         if own is not law or not _agree(own_parameters, parameters):
             raise _OtherDraw
+        if type(value) is Failure:
+            raise value.refusal()
         return value
 
     try:
@@ -150,11 +150,11 @@ def _difference(
         return error
     except Exception as error:
         return Failure.of(error, place_of(error, place)).refusal()
-    if failures := [leaf for leaf in leaves_of(expected) if type(leaf) is Failure]:
+    if failures := [leaf for leaf in leaves_of(run.result) if type(leaf) is Failure]:
         return failures[0].refusal()
-    if _agree(expected, found):
+    if _agree(run.result, found):
         return None
-    return _refusal(place, f"gave {_short(found)} where its trace gave {_short(expected)}")
+    return _refusal(place, f"gave {_short(found)} where its trace gave {_short(run.result)}")
 
 
 def _agree(ours: Any, theirs: Any) -> bool:

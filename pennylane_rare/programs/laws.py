@@ -109,9 +109,10 @@ class Family:
         """Of a value between these points, as a difference in the tail where it loses least."""
         under, over = self.below(high, *parameters), self.above(low, *parameters)
         from_below = under - self.below(low, *parameters)
-        return np.maximum(
-            np.where(under < over, from_below, over - self.above(high, *parameters)), 0
-        )
+        from_above = over - self.above(high, *parameters)
+        if isinstance(under, np.ndarray) and under.ndim:
+            return np.where(under < over, from_below, from_above).clip(0)
+        return max(from_below if under < over else from_above, 0)
 
 
 def _poisson(tail: Callable, before_zero: float, at_infinity: float) -> Callable[..., Any]:

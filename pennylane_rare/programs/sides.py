@@ -5,7 +5,9 @@ import operator
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from .graph import Role
+import numpy as np
+
+from .graph import Failure, Role, sees_failures
 from .laws import Family, Interval, Outcomes, possible
 
 MIRRORED: dict[Callable, Callable] = {
@@ -86,6 +88,16 @@ def narrowed(family: Family, before: Interval, side: Side, holds: bool) -> Inter
     return Interval(point, before.high) if side.above == holds else Interval(before.low, point)
 
 
+@sees_failures
+def after(
+    family: Family, before: Interval, side: Side | Failure, holds: bool | Failure
+) -> Interval:
+    """`narrowed`. A comparison that fails, perhaps on a path that is not taken, shows nothing."""
+    if isinstance(side, Failure) or isinstance(holds, Failure):
+        return before
+    return narrowed(family, before, side, holds)
+
+
 def lies_on(family: Family, before: Interval, side: Side, *parameters: float) -> Outcomes:
     """The law of whether a draw in the interval ``before`` lies on this side."""
     parts = [narrowed(family, before, side, holds) for holds in (False, True)]
@@ -94,4 +106,7 @@ def lies_on(family: Family, before: Interval, side: Side, *parameters: float) ->
     chances = [family.chance(*part, *parameters) for part in parts]
     # An interval too narrow for the digits of its chance is split by length.
     lengths = [min(high - low, 1) for low, high in parts]
-    return possible([False, True], chances if any(chances) else lengths)
+    fails, holds = chances if any(chances) else lengths
+    if not (fails and holds):
+        return possible([bool(holds)], [1])
+    return Outcomes((False, True), np.array([fails / (fails + holds), holds / (fails + holds)]))

@@ -26,13 +26,16 @@ from ..methods.choice import stages_for
 from ..methods.evidence.band import Band
 from ..methods.evidence.binomial import clopper_pearson
 from ..methods.evidence.budget import ErrorBudget
+from ..methods.evidence.overlap import sampled_overlap
 from ..models.alignment import Alignment
 from ..models.model import Model
+from ..models.program.program import Program
 from ..ops.registers import MAX_CHECKED_WIRES, check_disjoint
 from .results import Edges, Result, band_text, estimate_rows, scope_rows, table
 from .run import started, workflow
 
 _SURE_RATES = 0.7  # of the estimated chance that both amplifiers succeed, since it is rough
+_METHODS = {"swap test": "the SWAP test", "samples": "comparing samples of the two tails"}
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Comparison(Result):
             count in part.
         exact_device: Whether the device is known to have no noise. If not, the overlap is that of
             the samplers as the device runs them.
+        method: ``"swap test"``, or ``"samples"`` where a program's tail is compared.
     """
 
     overlap: float
@@ -56,9 +60,11 @@ class Comparison(Result):
     sampler_calls: int
     bands: tuple[Edges, Edges] | None = None
     exact_device: bool = True
+    method: str = "swap test"
 
     def __str__(self) -> str:
         rows = {"overlap": f"{self.overlap:.4f}"} | estimate_rows(".4f", self)
+        rows["measured by"] = _METHODS[self.method]
         first, second = self.bands or (None, None)
         if first and second and first != second:
             rows |= {"counted in the first": band_text(first), "in the second": band_text(second)}
@@ -109,11 +115,11 @@ def compare_tails(
 
     For positive amplitudes it is (Σ √(A(x) B(x)))², where A and B are the two tails, normalised.
     Phases and entangled hidden wires can only lower it, and draw a warning. Ambiguous events count
-    in part.
+    in part. A `Program` keeps its draws on hidden wires, so its samples are compared instead.
 
     Args:
         threshold: Δ for both models, or for the first.
-        shots: The number of SWAP tests in which both preparations succeed.
+        shots: The number of SWAP tests in which both preparations succeed, or of samples of each.
         threshold_b: Δ for the second model.
         confidence: The least chance that the interval holds.
         tolerance: The most that the filters may move the overlap.
@@ -158,6 +164,7 @@ class SwapTest:
         self.accuracies = [Accuracy(delta, margin, loss, leakage) for delta in both]
         self.bands = Band.checked(both[0], margin).edges, Band.checked(both[1], margin).edges
         self._alignment = Alignment(*models)
+        self._by_samples = any(isinstance(model, Program) for model in models)
         self.problems = Problem.of(models[0], name="a"), Problem.of(models[1], name="b")
 
     def run(
@@ -171,7 +178,7 @@ class SwapTest:
         """Tune both amplifiers, and repeat the test until enough shots have succeeded."""
         shots, tolerance, runner = self.shots, self._tolerance, boxes[0].runner
         problems, accuracies, width = self.problems, self.accuracies, self._alignment.num_wires
-        if runner.backend.has_shortcut:
+        if runner.backend.has_shortcut and not self._by_samples:
             hidden = sum(len(hidden_wires(each.sampler, each.wires)) for each in problems)
             advice = (
                 "The SWAP test needs the full state of both tails. Compare their samples instead."
@@ -183,13 +190,17 @@ class SwapTest:
         trials = [Trial.on(box, noise, share=0.5) for box in boxes]
         floors = [boxes[0].floor(accuracy.threshold, min_rare_mass) for accuracy in accuracies]
         require_depth(trials[1], accuracies[1], floors[1])  # before the first side is paid for
+        for box in [] if self._by_samples else boxes:
+            _warn_if_not_positive(box.problem, f"model_{box.problem.name}")
         (a, rate_a), (b, rate_b) = (
             _amplifier(*side, looks, shots, depth)
             for side in zip(boxes, trials, accuracies, floors, strict=True)
         )
-        job = self._job(a, b)
         # Errors may make up this share of the successes, which moves their rate by as much.
         blur = tolerance * noise.checked
+        if self._by_samples:
+            return self._of_samples(boxes, noise, budget, [(a, rate_a), (b, rate_b)], blur)
+        job = self._job(a, b)
         noise.vouch_for(job, _SURE_RATES * blur * rate_a * rate_b)
         outcomes = np.empty(0, int)
         while (missing := shots - len(outcomes)) > 0:
@@ -203,6 +214,31 @@ class SwapTest:
         )
         facts = self._confidence, runner.sampler_calls, self.bands, runner.backend.exact
         return Comparison(_overlap(zeros / shots), interval, *facts)
+
+    def _of_samples(
+        self,
+        boxes: list[Box],
+        noise: NoiseCheck,
+        budget: ErrorBudget,
+        amplifiers: list[tuple[Job, float]],
+        blur: float,
+    ) -> Comparison:
+        """Measure each tail on its own."""
+        samples = []
+        for box, (job, rate) in zip(boxes, amplifiers, strict=True):
+            noise.vouch_for(job, _SURE_RATES * blur * rate)
+            codes = box.nothing
+            while (missing := self.shots - len(codes)) > 0:
+                codes = np.append(codes, box.successes(job, math.ceil(missing / rate))[:missing])
+            samples.append(codes)
+        if (images := self._alignment.images) is not None:
+            samples[1] = images[samples[1]]
+        found, *interval = sampled_overlap(*samples, risk=budget.take_of_rest().spend())
+        # A share of errors turns each tail by at most this angle.
+        angle, runner = self._tolerance + 2 * math.acos(1 - blur), boxes[0].runner
+        bounds = _turned(interval[0], angle), _turned(interval[1], -angle)
+        facts = self._confidence, runner.sampler_calls, self.bands, runner.backend.exact
+        return Comparison(found, bounds, *facts, "samples")
 
     def _job(self, a: Job, b: Job) -> Job:
         """One shot of both amplifiers and the test."""
@@ -242,7 +278,6 @@ def _amplifier(
 ) -> tuple[Job, float]:
     """One side's amplifier, and about how often it succeeds."""
     name = f"model_{box.problem.name}"
-    _warn_if_not_positive(box.problem, name)
     if (tuned := tune(trial, accuracy, floor, looks, shots, depth, together=2)) is None:
         raise box.nothing_rare(accuracy.threshold, floor, f" in {name}")
     (prefix, found), angle = tuned, sharpened(trial, *tuned, SWAP_RATIO)
@@ -266,5 +301,5 @@ def _warn_if_not_positive(problem: Problem, name: str) -> None:
         warnings.warn(
             f"The sampler of {name} has {cause}. The SWAP test gives Tr(ρ_A ρ_B) of the states, "
             "which may be below the overlap of the two distributions.",
-            stacklevel=7,
+            stacklevel=5,
         )

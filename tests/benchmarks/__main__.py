@@ -18,6 +18,7 @@ NAMES = [
     "amplify",
     "stages",
     "untabled",
+    "programs",
     "reading",
     "startup",
     "limits",

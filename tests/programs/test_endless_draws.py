@@ -23,6 +23,11 @@ def a_drawn_scale(rng):
     return rng.choice([-2, 0, 1]) * rng.normal() >= rng.choice([0, 5])
 
 
+def a_bound_that_fails_where_it_is_not_used(rng):
+    u, k = rng.random(), rng.binomial(1, 0.5)
+    return (k > 0 and u < 0.25 / k) or u > 0.9
+
+
 def a_narrow_window(rng):
     return 7 < rng.standard_normal() <= 7.001
 
@@ -49,6 +54,7 @@ COMPARED = [
     (regimes, 0.1 * norm.cdf(-3) + 0.9 * norm.cdf(-20)),
     (a_payoff_of_zero, norm.cdf(2)),
     (a_drawn_scale, (2 + norm.sf(2.5) + norm.sf(5)) / 6),
+    (a_bound_that_fails_where_it_is_not_used, 0.225),
     (a_narrow_window, norm.sf(7) - norm.sf(7.001)),
 ]
 
@@ -67,7 +73,10 @@ def test_thresholds_that_depend_on_earlier_comparisons():
             failed = (loads + 0.1 + 0.15 * failed > 1).sum()
         return failed
 
-    wanted = [math.comb(4, r) * 0.1 * (0.1 + 0.15 * r) ** (r - 1) * (0.9 - 0.15 * r) ** (4 - r) for r in range(5)]
+    wanted = [
+        math.comb(4, r) * 0.1 * (0.1 + 0.15 * r) ** (r - 1) * (0.9 - 0.15 * r) ** (4 - r)
+        for r in range(5)
+    ]
     assert rare.Program(cascade).probabilities == pytest.approx(wanted)
 
 
@@ -129,8 +138,16 @@ def test_a_workflow_warns_if_the_grid_ends_too_soon():
 
 def test_draws_have_numpys_types_and_laws():
     def draws(rng):
-        single = [rng.random(), rng.integers(3), rng.choice(3), rng.choice([1.5]), rng.binomial(2, 0.5)]
+        single = [
+            rng.random(),
+            rng.integers(3),
+            rng.choice(3),
+            rng.choice([1.5]),
+            rng.binomial(2, 0.5),
+        ]
         single += [rng.uniform(), rng.normal(), rng.lognormal(), rng.exponential(), rng.poisson()]
-        return tuple(isinstance(value, np.generic) for value in single[1:5]) + (rng.poisson([[1], [2]], (2, 3)).shape,)
+        return tuple(isinstance(value, np.generic) for value in single[1:5]) + (
+            rng.poisson([[1], [2]], (2, 3)).shape,
+        )
 
     assert rare.Program(draws).labels == (draws(np.random.default_rng(0)),)

@@ -150,7 +150,14 @@ def drawn_indices(rng):
     state = rng.choice(3, p=MOVES[rng.integers(3)])
     options = [state + 1, 7, rng.integers(2)]
     rain = rng.random() < RATES[season]
-    return season, rain, options[state - 1], WEIGHTS[state], MOVES[state, 1], RATES.get(season[0], 0)
+    return (
+        season,
+        rain,
+        options[state - 1],
+        WEIGHTS[state],
+        MOVES[state, 1],
+        RATES.get(season[0], 0),
+    )
 
 
 @program
@@ -331,8 +338,12 @@ def test_table_gates_and_draws(function):
 
 
 def test_labels_are_plain_and_rise():
-    labels = rare.Program(lambda rng: (rng.integers(2) > 0, rng.choice([2.5, 1]), rng.choice(["a"]))).labels
-    assert repr(labels) == "((False, 1.0, 'a'), (False, 2.5, 'a'), (True, 1.0, 'a'), (True, 2.5, 'a'))"
+    labels = rare.Program(
+        lambda rng: (rng.integers(2) > 0, rng.choice([2.5, 1]), rng.choice(["a"]))
+    ).labels
+    assert (
+        repr(labels) == "((False, 1.0, 'a'), (False, 2.5, 'a'), (True, 1.0, 'a'), (True, 2.5, 'a'))"
+    )
 
 
 def test_the_users_objects_are_left_as_the_plain_function_leaves_them():

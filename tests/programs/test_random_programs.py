@@ -25,14 +25,16 @@ OPERATIONS = [
     *(f"int({{}} {sign} {{}})" for sign in ("<", "<=", ">", ">=", "==", "!=")),
     *("({} * {} % 11)", "({} * -3)", "({} // 3)", "({} % 5)", "(-{})", "abs({})", "int(not {})"),
     *("min({}, {})", "max({}, {})", "({} if {} else {})", "[4, {}, -2][{} % 3]"),
-    *("np.maximum({}, {})", "np.where({} > 0, {}, 2).item()", "int(2 * ({} / 2 + {} / 4))"),
+    *("np.maximum({}, {})", "np.where({} > 0, {}, 2).item()"),
 ]
+WITH_FLOATS = "int(2 * ({} / 2 + {} / 4))"  # only whole numbers may have too many values to list
 
 
 class Writer:
     """It writes one function, which has at most ``paths`` paths."""
 
-    def __init__(self, seed, paths=1500):
+    def __init__(self, seed, operations, paths=1500):
+        self.operations = operations
         self.rng, self.paths, self.repeats = np.random.default_rng([20, seed]), paths, 1
 
     def pick(self, options):
@@ -48,7 +50,7 @@ class Writer:
             return self.filled(pattern, 0)
         if depth <= 0 or self.rng.random() < 0.2:
             return self.pick([*NAMES, *NAMES, str(self.rng.integers(-2, 7))])
-        return self.filled(self.pick(OPERATIONS), depth)
+        return self.filled(self.pick(self.operations), depth)
 
     def block(self, depth, in_loop=False):
         lines = []
@@ -79,8 +81,8 @@ def indented(lines):
     return [f"    {line}" for line in lines]
 
 
-def written(seed, folder):
-    (path := folder / f"program{seed}.py").write_text(Writer(seed).source())
+def written(seed, folder, *more):
+    (path := folder / f"program{seed}.py").write_text(Writer(seed, [*OPERATIONS, *more]).source())
     return runpy.run_path(str(path))["program"]
 
 
@@ -89,7 +91,7 @@ SEEDS = [*range(12), *(pytest.param(seed, marks=pytest.mark.heavy) for seed in r
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_table_and_gates(seed, tmp_path, monkeypatch):
-    model = rare.Program(function := written(seed, tmp_path))
+    model = rare.Program(function := written(seed, tmp_path, WITH_FLOATS))
     if seed % 2:  # small programs would otherwise take tables for all but their sums
         monkeypatch.setattr(lowering, "_CASES_PER_WIRE", 0)
     wanted = by_paths(function)

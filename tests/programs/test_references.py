@@ -53,7 +53,10 @@ def test_masses_and_calls(name):
 
 def test_the_cascades_closed_form():
     n, d, p = 20, 0.02, 0.01
-    wanted = [math.comb(n, r) * d * (d + r * p) ** (r - 1) * (1 - d - r * p) ** (n - r) for r in range(n + 1)]
+    wanted = [
+        math.comb(n, r) * d * (d + r * p) ** (r - 1) * (1 - d - r * p) ** (n - r)
+        for r in range(n + 1)
+    ]
     assert model_of("cascade").probabilities == pytest.approx(wanted, rel=1e-12, abs=0)
 
 
@@ -66,7 +69,13 @@ def test_the_size_of_the_loans_circuit(name):
     assert counts["cnot"] + 6 * counts["toffoli"] <= 6000
 
 
-@pytest.mark.parametrize("name", ["book_in_arrays", *(pytest.param(name, marks=pytest.mark.heavy) for name in ("book", "cascade", "queue"))])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "book_in_arrays",
+        *(pytest.param(name, marks=pytest.mark.heavy) for name in ("book", "cascade", "queue")),
+    ],
+)
 def test_gates_at_full_width(name):
     assert_alike(gate_table(model_of(name)), table_of(model_of(name)), atol=1e-22)
 
@@ -79,7 +88,9 @@ def test_gates_grow_with_the_program():
     assert gates(120) < 2.6 * gates(60)
 
 
-@pytest.mark.parametrize("device", ["lightning.qubit", pytest.param("qiskit.aer", marks=pytest.mark.heavy)])
+@pytest.mark.parametrize(
+    "device", ["lightning.qubit", pytest.param("qiskit.aer", marks=pytest.mark.heavy)]
+)
 def test_two_loans_gate_by_gate(device):
     if device == "qiskit.aer":
         pytest.importorskip("pennylane_qiskit")
@@ -110,7 +121,7 @@ def test_the_three_operations(device):
     @qml.qnode(qml.device(device))
     def encoded():
         qml.BasisState([1, 0], wires)
-        return qml.probs(qml.AmplitudeBlockEncoding(model.sampler(wires), wires).work_wires)
+        return qml.probs(qml.AmplitudeBlockEncoding(model.sampler(wires), wires).work_wires[:2])
 
     assert encoded()[0] == pytest.approx(p[2])
 
@@ -139,7 +150,10 @@ def test_export():
 
 
 def test_every_workflow():
-    model, other = model_of("cascade"), rare.Program(functools.partial(simulations.cascade, components=22), events="failed")
+    model, other = (
+        model_of("cascade"),
+        rare.Program(functools.partial(simulations.cascade, components=22), events="failed"),
+    )
     p = model.probabilities
     mass = p[p <= 1e-5].sum()
     low, high = rare.estimate_rare_mass(model, 1e-5, strict=True, seed=0).interval
@@ -149,14 +163,28 @@ def test_every_workflow():
     assert min(rare.classical_sample(model, 1e-5, 20, seed=0).events) >= 8
     assert min(rare.sample(model, 1e-5, 20, method="amplify", seed=0).events) >= 8
     assert min(rare.sample(model, 1e-5, 20, source=other, seed=0).events) >= 8
-    assert rare.compare_tails(model, model, 1e-5, 200, seed=0).overlap > 0.9
+
+
+def test_tails_are_compared_by_their_samples():
+    longer = functools.partial(simulations.cascade, disturbance=0.03)
+    models = model_of("cascade"), rare.Program(longer, events="failed")
+    a, b = (p * (p <= 1e-5) / p[p <= 1e-5].sum() for p in (m.probabilities for m in models))
+    result = rare.compare_tails(*models, 1e-5, 20_000, margin=0.1, seed=0)
+    low, high = result.interval
+    assert low < np.sqrt(a * b).sum() ** 2 < high < low + 0.25
+    assert result.overlap == pytest.approx(np.sqrt(a * b).sum() ** 2, abs=0.02)
+    assert "samples" in str(result)
 
 
 def test_events_are_matched_by_label_not_by_wires():
     spaced = rare.Program(lambda rng: rng.choice([0, 1, 3], p=[0.9, 0.09, 0.01]))
     table = rare.Distribution([1, 1, 2], [0, 1, 3])
     assert set(rare.sample(spaced, 0.02, 10, source=table, seed=0).events) == {3}
-    assert set(rare.sample(rare.Distribution([90, 9, 1], [0, 1, 3]), 0.02, 10, source=spaced, seed=0).events) == {3}
+    assert set(
+        rare.sample(
+            rare.Distribution([90, 9, 1], [0, 1, 3]), 0.02, 10, source=spaced, seed=0
+        ).events
+    ) == {3}
     assert spaced.decode([[1, 0], [1, 1]]) == [None, 3]
 
 

@@ -262,7 +262,9 @@ def test_a_function_with_no_source(body):
 
 
 def test_a_function_with_no_source_and_many_paths():
-    text = "def program(rng):\n n = 0\n for _ in range(40):\n  if rng.integers(2): n += 1\n return n"
+    text = (
+        "def program(rng):\n n = 0\n for _ in range(40):\n  if rng.integers(2): n += 1\n return n"
+    )
     with pytest.raises(ValueError, match=r"<string>, line 4: Python has no source.*in a file"):
         rare.Program(sourceless(text))
 

@@ -14,11 +14,15 @@ LINKS = (np.random.default_rng(0).random((40, 40)) < 0.15).astype(int)
 AMOUNTS = np.random.default_rng(1).integers(10**5, 10**7, 40)
 
 
-def contagion(rng):
+def spread(rng):
     down = rng.random(40) < 0.02
     for _ in range(2):
         down = down | (LINKS @ down >= 2)
-    return down.sum()
+    return down
+
+
+def contagion(rng):
+    return spread(rng).sum()
 
 
 def loss_in_cents(rng):
@@ -45,7 +49,9 @@ def test_what_needs_probabilities_is_refused():
         lambda: rare.sample(model, 1e-3, 10, method="amplify"),
         lambda: rare.estimate_rare_mass(model, 1e-3),
     ]:
-        with pytest.raises(ValueError, match=r"too tangled.*test_tangled.py, line \d+.*classical_s"):
+        with pytest.raises(
+            ValueError, match=r"too tangled.*test_tangled.py, line \d+.*classical_s"
+        ):
             ask()
 
 
@@ -86,7 +92,7 @@ def shots_of_gates(sampler, width, shots, rng):
         if gate.name == "Multiplexer":
             rows = sum(bits[wire] * 2**k for k, wire in enumerate(controls[::-1]))
             angles = gate.hyperparameters["angles"].values[rows]
-            bits[target] = rng.random(shots) < np.sin(angles / 2) ** 2
+            bits[target] |= rng.random(shots) < np.sin(angles / 2) ** 2
         else:
             bits[target] = bits[target] ^ np.all([bits[wire] for wire in controls], axis=0)
     return np.stack([bits[wire] for wire in range(width)], axis=1).astype(int)
@@ -102,7 +108,8 @@ def test_a_result_of_many_parts():
 
 def test_a_failure_that_cannot_be_ruled_out():
     def risky(rng):
-        return 100 // int(40 - contagion(rng))
+        down = spread(rng)
+        return 100 // int(1 + down.sum() - down[::-1].sum())
 
     with pytest.warns(UserWarning, match="ZeroDivisionError.*too tangled to rule that out"):
         rare.Program(risky)

@@ -228,10 +228,18 @@ def _too_many(node: Node, cases: int) -> Untraceable:
 
 def _with_draw(block: Block, variable: int, step: Choice, laws: np.ndarray) -> Block:
     """Each row once for each outcome of its law."""
-    counts = np.diff(step.starts)[laws]
-    rows = np.repeat(np.arange(len(block)), counts)
-    entries = np.arange(len(rows)) + (step.starts[laws] - np.cumsum(counts) + counts)[rows]
-    grown = block.at(rows)
-    return Block(
-        grown.columns | {variable: step.outcomes[entries]}, grown.chances * step.chances[entries]
-    )
+    counts = np.diff(step.starts)
+    if counts.min() == counts.max():
+        times = counts[0]
+        outcomes, chances = (
+            each.reshape(-1, times).take(laws, axis=0).ravel()
+            for each in (step.outcomes, step.chances)
+        )
+    else:
+        times = counts[laws]
+        entries = np.arange(times.sum()) + np.repeat(
+            step.starts[laws] - np.cumsum(times) + times, times
+        )
+        outcomes, chances = step.outcomes[entries], step.chances[entries]
+    columns = {v: np.repeat(column, times) for v, column in block.columns.items()}
+    return Block(columns | {variable: outcomes}, np.repeat(block.chances, times) * chances)

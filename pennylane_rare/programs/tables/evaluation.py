@@ -7,19 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from ..graph import COMPARISONS, Node, Role, Untraceable
+from ..graph import COMPARISONS, Node, Role, Untraceable, is_distributions
 from ..laws import Outcomes
 from .rows import distinct_rows
 from .values import FLOAT, KIND_OF, KINDS, LARGEST, OTHER, Codebook, Values, from_entries
 
 MAX_CALLS = 3_000_000  # of functions on single values, for one program
-_FEW = 24  # combinations, which are faster one by one
+_FEW = 8  # combinations, which are faster one by one
 _REMEMBERED = 1 << 14  # combinations of a node, up to which later rounds of a loop reuse results
 _EXACT = 1 << 53  # whole numbers that a float holds
 _ON_ARRAYS: dict[Role | None, Callable] = COMPARISONS | {
     Role.ADD: operator.add,
     Role.SUBTRACT: operator.sub,
     Role.MULTIPLY: operator.mul,
+    Role.DIVIDE: operator.truediv,
     Role.SAME: operator.pos,
     Role.WHOLE: operator.pos,
 }
@@ -40,12 +41,14 @@ class Evaluator:
             pairs = (then.kinds, otherwise.kinds), (then.bits, otherwise.bits)
             return Values(*(np.where(test.bits, *pair) for pair in pairs))
         size = len(operands[0])
-        if size <= _FEW or node.role not in _ON_ARRAYS:
+        if size <= _FEW or not (node.role in _ON_ARRAYS or is_distributions(node.function)):
             return self._one_by_one(node, operands)
+        if all(each.kinds.min() == each.kinds.max() for each in operands):
+            return self._by_arrays(node, operands) or self._one_by_one(node, operands)
         found = Values(np.empty(size, np.uint8), np.empty(size, np.int64))
-        signatures = operands[0].kinds.astype(np.uint16) << 8 | operands[-1].kinds
-        for signature in np.flatnonzero(np.bincount(signatures)):
-            (alike,) = np.nonzero(signatures == signature)
+        firsts, groups = distinct_rows([each.kinds for each in operands], size)
+        for group in range(len(firsts)):
+            (alike,) = np.nonzero(groups == group)
             some = [operand.at(alike) for operand in operands]
             part = self._by_arrays(node, some) or self._one_by_one(node, some)
             found.kinds[alike], found.bits[alike] = part.kinds, part.bits
@@ -110,7 +113,11 @@ class Evaluator:
         largest = math.prod(sizes) if node.role is Role.MULTIPLY else sum(sizes)
         if largest >= (_EXACT if max(*kinds, kind) >= FLOAT else LARGEST):
             return None
-        if node.role in COMPARISONS:
+        if node.role is Role.DIVIDE and not arrays[1].all():
+            return None
+        if node.role is None:
+            found = node.function(*arrays)
+        elif node.role in COMPARISONS:
             found = COMPARISONS[node.role](*(*arrays, 0)[:2])
         elif KINDS[kind] in (int, np.int64, float, np.float64):
             found = _ON_ARRAYS[node.role](*arrays)

@@ -6,9 +6,8 @@ the index of its node, and a value by its place in the step's ``values``.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -16,8 +15,8 @@ import numpy as np
 from ..graph import Role
 from .values import Span, Values
 
-_DENSE = 8  # keys for each one that occurs, up to which all of them get an entry …
-_SMALL = 1 << 16  # … or this many in all
+_DENSE = 32  # keys for each one that occurs, up to which all of them get an entry …
+_SMALL = 1 << 12  # … or this many in all
 
 Operand: TypeAlias = int | Values  # a step, or one constant value
 
@@ -43,18 +42,16 @@ class Cases:
 
     def places(self, keys: np.ndarray) -> np.ndarray:
         """Which case each key is; −1 for none."""
-        if self._dense is not None:
-            return self._dense[keys]
         places = self.keys.searchsorted(keys).clip(None, len(self) - 1)
         return np.where(self.keys[places] == keys, places, -1)
 
-    @cached_property
-    def _dense(self) -> np.ndarray | None:
+    def reader(self, entries: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """A fast function from the keys of cases to their entries."""
         if (size := math.prod(self.sizes)) > max(_DENSE * len(self), _SMALL):
-            return None
-        places = np.full(size, -1, np.int32)
-        places[self.keys] = np.arange(len(self))
-        return places
+            return lambda keys: entries.take(self.keys.searchsorted(keys))
+        dense = np.zeros(size, entries.dtype)
+        dense[self.keys] = entries
+        return dense.take
 
 
 def keys_of(columns: Sequence[np.ndarray], sizes: Sequence[int], count: int) -> np.ndarray:

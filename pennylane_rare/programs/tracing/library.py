@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..graph import is_distributions
 from . import arrays
 from .access import item
 from .arithmetic import added, elementwise, is_rounded, operate, single
@@ -37,7 +38,6 @@ _CHANGING = {"add", "append", "appendleft", "clear", "discard", "extend", "exten
 _CHANGING |= {"pop", "popitem", "popleft", "remove", "reverse", "rotate", "setdefault", "sort"}
 _CHANGING |= {"update"}
 _READING = {"copy", "items", "keys", "values"}
-_ONE_BY_ONE = {"cdf", "isf", "logcdf", "logpdf", "logpmf", "logsf", "pdf", "pmf", "ppf", "sf"}
 
 
 class Stream:
@@ -251,7 +251,7 @@ def call_library(function: Callable, *args: Any, **options: Any) -> Any:
         return arrays.call(function, *args, **options)
     if module == "_operator":
         return operate(function, *args)
-    if module == "scipy" and name in _ONE_BY_ONE and any(map(is_array, [*args, *options.values()])):
+    if is_distributions(function) and any(map(is_array, [*args, *options.values()])):
         return _one_by_one(function, args, options)
     return pure(function, *args, **options)
 
