@@ -40,14 +40,15 @@ def plot_distribution(
 ) -> "Axes":
     """P with the threshold, the ambiguous band and the sampled events.
 
-    Numbers keep their axis, and many other events go by rank. A model too large for a table shows the spread of log P over draws.
+    Numbers keep their axis, and many other events go by rank. A model too large for a table shows
+    the spread of log P over draws.
     """
     threshold, margin = number("threshold", threshold, 0, 1), number("margin", margin, 0)
     problem = Problem.of(model)
     if model.num_wires > _TABLED_WIRES and problem.is_short and problem.has_chances:
-        found = model.probability(samples.events[:_POINTS]) if samples else np.zeros(0)
+        chances = model.probability(samples.events[:_POINTS]) if samples else np.zeros(0)
         p = problem.drawn(_DRAWS, np.random.default_rng(0))[0]
-        return _plot_spread(p, found, threshold, margin, _axes(ax))
+        return _plot_spread(p, chances, threshold, margin, _axes(ax))
     found = list(samples.counts)[:: 1 + len(samples.counts) // _POINTS] if samples else []
     labels, p = (
         (model.labels, model.probabilities) if problem.has_chances else _counted(problem, found)

@@ -87,8 +87,8 @@ def by_paths(function):
 def by_gates(sampler, measured):
     """The chance of each row of bits on the ``measured`` wires, at any width.
 
-    Rotations only turn wires that are in |0⟩, so no amplitudes interfere, and it is enough to carry basis
-    states with their chances. Those that differ only on wires that are done with are merged.
+    Rotations only turn wires that are in |0⟩, so no amplitudes interfere, and it is enough to carry
+    basis states with their chances. Those that differ only on wires that are done with are merged.
     """
     gates = sampler.decomposition()
     last = {wire: k for k, gate in enumerate(gates) for wire in gate.wires}

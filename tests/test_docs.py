@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import itertools
 import pkgutil
 import re
 import shlex
@@ -18,6 +19,7 @@ from pennylane_rare.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLES = itertools.count()
 MODULES = [found.name for found in pkgutil.walk_packages(rare.__path__, "pennylane_rare.")]
 
 
@@ -48,7 +50,9 @@ def test_pages(page):
     text, names = page.read_text(encoding="utf-8"), {"np": np, "qml": qml, "rare": rare}
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         if language == "python":
-            exec(code, names)
+            # From a file, since a Program reads its function's source.
+            (script := Path(f"example{next(EXAMPLES)}.py").resolve()).write_text(code, "utf-8")
+            exec(compile(code, str(script), "exec"), names)
         elif language == "pycon":
             assert passes(code, page.name, names)
         for line in re.findall(r"(?:^|&& \S+/)pennylane-rare (.*)", code, re.MULTILINE):

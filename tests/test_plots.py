@@ -77,3 +77,15 @@ def test_a_plot_adds_nothing_to_a_circuit():
         rare.plot_tails(model, rare.Distribution([1, 99], [1, 0]), 0.1)
         rare.plot_cost(model, 0.1)
     assert not queue.queue
+
+
+@pytest.mark.parametrize("labels", [np.arange(5000) * 2.5 - 100, ["-4", "+5.5%", "100"]])
+def test_numbers_keep_their_axis(labels):
+    model = rare.Distribution(np.geomspace(1, 1e-3, len(labels)), labels)
+    threshold, last = 1.01 * model.probabilities[-1], float(labels[-1])
+    ax = rare.plot_distribution(model, threshold, rare.sample(model, threshold, 5, seed=0))
+    stems = np.concatenate([each.get_segments() for each in ax.collections])
+    assert ax.get_xscale() == "linear"
+    assert stems[..., 0].min() == float(labels[0])
+    assert stems[..., 0].max() == pytest.approx(last, rel=1e-3)
+    assert ax.lines[0].get_xdata().min() > 0.9 * last

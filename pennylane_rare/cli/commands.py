@@ -30,7 +30,7 @@ from ..workflows.results import Result, Samples, scope_rows, table
 from ..workflows.tails import compare_tails
 from ..workflows.tuning import tuned_amplifier
 from .functions import is_program
-from .inputs import read_model
+from .inputs import model_names, read_model
 from .output import as_csv, as_table, save
 
 LIMITS = ("max_shots", "max_circuit_calls", "budget", "journal", "noise_check")
@@ -193,8 +193,7 @@ def _problem(args: Namespace, *names: str) -> tuple[Model, float, dict[str, Any]
             "--classical runs no circuit, so it takes neither --device nor --staged, nor --method, "
             "nor a device's limits."
         )
-    inputs = [name for key in ("model", "other", "source") if (name := getattr(args, key, None))]
-    inputs = [name.rpartition(":")[0] if is_program(name) else name for name in inputs]
+    inputs = [name.rpartition(":")[0] if is_program(name) else name for name in model_names(args)]
     if inputs.count("-") > 1:
         raise ValueError("Only one model can come from standard input.")
     # Outputs are checked first, so that no long run is lost to a slip in a name.

@@ -68,17 +68,17 @@ def usage(name: str) -> str:
     return ":".join([name, *BUILT_IN[name][1]])
 
 
+def model_names(args: Namespace) -> list[str]:
+    """Those of all models of a command."""
+    return [name for key in ("model", "other", "source") if (name := getattr(args, key, None))]
+
+
 def read_model(text: str, args: Namespace) -> tuple[Model, float]:
     """The model that ``text`` names, and its threshold."""
     if is_program(text):
         return _program(text, args), args.threshold
-    if args.grid is not None or args.tail is not None:
-        if not any(
-            is_program(getattr(args, key, None) or "") for key in ("model", "other", "source")
-        ):
-            raise ValueError(
-                f"--grid and --tail are for programs, but {text} is not file.py:function."
-            )
+    if (args.grid, args.tail) != (None, None) and not any(map(is_program, model_names(args))):
+        raise ValueError(f"--grid and --tail are for programs, but {text} is not file.py:function.")
     found = (
         _built_in(text)
         if text.split(":")[0] in BUILT_IN and not os.path.exists(text)
@@ -88,7 +88,7 @@ def read_model(text: str, args: Namespace) -> tuple[Model, float]:
         return found, args.threshold
     if args.events is not None:
         raise ValueError(
-            f"--events is for networks and programs, but {text} is not a BIF file or file.py:function."
+            f"--events is for networks and programs, but {text} is not a BIF file or a function."
         )
     if isinstance(found, Distribution):
         alone = not (getattr(args, "other", None) or args.source)
@@ -148,8 +148,7 @@ def _require_none_of(names: Sequence[str], args: Namespace, kind: str) -> None:
 
 
 def _program(text: str, args: Namespace) -> Program:
-    others = (getattr(args, key, None) for key in ("model", "other", "source"))
-    if all(is_program(other) for other in others if other):
+    if all(map(is_program, model_names(args))):
         _require_none_of([*_NOT_FOR_NETWORKS, "encoding"], args, "program")
     elif args.rarity is not None:
         _require_none_of(["rarity"], args, "program")

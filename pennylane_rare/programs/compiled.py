@@ -19,7 +19,7 @@ from .graph import Place, Untraceable, ancestors
 from .grids import Approximation, Cells, Grid, approximations
 from .outputs import Output, output_of
 from .tables.analysis import Analysis
-from .tables.rows import LOOSE_ROWS, MAX_ROWS, Joint, distinct_rows
+from .tables.rows import LOOSE_ROWS, MAX_ENTRIES, MAX_ROWS, Joint, distinct_rows
 from .tables.steps import Steps, places_of, variable_of
 from .tracing.trace import leaves_of, trace, with_leaves
 
@@ -71,7 +71,7 @@ class Compiled:
 
     @property
     def is_packed(self) -> bool:
-        """Whether an event's code is its place in the table, and not its outputs' codes in a row."""
+        """Whether an event's code is its place in the table, not its outputs' codes in a row."""
         spread = sum(output.width for output in self.events)
         room = 0 if self.table is None else bits_for(len(self.table.chances)) + _SPARE_WIRES
         return self.table is not None and spread > max(_WIDEST_TABLE, room)
@@ -88,7 +88,8 @@ class Compiled:
         if self.table is None:
             raise ValueError(
                 f"The program is too tangled for exact probabilities: from {self.tangled_at} on, "
-                f"too many values matter at once, past the limit of {MAX_ROWS:,} combinations. "
+                f"too many values matter at once (the limits are {MAX_ROWS:,} combinations and "
+                f"{MAX_ENTRIES:,} entries). "
                 "It still has its circuit, classical_sample and estimate_cost. For a table, keep "
                 "running totals in place of single draws, and count in coarser units."
             )
@@ -200,7 +201,7 @@ def _parted(result: Any, events: str | Sequence | None, place: Place) -> tuple[A
 def _table(joint: Joint, steps: Steps, outputs: list[Output], place: Place) -> Table | None:
     variables = [variable_of(steps, index) for index in steps_of(outputs)]
     sizes = {variable: len(steps[variable].values) for variable in variables}
-    if not joint.has_room(joint.rows(sizes)):
+    if not joint.has_room_for(sizes):
         joint.forget([], place)
     if joint.tangled_at is not None:
         return None

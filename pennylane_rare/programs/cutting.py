@@ -8,7 +8,6 @@ import operator
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -123,7 +122,7 @@ class _Endless:
             return all(
                 each in self._positive
                 if type(each) is Node
-                else isinstance(each, Real) and each >= 0
+                else isinstance(each, int | float | np.number) and each >= 0
                 for each in node.operands
             )
         return node.role in (Role.EXP, Role.ROOT, Role.ABSOLUTE)

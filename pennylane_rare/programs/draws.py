@@ -39,7 +39,7 @@ class Simulation:
     def run(
         self, count: int, rng: np.random.Generator, given: dict[int, np.ndarray] | None = None
     ) -> list[np.ndarray]:
-        """The values of each wanted step in ``count`` runs, in which some draws may be ``given``."""
+        """The values of each wanted step in ``count`` runs. Some draws may be ``given``."""
         found = [np.empty(count, np.int64) for _ in self._wanted]
         for start in range(0, count, _RUNS):
             part = slice(start, min(start + _RUNS, count))

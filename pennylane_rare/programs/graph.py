@@ -1,5 +1,6 @@
 """A program as a graph: draws, and pure functions of draws, with no branch and no loop left."""
 
+import contextlib
 import inspect
 import math
 import operator
@@ -219,6 +220,13 @@ class Node:
         except Exception as error:
             return Failure.of(error, self.place)
 
+    def computed_all(self, rows: Sequence[Sequence]) -> list:
+        """`computed` for each row. SciPy takes as long for one value as for many."""
+        if is_distributions(self.function) and all(isinstance(v, float) for r in rows for v in r):
+            with contextlib.suppress(TypeError):
+                return list(self.function(*np.transpose(rows)))
+        return list(map(self.computed, rows))
+
 
 # The conditions under which some code runs, each with the truth value that it must have.
 Path: TypeAlias = tuple[tuple[Node, bool], ...]
@@ -253,7 +261,7 @@ class Graph:
         return self.nodes[-1]
 
 
-def _key(value: Any) -> Hashable:
+def _key(value: Any) -> Any:
     """Equal for constants that act alike: 1, 1.0 and True do not, nor do 0.0 and −0.0."""
     if isinstance(value, float):
         return type(value), value.hex()

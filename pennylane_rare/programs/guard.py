@@ -38,9 +38,8 @@ def check(function: Callable, trace: Trace, program: Finite) -> None:
     nodes = ancestors([*leaves_of(program.result), *itertools.chain(*needed)])
     runs = min(max(_NODES // max(len(nodes), 1), _FEWEST_RUNS), _MOST_RUNS)
     rng = np.random.default_rng(0)
-    remembered: dict = {}
-    for run in range(runs):
-        value_of = _values(nodes, partial(_outcome, _leanings(run, rng), rng), remembered)
+    draws = [partial(_outcome, _leanings(run, rng), rng) for run in range(runs)]
+    for value_of in _values(nodes, draws):
         drawn = [
             _point(made.law, value_of(made.value), rng)
             if made.is_interval
@@ -56,19 +55,23 @@ def check(function: Callable, trace: Trace, program: Finite) -> None:
             raise error
 
 
-def _values(nodes: list[Node], draw: Callable, remembered: dict) -> Callable[[Any], Any]:
-    """The value of any operand in one run, in which ``draw(node, parameters)`` gives the draws."""
-    values: dict[Node, Any] = {}
+def _values(nodes: list[Node], draws: Sequence[Callable]) -> list[Callable[[Any], Any]]:
+    """For each run the value of any operand, if its ``draw(node, parameters)`` gives the draws."""
+    values: dict[Node, list] = {}
 
-    def value_of(operand: Any) -> Any:
-        return values[operand] if type(operand) is Node else operand
+    def value_of(run: int, operand: Any) -> Any:
+        return values[operand][run] if type(operand) is Node else operand
 
     for node in nodes:
-        operands = list(map(value_of, node.operands))
-        values[node] = (
-            draw(node, operands) if node.is_draw else _computed(node, operands, remembered)
-        )
-    return value_of
+        columns = [
+            values[each] if type(each) is Node else [each] * len(draws) for each in node.operands
+        ]
+        rows = list(zip(*columns, strict=True)) or [()] * len(draws)
+        if node.is_draw:
+            values[node] = [draw(node, row) for draw, row in zip(draws, rows, strict=True)]
+        else:
+            values[node] = node.computed_all(rows)
+    return [partial(value_of, run) for run in range(len(draws))]
 
 
 def _run(draws: Sequence[Made], drawn: list, result: Any, value_of: Callable) -> _Run:
@@ -83,7 +86,7 @@ def _run(draws: Sequence[Made], drawn: list, result: Any, value_of: Callable) ->
 def _traced_run(trace: Trace, drawn: list) -> _Run:
     given = {node: value for (node, _), value in zip(trace.draws, drawn, strict=True)}
     draws = [Made(node.function, node.operands, node, False, path) for node, path in trace.draws]
-    value_of = _values(ancestors(trace.examples), lambda node, _: given[node], {})
+    [value_of] = _values(ancestors(trace.examples), [lambda node, _: given[node]])
     return _run(draws, drawn, trace.result, value_of)
 
 
@@ -95,22 +98,13 @@ def _leanings(run: int, rng: np.random.Generator) -> Callable[[Place], float]:
     return lambda place: chosen.setdefault(place, rng.choice([0.05, 0.5, 0.5, 0.95]))
 
 
-def _outcome(leaning: Callable, rng: np.random.Generator, node: Node, parameters: list) -> Any:
+def _outcome(leaning: Callable, rng: np.random.Generator, node: Node, parameters: tuple) -> Any:
     if type(found := node.computed(parameters)) is Failure:
         return found
     lean = leaning(node.place)
     if rng.random() < abs(2 * lean - 1):
         return found.values[-1 if lean > 1 / 2 else 0]
     return found.values[rng.integers(len(found.values))]
-
-
-def _computed(node: Node, operands: list, remembered: dict) -> Any:
-    if node.role is not None or not all(isinstance(each, int | float) for each in operands):
-        return node.computed(operands)
-    key = node, *operands, *map(type, operands)
-    if key not in remembered:
-        remembered[key] = node.computed(operands)
-    return remembered[key]
 
 
 def _point(family: Family, interval: Interval, rng: np.random.Generator) -> Any:

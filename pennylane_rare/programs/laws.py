@@ -33,7 +33,10 @@ def possible(values: Sequence, weights: Any) -> Outcomes:
 
 def _counted(size: int) -> int:
     if size > MAX_OUTCOMES:
-        raise OverflowError(f"a draw has {size:,} values, above the limit of {MAX_OUTCOMES:,}")
+        raise OverflowError(
+            f"a draw has {size:,} values, above the limit of {MAX_OUTCOMES:,}. For a small chance, "
+            "compare rng.random() with it"
+        )
     return size
 
 
@@ -87,7 +90,7 @@ class Interval(NamedTuple):
     high: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Family:
     """A law with no end of values. Its functions take a point and then the law's parameters.
 

@@ -233,7 +233,7 @@ class SwapTest:
             samples.append(codes)
         if (images := self._alignment.images) is not None:
             samples[1] = images[samples[1]]
-        found, *interval = sampled_overlap(*samples, risk=budget.take_of_rest().spend())
+        found, *interval = sampled_overlap(samples[0], samples[1], budget.take_of_rest().spend())
         # A share of errors turns each tail by at most this angle.
         angle, runner = self._tolerance + 2 * math.acos(1 - blur), boxes[0].runner
         bounds = _turned(interval[0], angle), _turned(interval[1], -angle)

@@ -59,6 +59,23 @@ def tables():
         report(f"{name}: largest error", error, at_most=1e-12)
 
 
+def tangled():
+    links = np.random.default_rng(0).random((40, 40)) < 0.15
+
+    def contagion(rng):
+        down = rng.random(40) < 0.02
+        for _ in range(2):
+            down = down | (links.astype(int) @ down >= 2)
+        return down.sum()
+
+    time = seconds(lambda: rare.Program(contagion), 1)
+    tracemalloc.start()
+    model = rare.Program(contagion)
+    peak, detail = tracemalloc.get_traced_memory()[1] / 1e9, f"{time:.2g} s, {model}"
+    tracemalloc.stop()
+    report("A tangled program: peak, GB", peak, at_most=1, detail=detail)
+
+
 def book_by_hand(rng):
     chances = default_chances(simulations.BARRIERS).T[rng.choice(len(FACTOR), DRAWS, p=WEIGHTS)]
     return (rng.random(chances.shape) < chances) @ simulations.EXPOSURES.astype(float)
@@ -103,10 +120,12 @@ def references():
         )
         calls = [rare.sample(model, 1e-9, 100, seed=seed).sampler_calls for seed in range(20)]
         cost = rare.estimate_cost(model, 1e-9, 100)
-        detail = f"mean {np.mean(calls):.2g}; classical {cost.classical_draws:.2g}, knowing P {cost.likelihood_draws:.2g}"
+        detail = f"mean {np.mean(calls):.2g}; classical {cost.classical_draws:.2g}, "
+        detail += f"knowing P {cost.likelihood_draws:.2g}"
         report(f"{name}: calls, the most of 20 seeds", max(calls), at_most=5e7, detail=detail)
 
 
 def run():
     tables()
+    tangled()
     references()

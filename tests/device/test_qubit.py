@@ -196,3 +196,25 @@ def test_an_amplifier_as_source_passes_on_its_failed_branch():
     samples = node()
     assert len(samples) / 100_000 == pytest.approx(kept.sum(), abs=0.005)
     assert tvd(np.bincount(samples @ [2, 1]), kept) < 0.02
+
+
+@pytest.mark.parametrize(
+    ("after", "measure"),
+    [
+        (lambda: None, lambda: qml.probs([0, 1])),
+        (lambda: qml.CNOT([0, "a"]), lambda: qml.expval(qml.Z("a") @ qml.Z(1))),
+        (lambda: qml.H(1), lambda: qml.probs([0, 1])),
+        (lambda: None, lambda: qml.expval(qml.X(1))),
+        (lambda: (qml.CNOT([1, "a"]), qml.CNOT(["a", 1]), qml.H("a")), lambda: qml.probs("a")),
+    ],
+)
+def test_hidden_wires_are_spared_only_where_nothing_sees_them(after, measure):
+    model = rare.Program(lambda rng: rng.binomial(3, rng.choice([0.1, 0.8])))
+
+    def circuit():
+        model.sampler([0, 1])
+        after()
+        return measure()
+
+    ours, theirs = (qml.QNode(circuit, qml.device(n))() for n in ("rare.qubit", "default.qubit"))
+    assert ours == pytest.approx(theirs)

@@ -1,4 +1,4 @@
-"""Continuous and Poisson draws: exact where they are compared, and else on a grid that is stated."""
+"""Continuous and Poisson draws: exact where they are compared, and else on a stated grid."""
 
 import math
 
@@ -146,8 +146,7 @@ def test_draws_have_numpys_types_and_laws():
             rng.binomial(2, 0.5),
         ]
         single += [rng.uniform(), rng.normal(), rng.lognormal(), rng.exponential(), rng.poisson()]
-        return tuple(isinstance(value, np.generic) for value in single[1:5]) + (
-            rng.poisson([[1], [2]], (2, 3)).shape,
-        )
+        shape = rng.poisson([[1], [2]], (2, 3)).shape
+        return *(isinstance(value, np.generic) for value in single[1:5]), shape
 
     assert rare.Program(draws).labels == (draws(np.random.default_rng(0)),)

@@ -99,10 +99,10 @@ def a_while_loop_with_a_counter(rng):
 
 
 def hit(rng, chance=0.25, *, times=1):
-    for _ in range(times):
+    for attempt in range(times):
         if rng.random() < chance:
-            return True
-    return False
+            return attempt + 1
+    return 0
 
 
 def collatz(n):
@@ -245,7 +245,7 @@ def comprehensions(rng):
     x = [rng.integers(3) for _ in range(3)]
     large = [v for v in x if v > 0]
     pairs = sum(a * b for i, a in enumerate(x) if a for b in x[:i] if b != 1)
-    by_name = {name: v for name, v in zip("abc", x, strict=True)}
+    by_name = {name: v + 1 for name, v in zip("abc", x, strict=True)}
     top = max(by_name, key=by_name.get)
     return len(large), max(large, default=-1), pairs, top, sorted(x)[1], x.count(0)
 

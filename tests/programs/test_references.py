@@ -80,6 +80,14 @@ def test_gates_at_full_width(name):
     assert_alike(gate_table(model_of(name)), table_of(model_of(name)), atol=1e-22)
 
 
+def test_whole_arrays_are_taken_step_by_step():
+    def drawdown(rng):
+        price = np.cumsum(rng.choice([-1, 1], size=40))
+        return np.max(np.maximum.accumulate(price) - price)
+
+    assert rare.Program(drawdown).probability([0, 39]) == pytest.approx([2.0**-39] * 2)
+
+
 def test_gates_grow_with_the_program():
     def gates(steps):
         model = rare.Program(functools.partial(simulations.queue, steps=steps))

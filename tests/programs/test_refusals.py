@@ -271,5 +271,6 @@ def test_a_function_with_no_source_and_many_paths():
 
 @pytest.mark.heavy
 def test_the_source_of_python_dash_c():
-    text = "import pennylane_rare as rare\ndef f(rng):\n return sum(1 for _ in range(40) if rng.integers(2))\nprint(rare.Program(f))"
+    text = "from pennylane_rare import Program\n"
+    text += "print(Program(lambda rng: sum(1 for _ in range(40) if rng.integers(2))))"
     assert "41 events" in subprocess.check_output([sys.executable, "-c", text, "more"], text=True)

@@ -113,3 +113,10 @@ def test_a_failure_that_cannot_be_ruled_out():
 
     with pytest.warns(UserWarning, match="ZeroDivisionError.*too tangled to rule that out"):
         rare.Program(risky)
+
+
+def test_its_plot_counts_draws():
+    ax = rare.plot_distribution(
+        rare.Program(lambda rng: sum(rng.integers(10**4, size=9)) // 5000), 1e-3
+    )
+    assert "draws" in ax.get_ylabel()

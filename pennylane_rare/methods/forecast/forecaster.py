@@ -33,8 +33,8 @@ _GIVEN_MASS = (
 )
 _COUNTED = (
     f"the program has no table, so {tuning.COUNTED_DRAWS:,} draws weigh the events above "
-    f"P = {tuning.LEAST_COUNT / tuning.COUNTED_DRAWS:g}, and the rest of the mass is taken to lie in "
-    "an exponential tail; a rare mass below that is a guess"
+    f"P = {tuning.LEAST_COUNT / tuning.COUNTED_DRAWS:g}, and the rest of the mass is taken "
+    "to lie in an exponential tail; a rare mass below that is a guess"
 )
 
 
@@ -177,8 +177,8 @@ def _counted(problem: Problem, band: Band) -> Spectrum:
     """The spectrum of a sampler that can only be run. Its seed is fixed, as for `_sampled`."""
     if problem.source is not None:
         raise ValueError(
-            "With a source, a forecast needs exact probabilities, and a program here is too tangled "
-            "for them. Give rare_mass."
+            "With a source, a forecast needs exact probabilities, and a program here is too "
+            "tangled for them. Give rare_mass."
         )
     rng, codes = np.random.default_rng(0), []
     for done in range(0, tuning.COUNTED_DRAWS, tuning.BATCH):

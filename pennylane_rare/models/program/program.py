@@ -88,7 +88,7 @@ class Program(Model):
         return min(sum(each.draws * each.cut_off for each in self.approximations), 1.0)
 
     @cached_property
-    def labels(self) -> Sequence[Hashable]:  # type: ignore[override]
+    def labels(self) -> Sequence[Hashable]:
         """The results that can occur, rising. A tangled program may list others too."""
         from .events import labels_of
 

@@ -44,7 +44,7 @@ def _counts_of(program: Compiled) -> Counter[int]:
 
 
 class ProgramSampler(Generative):
-    """The sampler of a program. Its wires hold the event, the causes, the rest, and then scratch."""
+    """The sampler of a program. Its wires hold the event, the causes, the rest, and scratch."""
 
     def __init__(self, program: Compiled, events: Wires) -> None:
         circuit = _circuit_of(program)

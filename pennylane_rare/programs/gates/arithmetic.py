@@ -54,7 +54,7 @@ class Calculator:
     def of(
         self, role: Role | None, operands: Sequence[Number], result: Lattice, spare: Wires = ()
     ) -> Number:
-        """The result of an operation, which lies on this lattice. It may overwrite ``spare`` wires."""
+        """An operation's result, which lies on this lattice. It may overwrite ``spare`` wires."""
         first, second = (*operands, Number.constant(ZERO))[:2]
         if role in COMPARISONS:
             return self._compared(role, first, second)
@@ -156,12 +156,13 @@ class Calculator:
         wires, scratch = self._take(fine.last.bit_length()), Calculator(builder, builder.scratch)
         for arm, wanted in zip(arms, (1, 0), strict=True):
             spare = () if test.wires[0] in arm.wires else arm.wires
-            with builder.meanwhile(partial(scratch.sum, [arm], fine, spare)) as copy:
-                with builder.meanwhile(
-                    partial(builder.flip_all, test.wires[: test.origin == wanted])
-                ):
-                    for source, target in zip(copy.wires, wires, strict=False):
-                        builder.flip(test.wires[0], source, target)
+            negated = test.wires if test.origin == wanted else ()
+            with (
+                builder.meanwhile(partial(scratch.sum, [arm], fine, spare)) as copy,
+                builder.meanwhile(partial(builder.flip_all, negated)),
+            ):
+                for source, target in zip(copy.wires, wires, strict=False):
+                    builder.flip(test.wires[0], source, target)
         return Number.on(wires, fine)
 
     def _product(self, first: Number, second: Number, result: Lattice) -> Number:

@@ -16,7 +16,7 @@ _DENSE = 2  # addresses for each one that occurs, up to which rotations go throu
 
 
 class Loading(NamedTuple):
-    """Rotations that take the ``targets`` from 0 to the amplitudes ``rows[c]``, for controls at c."""
+    """Rotations that take ``targets`` from 0 to the amplitudes ``rows[c]``, for controls at c."""
 
     controls: Wires
     targets: Wires
@@ -73,6 +73,7 @@ class Addressed:
                 both = (bit,) if control is None else (control, bit)
                 yield from ((*both, *flip) for flip in leaf(None, difference))
                 return
+            other: Flip
             if control is None:
                 own, enter, other = bit, [], (bit,)
             else:

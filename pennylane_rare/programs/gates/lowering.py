@@ -1,4 +1,4 @@
-"""The circuit of a compiled program: each step by arithmetic or by a table, whichever is smaller."""
+"""The circuit of a compiled program: each step by arithmetic or by a table, as costs less."""
 
 from fractions import Fraction
 from functools import partial
@@ -32,6 +32,7 @@ _SPARE_WIRES = 1  # that a variable may take beyond those of its rank, to hold i
 _SAVED_WIRES = 2  # from which a table is addressed by a summary of a variable, not by all of it
 # The cases of a table that take as many Toffolis as arithmetic does for each wire.
 _CASES_PER_WIRE = 4
+_EXACT_FLOATS = 2.0**50  # whole numbers up to here, and their differences, are not rounded
 
 
 class Circuit(NamedTuple):
@@ -109,8 +110,7 @@ class _Lowering:
                 cases = _consistent(codes, register.at(step.results))
                 self._builder.look_up(wires, *cases, register.wires)
 
-    def _register_for(self, values: Values | Span) -> _Register:
-        assert isinstance(values, Values)
+    def _register_for(self, values: Values) -> _Register:
         codes, width = values.classes, int(values.classes.max()).bit_length()
         if values.on_lattice and values.on_lattice[0].last.bit_length() <= width + _SPARE_WIRES:
             codes = values.on_lattice[1]
@@ -139,7 +139,7 @@ class _Lowering:
         ]
         if parent in seen:
             return None
-        views = [self._steps[each] for each in seen]
+        views = [view for each in seen if isinstance(view := self._steps[each], View)]
         columns = [view.values.classes[view.results] for view in views]
         summary = distinct_rows(columns, len(columns[0]))[1]
         saved = len(self._registers[parent].wires) - int(summary.max()).bit_length()
@@ -174,7 +174,7 @@ class _Lowering:
         if step.values.lattice is None or not spans.is_arithmetic(step.role, lattices):
             return False
         if step.role not in (Role.ADD, Role.SUBTRACT):  # a sum stays in place for the next
-            width = max(lattice.last.bit_length() for lattice in lattices)
+            width = max(lattice.last.bit_length() for lattice in lattices if lattice)
             rounds = width if step.role in (Role.MULTIPLY, Role.FLOOR_DIVIDE, Role.REMAINDER) else 1
             if self._count_cases(step) <= _CASES_PER_WIRE * width * rounds:
                 return False
@@ -184,7 +184,7 @@ class _Lowering:
         """About the leaves of its table."""
         if isinstance(step, View):
             order = np.argsort(self._registers[step.parents[0]].at(np.arange(len(step.results))))
-            return np.count_nonzero(np.diff(step.values.classes[step.results[order]])) + 1
+            return int(np.count_nonzero(np.diff(step.values.classes[step.results[order]]))) + 1
         columns = [
             column if (summary := self._summary(step, parent)) is None else summary[column]
             for parent, column in zip(step.parents, step.cases.columns, strict=True)
@@ -211,6 +211,8 @@ class _Lowering:
         test, results = step.operands[0], step.values.at(step.results).floats
         if not isinstance(test, int) or self._steps[test].values.lattice is None:
             return None
+        if np.abs(results).max() > _EXACT_FLOATS:
+            return None
         for total in set(dying) - {variable_of(self._steps, test)}:
             if not self._steps[total].values.lattice or len(self._registers[total].wires) < 2:
                 continue
@@ -226,11 +228,12 @@ class _Lowering:
 
     def _calculated(self, step: Step, dying: list[int]) -> Number:
         """A variable by arithmetic. Operands that need gates of their own are undone afterwards."""
-        builder, lattice = self._builder, step.values.lattice
-        operands, spare = list(step.operands), ()
+        builder, lattice = self._builder, _lattice(step.values)
+        operands: list[Operand | Number] = list(step.operands)
+        spare: Wires = ()
         if step.role in (Role.ADD, Role.SUBTRACT):
-            drawn = [each for each in operands if isinstance(each, int)]
-            widest = max(drawn, key=lambda each: self._steps[each].values.lattice.last)
+            drawn = [each for each in step.operands if isinstance(each, int)]
+            widest = max(drawn, key=lambda each: _lattice(self._steps[each].values).last)
             variable = variable_of(self._steps, widest)
             if variable in dying and len(drawn) == len(step.parents):
                 # The sum overwrites this operand, so it must be one that is never undone.
@@ -252,10 +255,9 @@ class _Lowering:
         return Calculator(self._builder, self._builder.kept).sum([number], lattice, number.wires)
 
     def _number(self, operand: Operand, take: Take) -> Number:
-        """An operand as a number: on its variable's wires if it can be, else on some from ``take``."""
+        """An operand as a number: on its variable's wires if it can be, else on new ones."""
         values = values_of(self._steps, operand)
-        lattice = values.lattice
-        assert lattice is not None
+        lattice = _lattice(values)
         if isinstance(operand, Values) or not lattice.last:
             return Number.constant(lattice.low)
         step, variable = self._steps[operand], variable_of(self._steps, operand)
@@ -263,7 +265,7 @@ class _Lowering:
         if isinstance(values, Span):
             return Number.on(register.wires, lattice)
         places = np.arange(len(self._steps[variable].values))
-        points = values.on_lattice[1][places_of(self._steps, operand, places)]
+        points = _points(values)[places_of(self._steps, operand, places)]
         line = _line_through(register.at(places), points)
         # A truth value must be one wire, since it serves as a control.
         if line and (lattice.last > 1 or len(register.wires) == 1):
@@ -297,18 +299,28 @@ class _Lowering:
 
     def _converted(self, output: Output, variable: int, wanted: np.ndarray) -> Wires:
         builder, width = self._builder, output.width
-        if output.lattice is None or len(wanted) <= _CASES_PER_WIRE * width:
+        if output.step is None or output.lattice is None or len(wanted) <= _CASES_PER_WIRE * width:
             return self._written(variable, wanted, builder.kept, width)
         with builder.meanwhile(partial(self._number, output.step, builder.scratch)) as number:
             wires = Calculator(builder, builder.kept).sum([number], output.lattice).wires
         return wires + builder.kept(width - len(wires))
 
 
+def _lattice(values: Values | Span) -> Lattice:
+    assert values.lattice is not None
+    return values.lattice
+
+
+def _points(values: Values) -> np.ndarray:
+    assert values.on_lattice is not None
+    return values.on_lattice[1]
+
+
 def _holding(number: Number, values: Values | Span) -> _Register:
     """The register of a step whose value is this number."""
     if isinstance(values, Span):
         return _Register(number.wires, None)
-    lattice, points = values.on_lattice
+    lattice, points = _lattice(values), _points(values)
     start, stride = (
         int(each / number.step) for each in (lattice.low - number.origin, lattice.step)
     )

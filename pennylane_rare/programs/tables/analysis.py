@@ -98,7 +98,7 @@ class Analysis:
         """Add the node's column, and sum over the variables that are released."""
         sizes = self._sizes(node)
         was_unlisted = isinstance(self.steps.get(node.index), Arithmetic)
-        if was_unlisted or not joint.has_room(joint.rows(sizes)):
+        if was_unlisted or not joint.has_room_for(sizes):
             joint.forget(list(sizes), node.place)
         if joint.tangled_at and self._is_unlisted(node, joint.rows(sizes)):
             for block in joint.of(list(sizes)):
@@ -111,7 +111,7 @@ class Analysis:
             block, places = block.at(places >= 0), places[places >= 0]
         if isinstance(step, Choice):
             laws = step.laws[places]
-            if not joint.has_room(int(np.diff(step.starts)[laws].sum())):
+            if not joint.has_room(int(np.diff(step.starts)[laws].sum()), len(block.columns) + 1):
                 joint.forget([], node.place)
                 return
             block = _with_draw(block, node.index, step, laws)
@@ -203,8 +203,8 @@ class Analysis:
     def _span(self, node: Node) -> Span | None:
         """The results of arithmetic on whole numbers, if the node is that."""
         operands = [values_of(self.steps, each) for each in self._operands(node)]
-        lattices = [values.lattice for values in operands]
-        if not spans.is_arithmetic(node.role, lattices) or not all(map(spans.is_whole, lattices)):
+        lattices = [v.lattice for v in operands if v.lattice and spans.is_whole(v.lattice)]
+        if len(lattices) < len(operands) or not spans.is_arithmetic(node.role, lattices):
             return None
         # The last value of each, as the first may be the 0 from which a sum started.
         samples = [values.at(np.array([len(values) - 1])) for values in operands]

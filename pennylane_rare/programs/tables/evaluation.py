@@ -1,4 +1,4 @@
-"""A node's function on many combinations of operands: by arrays where it can be, else one by one."""
+"""A node's function on many combinations of operands: by arrays if it can, else one by one."""
 
 import math
 import operator
@@ -13,7 +13,8 @@ from .rows import distinct_rows
 from .values import FLOAT, KIND_OF, KINDS, LARGEST, OTHER, Codebook, Values, from_entries
 
 MAX_CALLS = 3_000_000  # of functions on single values, for one program
-_FEW = 8  # combinations, which are faster one by one
+_FEW = 8  # combinations, which are faster one by one, …
+_FEW_TO_SORT = 32  # … and so many are not worth a search for repeats
 _REMEMBERED = 1 << 14  # combinations of a node, up to which later rounds of a loop reuse results
 _EXACT = 1 << 53  # whole numbers that a float holds
 _ON_ARRAYS: dict[Role | None, Callable] = COMPARISONS | {
@@ -21,6 +22,8 @@ _ON_ARRAYS: dict[Role | None, Callable] = COMPARISONS | {
     Role.SUBTRACT: operator.sub,
     Role.MULTIPLY: operator.mul,
     Role.DIVIDE: operator.truediv,
+    Role.FLOOR_DIVIDE: operator.floordiv,
+    Role.REMAINDER: operator.mod,
     Role.SAME: operator.pos,
     Role.WHOLE: operator.pos,
 }
@@ -73,7 +76,7 @@ class Evaluator:
     ) -> tuple[list, np.ndarray]:
         size = len(operands[0]) if operands else 1
         first = which = np.arange(size)
-        if size > _FEW:
+        if size > _FEW_TO_SORT:
             first, which = distinct_rows([each.distinct()[1] for each in operands], size)
         columns = [
             zip(each.kinds[first].tolist(), each.bits[first].tolist(), strict=True)
@@ -113,7 +116,7 @@ class Evaluator:
         largest = math.prod(sizes) if node.role is Role.MULTIPLY else sum(sizes)
         if largest >= (_EXACT if max(*kinds, kind) >= FLOAT else LARGEST):
             return None
-        if node.role is Role.DIVIDE and not arrays[1].all():
+        if node.role in (Role.DIVIDE, Role.FLOOR_DIVIDE, Role.REMAINDER) and not arrays[1].all():
             return None
         if node.role is None:
             found = node.function(*arrays)

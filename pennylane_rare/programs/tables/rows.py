@@ -10,6 +10,7 @@ import numpy as np
 from ..graph import Place
 
 MAX_ROWS = 1 << 21  # at one time
+MAX_ENTRIES = 1 << 24  # of those rows, which keeps them and their copies within about 400 MB
 MAX_WORK = 600_000_000  # entries of rows over all steps: some ten seconds
 LOOSE_ROWS = 1 << 14  # at one time, where only the values matter and not their chances
 _LARGEST_KEY = 1 << 62
@@ -110,9 +111,15 @@ class Joint:
         free = [Block.free(v, size) for v, size in sizes.items() if v not in self.blocks]
         return reduce(Block.times, self.of(list(sizes)) + free or [CERTAIN])
 
-    def has_room(self, rows: int) -> bool:
-        """Whether a step may take so many rows."""
-        return rows <= self.most_rows and (self.tangled_at is not None or self._work <= MAX_WORK)
+    def has_room(self, rows: int, columns: int) -> bool:
+        """Whether a step may take a block of this size."""
+        fits = rows <= self.most_rows and rows * columns <= MAX_ENTRIES
+        return fits and (self.tangled_at is not None or self._work <= MAX_WORK)
+
+    def has_room_for(self, sizes: dict[int, int]) -> bool:
+        """Whether `together` may be taken."""
+        columns = {v for block in self.of(list(sizes)) for v in block.columns}
+        return self.has_room(self.rows(sizes), len(columns | set(sizes)))
 
     def forget(self, variables: Sequence[int], place: Place) -> None:
         """Part these variables from all others, and those from each other."""

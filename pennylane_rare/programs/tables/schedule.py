@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from ..graph import Node
 
-# A variable whose last few users are all ready is let go at once. More, such as one for each loan
-# of a book, would take more columns than they free.
-_FEW_USERS = 3
+# A variable is let go at once if that takes no draw, and at most so many steps. More, such as one
+# for each loan of a book, would take more columns than they free.
+_FEW_STEPS = 12
 
 
 class Variables:
@@ -82,10 +82,21 @@ class _Order:
             for parent in self._variables.parents[node]:
                 self._users[parent].discard(node)
             for variable in (node, *self._variables.parents[node]):
-                users = self._users[variable]
-                if len(users) <= _FEW_USERS and variable not in self._kept:
-                    if not any(user.is_draw or self._missing(user) for user in users):
-                        ready += sorted(users, key=lambda user: -user.index)
+                if variable not in self._kept:
+                    ready += self._steps_to_release(variable)[::-1]
+
+    def _steps_to_release(self, variable: Node) -> list[Node]:
+        """Its remaining users and what they lack, in order; or none, if that is too much."""
+        if len(self._users[variable]) > _FEW_STEPS:
+            return []
+        steps: set[Node] = set()
+        waiting = list(self._users[variable])
+        while waiting:
+            if (node := waiting.pop()).is_draw or len(steps) >= _FEW_STEPS:
+                return []
+            steps.add(node)
+            waiting += (parent for parent in self._missing(node) if parent not in steps)
+        return sorted(steps, key=lambda node: node.index)
 
 
 def _with_releases(

@@ -26,7 +26,7 @@ class Cases:
     """The combinations of some variables' values that can occur.
 
     Attributes:
-        keys: Each as one number, in which the variables are digits to the bases ``sizes``. They rise.
+        keys: Each as one number, rising. The variables are its digits, to the bases ``sizes``.
     """
 
     sizes: tuple[int, ...]
@@ -84,6 +84,7 @@ class Step:
 class View(Step):
     """It has the value ``results[k]`` where its one parent has the value k."""
 
+    values: Values
     results: np.ndarray
 
 
@@ -91,6 +92,7 @@ class View(Step):
 class Lookup(Step):
     """It has the value ``results[k]`` in the k-th of its parents' cases."""
 
+    values: Values
     cases: Cases
     results: np.ndarray
 
@@ -102,6 +104,7 @@ class Choice(Step):
     Law j gives the ``outcomes`` from ``starts[j]`` up to ``starts[j + 1]``, with those ``chances``.
     """
 
+    values: Values
     cases: Cases
     laws: np.ndarray
     starts: np.ndarray

@@ -1,4 +1,4 @@
-"""The values that a node can take, as arrays. Each keeps its type: True + True is 2 only in Python."""
+"""The values of a node, as arrays. Each keeps its type, as True + True is 2 only in Python."""
 
 import struct
 from collections.abc import Hashable, Sequence
@@ -139,9 +139,10 @@ def listed(values: Values | Span) -> Values:
 def _distinct_pairs(kinds: np.ndarray, bits: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     order = np.lexsort((kinds, bits))
     kinds, bits = kinds[order], bits[order]
-    is_first = np.append(True, (kinds[1:] != kinds[:-1]) | (bits[1:] != bits[:-1]))
+    is_first = np.ones(len(order), bool)
+    is_first[1:] = (kinds[1:] != kinds[:-1]) | (bits[1:] != bits[:-1])
     which = np.empty(len(order), np.int32)
-    which[order] = np.cumsum(is_first) - 1
+    which[order] = is_first.cumsum() - 1
     return order[is_first], which
 
 
@@ -189,7 +190,9 @@ def from_entries(entries: Sequence[tuple[int, int]]) -> Values:
     return Values(kinds.astype(np.uint8), bits.copy())
 
 
-def _key(value: Any) -> Hashable:
+def _key(value: Any) -> Any:
+    if type(value) in KIND_OF:
+        return type(value), value
     if isinstance(value, np.ndarray) and value.dtype != object:
         return value.dtype.str, value.shape, value.tobytes()
     if isinstance(value, tuple | list | dict):

@@ -65,13 +65,11 @@ def _at(container: Any, index: Any) -> Any:
 
 def _mask_of(index: Any, shape: tuple[int, ...]) -> np.ndarray | None:
     """The cells of a drawn index of truth values, for each entry of an array of this shape."""
-    if not (isinstance(index, DrawnArray | list) and (index := as_array(index)).dtype == bool):
+    if not isinstance(index, DrawnArray | list) or (mask := as_array(index)).dtype != bool:
         return None
-    if index.shape != shape[: index.ndim]:
-        raise IndexError(f"a mask of shape {index.shape} does not fit an array of shape {shape}")
-    return np.broadcast_to(
-        index.cells.reshape(index.shape + (1,) * (len(shape) - index.ndim)), shape
-    )
+    if mask.shape != shape[: mask.ndim]:
+        raise IndexError(f"a mask of shape {mask.shape} does not fit an array of shape {shape}")
+    return np.broadcast_to(mask.cells.reshape(mask.shape + (1,) * (len(shape) - mask.ndim)), shape)
 
 
 def _array_item(array: Any, index: Any) -> Any:
@@ -149,7 +147,7 @@ def follow(container: Any, step: Any) -> Any:
 
 
 def store(container: Any, steps: Sequence, value: Any) -> None:
-    """``container[steps[0]][steps[1]]… = value``. A drawn index assigns each entry, conditionally."""
+    """``container[steps[0]][steps[1]]… = value``. A drawn index makes a branch for each key."""
     container, (step, *rest) = seen(container), steps
     if type(container) is Drawn:
         raise refusal(
@@ -193,9 +191,9 @@ def _store_at_drawn(container: Any, index: Any, rest: list, value: Any) -> None:
 
 def _store_at_each(container: Any, index: Any, rest: list, value: Any) -> None:
     keys, place = _keys(container, index)
-    if isinstance(container, dict) and any(type(each) is Failure for each in place.examples):
-        if not recorder().path or not keys:
-            raise refusal("this dict grows with a drawn key. Give it all its keys beforehand.")
+    is_missing = any(type(example) is Failure for example in place.examples)
+    if isinstance(container, dict) and is_missing and not (recorder().path and keys):
+        raise refusal("this dict grows with a drawn key. Give it all its keys beforehand.")
     for k, key in enumerate(keys):
         under(apply(operator.eq, place, k), partial(store, container, [key, *rest], value))
 

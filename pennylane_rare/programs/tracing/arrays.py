@@ -41,9 +41,9 @@ def ufunc(function: np.ufunc, method: str, *inputs: Any, out: Any = None, **opti
     if method == "__call__" and not options and function.nout == 1:
         found = dot(*inputs) if function is np.matmul else elementwise(function, *inputs)
     elif method == "reduce":
-        found = _reduced(function, *inputs, **({"axis": 0} | options))
+        found = _reduced(function, *inputs, **_first_axis(inputs, options))
     elif method == "accumulate":
-        found = _accumulated(function, *inputs, **({"axis": 0} | options))
+        found = _accumulated(function, *inputs, **_first_axis(inputs, options))
     elif method == "outer" and not options:
         first, second = map(as_array, inputs)
         found = elementwise(function, first.reshape(first.shape + (1,) * second.ndim), second)
@@ -55,6 +55,11 @@ def ufunc(function: np.ufunc, method: str, *inputs: Any, out: Any = None, **opti
         return found
     store(target := out[0] if isinstance(out, tuple) else out, [...], found)
     return target
+
+
+def _first_axis(inputs: tuple, options: dict) -> dict:
+    """A ufunc's methods go along it by default, where `numpy.sum` goes along all axes."""
+    return options if len(inputs) > 1 else {"axis": 0} | options
 
 
 def call(function: Callable, *args: Any, **options: Any) -> Any:

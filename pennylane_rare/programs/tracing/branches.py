@@ -1,4 +1,4 @@
-"""Branches on drawn conditions: both run, and each value that differs is chosen by the condition."""
+"""Branches on drawn conditions: both run, and the condition chooses between their values."""
 
 import operator
 from collections import deque
@@ -202,8 +202,8 @@ class Merger:
         if ours.shape != theirs.shape:
             return []
         if masks[0] is not None or masks[1] is not None:
-            both = (np.full(ours.shape, True, object) if mask is None else mask for mask in masks)
-            masks[0] = self.entries(*both, recorder().place)
+            own, other = (np.full(ours.shape, True, object) if m is None else m for m in masks)
+            masks[0] = self.entries(own, other, recorder().place)
         elif owner(ours) is owner(theirs) and ours.ctypes.data == theirs.ctypes.data:
             return [first] if ours.strides == theirs.strides else []
         cells = self.entries(ours, theirs, recorder().place)

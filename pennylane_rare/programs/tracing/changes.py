@@ -20,14 +20,14 @@ class Change(NamedTuple):
 
 
 class Changes:
-    """The containers that one branch has changed. Variables are entries of a dict like any other."""
+    """The containers that one branch has changed. Variables are the entries of a dict."""
 
     def __init__(self) -> None:
         self._before: dict[int, Change] = {}
         self._made: dict[int, Any] = {}  # holding them keeps their ids from being reused
 
     def made(self, container: Any) -> Any:
-        """Note that the branch made this container. The other cannot see it, so it is not undone."""
+        """Note that the branch made this container. No other sees it, so it is not undone."""
         self._made[id(container)] = container
         return container
 

@@ -1,6 +1,5 @@
 """Placeholders for drawn values and for arrays of them. What is done to one is recorded."""
 
-import contextlib
 import math
 import operator
 from collections.abc import Callable, Iterator
@@ -8,7 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ..graph import COMPARISONS, Failure, Node, Role, choose, is_distributions
+from ..graph import COMPARISONS, Failure, Node, Role, choose
 from .recorder import Use, recorder, refusal
 
 EXAMPLES = 4  # runs that each placeholder follows, so that shapes and types are known early
@@ -56,7 +55,7 @@ class Placeholder:
         return iter(HOOKS["entries"](self))
 
     def __copy__(self) -> Any:
-        return self.copy() if isinstance(self, DrawnArray) else self  # type: ignore[attr-defined]
+        return self.copy() if isinstance(self, DrawnArray) else self
 
     def __deepcopy__(self, _: dict) -> Any:
         return self.__copy__()
@@ -207,18 +206,10 @@ def apply(function: Callable, *operands: Any) -> Any:
     return record.placeholders[node] if node in record.placeholders else _described(node, operands)
 
 
-def _examples(node: Node, operands: tuple) -> list:
-    rows = list(by_example(operands))
-    if is_distributions(node.function) and all(isinstance(v, float) for row in rows for v in row):
-        with contextlib.suppress(TypeError):
-            return list(node.function(*np.transpose(rows)))  # as fast as for a single value
-    return list(map(node.computed, rows))
-
-
 def _described(node: Node, operands: tuple) -> Drawn:
     role, drawn = node.role, [operand for operand in operands if type(operand) is Drawn]
     most = 2.0 if role in COMPARISONS else math.prod(operand.most_values for operand in drawn)
-    found = Drawn(node, _examples(node, operands), None, most)
+    found = Drawn(node, node.computed_all(list(by_example(operands))), None, most)
     found.is_continuous = any(map(is_continuous, drawn)) and (role in MONOTONE or role in PIECEWISE)
     kinds = list(map(kind_of, operands))
     if role is Role.CHOOSE:

@@ -146,7 +146,8 @@ class Expressions(ast.NodeVisitor):
         return from_link(self.visit(node.left), 0)
 
     def visit_Call(self, node: ast.Call) -> Any:
-        function, args, options = self.visit(node.func), self._entries(node.args), {}
+        function, args = self.visit(node.func), self._entries(node.args)
+        options: dict = {}
         for keyword in node.keywords:
             value = self.visit(keyword.value)
             options |= value if keyword.arg is None else {keyword.arg: value}

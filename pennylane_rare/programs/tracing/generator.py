@@ -20,7 +20,6 @@ from .structures import (
     from_cells,
     frozen,
     holds_drawn,
-    seen,
 )
 
 _METHODS = (
@@ -138,7 +137,8 @@ class Generator:
             count, options = apply(len, a), apply(np.array, a)
         else:
             count = len(options := as_array(a))
-        chances, taken = frozen(seen(p)) if holds_drawn(p) else _kept(p), []
+        chances = frozen(p) if holds_drawn(p) else _kept(p)
+        taken: list = []
 
         def one() -> Any:
             place = self.draw(laws.position, count, chances, *taken)

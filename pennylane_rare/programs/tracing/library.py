@@ -1,4 +1,4 @@
-"""Calls of code that is not the user's: Python's builtins, the standard library, NumPy and SciPy."""
+"""Calls of code that is not the user's: builtins, the standard library, NumPy and SciPy."""
 
 import copy
 import functools
@@ -107,7 +107,7 @@ def _search(wanted: bool, values: Any) -> Any:
 
     def next_is_wanted() -> Any:
         for there, value in pairs:
-            return under(there, lambda: truth(value) if wanted else negated(value), False)
+            return under(there, functools.partial(truth if wanted else negated, value), False)
         ended.append(True)
         return False
 

@@ -14,7 +14,7 @@ _LIBRARIES = {"numpy", "pandas", "pennylane_rare", "scipy"}
 
 
 def is_users(function: object) -> bool:
-    """Whether it is a function in Python, and not one of the standard library, NumPy or the like."""
+    """Whether it is a function in Python, and not of the standard library, NumPy or the like."""
     if not isinstance(function, FunctionType):
         return False
     package = str(function.__globals__.get("__name__")).partition(".")[0]
@@ -65,5 +65,5 @@ def _fits(definition: Definition, code: CodeType) -> bool:
         if last_column  # the instructions that enter a function have no place
     ]
     # From Python 3.12 on, the instruction that returns may span the whole lambda.
-    inside = [start <= first and last <= end for first, last in spans]  # type: ignore[operator]
+    inside = [start <= first and last <= end for first, last in spans]
     return code.co_name == "<lambda>" and all(inside[:-1] or inside)

@@ -50,7 +50,7 @@ class Function:
         if isinstance(self.definition, ast.Lambda):
             call.at(self.definition)
             return call.visit(self.definition.body)
-        end = ast.Return(None, lineno=self.definition.end_lineno)
+        end = ast.Return(None, lineno=self.definition.end_lineno or self.definition.lineno)
         call.run([*self.definition.body, end])
         return scope[_RESULT]
 
@@ -70,7 +70,7 @@ class Statements(Expressions):
 
     def function(self, definition: Definition) -> Function:
         arguments, kinds = definition.args, inspect.Parameter
-        positional = [(each, kinds.POSITIONAL_ONLY) for each in arguments.posonlyargs]
+        positional: list = [(each, kinds.POSITIONAL_ONLY) for each in arguments.posonlyargs]
         positional += [(each, kinds.POSITIONAL_OR_KEYWORD) for each in arguments.args]
         defaults = [None] * (len(positional) - len(arguments.defaults)) + arguments.defaults
         keywords = [(each, kinds.KEYWORD_ONLY) for each in arguments.kwonlyargs]
@@ -229,7 +229,8 @@ class Statements(Expressions):
     def visit_Import(self, node: ast.Import | ast.ImportFrom) -> None:
         package = self.visit(ast.Name("__package__")) if getattr(node, "level", 0) else None
         names = {"__package__": package}
-        exec(compile(ast.Module([node], []), self.file, "exec"), names, found := {})
+        found: dict[str, Any] = {}
+        exec(compile(ast.Module([node], []), self.file, "exec"), names, found)
         for name, value in found.items():
             self.bind(name, value)
 

@@ -112,7 +112,7 @@ def _nested(value: Any) -> np.ndarray:
 
 
 def parts_of(value: Any) -> tuple[list, Callable[[Sequence], Any]] | None:
-    """A container's entries, and what builds a like one from others. ``None`` for a single value."""
+    """A container's entries, and what builds a like one. ``None`` for a single value."""
     if isinstance(value, (*SCALARS, Drawn)):
         return None
     if type(value := seen(value)) is DrawnArray:

@@ -1,0 +1,74 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from pennylane_rare.cli import main
+
+SOURCE = """from rates import STORM
+
+print("loading")
+
+
+def claims(rng):
+    storm = rng.random() < STORM
+    return {"count": rng.binomial(3, 0.5 if storm else 0.01), "storm": storm}
+
+
+def arrivals(rng):
+    return rng.poisson(2)
+
+
+def sized(rng, size):
+    return size
+
+
+if __name__ == "__main__":
+    raise SystemExit("not for import")
+"""
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("own").mkdir()
+    Path("own/rates.py").write_text("STORM = 0.001\n")
+    Path("own/sim.py").write_text(SOURCE)
+    Path("broken.py").write_text("x = 1\nraise KeyError('data')\n")
+    return lambda line: (main(line.split()), *capsys.readouterr())
+
+
+def test_one_key_gives_plain_labels(command):
+    status, out, err = command("sample own/sim.py:claims --events count --threshold 2e-4 --json")
+    assert (status, set(json.loads(out)["events"]), err) == (0, {3}, "loading\n")
+
+
+def test_each_key_has_a_column(command):
+    assert not command("sample own/sim.py:claims --threshold 1e-5 --shots 3 --output a.csv")[0]
+    assert Path("a.csv").read_text().splitlines() == ["count,storm,count", "3,False,3"]
+
+
+def test_the_grid_is_told(command):
+    status, _, err = command("cost own/sim.py:arrivals --threshold 1e-3 --grid 16")
+    assert not status
+    assert "own/sim.py, line 12: a Poisson draw is cut into 16 cells" in err
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("own/sim.py", "as in own/sim.py:function. It defines claims, arrivals, sized."),
+        ("own/sim.py:claim", "has no function claim."),
+        ("own/sim.py:sized", "must take rng as its one argument"),
+        ("own/sim.py:arrivals", "own/sim.py, line 12: the Poisson draw"),
+        ("own/sim.py:claims --column 2", "--column does not apply to a program"),
+        ("own/sim.py:claims --output own/sim.py", "would be overwritten"),
+        ("missing.py:f", "missing.py: No such file"),
+        ("broken.py:f", "broken.py, line 2: running the file raised KeyError"),
+        ("power-law:10:1 --grid 4", "are for programs"),
+    ],
+)
+def test_errors(command, line, message):
+    status, out, err = command(f"sample {line} --threshold 1e-3")
+    assert (status, out) == (1, "")
+    assert message in err
