@@ -67,7 +67,8 @@ def test_cost_curves_cross_at_the_break_even():
     (shots, quantum), (_, classical) = (
         map(np.array, line(axes, n).get_data()) for n in ("quantum", "classical")
     )
-    crossing = np.exp(np.interp(0, np.log(quantum / classical), np.log(shots)))
+    # To be as cheap is to be within 5 %.
+    crossing = np.exp(np.interp(0, np.log(1.05 * quantum / classical), np.log(shots)))
     assert line(axes, "break-even").get_xdata()[0] == pytest.approx(crossing, rel=0.1)
 
 
