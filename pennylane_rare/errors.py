@@ -35,12 +35,14 @@ class BudgetError(ValueError):
     Attributes:
         sampler_calls: What had been paid.
         events: The rare events that `sample` had found. They lean to those settled soonest.
+        causes: Their causes, if those were asked for.
     """
 
     def __init__(self, message: str, sampler_calls: int = 0) -> None:
         super().__init__(message)
         self.sampler_calls = sampler_calls
         self.events: list[Hashable] = []
+        self.causes: list[dict] | None = None
 
 
 def nothing_rare(

@@ -59,6 +59,10 @@ class Generative(Preparation):
         """P for each row of bits on `events`; 0 for padding."""
         raise NotImplementedError
 
+    def showing_causes(self) -> "Generative":
+        """One that `draw`s the wires of the causes too. It is needed where there are no chances."""
+        raise NotImplementedError
+
 
 def has_short_form(sampler: Operator, events: Wires) -> bool:
     """Whether the sampler can draw and weigh these events with no table."""

@@ -39,7 +39,7 @@ _CHEAP_WIRES = 22
 
 def sample(args: Namespace) -> str:
     """Draw rare events."""
-    model, threshold, options = _problem(args, "tolerance", "seed", "min_rare_mass")
+    model, threshold, options = _problem(args, "tolerance", "seed", "min_rare_mass", "causes")
     if args.classical:
         result = classical_sample(model, threshold, args.shots, **options)
     else:
@@ -48,12 +48,11 @@ def sample(args: Namespace) -> str:
         except BudgetError as error:
             if error.events:
                 counts, band = dict(Counter(error.events)), Band.checked(threshold, args.margin)
-                found = Samples(error.events, counts, error.sampler_calls, band=band.edges)
-                print(
-                    json.dumps(found.to_dict()["events"])
-                    if args.json
-                    else as_table(found, model.labels)
+                found = Samples(
+                    error.events, counts, error.sampler_calls, band=band.edges, causes=error.causes
                 )
+                text = found.to_json() if args.causes else json.dumps(found.to_dict()["events"])
+                print(text if args.json else as_table(found, model.labels))
             raise
     _plot(args, plots.plot_distribution, model, threshold, result, margin=args.margin)
     if args.output:

@@ -6,12 +6,13 @@ import os
 import shutil
 import sys
 import uuid
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
 from ..files.tables import FORMULA
-from ..models.labels import printable
-from ..workflows.results import Samples, counted, scope_rows
+from ..models.labels import as_number, printable
+from ..workflows.results import Samples, cause_summary, counted, scope_rows
 
 _CLEAR = "\r\x1b[K"
 
@@ -22,23 +23,37 @@ def complain(message: str) -> None:
     print(f"{start}pennylane-rare: {printable(' '.join(message.splitlines()))}", file=sys.stderr)
 
 
-def _cells(samples: Samples, labels: Sequence, title: str) -> list[list[str]]:
-    """A header and a row for each event, with a column for each of an event's named entries."""
-    if variables := getattr(labels, "variables", ()):
-        rows: list = [variables, *samples.counts]
-        return [list(map(str, row)) for row in rows]
-    return [[str(label)] for label in (title, *samples.counts)]
+def _rows(samples: Samples, labels: Sequence, title: str) -> tuple[list[list[str]], list[int]]:
+    """A header and a row for each distinct sample, and the count of each.
+
+    There is a column for each of an event's named entries, and for each cause.
+    """
+    variables = getattr(labels, "variables", ())
+    head = list(map(str, variables)) or [title]
+    events: list = list(samples.counts)
+    cells = {event: tuple(map(str, event if variables else [event])) for event in events}
+    if not samples.causes:
+        return [head, *map(list, cells.values())], list(samples.counts.values())
+    taken = {*head, "count"}
+    head += [f"cause {name}" if name in taken else name for name in map(str, samples.causes[0])]
+    pairs = zip(samples.events, samples.causes, strict=True)
+    counts = Counter((event, tuple(map(str, cause.values()))) for event, cause in pairs)
+    places = {event: place for place, event in enumerate(cells)}
+    rows = sorted(counts, key=lambda row: (places[row[0]], -counts[row]))
+    return [head, *([*cells[event], *cause] for event, cause in rows)], [counts[r] for r in rows]
 
 
 def as_table(samples: Samples, labels: Sequence = ()) -> str:
     """The events and their counts, for a terminal. ``labels`` are the model's."""
-    rows = [list(map(printable, row)) for row in _cells(samples, labels, "event")]
+    cells, numbers = _rows(samples, labels, "event")
+    rows = [list(map(printable, row)) for row in cells]
     widths = [min(max(map(len, column)), 60) for column in zip(*rows, strict=True)]
-    counts = ["count", *(f"{count:,}" for count in samples.counts.values())]
+    counts = ["count", *(f"{count:,}" for count in numbers)]
     lines = [
         f"{'  '.join(map(str.ljust, row, widths))} {count:>10}"
         for row, count in zip(rows, counts, strict=True)
     ]
+    lines += ["", cause_summary(samples.causes)] if samples.causes else []
     calls = counted(samples.sampler_calls, "sampler call")
     total = f"{counted(len(samples.events), 'sample')} for {calls}"
     scope = scope_rows(samples.band, samples.exact_device)
@@ -47,12 +62,17 @@ def as_table(samples: Samples, labels: Sequence = ()) -> str:
 
 def as_csv(samples: Samples, labels: Sequence = ()) -> bytes:
     """The same for a spreadsheet, which runs no label as a formula."""
-    text, counts = io.StringIO(), ["count", *samples.counts.values()]
-    csv.writer(text).writerows(
-        [*("'" + cell if FORMULA.match(cell) else cell for cell in row), count]
-        for row, count in zip(_cells(samples, labels, "label"), counts, strict=True)
-    )
+    text, (rows, counts) = io.StringIO(), _rows(samples, labels, "label")
+    width = len(rows[0]) - len(samples.causes[0] if samples.causes else ())
+    for row, count in zip(rows, ["count", *counts], strict=True):
+        # A label is text, whatever it looks like, but a cause such as -2.5 stays a number.
+        causes = (cell if as_number(cell) is not None else _inert(cell) for cell in row[width:])
+        csv.writer(text).writerow([*map(_inert, row[:width]), *causes, count])
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def _inert(cell: str) -> str:
+    return "'" + cell if FORMULA.match(cell) else cell
 
 
 def save(path: str, content: bytes) -> None:

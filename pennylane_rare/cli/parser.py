@@ -55,6 +55,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "rounds": _whole("plain rounds of amplification, in place of a rare mass"),
     "method": {"choices": METHODS, "default": "auto", "help": "how it is answered (default auto)"},
     "staged": {"action": "store_true", "help": "amplify in stages, tuned by pilot shots"},
+    "causes": {"action": "store_true", "help": "also give the hidden values behind each sample"},
     "classical": {"action": "store_true", "help": "use the classical method"},
     "device": {"metavar": "NAME", "help": "a PennyLane device (default rare.qubit)"},
     "max-shots": _whole("the most shots of one circuit"),
@@ -130,7 +131,8 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
 }
 _COMMANDS = {
     commands.sample: (
-        "shots source tolerance min-rare-mass method staged classical device seed output plot",
+        "shots causes source tolerance min-rare-mass method staged classical device seed "
+        "output plot",
         "demos/sp500.csv --threshold 1e-3 --seed 1",
     ),
     commands.mass: (

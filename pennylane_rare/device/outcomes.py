@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from pennylane.measurements import MeasurementProcess
+from pennylane.wires import Wires
 
 from ..circuits.codes import Counts
 from ..ops.amplified_draw import AmplifiedDraw
@@ -31,11 +32,20 @@ def unknown_chance(op: AmplifiedDraw, shortcut: Shortcut) -> float:
 
 
 def outcome(
-    op: EventFilter | AmplifiedDraw, shots: int, shortcut: Shortcut, rng: np.random.Generator
+    op: EventFilter | AmplifiedDraw,
+    wires: Wires,
+    shots: int,
+    shortcut: Shortcut,
+    rng: np.random.Generator,
 ) -> Counts:
-    """The hits of each member of a filter, or a draw's counts of events that are not known."""
+    """The hits of each member of a filter, or a draw's counts of events that are not known.
+
+    The ``wires`` of a plain draw may go on past the event, to its causes.
+    """
     if isinstance(op, EventFilter):
         return Counts(op.batch[0], rng.binomial(shots, hit_chances(op, shortcut)))
+    if len(wires) > len(op.event_wires):
+        return shortcut.events(op.sampler.showing_causes(), wires).draws(shots, rng)
     if len(op.marked):
         shots = int(rng.binomial(shots, unknown_chance(op, shortcut)))
     return shortcut.events(op.sampler, op.event_wires, op.known).draws(shots, rng)

@@ -30,7 +30,9 @@ def simulate(
 ) -> Result:
     """The results of a tape that has no broadcasting and whose measurements are deferred."""
     if tape.measurements and isinstance(tape.measurements[0], OutcomeMP):
-        return outcome(tape.operations[0], tape.shots.total_shots, shortcut, rng)
+        return outcome(
+            tape.operations[0], tape.measurements[0].wires, tape.shots.total_shots, shortcut, rng
+        )
     if tape.shots:
         shots = tape.shots.total_shots
         width = max(len(mp.wires) or tape.num_wires for mp in tape.measurements)

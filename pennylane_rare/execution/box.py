@@ -15,6 +15,7 @@ from ..errors import NoRareEventsError, nothing_rare
 from ..ops.amplified_draw import AmplifiedDraw
 from ..ops.event_filter import EventFilter
 from ..ops.search import Search
+from .causes import CauseLog
 from .controls import hits
 from .job import Description, Job, rounded
 from .problem import ANY_FILTER, Problem, Steps
@@ -48,6 +49,7 @@ class Box:
     Attributes:
         exact: Whether the device is known to have no noise.
         most_draws: What the device can give. It is finite where it simulates with no table.
+        causes: Those of the source's shots, if they were asked for. They are not for the method.
         found: The codes of the samples so far, which a method keeps for a run that ends early.
     """
 
@@ -56,9 +58,11 @@ class Box:
         self.has_source, self.exact = problem.source is not None, runner.backend.exact
         self.nothing = no_codes(len(problem.wires))
         self.found: Callable[[], np.ndarray] = lambda: self.nothing
+        self.causes = problem.causes and CauseLog(problem, runner.backend.has_shortcut)
+        self._shown = problem.wires + self.causes.wires if self.causes else problem.wires
         has_table = state_fits(len(problem.wires)) and problem.has_chances
         untabled = runner.backend.has_shortcut and problem.is_short and not has_table
-        self.most_draws = most_draws(len(problem.wires)) if untabled else math.inf
+        self.most_draws = most_draws(len(self._shown)) if untabled else math.inf
         spare = Wires([f"flag {problem.name}"])
         self._sampler, self._source = (
             Search.registers(circuit, problem.wires, spare)
@@ -99,7 +103,7 @@ class Box:
     def require_draws(self, draws: float) -> None:
         """Refuse a run that needs more draws of the source than the device can give."""
         if self.most_draws < math.inf:
-            require_draws(draws, len(self.problem.wires))
+            require_draws(draws, len(self._shown))
 
     def require_more_than_draws(self) -> None:
         """Refuse a model of which the device can give plain draws alone."""
@@ -145,7 +149,7 @@ class Box:
         outcomes, hits = self.runner.run(jobs), np.zeros(sum(map(len, groups)), np.int64)
         for group, found in zip(groups, outcomes[len(draws) :], strict=True):
             hits[group] = found.counts
-        return [self._events(found) for found in outcomes[: len(draws)]], hits
+        return list(map(self._events, jobs, outcomes[: len(draws)])), hits
 
     def _drawing(self, draws: Draws) -> Job:
         op = self.amplified_draw(draws)
@@ -155,7 +159,8 @@ class Box:
             "length": draws.length,
             "known": encoded(op.marked),
         }
-        return Job([op], self.problem.wires, draws.shots, draws.length, circuit=circuit)
+        wires = self.problem.wires if self.has_source and draws.of_sampler else self._shown
+        return Job([op], wires, draws.shots, draws.length, circuit=circuit)
 
     def amplifier(self, steps: Steps) -> Job:
         """One shot of an amplifier with these stages."""
@@ -173,19 +178,22 @@ class Box:
             ],
             "calls": calls_of(op),  # it tells apart two designs of a filter
         }
-        return Job([op], self.problem.wires, 1, calls_of(op), Wires([op.flag_wire]), circuit)
+        return Job([op], self._shown, 1, calls_of(op), Wires([op.flag_wire]), circuit)
 
     def successes(self, job: Job, shots: int) -> np.ndarray:
         """The events of the shots in which the job's flags are 0."""
-        return self._events(self.runner.run([replace(job, shots=shots)])[0]).shuffled(self.rng)
+        [found] = self.runner.run([replace(job, shots=shots)])
+        return self._events(job, found).shuffled(self.rng)
 
     def failures(self, controls: Sequence[Job], shots: int) -> np.ndarray:
         """How often each of some `controls.mirrored` circuits misses its known outcome."""
         outcomes = self.runner.run([replace(job, shots=shots) for job in controls])
         return np.array([shots - hits(*pair) for pair in zip(controls, outcomes, strict=True)])
 
-    def _events(self, found: Counts) -> Counts:
-        """Only noise gives a code that is no event."""
+    def _events(self, job: Job, found: Counts) -> Counts:
+        """An outcome without its causes. Only noise gives a code that is no event."""
+        if self.causes and job.wires == self._shown:
+            found = self.causes.note(found)
         if self.exact:
             return found
         return found.where(self.problem.positions(found.codes) >= 0)

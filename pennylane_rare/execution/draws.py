@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arguments import integer
-from ..circuits.codes import drawn_bits
+from ..circuits.codes import drawn_bits, from_bits
 from .problem import Problem
 from .runner import Seed
 
@@ -18,8 +18,7 @@ class Draws:
 
     def __init__(self, problem: Problem, seed: Seed) -> None:
         self._model, self._source = problem.tables()
-        self._alignment = problem.alignment
-        self._rng = np.random.default_rng(seed)
+        self.rng = np.random.default_rng(seed)
         self._counts, self._learned = np.zeros(len(self._model), np.int64), 0
         self.sampler_calls = 0
 
@@ -30,7 +29,7 @@ class Draws:
         (support,) = np.nonzero(self._model)
         chances = self._model[support]
         more, self._learned = draws - self._learned, draws
-        self._counts[support] += self._rng.multinomial(more, chances / chances.sum())
+        self._counts[support] += self.rng.multinomial(more, chances / chances.sum())
         self.sampler_calls += more
         self._accepted = np.cumsum(self._source * (self._counts <= cut))
         self._rate = min(float(self._accepted[-1]), 1.0)
@@ -38,13 +37,13 @@ class Draws:
     def hits(self, draws: int) -> int:
         """How many of ``draws`` from the source are accepted."""
         self.sampler_calls += integer("The number of classical draws", draws, 0, _MAX_DRAWS)
-        return int(self._rng.binomial(draws, self._rate))
+        return int(self.rng.binomial(draws, self._rate))
 
     def wait_for(self, hits: int) -> None:
         """Draw from the source until ``hits`` more are accepted."""
         if hits > 0:
-            self.sampler_calls += sum(self._rng.geometric(self._rate, hits).tolist())
+            self.sampler_calls += sum(self.rng.geometric(self._rate, hits).tolist())
 
     def events(self, hits: int) -> np.ndarray:
-        """What the accepted draws showed, as positions in the source's labels."""
-        return self._alignment.positions(drawn_bits(self._accepted, hits, self._rng))
+        """The codes of what the accepted draws showed."""
+        return from_bits(drawn_bits(self._accepted, hits, self.rng))

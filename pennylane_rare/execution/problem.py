@@ -1,6 +1,6 @@
 """The circuits of one rare-event problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,28 +8,32 @@ from pennylane.operation import Operator
 from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
+from .. import memory
 from ..circuits.codes import to_bits
 from ..circuits.sampler import Generative, has_short_form
 from ..device.shortcut import Shortcut
 from ..models.alignment import Alignment
-from ..models.model import Model
+from ..models.causes import Causes
+from ..models.model import Model, causes_of
 from ..ops import RareAmplifier
 from ..qsp.filter import Promise, ThresholdFilter
 
 ANY_FILTER = Promise(0.5, 0.5, 0.1, 0.1)  # for questions about an amplifier's wires and parts
+_CAUSE_BYTES = 100  # for each wire of a sample's causes, in its dict
 # The promise and the length of each earlier stage.
 Steps = tuple[tuple[Promise, int], ...]
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Events drawn from ``source`` that are rare under ``sampler``."""
+    """Events drawn from ``source`` that are rare under ``sampler``, maybe with their causes."""
 
     sampler: Operator
     source: Operator | None
     wires: Wires
     name: str
     alignment: Alignment
+    causes: Causes | None = None
 
     @classmethod
     @QueuingManager.stop_recording()
@@ -48,6 +52,19 @@ class Problem:
         sampler = model.sampler(wires[-model.num_wires :])
         prepare = None if source is None else alignment.sampler(wires)
         return cls(sampler, prepare, wires, name, alignment)
+
+    @classmethod
+    def for_samples(cls, model: Model, source: Model | None, shots: int, causes: bool) -> "Problem":
+        """The same, with the ``causes`` of the model that is drawn from, if they are asked for."""
+        problem = cls.of(model, source)
+        if not isinstance(causes, bool | np.bool_):
+            raise TypeError(f"causes must be True or False, not {causes!r}.")
+        if not causes:
+            return problem
+        found = causes_of(model if source is None else source)
+        size = _CAUSE_BYTES * shots * (found.width + 2)
+        memory.require(size, f"shots={shots:,} with their causes", "Take fewer shots at a time.")
+        return replace(problem, causes=found)
 
     @property
     def circuits(self) -> list[Operator]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import memory, progress
 from ..arguments import integer, number
-from ..circuits.codes import Counts
+from ..circuits.codes import Counts, from_bits, to_bits
 from ..errors import BudgetError
 from ..ops import RareAmplifier
 from ..ops.amplified_draw import AmplifiedDraw
@@ -151,7 +151,8 @@ class Runner:
         op = circuit.ops[0]
         if self.backend.in_bulk(circuit) or not isinstance(op, EventFilter | AmplifiedDraw):
             return found
-        marked = np.isin(found.codes, op.marked)
+        events = to_bits(found.codes, len(circuit.wires))[:, : len(op.event_wires)]
+        marked = op.marks(from_bits(events))
         if isinstance(op, AmplifiedDraw):
             return found.where(~marked)
         return Counts(op.marked, found.counts[marked].sum(keepdims=True))

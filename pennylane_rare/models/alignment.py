@@ -75,9 +75,16 @@ class Alignment:
 
     def positions(self, bits: np.ndarray) -> np.ndarray:
         """Where the event of each row of the common register stands in `labels`; −1 for none."""
-        if self.images is not None:
-            bits = to_bits(self._origins[from_bits(bits)], self.num_wires)
-        return positions(self.labels, bits)
+        return positions(self.labels, self._unmoved(bits))
+
+    def own_bits(self, bits: np.ndarray) -> np.ndarray:
+        """Rows of the common register, as the second model's own sampler gives them."""
+        return self._unmoved(bits)[:, -self._second.num_wires :]
+
+    def _unmoved(self, bits: np.ndarray) -> np.ndarray:
+        if self.images is None:
+            return bits
+        return to_bits(self._origins[from_bits(bits)], self.num_wires)
 
 
 def _agree(first: Sequence, second: Sequence) -> bool:

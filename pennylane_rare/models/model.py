@@ -21,6 +21,7 @@ from ..circuits.sampler import (
     read_wires,
     recorded,
 )
+from .causes import Causes, HiddenBits, no_causes
 from .labels import Product, from_digits, places, positions
 
 
@@ -88,6 +89,13 @@ class Model(ABC):
         return [labels[k] if k >= 0 else None for k in positions(labels, rows).tolist()]
 
 
+def causes_of(model: Model) -> Causes:
+    """What its hidden wires mean, or the error that it has no causes."""
+    if not hasattr(model, "_causes"):
+        raise no_causes("model", "only a Program, a Network or a CircuitModel has hidden values")
+    return model._causes()
+
+
 def hidden_labels(count: int, events: Wires) -> Wires:
     """Labels for hidden wires, which samplers on different registers never share."""
     return Wires([f"hidden{k}({events[0]!r})" for k in range(count)])
@@ -142,6 +150,9 @@ class CircuitModel(Model):
         moved = hidden if wires == self._wires else hidden_labels(len(hidden), wires)
         wire_map = dict(zip(self._wires + hidden, wires + moved, strict=True))
         return moved_to(circuit, wire_map).queue()
+
+    def _causes(self) -> Causes:
+        return HiddenBits(self._circuit, self._wires)
 
     def __repr__(self) -> str:
         return f"CircuitModel({self._circuit!r}, wires={self._wires.tolist()})"

@@ -41,6 +41,10 @@ class Search(AroundSampler):
         """The codes of the events that the oracle turns."""
         raise NotImplementedError
 
+    def marks(self, codes: np.ndarray) -> np.ndarray:
+        """Whether the oracle turns each of these events."""
+        return np.isin(codes, self.marked)
+
     @property
     def schedule(self) -> Schedule:
         """The phases of the rounds."""

@@ -4,7 +4,7 @@ import itertools
 import uuid
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -19,7 +19,7 @@ from .graph import Place, Untraceable, ancestors
 from .grids import Approximation, Cells, Grid, approximations
 from .outputs import Output, output_of
 from .tables.analysis import Analysis
-from .tables.rows import LOOSE_ROWS, MAX_ENTRIES, MAX_ROWS, Joint, distinct_rows
+from .tables.rows import LOOSE_ROWS, MAX_ENTRIES, MAX_ROWS, Block, Joint, distinct_rows
 from .tables.steps import Steps, places_of, variable_of
 from .tracing.trace import leaves_of, trace, with_leaves
 
@@ -44,6 +44,7 @@ class Compiled:
 
     Attributes:
         order: The steps that the outputs need, in the order in which they are computed.
+        event_order: The same for the events alone. The table was found in that order.
         shape: An event, with ``None`` for each of the ``events``; as a dict if they have names.
         cause_shape: The same for the result's other keys, whose values are the ``causes``.
         table: ``None`` if the program is too tangled for one, from ``tangled_at`` on.
@@ -51,6 +52,7 @@ class Compiled:
 
     steps: Steps
     order: list[int]
+    event_order: list[int]
     shape: Any
     events: list[Output]
     cause_shape: dict
@@ -106,6 +108,11 @@ class Compiled:
         return from_bits(bits_of(self.events, self.exact_table().parts))
 
     @cached_property
+    def showing_causes(self) -> "Compiled":
+        """For draws alone: the program whose events are followed by the causes."""
+        return replace(self, events=self.events + self.causes, table=None, _key=uuid.uuid4())
+
+    @cached_property
     def _simulation(self) -> Simulation:
         return Simulation(self.steps, self.order, steps_of(self.events))
 
@@ -152,9 +159,9 @@ def compile_function(
         event, causes = _parted(program.result, events, place)
         guard.check(function, traced, program)
         analysis, leaves, others = Analysis(), leaves_of(event), leaves_of(causes)
-        joint, order = analysis.follow(leaves, leaves, MAX_ROWS)
+        joint, event_order = analysis.follow(leaves, leaves, MAX_ROWS)
         if (views := analysis.add_views(others)) is not None:
-            order += views
+            order = event_order + views
         else:
             order = analysis.follow(leaves + others, [], LOOSE_ROWS)[1]
         doubts = require_no_failure(program, analysis, place)
@@ -166,6 +173,7 @@ def compile_function(
     return Compiled(
         {index: analysis.steps[index] for index in order},
         order,
+        event_order,
         with_leaves(event, itertools.repeat(None)),
         outputs,
         with_leaves(causes, itertools.repeat(None)),
@@ -206,10 +214,18 @@ def _table(joint: Joint, steps: Steps, outputs: list[Output], place: Place) -> T
     if joint.tangled_at is not None:
         return None
     block = joint.together(sizes)
+    parts, which = event_rows(block, steps, outputs)
+    return Table(parts, np.bincount(which, block.chances))
+
+
+def event_rows(
+    block: Block, steps: Steps, outputs: list[Output]
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """The `Table.parts` of the events in a block, and which of those events each row has."""
     places = [
-        places_of(steps, index, block.columns[variable])
-        for index, variable in zip(steps_of(outputs), variables, strict=True)
+        places_of(steps, index, block.columns[variable_of(steps, index)])
+        for index in steps_of(outputs)
     ]
     codes = codes_of(outputs, places, len(block))
     rows, which = distinct_rows(codes, len(block))
-    return Table([code[rows] for code in codes], np.bincount(which, block.chances))
+    return [code[rows] for code in codes], which

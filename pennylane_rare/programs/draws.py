@@ -22,7 +22,11 @@ _RUNS = 1 << 14  # at a time, so that the work stays in the cache
 
 
 class Simulation:
-    """The steps in ``order``, of which the ``wanted`` are reported."""
+    """The steps in ``order``, of which the ``wanted`` are reported.
+
+    Attributes:
+        inputs: The variables that are needed, but are not in the order.
+    """
 
     def __init__(self, steps: Steps, order: Sequence[int], wanted: Sequence[int]) -> None:
         self._steps, self._wanted = steps, wanted
@@ -35,11 +39,12 @@ class Simulation:
                 needed |= released
                 self._plan.append((index, _worker(step), released))
         self._plan.reverse()
+        self.inputs = needed - set(order)
 
     def run(
         self, count: int, rng: np.random.Generator, given: dict[int, np.ndarray] | None = None
     ) -> list[np.ndarray]:
-        """The values of each wanted step in ``count`` runs. Some draws may be ``given``."""
+        """The values of each wanted step in ``count`` runs. The `inputs` must be ``given``."""
         found = [np.empty(count, np.int64) for _ in self._wanted]
         for start in range(0, count, _RUNS):
             part = slice(start, min(start + _RUNS, count))
@@ -49,13 +54,10 @@ class Simulation:
                 whole[part] = self._places(index, columns)
         return found
 
-    def _batch(self, count: int, rng: np.random.Generator, fixed: dict) -> dict[int, np.ndarray]:
-        columns: dict[int, np.ndarray] = {}
+    def _batch(self, count: int, rng: np.random.Generator, columns: dict) -> dict[int, np.ndarray]:
         for index, work, released in self._plan:
             step = self._steps[index]
-            if index in fixed:
-                columns[index] = fixed[index]
-            elif work is None:
+            if work is None:
                 operands = [self._wholes(operand, columns) for operand in step.operands]
                 assert isinstance(step.values, Span)
                 columns[index] = spans.computed(step.role, operands) - np.int64(step.values.low)

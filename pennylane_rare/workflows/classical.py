@@ -1,6 +1,7 @@
 """The classical baseline: learn the rare set from draws, then reject."""
 
 from ..arguments import integer, read_tolerance
+from ..execution.causes import CauseLog
 from ..execution.draws import Draws
 from ..execution.problem import Problem
 from ..execution.runner import Seed, read_shots, smallest_mass
@@ -26,6 +27,7 @@ def classical_sample(
     seed: Seed = None,
     min_rare_mass: float | None = None,
     learning_draws: int | None = None,
+    causes: bool = False,
 ) -> Samples:
     """What `sample` gives, by measuring the sampler alone. ``sampler_calls`` counts the draws.
 
@@ -48,7 +50,8 @@ def classical_sample(
         read_shots(shots),
         read_tolerance(tolerance),
     )
-    floor, problem = smallest_mass(band.rare, min_rare_mass), Problem.of(model, source)
+    floor = smallest_mass(band.rare, min_rare_mass)
+    problem = Problem.for_samples(model, source, shots, causes)
     if learning_draws is None:
         with started("sample", [problem], None, seed, tolerance) as ([box], _, budget):
             floor = box.floor(band.rare, min_rare_mass)
@@ -56,6 +59,8 @@ def classical_sample(
         return samples_of(box, codes, shots, band, floor, "classical")
     count, draws = integer("learning_draws", learning_draws, 1, 10**18), Draws(problem, seed)
     draws.wait_for(shots - learn(draws, count, band.rare, tolerance, floor))
-    labels = problem.alignment.labels
+    codes, labels = draws.events(shots), problem.alignment.labels
+    found = CauseLog(problem, has_shortcut=True).of(codes, draws.rng) if causes else None
     # With nothing promised, there is no band to name.
-    return Samples.at(draws.events(shots), labels, draws.sampler_calls, "classical")
+    facts = draws.sampler_calls, "classical", None, True, found
+    return Samples.at(problem.positions(codes), labels, *facts)

@@ -2,13 +2,17 @@
 
 import json
 import math
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
 
+from ..models.labels import printable
+
 _FORMAT_VERSION = 1
+_LISTED = 4  # values of a cause that fit a line
 _AS_RUN = "may be noisy, so the figure is the sampler's as this device runs it"
 
 Edges = tuple[float, float]
@@ -95,6 +99,8 @@ class Samples(Result):
         band: Events up to its first probability are rare; those up to the second may be drawn too.
         exact_device: Whether the device is known to have no noise. If not, the proportions are
             those of the sampler as the device runs it.
+        causes: With ``causes=True``, a dict for each sample, of what its hidden wires held.
+            ``pandas.DataFrame(samples.causes).assign(event=samples.events)`` makes them a table.
     """
 
     events: list[Hashable]
@@ -103,6 +109,7 @@ class Samples(Result):
     method: str = "amplify"
     band: Edges | None = None
     exact_device: bool = True
+    causes: list[dict[Hashable, Any]] | None = None
 
     @classmethod
     def at(cls, positions: np.ndarray, labels: Sequence[Hashable], *facts: Any) -> "Samples":
@@ -121,3 +128,27 @@ class Samples(Result):
         calls = counted(self.sampler_calls, "sampler call")
         device = "" if self.exact_device else "; the sampler's as this device runs it"
         return f"<Samples: {shots} of {events}{band}, {calls}{device}>"
+
+    def __str__(self) -> str:
+        return f"{self!r}\n{cause_summary(self.causes)}" if self.causes else repr(self)
+
+
+def cause_text(value: Any) -> str:
+    """A cause's value in few digits."""
+    if isinstance(value, tuple):
+        return f"({', '.join(map(cause_text, value))})"
+    return f"{value:.6g}" if isinstance(value, float) else printable(value)
+
+
+def cause_summary(causes: list[dict[Hashable, Any]]) -> str:
+    """A line for each cause, with its commonest values and their shares of the samples."""
+    names = [printable(name) for name in causes[0]]
+    width, lines = max(map(len, names)), []
+    for key, name in zip(causes[0], names, strict=True):
+        counts = Counter(cause_text(cause[key]) for cause in causes)
+        shares = [
+            f"{text} in {100 * n / len(causes):.3g} %" for text, n in counts.most_common(_LISTED)
+        ]
+        others = [counted(len(counts) - _LISTED, "other value")] * (len(counts) > _LISTED)
+        lines.append(f"{name:<{width}}  {', '.join(shares + others)}")
+    return "\n".join(lines)

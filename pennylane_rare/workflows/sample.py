@@ -39,6 +39,7 @@ def sample(
     min_rare_mass: float | None = None,
     staged: bool = False,
     method: str = "auto",
+    causes: bool = False,
 ) -> Samples:
     """Draw events with P(x) ≤ ``threshold``, without being told which they are or their mass.
 
@@ -61,6 +62,9 @@ def sample(
             same promise this takes fewer calls than ``"amplify"``, and a wire for each stage.
         method: ``"sieve"`` draws events and tests each new one. ``"auto"`` does too, but takes
             plain draws wherever their counts are cheaper than tests. ``"amplify"`` is the paper's.
+        causes: Also give what the hidden wires held with each sample, at no further call: a
+            program's other results, a network's other variables, or a circuit's hidden bits. With
+            a ``source``, they are the source's.
 
     Raises:
         NoRareEventsError: If the rare mass is below ``min_rare_mass``.
@@ -73,17 +77,18 @@ def sample(
     """
     shots, tolerance = read_shots(shots), read_tolerance(tolerance)
     band, method = Band.checked(threshold, margin), read_method(method, staged)
-    problem = Problem.of(model, source)
+    problem = Problem.for_samples(model, source, shots, causes)
     arguments: dict = {"threshold": band.rare, "margin": float(margin), "shots": shots}
     arguments |= {"tolerance": tolerance, "min_rare_mass": min_rare_mass}
-    arguments |= {"method": method, "staged": staged}
+    arguments |= {"method": method, "staged": staged, "causes": bool(causes) or None}
     with started("sample", [problem], device, seed, tolerance, **arguments) as run:
         [box] = run.boxes
         floor = box.floor(band.rare, min_rare_mass)
         try:
             codes, ran = _codes(run, band, margin, shots, floor, method, staged)
         except BudgetError as error:
-            error.events = samples_of(box, box.found(), shots, band, floor, method).events
+            found = samples_of(box, box.found(), shots, band, floor, method)
+            error.events, error.causes = found.events, found.causes
             raise
         return samples_of(box, codes, shots, band, floor, ran)
 
@@ -114,4 +119,5 @@ def samples_of(
     if codes is None:
         raise box.nothing_rare(band.rare, floor)
     positions, labels = box.problem.positions(codes[:shots]), box.problem.alignment.labels
-    return Samples.at(positions, labels, box.bill, method, band.edges, box.exact)
+    causes = box.causes.of(codes[:shots], box.rng) if box.causes else None
+    return Samples.at(positions, labels, box.bill, method, band.edges, box.exact, causes)

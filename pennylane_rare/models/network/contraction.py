@@ -21,7 +21,7 @@ _MAX_WORK = 1 << 22  # products for each event: some 10 ms, and a search asks ab
 _MAX_TABLE_WORK = 1 << 34  # products for a table of all events: about a minute
 _TABULATED = 1 << 15  # a step with a result this small is done once for all events
 _CHUNK = 1 << 22  # entries of all steps together, for one chunk of events
-_BATCH = -1  # the axis of the events, as a variable
+BATCH = -1  # the axis of the events, as a variable
 
 
 class Factor(NamedTuple):
@@ -43,19 +43,30 @@ class _Step(NamedTuple):
 def table(factors: Sequence[Factor], sizes: Sequence[int], events: Scope) -> np.ndarray:
     """The sum for every value of the events, flat, with the last of them running fastest."""
     task, advice = "The table of this network's events", "Choose fewer events, or use probability."
-    memory.require(16 * _size(events, sizes), task, advice)
+    memory.require(16 * size_of(events, sizes), task, advice)
     steps = _plan(factors, set(events), sizes, _MAX_TABLE_WORK)
     if steps is None or sum(step.work for step in steps) > _MAX_TABLE_WORK:
         raise ValueError(
             f"{task} needs more than the limit of {_MAX_TABLE_WORK:.2g} products: the network is "
             f"too dense to contract. {advice}"
         )
-    memory.require(24 * max((_size(step.scope, sizes) for step in steps), default=1), task, advice)
+    memory.require(
+        24 * max((size_of(step.scope, sizes) for step in steps), default=1), task, advice
+    )
     live = dict(enumerate(factors))
     for k, step in enumerate(steps, len(live)):
-        live[k] = _product(live.pop(step.left), live.pop(step.right), step.scope)
+        live[k] = product(live.pop(step.left), live.pop(step.right), step.scope)
     [(scope, values)] = live.values()
     return values.transpose([scope.index(v) for v in events if v in scope]).ravel()
+
+
+def steps_given(factors: Sequence[Factor], sizes: Sequence[int], events: Scope) -> list[_Step]:
+    """The steps of the sum, where the values of the events are given."""
+    given = set(events)
+    costs = [1 if v in given else size for v, size in enumerate(sizes)]
+    if (steps := _plan(factors, given, costs, _MAX_ENTRIES)) is None:
+        raise _too_dense(f"{_MAX_ENTRIES:,} entries in one table")
+    return steps
 
 
 class Likelihood:
@@ -64,25 +75,23 @@ class Likelihood:
     def __init__(self, factors: Sequence[Factor], sizes: Sequence[int], events: Scope) -> None:
         self._sizes, self._column = sizes, {v: k for k, v in enumerate(events)}
         costs = [1 if v in self._column else size for v, size in enumerate(sizes)]
-        steps = _plan(factors, set(events), costs, _MAX_ENTRIES)
-        if steps is None:
-            raise _too_dense(f"{_MAX_ENTRIES:,} entries in one table")
+        steps = steps_given(factors, sizes, events)
         known, room = dict(enumerate(factors)), 4 * _MAX_ENTRIES
         self._steps: dict[int, _Step] = {}
         for k, step in enumerate(steps, len(known)):
-            size = _size(step.scope, sizes)
+            size = size_of(step.scope, sizes)
             small = size <= _TABULATED or self._column.keys().isdisjoint(step.scope)
             if small and size <= room and step.left in known and step.right in known:
                 pair = known.pop(step.left), known.pop(step.right)
-                known[k] = _product(*pair, step.scope)
+                known[k] = product(*pair, step.scope)
                 room += sum(factor.values.size for factor in pair) - size
             else:
-                self._steps[k] = step._replace(scope=(*self._hidden(step.scope), _BATCH))
+                self._steps[k] = step._replace(scope=(*self._hidden(step.scope), BATCH))
         if sum(step.work for step in self._steps.values()) > _MAX_WORK:
             raise _too_dense(f"{_MAX_WORK:,} products for each event")
         self._known = {k: self._events_last(factor) for k, factor in known.items()}
         scopes = [step.scope for step in self._steps.values()] + [f.scope for f in known.values()]
-        entries = [_size(set(scope) - {_BATCH}, costs) for scope in scopes]
+        entries = [size_of(set(scope) - {BATCH}, costs) for scope in scopes]
         self._rows = min(max(_CHUNK // sum(entries), 1), 8192)
 
     def __call__(self, digits: np.ndarray) -> np.ndarray:
@@ -109,7 +118,7 @@ class Likelihood:
         for k, step in self._steps.items():
             left, right = taken(step.left), taken(step.right)
             scope = tuple(v for v in step.scope if v in left.scope or v in right.scope)
-            live[k] = _product(left, right, scope)
+            live[k] = product(left, right, scope)
         return taken(max(self._steps or self._known)).values
 
     def _hidden(self, scope: Scope) -> Scope:
@@ -122,7 +131,7 @@ class Likelihood:
             return factor, ()
         values = factor.values.transpose([factor.scope.index(v) for v in (*hidden, *events)])
         values = np.ascontiguousarray(values).reshape(*values.shape[: len(hidden)], -1)
-        return Factor((*hidden, _BATCH), values), tuple(events)
+        return Factor((*hidden, BATCH), values), tuple(events)
 
 
 def flat_index(digits: Iterable[tuple[np.ndarray, int]]) -> np.ndarray:
@@ -140,11 +149,13 @@ def _too_dense(limit: str) -> ValueError:
     )
 
 
-def _size(scope: Iterable[int], sizes: Sequence[int]) -> int:
+def size_of(scope: Iterable[int], sizes: Sequence[int]) -> int:
+    """The entries of a factor."""
     return math.prod(sizes[v] for v in scope)
 
 
-def _product(left: Factor, right: Factor, scope: Scope) -> Factor:
+def product(left: Factor, right: Factor, scope: Scope) -> Factor:
+    """Their product, summed down to ``scope``."""
     # Each step numbers its own axes, since einsum has only 52 names.
     name = {v: k for k, v in enumerate(dict.fromkeys(left.scope + right.scope))}
     a, b, out = ([name[v] for v in axes] for axes in (left.scope, right.scope, scope))
@@ -177,7 +188,7 @@ def _order(
 
     def score(v: int) -> tuple[float, float]:
         near = linked[v]
-        if len(near) > limit.bit_length() or (size := _size(near, costs)) > limit:
+        if len(near) > limit.bit_length() or (size := size_of(near, costs)) > limit:
             return math.inf, math.inf
         return sum(len(near - linked[u]) for u in near) if by_fill else 0, size
 
@@ -211,7 +222,7 @@ def _steps(given: list[Scope], order: list[int], costs: Sequence[int]) -> list[_
 
     def add(scope: Scope) -> None:
         ranks = sorted(rank[v] for v in scope if v in rank)
-        entry = _size(scope, costs), ranks, len(scopes)
+        entry = size_of(scope, costs), ranks, len(scopes)
         heapq.heappush(buckets[min(ranks, default=last)], entry)
         scopes.append(scope)
         holders.update(scope)
@@ -225,6 +236,6 @@ def _steps(given: list[Scope], order: list[int], costs: Sequence[int]) -> list[_
             holders.subtract(scopes[left] + scopes[right])
             # A hidden variable starts in two tables at least, and goes when its last two meet.
             kept = [v for v in both if holders[v] or v not in rank]
-            steps.append(_Step(left, right, tuple(sorted(kept)), _size(both, costs)))
+            steps.append(_Step(left, right, tuple(sorted(kept)), size_of(both, costs)))
             add(steps[-1].scope)
     return steps

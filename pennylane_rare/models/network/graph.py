@@ -44,13 +44,13 @@ class Graph:
 
     def table(self) -> np.ndarray:
         """P for all events."""
-        return table(self._varying, self.sizes, self.events)
+        return table(self.varying, self.sizes, self.events)
 
     @cached_property
     def likelihood(self) -> Callable[[np.ndarray], np.ndarray]:
         """P for rows of the events' digits."""
         try:
-            return Likelihood(self._varying, self.sizes, self.events)
+            return Likelihood(self.varying, self.sizes, self.events)
         except ValueError:
             # What is too much work for each event may be little enough to do once for all.
             if math.prod(self.bases) <= _FEW_EVENTS:
@@ -85,7 +85,7 @@ class Graph:
         return found
 
     @property
-    def _varying(self) -> list[Factor]:
-        # Variables of one state would add nothing but axes, of which NumPy has few.
+    def varying(self) -> list[Factor]:
+        """The factors less those of one state, which only add axes, of which NumPy has few."""
         varying = [factor for factor in self.factors if factor.values.size > 1]
         return varying or [Factor((), np.ones(()))]

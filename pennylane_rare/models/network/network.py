@@ -4,7 +4,7 @@ import graphlib
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,12 +18,12 @@ from ...files.formats import File
 from ...files.tables import naming
 from ..labels import Tuples
 from ..model import Model, hidden_labels
+from .causes import HiddenVariables, Tables
 from .contraction import Factor
 from .foreign import converted
 from .graph import Graph
 from .sampler import NetworkSampler
 
-_Tables: TypeAlias = dict[Hashable, tuple[tuple, np.ndarray]]
 _LISTED = 8  # names in an error
 
 
@@ -67,7 +67,8 @@ class Network(Model):
         order = _parents_first(checked)
         self.events = _events(events, checked)
         self._labels = Tuples(self.events, tuple(names[v] for v in self.events))
-        self._graph = _graph(checked, order, self.events)
+        self._graph, self._wired = _graph(checked, order, self.events)
+        self._states, self._tables = names, {v: checked[v] for v in order}
         self.num_wires = sum(map(bits_for, self._graph.bases))
 
     @classmethod
@@ -101,6 +102,9 @@ class Network(Model):
     def _sampler(self, wires: Wires) -> Operator:
         hidden = sum(bits_for(self._graph.sizes[v]) for v in self._graph.hidden)
         return NetworkSampler(self._graph, wires + hidden_labels(hidden, wires))
+
+    def _causes(self) -> HiddenVariables:
+        return HiddenVariables(self._graph, self._wired, self._states, self._tables)
 
     def __repr__(self) -> str:
         counts = f"{len(self.events)} event and {len(self._graph.hidden)} hidden variables"
@@ -136,7 +140,7 @@ def _states(states: Any) -> dict[Hashable, tuple]:
     return names
 
 
-def _tables(tables: Any, states: dict[Hashable, tuple]) -> _Tables:
+def _tables(tables: Any, states: dict[Hashable, tuple]) -> Tables:
     if not isinstance(tables, Mapping):
         raise TypeError(
             f"tables must map variables to (parents, array), not be a {type(tables).__name__}. "
@@ -178,7 +182,7 @@ def _table(own: Hashable, entry: Any, states: dict[Hashable, tuple]) -> tuple[tu
     return parents, values / sums[..., None]
 
 
-def _parents_first(tables: _Tables) -> list[Hashable]:
+def _parents_first(tables: Tables) -> list[Hashable]:
     try:
         return list(graphlib.TopologicalSorter({v: tables[v][0] for v in tables}).static_order())
     except graphlib.CycleError as error:
@@ -186,7 +190,7 @@ def _parents_first(tables: _Tables) -> list[Hashable]:
         raise ValueError(f"tables must have no cycle, but has {cycle}. Remove an arc.") from None
 
 
-def _events(events: Any, tables: _Tables) -> tuple:
+def _events(events: Any, tables: Tables) -> tuple:
     if events is None:
         with_children = {v for parents, _ in tables.values() for v in parents}
         return tuple(v for v in tables if v not in with_children)
@@ -197,8 +201,8 @@ def _events(events: Any, tables: _Tables) -> tuple:
     return names
 
 
-def _graph(tables: _Tables, order: list[Hashable], events: tuple) -> Graph:
-    """The events and their ancestors, without the arcs along which a table does not change."""
+def _graph(tables: Tables, order: list[Hashable], events: tuple) -> tuple[Graph, list[Hashable]]:
+    """The events and their ancestors, and their names. Arcs that change no table are left out."""
     needed, kept = set(events), {}
     for own in reversed(order):
         if own in needed:
@@ -212,4 +216,4 @@ def _graph(tables: _Tables, order: list[Hashable], events: tuple) -> Graph:
         Factor(tuple(number[v] for v in scope), np.ascontiguousarray(values))
         for scope, values in reversed(kept.values())
     ]
-    return Graph(factors, tuple(number[v] for v in events))
+    return Graph(factors, tuple(number[v] for v in events)), list(number)

@@ -12,6 +12,7 @@ from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
 from ...arguments import integer, number, sequence
+from ..causes import Causes
 from ..labels import size
 from ..model import Model
 
@@ -102,6 +103,11 @@ class Program(Model):
         from .sampler import ProgramSampler
 
         return ProgramSampler(self._compiled, wires)
+
+    def _causes(self) -> Causes:
+        from .causes import OtherResults
+
+        return OtherResults(self._compiled)
 
     def __repr__(self) -> str:
         events = f"{size(self.labels):,} events"

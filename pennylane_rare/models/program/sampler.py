@@ -81,6 +81,9 @@ class ProgramSampler(Generative):
     def draw(self, shots: int, rng: np.random.Generator) -> np.ndarray:
         return self._program.draw(shots, rng)
 
+    def showing_causes(self) -> "ProgramSampler":
+        return self._build(self.wires, {"program": self._program.showing_causes})
+
     def chances(self, bits: np.ndarray) -> np.ndarray:
         known, codes = self._program.codes, from_bits(bits)
         places = known.searchsorted(codes).clip(None, len(known) - 1)

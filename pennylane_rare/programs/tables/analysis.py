@@ -110,13 +110,11 @@ class Analysis:
         if places.min() < 0:  # an earlier, sharper pass has shown that these rows cannot occur
             block, places = block.at(places >= 0), places[places >= 0]
         if isinstance(step, Choice):
-            laws = step.laws[places]
-            if not joint.has_room(int(np.diff(step.starts)[laws].sum()), len(block.columns) + 1):
+            rows = int(np.diff(step.starts)[step.laws[places]].sum())
+            if not joint.has_room(rows, len(block.columns) + 1):
                 joint.forget([], node.place)
                 return
-            block = _with_draw(block, node.index, step, laws)
-        else:
-            block = Block(block.columns | {node.index: step.results[places]}, block.chances)
+        block = block.with_step(node.index, step, places)
         block = block.only([v for v in block.columns if v not in released])
         if len(block) <= joint.most_rows:
             joint.put(block)
@@ -224,22 +222,3 @@ def _too_many(node: Node, cases: int) -> Untraceable:
         "arithmetic on whole numbers. Round what is summed to whole units, as in "
         "round(exposure / 1000), or take a coarser grid.",
     )
-
-
-def _with_draw(block: Block, variable: int, step: Choice, laws: np.ndarray) -> Block:
-    """Each row once for each outcome of its law."""
-    counts = np.diff(step.starts)
-    if counts.min() == counts.max():
-        times = counts[0]
-        outcomes, chances = (
-            each.reshape(-1, times).take(laws, axis=0).ravel()
-            for each in (step.outcomes, step.chances)
-        )
-    else:
-        times = counts[laws]
-        entries = np.arange(times.sum()) + np.repeat(
-            step.starts[laws] - np.cumsum(times) + times, times
-        )
-        outcomes, chances = step.outcomes[entries], step.chances[entries]
-    columns = {v: np.repeat(column, times) for v, column in block.columns.items()}
-    return Block(columns | {variable: outcomes}, np.repeat(block.chances, times) * chances)

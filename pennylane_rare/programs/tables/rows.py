@@ -8,6 +8,7 @@ from functools import reduce
 import numpy as np
 
 from ..graph import Place
+from .steps import Choice, Lookup
 
 MAX_ROWS = 1 << 21  # at one time
 MAX_ENTRIES = 1 << 24  # of those rows, which keeps them and their copies within about 400 MB
@@ -70,6 +71,26 @@ class Block:
         columns = {v: np.repeat(column, len(other)) for v, column in self.columns.items()}
         columns |= {v: np.tile(column, len(self)) for v, column in other.columns.items()}
         return Block(columns, np.multiply.outer(self.chances, other.chances).ravel())
+
+    def with_step(self, variable: int, step: Lookup | Choice, cases: np.ndarray) -> "Block":
+        """With a step's column, given each row's case. A draw repeats a row for each outcome."""
+        if isinstance(step, Lookup):
+            return Block(self.columns | {variable: step.results[cases]}, self.chances)
+        laws, counts = step.laws[cases], np.diff(step.starts)
+        if counts.min() == counts.max():
+            times = counts[0]
+            outcomes, chances = (
+                each.reshape(-1, times).take(laws, axis=0).ravel()
+                for each in (step.outcomes, step.chances)
+            )
+        else:
+            times = counts[laws]
+            entries = np.arange(times.sum()) + np.repeat(
+                step.starts[laws] - np.cumsum(times) + times, times
+            )
+            outcomes, chances = step.outcomes[entries], step.chances[entries]
+        columns = {v: np.repeat(column, times) for v, column in self.columns.items()}
+        return Block(columns | {variable: outcomes}, np.repeat(self.chances, times) * chances)
 
     def only(self, variables: Iterable[int]) -> "Block":
         """Summed over all other variables."""
