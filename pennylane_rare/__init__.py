@@ -21,6 +21,7 @@ from .workflows.cost import Cost, estimate_cost
 from .workflows.decide import Decision, classical_decide, decide
 from .workflows.mass import MassEstimate, estimate_rare_mass
 from .workflows.results import Samples
+from .workflows.risk import Risk, estimate_risk
 from .workflows.sample import sample
 from .workflows.sweep import Sweep, sweep
 from .workflows.tails import Comparison, compare_tails, swap_test
@@ -43,6 +44,7 @@ __all__ = [
     "Program",
     "RareAmplifier",
     "RareProjector",
+    "Risk",
     "Samples",
     "Sweep",
     "ThresholdFilter",
@@ -54,6 +56,7 @@ __all__ = [
     "dyson_ising",
     "estimate_cost",
     "estimate_rare_mass",
+    "estimate_risk",
     "find_phases",
     "perturbed_coin",
     "plot_cost",

@@ -133,3 +133,16 @@ def twenty_loans():
             table = np.convolve(table, [1 - chance, *[0] * (exposure - 1), chance])
         total = total + weight * table
     return Distribution(total)
+
+
+def risk_of(model, level, loss=float):
+    """The value at risk and the expected shortfall, as the mean of the worst quantiles."""
+    losses = np.array([loss(label) for label in model.labels])
+    order = np.argsort(-losses, kind="stable")
+    losses, running = losses[order], np.cumsum(model.probabilities[order])
+    shares = np.diff(running.clip(None, 1 - level), prepend=0) / (1 - level)
+    place = min(
+        running.searchsorted(1 - level, side="right"),
+        np.flatnonzero(np.diff(running, prepend=0))[-1],
+    )
+    return losses[place], losses @ shares

@@ -1,4 +1,4 @@
-"""The sieve's circuits, from draws of the sampler and the probabilities of single events."""
+"""A search's outcome, from draws of the sampler and the probabilities of single events."""
 
 import math
 
@@ -8,6 +8,7 @@ from pennylane.wires import Wires
 
 from ..circuits.codes import Counts
 from ..ops.amplified_draw import AmplifiedDraw
+from ..ops.amplified_tail import AmplifiedTail
 from ..ops.event_filter import EventFilter
 from ..qsp.fixed_point import miss
 from .shortcut import Shortcut
@@ -27,23 +28,29 @@ def hit_chances(op: EventFilter, shortcut: Shortcut) -> np.ndarray:
 
 def unknown_chance(op: AmplifiedDraw, shortcut: Shortcut) -> float:
     """How often the circuit ends on an event that is not known."""
-    mass = shortcut.events(op.sampler, op.event_wires, op.known).mass
-    return math.sin(op.sampler_calls * math.asin(math.sqrt(min(mass, 1)))) ** 2
+    return _amplified(shortcut.events(op.sampler, op.event_wires, op.known).mass, op.sampler_calls)
+
+
+def _amplified(mass: float, length: int) -> float:
+    return math.sin(length * math.asin(math.sqrt(min(mass, 1)))) ** 2
 
 
 def outcome(
-    op: EventFilter | AmplifiedDraw,
+    op: EventFilter | AmplifiedDraw | AmplifiedTail,
     wires: Wires,
     shots: int,
     shortcut: Shortcut,
     rng: np.random.Generator,
 ) -> Counts:
-    """The hits of each member of a filter, or a draw's counts of events that are not known.
+    """The hits of each member of a filter, or a draw's counts of events that are not marked.
 
     The ``wires`` of a plain draw may go on past the event, to its causes.
     """
     if isinstance(op, EventFilter):
         return Counts(op.batch[0], rng.binomial(shots, hit_chances(op, shortcut)))
+    if isinstance(op, AmplifiedTail):
+        tail = shortcut.tail(op)
+        return tail.draws(int(rng.binomial(shots, _amplified(tail.mass, op.sampler_calls))), rng)
     if len(wires) > len(op.event_wires):
         return shortcut.events(op.sampler.showing_causes(), wires).draws(shots, rng)
     if len(op.marked):

@@ -11,6 +11,7 @@ from ..circuits.codes import no_codes
 from ..circuits.composite import Table
 from ..circuits.keys import fingerprint
 from ..circuits.sampler import amplitudes, has_short_form, hidden_wires, state_fits
+from ..ops.amplified_tail import AmplifiedTail
 from ..ops.amplifier import RareAmplifier
 from ..ops.limits import gate_count, require_simulable
 from ..ops.projector import FilterOperation
@@ -110,6 +111,16 @@ class Shortcut:
             return DrawnEvents(sampler, codes, table if state_fits(len(events)) else None)
 
         return self._remember(("events", fingerprint(sampler), events, codes.tobytes()), either)
+
+    def tail(self, op: AmplifiedTail) -> TabledEvents:
+        """The sampler's events that the operation amplifies."""
+
+        def compute() -> TabledEvents:
+            table = self.distribution(op.sampler, op.event_wires)
+            return TabledEvents(table, np.flatnonzero(op.marks(np.arange(len(table)))))
+
+        key = "tail", fingerprint(op.sampler), op.event_wires, op.edges.tobytes()
+        return self._remember(key, compute)
 
     def distribution(self, source: Operator, events: Wires) -> np.ndarray:
         """The events' probabilities after ``source``, whatever its other wires hold."""

@@ -3,16 +3,19 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from pennylane.wires import Wires
 
 from ..circuits.codes import Counts, no_codes
-from ..circuits.sampler import require_state, state_fits
+from ..circuits.sampler import hidden_wires, require_state, state_fits
 from ..device.events import most_draws, require_draws
 from ..errors import NoRareEventsError, nothing_rare
+from ..models.payoff import Payoff
 from ..ops.amplified_draw import AmplifiedDraw
+from ..ops.amplified_tail import AmplifiedTail
 from ..ops.event_filter import EventFilter
 from ..ops.search import Search
 from .causes import CauseLog
@@ -24,6 +27,9 @@ from .stock import encoded
 
 _UNTABLED_MASS, _LEAST_UNTABLED_MASS = 1e-4, 1e-6  # ruling out a mass takes ten draws / mass
 _FILTER = ("threshold", "margin", "epsilon", "leakage")
+
+# Given a length and shots, it runs a circuit and counts its successes.
+Hits = Callable[[int, int], int]
 
 
 class Draws(NamedTuple):
@@ -63,9 +69,9 @@ class Box:
         has_table = state_fits(len(problem.wires)) and problem.has_chances
         untabled = runner.backend.has_shortcut and problem.is_short and not has_table
         self.most_draws = most_draws(len(self._shown)) if untabled else math.inf
-        spare = Wires([f"flag {problem.name}"])
+        self._spare = Wires([f"flag {problem.name}"])
         self._sampler, self._source = (
-            Search.registers(circuit, problem.wires, spare)
+            Search.registers(circuit, problem.wires, self._spare)
             for circuit in (problem.sampler, problem.source if self.has_source else problem.sampler)
         )
 
@@ -78,6 +84,12 @@ class Box:
     def bill(self) -> int:
         """All calls that were paid: also shots that another plan bought, or a device insists on."""
         return self.runner.sampler_calls
+
+    @property
+    def fits_payoff(self) -> bool:
+        """Whether the device can amplify all events at once, with a `payoff` and a spare wire."""
+        width = len(self.problem.wires + hidden_wires(self.problem.sampler, self.problem.wires))
+        return self.most_draws == math.inf and self.runner.backend.spare(width + 2) >= 0
 
     def floor(self, threshold: float, min_rare_mass: float | None) -> float:
         """The smallest rare mass to search for. Deep searches are slow without the shortcut."""
@@ -161,6 +173,27 @@ class Box:
         }
         wires = self.problem.wires if self.has_source and draws.of_sampler else self._shown
         return Job([op], wires, draws.shots, draws.length, circuit=circuit)
+
+    def tail(self, cut: int, edges: np.ndarray) -> Hits:
+        """Amplifies the tail with these ``edges``, which a journal knows by its ``cut``."""
+        search = partial(AmplifiedTail, self._sampler, edges)
+        return partial(self._hits, search, {"kind": "tail", "cut": cut})
+
+    def payoff(self, start: float, end: float, shares: np.ndarray) -> Hits:
+        """Amplifies the mean of the events' ``shares``, which rise from one loss to the other."""
+        problem, zero = self.problem, np.zeros(1, np.int64)
+        payoff = Payoff(problem.sampler, problem.wires, "payoff", shares)
+        search = partial(AmplifiedDraw, Search.registers(payoff, payoff.events, self._spare), zero)
+        return partial(
+            self._hits, search, {"kind": "payoff", "from": rounded(start), "to": rounded(end)}
+        )
+
+    def _hits(
+        self, search: Callable[[int], Search], circuit: Description, length: int, shots: int
+    ) -> int:
+        op = search(length // 2)
+        job = Job([op], op.event_wires, shots, length, circuit=circuit | {"length": length})
+        return int(self.runner.run([job])[0].counts.sum())
 
     def amplifier(self, steps: Steps) -> Job:
         """One shot of an amplifier with these stages."""

@@ -16,8 +16,8 @@ _DIGITS = 10  # far below what a shot could tell, and above the last bits, in wh
 class Job:
     """Its outcome counts the values of ``wires`` over the shots in which all ``flags`` are 0.
 
-    The outcome of an `EventFilter` is the hits of each member, and that of an `AmplifiedDraw`
-    leaves out the known events.
+    The outcome of an `EventFilter` is the hits of each member, and that of any other `Search`
+    leaves out the events that its oracle marks.
 
     Attributes:
         calls: The calls of sampler and source in one shot.

@@ -33,6 +33,8 @@ class Journal:
         if (head := file.head) is None:
             head = {"format": FORMAT, "version": VERSION, "run": run, "seed": secrets.randbits(53)}
             file.append(head | {"check": _digest(head)})
+        elif head.get("version") == 1:
+            raise file.refusal("belongs to another run, which had another workflow")
         elif (version := head.get("version")) != VERSION:
             raise file.refusal(f"has version {version}, but this release reads up to {VERSION}")
         else:

@@ -13,9 +13,9 @@ from ..arguments import integer, number
 from ..circuits.codes import Counts, from_bits, to_bits
 from ..errors import BudgetError
 from ..ops import RareAmplifier
-from ..ops.amplified_draw import AmplifiedDraw
 from ..ops.event_filter import EventFilter
 from ..ops.projector import RareProjector
+from ..ops.search import Search
 from .backend import Backend
 from .hardware import DeviceLike, Hardware
 from .job import Job
@@ -149,11 +149,11 @@ class Runner:
     def _relevant(self, circuit: Job, found: Counts) -> Counts:
         """A circuit's outcome as `Job` defines it, from all that the device measured."""
         op = circuit.ops[0]
-        if self.backend.in_bulk(circuit) or not isinstance(op, EventFilter | AmplifiedDraw):
+        if self.backend.in_bulk(circuit) or not isinstance(op, Search):
             return found
         events = to_bits(found.codes, len(circuit.wires))[:, : len(op.event_wires)]
         marked = op.marks(from_bits(events))
-        if isinstance(op, AmplifiedDraw):
+        if not isinstance(op, EventFilter):
             return found.where(~marked)
         return Counts(op.marked, found.counts[marked].sum(keepdims=True))
 

@@ -1,6 +1,7 @@
-"""What the sieve's two circuits share: amplitude amplification about known basis states."""
+"""Amplitude amplification about known basis states, which the sieve and the risk estimate share."""
 
 from collections.abc import Iterable
+from functools import cache
 from math import pi
 
 import numpy as np
@@ -63,14 +64,20 @@ class Search(AroundSampler):
             return zero_flip(wires)
         return zero_phase(angle, wires, self.hyperparameters["spare"][: len(wires) > 2])
 
+    def _prefixes(self) -> Iterable[np.ndarray]:
+        """The oracle turns the states that start with these bits, once for each."""
+        return to_bits(self.marked, len(self.event_wires))
+
+    def _oracle(self, angle: float) -> list[Operator]:
+        turn = cache(lambda width: self._turn(angle, self.event_wires[:width]))
+        gates, flipped = [], np.zeros(len(self.event_wires), int)
+        for bits in self._prefixes():
+            gates += self._flips(bits ^ flipped[: len(bits)]) + turn(len(bits))
+            flipped[: len(bits)] = bits
+        return gates + self._flips(flipped)
+
     def _round(self, oracle: float, reflection: float, prepare: list, undo: list) -> list[Operator]:
-        gates, turn, before = [], self._turn(oracle, self.event_wires), np.zeros(1, int)
-        for bits in to_bits(self.marked, len(self.event_wires)):
-            gates += self._flips(bits ^ before) + turn
-            before = bits
-        return (
-            gates + self._flips(before) + undo + self._turn(reflection, self.state_wires) + prepare
-        )
+        return self._oracle(oracle) + undo + self._turn(reflection, self.state_wires) + prepare
 
     def _gates(self) -> list[Operator]:
         require_expandable(self)

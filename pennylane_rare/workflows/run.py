@@ -40,7 +40,9 @@ def workflow(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answe
         device, chosen = kwargs.get("device"), function
         journal = device.journal if isinstance(device, Hardware) else None
         if journal is not None and saved_version(journal) == 1:
-            chosen = getattr(import_module(".journal_v1.calls", __package__), function.__name__)
+            # A workflow that is newer than that version refuses the journal itself.
+            released = import_module(".journal_v1.calls", __package__)
+            chosen = getattr(released, function.__name__, function)
         with QueuingManager.stop_recording(), progress.shown():
             answer = chosen(*args, **kwargs)
         arguments = inspect.signature(function).bind(*args, **kwargs).arguments

@@ -19,6 +19,7 @@ NAMES = [
     "stages",
     "untabled",
     "programs",
+    "risk",
     "reading",
     "startup",
     "limits",

@@ -254,6 +254,18 @@ class Noise:
             max(gains, key=lambda each: gains[each] / each.next_calls).refine()
         return bounds
 
+    def noiseless(self, low: float, high: float) -> tuple[float, float]:
+        """The same by the controls so far. They hold too for a mean of values from 0 to 1."""
+        if not self.checked:
+            return low, high
+        self._measure_all()
+        return self._with(low, high)
+
+    def sharpen(self, mass: float, share: float) -> None:
+        """Run controls until they blur this mass by only this share as much, or refuse."""
+        blur = np.ptp(self.noiseless(mass, mass))
+        self.widened(mass, mass, lambda low, high: bool(high - low <= share * blur))
+
     def _with(
         self, low: float, high: float, refined: Measurement | None = None
     ) -> tuple[float, float]:

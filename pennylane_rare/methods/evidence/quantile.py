@@ -1,0 +1,72 @@
+"""Bounds on the value at risk, from bounds on S(c): the chance of a loss above the rank c.
+
+The value at risk is the least rank with S ≤ α, the *tail chance*. S falls with the rank, so each
+bound on it is a bound for all ranks on one side.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass
+class Crossing:
+    """Ranks on either side of where S falls through a window of chances.
+
+    Attributes:
+        before: The highest rank that is known to have S > ``least``.
+        after: The lowest rank that is known to have S ≤ ``most``.
+    """
+
+    least: float
+    most: float
+    before: int
+    after: int
+
+    def note(self, cut: int, low: float, high: float) -> None:
+        """Take bounds on S(cut)."""
+        if low > self.least:
+            self.before = max(self.before, cut)
+        if high <= self.most:
+            self.after = min(self.after, cut)
+
+    @property
+    def is_found(self) -> bool:
+        """Whether no rank lies between the two."""
+        return self.after <= self.before + 1
+
+
+class Quantile:
+    """An interval of ranks for the value at risk, among ``count`` losses.
+
+    Once both `crossings` are found, it lies between the quantiles at the chances (1 ± 2 rtol) α.
+    """
+
+    def __init__(self, count: int, tail_chance: float, rtol: float) -> None:
+        self.tail_chance = tail_chance
+        self._seek(rtol, 0, count - 1)
+
+    def _seek(self, rtol: float, first: int, last: int) -> None:
+        chance, slack = self.tail_chance, 2 * rtol * self.tail_chance
+        self.crossings = (
+            Crossing(chance, chance + slack, first - 1, last),
+            Crossing(chance - slack, chance, first - 1, last),
+        )
+
+    def narrow(self, rtol: float) -> None:
+        """Seek a finer interval within the present one."""
+        self._seek(rtol, *self.ranks)
+
+    def note(self, cut: int, low: float, high: float) -> None:
+        """Take bounds on S(cut)."""
+        for crossing in self.crossings:
+            crossing.note(cut, low, high)
+
+    @property
+    def is_found(self) -> bool:
+        """Whether the interval is as narrow as promised."""
+        return all(crossing.is_found for crossing in self.crossings)
+
+    @property
+    def ranks(self) -> tuple[int, int]:
+        """The interval. Its ends come in the wrong order only if some bound has failed."""
+        low, high = self.crossings[0].before + 1, self.crossings[1].after
+        return min(low, high), max(low, high)

@@ -1,0 +1,51 @@
+"""Bounds on the expected shortfall: v + E (L − v)⁺ / α, where v is the value at risk.
+
+E (L − v)⁺ is called the *excess* over v. The losses L are known by their ranks in ``values``.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .betting import Bounds
+from .quantile import Quantile
+
+
+def from_any_excess(
+    values: np.ndarray, quantile: Quantile, excess: Callable[[int], Bounds], step: float
+) -> Bounds:
+    """From bounds on the ``excess`` over any rank, which need hold only at the true v.
+
+    They fall as the rank rises, so those at the ends of a group of ranks cover each v within it. A
+    group spans at most ``step``.
+    """
+    (first, last), lows, highs = quantile.ranks, [], []
+    while first <= last:
+        end = min(int(values.searchsorted(values[first] + step, side="right")) - 1, last)
+        at_first = excess(first)
+        at_end = at_first if end == first else excess(end)
+        lows.append(values[first] + at_end[0] / quantile.tail_chance)
+        highs.append(values[end] + at_first[1] / quantile.tail_chance)
+        first = end + 1
+    return _possible(min(lows), max(highs), values, quantile)
+
+
+def from_lowest_excess(values: np.ndarray, quantile: Quantile, excess: Bounds) -> Bounds:
+    """From bounds on the ``excess`` over the lowest rank that the quantile may have."""
+    low, high = values[quantile.ranks[0]] + np.divide(excess, quantile.tail_chance)
+    return _possible(low - overshoot(values, quantile), high, values, quantile)
+
+
+def overshoot(values: np.ndarray, quantile: Quantile) -> float:
+    """The most by which x + E (L − x)⁺ / α at that lowest rank x exceeds the shortfall.
+
+    It is least at v (Rockafellar and Uryasev, 2000), and until then falls with the slope S / α − 1.
+    """
+    first, last = quantile.ranks
+    steepest = quantile.crossings[0].most / quantile.tail_chance - 1
+    return float(steepest * (values[last] - values[first]))
+
+
+def _possible(low: float, high: float, values: np.ndarray, quantile: Quantile) -> Bounds:
+    low, high = np.clip([low, high], values[quantile.ranks[0]], values[-1]).tolist()
+    return low, high

@@ -1,0 +1,1 @@
+"""Value at risk and expected shortfall: what to draw or amplify next, with its table of tuning."""

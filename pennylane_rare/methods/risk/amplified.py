@@ -1,0 +1,137 @@
+"""Value at risk and shortfall by amplitude estimation (Woerner and Egger, arXiv:1806.06893).
+
+The value at risk is found by bisection, from the masses of the losses above a cut. The excess over
+it is a sum over layers of growing width, so that a few huge losses cannot drown the others.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...circuits.codes import bits_for
+from ..amplification.looks import LONGEST, PACE
+from ..evidence.angle import Angle
+from ..evidence.betting import Bounds
+from ..evidence.budget import ErrorBudget
+from ..evidence.quantile import Crossing, Quantile
+from ..evidence.shortfall import from_lowest_excess, overshoot
+from . import tuning
+from .goal import Answer, Goal
+
+
+@dataclass
+class _Estimate:
+    """A chance, as an angle. ``hits`` runs its circuit, given a length and shots."""
+
+    hits: Callable[[int, int], int]
+    angle: Angle
+    calls: int = 0
+
+    def look(self) -> None:
+        """Narrow the angle by one batch of shots."""
+        length, shots = self.angle.next_look()
+        self.angle.observe(length, self.hits(length, shots), shots)
+        self.calls += length * shots
+
+
+class Amplification:
+    """One run. It goes on from what is known of the ``quantile``."""
+
+    def __init__(self, goal: Goal, quantile: Quantile) -> None:
+        self._goal, self._quantile, self._values = goal, quantile, goal.losses.values
+        self._longest = min(LONGEST, goal.box.runner.most_calls)
+        self._tails: dict[int, _Estimate] = {}
+
+    def run(self, budget: ErrorBudget) -> Answer:
+        """Both figures. Across a wide gap between losses, the shortfall needs a finer quantile."""
+        shortfall = self._attempt(budget.take(tuning.FIRST_ATTEMPT), is_last=False)
+        if shortfall is None:
+            self._quantile.narrow(tuning.FINER * self._goal.rtol)
+            shortfall = self._attempt(budget.take_of_rest(), is_last=True)
+        assert shortfall is not None
+        return Answer(self._likeliest_rank(), shortfall, "amplify")
+
+    def _attempt(self, budget: ErrorBudget, is_last: bool) -> Bounds | None:
+        # Each test halves the ranks that are left for one of the two crossings.
+        of_cuts = budget.take(tuning.QUANTILE_SHARE).split(2 * bits_for(len(self._values)))
+        for crossing in self._quantile.crossings:
+            while not crossing.is_found:
+                if (cut := (crossing.before + crossing.after) // 2) not in self._tails:
+                    self._tails[cut] = self._tail(cut, of_cuts.pop())
+                self._place(cut, crossing)
+        return self._shortfall(budget.take_of_rest(), is_last)
+
+    def _angle_above(self, cut: int, budget: ErrorBudget) -> Angle:
+        """A new angle, of a chance that is at most that of a loss above the cut."""
+        angle = Angle(budget.looks(tuning.RUNS), PACE, self._longest)
+        angle.high = min([angle.high, *(t.angle.high for c, t in self._tails.items() if c <= cut)])
+        return angle
+
+    def _tail(self, cut: int, budget: ErrorBudget) -> _Estimate:
+        """The chance of a loss above the cut."""
+        angle = self._angle_above(cut, budget)
+        low = max((tail.angle.low for c, tail in self._tails.items() if c > cut), default=0)
+        angle.low = low if low < angle.high else 0
+        return _Estimate(self._goal.box.tail(cut, self._goal.losses.edges(cut)), angle)
+
+    def _place(self, cut: int, crossing: Crossing) -> None:
+        """Put the cut on one side of the crossing, or on both if its mass seems to lie within."""
+        tail, (least, most) = self._tails[cut], map(_angle, (crossing.least, crossing.most))
+        centre, half = (least + most) / 2, (most - least) / 2
+        while True:
+            self._quantile.note(cut, *tail.angle.masses)
+            is_placed = not crossing.before < cut < crossing.after
+            if crossing.is_found or (is_placed and abs(tail.angle.middle - centre) > half / 2):
+                return
+            tail.look()
+
+    def _likeliest_rank(self) -> int:
+        """Where S passes the tail chance, between the cuts that were tested."""
+        (first, last), cuts = self._quantile.ranks, sorted(self._tails)
+        if not cuts:
+            return (first + last) // 2
+        angles = np.minimum.accumulate([self._tails[cut].angle.middle for cut in cuts])
+        passing = np.interp(-_angle(self._goal.tail_chance), -angles, cuts)
+        return int(np.clip(math.ceil(passing), first, last))
+
+    def _shortfall(self, budget: ErrorBudget, is_last: bool) -> Bounds | None:
+        """Its bounds, or ``None`` if the quantile's interval is too wide for them."""
+        goal, quantile, values, edges = self._goal, self._quantile, self._values, self._edges()
+        widths, budgets = np.diff(edges), budget.split(len(edges[1:]) or 1)
+        layers = list(map(self._layer, edges, edges[1:], budgets))
+        while True:
+            masses = np.reshape([layer.angle.masses for layer in layers], (-1, 2))
+            bounds = from_lowest_excess(values, quantile, tuple(widths @ masses))
+            if goal.is_met(quantile, bounds):
+                return bounds
+            allowed = goal.allowed_width(max(abs(bounds[0]), abs(bounds[1]), bounds[1] - edges[0]))
+            if not is_last and overshoot(values, quantile) > tuning.OVERSHOOT_SHARE * allowed:
+                return None
+            doubts = widths * np.ptp(masses, axis=1) * (masses[:, 1] > goal.least_mass)
+            if not doubts.any():
+                return bounds
+            # Doubt falls as one over the calls, so this is where a call removes the most.
+            prices = [layer.calls + PACE.shots / layer.angle.high for layer in layers]
+            layers[int(np.argmax(doubts / prices))].look()
+
+    def _edges(self) -> list[float]:
+        """The losses between the layers, from the lowest value at risk up to the greatest loss."""
+        values, (first, last) = self._values, self._quantile.ranks
+        edges, width = [float(values[first])], tuning.FIRST_LAYER * abs(values[last])
+        while edges[-1] < values[-1]:
+            following = values[values.searchsorted(edges[-1], side="right")]
+            edges.append(float(min(max(edges[-1] + width, following), values[-1])))
+            width = tuning.LAYER_GROWTH * (edges[-1] - edges[0])
+        return edges
+
+    def _layer(self, start: float, end: float, budget: ErrorBudget) -> _Estimate:
+        """The mean share of the way from ``start`` to ``end`` that a loss reaches."""
+        goal, cut = self._goal, int(self._values.searchsorted(start, side="right")) - 1
+        shares = goal.losses.shares(start, end, len(goal.box.problem.wires))
+        return _Estimate(goal.box.payoff(start, end, shares), self._angle_above(cut, budget))
+
+
+def _angle(mass: float) -> float:
+    return math.asin(math.sqrt(min(mass, 1)))

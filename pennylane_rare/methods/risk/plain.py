@@ -1,0 +1,104 @@
+"""Value at risk and shortfall from plain draws, each of which counts for every rank."""
+
+import copy
+import math
+
+import numpy as np
+
+from ...circuits.codes import Counts
+from ...execution.box import Draws
+from ..evidence.betting import Bets, Bounds
+from ..evidence.budget import ErrorBudget
+from ..evidence.loss_counts import LossCounts
+from ..evidence.quantile import Quantile
+from ..evidence.shortfall import from_any_excess
+from ..noise.check import Noise
+from . import tuning
+from .goal import Answer, Goal
+
+_MOST_DRAWS = 2**61  # NumPy counts in 64 bits
+
+
+class PlainDraws:
+    """The classical method. Under noise, its bounds are widened by what the controls show."""
+
+    def __init__(self, goal: Goal, quantile: Quantile, noise: Noise, budget: ErrorBudget) -> None:
+        self._goal, self._quantile, self._noise = goal, quantile, noise
+        favourite = goal.rtol / (1 - goal.tail_chance)
+        for_chances = _bets(
+            goal.rtol, favourite, LossCounts.per_rank(budget.take(tuning.QUANTILE_SHARE))
+        )
+        for_excess = _bets(goal.rtol, tuning.SHORTFALL_BET, budget.take_of_rest())
+        self._counts = LossCounts(goal.losses.values, for_chances, for_excess, noise.noiseless)
+
+    def run(self, may_amplify: bool) -> Answer | None:
+        """The answer, or ``None`` once amplification should be cheaper."""
+        while not self._ends(self._counts, self._quantile):
+            drawn = self._counts.draws
+            if drawn >= self._most_draws and self._quantile.is_found:
+                break
+            is_past_pilot = may_amplify and drawn >= tuning.PILOT_DRAWS
+            if is_past_pilot and not self._would_end(tuning.PLAIN_DRAWS / drawn):
+                return None
+            if self._noise.checked and self._would_end(1 / tuning.NOISE_AFTER):
+                self._refine_controls()
+            self._draw()
+        shortfall = self._shortfall(self._counts, self._quantile)
+        return Answer(self._likeliest_rank(), shortfall, "classical")
+
+    @property
+    def _most_draws(self) -> float:
+        """Those that meet the least mass once, or leave room for one batch more."""
+        most = min(self._goal.box.most_draws, _MOST_DRAWS) / tuning.FAST_GROWTH
+        return min(1 / self._goal.least_mass, most)
+
+    def _draw(self) -> None:
+        box, drawn = self._goal.box, self._counts.draws
+        growth = tuning.SLOW_GROWTH if self._would_end(tuning.NEAR) else tuning.FAST_GROWTH
+        shots = max(math.ceil((growth - 1) * drawn), tuning.FIRST_DRAWS)
+        box.require_draws(drawn + shots)
+        [(codes, counts)], _ = box.run([Draws(shots)])
+        self._counts.add(
+            Counts(self._goal.losses.ranks[box.problem.positions(codes)], counts), shots
+        )
+
+    def _ends(self, counts: LossCounts, quantile: Quantile) -> bool:
+        """Narrow the quantile, and tell whether the goal is met."""
+        counts.narrow(quantile)
+        return quantile.is_found and self._goal.is_met(quantile, self._shortfall(counts, quantile))
+
+    def _would_end(self, factor: float) -> bool:
+        """Whether it would on a device with no noise, were all counts so many times greater."""
+        return self._ends(self._counts.imagined(factor), copy.deepcopy(self._quantile))
+
+    def _shortfall(self, counts: LossCounts, quantile: Quantile) -> Bounds:
+        values, (first, last) = counts.values, quantile.ranks
+        rough = from_any_excess(values, quantile, counts.excess, math.inf)
+        if first == last:
+            return rough
+        # By the far end of the rough bounds, so that the groups are few until those are narrow.
+        allowed = self._goal.allowed_width(max(*np.abs(rough), rough[1] - values[first]))
+        return from_any_excess(values, quantile, counts.excess, tuning.GROUP_STEP * allowed)
+
+    def _refine_controls(self) -> None:
+        """Noise is all that is in the way. Narrow its bounds, or refuse."""
+        mass = self._goal.tail_chance
+        if self._quantile.is_found:
+            mass = self._counts.reach(self._quantile.ranks[0])[0]
+        self._noise.sharpen(mass, tuning.NOISE_CUT)
+
+    def _likeliest_rank(self) -> int:
+        (ranks, counts), (first, last) = self._counts.seen, self._quantile.ranks
+        above = counts.sum() - np.cumsum(counts)
+        within = ranks[above <= self._goal.tail_chance * self._counts.draws]
+        return max(int(within.min(initial=last)), first)
+
+
+def _bets(rtol: float, favourite: float, budget: ErrorBudget) -> Bets:
+    """Bets of every useful size. The ``favourite`` has half of the risk on each side."""
+    least, bold = tuning.LEAST_BET * rtol, tuning.BOLD_BETS
+    steps = math.ceil(math.log(bold[0] / least, tuning.BET_RATIO))
+    cautious = least * tuning.BET_RATIO ** np.arange(steps)
+    others, favourite = np.concatenate([cautious, -cautious, bold]), min(favourite, bold[0])
+    weights = np.append(np.ones(len(others)), [len(others) / 2] * 2)
+    return Bets.of(np.append(others, [favourite, -favourite]), weights, budget)

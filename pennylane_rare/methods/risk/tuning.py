@@ -1,0 +1,35 @@
+"""Every tuned number of the risk estimate. `tests/benchmarks risk` weighs them."""
+
+# Shares of the error budget.
+PLAIN_SHARE = 0.7  # of plain draws, in a run that may go on to amplify
+QUANTILE_SHARE = 2 / 3  # of the value at risk, which has four bounds to the shortfall's two
+FIRST_ATTEMPT = 0.8  # of amplification's; few runs need the second
+RUNS = 3  # the first so many lengths of an angle get half of its risk
+
+# Bets.
+LEAST_BET = 1 / 8  # × rtol; the bounds' relative width never falls below it
+BET_RATIO = 2  # of neighbours; the best bet in between gives a width that is 6 % less
+BOLD_BETS = 0.9, -0.9, -4, -100, -1e4  # by the last ones, few hits prove a tiny chance too low
+SHORTFALL_BET = 0.6  # the favourite for the excess, whose upper bound must allow for unseen losses
+
+# The shortfall's precision.
+GROUP_STEP = 0.1  # × the width that is allowed: the span of a group of ranks
+LEAST_SCALE = 1e-4  # × the gap to the next loss: a shortfall nearer 0 is not resolved
+LEAST_MASS = 1e-9  # × the tail chance: a mass of large losses that is not sought on rare.qubit …
+LEAST_GATE_MASS = 1e-4  # … and where gates are run
+
+# Plain draws.
+FIRST_DRAWS = 16
+FAST_GROWTH, SLOW_GROWTH = 2, 1.1  # of the draws, far from the end and near it
+NEAR = 3  # the end is near if so many times the counts would reach it
+PILOT_DRAWS = 2000  # are made before any amplification, which costs as much at the least
+PLAIN_DRAWS = 30_000  # a run that should end within so many is not amplified
+LEAST_LENGTH = 31  # under a lower cap on depth, one test for each cut costs more than plain draws
+NOISE_AFTER = 2  # × the draws that a device with no noise needs; then the controls are refined
+NOISE_CUT = 0.7  # of their blur is left by each such step
+
+# Amplification.
+FIRST_LAYER = 64  # its width over the value at risk
+LAYER_GROWTH = 256  # of each later one's width over all below it
+OVERSHOOT_SHARE = 0.4  # of the shortfall's width, that the quantile's interval may take
+FINER = 1 / 8  # × rtol, for the quantile where it takes more
