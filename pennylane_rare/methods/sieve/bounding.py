@@ -108,8 +108,8 @@ class Planner:
 
     def settle(self, epoch: Epoch) -> None:
         """Judge the epoch's events for as long as that could matter."""
-        pool, before = epoch.pool, self._box.calls
-        self._new_events = int(np.sum(self._ledger.verdicts == OPEN))
+        pool, before = epoch.pool, self._calls_less_counts
+        self._new_events = int(np.sum(self._ledger.verdicts[pool.events] == OPEN))
         while self._verdicts_matter(epoch):
             is_open = self._ledger.verdicts[pool.events] == OPEN
             needed = pool.events[is_open]
@@ -122,7 +122,12 @@ class Planner:
                 self._sieve, needed, draws_or_tests.Ahead(growth=growth)
             ).draws
             self._sieve.step(Round(pool, NO_EVENTS if draws else needed, draws))
-        self._calls_for_each_event = (self._box.calls - before) / max(self._new_events, 1)
+        self._calls_for_each_event = (self._calls_less_counts - before) / max(self._new_events, 1)
+
+    @property
+    def _calls_less_counts(self) -> int:
+        """Counted draws serve all later events too, so those do not cost them again."""
+        return self._box.calls - self._sieve.judge.draws
 
     def _verdicts_matter(self, epoch: Epoch) -> bool:
         """Not once the question is answered, nor once an epoch that cannot answer it can guide."""
