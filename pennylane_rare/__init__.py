@@ -13,7 +13,11 @@ from .models.process.families import biased_coin, dyson_ising, perturbed_coin
 from .models.process.process import Process
 from .models.program.program import Program
 from .ops import AmplitudeBlockEncoding, RareAmplifier, RareProjector
-from .plots import plot_cost, plot_distribution, plot_filter, plot_tails
+from .plots.cost import plot_cost
+from .plots.distribution import plot_distribution
+from .plots.filter import plot_filter
+from .plots.risk import plot_risk
+from .plots.tails import plot_tails
 from .qsp.filter import ThresholdFilter
 from .qsp.phases import find_phases
 from .workflows.classical import classical_sample
@@ -62,6 +66,7 @@ __all__ = [
     "plot_cost",
     "plot_distribution",
     "plot_filter",
+    "plot_risk",
     "plot_tails",
     "power_law",
     "power_law_scaling",

@@ -15,6 +15,7 @@ WORKFLOWS = {
     "strict": lambda **options: rare.estimate_rare_mass(
         SMALL, 0.02, rtol=0.3, strict=True, **options
     ),
+    "risk": lambda **options: rare.estimate_risk(SMALL, 0.99, **options),
     "decide": lambda **options: rare.decide(SMALL, 0.02, 0.02, 0.01, **options),
     "compare": lambda **options: rare.compare_tails(SMALL, SMALL, 0.02, 50, **options),
     "tune": lambda **options: rare.tuned_amplifier(SMALL, 0.02, [0, 1], 2, **options),

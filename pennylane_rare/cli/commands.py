@@ -7,11 +7,11 @@ import sys
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 from pennylane.wires import Wires
 
-from .. import plots
 from ..arguments import number
 from ..circuits.qasm import to_qasm
 from ..errors import BudgetError
@@ -20,6 +20,11 @@ from ..execution.problem import Problem
 from ..methods.evidence.band import Band
 from ..models.model import Model
 from ..ops.amplifier import RareAmplifier, leakage_for
+from ..plots.axes import SIZE
+from ..plots.cost import plot_cost
+from ..plots.distribution import plot_distribution
+from ..plots.risk import plot_risk
+from ..plots.tails import plot_tails
 from ..qsp.filter import ThresholdFilter
 from ..workflows import decide as decisions
 from ..workflows import sample as sampling
@@ -27,9 +32,10 @@ from ..workflows.classical import classical_sample
 from ..workflows.cost import estimate_cost, forecaster_for
 from ..workflows.mass import estimate_rare_mass
 from ..workflows.results import Result, Samples, scope_rows, table
+from ..workflows.risk import estimate_risk
 from ..workflows.tails import compare_tails
 from ..workflows.tuning import tuned_amplifier
-from .functions import is_program
+from .functions import is_program, loaded
 from .inputs import model_names, read_model
 from .output import as_csv, as_table, save
 
@@ -54,7 +60,7 @@ def sample(args: Namespace) -> str:
                 text = found.to_json() if args.causes else json.dumps(found.to_dict()["events"])
                 print(text if args.json else as_table(found, model.labels))
             raise
-    _plot(args, plots.plot_distribution, model, threshold, result, margin=args.margin)
+    _plot(args, plot_distribution, model, threshold, result, margin=args.margin)
     if args.output:
         is_json = args.output.lower().endswith(".json")
         save(args.output, result.to_json().encode() if is_json else as_csv(result, model.labels))
@@ -91,7 +97,17 @@ def mass(args: Namespace) -> str:
         args, "rtol", "confidence", "strict", "device", "method", "staged", "seed", "min_rare_mass"
     )
     result = estimate_rare_mass(model, threshold, **options)
-    _plot(args, plots.plot_distribution, model, threshold, margin=args.margin)
+    _plot(args, plot_distribution, model, threshold, margin=args.margin)
+    return _text(args, result)
+
+
+def risk(args: Namespace) -> str:
+    """Estimate the value at risk and the expected shortfall."""
+    model, _, options = _problem(args, "level", "side", "rtol", "confidence", "device", "seed")
+    with loaded(args.loss, "a label") if args.loss else nullcontext() as loss:
+        method = "classical" if args.classical else "auto"
+        result = estimate_risk(model, loss=loss, method=method, **options)
+        _plot(args, plot_risk, model, result, loss=loss)
     return _text(args, result)
 
 
@@ -112,7 +128,7 @@ def compare(args: Namespace) -> str:
     other = other if args.threshold_b is None else args.threshold_b
     result = compare_tails(first, second, threshold, args.shots, threshold_b=other, **options)
     names = [os.path.basename(name) for name in (args.model, args.other)]
-    _plot(args, plots.plot_tails, first, second, threshold, threshold_b=other, names=names)
+    _plot(args, plot_tails, first, second, threshold, threshold_b=other, names=names)
     return _text(args, result)
 
 
@@ -120,7 +136,7 @@ def cost(args: Namespace) -> str:
     """Set the quantum cost beside the classical one."""
     model, threshold, options = _problem(args, "tolerance", "rare_mass", "method", "staged")
     result = estimate_cost(model, threshold, args.shots, **options)
-    _plot(args, plots.plot_cost, model, threshold, **options)
+    _plot(args, plot_cost, model, threshold, **options)
     return _text(args, result)
 
 
@@ -185,14 +201,17 @@ def _quantum(args: Namespace) -> dict[str, Any]:
 
 def _problem(args: Namespace, *names: str) -> tuple[Model, float, dict[str, Any]]:
     """The model, the threshold, and the options that go straight to a workflow."""
-    if getattr(args, "classical", False) and (
-        _hardware(args) != Hardware(None) or args.staged or args.method != "auto"
+    if (
+        "staged" in args
+        and getattr(args, "classical", False)
+        and (_hardware(args) != Hardware(None) or args.staged or args.method != "auto")
     ):
         raise ValueError(
             "--classical runs no circuit, so it takes neither --device nor --staged, nor --method, "
             "nor a device's limits."
         )
-    inputs = [name.rpartition(":")[0] if is_program(name) else name for name in model_names(args)]
+    read = [*model_names(args), *filter(None, [getattr(args, "loss", None)])]
+    inputs = [name.rpartition(":")[0] if is_program(name) else name for name in read]
     if inputs.count("-") > 1:
         raise ValueError("Only one model can come from standard input.")
     # Outputs are checked first, so that no long run is lost to a slip in a name.
@@ -208,7 +227,7 @@ def _problem(args: Namespace, *names: str) -> tuple[Model, float, dict[str, Any]
             os.path.exists(i) and os.path.samefile(i, path) for i in inputs
         ):
             raise ValueError(f"{path} is an input, and would be overwritten.")
-    options = {name: getattr(args, name) for name in ("margin", *names)}
+    options = {name: getattr(args, name) for name in ("margin", *names) if name in args}
     if "device" in options:
         options["device"] = _hardware(args)
     if "source" in args:
@@ -220,7 +239,7 @@ def _plot(args: Namespace, draw: Callable, *data: Any, **options: Any) -> None:
     if args.plot:
         from matplotlib.figure import Figure  # slow to import; unlike pyplot it needs no screen
 
-        figure, picture = Figure(figsize=plots.SIZE, layout="constrained"), io.BytesIO()
+        figure, picture = Figure(figsize=SIZE, layout="constrained"), io.BytesIO()
         draw(*data, ax=figure.subplots(), **options)
         figure.savefig(picture, format=args.plot.rpartition(".")[2].lower(), dpi=120)
         save(args.plot, picture.getvalue())

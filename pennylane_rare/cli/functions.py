@@ -18,13 +18,15 @@ def is_program(text: str) -> bool:
 
 
 @contextmanager
-def loaded(text: str) -> Iterator[Callable]:
+def loaded(text: str, argument: str = "rng") -> Iterator[Callable]:
     """The function. Meanwhile its neighbours can be imported, and what it prints is no result."""
+    if not is_program(text):
+        raise ValueError(f"A function is named as file.py:function, not as {text}.")
     path, _, name = (text, "", "") if text.endswith(".py") else text.rpartition(":")
     sys.path.insert(0, folder := os.path.dirname(os.path.abspath(path)))
     try:
         with redirect_stdout(sys.stderr):
-            yield _function(_module(path), path, name)
+            yield _function(_module(path), path, name, argument)
     finally:
         sys.path.remove(folder)
 
@@ -47,14 +49,14 @@ def _module(path: str) -> ModuleType:
     return module
 
 
-def _function(module: ModuleType, path: str, name: str) -> Callable:
+def _function(module: ModuleType, path: str, name: str, argument: str) -> Callable:
     found = getattr(module, name, None)
     if callable(found):
         try:
             inspect.signature(found).bind(None)
         except TypeError as error:
             raise ValueError(
-                f"{path}:{name} must take rng as its one argument, but {error}."
+                f"{path}:{name} must take {argument} as its one argument, but {error}."
             ) from None
         return found
     own = [

@@ -91,7 +91,7 @@ def read_model(text: str, args: Namespace) -> tuple[Model, float]:
             f"--events is for networks and programs, but {text} is not a BIF file or a function."
         )
     if isinstance(found, Distribution):
-        alone = not (getattr(args, "other", None) or args.source)
+        alone = len(model_names(args)) == 1
         if args.rarity is not None or (alone and args.length is not None):
             raise ValueError(f"--rarity and --length are for processes, but {text} is a table.")
         return found, args.threshold

@@ -5,6 +5,7 @@ from importlib.metadata import version
 from typing import Any, NoReturn
 
 from ..methods.choice import METHODS
+from ..models.losses import SIDES
 from . import commands
 from .inputs import BUILT_IN, markers, name_list, number_list, usage, whole_number
 from .output import complain
@@ -38,13 +39,20 @@ def _whole(help: str, default: int | None = None) -> dict[str, Any]:
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "shots": _whole("the number of samples", 1000),
+    "level": _real("the chance that the loss is at most the value at risk", 0.99),
+    "side": {
+        "choices": list(SIDES),
+        "default": "high",
+        "help": "whether high numbers are the losses (default), or low ones, as for returns",
+    },
+    "loss": {"metavar": "FILE.py:FUNCTION", "help": "a label's number (default: the label itself)"},
     "p1": _real("the least mass that counts as possible", required=True),
     "p2": _real("the greatest mass that counts as impossible", required=True),
     "threshold-b": _real("the second model's threshold"),
     "source": {"metavar": "MODEL", "help": "draw from this model; MODEL still says what is rare"},
     "margin": _real("events up to (1 + X) times the threshold may count as rare", 0.5),
     "tolerance": _real("the error allowed of the filter", 0.01),
-    "rtol": _real("the relative error allowed of the mass", 0.05),
+    "rtol": _real("the relative error allowed", 0.05),
     "confidence": _real("the least chance of being right", 0.95),
     "strict": {
         "action": "store_true",
@@ -139,6 +147,10 @@ _COMMANDS = {
         "source rtol confidence strict min-rare-mass method staged device seed plot",
         "perturbed-coin:0.1 --length 8 --rarity 2.2",
     ),
+    commands.risk: (
+        "level side loss rtol confidence classical device seed plot",
+        "demos/sp500.csv --level 0.99 --side low",
+    ),
     commands.decide: (
         "p1 p2 source confidence method staged classical device seed",
         "demos/sp500.csv --threshold 1e-3 --p1 0.004 --p2 0.001",
@@ -164,6 +176,13 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2)
 
 
+def _add_threshold(command: argparse.ArgumentParser) -> None:
+    level = command.add_mutually_exclusive_group(required=True)
+    level.add_argument("--threshold", **_real("the highest probability that counts as rare"))
+    level.add_argument("--rarity", **_real("for a process: K times its entropy rate", metavar="K"))
+    command.add_argument("--margin", **_OPTIONS["margin"])
+
+
 def build_parser() -> argparse.ArgumentParser:
     """The parser, whose result has the command as ``run``."""
     parser = _Parser(
@@ -175,11 +194,12 @@ def build_parser() -> argparse.ArgumentParser:
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
     for run, (names, example) in _COMMANDS.items():
         models = "MODEL MODEL_B" if run is commands.compare else "MODEL"
+        rarity = "" if run is commands.risk else " (--threshold X | --rarity K)"
         command = subparsers.add_parser(
             run.__name__,
             help=run.__doc__,
             description=run.__doc__,
-            usage=f"%(prog)s {models} (--threshold X | --rarity K) [options]",
+            usage=f"%(prog)s {models}{rarity} [options]",
             epilog=f"example:\n  pennylane-rare {run.__name__} {example}",
             formatter_class=argparse.RawDescriptionHelpFormatter,
             allow_abbrev=False,
@@ -188,13 +208,12 @@ def build_parser() -> argparse.ArgumentParser:
         command.add_argument("model", metavar="MODEL", help=_MODEL)
         if run is commands.compare:
             command.add_argument("other", metavar="MODEL_B", help="the same for the second model")
-        level = command.add_mutually_exclusive_group(required=True)
-        level.add_argument("--threshold", **_real("the highest probability that counts as rare"))
-        level.add_argument(
-            "--rarity", **_real("for a process: K times its entropy rate", metavar="K")
-        )
+        if rarity:
+            _add_threshold(command)
+        else:
+            command.set_defaults(threshold=None, rarity=None)
         names = names.replace("device", " ".join(["device", *commands.LIMITS])).replace("_", "-")
-        for name in [*names.split(), "margin", "json"]:
+        for name in [*names.split(), "json"]:
             command.add_argument(f"--{name}", **_OPTIONS[name])
         for title, options in _GROUPS.items():
             group = command.add_argument_group(title)

@@ -8,8 +8,8 @@ branch are still exact.
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import NamedTuple
 
-import numpy as np
 import pennylane as qml
 from pennylane.measurements import CountsMP, MeasurementProcess, ProbabilityMP, SampleMP, StateMP
 from pennylane.operation import Operator
@@ -20,7 +20,9 @@ from ..circuits.permutation import Permutation
 from ..circuits.sampler import Preparation, hidden_wires
 from ..ops.amplifier import RareAmplifier
 from ..ops.projector import FilterOperation, RareProjector
+from .diagonal import is_diagonal
 
+_SEES = "sees more than the events' probabilities in the branch where a flag is 1"
 _KEEPING_BASIS = (
     *(qml.X, qml.CNOT, qml.Toffoli, qml.MultiControlledX, qml.SWAP, qml.CSWAP),
     *(Permutation, BasisStateProjector, RareProjector),
@@ -35,6 +37,13 @@ class Exactness(IntEnum):
     ALL = 2
 
 
+class Verdict(NamedTuple):
+    """How exact the shortcut is, and what stands in its way."""
+
+    exactness: Exactness
+    reason: str = ""
+
+
 @dataclass
 class _Branch:
     """A flag that may be 1."""
@@ -45,7 +54,7 @@ class _Branch:
     mixed: set = field(default_factory=set)  # wires whose probabilities are wrong there too
 
 
-def exactness(tape: QuantumScript) -> Exactness:
+def verdict_on(tape: QuantumScript) -> Verdict:
     """Judge a tape whose measurements all name their wires."""
     used: set = set()
     branches: dict[Hashable, _Branch] = {}
@@ -56,10 +65,10 @@ def exactness(tape: QuantumScript) -> Exactness:
                 # No gate has touched these work wires since, and none has entered the state.
                 used -= branches.pop(flag).work
         if any(wires & {b.flag, *b.work} for b in branches.values()):
-            return Exactness.NONE
+            return Verdict(Exactness.NONE, f"{op.name} touches work wires, or reuses a flag")
         if isinstance(op, FilterOperation | BasisStateProjector):
             if any(wires & b.mixed for b in branches.values()):
-                return Exactness.NONE
+                return Verdict(Exactness.NONE, f"{op.name} {_SEES}")
         else:
             for branch in branches.values():
                 if wires & branch.exposed:
@@ -68,11 +77,11 @@ def exactness(tape: QuantumScript) -> Exactness:
         if isinstance(op, FilterOperation):
             events = set(op.event_wires)
             if used & (wires - events if isinstance(op, RareProjector) else wires):
-                return Exactness.NONE
+                return Verdict(Exactness.NONE, f"{op.name} needs fresh wires, and some were used")
             branches[op.flag_wire] = _Branch(op.flag_wire, set(op.work_wires), events)
         used |= wires
-    verdicts = (_judge(mp, branch) for mp in tape.measurements for branch in branches.values())
-    return min(verdicts, default=Exactness.ALL)
+    worst = (_judge(mp, branch) for mp in tape.measurements for branch in branches.values())
+    return Verdict(min(worst, default=Exactness.ALL), f"a measurement reads work wires, or {_SEES}")
 
 
 def needs_hidden_wires(tape: QuantumScript) -> bool:
@@ -104,19 +113,6 @@ def _in_basis(mp: MeasurementProcess) -> bool:
     if mp.obs is not None:
         return is_diagonal(mp.obs) and not isinstance(mp, ProbabilityMP)
     return isinstance(mp, ProbabilityMP | SampleMP | CountsMP) or mp.mv is not None
-
-
-def is_diagonal(obs: Operator) -> bool:
-    """Whether the observable is a function of the wires' bits."""
-    if isinstance(obs, qml.ops.SProd):
-        return is_diagonal(obs.base)
-    if isinstance(obs, qml.ops.Sum | qml.ops.Prod):
-        return all(map(is_diagonal, obs))
-    if isinstance(obs, qml.SparseHamiltonian):
-        return obs.data[0].count_nonzero() == np.count_nonzero(obs.data[0].diagonal())
-    if isinstance(obs, qml.Hermitian):
-        return np.count_nonzero(obs.data[0]) == np.count_nonzero(np.diagonal(obs.data[0]))
-    return isinstance(obs, qml.Z | qml.Identity | BasisStateProjector)
 
 
 def _judge(mp: MeasurementProcess, branch: _Branch) -> Exactness:

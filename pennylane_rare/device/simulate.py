@@ -15,7 +15,8 @@ from ..circuits.codes import drawn_bits
 from ..ops import RareAmplifier
 from ..ops.limits import gate_count, require_simulable
 from ..ops.projector import FilterOperation
-from .exactness import Exactness, exactness, needs_hidden_wires
+from .diagonal import is_tabled_moment, moment
+from .exactness import Exactness, needs_hidden_wires, verdict_on
 from .outcomes import OutcomeMP, outcome
 from .register import Register
 from .shortcut import Shortcut
@@ -98,21 +99,23 @@ def _samples_successes(tape: QuantumScript) -> bool:
 def _takes_shortcut(tape: QuantumScript) -> bool:
     if not any(isinstance(op, FilterOperation) for op in tape.operations):
         return False
-    verdict = exactness(tape)
-    if verdict == Exactness.ALL:
+    exactness, reason = verdict_on(tape)
+    if exactness == Exactness.ALL:
         return True
-    gates = gate_count(tape.operations)
-    if verdict == Exactness.NONE:
+    gates, way_out = gate_count(tape.operations), "Postselect each flag on 0 straight away."
+    if gates <= _FEW_GATES and gates << tape.num_wires <= _FEW_UPDATES:
+        return False
+    if exactness == Exactness.NONE:
         try:
             require_simulable(tape.operations, tape.num_wires)
         except ValueError as error:
-            error.args = (
-                f"{error} It cannot do so here: the circuit touches work wires, reuses a flag, or "
-                "sees the branch where a flag is 1. Postselect each flag on 0 straight away.",
-            )
+            error.args = (f"{error} It cannot do so here: {reason}. {way_out}",)
             raise
-        return False
-    if gates <= _FEW_GATES and gates << tape.num_wires <= _FEW_UPDATES:
+        warnings.warn(
+            f"rare.qubit runs this circuit as {gates:,} gates on {tape.num_wires} wires, which is "
+            f"slow: {reason}. {way_out}",
+            stacklevel=2,
+        )
         return False
     warnings.warn(
         "rare.qubit gives stand-ins for the entries of this result in which a flag is 1. Only "
@@ -131,6 +134,24 @@ def _surviving(
 
 
 def _measure(register: Register, tape: QuantumScript, rng: np.random.Generator) -> Result:
+    """The measurements. A diagonal observable's are taken from probabilities."""
+    tabled = list(map(is_tabled_moment, tape.measurements))
+    if not any(tabled):
+        return _by_lightning(register, tape, rng)
+    pairs = list(zip(tape.measurements, tabled, strict=True))
+    asked = [qml.probs(wires=mp.wires) if is_tabled else mp for mp, is_tabled in pairs]
+    results = _by_lightning(register, tape.copy(measurements=asked), rng)
+
+    def converted(found: Result) -> Result:
+        each = zip(pairs, found if len(pairs) > 1 else [found], strict=True)
+        return _packed([moment(mp, own) if is_tabled else own for (mp, is_tabled), own in each])
+
+    return (
+        tuple(map(converted, results)) if tape.shots.has_partitioned_shots else converted(results)
+    )
+
+
+def _by_lightning(register: Register, tape: QuantumScript, rng: np.random.Generator) -> Result:
     """Hand the state, the waiting gates and the measurements to lightning."""
     whole = [mp.wires for mp in tape.measurements if type(mp) is StateMP]
     wires = Wires.all_wires([*whole, register.span, *(mp.wires for mp in tape.measurements)])

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .labels import as_number, as_numbers, codes, size
+from .labels import Product, as_number, as_numbers, codes, size
 
 MAX_LABELS = 1 << 24  # a Python function takes about a minute for so many
 _MOST_LOSS = 1e250  # sums over a tail chance must stay floats
@@ -34,16 +34,12 @@ class Losses:
     ) -> None:
         if side not in SIDES:
             raise ValueError(f"side must be 'high' or 'low', not {side!r}.")
-        if function is not None and not callable(function):
-            raise TypeError(f"loss must be a function of a label, not {function!r}.")
         if size(labels) > MAX_LABELS:
             raise ValueError(
                 f"The model has {size(labels):.3g} events, above the limit of {MAX_LABELS:,} that "
                 "can be put in order of loss. Write it as a Program whose event is the loss."
             )
-        numbers = as_numbers(labels) if function is None else None
-        if numbers is None or not np.isfinite(numbers).all():
-            numbers = np.array([_loss_of(label, function) for label in labels])
+        numbers = _own_numbers(labels) if function is None else numbers_of(labels, function, "loss")
         # Adding 0 turns −0 into 0.
         self.values, self.ranks = np.unique(SIDES[side] * numbers + 0.0, return_inverse=True)
         self._labels = labels
@@ -71,24 +67,39 @@ class Losses:
         return [order, math.fsum(np.abs(self.values))]
 
 
-def _loss_of(label: Hashable, function: LossFunction | None) -> float:
-    if function is None:
-        if (loss := _finite(label)) is None:
+def numbers_of(labels: Sequence[Hashable], function: LossFunction, name: str) -> np.ndarray:
+    """The number that a user's function, the argument ``name``, gives for each label."""
+    if not callable(function):
+        raise TypeError(f"{name} must be a function of a label, not {function!r}.")
+    numbers = np.empty(len(labels))
+    for place, label in enumerate(labels):
+        try:
+            result: Any = function(label)
+        except Exception as error:
             raise ValueError(
-                f"The label {label!r} is not a finite number, so its loss is not known. Pass "
-                "loss=, a function from a label to a number (--loss file.py:function)."
+                f"{name} must take every label, but for {label!r} it raised "
+                f"{type(error).__name__}: {error}"
+            ) from error
+        number = _finite(result.item() if getattr(result, "shape", None) == () else result)
+        if number is None:
+            raise ValueError(
+                f"{name} must give a finite number, but for {label!r} it gave {result!r}."
             )
-        return loss
-    try:
-        result: Any = function(label)
-    except Exception as error:
-        raise ValueError(
-            f"loss must take every label, but for {label!r} it raised {type(error).__name__}: "
-            f"{error}"
-        ) from error
-    if (loss := _finite(result.item() if getattr(result, "shape", None) == () else result)) is None:
-        raise ValueError(f"loss must give a finite number, but for {label!r} it gave {result!r}.")
-    return loss
+        numbers[place] = number
+    return numbers
+
+
+def _own_numbers(labels: Sequence[Hashable]) -> np.ndarray:
+    if (numbers := as_numbers(labels)) is not None and np.isfinite(numbers).all():
+        return numbers
+    # A trajectory such as "0110" is no number, whatever it looks like.
+    label = (
+        labels[0] if isinstance(labels, Product) else next(x for x in labels if _finite(x) is None)
+    )
+    raise ValueError(
+        f"The label {label!r} is not a finite number, so its loss is not known. Pass loss=, a "
+        "function from a label to a number (--loss file.py:function)."
+    )
 
 
 def _finite(value: object) -> float | None:

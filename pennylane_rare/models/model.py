@@ -4,10 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
+import pennylane as qml
 from numpy.typing import ArrayLike
 from pennylane.operation import Operator
 from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires, WiresLike
+from scipy import sparse
 
 from ..arguments import sequence, unmasked
 from ..circuits.keys import digest, fingerprint
@@ -22,7 +24,11 @@ from ..circuits.sampler import (
     recorded,
 )
 from .causes import Causes, HiddenBits, no_causes
-from .labels import Product, from_digits, places, positions
+from .labels import Product, codes, from_digits, places, positions
+from .losses import LossFunction, numbers_of
+
+_DENSE_WIRES = 10  # a matrix of 8 MB, which every device takes
+_SPARSE_WIRES = 24
 
 
 class Model(ABC):
@@ -69,12 +75,42 @@ class Model(ABC):
 
     def sampler(self, wires: WiresLike) -> Operator:
         """The operator U with U|0⟩ = Σ √P(x) |x⟩ on ``wires``, most significant bit first."""
+        return self._sampler(self._register(wires))
+
+    def _register(self, wires: WiresLike) -> Wires:
         register = read_wires(wires)
         if len(register) != self.num_wires:
             raise ValueError(
                 f"wires must hold {self.num_wires} wires for this model, not {len(register)}."
             )
-        return self._sampler(register)
+        return register
+
+    def observable(self, value: LossFunction, wires: WiresLike) -> Operator:
+        """The diagonal observable with ``value(label)`` for each event, and 0 for padding.
+
+        It is a `qml.Hermitian` on up to ten wires, and a `qml.SparseHamiltonian` on up to 24.
+
+        >>> model = rare.Distribution({"calm": 94, "storm": 4, "flood": 2})
+        >>> damage = model.observable({"calm": 0, "storm": 10, "flood": 100}.get, [0, 1])
+        >>> @qml.qnode(qml.device("rare.qubit"))
+        ... def given_rare():
+        ...     qml.RareAmplifier(model.sampler([0, 1]), 0.05, [0, 1], "flag", rare_mass=0.06)
+        ...     qml.measure("flag", postselect=0)
+        ...     return qml.expval(damage)
+        >>> round(float(given_rare()))
+        40
+        """
+        register = self._register(wires)
+        if len(register) > _SPARSE_WIRES:
+            raise ValueError(
+                f"An observable has an entry for each basis state, and {len(register)} wires are "
+                f"above the limit of {_SPARSE_WIRES}. Average the value over samples instead."
+            )
+        diagonal = np.zeros(1 << len(register))
+        diagonal[codes(self.labels)] = numbers_of(self.labels, value, "value")
+        if len(register) <= _DENSE_WIRES:
+            return qml.Hermitian(np.diag(diagonal), register)
+        return qml.SparseHamiltonian(sparse.diags(diagonal, format="csr"), register)
 
     def decode(self, bits: ArrayLike) -> list[Hashable]:
         """The label of each row of measured bits, or ``None`` for a row that is no event.

@@ -31,6 +31,25 @@ def against_gates():
     )
 
 
+def diagonal_expectation():
+    model = rare.Distribution.read(Path(__file__).parents[2] / "demos" / "sp500.csv")
+    wires = range(model.num_wires)
+    op = rare.tuned_amplifier(model, 1e-3, wires, "flag", seed=0)
+    payoff = qml.Projector([0], "flag") @ model.observable(lambda x: float(x[:-1]), wires)
+
+    @qml.qnode(qml.device("rare.qubit"))
+    def circuit(measure):
+        qml.apply(op)
+        return measure()
+
+    mean = seconds(lambda: circuit(lambda: qml.expval(payoff)), 9)
+    chances = seconds(lambda: circuit(lambda: qml.probs(["flag", *wires])), 9)
+    detail = f"{mean:.2g} s and {chances:.2g} s"
+    report(
+        "A diagonal expectation / probs, tuned S&P 500", mean / chances, at_most=5, detail=detail
+    )
+
+
 def measured(model, threshold):
     """The seconds and the peak bytes of 1000 shots, with filter design and pilot runs."""
 
@@ -89,3 +108,4 @@ def run():
     against_numpy()
     against_amplify()
     against_gates()
+    diagonal_expectation()

@@ -1,3 +1,4 @@
+import csv
 import json
 from pathlib import Path
 
@@ -17,6 +18,10 @@ def claims(rng):
 
 def arrivals(rng):
     return rng.poisson(2)
+
+
+def doubled(count):
+    return 2 * count
 
 
 def sized(rng, size):
@@ -57,7 +62,7 @@ def test_the_grid_is_told(command):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("own/sim.py", "as in own/sim.py:function. It defines claims, arrivals, sized."),
+        ("own/sim.py", "as in own/sim.py:function. It defines claims, arrivals, doubled, sized."),
         ("own/sim.py:claim", "has no function claim."),
         ("own/sim.py:sized", "must take rng as its one argument"),
         ("own/sim.py:arrivals", "own/sim.py, line 12: the Poisson draw"),
@@ -72,3 +77,27 @@ def test_errors(command, line, message):
     status, out, err = command(f"sample {line} --threshold 1e-3")
     assert (status, out) == (1, "")
     assert message in err
+
+
+def test_causes_print_and_save(command):
+    line = "sample own/sim.py:claims --events count --threshold 1e-3 --shots 50 --causes --seed 0"
+    status, out, _ = command(f"{line} --output rare.csv")
+    rows = list(csv.reader(Path("rare.csv").read_text().splitlines()))
+    assert (status, out.split()[:3]) == (0, ["event", "storm", "count"])
+    assert "\nstorm  True in " in out
+    assert rows[0] == ["label", "storm", "count"]
+    assert sum(int(row[2]) for row in rows[1:]) == 50
+    assert len(json.loads(command(f"{line} --json")[1])["causes"]) == 50
+    # A cause does not take the name of another column.
+    assert "cause count" in command(line.replace("count", "storm"))[1]
+    assert "has no causes" in command("sample power-law:9:2 --threshold 0.1 --causes")[2]
+
+
+@pytest.mark.parametrize("method", ["", "--classical"])
+def test_risk(command, method):
+    line = f"risk own/sim.py:claims --events count --level 0.9997 --seed 0 {method}"
+    assert json.loads(command(f"{line} --json")[1])["value_at_risk"] == 2
+    status, out, _ = command(f"{line} --loss own/sim.py:doubled --plot tail.png")
+    assert (status, Path("tail.png").exists()) == (0, True)
+    assert "4  (4 to 4)" in out
+    assert "--loss file.py:function" in command("risk own/sim.py:claims")[2]

@@ -33,7 +33,11 @@ class Goal:
     def least_mass(self) -> float:
         """A mass of large losses that is too small to seek."""
         is_fast = self.box.runner.backend.has_shortcut
-        return self.tail_chance * (tuning.LEAST_MASS if is_fast else tuning.LEAST_GATE_MASS)
+        return (
+            self.rtol**2
+            * self.tail_chance
+            * (tuning.LEAST_MASS if is_fast else tuning.LEAST_GATE_MASS)
+        )
 
     def allowed_width(self, size: float) -> float:
         """Of the bounds on a shortfall of this size."""

@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from ...arguments import integer
 from ...circuits.codes import Counts
 from ...execution.box import Draws
 from ..evidence.betting import Bets, Bounds
@@ -35,7 +36,7 @@ class PlainDraws:
         """The answer, or ``None`` once amplification should be cheaper."""
         while not self._ends(self._counts, self._quantile):
             drawn = self._counts.draws
-            if drawn >= self._most_draws and self._quantile.is_found:
+            if self._quantile.is_found and self._gives_up:
                 break
             is_past_pilot = may_amplify and drawn >= tuning.PILOT_DRAWS
             if is_past_pilot and not self._would_end(tuning.PLAIN_DRAWS / drawn):
@@ -47,16 +48,19 @@ class PlainDraws:
         return Answer(self._likeliest_rank(), shortfall, "classical")
 
     @property
-    def _most_draws(self) -> float:
-        """Those that meet the least mass once, or leave room for one batch more."""
+    def _gives_up(self) -> bool:
+        """Whether the excess is too small to seek, or no room is left for a batch."""
         most = min(self._goal.box.most_draws, _MOST_DRAWS) / tuning.FAST_GROWTH
-        return min(1 / self._goal.least_mass, most)
+        reach = self._counts.reach(self._quantile.ranks[0])[1]
+        return self._counts.draws >= most or reach <= self._goal.least_mass
 
     def _draw(self) -> None:
         box, drawn = self._goal.box, self._counts.draws
         growth = tuning.SLOW_GROWTH if self._would_end(tuning.NEAR) else tuning.FAST_GROWTH
         shots = max(math.ceil((growth - 1) * drawn), tuning.FIRST_DRAWS)
-        box.require_draws(drawn + shots)
+        box.require_draws(
+            integer("The number of classical draws", int(drawn) + shots, 0, _MOST_DRAWS)
+        )
         [(codes, counts)], _ = box.run([Draws(shots)])
         self._counts.add(
             Counts(self._goal.losses.ranks[box.problem.positions(codes)], counts), shots

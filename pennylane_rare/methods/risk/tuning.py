@@ -15,8 +15,8 @@ SHORTFALL_BET = 0.6  # the favourite for the excess, whose upper bound must allo
 # The shortfall's precision.
 GROUP_STEP = 0.1  # × the width that is allowed: the span of a group of ranks
 LEAST_SCALE = 1e-4  # × the gap to the next loss: a shortfall nearer 0 is not resolved
-LEAST_MASS = 1e-9  # × the tail chance: a mass of large losses that is not sought on rare.qubit …
-LEAST_GATE_MASS = 1e-4  # … and where gates are run
+LEAST_MASS = 1e-9  # × rtol² × the tail chance: a mass of huge losses that rare.qubit gives up …
+LEAST_GATE_MASS = 1e-3  # … and the same where gates are run
 
 # Plain draws.
 FIRST_DRAWS = 16

@@ -1,0 +1,52 @@
+"""Observables that are functions of the wires' bits, and so need probabilities alone."""
+
+import math
+
+import numpy as np
+import pennylane as qml
+from pennylane.measurements import ExpectationMP, MeasurementProcess, VarianceMP
+from pennylane.operation import Operator
+from pennylane.ops.qubit.observables import BasisStateProjector
+from pennylane.wires import Wires
+
+
+def is_diagonal(obs: Operator) -> bool:
+    """Whether the observable is a function of the wires' bits."""
+    if isinstance(obs, qml.ops.SProd):
+        return is_diagonal(obs.base)
+    if isinstance(obs, qml.ops.Sum | qml.ops.Prod):
+        return all(map(is_diagonal, obs))
+    if isinstance(obs, qml.SparseHamiltonian):
+        return obs.data[0].count_nonzero() == np.count_nonzero(obs.data[0].diagonal())
+    if isinstance(obs, qml.Hermitian):
+        return np.count_nonzero(obs.data[0]) == np.count_nonzero(np.diagonal(obs.data[0]))
+    return isinstance(obs, qml.Z | qml.Identity | BasisStateProjector)
+
+
+def is_tabled_moment(mp: MeasurementProcess) -> bool:
+    """Whether it is the mean or variance of such a function that is given as a matrix.
+
+    A simulator would multiply that out with the other factors, or diagonalise it.
+    """
+    is_moment = isinstance(mp, ExpectationMP | VarianceMP) and mp.obs is not None
+    return is_moment and any(np.ndim(each) == 2 for each in mp.obs.data) and is_diagonal(mp.obs)
+
+
+def moment(mp: MeasurementProcess, chances: np.ndarray) -> np.float64:
+    """Its value, from the probabilities on its wires."""
+    values = np.broadcast_to(_values(mp.obs, mp.wires), (2,) * len(mp.wires)).ravel().real
+    mean = chances @ values
+    return mean if isinstance(mp, ExpectationMP) else chances @ (values - mean) ** 2
+
+
+def _values(obs: Operator, wires: Wires) -> np.ndarray:
+    """The function, with an axis for each of the wires. Those that it ignores have one entry."""
+    if isinstance(obs, qml.ops.SProd):
+        return obs.scalar * _values(obs.base, wires)
+    if isinstance(obs, qml.ops.Sum | qml.ops.Prod):
+        parts = (_values(each, wires) for each in obs)
+        return np.asarray(sum(parts) if isinstance(obs, qml.ops.Sum) else math.prod(parts))
+    is_matrix = isinstance(obs, qml.Hermitian | qml.SparseHamiltonian)
+    own = (obs.data[0].diagonal() if is_matrix else obs.eigvals()).reshape((2,) * len(obs.wires))
+    own = own.transpose(np.argsort(wires.indices(obs.wires)))
+    return own.reshape([2 if wire in obs.wires else 1 for wire in wires])
