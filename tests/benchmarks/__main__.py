@@ -13,6 +13,7 @@ NAMES = [
     "design",
     "simulator",
     "gates",
+    "t_gates",
     "calls",
     "random_cases",
     "amplify",

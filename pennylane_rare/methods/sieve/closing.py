@@ -41,7 +41,8 @@ class _Expected(NamedTuple):
     has_source: bool
 
     def events(self, most: np.ndarray) -> np.ndarray:
-        return (pdtr(most[:, None], self.means) - np.exp(-self.means)) @ self.sizes
+        distinct, which = np.unique(most, return_inverse=True)
+        return ((pdtr(distinct[:, None], self.means) - np.exp(-self.means)) @ self.sizes)[which]
 
     def candidates(self, most: np.ndarray) -> np.ndarray:
         # Without a source, a candidate is itself one of its event's counts.

@@ -77,6 +77,7 @@ class Planner:
         self._sieve, self._queue, self._floor = sieve, queue, floor
         self._box, self._ledger, self._longest = sieve.box, sieve.ledger, sieve.allowed.longest_draw
         self._earlier_draws = 0.0  # the plain draws that the earlier pools stand for
+        self._closing_for, self._closing_at = (-1, -1), math.inf
 
     def prefers(self, hand_over: HandOverRule) -> bool:
         """Whether nothing is kept yet, and amplification would have come as far for less."""
@@ -130,8 +131,11 @@ class Planner:
         judge, chances = self._sieve.judge, cells_of(self._sieve.band).chances
         if judge.cut is None:
             return math.inf
-        closing = closing_draws(judge.cut.bounds, chances, masses, judge.plain_drawn)
-        return max(closing, tuning.LOOK_GROWTH * judge.draws)
+        # It is slow to find, and moves little until there are new counts or new events.
+        if (state := (judge.draws, len(self._ledger))) != self._closing_for:
+            self._closing_for = state
+            self._closing_at = closing_draws(judge.cut.bounds, chances, masses, judge.plain_drawn)
+        return max(self._closing_at, tuning.LOOK_GROWTH * judge.draws)
 
     def _require_draws(self, expected: float) -> None:
         """Refuse a run that will surely need more draws than the device can give."""
