@@ -34,6 +34,11 @@ class Preparation(Composite):
         """The wires that hold the event; the rest are hidden."""
         return self.wires
 
+    @property
+    def scratch(self) -> Wires:
+        """Hidden wires that start and end in |0⟩, whatever all others hold."""
+        return Wires([])
+
     def amplitudes(self) -> np.ndarray:
         """√P on `events`, which is the state that it prepares if no wire is hidden."""
         raise NotImplementedError
@@ -177,6 +182,11 @@ def hidden_wires(sampler: Operator, events: Wires) -> Wires:
     return Wires(
         [wire for wire in Wires.all_wires([sampler.wires, *borrowed]) if wire not in events]
     )
+
+
+def scratch_wires(sampler: Operator) -> Wires:
+    """Those of its hidden wires that are known to stay clean."""
+    return sampler.scratch if isinstance(sampler, Preparation) else Wires([])
 
 
 def state_fits(num_wires: int) -> bool:

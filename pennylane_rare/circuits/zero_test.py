@@ -150,10 +150,3 @@ def _zero_rotation(angle: float, controls: list, target: Hashable) -> list[Opera
         zero_test(second, target, first),
         qml.RZ(angle / 4, target),
     ]
-
-
-def zero_flip(wires: Wires) -> list[Operator]:
-    """The phase −1 on |0…0⟩ of up to three ``wires``, for half the CNOTs of `zero_phase`."""
-    *controls, last = wires
-    flip = [qml.H(last), zero_test(controls, last, []), qml.H(last)] if controls else [qml.Z(last)]
-    return [qml.X(last), *flip, qml.X(last)]

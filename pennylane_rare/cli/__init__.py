@@ -29,7 +29,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         text = f"{error.filename}: {error.strerror}." if error.filename else str(error)
         complain(_with_notes(text, error))
         return 1
-    except (ValueError, ArithmeticError, MemoryError, qml.exceptions.DeviceError) as error:
+    except (
+        ValueError,
+        ArithmeticError,
+        MemoryError,
+        ImportError,
+        qml.exceptions.DeviceError,
+    ) as error:
         complain(_with_notes(str(error) or "There is not enough memory.", error))
         return 1
     except KeyboardInterrupt as error:

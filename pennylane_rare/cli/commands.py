@@ -134,9 +134,11 @@ def compare(args: Namespace) -> str:
 
 def cost(args: Namespace) -> str:
     """Set the quantum cost beside the classical one."""
-    model, threshold, options = _problem(args, "tolerance", "rare_mass", "method", "staged")
+    model, threshold, options = _problem(
+        args, "tolerance", "rare_mass", "method", "staged", "machine"
+    )
     result = estimate_cost(model, threshold, args.shots, **options)
-    _plot(args, plot_cost, model, threshold, **options)
+    _plot(args, plot_cost, model, threshold, shots=args.shots, **options)
     return _text(args, result)
 
 

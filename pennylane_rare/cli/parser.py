@@ -5,6 +5,7 @@ from importlib.metadata import version
 from typing import Any, NoReturn
 
 from ..methods.choice import METHODS
+from ..methods.forecast.machine import MACHINES
 from ..models.losses import SIDES
 from . import commands
 from .inputs import BUILT_IN, markers, name_list, number_list, usage, whole_number
@@ -26,6 +27,14 @@ def _seed(text: str) -> int:
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"{text} is not a whole number from 0 up")
     return int(text)
+
+
+def _machine(text: str) -> str | list[float]:
+    try:
+        return text if text in MACHINES else number_list(text)
+    except ValueError:
+        ways = f"{', '.join(MACHINES)} or GATE_SECONDS,ERROR_RATE"
+        raise argparse.ArgumentTypeError(f"{text} is none of {ways}") from None
 
 
 def _real(help: str, default: float | None = None, **more: Any) -> dict[str, Any]:
@@ -60,6 +69,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     },
     "rare-mass": _real("the rare mass, if known; by default it is taken from the table"),
     "min-rare-mass": _real("the rare mass at which the search gives up"),
+    "machine": {
+        "type": _machine,
+        "metavar": "NAME",
+        "help": "for qubits and time: superconducting, trapped-ion or GATE_SECONDS,ERROR_RATE",
+    },
     "rounds": _whole("plain rounds of amplification, in place of a rare mass"),
     "method": {"choices": METHODS, "default": "auto", "help": "how it is answered (default auto)"},
     "staged": {"action": "store_true", "help": "amplify in stages, tuned by pilot shots"},
@@ -160,7 +174,7 @@ _COMMANDS = {
         "demos/sp500.csv demos/nasdaq.csv --threshold 1e-3",
     ),
     commands.cost: (
-        "shots source tolerance rare-mass method staged plot",
+        "shots source tolerance rare-mass method staged machine plot",
         "power-law:1e6:0.9 --threshold 1e-6 --shots 10",
     ),
     commands.export: (

@@ -7,7 +7,7 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from ..circuits.composite import Table
-from ..circuits.sampler import Preparation, amplitudes, hidden_wires, lowered
+from ..circuits.sampler import Preparation, amplitudes, hidden_wires, lowered, scratch_wires
 from .rotations import Multiplexer
 
 
@@ -31,6 +31,10 @@ class Payoff(Preparation):
     @property
     def events(self) -> Wires:
         return self.wires[:1]
+
+    @property
+    def scratch(self) -> Wires:
+        return scratch_wires(self._parts[0])
 
     def amplitudes(self) -> np.ndarray:
         sampler, register, shares = self._parts

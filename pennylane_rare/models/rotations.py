@@ -1,5 +1,9 @@
 """Circuits that load a table of probabilities."""
 
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
@@ -9,48 +13,123 @@ from pennylane.wires import Wires
 from ..circuits.composite import Composite, Table, Tally
 from ..circuits.sampler import Preparation
 
+_QUARTER = math.pi / 2
+_TUNED_WIRES = 13  # of a loader; a wider one keeps all its rotations, which are counted at once
+_ROUNDING = 2e-15  # of the largest angle: what is nearer to a multiple of π/2 is taken as that
+
+# Each turn's angle, and the controls that flip its sign, as the bits of a number.
+_Turns = list[tuple[int, float]]
+
 
 class Multiplexer(Composite):
-    """RY on the last wire, by an angle for each value of the others (Möttönen et al.)."""
+    """RY on the last wire, by an angle for each value of the others (Möttönen et al.).
 
-    def __init__(self, angles: np.ndarray, wires: Wires) -> None:
-        super().__init__(wires, angles=Table(angles))
+    Args:
+        occurs: Which values matter. With it there is a turn for each of those at most, and turns by
+            a multiple of π/2 are Clifford gates. Without it there is a rotation for every value.
+    """
+
+    def __init__(self, angles: np.ndarray, wires: Wires, occurs: np.ndarray | None = None) -> None:
+        super().__init__(
+            wires, angles=Table(angles), occurs=None if occurs is None else Table(occurs)
+        )
 
     def _gates(self) -> list[Operator]:
         *controls, target = self.wires
-        turns = self.hyperparameters["angles"].values
-        for level in range(len(controls)):  # a Walsh–Hadamard transform
-            zero, one = turns.reshape(-1, 2, 1 << level).transpose(1, 0, 2)
-            turns = np.stack([zero + one, zero - one], axis=1).ravel() / 2
+        angles, occurs = self.hyperparameters["angles"], self.hyperparameters["occurs"]
         flips = [qml.CNOT([wire, target]) for wire in controls[::-1]]
-        gates = []
-        for k in range(len(turns)):
-            gates.append(qml.RY(float(turns[k ^ k >> 1]), target))
-            if flips:  # on the bit in which this Gray code differs from the next
-                gates.append(flips[min((k ^ k + 1).bit_length(), len(flips)) - 1])
-        return gates
+        turns = _in_gray_order(_walsh(angles.values)) if occurs is None else _fewest(angles, occurs)
+        gates, before = [], 0
+        for signs, angle in turns:
+            gates += _selected(flips, signs ^ before)
+            is_clifford = occurs is not None and angle == _QUARTER * round(angle / _QUARTER)
+            gates += (_quarter_turns if is_clifford else _rotation)(angle, self.wires[-1:])
+            before = signs
+        return gates + _selected(flips, before)
 
     def tally(self) -> Tally:
-        return _multiplexer_tally(self.wires)
+        if self.hyperparameters["occurs"] is not None:
+            return super().tally()
+        return _dense_tally(self.wires)
+
+
+def _selected(flips: list[Operator], chosen: int) -> list[Operator]:
+    return [flips[k] for k in range(chosen.bit_length()) if chosen >> k & 1]
+
+
+def _rotation(angle: float, wire: Wires) -> list[Operator]:
+    return [qml.RY(angle, wire)]
+
+
+def _quarter_turns(angle: float, wire: Wires) -> list[Operator]:
+    """RY(π/2) is Z and then H, with no global phase. Eight of them do nothing."""
+    quarters = (round(angle / _QUARTER) + 4) % 8 - 4
+    return [qml.Z(wire), qml.H(wire)][:: 1 if quarters > 0 else -1] * abs(quarters)
+
+
+def _walsh(angles: np.ndarray) -> np.ndarray:
+    """The turns whose signed sums are these angles."""
+    for level in range(len(angles).bit_length() - 1):
+        zero, one = angles.reshape(-1, 2, 1 << level).transpose(1, 0, 2)
+        angles = np.stack([zero + one, zero - one], axis=1).ravel() / 2
+    return angles
+
+
+def _sparse_walsh(angles: np.ndarray, occurs: np.ndarray) -> np.ndarray:
+    """Turns that give the angles where those occur. Only as many are not 0."""
+    if occurs.all() or not occurs.any():
+        return _walsh(angles) * occurs
+    (zero, one), (has_zero, has_one) = angles.reshape(2, -1), occurs.reshape(2, -1)
+    # The turns that the first control flips matter only where both of its values occur.
+    flipped = _sparse_walsh((zero - one) / 2, has_zero & has_one)
+    effect = _walsh(flipped) * len(flipped)
+    others = _sparse_walsh(np.where(has_zero, zero - effect, one + effect), has_zero | has_one)
+    return np.concatenate([others, flipped])
+
+
+@lru_cache(maxsize=256)  # a process repeats its angles at every step
+def _fewest(angles: Table, occurs: Table) -> _Turns:
+    turns = _sparse_walsh(angles.values, occurs.values)
+    nearest = _QUARTER * np.round(turns / _QUARTER)
+    is_near = np.abs(turns - nearest) <= _ROUNDING * np.abs(angles.values).max()
+    return [turn for turn in _in_gray_order(np.where(is_near, nearest, turns)) if turn[1]]
+
+
+def _in_gray_order(turns: np.ndarray) -> _Turns:
+    """So that one CNOT leads from each to the next."""
+    order = (places := np.arange(len(turns))) ^ places >> 1
+    return list(zip(order.tolist(), turns[order].tolist(), strict=True))
 
 
 @QueuingManager.stop_recording()
-def _multiplexer_tally(wires: Wires) -> Tally:
+def _dense_tally(wires: Wires) -> Tally:
     count = 1 << len(wires) - 1
     flips = [(qml.CNOT(wires[-2:]), count)] if count > 1 else []
-    return [(qml.RY(1.0, wires[-1]), count), *flips]
+    return [(qml.RY(1.0, wires[-1:]), count), *flips]
 
 
 def loaders(rows: np.ndarray, controls: Wires, targets: Wires) -> list[Operator]:
-    """Gates that take ``targets`` from |0⟩ to the real state ``rows[c]``, for controls in c."""
+    """Gates that take ``targets`` from |0⟩ to the real state ``rows[c]``, for controls in c.
+
+    For a row that is missing or all zero, they may do anything.
+    """
     states = np.zeros((1 << len(controls), 1 << len(targets)))
     states[: rows.shape[0], : rows.shape[1]] = rows
     gates: list[Operator] = []
     for k in range(len(targets), 0, -1):
         zero, one = states.reshape(-1, 2).T
-        gates.append(Multiplexer(2 * np.arctan2(one, zero), controls + targets[:k]))
         states = np.hypot(zero, one)
+        occurs = states > 0 if len(controls) + len(targets) <= _TUNED_WIRES else None
+        gates.append(Multiplexer(2 * np.arctan2(one, zero), controls + targets[:k], occurs))
     return gates[::-1]
+
+
+@QueuingManager.stop_recording()
+def loader_tally(rows: Callable[[], np.ndarray], controls: Wires, targets: Wires) -> Tally:
+    """What those gates cost. The ``rows`` are not made if they are many."""
+    if len(controls) + len(targets) <= _TUNED_WIRES:
+        return [each for gate in loaders(rows(), controls, targets) for each in gate.tally()]
+    return [each for k in range(len(targets)) for each in _dense_tally(controls + targets[: k + 1])]
 
 
 class TableSampler(Preparation):
@@ -71,5 +150,4 @@ class TableSampler(Preparation):
         return loaders(self.amplitudes()[None], Wires([]), self.wires)
 
     def tally(self) -> Tally:
-        widths = range(1, len(self.wires) + 1)
-        return [entry for k in widths for entry in _multiplexer_tally(self.wires[:k])]
+        return loader_tally(lambda: self.amplitudes()[None], Wires([]), self.wires)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..circuits.codes import to_bits
 from ..circuits.composite import Table
+from ..circuits.marking import Prefix
 from .schedule import Schedule
 from .search import Search
 
@@ -32,7 +33,7 @@ class AmplifiedTail(Search):
     def schedule(self) -> Schedule:
         return Schedule(self.hyperparameters["rounds"])
 
-    def _prefixes(self) -> list[np.ndarray]:
+    def _prefixes(self) -> list[Prefix]:
         # A state is below an edge if it first differs from it where the edge has a 1.
         prefixes = Counter(
             (*bits[:place].tolist(), 0)
@@ -40,4 +41,4 @@ class AmplifiedTail(Search):
             for place in np.flatnonzero(bits)
         )
         # Two turns by π cancel. Whether the tail or the rest is turned is a global phase.
-        return [np.array(prefix) for prefix, times in prefixes.items() if times % 2]
+        return [prefix for prefix, times in prefixes.items() if times % 2]

@@ -1,7 +1,6 @@
 """Amplitude amplification about known basis states, which the sieve and the risk estimate share."""
 
 from collections.abc import Iterable
-from functools import cache
 from math import pi
 
 import numpy as np
@@ -12,8 +11,9 @@ from pennylane.wires import Wires
 
 from ..circuits.codes import to_bits
 from ..circuits.composite import Circuit, Tally, undone
-from ..circuits.sampler import hidden_wires, lowered
-from ..circuits.zero_test import zero_flip, zero_phase
+from ..circuits.marking import Prefix, merged, sign_flips
+from ..circuits.sampler import hidden_wires, lowered, scratch_wires
+from ..circuits.zero_test import zero_phase
 from .limits import require_expandable
 from .registers import AroundSampler
 from .schedule import Schedule
@@ -56,28 +56,26 @@ class Search(AroundSampler):
         """Calls of U or U† in one application."""
         return 2 * self.schedule.rounds + 1
 
-    def _flips(self, bits: np.ndarray) -> list[Operator]:
-        return [qml.X(self.event_wires[k]) for k in np.flatnonzero(bits)]
-
-    def _turn(self, angle: float, wires: Wires) -> list[Operator]:
-        if angle == pi and len(wires) <= 3:
-            return zero_flip(wires)
-        return zero_phase(angle, wires, self.hyperparameters["spare"][: len(wires) > 2])
-
-    def _prefixes(self) -> Iterable[np.ndarray]:
+    def _prefixes(self) -> list[Prefix]:
         """The oracle turns the states that start with these bits, once for each."""
-        return to_bits(self.marked, len(self.event_wires))
+        return merged(map(tuple, to_bits(self.marked, len(self.event_wires)).tolist()))
 
-    def _oracle(self, angle: float) -> list[Operator]:
-        turn = cache(lambda width: self._turn(angle, self.event_wires[:width]))
-        gates, flipped = [], np.zeros(len(self.event_wires), int)
-        for bits in self._prefixes():
-            gates += self._flips(bits ^ flipped[: len(bits)]) + turn(len(bits))
-            flipped[: len(bits)] = bits
-        return gates + self._flips(flipped)
+    def _turn(self, angle: float, prefixes: list[Prefix], wires: Wires) -> list[Operator]:
+        """The phase exp(i·angle) on the states of ``wires`` with these prefixes."""
+        spare = self.hyperparameters["spare"]
+        if angle == pi:
+            others = Wires([wire for wire in self.state_wires if wire not in wires])
+            return sign_flips(prefixes, wires, spare, others)
+        [bits] = prefixes
+        flips = [qml.X([wire]) for wire, bit in zip(wires, bits, strict=True) if bit]
+        return [*flips, *zero_phase(angle, wires, spare[: len(wires) > 2]), *flips]
 
     def _round(self, oracle: float, reflection: float, prepare: list, undo: list) -> list[Operator]:
-        return self._oracle(oracle) + undo + self._turn(reflection, self.state_wires) + prepare
+        # Scratch wires are always clean here, so the reflection need not test them.
+        clean = set(scratch_wires(self.sampler))
+        tested = Wires([wire for wire in self.state_wires if wire not in clean])
+        marking = self._turn(oracle, self._prefixes(), self.event_wires)
+        return marking + undo + self._turn(reflection, [(0,) * len(tested)], tested) + prepare
 
     def _gates(self) -> list[Operator]:
         require_expandable(self)

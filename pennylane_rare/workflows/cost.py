@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from ..arguments import integer, read_tolerance
@@ -11,9 +11,13 @@ from ..execution.problem import Problem
 from ..methods.choice import read_method
 from ..methods.evidence.band import MIN_THRESHOLD, Band
 from ..methods.forecast.forecaster import Forecaster
+from ..methods.forecast.machine import Machine, MachineLike, read_machine
+from ..methods.forecast.outline import Bill
+from ..methods.forecast.race import Race, t_counts
 from ..methods.forecast.spectrum import MIN_MASS
 from ..models.model import Model
-from .results import Edges, Result, scope_rows, table
+from .cost_text import cost_text
+from .results import Edges, Result
 from .run import workflow
 
 _MAX_SHOTS = 10**15
@@ -21,7 +25,7 @@ _MAX_SHOTS = 10**15
 
 @dataclass(frozen=True)
 class Cost(Result):
-    """The answer of `estimate_cost`. Gate counts are for one run of the largest circuit.
+    """The answer of `estimate_cost`. Counts are for one shot of the largest circuit, or are totals.
 
     Attributes:
         shots: The samples that are asked for.
@@ -48,6 +52,20 @@ class Cost(Result):
             relative to it, which the calls share. Otherwise ``None``.
         band: Events up to its first probability are rare; those up to the second may be drawn too.
         assumption: What the figures assume of the probabilities, if those were not computed.
+        has_table: Whether they were, so that a classical program could sample the table itself.
+        total_cnot_count: The CNOTs of the whole run: of all its shots, in all its circuits.
+        total_toffoli_count: Its Toffolis.
+        total_rotation_count: Its rotations.
+        total_t_count: Its T gates, with each rotation as fine as in the largest circuit.
+        machine: What is assumed of the machine. Without one, this and all below are ``None``.
+        physical_qubits: Those of the whole run, which are those of its largest circuit.
+        circuit_seconds: The time of that circuit.
+        seconds: The time of the whole run.
+        classical_seconds: That of the ``classical_draws``, on one core of this computer; ``None``
+            for a circuit that is too wide to simulate.
+        likelihood_seconds: The same for the ``likelihood_draws``, if P(x) can be computed.
+        crossover_threshold: The threshold below which the machine is faster than classical draws;
+            ``None`` if the winner is the same as far as the forecast reaches.
     """
 
     shots: int
@@ -71,15 +89,21 @@ class Cost(Result):
     sampling_error: float | None = None
     band: Edges | None = None
     assumption: str | None = None
+    has_table: bool = False
+    total_cnot_count: int | None = None
+    total_toffoli_count: int | None = None
+    total_rotation_count: int | None = None
+    total_t_count: int | None = None
+    machine: str | None = None
+    physical_qubits: int | None = None
+    circuit_seconds: float | None = None
+    seconds: float | None = None
+    classical_seconds: float | None = None
+    likelihood_seconds: float | None = None
+    crossover_threshold: float | None = None
 
     def __str__(self) -> str:
-        ratio = self.classical_draws / self.sampler_calls
-        winner = "quantum" if ratio > 1 else "classical"
-        optional = ("sampling_error", "assumption")
-        shown = {k: v for k, v in vars(self).items() if k not in optional or v is not None}
-        del shown["band"]
-        shown = scope_rows(self.band) | shown
-        return table(shown | {"fewer calls": f"{winner}, by {max(ratio, 1 / ratio):,.1f} times"})
+        return cost_text(self)
 
 
 @workflow
@@ -94,6 +118,7 @@ def estimate_cost(
     rare_mass: float | None = None,
     method: str = "auto",
     staged: bool = False,
+    machine: MachineLike | None = None,
 ) -> Cost:
     """What `sample` and `classical_sample` would cost, without expanding or running a circuit.
 
@@ -101,10 +126,14 @@ def estimate_cost(
         threshold: Δ, down to 1e-30: the limit on a filter's degree does not apply.
         rare_mass: The rare mass, which is then taken to be the same at other thresholds, in a power
             law of exponent 2. Without it the model's table is computed, or a large process or
-            network is sampled. The rest is as for `sample`.
+            network is sampled.
+        machine: Also give physical qubits and times: for ``"superconducting"``, ``"trapped-ion"``,
+            or a pair of a gate time in seconds and an error rate. It needs the extra ``machines``.
+            The rest is as for `sample`.
 
     Raises:
         NoRareEventsError: If the table holds no rare events.
+        ImportError: If a machine is given, and the extra is not installed.
 
     >>> model = rare.biased_coin(0.3).trajectories(60)
     >>> cost = rare.estimate_cost(model, 1e-17)
@@ -112,35 +141,72 @@ def estimate_cost(
     (61, True)
     """
     shots = integer("shots", shots, 1, _MAX_SHOTS)
-    method = read_method(method, staged)
+    method, hardware = (
+        read_method(method, staged),
+        None if machine is None else read_machine(machine),
+    )
     forecaster = forecaster_for(
         model, threshold, source, margin, tolerance, rare_mass, method, staged
     )
-    calls, circuit = forecaster.rehearsed(shots)
-    gates, mass = circuit.gates, forecaster.rare_mass()
-    per_rotation = math.ceil(3 * math.log2(max(gates["rotation"], 1) / tolerance))
+    bill = forecaster.rehearsed(shots)
+    circuit, (t_count, total_t_count) = bill.largest, t_counts(bill, tolerance)
+    quantum_bound, classical_bound = _lower_bounds(threshold, margin)
+    cost = Cost(
+        shots=shots,
+        rare_mass=forecaster.rare_mass(),
+        wires=circuit.wires,
+        degree=circuit.degree,
+        rounds=circuit.rounds,
+        circuit_calls=circuit.calls,
+        cnot_count=circuit.gates["cnot"],
+        toffoli_count=circuit.gates["toffoli"],
+        rotation_count=circuit.gates["rotation"],
+        t_count=t_count,
+        sampler_calls=bill.calls,
+        classical_draws=round(forecaster.classical(shots)),
+        quantum_lower_bound=quantum_bound,
+        classical_lower_bound=classical_bound,
+        break_even_shots=break_even_shots(forecaster),
+        break_even_threshold=_break_even_threshold(forecaster, threshold, shots),
+        method="amplify" if method == "amplify" else "sieve",
+        likelihood_draws=round(forecaster.with_likelihood(shots)),
+        sampling_error=forecaster.error,
+        band=Band.checked(threshold, margin).edges,
+        assumption=forecaster.assumption,
+        has_table=forecaster.has_table,
+        total_cnot_count=bill.gates["cnot"],
+        total_toffoli_count=bill.gates["toffoli"],
+        total_rotation_count=bill.gates["rotation"],
+        total_t_count=total_t_count,
+    )
+    return cost if hardware is None else _timed(cost, forecaster, bill, hardware, tolerance)
 
-    return Cost(
-        shots,
-        mass,
-        circuit.wires,
-        circuit.degree,
-        circuit.rounds,
-        circuit.calls,
-        gates["cnot"],
-        gates["toffoli"],
-        gates["rotation"],
-        gates["t"] + 7 * gates["toffoli"] + per_rotation * gates["rotation"],
-        calls,
-        round(forecaster.classical(shots)),
-        *_lower_bounds(threshold, margin),
-        break_even_shots(forecaster),
-        _break_even_threshold(forecaster, threshold, shots),
-        "amplify" if method == "amplify" else "sieve",
-        round(shots / mass),
-        forecaster.error,
-        Band.checked(threshold, margin).edges,
-        forecaster.assumption,
+
+def _timed(
+    cost: Cost, forecaster: Forecaster, bill: Bill, machine: Machine, tolerance: float
+) -> Cost:
+    """With the figures of a machine, and those of this computer."""
+    race = Race(forecaster, machine, cost.shots, tolerance)
+    needs, (plain, with_likelihood) = race.needs(bill), race.draw_times
+    cost = replace(
+        cost,
+        machine=(
+            f"the machine has {machine}, and a surface code with which the largest circuit fails "
+            f"with a chance of {tolerance:g}"
+        ),
+        physical_qubits=needs.qubits,
+        circuit_seconds=needs.circuit_seconds,
+        seconds=needs.seconds,
+    )
+    if plain is None:
+        return cost
+    classical = plain * cost.classical_draws
+    knowing = with_likelihood and min(
+        with_likelihood * forecaster.with_likelihood(cost.shots), classical
+    )
+    crossover = race.crossing(forecaster.threshold, needs.seconds < classical)
+    return replace(
+        cost, classical_seconds=classical, likelihood_seconds=knowing, crossover_threshold=crossover
     )
 
 

@@ -1,12 +1,16 @@
 import json
+import re
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pennylane as qml
 import pytest
+import simulations
 from reference import EVEN, BlackBox, marked_sampler
 
 import pennylane_rare as rare
+from pennylane_rare.circuits.counts import count_gates
 
 ROTATIONS = {"RX", "RY", "RZ", "PhaseShift"}
 GATES = ROTATIONS | {"CNOT", "Toffoli", "T", "Adjoint(T)", "H", "X", "Z", "S", "GlobalPhase"}
@@ -93,7 +97,7 @@ def test_far_beyond_simulation():
         (0.471e6, 0.118e12), rel=0.01
     )
     assert json.loads(far.to_json())["t_count"] > 7 * far.toffoli_count
-    assert "quantum, by" in str(far)
+    assert "times fewer than classical draws" in str(far)
     with pytest.raises(ValueError, match="give rare_mass"):
         rare.estimate_cost(model, 1e-12)
 
@@ -120,7 +124,7 @@ def test_pennylanes_estimator():
     op, counts = estimated(rare.ThresholdFilter(0.1, degree=10))
     assert (counts["CNOT"], counts["Toffoli"]) == (counted(op)["CNOT"], counted(op)["Toffoli"])
     op, counts = estimated(1e-8)
-    assert counts["RY"] == 7 * op.sampler_calls > 1e7
+    assert counts["RY"] == 6 * op.sampler_calls > 1e7
 
 
 @pytest.mark.parametrize("method", ["auto", "sieve"])
@@ -134,12 +138,76 @@ def test_the_sieve_is_predicted(model, threshold, method):
     assert cost.likelihood_draws == round(300 / cost.rare_mass)
 
 
+def gates_sent(jobs):
+    """Counted circuit by circuit, in what reached the device."""
+    total, tests = Counter(), {}
+    for job in jobs:
+        op = job.ops[0]
+        if not hasattr(op, "batch"):
+            circuits = [count_gates([(op, 1)])]
+        else:
+            kinds = list(zip(op.batch[1], op.batch[2] > 0, strict=True))
+            for k, kind in enumerate(kinds):
+                tests[kind] = tests.get(kind) or count_gates([(op.some([k]), 1)])
+            circuits = [tests[kind] for kind in kinds]
+        for gates in circuits:
+            total.update({name: count * job.shots for name, count in gates.items()})
+    return total
+
+
+@pytest.mark.parametrize(
+    ("model", "threshold", "shots", "method"),
+    [
+        (rare.Distribution([900, 95, 4, 1]), 0.01, 100, "auto"),
+        (rare.perturbed_coin(0.1).trajectories(6), 1e-4, 300, "auto"),
+        (rare.Program(simulations.plant, events=["power", "alarm"]), 1e-7, 1000, "auto"),
+        (rare.power_law(12, 2), 0.01, 1000, "amplify"),
+    ],
+)
+def test_the_gates_of_the_whole_run(model, threshold, shots, method, sent):
+    cost = rare.estimate_cost(model, threshold, shots, method=method)
+    for seed in range(4):
+        rare.sample(model, threshold, shots, method=method, seed=seed)
+    gates = {name: count / 4 for name, count in gates_sent(sent.jobs).items()}
+    each = np.ceil(3 * np.log2(cost.rotation_count / 0.01))
+    t_count = gates.get("t", 0) + 7 * gates.get("toffoli", 0) + each * gates["rotation"]
+    found = cost.total_cnot_count, cost.total_toffoli_count, cost.total_rotation_count
+    wanted = gates["cnot"], gates.get("toffoli", 0), gates["rotation"]
+    assert (*found, cost.total_t_count) == pytest.approx((*wanted, t_count), rel=0.25)
+
+
+def test_the_printout_groups_rounds_and_states_its_assumption():
+    cost = rare.estimate_cost(rare.power_law(10**4, 1.5), 1e-5, 10, rare_mass=0.02)
+    head, run, circuit, rivals, assumed, verdict = str(cost).split("\n\n")
+    assert head.startswith("10 samples of the events with P up to 1e-05, and maybe up to 1.5e-05")
+    assert f"{float(f'{cost.sampler_calls:.2g}'):,.0f}" in run
+    assert (circuit.split()[:3], rivals.split()[:3]) == (
+        ["Its", "largest", "circuit,"],
+        ["The", "classical", "rivals,"],
+    )
+    assert "power law of exponent 2" in assumed
+    assert "more than those of a program that knows P(x); calls are not time" in verdict
+    assert not re.search(r"[1-9]{3}", run + rivals + verdict)
+
+
+def test_knowing_p_is_never_dearer():
+    """Half of what the draws keep here is ambiguous."""
+    prices = Path(__file__).parents[2] / "demos" / "prices.csv"
+    model = rare.Distribution.read(
+        prices, column="Close", returns=True, bin_width=1, missing="skip"
+    )
+    cost = rare.estimate_cost(model, 0.005, 10_000)
+    assert cost.likelihood_draws == cost.classical_draws < 10_000 / cost.rare_mass
+    _, classical, knowing, *_ = rare.plot_cost(model, 0.005).lines
+    assert np.all(np.array(knowing.get_ydata()) <= classical.get_ydata())
+
+
 def test_the_oracle_is_counted():
-    """Hundreds of known events make the draws the largest circuit, though it has few calls."""
-    model = rare.Distribution([1] * 500 + [0.002] * 12)
+    """Hundreds of scattered known events make the draws the largest circuit, for few calls."""
+    model = rare.Distribution([1, 0] * 500 + [0.002] * 12)
     cost = rare.estimate_cost(model, 5e-4, 1000)
     assert (cost.degree, cost.circuit_calls) == (0, 2 * cost.rounds + 1)
-    assert cost.cnot_count > cost.circuit_calls * 510 + cost.rounds * 450 * 40
+    assert cost.cnot_count > cost.circuit_calls * 510 + cost.rounds * 450 * 20
 
 
 def test_the_least_mass_at_the_finest_tolerance():

@@ -1,9 +1,7 @@
 """The forecasts for one problem, at any number of shots and at any threshold."""
 
 import math
-from collections import Counter
-from operator import attrgetter
-from typing import NamedTuple
+from functools import cached_property
 
 import numpy as np
 from pennylane.queuing import QueuingManager
@@ -11,18 +9,15 @@ from pennylane.queuing import QueuingManager
 from ... import progress
 from ...arguments import number, summed_probability
 from ...circuits.codes import from_bits
-from ...circuits.counts import count_gates
 from ...circuits.sampler import state_fits
-from ...execution.box import Box, Draws
-from ...execution.problem import ANY_FILTER, Problem
-from ...execution.runner import Runner
-from ..amplification.looks import cheapest_length
-from ..amplification.stages import circuit_calls
+from ...execution.problem import Problem
 from ..evidence.band import MIN_THRESHOLD, Band
 from ..evidence.cut_bounds import Promises
 from ..sieve.design import ALLOWED
+from ..sieve.tuning import MOST_KNOWN
 from . import tuning
 from .amplified import amplify_calls
+from .outline import Bill, amplified_bill, sieved_bill
 from .rehearsal import rehearse
 from .sieved import UNSCALED, SieveForecast, sieve_calls
 from .spectrum import MIN_MASS, Spectrum
@@ -38,16 +33,6 @@ _COUNTED = (
 )
 
 
-class Outline(NamedTuple):
-    """The size of one circuit."""
-
-    wires: int
-    degree: int
-    rounds: int
-    calls: int
-    gates: Counter[str]
-
-
 class Forecaster:
     """It reads the model's probabilities, or those of draws, unless it is given a ``rare_mass``.
 
@@ -58,6 +43,8 @@ class Forecaster:
 
     error: float | None = None
     assumption: str | None = None
+    _weights: np.ndarray | None = None
+    _least_mass = MIN_MASS
 
     def __init__(
         self,
@@ -69,8 +56,8 @@ class Forecaster:
         method: str,
         staged: bool,
     ) -> None:
-        self._threshold = number("threshold", threshold, MIN_THRESHOLD, 1, "[)")
-        self._problem, self._margin, self._tolerance = problem, margin, tolerance
+        self.threshold = number("threshold", threshold, MIN_THRESHOLD, 1, "[)")
+        self.problem, self._margin, self._tolerance = problem, margin, tolerance
         self._method, self._scale, self._mass = method, 1.0, rare_mass
         self._scales = UNSCALED
         self._depth = math.inf if staged else 0
@@ -88,6 +75,7 @@ class Forecaster:
             p, q = _sampled(problem, band)
             if (hits := np.count_nonzero(p <= band.rare)) >= tuning.LEAST_HITS:
                 self.error = math.sqrt(1 / hits - 1 / len(p))
+                self._least_mass = tuning.LEAST_HITS / len(p)
                 self._whole = Spectrum.of(p, q, np.full(len(p), 1 / len(p)), band)
                 return
             if not state_fits(wires):
@@ -100,10 +88,19 @@ class Forecaster:
             p, q = problem.tables()
         except ValueError as error:
             raise ValueError(f"{error} Or give rare_mass, so that no table is needed.") from error
-        self._whole = Spectrum.of(p, q, q, band)
+        self._whole, self._weights = Spectrum.of(p, q, q, band), q
+
+    @property
+    def has_table(self) -> bool:
+        """Whether it has computed every probability."""
+        return self._weights is not None
+
+    def reaches(self, threshold: float) -> bool:
+        """Whether it knows of enough rare mass at this threshold."""
+        return self.rare_mass(threshold) >= self._least_mass
 
     def _at(self, threshold: float | None) -> tuple[Spectrum, Band]:
-        band = Band.checked(threshold or self._threshold, self._margin)
+        band = Band.checked(threshold or self.threshold, self._margin)
         if band not in self._spectra:
             mass = self._mass
             self._spectra[band] = Spectrum.assumed(mass, band) if mass else self._whole.around(band)
@@ -114,17 +111,17 @@ class Forecaster:
         return self._mass or Spectrum.rare_mass(*self._at(threshold))
 
     def _sieve(self, method: str, shots: int, threshold: float | None = None) -> SieveForecast:
-        promises = Promises(shots, self._tolerance, self._problem.source is not None)
+        promises = Promises(shots, self._tolerance, self.problem.source is not None)
         return sieve_calls(*self._at(threshold), ALLOWED[method], promises, self._scales)
 
     def classical(self, shots: int, threshold: float | None = None) -> float:
         """The draws of `classical_sample`."""
-        return self._sieve("classical", shots, threshold).calls
+        return sum(self._sieve("classical", shots, threshold).calls)
 
     def quantum(self, shots: int, threshold: float | None = None) -> float:
         """The calls of `sample`, quickly: closed formulas stand in, scaled as last `rehearsed`."""
         if self._method != "amplify":
-            return self._sieve(self._method, shots, threshold).calls
+            return sum(self._sieve(self._method, shots, threshold).calls)
         spectrum, band = self._at(threshold)
         return amplify_calls(
             spectrum,
@@ -136,41 +133,39 @@ class Forecaster:
             lambda p: self._scale * p.rough_degree,
         ).calls
 
+    def with_likelihood(self, shots: int) -> float:
+        """The draws of a classical program that may compute P(x), and need not use it."""
+        return min(shots / self.rare_mass(), self.classical(shots))
+
     @QueuingManager.stop_recording()
-    def rehearsed(self, shots: int) -> tuple[int, Outline]:
-        """The calls of `sample` with its real filters, and its largest circuit."""
-        return self._amplified(shots) if self._method == "amplify" else self._sieved(shots)
+    def rehearsed(self, shots: int, threshold: float | None = None) -> Bill:
+        """The calls and gates of `sample`, with its real filters."""
+        spectrum, band = self._at(threshold)
+        if self._method == "amplify":
+            run = amplify_calls(spectrum, band, self._margin, shots, self._tolerance, self._depth)
+            promise = run.steps[-1][0]
+            self._scale = promise.degree / promise.rough_degree if promise.degree else 1
+            return amplified_bill(self.problem, run)
+        self._scales, rehearsal = UNSCALED, None
+        if (forecast := self._sieve(self._method, shots, threshold)).tests.any():
+            rehearsal = rehearse(band, forecast)
+            self._scales = rehearsal.scales
+            forecast = self._sieve(self._method, shots, threshold)
+        return sieved_bill(self.problem, forecast, rehearsal, self._heaviest[: forecast.known])
 
-    def _amplified(self, shots: int) -> tuple[int, Outline]:
-        forecast = amplify_calls(*self._at(None), self._margin, shots, self._tolerance, self._depth)
-        promise, length = forecast.steps[-1]
-        self._scale = promise.degree / promise.rough_degree if promise.degree else 1
-        earlier = tuple((ANY_FILTER, times) for _, times in forecast.steps[:-1])
-        op = self._problem.amplifier(ANY_FILTER, length, earlier)
-        gates = count_gates(op.tally_for([each.degree for each, _ in forecast.steps]))
-        calls = round(circuit_calls(forecast.steps, attrgetter("degree")))
-        return forecast.calls, Outline(len(op.wires), promise.degree, length // 2, calls, gates)
-
-    def _sieved(self, shots: int) -> tuple[int, Outline]:
-        box, band = Box(self._problem, Runner(None, 0)), self._at(None)[1]
-        self._scales = UNSCALED
-        forecast = self._sieve(self._method, shots)
-        # Which events are marked changes only the X gates, which are not counted.
-        zeros = from_bits(np.zeros((max(forecast.known, 1), len(self._problem.wires)), int))
-        length = cheapest_length(np.arcsin(np.sqrt(forecast.unknown))) if forecast.known else 1
-        circuits: list = [
-            (box.amplified_draw(Draws(1, length, zeros[: forecast.known])), 0, length // 2)
-        ]
-        if forecast.tests.any():
-            self._scales, degree, edge = rehearse(band, forecast)
-            test = box.filters(zeros[:1], np.array([degree]), np.array([edge]))
-            circuits.append((test, degree, 0))
-        outlines = [
-            Outline(len(op.wires), degree, rounds, op.sampler_calls, count_gates([(op, 1)]))
-            for op, degree, rounds in circuits
-        ]
-        largest = max(outlines, key=lambda outline: outline.gates.total())
-        return round(self.quantum(shots)), largest
+    @cached_property
+    def _heaviest(self) -> np.ndarray:
+        """The source's likeliest events. The gates of an oracle depend on how those lie."""
+        problem, rng = self.problem, np.random.default_rng(0)
+        if self._weights is not None:
+            some = np.argpartition(-self._weights, min(MOST_KNOWN, len(self._weights) - 1))
+            return some[np.argsort(-self._weights[some[:MOST_KNOWN]], kind="stable")]
+        if problem.is_short:
+            bits = problem.circuits[-1].draw(tuning.BATCH, rng)
+        else:  # nothing is known of them
+            bits = rng.integers(2, size=(MOST_KNOWN, len(problem.wires)))
+        codes, counts = np.unique(from_bits(bits), return_counts=True)
+        return codes[np.lexsort((rng.random(len(codes)), -counts))[:MOST_KNOWN]]
 
 
 def _counted(problem: Problem, band: Band) -> Spectrum:

@@ -17,9 +17,14 @@ from .sieved import UNSCALED, SieveForecast, zones_of
 
 
 class Rehearsal(NamedTuple):
-    """The calls over their `calls_to_test` in each zone, and the longest filter."""
+    """The calls over their `calls_to_test` in each zone, and the longest filter.
+
+    Attributes:
+        rounds_per_call: Plain ones, and those of filters with an edge, which take rotations.
+    """
 
     scales: np.ndarray
+    rounds_per_call: np.ndarray
     length: int
     edge: float
 
@@ -41,16 +46,13 @@ def rehearse(band: Band, forecast: SieveForecast) -> Rehearsal:
     angles = forecast.angles[running.searchsorted((np.arange(count) + 1 / 2) / count * running[-1])]
     budget = ErrorBudget(math.exp(-min(forecast.levels)))  # only the fallback takes from it
     test = _EvenTest(filter_test(band, budget, 1), forecast.levels)
-    ladder, entries, spent, longest = (
-        Ladder(band, test),
-        test.enter(count),
-        np.zeros(count),
-        (1, 0.0),
-    )
+    ladder, entries = Ladder(band, test), test.enter(count)
+    spent, rounds, longest = np.zeros(count), np.zeros(2), (1, 0.0)
     while len(entries):
         lengths, edges, shots = test.circuits(entries, choice := ladder.choose(entries))
         longest = max(longest, (int(lengths.max()), float(edges[lengths.argmax()])))
         spent[entries] += shots * lengths.astype(float)
+        rounds += np.bincount(edges > 0, shots * (lengths // 2).astype(float), 2)
         misses = miss(lengths, edges, np.sin(angles[entries]) ** 2)
         test.observe(entries, choice, rng.binomial(shots, 1 - misses))
         settled = test.verdicts[entries] != OPEN
@@ -59,4 +61,4 @@ def rehearse(band: Band, forecast: SieveForecast) -> Rehearsal:
     ratios, zones = spent / calls_to_test(band, angles, *forecast.levels), zones_of(band, angles)
     # A zone with no event takes the mean of all.
     sums, counts = (np.bincount(zones, each, len(UNSCALED)) for each in (ratios, None))
-    return Rehearsal((sums + ratios.mean()) / (counts + 1), *longest)
+    return Rehearsal((sums + ratios.mean()) / (counts + 1), rounds / spent.sum(), *longest)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -23,6 +24,15 @@ UNSCALED = np.ones(len(tuning.ZONES) + 1)
 _BELOW_ONE = 1 - 1e-12
 
 
+class Calls(NamedTuple):
+    """Those of the sampler's counted draws, of the source's other draws, and of filter tests."""
+
+    counted: float = 0
+    plain: float = 0
+    amplified: float = 0
+    tests: float = 0
+
+
 @dataclass(frozen=True)
 class SieveForecast:
     """The calls of a run, and what its circuits are like.
@@ -35,7 +45,7 @@ class SieveForecast:
         unknown: The mass of the others.
     """
 
-    calls: float
+    calls: Calls
     angles: np.ndarray
     tests: np.ndarray
     levels: tuple[float, float] = (0, 0)
@@ -48,12 +58,12 @@ def sieve_calls(
 ) -> SieveForecast:
     """What `sift` would spend, if the tests of each zone cost ``scales`` times `calls_to_test`."""
     if band.keeps_all:
-        return SieveForecast(promises.shots, spectrum.angles, 0 * spectrum.angles)
+        return SieveForecast(Calls(plain=promises.shots), spectrum.angles, 0 * spectrum.angles)
     runs = [
         _DryRun(spectrum, kept, band, promises).forecast(allowed, scales)
         for kept in _kept_shares(spectrum, band)
     ]
-    return replace(runs[0], calls=float(np.mean([run.calls for run in runs])))
+    return replace(runs[0], calls=Calls(*np.mean([run.calls for run in runs], axis=0).tolist()))
 
 
 def zones_of(band: Band, angles: np.ndarray) -> np.ndarray:
@@ -96,20 +106,23 @@ class _DryRun:
         count_test, filter_test = tests_for(self._band, allowed, budget, shots)
         draws, left = self._left_open(count_test, cut)
         if filter_test is None:
-            return SieveForecast(self._classical(draws, left), angles, 0 * angles)
+            return SieveForecast(Calls(self._classical(draws, left)), angles, 0 * angles)
         levels = self._levels(filter_test)
         tests = self._tests(levels) * scales[zones_of(self._band, angles)]
         known, unknown = self._pool()
-        amplified = self._amplified_draws(unknown, tests.sum())
+        amplified, waiting = self._amplified_draws(known, unknown, tests.sum())
+        tested = [np.interp(self._shared, draws, row, left=1) for row in left]
+        calls = Calls(plain=self._plain, tests=tests @ tested)
         if amplified < tuning.AMPLIFIED_SAVING * self._plain:
-            calls = amplified + tests.sum()
+            calls = min(calls, Calls(0, waiting, amplified - waiting, tests.sum()), key=sum)
         else:
-            tested = [np.interp(self._shared, draws, row, left=1) for row in left]
-            calls, known = self._plain + tests @ tested, 0
+            known = 0
         if allowed.draws:
-            to_draw = np.maximum(self._plain - draws * (not has_source), 0)
-            totals = draws + to_draw * min(amplified / self._plain, 1) + tests @ left
-            calls = min(calls, tuning.PLANNING_LOSS * totals.min())
+            rest = np.maximum(self._plain - draws * (not has_source), 0)
+            rest *= min(amplified / self._plain, 1)
+            mixes = np.array([draws, rest * (not known), rest * bool(known), tests @ left])
+            mixed = Calls(*tuning.PLANNING_LOSS * mixes[:, mixes.sum(axis=0).argmin()])
+            calls = min(calls, mixed, key=sum)
         return SieveForecast(calls, angles, tests, levels, known, unknown)
 
     def _left_open(self, test: CountTest, cut: CutBounds | None) -> tuple[np.ndarray, np.ndarray]:
@@ -154,8 +167,11 @@ class _DryRun:
         listed = np.diff(np.minimum(np.cumsum(self._dropped[heavy]), MOST_KNOWN), prepend=0)
         return round(listed.sum()), min(max(1 - listed @ weights[heavy], self._mass), 1)
 
-    def _amplified_draws(self, unknown: float, tests: float) -> float:
-        """The calls for all candidates, beside filter tests of these calls."""
-        calls = tuning.POOLS * calls_to_start(unknown)
+    def _amplified_draws(self, known: int, unknown: float, tests: float) -> tuple[float, float]:
+        """The calls for all candidates beside tests of these calls, and those before any list."""
+        factor, power, most = tuning.POOLS
+        starts = factor * max(known, 1) ** power + tuning.OVERSHOOT / math.sqrt(self._shots)
+        calls = min(starts, most) * calls_to_start(unknown)
         calls += self._plain * unknown * calls_to_draw(unknown)
-        return calls + min(tuning.WAITING_DRAWS * tests, calls * (1 - unknown))
+        waiting = min(tuning.WAITING_DRAWS * tests, calls * (1 - unknown))
+        return calls + waiting, waiting

@@ -27,7 +27,8 @@ COMPARED_DRAWS = 300
 TYPICAL_RANK = 0.7  # the share of all tests that come before the one of mean cost
 KEPT_STILL_OPEN = 3  # one over this of the kept events are open when a later one is judged
 SPARE_TESTS = 0.97, 0.1, 0.25  # a + b / shots^c, as some tested events stand after the last sample
-POOLS = 2  # that a run starts, since its first list is short
+POOLS = 0.18, 0.6, 2  # a × known^b full starts of a pool, up to c: a long list comes in parts
+OVERSHOOT = 0.8  # of a start more, over √shots, since the last batch brings too many
 WAITING_DRAWS = 0.25  # of the tests' calls go to dearer draws, while the first verdicts are awaited
 AMPLIFIED_SAVING = 0.8  # draws are amplified if that leaves at most this share of their calls
 PLANNING_LOSS = 1.05  # a run's calls over those of the best mix of draws and tests
@@ -40,3 +41,11 @@ LEAKAGE_ROOM = 32  # × the least leakage², that the finest filter of a search 
 WIDE_MARGIN = 1.0  # above it, a filter belongs to an earlier stage
 WIDE_STAND_IN = 0.12  # the angle at which the small filter stops that stands in for a wide one
 SHARP_STAND_IN = 0.01, 0.5  # the threshold and margin of the one that stands in for the others
+
+# Times.
+FIRST_TIMED, MOST_TIMED = 64, 1 << 17  # draws in a timed batch
+TIMED_SECONDS = 0.2
+CROSSING_STEP = 100  # between the thresholds that are tried first
+CROSSING_RATIO = (
+    1.4  # of the two between which the winner changes, in the end; times go as its root
+)

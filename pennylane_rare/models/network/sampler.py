@@ -1,9 +1,10 @@
 """The circuit of a network: each variable by rotations that are controlled on its parents."""
 
+from collections.abc import Callable, Iterator
+from functools import partial
+
 import numpy as np
-import pennylane as qml
 from pennylane.operation import Operator
-from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
 from ... import memory
@@ -11,7 +12,7 @@ from ...circuits.codes import bits_for
 from ...circuits.composite import Tally
 from ...circuits.sampler import Generative
 from ..labels import from_digits, to_digits
-from ..rotations import loaders
+from ..rotations import loader_tally, loaders
 from .graph import Graph
 
 
@@ -56,27 +57,23 @@ class NetworkSampler(Generative):
         return likelihood(digits) * real
 
     def _gates(self) -> list[Operator]:
+        entries = (1 << len(controls + own) for _, controls, own in self._variables())
+        memory.require(32 * sum(entries), "This network's circuit", "Give variables fewer parents.")
+        return [gate for rows, *wires in self._variables() for gate in loaders(rows(), *wires)]
+
+    def tally(self) -> Tally:
+        return [entry for variable in self._variables() for entry in loader_tally(*variable)]
+
+    def _variables(self) -> Iterator[tuple[Callable[[], np.ndarray], Wires, Wires]]:
+        """What makes each one's amplitudes, the wires of its parents, and its own."""
         graph, registers, start = self._graph, {}, 0
-        memory.require(
-            32 * sum(self._rotations()), "This network's circuit", "Give variables fewer parents."
-        )
         for v in graph.events + graph.hidden:
             registers[v] = self.wires[start : (start := start + bits_for(graph.sizes[v]))]
-        gates = []
         for (*parents, own), values in graph.factors:
-            padding = [(0, (1 << bits_for(size)) - size) for size in values.shape]
-            rows = np.pad(np.sqrt(values), padding).reshape(-1, 1 << len(registers[own]))
-            gates += loaders(rows, Wires.all_wires([registers[v] for v in parents]), registers[own])
-        return gates
+            controls = Wires.all_wires([registers[v] for v in parents])
+            yield partial(_padded_amplitudes, values), controls, registers[own]
 
-    @QueuingManager.stop_recording()
-    def tally(self) -> Tally:
-        counts = self._rotations()
-        flips = sum(count for count in counts if count > 1)
-        turns: list[tuple[Operator, int]] = [(qml.RY(1.0, self.wires[0]), sum(counts))]
-        return [*turns, (qml.CNOT(self.wires[:2]), flips)] if flips else turns
 
-    def _rotations(self) -> list[int]:
-        """For each wire, how many values its controls have."""
-        shapes = (list(map(bits_for, factor.values.shape)) for factor in self._graph.factors)
-        return [1 << sum(parents) + k for *parents, own in shapes for k in range(own)]
+def _padded_amplitudes(values: np.ndarray) -> np.ndarray:
+    padded = np.pad(np.sqrt(values), [(0, (1 << bits_for(size)) - size) for size in values.shape])
+    return padded.reshape(-1, padded.shape[-1])

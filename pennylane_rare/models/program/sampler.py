@@ -12,13 +12,14 @@ from pennylane.wires import Wires
 from ... import memory
 from ...circuits.codes import from_bits
 from ...circuits.composite import Tally
+from ...circuits.counts import count_gates
 from ...circuits.sampler import Generative
 from ...programs.compiled import Compiled
 from ...programs.gates.instructions import Loading, gates_of
 from ...programs.gates.lowering import Circuit, lowered
 from ...programs.tables.steps import Choice
 from ..model import hidden_labels
-from ..rotations import loaders
+from ..rotations import loader_tally, loaders
 
 _FLIPS = {1: qml.X, 2: qml.CNOT, 3: qml.Toffoli}
 _BYTES = 600  # of a gate as PennyLane holds it
@@ -36,8 +37,9 @@ def _counts_of(program: Compiled) -> Counter[int]:
     counts: Counter[int] = Counter()
     for gate in gates_of(_circuit_of(program).instructions):
         if isinstance(gate, Loading):
-            turns = [1 << len(gate.controls) + k for k in range(len(gate.targets))]
-            counts.update({0: sum(turns), 2: sum(count for count in turns if count > 1)})
+            wires = Wires(gate.controls), Wires(gate.targets)
+            own = count_gates(loader_tally(gate.rows.view, *wires))
+            counts.update({0: own["rotation"], 2: own["cnot"]})
         else:
             counts[len(gate)] += 1
     return +counts
@@ -58,6 +60,10 @@ class ProgramSampler(Generative):
     @property
     def events(self) -> Wires:
         return self.wires[: self._program.width]
+
+    @property
+    def scratch(self) -> Wires:
+        return self.wires[len(self.wires) - len(_circuit_of(self._program).scratch) :]
 
     @property
     def has_chances(self) -> bool:

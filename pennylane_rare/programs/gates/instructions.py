@@ -137,7 +137,7 @@ class TableDraw(Addressed):
             if control is None:
                 yield Loading((), targets, row[None])
             else:
-                yield Loading((control,), targets, np.stack([0 * row, row]))
+                yield Loading((control,), targets, np.stack([np.eye(1, len(row))[0], row]))
 
 
 def is_dense(controls: int, cases: int) -> bool:

@@ -55,7 +55,7 @@ def test_tables_gates_draws_and_chances_agree(seed, monkeypatch):
     assert sampler.chances(drawn).all()
     assert np.allclose(np.bincount(from_bits(drawn), minlength=count) / 20_000, measured, 0, 0.015)
     names = [gate.name for part in sampler.gates() for gate in part.gates()]
-    assert {g.name: n for g, n in sampler.tally()} == {name: names.count(name) for name in names}
+    assert sorted(g.name for g, times in sampler.tally() for _ in range(times)) == sorted(names)
 
 
 def test_events_default_to_the_leaves_and_descendants_take_no_wires():
