@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import pennylane as qml
 
 from .. import progress
+from .flags import with_flags
 from .output import complain
 from .parser import build_parser
 
@@ -15,11 +16,15 @@ from .parser import build_parser
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     args = build_parser().parse_args(argv)
+
+    def tell(message: object) -> None:
+        complain(with_flags(str(message), vars(args).keys() - {"run", "model", "other"}))
+
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings(), progress.shown():
-            warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
             text = args.run(args)
         print(text, flush=True)
     except BrokenPipeError:  # the reader has seen enough
@@ -36,7 +41,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         ImportError,
         qml.exceptions.DeviceError,
     ) as error:
-        complain(_with_notes(str(error) or "There is not enough memory.", error))
+        tell(_with_notes(str(error) or "There is not enough memory.", error))
         return 1
     except KeyboardInterrupt as error:
         complain(_with_notes("Interrupted.", error))

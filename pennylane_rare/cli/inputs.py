@@ -5,19 +5,19 @@ import io
 import logging
 import os
 import re
-import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
 
 from ..files.bif import is_bif
-from ..files.formats import File, content
-from ..files.tables import Layout, naming
+from ..files.formats import content
+from ..files.layout import File, Layout, naming
 from ..models.distribution import Distribution
 from ..models.model import Model
 from ..models.network.network import Network
 from ..models.power_law import power_law
 from ..models.process.families import biased_coin, dyson_ising, perturbed_coin
+from ..models.process.matrices import listed
 from ..models.process.process import Process
 from ..models.program.program import Program
 from .functions import is_program, loaded
@@ -162,7 +162,14 @@ def _program(text: str, args: Namespace) -> Program:
 
 def _network(path: File, args: Namespace) -> Network:
     _require_none_of(_NOT_FOR_NETWORKS, args, "network")
-    return Network.read(path, args.events, encoding=args.encoding)
+    network = Network.read(path, args.events, encoding=args.encoding)
+    events = listed(list(map(str, network.events)))
+    complain(f"{_name(path)}: read a BIF network, with events from {events}.")
+    return network
+
+
+def _name(path: File) -> str:
+    return path if isinstance(path, str) else "input"
 
 
 def _table_or_series(path: File, args: Namespace) -> Distribution | Process:
@@ -182,17 +189,16 @@ def _table_or_series(path: File, args: Namespace) -> Distribution | Process:
 
 @contextlib.contextmanager
 def _telling(path: File) -> Iterator[None]:
-    """On a terminal, say how the file is read."""
+    """Say how the file is read."""
 
     def tell(record: logging.LogRecord) -> bool:
-        complain(f"{path if isinstance(path, str) else 'input'}: {record.getMessage()}")
+        complain(f"{_name(path)}: {record.getMessage()}")
         return False
 
     log = logging.getLogger("pennylane_rare.files")
     level = log.level
-    if sys.stderr.isatty():
-        log.setLevel(logging.INFO)
-        log.addFilter(tell)
+    log.setLevel(logging.INFO)
+    log.addFilter(tell)
     try:
         yield
     finally:

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..files.tables import FORMULA
+from ..files.layout import FORMULA
 from ..models.labels import as_number, printable
 from ..workflows.results import Samples, cause_summary, counted, scope_rows
 

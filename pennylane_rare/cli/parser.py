@@ -116,6 +116,24 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
             "help": "turn prices into changes in percent",
         },
     },
+    "series": {
+        "group": {
+            "action": "append",
+            "metavar": "NAME",
+            "help": "the column that tells several series apart, such as a ticker",
+        },
+        "time": {
+            "action": "append",
+            "metavar": "NAME",
+            "help": "the column of dates or times; repeat it for several, from the coarsest",
+        },
+        "no-time": {
+            "action": "store_const",
+            "const": [],
+            "dest": "time",
+            "help": "take the rows as they stand, with no check of their dates",
+        },
+    },
     "processes": {
         "order": _whole("fit a Markov chain of this order to the file's series"),
         "cuts": {

@@ -11,22 +11,22 @@ from typing import IO, NamedTuple, NoReturn
 import numpy as np
 
 from .. import memory
-from .formats import MAX_BYTES, File, content
+from .formats import MAX_BYTES, content
+from .layout import File
 from .packing import start_of, unpacked
+from .signatures import BIF_BLANK, BIF_START, refuse_networks
 from .text import decoded
 
 ROUNDING = 0.01 + 1e-12  # how far from 1 a row may sum: three thirds, to two places
 _MAX_ENTRIES = 50_000_000  # of all tables: `default` lets a short file ask for any number
 _MAX_PARENTS = 60  # NumPy has 64 axes
 
-# Possessive repeats never backtrack, so that no file takes more than linear time.
-_BLANK = r"(?:\s++|//[^\n]*+|/\*.*?\*/)*+"
 _WORD = r'(?:[^\s{}(),;|"/]++|/(?![/*]))++'
-_TOKEN = re.compile(rf'{_BLANK}("[^"\n]*+"|[{{}}(),;|]|{_WORD}|/\*|"|)', re.DOTALL)
+_TOKEN = re.compile(rf'{BIF_BLANK}("[^"\n]*+"|[{{}}(),;|]|{_WORD}|/\*|"|)', re.DOTALL)
 _PROPERTY = re.compile(r'(?:"[^"\n]*+"|[^;\n]|\n\s*+(?!(?:\}|type\b|table\b|\()))*+;')
-_START = re.compile(rf"{_BLANK}(?:network|variable)\b[^\n,;{{]*+{_BLANK}\{{", re.DOTALL | re.I)
 _NUMBER = re.compile(r"[+-]?(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?", re.ASCII)
 _MARKS = frozenset("{}(),;|")
+_QUOTE = ". A name that holds one of {}(),;| or // needs double quotes around it"
 
 
 class _Row(NamedTuple):
@@ -49,7 +49,7 @@ def is_bif(stream: IO[bytes]) -> bool:
     except ValueError:
         return False
     # Without marks and zeros, the keywords read the same in every encoding.
-    return bool(_START.match(head.replace(b"\0", b"").decode("ascii", "ignore")))
+    return bool(re.match(BIF_START, head.replace(b"\0", b"").decode("ascii", "ignore")))
 
 
 def read_bif(file: File, encoding: str | None = None) -> tuple[dict, dict]:
@@ -59,6 +59,7 @@ def read_bif(file: File, encoding: str | None = None) -> tuple[dict, dict]:
         data = unpacked(io.BytesIO(data), MAX_BYTES)
     memory.require(30 * len(data), f"Reading {len(data):,} bytes of BIF", "Use a smaller network.")
     text = _text(data, encoding) if isinstance(data, bytes) else data.lstrip("\ufeff")
+    refuse_networks(text[:65_536].encode(errors="replace"))
     return _Parser(re.sub(r"\r\n?", "\n", text)).network()
 
 
@@ -76,18 +77,18 @@ class _Parser:
     def __init__(self, text: str) -> None:
         self._text, self._at, self._end, self._room = text, 0, 0, _MAX_ENTRIES
         self._states: dict[str, dict[str, int]] = {}
+        self._is_enclosed = False
         self._declared: dict[str, int] = {}
         self._blocks: dict[str, _Block] = {}
 
     def network(self) -> tuple[dict, dict]:
-        readers = {
-            "network": self._header,
-            "variable": self._variable,
-            "probability": self._probability,
-        }
+        readers = {"network": self._header, "variable": self._variable}
+        readers["probability"] = self._probability
         while token := self._next():
             if token.lower() in readers:
                 readers[token.lower()]()
+            elif token == "}" and self._is_enclosed:
+                self._is_enclosed = False
             elif token != ";":
                 self._unexpected(token, "network, variable or probability, as in a BIF file")
         if not self._states:
@@ -107,8 +108,9 @@ class _Parser:
         line = self._text.count("\n", 0, self._at if at is None else at) + 1
         raise ValueError(f"line {line}: {cause}.")
 
-    def _unexpected(self, token: str, wanted: str) -> NoReturn:
-        self._fail(f"expected {wanted}, not {repr(token[:60]) if token else 'the end of the file'}")
+    def _unexpected(self, token: str, wanted: str, hint: str = "") -> NoReturn:
+        found = repr(token[:60]) if token else "the end of the file"
+        self._fail(f"expected {wanted}, not {found}{hint}")
 
     def _next(self) -> str:
         """The next token, with its quotes; empty at the end."""
@@ -129,7 +131,9 @@ class _Parser:
             else:
                 groups[-1].append(token.strip('"'))
         if not token or token not in ends:
-            self._unexpected(token, " or ".join(map(repr, ends)))
+            # A mark that touches the word before it is likely a part of that.
+            touches = token and groups[-1] and not self._text[self._at - 1].isspace()
+            self._unexpected(token, " or ".join(map(repr, ends)), _QUOTE if touches else "")
         return [group for group in groups if group], token
 
     def _statement(self) -> str | None:
@@ -144,7 +148,9 @@ class _Parser:
     def _header(self) -> None:
         self._names("{")
         if (token := self._statement()) is not None:
-            self._unexpected(token, "property or '}'")
+            if token.lower() not in ("variable", "probability"):
+                self._unexpected(token, "property or '}'")
+            self._is_enclosed, self._end = True, self._at  # these braces hold the whole network
 
     def _variable(self) -> None:
         at, names = self._at, _listed(self._names("{")[0], 1)
@@ -165,7 +171,7 @@ class _Parser:
             self._fail(f"the type must be discrete [ N ], not {kind[:60]!r}", at)
         states = _listed(self._names("}")[0], int(match[1]))
         if len(states) != int(match[1]):
-            self._fail(f"{match[1]} states are declared, but {len(states)} are named", at)
+            self._fail(f"{match[1]} states are declared, but {len(states)} are named{_QUOTE}", at)
         self._distinct(states, "state", at)
         return {state: k for k, state in enumerate(states)}
 
@@ -198,9 +204,7 @@ class _Parser:
 
     def _variables(self, groups: list[list[str]]) -> list[str]:
         """Spaces separate variables, unless one was declared with them."""
-        joined = (
-            [" ".join(group)] if " ".join(group) in self._states else group for group in groups
-        )
+        joined = ([name] if (name := " ".join(each)) in self._states else each for each in groups)
         return [name for group in joined for name in group]
 
     def _numbers(self) -> list[float]:
@@ -239,9 +243,8 @@ class _Parser:
             if default is None:
                 first = zip(block.parents, np.unravel_index(missing.argmax(), shape), strict=True)
                 states = ", ".join(list(self._states[v])[k] for v, k in first)
-                self._fail(
-                    f"{name!r} lacks {f'the row ({states})' if shape else 'a table'}", block.at
-                )
+                lacking = f"the row ({states})" if shape else "a table"
+                self._fail(f"{name!r} lacks {lacking}", block.at)
             np.copyto(table, default, where=missing[..., None])
         return table
 
@@ -253,9 +256,8 @@ class _Parser:
         sums = values.sum(axis=1)
         if abs((worst := sums[np.abs(sums - 1).argmax()]) - 1) > ROUNDING:
             hint = ". A table lists all rows' first entries, then the next" * (count > size)
-            self._fail(
-                f"a row must sum to 1 within {ROUNDING:.2g}, not to {worst:.6g}{hint}", row.at
-            )
+            rule = f"a row must sum to 1 within {ROUNDING:.2g}"
+            self._fail(f"{rule}, not to {worst:.6g}{hint}", row.at)
         return values
 
     def _place(self, row: _Row, parents: list[str]) -> tuple[int, ...]:

@@ -61,9 +61,7 @@ def gathered(columns: Columns, places: list[int]) -> pa.Table:
 
     def is_plain(table: pa.Table) -> bool:
         """Whether a block is free of blank rows, headers and cells beyond the last column."""
-        filled = {
-            name: np.asarray(pc.not_equal(table[name], "")) for name in table.column_names[1:]
-        }
+        filled = {k: np.asarray(pc.not_equal(table[k], "")) for k in table.column_names[1:]}
         name = columns.name(places[0])
         return (
             np.any([filled[name] for name in names], axis=0).all()
@@ -71,19 +69,19 @@ def gathered(columns: Columns, places: list[int]) -> pa.Table:
             and not (name and columns.width > 1 and pc.index(table[names[0]], name).as_py() >= 0)
         )
 
-    tables, above, shorts = [], 0, list[str]()
+    tables, above, told = [], 0, dict[str, str]()
     for block in chain([columns.rows], columns.grid.rest(places + beyond, is_plain)):
         if not isinstance(block, list):
             tables.append(block.drop_columns(list(map(str, beyond))))
             above = block["line"][-1].as_py()
         elif block:
             end = _end(columns, block, above)
-            tables.append(_table(list(_checked(columns, block[:end], shorts)), places))
+            tables.append(_table(list(_checked(columns, block[:end], told)), places))
             above = block[-1][0]
             if end < len(block):
                 break
-    if shorts:
-        note(f"{shorts[0]} The last are taken as empty.")
+    for message in told.values():
+        note(message)
     return pa.concat_tables(tables, promote_options="default")
 
 
@@ -104,7 +102,8 @@ def _end(columns: Columns, rows: list[Row], above: int) -> int:
     for k, (line, cells) in enumerate(rows if len(columns.used) > 1 else ()):
         gap, above, repeats = 0 < above < line - 1, line, columns.is_header(cells)
         inside = not any(cells[: columns.used[0] + 1]) and word(cells)  # as in ",close"
-        if is_title(cells) and not (repeats or inside or re.match(r"[\d/.: -]+$", "".join(cells))):
+        is_note = is_title(cells) or ((gap or notes is not None) and columns.is_comment(cells))
+        if is_note and not (repeats or inside or re.match(r"[\d/.: -]+$", "".join(cells))):
             titles, notes = titles + 1, k if gap and notes is None else notes
             continue
         wordy = titles and numeric and not (columns.is_dated(cells) or any(map(is_number, cells)))
@@ -127,20 +126,26 @@ def _end(columns: Columns, rows: list[Row], above: int) -> int:
     return len(rows) if notes is None else notes
 
 
-def _checked(columns: Columns, rows: list[Row], shorts: list[str]) -> Iterator[Row]:
-    """The rows without repeated headers. Ragged ones are refused, or told of in ``shorts``."""
+def _checked(columns: Columns, rows: list[Row], told: dict[str, str]) -> Iterator[Row]:
+    """The rows without repeated headers and comments. Ragged ones are refused, or ``told`` of."""
     least = min(columns.usual, columns.width) if columns.grid.delimiter else 0
     for line, cells in rows:
-        if any(cells[columns.width :]) or (len(cells) < least and not NAMED.search(cells[0])):
-            fault = (
-                f"line {line} has {len(cells)} cells, but the table has {columns.width} columns."
-            )
-            if len(cells) > columns.width:
-                raise ValueError(f"{fault} Quote any cell that holds the delimiter.")
+        side = cells[columns.width :]
+        if cells[0][:1] == "#" and least and len(cells) not in (least, columns.usual):
+            told.setdefault("comment", f"line {line} is taken as a comment, and left out.")
+            continue
+        if any(side) and len(cells) == columns.usual:
+            if side[0] and side[-1]:  # its cells may have been shifted
+                raise ValueError(f"line {line} has a cell in a column with no name. Name it.")
+            told.setdefault("side", f"line {line} has cells beside the table. They are left out.")
+        elif any(side) or (len(cells) < least and not NAMED.search(cells[0])):
+            fault = f"line {line} has {len(cells)} cells, but the table has {columns.width} columns"
+            if any(side):
+                raise ValueError(f"{fault}. Quote any cell that holds the delimiter.")
             # Hand-made tables leave off empty cells, and then do so from the top.
-            if not shorts and line > columns.rows[-1][0]:
-                raise ValueError(f"{fault} Mend or delete the line.")
-            shorts[:] = shorts or [fault]
+            if "short" not in told and line > columns.rows[-1][0]:
+                raise ValueError(f"{fault}. Mend or delete the line.")
+            told.setdefault("short", f"{fault}. The last are taken as empty.")
         if not columns.is_header(cells):
             yield line, cells
 

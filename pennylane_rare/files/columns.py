@@ -2,15 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from typing import TypeAlias
 
 import numpy as np
 
 from .cells import HEAD, LABEL, MARKERS, UNSAVED, WEIGHT, Grid, Row, is_number, key, note
-from .dates import DATE, TIME
+from .dates import DATE, MAYBE_DATE, TIME, UNITS
 from .header import trimmed, usual_width
-
-Column: TypeAlias = str | int
+from .layout import Column
 
 
 class Columns:
@@ -63,36 +61,56 @@ class Columns:
             self._numeric[index] = count > 0 and 2 * count >= len(filled) - gaps
         return self._numeric[index]
 
-    def dates(self, besides: int) -> int | None:
-        """The place of the first column of dates or times that changes."""
-        for k in self.used:
-            cells = set(self.cells(k)[:100]) - {""}
-            named = TIME.fullmatch(key(self.name(k))) and self.is_numeric(k)
-            dated = 2 * sum(bool(DATE.fullmatch(cell)) for cell in cells) > len(cells)
-            if k != besides and (named or dated) and len(set(self.cells(k))) > 1:
-                return k
-        return None
+    def _is_mostly(self, index: int, pattern: re.Pattern) -> bool:
+        cells = set(self.cells(index)[:100]) - {""}
+        return 2 * sum(bool(pattern.fullmatch(cell)) for cell in cells) > len(cells)
+
+    def clock(self, besides: list[int]) -> list[int]:
+        """The columns that tell the time: dates, then named units, then what may be either."""
+        ranks = {}
+        for k in set(self.used) - set(besides):
+            if self._is_mostly(k, DATE):
+                ranks[k] = -1
+            elif named := TIME.fullmatch(key(self.name(k))):
+                ranks[k] = UNITS.index(named[1])
+            elif not self.is_numeric(k) and self._is_mostly(k, MAYBE_DATE):
+                ranks[k] = len(UNITS)
+        return sorted(ranks, key=lambda k: (ranks[k], k))
+
+    @property
+    def has_decimal_comma(self) -> bool:
+        """Whether some number shows one beyond doubt."""
+        cells = (cell for _, row in self._head[:100] for cell in row)
+        return any(re.search(r"\d,(\d\d?|\d{4,})\D*$", c) and is_number(c) for c in cells)
+
+    def is_comment(self, cells: list[str]) -> bool:
+        """Whether a row starts with # and does not fit the table."""
+        numbers = (cell for k, cell in enumerate(cells) if self.is_numeric(k))
+        return cells[0][:1] == "#" and (
+            len(cells) != self.usual or not all(map(is_number, numbers))
+        )
 
     def index(self, column: Column) -> int:
         """The place of a column that is given by name, in any case, or by number from 1."""
         places = [k for k, name in enumerate(self.names) if key(name) == key(str(column))]
         if len(places) > 1:
-            places = [
-                k for k in places if self.names[k].startswith("#") == str(column).startswith("#")
-            ]
+            places = [k for k in places if (self.names[k][:1] == "#") == (str(column)[:1] == "#")]
         if len(places) > 1:
-            raise ValueError(f"several columns are named {column!r}. Give the number of one.")
+            ways = " or ".join(str(k + 1) for k in places)
+            raise ValueError(f"several columns are named {column!r}. Give the number: {ways}.")
         if places and isinstance(column, str):
             return places[0]
         if str(column).isdecimal() and 1 <= int(column) <= self.width:
             return int(column) - 1
         raise ValueError(f"there is no column {column!r} among {self._listing}.")
 
-    def only(self, column: Column | None) -> int:
+    def only(self, column: Column | None, besides: list[int]) -> int:
         """The place of the column, which need not be given if there is no other."""
         if column is not None:
             return self.index(column)
-        return self._one_of(self._named, "the observations: set column")
+        return self._one_of(
+            [k for k in self._named if k not in besides], "the observations: set column"
+        )
 
     def table(self, label: Sequence[Column], weight: Column | None) -> tuple[list[int], int]:
         """The places of the labels, of which there may be none or several, and of the weights."""
@@ -100,6 +118,9 @@ class Columns:
         weights = self._weights(labels) if weight is None else self.index(weight)
         if not labels and len(self.used) > 1:
             labels = self._labels(weights)
+            if self._is_mostly(labels[0], DATE) and not self._matching([weights], WEIGHT):
+                prices = "For a price's changes, set column, returns=True and bin_width"
+                note(f"The dates in {self.title(labels[0])} are taken as the events. {prices}.")
         if weights in labels:
             raise ValueError("label and weight must be two different columns.")
         return labels, weights
@@ -151,9 +172,8 @@ class Columns:
 
     def _one_of(self, places: list[int], what: str) -> int:
         if len(places) != 1:
-            raise ValueError(
-                f"it is not clear which column holds {what} to one of {self._listing}."
-            )
+            doubt = f"it is not clear which column holds {what}"
+            raise ValueError(f"{doubt} to one of {self._listing}.")
         return places[0]
 
     @property

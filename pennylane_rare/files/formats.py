@@ -1,57 +1,33 @@
 """Any supported file as rows of cells. The content decides the format, not the name."""
 
-import contextlib
 import io
 import json
 import os
 import re
 import sys
 import zipfile
-from typing import IO, TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from .. import memory
 from .cells import Grid
+from .layout import File, Layout, readable
 from .packing import unpacked
 from .records import as_grid, from_json
+from .signatures import BIF_START, refuse_networks, refuse_others
 from .text import delimited, utf8
 from .workbook import from_workbook
 
-if TYPE_CHECKING:
-    from .tables import Layout
-
-File: TypeAlias = str | os.PathLike | IO
-
 MAX_BYTES = 500_000_000
-_REFUSED = {
-    "a pickle, which can run code and is never loaded": rb"\x80[\x02-\x05]",
-    "an old or encrypted Excel file": rb"\xd0\xcf\x11\xe0",
-    "an OpenDocument file": rb"PK\x03\x04.{26}mimetypeapplication/vnd.oasis",
-    "compressed twice": rb"\x1f\x8b|\xfd7zXZ\0|BZh[1-9]1AY&SY",
-    "a Zstandard, 7z or RAR archive": rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a",
-    "a tar archive": rb".{257}ustar(\x0000|  \0)",
-    "an HDF5, NetCDF or MATLAB file": rb"\x89HDF|CDF[\1\2\5]|MATLAB \d\.\d MAT",
-    "a Feather or Arrow file": rb"ARROW1\0|FEA1\0",
-    "an SQLite database": rb"SQLite format 3\0",
-    "an R data file": rb"RD[XA][23]\n|X\n\0\0\0",
-    "a Stata, SPSS or SAS file": rb"<stata_dta>|\$FL[23]@|\0{12}\xc2\xea\x81|HEADER RECORD\*{7}",
-    "a PDF file or a picture": rb"%PDF-|\x89PNG|\xff\xd8\xff",
-    "HTML or XML": rb"(?i:(\xef\xbb\xbf)?\s*<(!doctype |html[ >]|\?xml |table[ >]))",
-    "a Git LFS pointer": rb"version https://git-lfs",
-    "a FASTA or FASTQ file": rb"[>@][^\n]*\n([A-Z]{20,}|[ACGTUNacgtun]{6,})(\r?\n|$)",
-}
 
 
-def load(file: File, layout: "Layout", asked: set[str]) -> Grid | np.ndarray:
+def load(file: File, layout: Layout, asked: set[str]) -> Grid | np.ndarray:
     """The file's rows. A flat array of numbers stays an array, since it may be huge."""
     data = content(file)
     if isinstance(data, bytes):
         if _is_packed(data):
             data = unpacked(io.BytesIO(data), min(MAX_BYTES, memory.available() // 4))
-        for kind, start in _REFUSED.items():
-            if re.match(start, data, re.DOTALL):
-                raise ValueError(f"this is {kind}. Save it as CSV, with one record a line.")
+        refuse_others(data)
         if data.startswith(b"\x93NUMPY"):
             return _array(data)
         if data.startswith(b"PAR1\x15"):
@@ -59,12 +35,14 @@ def load(file: File, layout: "Layout", asked: set[str]) -> Grid | np.ndarray:
 
             return from_parquet(data, MAX_BYTES)
         if data.startswith(b"PK\x03\x04"):
-            with contextlib.suppress(zipfile.BadZipFile):
-                _require_size(sum(p.file_size for p in zipfile.ZipFile(io.BytesIO(data)).filelist))
+            _require_size(sum(part.file_size for part in _parts(data)))
             return from_workbook(data, layout.sheet)
     task = f"Reading {len(data):,} bytes of text"
     memory.require(4 * len(data), task, "Save it as .npy.")
     data = utf8(data, layout.encoding)
+    refuse_networks(data)
+    if re.match(BIF_START, data[:65_536].decode("ascii", "ignore")):
+        raise ValueError("this is a network in the BIF format. Read it with Network.read.")
     if re.match(rb"\s*[\[{]", data):
         memory.require(50 * len(data), task, "Save it as CSV.")
         try:
@@ -102,19 +80,18 @@ def _require_size(size: int) -> None:
 def _is_packed(data: bytes) -> bool:
     """Whether this is compressed. Workbooks are zip archives too, but are read as they are."""
     if data.startswith(b"PK\x03\x04"):
-        with contextlib.suppress(zipfile.BadZipFile):
-            names = zipfile.ZipFile(io.BytesIO(data)).namelist()
-            return not {"[Content_Types].xml", "mimetype"} & set(names)
+        return not {"[Content_Types].xml", "mimetype"} & {part.filename for part in _parts(data)}
     return data.startswith((b"\x1f\x8b", b"BZh", b"\xfd7z"))
 
 
+def _parts(data: bytes) -> list[zipfile.ZipInfo]:
+    with readable(".xlsx workbook or zip archive", "Save or fetch it again."):
+        return zipfile.ZipFile(io.BytesIO(data)).filelist
+
+
 def _array(data: bytes) -> Grid | np.ndarray:
-    try:
+    with readable("array", "It is damaged, or is a pickle, which is never loaded."):
         array = np.load(io.BytesIO(data), allow_pickle=False)
-    except (ValueError, MemoryError, EOFError, SyntaxError) as error:
-        raise ValueError(
-            f"the array is damaged, or is a pickle, which is never loaded ({error})."
-        ) from error
     array = np.atleast_1d(array.ravel() if array.ndim == 2 and 1 in array.shape else array)
     if array.ndim == 1 and array.dtype.kind in "iuf":
         return array

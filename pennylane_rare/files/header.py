@@ -40,10 +40,9 @@ def split(
     packed = [(line, trimmed([c[k] for k in used if k < len(c)] or [""])) for line, c in rows]
     found = (k for k, (_, c) in enumerate(rows[:_PREAMBLE]) if asked <= set(map(key, c)))
     at = next(found, None) if asked and header is not False else None
-    if header is not False and _lacks_a_name(
-        rows[at or 0 :], at is not None, grid.quoted, row_names
-    ):
-        return ["", *trimmed(rows[at or 0][1])], rows[(at or 0) + 1 :]
+    rest = rows[at or 0 :]
+    if header is not False and _lacks_a_name(rest, at is not None, grid.quoted, row_names):
+        return ["", *trimmed(rest[0][1])], rest[1:]
     start, named = (at + 1, True) if at is not None else _start(packed, header)
     if not named:
         return [], rows[start:]
@@ -96,17 +95,17 @@ def _further_headers(body: list[list[str]], first: int) -> int:
     for count, cells in enumerate(body[:start]):
         cells = cells + [""] * len(below)
         words = [cells[k] for k in numeric if cells[k].lower() not in (*MARKERS, "-", "–", "?")]
-        if (
-            DATE.fullmatch(cells[first])
-            or not (
-                all(re.fullmatch(r"\d+[sdn]|:?-{3,}:?|[(\[]\D+[)\]]|", cell) for cell in cells)
-                or (DATE.fullmatch(below[first]) and first not in numeric)
-                or len(words) > 1
-                or (words and not cells[first] and len(below) > first + 1)
-                or (count and not any(cells[first + 1 :]))  # pandas puts the index's name last
-            )
-            or not (count or words)
-        ):
+        is_under_dates = DATE.fullmatch(below[first]) and first not in numeric
+        is_time = len(below) > first + 1 and (is_under_dates or TIME.fullmatch(key(cells[first])))
+        # Under several levels of names, pandas puts the name of the index on a row of its own.
+        names_index = not any(cells[first + 1 :]) and (count or is_time)
+        is_header = (
+            all(re.fullmatch(r"\d+[sdn]|:?-{3,}:?|[(\[]\D+[)\]]|", cell) for cell in cells)
+            or is_under_dates
+            or len(words) > 1
+            or (words and not cells[first] and len(below) > first + 1)
+        )
+        if DATE.fullmatch(cells[first]) or not (names_index or (is_header and (count or words))):
             return count
     return start
 

@@ -19,12 +19,10 @@ class Missing:
         self.skips = given is not None
         listed = isinstance(given, Iterable) and not isinstance(given, str | bytes)
         markers = list(given) if listed else []
-        if not (
-            all(isinstance(m, str | Real) for m in markers) if listed else given in (None, "skip")
-        ):
-            raise ValueError(
-                f"missing must be 'skip' or a list of markers such as [-99.99], not {given!r}."
-            )
+        is_valid = all(isinstance(marker, str | Real) for marker in markers)
+        if not (is_valid if listed else given in (None, "skip")):
+            rule = "missing must be 'skip' or a list of markers such as [-99.99]"
+            raise ValueError(f"{rule}, not {given!r}.")
         self.words, self.numbers = [str(marker).strip() for marker in markers], []
         for word in self.words:
             with contextlib.suppress(ValueError):
@@ -41,16 +39,10 @@ class Missing:
         """Refuse these gaps or tell of them. ``text`` has the cells, each a ``what``."""
         if not gaps.any():
             return
-        k = int(gaps.argmax())
+        cell, line = str(text[int(gaps.argmax())]), lines[gaps.argmax()]
         if not self.skips:
-            cause = (
-                f"{str(text[k])!r} is not a number" if str(text[k]) else f"the {what} is missing"
-            )
-            raise ValueError(
-                f"line {lines[k]}: {cause}. Set missing='skip' to leave such rows out."
-            )
+            cause = f"{cell!r} is not a number" if cell else f"the {what} is missing"
+            raise ValueError(f"line {line}: {cause}. Set missing='skip' to leave such rows out.")
         if gaps.all():
             raise ValueError(f"every {what} is missing.")
-        note(
-            f"Missing {what}s are left out: {gaps.sum():,} of {len(gaps):,}, from line {lines[k]}."
-        )
+        note(f"Missing {what}s are left out: {gaps.sum():,} of {len(gaps):,}, from line {line}.")

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from .cells import ORNAMENTS, SPELLINGS, is_number, note
+from .cells import HEAD, ORNAMENTS, SPELLINGS, is_number, note
 
 _ACCOUNTS = {r"^\( *(.*?) *\)$": r"-\1", r"^([\d.,]+)-$": r"-\1"}
 _TO_PLAIN = {".": {"[, '+]": ""}, ",": {"[. '+]": "", ",": "."}}
@@ -22,17 +22,19 @@ def numbers(
     lines: np.ndarray,
     decimal: str | None,
     delimiter: str | None,
+    has_comma: bool,
 ) -> np.ndarray:
     """A column's numbers, with NaN for a null. One decimal mark must suit them all.
 
     ``exact`` has the value of each cell that the file stores as a number, and otherwise NaN.
+    ``has_comma`` says whether another column shows a decimal comma.
     """
 
     def cell(k: np.integer | int) -> str:
         return f"line {lines[k]}: {cells[int(k)].as_py()[:60]!r}"
 
-    if exact is None and pc.all(pc.ascii_is_decimal(cells), skip_nulls=False).as_py():
-        return np.asarray(cells.cast(pa.float64())).copy()  # counts need none of the checks below
+    if exact is None and (cast := _by_cast(cells, decimal)) is not None:
+        return cast
     absent = np.asarray(cells.is_null())
     untyped = absent if exact is None else absent | ~np.isnan(exact)
     text = pc.if_else(untyped, "0", cells) if untyped.any() else cells
@@ -53,8 +55,9 @@ def numbers(
         whole = matches(text, r"\d\d+|[1-9]").any()
         whole |= exact is not None and bool(((exact % 1 == 0) & (exact > 0)).any())
         grouping = (seen == ",") if delimiter == "," else whole
-        mark = other if grouping else seen
-        if (whole or seen == ",") and not (grouping and delimiter == ","):
+        mark = "," if has_comma else other if grouping else seen
+        is_usual = grouping and delimiter == ","
+        if has_comma or ((whole or seen == "," or delimiter == ";") and not is_usual):
             value = float(_replaced(text[k : k + 1], _TO_PLAIN[mark])[0].as_py())
             note(f"{cell(k)} is read as {value:g}. Set decimal if that is wrong.")
     plain = text if is_bare and mark == "." else _replaced(text, _TO_PLAIN[mark])
@@ -67,6 +70,18 @@ def numbers(
         if percent.any() and (odd := ~percent & ~absent & (values != 0)).any():
             raise ValueError(f"{cell(odd.argmax())} stands among percentages, but has no %.")
     return values
+
+
+def _by_cast(cells: pa.ChunkedArray, decimal: str | None) -> np.ndarray | None:
+    """Plain numbers need no pattern: those with no point, or with one that groups no thousands."""
+    try:
+        values = np.asarray(cells.cast(pa.float64())).copy()
+    except pa.ArrowInvalid:
+        return None
+    if np.count_nonzero(~np.isfinite(values)) > cells.null_count:
+        return None
+    is_point = decimal != "," and not matches(cells[:HEAD].fill_null("0"), SPELLINGS[","]).all()
+    return values if is_point or not pc.any(pc.match_substring(cells, ".")).as_py() else None
 
 
 def _replaced(text: pa.ChunkedArray, changes: dict[str, str]) -> pa.ChunkedArray:

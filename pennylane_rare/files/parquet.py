@@ -10,6 +10,9 @@ from pyarrow import parquet
 
 from .. import memory
 from .cells import HEAD, NESTED, Grid, Stored
+from .layout import Refusal, readable
+
+_DAMAGED = "Parquet file", "Write or fetch it again."
 
 
 def from_parquet(data: bytes, limit: int) -> Grid:
@@ -19,27 +22,25 @@ def from_parquet(data: bytes, limit: int) -> Grid:
         line, taken = 1, 0
         for batch in file.iter_batches(size, columns=[names[k] for k in places], use_threads=False):
             if (taken := taken + batch.nbytes) > limit:
-                raise ValueError(f"the unpacked content is above the limit of {limit / 1e6:g} MB.")
+                raise Refusal(f"the unpacked content is above the limit of {limit / 1e6:g} MB.")
             table = {"line": np.arange(line, line := line + len(batch), dtype=np.int32)}
             for k in places:
                 table |= _cells(str(k), batch[names[k]])
             yield pa.table(table)
 
     def rest(places: list[int], _: Any) -> Iterator[pa.Table]:
-        parts = (
-            table.filter(pc.greater(table["line"], len(rows))) for table in tables(places, 1 << 16)
-        )
-        return filter(len, parts)
+        parts = (t.filter(pc.greater(t["line"], len(rows))) for t in tables(places, 1 << 16))
+        with readable(*_DAMAGED):
+            yield from filter(len, parts)
 
-    try:
+    with readable(*_DAMAGED):
         file = parquet.ParquetFile(pa.py_buffer(data))
-        count = file.metadata.num_rows
-        memory.require(150 * count, f"Reading {count:,} rows", "Use a smaller file.")
+    count = file.metadata.num_rows
+    memory.require(150 * count, f"Reading {count:,} rows", "Use a smaller file.")
+    with readable(*_DAMAGED):
         # pandas saves its index last, and one without a name under a name of its own.
         names = sorted(file.schema_arrow.names, key=lambda name: not name.startswith("__index_"))
         head = next(tables(list(range(len(names))), HEAD), pa.table({})).to_pylist()
-    except (pa.ArrowException, OSError, KeyError) as error:
-        raise ValueError(f"this is not a readable Parquet file ({error}).") from error
     rows = [(row["line"], [_cell(row, k) for k in range(len(names))]) for row in head]
     shown = ["" if name == "__index_level_0__" else name for name in names]
     return Grid([(0, shown), *rows], "Parquet", rest=rest)

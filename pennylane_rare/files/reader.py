@@ -15,22 +15,22 @@ import pyarrow.compute as pc
 from .. import memory
 from ..arguments import number
 from .bulk import MAYBE_HEADER, gathered
-from .cells import MARKERS, NESTED, UNSAVED, Grid, key, note
-from .columns import Column, Columns
-from .dates import DATE, directions
-from .formats import File, load
+from .cells import HEAD, NESTED, UNSAVED, Grid, key, note
+from .columns import Columns
+from .formats import load
 from .header import split
+from .layout import FORMULA, Column, File, Layout, listed
 from .missing import Missing
 from .numbers import matches, numbers, warn_of_codes
-from .tables import FORMULA, Layout
-from .totals import NAMED, total_rows
+from .series import changes, in_order
+from .totals import NAMED, total_rows, warn_of_whole
 
 _LOG = logging.getLogger(__package__)
+_PLAIN_NUMBER = r"[-+]?(0|[1-9]\d*)?([.,]\d+)?([eE][-+]?\d+)?%?"
 _FAULTS = {
     UNSAVED: "a formula has no saved value. Open the workbook in a spreadsheet, and save it",
     NESTED: "the data is nested too deeply to be a table",
 }
-_DATES = 300  # rows on top, and as many spread over the rest, that show the order of time
 
 
 class Reader:
@@ -38,6 +38,9 @@ class Reader:
 
     def __init__(self, file: File, wanted: Sequence, missing: Any, layout: Layout) -> None:
         self._missing, self._layout = Missing(missing), layout
+        self._groups: list[int] = []
+        self._clock: list[int] = []
+        wanted = [*wanted, *listed(layout.group), *listed(layout.time)]
         asked = {key(name) for name in wanted if isinstance(name, str)}
         data = load(file, layout, asked)
         self._array = None if isinstance(data, Grid) else data[: -1 if layout.totals else None]
@@ -64,10 +67,8 @@ class Reader:
             weights = self._numbers(place)
             weights = weights[self._drop_totals(weights, places, observed=False)]
             self._missing.settle(np.isnan(weights), self._lines, self._text(place), "number")
-            if (
-                str(self._text(place)[0]).endswith("%")
-                and abs((total := np.nansum(weights)) - 100) > 1
-            ):
+            total = np.nansum(weights)
+            if str(self._text(place)[0]).endswith("%") and abs(total - 100) > 1:
                 note(f"The percentages sum to {total:g}, and are scaled to 100.")
             names = " and ".join(map(self._columns.title, places)) or "their places"
             self._tell(f"labels from {names}, weights from {self._columns.title(place)}")
@@ -85,7 +86,10 @@ class Reader:
             kept &= ~gaps
         texts = [self._text(k) if kept.all() else self._text(k).filter(kept) for k in places]
         del self._table
-        codes, labels = _encoded(texts.pop()) if len(texts) == 1 else _joint(texts)
+        parts = [_encoded(texts.pop(0)) for _ in places]
+        for codes, labels in parts if self._layout.totals is not False else ():
+            warn_of_whole(np.bincount(codes, weights[kept]), labels, len(codes))
+        codes, labels = parts[0] if len(parts) == 1 else _joint(parts)
         if len(labels) == 1 < len(codes):
             note("All rows have the same label, and so are one event. Set label if that is wrong.")
         return np.bincount(codes, weights[kept]), labels
@@ -97,9 +101,8 @@ class Reader:
             return np.bincount(codes[codes >= 0]), labels
         width = number("bin_width", bin_width, 0)
         values = self._values(column, returns, series=returns)
-        bins, sizes = np.unique(
-            np.floor(values[~np.isnan(values)] / width + 0.5 + 1e-9), return_counts=True
-        )
+        nearest = np.floor(values[~np.isnan(values)] / width + 0.5 + 1e-9)
+        bins, sizes = np.unique(nearest, return_counts=True)
         number("The largest observation over bin_width", np.abs(bins).max(initial=0), 0, 1e15, "[]")
         step = Decimal(repr(width)).normalize()
         return sizes, [f"{int(k) * step:f}" for k in bins]
@@ -145,6 +148,8 @@ class Reader:
 
     def _tell(self, what: str) -> None:
         kind = "an array" if self._array is not None else self._columns.grid.kind
+        for places, role in [(self._groups, "groups"), (self._clock, "time")]:
+            what += "".join(f", {role} from {self._columns.title(place)}" for place in places)
         _LOG.info(f"read {kind}, lines {self._lines[0]} to {self._lines[-1]}, with {what}.")
 
     def _numbers(self, place: int) -> np.ndarray:
@@ -153,7 +158,7 @@ class Reader:
         if (gaps := self._missing.among(text, usual=True)).any():
             text = pc.if_else(gaps, pa.scalar(None, pa.string()), text)
         exact = np.asarray(self._table[stored]) if stored in self._table.column_names else None
-        marks = self._layout.decimal, self._columns.grid.delimiter
+        marks = self._layout.decimal, self._columns.grid.delimiter, self._columns.has_decimal_comma
         values = numbers(text, exact, self._lines, *marks)
         values[np.isin(values, self._missing.numbers)] = np.nan
         return values
@@ -179,11 +184,9 @@ class Reader:
         first = self._columns.used[:1] if len(self._columns.used) > 1 else []
         for place in dict.fromkeys(labels + first):
             text = self._text(place)
-            rows = np.flatnonzero(matches(text, NAMED.pattern))
+            rows = np.flatnonzero(_named_totals(text))
             ends = {k: text[k].as_py() for k in (0, len(text) - 1)}
-            names = (
-                ends | names | dict(zip(rows.tolist(), text.take(rows).to_pylist(), strict=True))
-            )
+            names = ends | names | {k: text[k].as_py() for k in rows.tolist()}
         kept[total_rows(values, names, self._lines, observed, bool(self._layout.totals))] = False
         self._keep(kept)
         return kept
@@ -191,12 +194,19 @@ class Reader:
     def _observed(self, column: Column | None, numeric: bool, series: bool) -> np.ndarray:
         """Gather a column of observations without its totals, and return the numbers summed."""
         columns = self._columns
-        place = self._place = columns.only(column)
-        self._dates = columns.dates(place) if series else None
+        groups = list(map(columns.index, listed(self._layout.group)))
+        clock = list(map(columns.index, listed(self._layout.time)))
+        place = self._place = columns.only(column, groups + clock)
+        self._title = columns.title(place)
+        if len({place, *groups, *clock}) <= len(groups + clock):
+            raise ValueError("column, group and time must be different columns.")
+        if series:
+            self._groups = groups
+            self._clock = columns.clock([place, *groups]) if self._layout.time is None else clock
         kinds = {columns.is_numeric(k): k for k in columns.used}
         summed = place if numeric or columns.is_numeric(place) else kinds.get(True, place)
         names = [k for k in columns.used if not columns.is_numeric(k)][:2]
-        self._gather([place], [*columns.used[:1], *names, summed, *filter(None, [self._dates])])
+        self._gather([place], [*columns.used[:1], *names, summed, *self._groups, *self._clock])
         if numeric:
             values = self._numbers(place)
         else:  # Most files have no total, and then no number need be read.
@@ -205,7 +215,7 @@ class Reader:
                 return values
             if summed != place:
                 self._warn_of_header(place, summed)
-            if any(matches(self._text(k), NAMED.pattern).any() for k in {*names, columns.used[0]}):
+            if any(_named_totals(self._text(k)).any() for k in {*names, columns.used[0]}):
                 with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):
                     values = self._numbers(summed)
         return values[self._drop_totals(values, names, observed=True)]
@@ -214,10 +224,8 @@ class Reader:
         """Among words, another header shows only by its word in a column of numbers."""
         text = self._text(numeric)
         rows = np.flatnonzero(matches(text, r"\pL.*") & ~self._missing.among(text, usual=True))
-        if (
-            len(rows)
-            and pc.sum(pc.equal(self._text(place), self._text(place)[rows[0]])).as_py() == 1
-        ):
+        words = self._text(place)
+        if len(rows) and pc.sum(pc.equal(words, words[rows[0]])).as_py() == 1:
             note(MAYBE_HEADER.format(self._lines[rows[0]]))
 
     def _values(self, column: Column | None, returns: bool, series: bool) -> np.ndarray:
@@ -227,9 +235,7 @@ class Reader:
         else:
             values = self._observed(column, True, series)
             self._missing.settle(np.isnan(values), self._lines, self._text(self._place), "number")
-            self._tell(
-                f"{'returns' if returns else 'numbers'} from {self._columns.title(self._place)}"
-            )
+            self._tell(f"{'returns' if returns else 'numbers'} from {self._title}")
         warn_of_codes(values, self._lines)
         if returns and (values <= 0).any():
             k = (values <= 0).argmax()
@@ -237,13 +243,10 @@ class Reader:
                 f"line {self._lines[k]}: returns needs prices above 0, not {values[k]:g}. Leave it "
                 "out if these are changes already, or list a code in missing=."
             )
-        values = self._in_time(values, np.nan) if series else values
-        if returns:
-            # Rounding keeps a step from 100 to 98 on the cut at −2.
-            values = (100 * np.diff(values.astype(float)) / values[:-1]).round(10)
-            if np.isnan(values).all():
-                raise ValueError("returns needs two prices in a row, but there are none.")
-        return values
+        if not series:
+            return values
+        values, lines = self._in_time(values, np.nan)
+        return changes(values, lines) if returns else values
 
     def _words(self, column: Column | None, series: bool) -> tuple[np.ndarray, list]:
         """The place of each observation among the labels, or −1 at a gap, and the labels."""
@@ -254,22 +257,17 @@ class Reader:
             self._observed(column, False, series)
             text = self._text(self._place)
             gaps = self._gaps(text, series)
-            self._tell(
-                f"{'symbols' if series else 'observations'} from {self._columns.title(self._place)}"
-            )
+            self._tell(f"{'symbols' if series else 'observations'} from {self._title}")
         codes = np.full(len(gaps), -1)
         codes[~gaps], labels = _encoded(text.filter(~gaps) if gaps.any() else text)
-        return self._in_time(codes, -1) if series else codes, labels
+        return self._in_time(codes, -1)[0] if series else codes, labels
 
     def _gaps(self, text: pa.ChunkedArray, series: bool) -> np.ndarray:
         """Among numbers, NA is a gap. Among words it is a label, unless a series is to skip."""
         missing, distinct = self._missing, text.unique()
         marked = missing.among(distinct, usual=True)
         plain = distinct.filter(~marked)
-        numeric = (
-            len(plain) > 0
-            and matches(plain, r"[-+]?(0|[1-9]\d*)?([.,]\d+)?([eE][-+]?\d+)?%?").all()
-        )
+        numeric = len(plain) > 0 and matches(plain, _PLAIN_NUMBER).all()
         gaps = missing.among(text, usual=bool(numeric) or (series and missing.skips))
         if numeric and (missing.numbers or matches(plain, r"-?99+([.,]\d*)?").any()):
             with warnings.catch_warnings(action="ignore"):
@@ -283,44 +281,32 @@ class Reader:
             note(f"line {line}: {word!r} is kept. If it marks a gap, set missing=[{word!r}].")
         return gaps
 
-    def _in_time(self, series: np.ndarray, gap: float) -> np.ndarray:
-        """The series from the oldest on. Blank lines in a single column may be gaps."""
-        falling = self._layout.newest_first
-        if self._array is None and falling is None and self._dates is not None:
-            falling = self._dates_fall(self._dates)
-        blanks = np.flatnonzero(np.diff(self._lines) > 1)
-        if self._array is None and len(self._columns.used) == 1 and blanks.size:
-            how = (
-                "taken as gaps"
-                if self._missing.skips
-                else "passed over. Set missing='skip' for gaps"
-            )
-            note(f"Blank lines, from line {self._lines[blanks[0]] + 1} on, are {how}.")
-            series = (
-                np.insert(series.astype(type(gap)), blanks + 1, gap)
-                if self._missing.skips
-                else series
-            )
-        return series[::-1] if falling else series
+    def _in_time(self, series: np.ndarray, gap: float) -> tuple[np.ndarray, np.ndarray]:
+        """Each group's series from the oldest on, with a gap between, and each entry's line."""
+        groups, lines = np.zeros(len(series), int), self._lines
+        for text in map(self._text, self._groups):
+            if (empty := self._missing.among(text, usual=False)).any():
+                raise ValueError(f"line {lines[empty.argmax()]}: the group is missing. Fill it in.")
+            codes, names = _encoded(text)
+            groups = np.unique(groups * len(names) + codes, return_inverse=True)[1]
+        blanks, skips = np.diff(lines, prepend=lines[0]) > 1, self._missing.skips
+        if self._array is None and len(self._columns.used) == 1 and blanks.any():
+            how = "taken as gaps" if skips else "passed over. Set missing='skip' for gaps"
+            note(f"Blank lines, from line {lines[blanks.argmax() - 1] + 1} on, are {how}.")
+            groups = skips * blanks.cumsum()
+        clock = {self._columns.title(place): self._text(place) for place in self._clock}
+        rows = in_order(groups, clock, lines, self._layout.newest_first)
+        return np.where(rows < 0, gap, series[rows]), lines[rows]
 
-    def _dates_fall(self, place: int) -> bool:
-        count, title = len(self._lines), self._columns.title(place)
-        rows = np.union1d(
-            np.arange(min(count, _DATES)), np.linspace(0, count - 1, _DATES, dtype=int)
-        )
-        cells = [c for c in self._text(place).take(rows).to_pylist() if c.lower() not in MARKERS]
-        found = directions(cells)
-        if found == {"falling"}:
-            note(
-                f"The dates in {title} fall, so the series is turned round. Set newest_first to "
-                "false if that is wrong."
-            )
-        elif found != {"rising"} and DATE.fullmatch(cells[0]):
-            note(
-                f"The dates in {title} are in no clear order, so the rows keep theirs. Sort them, "
-                "or set newest_first."
-            )
-        return found == {"falling"}
+
+def _named_totals(text: pa.ChunkedArray) -> np.ndarray:
+    """The pattern is slow, so it sees neither an index nor the same few words again and again."""
+    if pc.all(pc.ascii_is_decimal(text)).as_py():
+        return np.zeros(len(text), bool)
+    if 2 * len(text[:HEAD].unique()) > HEAD:
+        return matches(text, NAMED.pattern)
+    distinct = text.unique()
+    return np.asarray(pc.is_in(text, distinct.filter(matches(distinct, NAMED.pattern))))
 
 
 def _encoded(text: pa.ChunkedArray) -> tuple[np.ndarray, list[str]]:
@@ -329,17 +315,15 @@ def _encoded(text: pa.ChunkedArray) -> tuple[np.ndarray, list[str]]:
     coded = text.dictionary_encode().combine_chunks()
     codes, distinct = np.asarray(coded.indices), coded.dictionary
     memory.require(200 * len(distinct), f"Holding {len(distinct):,} labels", "Use a smaller file.")
-    odd = pc.any(
-        pc.or_(pc.invert(pc.string_is_ascii(distinct)), pc.starts_with(distinct, "'"))
-    ).as_py()
+    is_odd = pc.or_(pc.invert(pc.string_is_ascii(distinct)), pc.starts_with(distinct, "'"))
+    odd = pc.any(is_odd).as_py()
     cased = odd or not pc.ascii_lower(distinct).equals(distinct)
     pa.default_memory_pool().release_unused()
     labels = distinct.to_numpy(zero_copy_only=False).tolist()
     if odd:
         texts = (unicodedata.normalize("NFC", label) for label in labels)
-        codes, labels = _merged(
-            codes, (t[t[:1] == "'" and bool(FORMULA.match(t)) :] for t in texts)
-        )
+        bare = (text[1:] if text[:1] == "'" and FORMULA.match(text) else text for text in texts)
+        codes, labels = _merged(codes, bare)
     # Hashes find a likely pair without a second copy of every label.
     folded = np.sort(np.fromiter(map(hash, map(str.casefold, labels if cased else ())), np.int64))
     spellings: dict[str, str] = {}
@@ -350,9 +334,9 @@ def _encoded(text: pa.ChunkedArray) -> tuple[np.ndarray, list[str]]:
     return codes, labels
 
 
-def _joint(texts: list[pa.ChunkedArray]) -> tuple[np.ndarray, list]:
+def _joint(columns: list[tuple[np.ndarray, list[str]]]) -> tuple[np.ndarray, list]:
     """The same for labels that are tuples, from several columns."""
-    parts = [np.array(labels, object)[codes] for codes, labels in map(_encoded, texts)]
+    parts = [np.array(labels, object)[codes] for codes, labels in columns]
     return _merged(np.arange(len(parts[0])), zip(*parts, strict=True))
 
 

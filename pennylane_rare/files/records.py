@@ -87,29 +87,14 @@ def _object(data: Any, asked: set[str]) -> Grid:
         raise ValueError(f"there are {len(found)} sets of counts. Save the one that is meant.")
     if found and "version" in data and {type(e) for e in nested.get("events", ())} == {list}:
         # A network's saved samples: the keys of their counts are only the tuples' text.
+        counts = Counter(tuple(map(as_cell, event)) for event in data["events"])
         names = ["label"] * len(data["events"][0])
-        return as_grid(
-            (
-                [*e, n]
-                for e, n in Counter(tuple(map(as_cell, event)) for event in data["events"]).items()
-            ),
-            [*names, "count"],
-        )
+        return as_grid(([*event, n] for event, n in counts.items()), [*names, "count"])
     if found and asked <= {"label", "weight"}:
         return as_grid(found[0].pairs, ["label", "weight"])
-    tables = [
-        part for part in parts if isinstance(part, list) and part[:1] and isinstance(part[0], dict)
-    ]
+    tables = [p for p in parts if isinstance(p, list) and p[:1] and isinstance(p[0], dict)]
     if len(tables) == 1:
-        if "schema" in data:  # pandas: orient="table"
-            return _list(
-                [
-                    {"" if k == "index" and str(v).isdigit() else k: v for k, v in r.items()}
-                    for r in tables[0]
-                ],
-                asked,
-            )
-        return _list(tables[0], asked)
+        return _list(list(map(_unindexed, tables[0])) if "schema" in data else tables[0], asked)
     if any(isinstance(part, dict) for part in parts) or len(parts) == 1 < len(data):
         raise ValueError(
             "JSON must map labels to weights, or hold lists of equal length, or such a map under "
@@ -118,6 +103,13 @@ def _object(data: Any, asked: set[str]) -> Grid:
     if len(set(map(len, parts))) > 1:
         raise ValueError(f"the lists {list(nested)} differ in length.")
     return as_grid(zip(*parts, strict=True), list(nested))
+
+
+def _unindexed(record: Any) -> Any:
+    """One of pandas' with orient="table", without the name of an index of whole numbers."""
+    if not isinstance(record, dict):
+        return record
+    return {"" if k == "index" and str(v).isdigit() else k: v for k, v in record.items()}
 
 
 def _counts(data: Any) -> Iterator[_Object]:

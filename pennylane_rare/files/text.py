@@ -25,9 +25,8 @@ _NO_MARK = "\x1f"  # the delimiter of a single column
 
 def decoded(data: bytes, encoding: str | None) -> str:
     """The text, by its byte-order mark, as UTF-8, or else as Windows-1252."""
-    chosen = encoding or next(
-        (name for mark, name in _MARKS.items() if data.startswith(mark)), None
-    )
+    marked = (name for mark, name in _MARKS.items() if data.startswith(mark))
+    chosen = encoding or next(marked, None)
     even, odd = (data[start:2000:2].count(0) for start in (0, 1))
     if chosen is None and max(even, odd) > 4 * min(even, odd) + len(data[:2000]) / 8:
         chosen = "utf-16-le" if odd > even else "utf-16-be"
@@ -39,12 +38,9 @@ def decoded(data: bytes, encoding: str | None) -> str:
         line = data.count(b"\n", 0, error.start) + 1
         text, mixed = data.decode("cp1252", "replace"), not data.decode(errors="ignore").isascii()
         if chosen or mixed or "\0" in text or "\ufffd" in text:
-            raise ValueError(
-                f"line {line} is not {chosen or 'UTF-8'} text. Set encoding."
-            ) from error
-        note(
-            f"line {line} is not UTF-8, so Windows-1252 is used. Set encoding if labels look wrong."
-        )
+            fault = f"line {line} is not {chosen or 'UTF-8'} text."
+            raise ValueError(f"{fault} Set encoding.") from error
+        note(f"line {line} is not UTF-8, so Windows-1252 is used. Set encoding if that is wrong.")
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
         raise ValueError("this is not a table: expected text, JSON, Parquet, .npy or .xlsx.")
@@ -213,9 +209,8 @@ def _spaces_part(rows: list[list[str]], asked: set[str]) -> bool:
     """Whether spaces separate columns, and not words or the thousands of 1 870."""
     head = list(itertools.takewhile(lambda cells: not any(map(is_number, cells)), rows))
     body = rows[len(head) :]
-    names = [
-        key(name) for cells in (head[-1:] if body else head[:1]) for name in cells if name != "#"
-    ]
+    header = head[-1:] if body else head[:1]
+    names = [key(name) for cells in header for name in cells if name != "#"]
     if asked == {" ".join(names)}:
         return False
     fitting = sum(len(cells) == len(names) > 1 for cells in body or rows)

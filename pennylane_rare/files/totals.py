@@ -74,6 +74,18 @@ def total_rows(
     return found
 
 
+def warn_of_whole(weights: np.ndarray, labels: list[str], rows: int) -> None:
+    """Point out a label such as "All hazards" whose ``rows`` weigh as much as all others."""
+    k, whole = int(weights.argmax()), weights.sum()
+    is_named, are_groups = labels[k] and _MAYBE.fullmatch(labels[k]), rows >= 2 * len(labels) > 6
+    slack = 0.01 if is_named else 1e-4 * are_groups
+    if len(labels) > 2 and abs(2 * weights[k] - whole) < slack * whole / 2:
+        note(
+            f"{labels[k]!r} weighs as much as all other labels together, but is kept. Delete its "
+            "rows if it is their total, or set totals to false."
+        )
+
+
 def _unnamed_sums(parts: np.ndarray) -> list[int]:
     """The last rows of several groups that fill the table, if each sums the rest of its group."""
     rows, start, total = [], 0, 0.0

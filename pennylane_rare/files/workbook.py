@@ -3,13 +3,14 @@
 import io
 import re
 import warnings
-import zipfile
 from typing import Any
 
 from .cells import UNSAVED, Grid, Row, Stored, note
+from .layout import Refusal, readable
 from .records import as_cell
 
 _MAX_CELLS = 20_000_000
+_SAVE_AGAIN = "Save it again from a spreadsheet, as a plain Excel workbook or as CSV."
 
 
 def from_workbook(data: bytes, name: str | None) -> Grid:
@@ -19,15 +20,15 @@ def from_workbook(data: bytes, name: str | None) -> Grid:
     def opened(**how: bool) -> Any:
         return openpyxl.load_workbook(io.BytesIO(data), read_only=True, **how)
 
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it drops
-            book = opened(data_only=True)
-            sheets = {s.title: s for s in book.worksheets if name or s.sheet_state == "visible"}
-            wanted = [t for t in sheets if name is None or t.casefold() == name.casefold()]
-            filled = ((t, rows) for t in wanted if (rows := _rows(sheets[t], opened)))
-            title, rows = next(filled, ("", []))
-    except (zipfile.BadZipFile, KeyError, SyntaxError, OSError) as error:
-        raise ValueError(f"this is not a readable .xlsx workbook ({error}).") from error
+    # It warns of styles and extensions that it drops.
+    with readable(".xlsx workbook", _SAVE_AGAIN), warnings.catch_warnings(action="ignore"):
+        book = opened(data_only=True)
+        sheets = {s.title: s for s in book.worksheets if name or s.sheet_state == "visible"}
+        wanted = [t for t in sheets if name is None or t.casefold() == name.casefold()]
+        filled = ((t, rows) for t in wanted if (rows := _rows(sheets[t], opened)))
+        title, rows = next(filled, ("", []))
+    if not sheets:
+        raise ValueError(f"no visible sheet is found: it may be Strict Open XML. {_SAVE_AGAIN}")
     if not wanted:
         raise ValueError(f"there is no sheet {name!r}, only {list(sheets)}.")
     if len(wanted) > 1:
@@ -40,7 +41,7 @@ def _rows(sheet: Any, opened: Any) -> list[Row]:
     rows, blanks, count = [], set[tuple[int, int]](), 0
     for line, cells in enumerate(sheet.iter_rows(), 1):
         if (count := count + len(cells) + 1) > _MAX_CELLS:
-            raise ValueError(f"the sheet is above the limit of {_MAX_CELLS:,} cells.")
+            raise Refusal(f"the sheet is above the limit of {_MAX_CELLS:,} cells.")
         rows.append((line, [_shown(cell) for cell in cells]))
         written = (cell for cell in cells if hasattr(cell, "row") and cell.data_type == "n")
         blanks.update((line, cell.column) for cell in written if cell.value is None)

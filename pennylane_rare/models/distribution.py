@@ -11,9 +11,8 @@ from pennylane.wires import Wires
 
 from ..circuits.codes import bits_for
 from ..circuits.composite import Table
-from ..files.columns import Column
-from ..files.formats import File
-from ..files.tables import Layout, naming, opened
+from ..files.layout import Column, File, Layout, listed, naming
+from ..files.opening import opened
 from .conversion import unpacked
 from .model import Model
 from .rotations import TableSampler
@@ -57,6 +56,8 @@ class Distribution(Model):
         totals: bool | None = None,
         missing: str | Iterable[str | float] | None = None,
         returns: bool = False,
+        group: Column | Sequence[Column] | None = None,
+        time: Column | Sequence[Column] | None = None,
         **layout: Any,
     ) -> "Distribution":
         """The distribution in delimited text, JSON, Parquet, .npy or .xlsx, compressed or not.
@@ -76,6 +77,10 @@ class Distribution(Model):
             missing: "skip" leaves out rows with an empty cell, or with NA or the like for a number.
                 A list of further markers, such as ``[-99.99]``, skips too.
             returns: Whether the column holds prices, whose changes in percent are to be binned.
+            group: For returns, the column that tells several series apart, such as a ticker.
+                Nothing is counted across groups.
+            time: For returns, the column of dates or times, or several from the coarsest, where
+                they are not recognised. ``False`` takes the rows as they stand, with no check.
             **layout: ``delimiter``, ``decimal``, ``encoding`` and ``sheet``, and the switches
                 ``header``, ``row_names``, ``quotes`` and ``newest_first``, where not recognised.
 
@@ -90,11 +95,11 @@ class Distribution(Model):
             raise ValueError("label and weight are for tables. For observations, set column.")
         if returns and bin_width is None:
             raise ValueError("returns gives numbers to be binned. Set bin_width, in percent.")
-        labels = [label] if isinstance(label, str | int | np.integer) else list(label or ())
+        if not observed and listed(group) + listed(time):
+            raise ValueError("group and time are for a series of prices. Set column and returns.")
+        labels, settings = listed(label), Layout(totals=totals, group=group, time=time, **layout)
         with naming(path):
-            reader = opened(
-                path, [*labels, weight, column], missing, Layout(totals=totals, **layout)
-            )
+            reader = opened(path, [*labels, weight, column], missing, settings)
             if observed or (reader.is_text and weight is None):
                 weights, names = reader.counted(column, bin_width, returns)
             else:

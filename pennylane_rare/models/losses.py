@@ -98,7 +98,7 @@ def _own_numbers(labels: Sequence[Hashable]) -> np.ndarray:
     )
     raise ValueError(
         f"The label {label!r} is not a finite number, so its loss is not known. Pass loss=, a "
-        "function from a label to a number (--loss file.py:function)."
+        "function from a label to a number."
     )
 
 

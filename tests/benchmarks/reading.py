@@ -79,6 +79,10 @@ def run():
                 large = compare(path, f"1e7 {name}", options, 1)
                 for what, growth in zip(("time", "memory"), large / small, strict=True):
                     report(f"1e7 {name}: {what} / that of 1e6", growth, at_most=15)
+        table(10**6, 3).drop(columns="date").to_csv(path)
+        compare(path, "1e6 of an index, a word and a number", binned, 3)
+        table(10**6, 3).assign(x0=100 + table(10**6, 3).x0).to_csv(path, index=False)
+        compare(path, "1e6 prices with their times", f"{binned}, returns=True")
         path.write_bytes(gzip.compress(b"a,1\n" * 2_500_000) * 500)
         seconds, _ = measure(path, CAPPED, 1)
         report("seconds to refuse 5 GB in gzip, with 400 MB to spare", seconds, at_most=3)

@@ -18,7 +18,10 @@ DEMOS = Path(__file__).parents[2] / "demos"
 
 @pytest.fixture
 def command(capsys, tmp_path, monkeypatch):
-    """Runs a command line in a folder with the demo tables, and gives status, output and errors."""
+    """Runs a command line in a folder with the demo tables, and gives status, output and errors.
+
+    The errors are without the lines that say how a file was read.
+    """
     shutil.copytree(DEMOS, tmp_path / "demos", ignore=shutil.ignore_patterns("*.ipynb"))
     monkeypatch.chdir(tmp_path)
 
@@ -28,7 +31,8 @@ def command(capsys, tmp_path, monkeypatch):
             status = main(shlex.split(line))
         except SystemExit as stop:
             status = stop.code
-        return status, *capsys.readouterr()
+        out, err = capsys.readouterr()
+        return status, out, re.sub(r"pennylane-rare: \S+: read .*\n", "", err)
 
     return run
 
@@ -119,8 +123,8 @@ def test_labels_stay_text(command):
         ("export power-law:9:2 --threshold 0.01 --staged --rounds 1", "chooses the rounds"),
         ("sample demos/sp500.csv --threshold 0.1 --classical --budget 9", "a device's limits"),
         ("sample demos/sp500.csv --threshold 0.1 --output a --journal a", "different files"),
-        ("mass demos/sp500.csv --threshold 1e-3 --budget 100", "Raise budget"),
-        ("decide demos/sp500.csv --threshold 0.1 --p1 1 --p2 0 --max-shots 0", "max_shots"),
+        ("mass demos/sp500.csv --threshold 1e-3 --budget 100", "Raise --budget"),
+        ("decide demos/sp500.csv --threshold 0.1 --p1 1 --p2 0 --max-shots 0", "--max-shots"),
         (
             "compare demos/sp500.csv demos/nasdaq.csv --threshold 1e-3 --max-circuit-calls 9",
             "leaves",
@@ -139,7 +143,7 @@ def test_errors_are_one_line(command, line, message):
 def test_a_run_that_ends_at_its_budget_shows_its_events_and_goes_on(command):
     line = "sample demos/sp500.csv --threshold 1e-3 --seed 1 --shots 1e5 --json"
     status, out, err = command(f"{line} --journal run.jsonl --budget 1e6")
-    assert (status, "Raise budget" in err) == (1, True)
+    assert (status, "Raise --budget" in err) == (1, True)
     assert 0 < len(json.loads(out)) < 10**5
     assert command(f"{line} --journal run.jsonl") == command(line)
 
@@ -167,7 +171,7 @@ def test_progress_shows_on_a_terminal(command, monkeypatch):
 def test_it_runs_as_a_module_and_counts_one_sample():
     line = "-m pennylane_rare sample power-law:2:0 --threshold 0.9 --shots 1"
     done = subprocess.run([sys.executable, *line.split()], capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert (done.returncode, done.stderr.count("\n")) == (0, "read text" in done.stderr)
     assert done.stdout.splitlines()[-1] == "1 sample for 1 sampler call"
 
 

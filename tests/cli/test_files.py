@@ -9,6 +9,7 @@ import pytest
 
 import pennylane_rare as rare
 from pennylane_rare.cli import main
+from pennylane_rare.cli.flags import with_flags
 
 ROOT = Path(__file__).parents[2]
 PRICES = "Date,Close\n2024-01-05,110\n2024-01-04,100\n2024-01-03,-99.99\n2024-01-02,100\n"
@@ -30,7 +31,7 @@ def test_missing_and_returns(tmp_path, capsys):
     command = ["sample", str(path), "--threshold", "0.6", "--column", "close", "--returns"]
     command += ["--bin-width", "5", "--shots", "20", "--seed", "1", "--json"]
     assert main(command) == 1
-    assert "line 4: returns needs prices above 0" in capsys.readouterr().err
+    assert "line 4: --returns needs prices above 0" in capsys.readouterr().err
     path.write_text(PRICES + "2024-01-01,100\n")
     assert main([*command, "--missing=-99.99"]) == 0
     out, err = capsys.readouterr()
@@ -40,11 +41,11 @@ def test_missing_and_returns(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("terminal", [True, False])
-def test_a_terminal_is_told_how_the_file_was_read(terminal, capsys, monkeypatch):
+def test_it_says_how_the_file_was_read(terminal, capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     assert main(["cost", str(ROOT / "demos" / "sp500.csv"), "--threshold", "1e-3"]) == 0
     out, err = capsys.readouterr()
-    assert err.count("labels from column 'return', weights from column 'days'") == terminal
+    assert err.count("labels from column 'return', weights from column 'days'") == 1
     assert "labels from" not in out
 
 
@@ -63,3 +64,67 @@ def test_released_results_read_back(tmp_path):
     result = json.loads((saved / "results.json").read_text())["sample --shots 30 --seed 1"]
     (path := tmp_path / "saved.json").write_text(json.dumps(result))
     assert shares(path) == {"storm": 11 / 30, "-9%": 19 / 30}
+
+
+def test_groups_and_the_clock(tmp_path, capsys):
+    rows = [
+        f"2024-03-0{day},{name},{price + day}"
+        for day in range(1, 9)
+        for name, price in [("A", 100), ("B", 900)]
+    ]
+    (path := tmp_path / "p.csv").write_text("\n".join(["when,ticker,close", *rows]))
+    command = [
+        "cost",
+        str(path),
+        "--threshold",
+        "0.6",
+        "--column",
+        "close",
+        "--returns",
+        "--bin-width",
+        "1",
+    ]
+    assert main(command) == 0
+    assert (
+        "repeat. Set --no-time if each row is a step. If the file holds several series, set --group"
+        in capsys.readouterr().err
+    )
+    assert main([*command, "--no-time"]) == 0
+    assert "repeat" not in capsys.readouterr().err
+    assert main([*command, "--group", "ticker", "--time", "when"]) == 0
+    [told] = capsys.readouterr().err.splitlines()
+    assert told.endswith("groups from column 'ticker', time from column 'when'.")
+    assert (
+        main(["cost", str(path), "--threshold", "0.6", "--label", "when", "--weight", "ticker"])
+        == 1
+    )
+    assert "list it in --missing." in capsys.readouterr().err
+
+
+def test_dates_as_events_are_pointed_out(tmp_path, capsys):
+    (path := tmp_path / "p.csv").write_text(PRICES.replace("-99.99", "99"))
+    assert main(["cost", str(path), "--threshold", "0.3"]) == 0
+    assert "set --column, --returns and --bin-width." in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("message", "wanted"),
+    [
+        (
+            "Set missing='skip' to leave such rows out.",
+            "Set --missing skip to leave such rows out.",
+        ),
+        ("If it marks a gap, set missing=[-99.99].", "If it marks a gap, set --missing=-99.99."),
+        ("Set totals to false, or set header to true.", "Set --no-totals, or set --header."),
+        (
+            "Raise threshold, or lower min_rare_mass.",
+            "Raise --threshold, or lower --min-rare-mass.",
+        ),
+        ("label and weight are for tables.", "--label and --weight are for tables."),
+        ("bin_width.csv: line 2: a weight must not be 'set label'.", None),
+        ("The column's header and label are in column 'bin_width'.", None),
+    ],
+)
+def test_messages_name_flags(message, wanted):
+    names = "missing totals header threshold min_rare_mass label weight bin_width column"
+    assert with_flags(message, names.split()) == (wanted or message)

@@ -100,4 +100,4 @@ def test_risk(command, method):
     status, out, _ = command(f"{line} --loss own/sim.py:doubled --plot tail.png")
     assert (status, Path("tail.png").exists()) == (0, True)
     assert "4  (4 to 4)" in out
-    assert "--loss file.py:function" in command("risk own/sim.py:claims")[2]
+    assert "Pass --loss, a function" in command("risk own/sim.py:claims")[2]

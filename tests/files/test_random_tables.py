@@ -1,11 +1,13 @@
 """Random tables in random layouts are read back rightly, or with a message."""
 
 import csv
+import datetime
 import gzip
 import io
 import random
 import warnings
 from collections import Counter
+from itertools import pairwise
 
 import pytest
 
@@ -74,3 +76,42 @@ def test_random_tables(monkeypatch):
         right += (is_right := found == pytest.approx(dict(weights)))
         assert is_right or told, seed
     assert right >= 190  # so that refusing everything does not pass
+
+
+STYLES = ["%Y-%m-%d", "%d.%m.%Y", "%m/%d/%Y %I:%M %p", "%Y%m%d", "%d %b %Y", "%Y年%m月%d日"]
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_random_panels(seed, monkeypatch):
+    """Several series in any order of rows, with or without one fault of the clock."""
+    monkeypatch.setattr(text, "_BLOCK", 2000)
+    rng = random.Random(seed)
+    style, size, start = rng.choice(STYLES), rng.choice([20, 60, 1500]), datetime.date(2019, 1, 5)
+    series = {name: rng.choices("abc", k=size) for name in "XYZ"[: rng.randint(1, 3)]}
+    rows = [[3 * day, name, state] for name in series for day, state in enumerate(series[name])]
+    fault = rng.choice([None, None, "repeat", "step back"])
+    if rng.random() < 0.5:
+        rows.sort(key=lambda row: row[0])
+    if fault:
+        rng.choice([row for row in rows if row[0] > 3])[0] -= 3 if fault == "repeat" else 4
+    falls = fault != "step back" and rng.random() < 0.5
+    lines = [
+        f"{start + datetime.timedelta(day):{style}},{name},{state}" for day, name, state in rows
+    ]
+    content = "\n".join(["date,name,state", *lines[:: -1 if falls else 1]])
+
+    def read(**options):
+        with warnings.catch_warnings(record=True, action="always") as told:
+            process = rare.Process.read(io.StringIO(content), 1, column="state", **options)
+        return process.transitions.sum(axis=0), " ".join(str(each.message) for each in told)
+
+    moves, told = read(group="name")
+    counts = Counter(pair for states in series.values() for pair in pairwise(states))
+    wanted = [[counts[a, b] / sum(counts[a, c] for c in "abc") for b in "abc"] for a in "abc"]
+    assert moves.tolist() == [pytest.approx(row) for row in wanted]
+    assert [word in told for word in ("repeat", "step back", "turned round")] == [
+        fault == "repeat",
+        fault == "step back",
+        falls,
+    ]
+    assert len(series) == 1 or "set group" in read()[1]

@@ -14,8 +14,7 @@ from pennylane.wires import Wires
 from ...arguments import sequence, unmasked
 from ...circuits.codes import bits_for
 from ...files.bif import ROUNDING, read_bif
-from ...files.formats import File
-from ...files.tables import naming
+from ...files.layout import File, naming
 from ..labels import Tuples
 from ..model import Model, hidden_labels
 from .causes import HiddenVariables, Tables

@@ -138,8 +138,10 @@ def _moves(
     """A square matrix with rows and columns in the order of the states, and their names."""
     table, (rows, columns) = entries(argument, matrix, "(states, states)"), _axes(matrix)
     if table.ndim != 2 or table.shape[0] != table.shape[1] or not table.size:
+        _require_same_names(argument, rows, columns)
         raise ValueError(
-            f"{argument} must have a row and a column for each state, not the shape {table.shape}."
+            f"{argument} must have a row and a column for each state, not the shape {table.shape}. "
+            "A state that is never left needs a row too, with 1 in its own column."
         )
     integer("The number of states", len(table), 1, MAX_STATES)
     if rows is None and columns and set(map(str, columns)) == set(map(str, range(len(table)))):
@@ -148,6 +150,18 @@ def _moves(
     table = table[_order(f"The rows of {argument}", rows or columns, named)]
     table = table[:, _order(f"The columns of {argument}", columns or rows, named)]
     return _stochastic(argument, table, named), named
+
+
+def _require_same_names(argument: str, rows: list | None, columns: list | None) -> None:
+    """Published rating matrices leave out the row of default, which is never left."""
+    own, others = ([str(name) for name in each or ()] for each in (rows, columns))
+    if lacking := [name for name in others if name not in (own or others)]:
+        raise ValueError(
+            f"{argument} has no row for {listed(lacking)}. Add one; for a state that is never "
+            "left, it has 1 in that state's own column and 0 elsewhere."
+        )
+    if others and (lacking := [name for name in own if name not in others]):
+        raise ValueError(f"{argument} has no column for {listed(lacking)}. Add one, of zeros.")
 
 
 def _order(subject: str, own: list | None, wanted: Names) -> list[int]:

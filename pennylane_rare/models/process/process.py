@@ -1,7 +1,7 @@
 """Stochastic processes, as hidden Markov models."""
 
 import warnings
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...arguments import integer, number, sequence
-from ...files.columns import Column
-from ...files.formats import File
-from ...files.tables import Layout, naming, opened
+from ...files.layout import Column, File, Layout, naming
+from ...files.opening import opened
 from ..labels import Words
 from ..scaling import Scaling, scaling
 from . import chains, matrices, starts
@@ -148,26 +147,29 @@ class Process:
         smoothing: float = 0,
         missing: str | Iterable[str | float] | None = None,
         returns: bool = False,
+        group: Column | Sequence[Column] | None = None,
+        time: Column | Sequence[Column] | None = None,
         **layout: Any,
     ) -> "Process":
         """`fit` to a column of a file, which is read as by `Distribution.read`.
 
-        If a column of dates falls, the series is turned round, with a warning.
+        If its dates fall, the series is turned round. That draws a warning, and so does time that
+        repeats or steps back.
 
         Args:
             cuts: Rising numbers. Values below the first become symbol 0, the next symbol 1, and so
                 on. Without them each distinct text is a symbol.
             missing: "skip", or a list of further markers. Nothing is counted across a gap.
             returns: Whether the column holds prices, whose changes in percent are to be cut.
+            group: The column that tells several series apart. Nothing is counted across groups.
+            time: The column of dates or times, as for `Distribution.read`.
         """
         edges = None if cuts is None else _rising(cuts)
         if returns and edges is None:
             raise ValueError("returns gives numbers to be cut into symbols. Set cuts, in percent.")
         with naming(path):
-            series = opened(path, [column], missing, Layout(**layout)).series(
-                column, edges, returns
-            )
-            return cls.fit(series, order, smoothing=smoothing)
+            reader = opened(path, [column], missing, Layout(group=group, time=time, **layout))
+            return cls.fit(reader.series(column, edges, returns), order, smoothing=smoothing)
 
     @property
     def transitions(self) -> np.ndarray:
