@@ -68,7 +68,8 @@ def choose(sieve: Sieve, needed: np.ndarray, ahead: Ahead) -> Choice:
     more, left = _open_by_cell(sieve, needed, reach, ahead.closing)
     totals = (sizes * each) @ _left_open(classes.posteriors * costs, left) + unseen @ left
     totals += more - ahead.worth * np.minimum(more, ahead.candidates)
-    pays = totals[1:].min() < tuning.DRAW_SAVING * (calls + unseen @ left[:, 0])
+    saving = tuning.DRAW_SAVING if sieve.band.rare * tuning.MANY_EVENTS < 1 else 1
+    pays = totals[1:].min() < saving * (calls + unseen @ left[:, 0])
     return Choice(_stride(sieve, more[totals[1:].argmin() + 1] if pays else 0), calls)
 
 

@@ -71,7 +71,8 @@ OVERDUE = 16  # calls × gap / nats before the fallback: ten times what an edge 
 # Draws or tests.
 MIDDLE_DRAWS = 25  # draws × gap² that settle an event in the middle of the band
 LEAST_DRAWS = 5  # × 1/Δ, before which no count can keep an event
-DRAW_SAVING = 0.95  # of the calls, at most, with draws: a smaller gain is not worth their memory
+MANY_EVENTS = 1e7  # where 1/Δ is above this, counts take seconds and gigabytes, so draws must …
+DRAW_SAVING = 0.95  # … leave at most this share of the calls
 FIRST_DRAWS = 8  # of a run with no better guess
 GROWTH = 4  # of the draws in one round, at most, until …
 EARLY_DRAWS = 4  # … they reach this × 1/Δ; after that they grow by at most …
