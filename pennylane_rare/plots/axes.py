@@ -21,6 +21,12 @@ def axes_for(ax: "Axes | None") -> "Axes":
     return plt.subplots(figsize=SIZE, layout="constrained")[1] if ax is None else ax
 
 
+def legend_above(ax: "Axes") -> None:
+    """There it covers no data."""
+    style: dict = {"frameon": False, "fontsize": "small", "borderaxespad": 0, "columnspacing": 1}
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, **style)
+
+
 def name_bars(ax: "Axes", labels: Sequence) -> None:
     """Write a label under each bar."""
     names = [name if len(name) <= 24 else name[:23] + "…" for name in map(printable, labels)]

@@ -12,7 +12,7 @@ from ..models.model import Model
 from ..workflows.cost import break_even_shots, forecaster_for
 from ..workflows.cost_text import UNITS
 from ..workflows.results import counted
-from .axes import COMMON, axes_for
+from .axes import COMMON, axes_for, legend_above
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -72,7 +72,7 @@ def _plot_times(race: Race, threshold: float, shots: int, ax: "Axes | None") -> 
     units = ax.secondary_yaxis("right")
     units.set_yticks(list(UNITS.values()), [f"1 {name[:-1]}" for name in UNITS])
     units.minorticks_off()
-    ax.legend(loc="best")
+    legend_above(ax)
     return ax
 
 
@@ -88,5 +88,5 @@ def _plot_calls(forecaster: Forecaster, ax: "Axes") -> "Axes":
         label = f"break-even at {even:,} shots" if even > 1 else "classical is always cheaper"
         ax.axvline(even, color="k", linestyle=":", linewidth=1, label=label)
     ax.set(xlabel="shots", ylabel="sampler calls")
-    ax.legend(loc="upper left")
+    legend_above(ax)
     return ax

@@ -11,7 +11,7 @@ from ..execution.problem import Problem
 from ..models.labels import as_numbers
 from ..models.model import Model
 from ..workflows.results import Samples
-from .axes import COMMON, MARK, MAX_BARS, POINTS, RARE, axes_for, name_bars
+from .axes import COMMON, MARK, MAX_BARS, POINTS, RARE, axes_for, legend_above, name_bars
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -83,7 +83,7 @@ def plot_distribution(
     ax.set(yscale="log", ylabel=measure)
     if numbers is not None and p[p > 0].min() < (floor := _DEPTH * min([threshold, *p[drawn]])):
         ax.set_ylim(floor, 2)
-    ax.legend(loc="best")
+    legend_above(ax)
     return ax
 
 
@@ -135,7 +135,7 @@ def _plot_spread(
     ax.axvline(threshold, color="k", linewidth=1, label=f"threshold {threshold:.3g}")
     ax.axvspan(threshold, (1 + margin) * threshold, color="gold", alpha=0.4, label="ambiguous")
     ax.set(xscale="log", yscale="log", xlabel="probability of the event", ylabel="share of draws")
-    ax.legend(loc="upper right", fontsize="small")
+    legend_above(ax)
     return ax
 
 

@@ -9,7 +9,7 @@ from ..models.labels import places
 from ..models.losses import Losses, LossFunction
 from ..models.model import Model
 from ..workflows.risk import Risk
-from .axes import MARK, POINTS, RARE, axes_for
+from .axes import MARK, POINTS, RARE, axes_for, legend_above
 from .distribution import COUNTED_DRAWS, counted_events
 
 if TYPE_CHECKING:
@@ -52,5 +52,5 @@ def plot_risk(
     axis = "loss" if risk.side == "high" else "loss, which is minus the outcome"
     ax.set(yscale="log", xlabel=axis, ylabel="chance of a greater loss")
     ax.set_ylim(_DEPTH * tail_chance, 2)
-    ax.legend(loc="best", fontsize="small")
+    legend_above(ax)
     return ax

@@ -28,7 +28,7 @@ def plot_tails(
     names: Sequence[str] = ("A", "B"),
     ax: "Axes | None" = None,
 ) -> "Axes":
-    """The two normalised tails, matched by label, with their overlap.
+    """The two normalised tails, matched by label, with their exact overlap.
 
     Of many events the heaviest are named, below a strip that splits all the mass.
     """
@@ -59,7 +59,7 @@ def plot_tails(
     for text in ax.legend(shapes, names, ncols=2).get_texts():
         text.set_parse_math(False)
     top = ax if len(named) == len(codes) else _summarised(ax, tails, names)
-    top.set_title(f"overlap {overlap:.3f}", loc="left")
+    top.set_title(f"overlap {overlap:.3f}, from the tables and with no ambiguous event", loc="left")
     return ax
 
 

@@ -64,7 +64,7 @@ class Comparison(Result):
 
     def __str__(self) -> str:
         rows = {"overlap": f"{self.overlap:.4f}"} | estimate_rows(".4f", self)
-        rows["measured by"] = _METHODS[self.method]
+        rows["measured by"] = f"{_METHODS[self.method]}, in which ambiguous events count in part"
         first, second = self.bands or (None, None)
         if first and second and first != second:
             rows |= {"counted in the first": band_text(first), "in the second": band_text(second)}
