@@ -9,6 +9,7 @@ from pennylane_rare import memory
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it caps the address space")
+@pytest.mark.heavy
 def test_refusals_come_before_the_allocation():
     script = Path(__file__).with_name("past_the_limits.py")
     outcomes = json.loads(subprocess.check_output([sys.executable, script]))

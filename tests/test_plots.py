@@ -26,6 +26,7 @@ def test_distribution_marks_the_sampled_events():
     assert line(axes, "sampled").get_xydata().tolist() == [[2, 0.03]]
 
 
+@pytest.mark.heavy
 def test_a_million_events_stay_few_points():
     model = rare.power_law(10**6, 0.9)
     axes = rare.plot_distribution(model, 1e-6, rare.classical_sample(model, 1e-6, 10**5, seed=0))

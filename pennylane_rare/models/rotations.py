@@ -138,6 +138,11 @@ class TableSampler(Preparation):
     def __init__(self, probabilities: Table, wires: Wires) -> None:
         super().__init__(wires, probabilities=probabilities)
 
+    @property
+    def most_gates(self) -> int:
+        """For a simulator's limits, which go by a table's size, as those of `qml.StatePrep` do."""
+        return 2 << len(self.wires)
+
     def amplitudes(self) -> np.ndarray:
         table, state = self.hyperparameters["probabilities"].values, np.zeros(1 << len(self.wires))
         np.sqrt(table, out=state[: len(table)])

@@ -42,6 +42,7 @@ def coherence_gradient(point, phases):
 @pytest.mark.parametrize("device", DEVICES)
 @pytest.mark.parametrize("point", [[0.9, 0, -0.4, 0.3], [0.9, 0.4, 0, 0], [0, 0, 0, 2.0]])
 @pytest.mark.parametrize("phases", [np.ones(4), np.exp(1j * np.arange(4))], ids=["real", "complex"])
+@pytest.mark.heavy
 def test_the_gradient_of_a_zero_amplitude(device, point, phases):
     found = qml.grad(coherence_circuit(device, phases))(qml.numpy.array(point))
     assert found == pytest.approx(coherence_gradient(np.array(point), phases), abs=1e-6)

@@ -168,6 +168,7 @@ def test_progress_shows_on_a_terminal(command, monkeypatch):
     assert "so far" not in out
 
 
+@pytest.mark.heavy
 def test_it_runs_as_a_module_and_counts_one_sample():
     line = "-m pennylane_rare sample power-law:2:0 --threshold 0.9 --shots 1"
     done = subprocess.run([sys.executable, *line.split()], capture_output=True, text=True)

@@ -66,6 +66,7 @@ def test_refusals(command, line, message):
     assert message in errors
 
 
+@pytest.mark.heavy
 def test_a_process_starts_from_a_name(command):
     Path("series.txt").write_text("\n".join("0010111010001101"))
     line = "cost series.txt --order 2 --length 3 --threshold 0.1 --start"

@@ -58,6 +58,7 @@ def test_a_raised_budget_goes_on_with_no_seed_and_wide_events(sent, tmp_path):
     assert rare.sample(coin, 1e-14, 5, device=rare.Hardware(None, journal=path)) == result
 
 
+@pytest.mark.heavy
 def test_another_process_replays_it(sent, tmp_path):
     call = (
         "rare.sample(rare.CircuitModel(qml.RY(0.2, 0), [0]), 0.05, 9, seed=3, "
@@ -118,6 +119,7 @@ def test_a_journal_knows_its_back_end(tmp_path):
             WORKFLOWS["sample"](device=rare.Hardware(device, budget=0, journal=tmp_path / "run"))
 
 
+@pytest.mark.heavy
 def test_another_cpu_replays_it(sent, tmp_path):
     models = [
         "rare.power_law(64, 2.0)",

@@ -275,6 +275,7 @@ except ValueError as error:
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it caps the address space")
+@pytest.mark.heavy
 def test_under_a_memory_cap():
     output = subprocess.check_output([sys.executable, "-c", CAPPED], text=True)
     assert "[0.75 0.25]" in output

@@ -31,6 +31,7 @@ def answers(workflow, *arguments, noise, seeds, **options):
 
 @pytest.mark.parametrize("noise", ERRORS)
 @pytest.mark.parametrize("seeds", [1, pytest.param(4, marks=pytest.mark.heavy)])
+@pytest.mark.heavy
 def test_right_or_refused(noise, seeds):
     on = {"noise": noise, "seeds": seeds}
     samples = [*answers(rare.sample, WEATHER, 0.05, 3000, **on)]
@@ -128,6 +129,7 @@ def test_a_compiler_cannot_cancel_a_control():
     assert sum(op.name == "CNOT" for op in tape) == 4
 
 
+@pytest.mark.heavy
 def test_the_bounds_of_a_test_hold_under_noise():
     """Against the gates on a noisy device, for an event at each edge of the band."""
     band, error = Band(0.02, 0.04), 1e-3
@@ -190,6 +192,7 @@ def test_relaxation_that_strikes_the_rare_branch_alone(seeds):
 
 
 @SEEDS
+@pytest.mark.heavy
 def test_an_offset_of_each_rotation_is_covered_or_refused(seeds):
     model, estimate = rare.Distribution([990, 4, 3, 3]), rare.estimate_rare_mass
     options = {"margin": 3, "confidence": 0.99, "seeds": seeds}
@@ -201,6 +204,7 @@ def test_an_offset_of_each_rotation_is_covered_or_refused(seeds):
     assert len(rough) == seeds
 
 
+@pytest.mark.heavy
 def test_an_over_rotation_that_the_inverse_undoes_is_named():
     """No control can see it, so the result says whose figure it is."""
     model, shown = rare.Distribution([99, 1]), np.sin(1.05 * np.arcsin(0.1)) ** 2

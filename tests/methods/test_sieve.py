@@ -48,6 +48,7 @@ def test_both_promises_at_both_edges(name, shots, seeds):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.heavy
 def test_random_tables(seed):
     rng = np.random.default_rng(seed)
     p = rng.dirichlet(np.full(rng.integers(5, 400), rng.uniform(0.1, 1)))
@@ -64,6 +65,7 @@ def test_random_tables(seed):
 
 
 @pytest.mark.parametrize(("shots", "most", "gain"), [(1, 8000, 3), (1000, 90_000, 2)])
+@pytest.mark.heavy
 def test_the_market_table(shots, most, gain):
     ours, theirs = (
         np.mean([method(SP500, 1e-3, shots, seed=seed).sampler_calls for seed in range(10)])

@@ -99,6 +99,7 @@ def test_bad_arguments():
         rare.RareProjector(marked_sampler, 1.5, [0, 1], 2)
 
 
+@pytest.mark.heavy
 def test_names_and_device_need_no_import():
     script = """
 import pennylane as qml

@@ -96,6 +96,7 @@ def test_gradient(device):
     assert qml.grad(success)(qml.numpy.array(0.7)) == pytest.approx(slope, rel=1e-5)
 
 
+@pytest.mark.heavy
 def test_graph_decomposition_to_native_gates():
     op = staged(marked_sampler, 2)
     with qml.decomposition.toggle_graph_ctx(True):

@@ -27,6 +27,7 @@ def compiled(op, gate_set):
 @pytest.mark.parametrize("build", OPERATIONS.values(), ids=OPERATIONS)
 @pytest.mark.parametrize("sampler", SAMPLERS.values(), ids=SAMPLERS)
 @pytest.mark.parametrize("gate_set", [{"RZ", "SX", "PauliX", "CNOT"}, {"RX", "RY", "RZ", "CZ"}])
+@pytest.mark.heavy
 def test_hardware_gate_sets(build, sampler, gate_set):
     op = build(sampler())
     with qml.decomposition.toggle_graph_ctx(True):
@@ -60,6 +61,7 @@ def test_samplers_inverses_and_controls_reach_rz_and_sx(form, pair):
     assert found == pytest.approx(wanted, abs=1e-7)
 
 
+@pytest.mark.heavy
 def test_importing_adds_no_rule_to_pennylanes_gates():
     program = """
 import pennylane as qml

@@ -123,6 +123,7 @@ def fixed(sampler):
 @pytest.mark.parametrize("kind", MATRICES)
 @pytest.mark.parametrize("device", ["default.qubit", "lightning.qubit", "rare.qubit"])
 @each_interface
+@pytest.mark.heavy
 def test_gates_that_are_matrices(kind, device, interface):
     reference = qml.QueuingManager.stop_recording()(fixed(MATRICES[kind]))
     wanted = differences(cost("projector", "lightning.qubit", None, reference), POINT)

@@ -129,6 +129,7 @@ def expected(name, matrix):
 
 @each_operation
 @pytest.mark.parametrize("name", WRAPPERS)
+@pytest.mark.heavy
 def test_adjoint_and_control(build, name, graph):
     sampler, wrap = SAMPLERS["StatePrep"], WRAPPERS[name]
     op = build(sampler())

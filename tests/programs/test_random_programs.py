@@ -101,6 +101,7 @@ def test_table_and_gates(seed, tmp_path, monkeypatch):
 
 @pytest.mark.filterwarnings("ignore:.*too tangled to rule")
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.heavy
 def test_gates_and_draws_if_it_were_tangled(seed, tmp_path, monkeypatch):
     monkeypatch.setattr(compiled, "MAX_ROWS", 2)
     monkeypatch.setattr(rows, "LOOSE_ROWS", 20)

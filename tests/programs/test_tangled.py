@@ -55,6 +55,7 @@ def test_what_needs_probabilities_is_refused():
             ask()
 
 
+@pytest.mark.heavy
 def test_classical_samples_and_a_forecast():
     model, rng = model_of(contagion), np.random.default_rng(0)
     down = rng.random((200_000, 40)) < 0.02
@@ -67,7 +68,7 @@ def test_classical_samples_and_a_forecast():
     assert cost.rare_mass == pytest.approx(p[p <= 2e-3].sum(), rel=0.25)
     assert cost.classical_draws == pytest.approx(result.sampler_calls, rel=0.5)
     assert "exponential tail" in cost.assumption
-    assert cost.assumption in str(cost)
+    assert cost.assumption in " ".join(str(cost).split())
     assert rare.estimate_cost(model, 1e-12).sampler_calls > 1e6
 
 

@@ -5,6 +5,7 @@ from reference import BlackBox, frequencies, tvd
 import pennylane_rare as rare
 
 
+@pytest.mark.heavy
 def test_promise_at_both_edges():
     p = np.array([0.01501] * 60 + [0.01] * 9 + [0.0094])
     model = BlackBox(rare.Distribution(p))

@@ -55,6 +55,7 @@ CASES = [
 
 
 @pytest.mark.parametrize(("model", "threshold"), CASES)
+@pytest.mark.heavy
 def test_calls_are_predicted(model, threshold):
     cost = rare.estimate_cost(model, threshold, 1000, method="amplify")
     for seed in range(3):
@@ -66,6 +67,7 @@ def test_calls_are_predicted(model, threshold):
         assert cost.classical_draws == pytest.approx(drawn, rel=0.25)
 
 
+@pytest.mark.heavy
 def test_break_even():
     model = rare.power_law(100_000, 0.9)
     cost = rare.estimate_cost(model, 1e-5, 100)
@@ -129,6 +131,7 @@ def test_pennylanes_estimator():
 
 @pytest.mark.parametrize("method", ["auto", "sieve"])
 @pytest.mark.parametrize(("model", "threshold"), [*CASES[:2], CASES[3], CASES[5]])
+@pytest.mark.heavy
 def test_the_sieve_is_predicted(model, threshold, method):
     cost = rare.estimate_cost(model, threshold, 300, method=method)
     runs = [rare.sample(model, threshold, 300, seed=seed, method=method) for seed in range(4)]

@@ -17,6 +17,7 @@ def drawn_from(mass):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("p1", "p2"), [(0.02, 0.01), (1e-4, 0), (1, 0.9)])
+@pytest.mark.heavy
 def test_both_edges_of_the_promise(method, p1, p2):
     for mass, right in [(p1, True), (p2, False)]:
         answers = [

@@ -13,6 +13,7 @@ def with_mass(mass):
 
 @pytest.mark.parametrize("mass", [1e-5, 0.01, 0.6])
 @pytest.mark.parametrize("method", ["auto", "amplify"])
+@pytest.mark.heavy
 def test_coverage(mass, method):
     results = [
         rare.estimate_rare_mass(with_mass(mass), 0.1, seed=seed, method=method)
@@ -23,6 +24,7 @@ def test_coverage(mass, method):
 
 
 @EACH_METHOD
+@pytest.mark.heavy
 def test_calls_grow_as_one_over_rtol(method):
     rtols = np.geomspace(0.1, 0.001, 5)
     calls = [

@@ -39,6 +39,7 @@ def test_pools(serial):
             assert rare.sweep(MODEL, THRESHOLDS, 10, executor=pool, seed=3) == serial
 
 
+@pytest.mark.heavy
 def test_dask_cluster(serial):
     with Client(n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
         assert rare.sweep(MODEL, THRESHOLDS, 10, executor=client.get_executor(), seed=3) == serial

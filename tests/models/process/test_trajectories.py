@@ -92,6 +92,7 @@ def test_labels():
 
 @pytest.mark.parametrize("name", ["even", "non-unifilar", "three symbols", "five symbols"])
 @pytest.mark.parametrize("method", [rare.sample, rare.classical_sample])
+@pytest.mark.heavy
 def test_sampling(name, method):
     model = PROCESSES[name].trajectories(4)
     p = model.probabilities
