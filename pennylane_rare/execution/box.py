@@ -184,9 +184,7 @@ class Box:
         problem, zero = self.problem, np.zeros(1, np.int64)
         payoff = Payoff(problem.sampler, problem.wires, "payoff", shares)
         search = partial(AmplifiedDraw, Search.registers(payoff, payoff.events, self._spare), zero)
-        return partial(
-            self._hits, search, {"kind": "payoff", "from": rounded(start), "to": rounded(end)}
-        )
+        return partial(self._hits, search, {"kind": "payoff", "from": start, "to": end})
 
     def _hits(
         self, search: Callable[[int], Search], circuit: Description, length: int, shots: int

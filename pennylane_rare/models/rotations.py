@@ -108,27 +108,32 @@ def _dense_tally(wires: Wires) -> Tally:
     return [(qml.RY(1.0, wires[-1:]), count), *flips]
 
 
-def loaders(rows: np.ndarray, controls: Wires, targets: Wires) -> list[Operator]:
+def loaders(
+    rows: np.ndarray, controls: Wires, targets: Wires, idle: bool = False
+) -> list[Operator]:
     """Gates that take ``targets`` from |0⟩ to the real state ``rows[c]``, for controls in c.
 
-    For a row that is missing or all zero, they may do anything.
+    For a row that is missing or all zero, they may do anything; with ``idle`` they do nothing.
     """
     states = np.zeros((1 << len(controls), 1 << len(targets)))
     states[: rows.shape[0], : rows.shape[1]] = rows
+    is_idle, is_tuned = idle & ~states.any(axis=1), len(controls) + len(targets) <= _TUNED_WIRES
     gates: list[Operator] = []
     for k in range(len(targets), 0, -1):
         zero, one = states.reshape(-1, 2).T
         states = np.hypot(zero, one)
-        occurs = states > 0 if len(controls) + len(targets) <= _TUNED_WIRES else None
+        occurs = (states > 0) | np.repeat(is_idle, 1 << k - 1) if is_tuned else None
         gates.append(Multiplexer(2 * np.arctan2(one, zero), controls + targets[:k], occurs))
     return gates[::-1]
 
 
 @QueuingManager.stop_recording()
-def loader_tally(rows: Callable[[], np.ndarray], controls: Wires, targets: Wires) -> Tally:
+def loader_tally(
+    rows: Callable[[], np.ndarray], controls: Wires, targets: Wires, idle: bool = False
+) -> Tally:
     """What those gates cost. The ``rows`` are not made if they are many."""
     if len(controls) + len(targets) <= _TUNED_WIRES:
-        return [each for gate in loaders(rows(), controls, targets) for each in gate.tally()]
+        return [each for gate in loaders(rows(), controls, targets, idle) for each in gate.tally()]
     return [each for k in range(len(targets)) for each in _dense_tally(controls + targets[: k + 1])]
 
 

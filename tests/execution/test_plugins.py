@@ -239,7 +239,7 @@ def test_brakets_least_shots_and_its_most_for_a_program_set(monkeypatch):
     device, fast, batches = made("braket.local.qubit", 4), qml.device("lightning.qubit", seed=1), []
     simulator = device._device._delegate
     declared = simulator.properties.copy(deep=True)
-    declared.service.shotsRange = (10, 50_000)
+    declared.service.shotsRange = (30, 50_000)
     monkeypatch.setattr(type(simulator), "properties", declared)
     [total] = filter(None, (getattr(a, "maximumTotalShots", 0) for a in declared.action.values()))
 
@@ -251,9 +251,9 @@ def test_brakets_least_shots_and_its_most_for_a_program_set(monkeypatch):
     model = rare.Distribution([900, 95, 4, 1])
     assert set(rare.sample(model, 0.01, 20, device=device, seed=1, method="sieve").counts) <= {2, 3}
     rare.estimate_rare_mass(rare.Distribution([999, 1]), 0.05, device=device, seed=1)
-    assert min(map(min, batches)) == 10
+    assert min(map(min, batches)) == 30
     assert total / 2 < max(map(sum, batches)) <= total
-    with pytest.raises(ValueError, match="below the 10 shots"):
+    with pytest.raises(ValueError, match="below the 30 shots"):
         rare.sample(model, 0.01, 1, device=rare.Hardware(device, max_shots=5))
 
 

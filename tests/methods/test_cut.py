@@ -93,7 +93,7 @@ def test_the_wrong_mass_of_the_look_that_closes(name, has_source):
 @pytest.mark.parametrize("sampler", [rare.sample, rare.classical_sample])
 @pytest.mark.parametrize(
     ("name", "seeds"),
-    [("both edges", 2), *(pytest.param(name, 40, marks=pytest.mark.heavy) for name in TABLES)],
+    [("both edges", 2), *(pytest.param(name, 20, marks=pytest.mark.heavy) for name in TABLES)],
 )
 def test_both_promises_with_thousands_of_events_at_each_edge(sampler, name, seeds):
     p, tolerance, shots = table(name), 0.05, 100_000

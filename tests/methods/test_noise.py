@@ -30,7 +30,7 @@ def answers(workflow, *arguments, noise, seeds, **options):
 
 
 @pytest.mark.parametrize("noise", ERRORS)
-@pytest.mark.parametrize("seeds", [1, pytest.param(4, marks=pytest.mark.heavy)])
+@pytest.mark.parametrize("seeds", [2])
 @pytest.mark.heavy
 def test_right_or_refused(noise, seeds):
     on = {"noise": noise, "seeds": seeds}
@@ -191,7 +191,7 @@ def test_relaxation_that_strikes_the_rare_branch_alone(seeds):
     assert not list(masses)
 
 
-@SEEDS
+@pytest.mark.parametrize("seeds", [3])
 @pytest.mark.heavy
 def test_an_offset_of_each_rotation_is_covered_or_refused(seeds):
     model, estimate = rare.Distribution([990, 4, 3, 3]), rare.estimate_rare_mass

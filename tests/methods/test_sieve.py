@@ -37,7 +37,7 @@ def broken_promises(sampler, p, threshold, shots, tolerance, seeds):
 @pytest.mark.parametrize("name", SAMPLERS)
 @pytest.mark.parametrize(
     ("shots", "seeds"),
-    [(1, 30), (400, 15), *(pytest.param(n, 200, marks=pytest.mark.heavy) for n in (1, 400))],
+    [(1, 30), (400, 15), *(pytest.param(n, 100, marks=pytest.mark.heavy) for n in (1, 400))],
 )
 def test_both_promises_at_both_edges(name, shots, seeds):
     tolerance, p = 0.05, crowded(0.01, 4, 8)

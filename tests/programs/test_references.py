@@ -80,6 +80,12 @@ def test_gates_at_full_width(name):
     assert_alike(gate_table(model_of(name)), table_of(model_of(name)), atol=1e-22)
 
 
+def test_a_draw_case_by_case_leaves_the_other_cases_alone(monkeypatch):
+    monkeypatch.setattr("pennylane_rare.programs.gates.instructions._DENSE", 0)
+    model = rare.Program(functools.partial(simulations.cascade, components=6), events="failed")
+    assert_alike(gate_table(model), table_of(model), atol=1e-22)
+
+
 def test_whole_arrays_are_taken_step_by_step():
     def drawdown(rng):
         price = np.cumsum(rng.choice([-1, 1], size=40))

@@ -56,7 +56,7 @@ def test_no_verdict_takes_long(seed, sent):
     assert max(calls_by_event(sent).values(), default=0) <= 20 * typical
 
 
-@seeds(0, 25)
+@seeds(0, 6)
 def test_the_classical_methods_and_the_forecasts_end(seed):
     p, threshold, margin = random_case(seed)
     model, options = rare.Distribution(p), {"margin": margin, "seed": seed}

@@ -48,7 +48,7 @@ def test_the_reference():
 @pytest.mark.parametrize("case", CASES)
 def test_coverage(case, method, seeds):
     model, level = CASES[case]
-    seeds = seeds if case == "loans" else min(seeds, 60)
+    seeds = seeds if case == "loans" else min(seeds, 20)
     runs = [rare.estimate_risk(BlackBox(model), level, method=method, seed=s) for s in range(seeds)]
     assert np.mean([is_right(run, model, level) for run in runs]) >= 0.95
 

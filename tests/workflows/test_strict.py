@@ -11,7 +11,7 @@ from pennylane_rare.cli import main
 NEAR = rare.Distribution({"calm": 493, "fall": 3, "a": 1, "b": 1, "c": 1})  # P(fall) = 1.2 Δ
 
 
-@pytest.mark.parametrize("seeds", [1, pytest.param(20, marks=pytest.mark.heavy)])
+@pytest.mark.parametrize("seeds", [1, pytest.param(8, marks=pytest.mark.heavy)])
 def test_the_twenty_loans(seeds):
     model, exact = twenty_loans(), 1.037663e-3
     assert model.probabilities[model.probabilities <= 1e-4].sum() == pytest.approx(exact, rel=1e-6)

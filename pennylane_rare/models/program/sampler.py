@@ -38,7 +38,7 @@ def _counts_of(program: Compiled) -> Counter[int]:
     for gate in gates_of(_circuit_of(program).instructions):
         if isinstance(gate, Loading):
             wires = Wires(gate.controls), Wires(gate.targets)
-            own = count_gates(loader_tally(gate.rows.view, *wires))
+            own = count_gates(loader_tally(gate.rows.view, *wires, gate.is_conditional))
             counts.update({0: own["rotation"], 2: own["cnot"]})
         else:
             counts[len(gate)] += 1
@@ -106,7 +106,7 @@ class ProgramSampler(Generative):
         for gate in gates_of(circuit.instructions):
             if isinstance(gate, Loading):
                 controls, targets = (Wires([labels[w] for w in each[::-1]]) for each in gate[:2])
-                gates += loaders(gate.rows, controls, targets)
+                gates += loaders(gate.rows, controls, targets, gate.is_conditional)
                 continue
             if gate not in made:
                 made[gate] = _FLIPS[len(gate)](wires=[labels[wire] for wire in gate])

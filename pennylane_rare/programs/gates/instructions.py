@@ -16,11 +16,17 @@ _DENSE = 2  # addresses for each one that occurs, up to which rotations go throu
 
 
 class Loading(NamedTuple):
-    """Rotations that take ``targets`` from 0 to the amplitudes ``rows[c]``, for controls at c."""
+    """Rotations that take ``targets`` from 0 to the amplitudes ``rows[c]``, for controls at c.
+
+    Attributes:
+        is_conditional: Whether they must do nothing where their one control is 0, whatever the
+            targets hold there.
+    """
 
     controls: Wires
     targets: Wires
     rows: np.ndarray
+    is_conditional: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +143,7 @@ class TableDraw(Addressed):
             if control is None:
                 yield Loading((), targets, row[None])
             else:
-                yield Loading((control,), targets, np.stack([np.eye(1, len(row))[0], row]))
+                yield Loading((control,), targets, np.stack([0 * row, row]), is_conditional=True)
 
 
 def is_dense(controls: int, cases: int) -> bool:

@@ -23,9 +23,15 @@ def gum():
 def with_rule(gum, kind, sizes):
     network, rng = gum.BayesNet(), np.random.default_rng(1)
     states, *arguments = RULES[kind]
-    getattr(network, "add" + kind)(gum.LabelizedVariable("child", "", states), *arguments)
+
+    def variable(name, size):
+        if kind in ("SUM", "AMPLITUDE"):  # they need numbers
+            return gum.RangeVariable(name, "", 0, size - 1)
+        return gum.LabelizedVariable(name, "", size)
+
+    getattr(network, "add" + kind)(variable("child", states), *arguments)
     for k, size in enumerate(sizes):
-        network.add(gum.LabelizedVariable(f"p{k}", "", size))
+        network.add(variable(f"p{k}", size))
         network.cpt(f"p{k}").fillWith(rng.dirichlet(np.ones(size)).tolist())
         if kind in NOISY:
             network.addWeightedArc(f"p{k}", "child", rng.uniform(0.2, 0.9))
@@ -52,7 +58,7 @@ def test_stored_tables(gum):
 
 
 @pytest.mark.parametrize("kind", ["OR", "NoisyOR"])
-@pytest.mark.parametrize("parents", [24, 40, 70])
+@pytest.mark.parametrize("parents", [24, 40, 60])
 def test_too_many_parents(gum, kind, parents):
     with pytest.raises(ValueError, match=rf"'child', with {parents} parents.* limit.* fewer"):
         rare.Network(with_rule(gum, kind, [2] * parents))
