@@ -37,6 +37,7 @@ def command(capsys, tmp_path, monkeypatch):
     return run
 
 
+@pytest.mark.heavy
 def test_the_installed_command_finds_the_crashes():
     script = Path(sys.executable).with_name("pennylane-rare")
     line = [script, "sample", DEMOS / "sp500.csv", "--threshold", "1e-3", "--seed", "1", "--json"]

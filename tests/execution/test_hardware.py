@@ -68,6 +68,7 @@ def test_the_budget_is_never_passed(name, sent):
     assert bool(error.events) == (name in ("sample", "amplify"))
 
 
+@pytest.mark.heavy
 def test_a_sweep_shares_the_limits(sent, tmp_path):
     device = rare.Hardware("rare.qubit", budget=10**7, journal=tmp_path / "run")
     first, count = rare.sweep(SMALL, [0.01, 0.02], device=device, seed=0), len(sent)

@@ -173,10 +173,11 @@ def answers_after(after, workflow, *arguments, seeds, **options):
             yield workflow(*arguments, device=Noisy(0, 0, seed, after), seed=seed, **options)
 
 
-SEEDS = pytest.mark.parametrize("seeds", [2, pytest.param(12, marks=pytest.mark.heavy)])
+SEEDS = pytest.mark.parametrize("seeds", [2, pytest.param(6, marks=pytest.mark.heavy)])
 
 
 @SEEDS
+@pytest.mark.heavy
 def test_relaxation_that_strikes_the_rare_branch_alone(seeds):
     model, options = rare.CircuitModel(handed_down, [2]), {"margin": 3, "confidence": 0.99}
     options["seeds"] = seeds

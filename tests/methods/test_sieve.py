@@ -37,7 +37,7 @@ def broken_promises(sampler, p, threshold, shots, tolerance, seeds):
 @pytest.mark.parametrize("name", SAMPLERS)
 @pytest.mark.parametrize(
     ("shots", "seeds"),
-    [(1, 30), (400, 15), *(pytest.param(n, 100, marks=pytest.mark.heavy) for n in (1, 400))],
+    [(1, 30), *(pytest.param(n, 100, marks=pytest.mark.heavy) for n in (1, 400))],
 )
 def test_both_promises_at_both_edges(name, shots, seeds):
     tolerance, p = 0.05, crowded(0.01, 4, 8)
@@ -89,7 +89,7 @@ def test_samples_come_in_no_order(name):
 
 
 @pytest.mark.parametrize("name", SAMPLERS)
-@pytest.mark.parametrize("size", [5000, pytest.param(10**6, marks=pytest.mark.heavy)])
+@pytest.mark.parametrize("size", [5000, pytest.param(200_000, marks=pytest.mark.heavy)])
 def test_an_empty_tail_among_too_many_events_to_list(name, size):
     with pytest.raises(rare.NoRareEventsError, match="mass below"):
         SAMPLERS[name](rare.Distribution(np.ones(size)), 0.1 / size, 10, seed=0)

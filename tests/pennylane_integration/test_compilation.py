@@ -50,6 +50,7 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
 @pytest.mark.parametrize("pair", ["CNOT", "CZ"])
+@pytest.mark.heavy
 def test_samplers_inverses_and_controls_reach_rz_and_sx(form, pair):
     op, gate_set = form(), {"RZ", "SX", "PauliX", pair}
     with qml.decomposition.toggle_graph_ctx(True):

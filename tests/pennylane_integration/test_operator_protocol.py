@@ -38,6 +38,7 @@ each_sampler = pytest.mark.parametrize("sampler", SAMPLERS.values(), ids=SAMPLER
     ],
 )
 @each_sampler
+@pytest.mark.heavy
 def test_assert_valid(build, sampler, graph):
     op = build(sampler())
     if hasattr(op, "filter"):  # parameter-shift runs two circuits for each angle of each call

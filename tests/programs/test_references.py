@@ -116,6 +116,7 @@ def test_two_loans_gate_by_gate(device):
 
 
 @pytest.mark.parametrize("device", ["rare.qubit", "lightning.qubit"])
+@pytest.mark.heavy
 def test_the_three_operations(device):
     model = rare.Program(two_loans)
     p, wires = model.probabilities, ["a", "b"]
@@ -163,6 +164,7 @@ def test_export():
     assert Statevector(circuit).probabilities([1, 0]) == pytest.approx(model.probabilities)
 
 
+@pytest.mark.heavy
 def test_every_workflow():
     model, other = (
         model_of("cascade"),

@@ -73,6 +73,7 @@ def test_classical_samples_and_a_forecast():
 
 
 @pytest.mark.parametrize("function", [loss_in_cents, loss_in_millions])
+@pytest.mark.heavy
 def test_wide_sums_are_adders(function):
     model, rng = model_of(function), np.random.default_rng(0)
     sampler = model.sampler(range(model.num_wires))

@@ -167,6 +167,7 @@ def gates_sent(jobs):
         (rare.power_law(12, 2), 0.01, 1000, "amplify"),
     ],
 )
+@pytest.mark.heavy
 def test_the_gates_of_the_whole_run(model, threshold, shots, method, sent):
     cost = rare.estimate_cost(model, threshold, shots, method=method)
     for seed in range(4):
@@ -193,6 +194,7 @@ def test_the_printout_groups_rounds_and_states_its_assumption():
     assert not re.search(r"[1-9]{3}", run + rivals + verdict)
 
 
+@pytest.mark.heavy
 def test_knowing_p_is_never_dearer():
     """Half of what the draws keep here is ambiguous."""
     prices = Path(__file__).parents[2] / "demos" / "prices.csv"

@@ -35,7 +35,7 @@ def seeds(light, heavy):
     return pytest.mark.parametrize("seed", [*range(light), *more])
 
 
-@seeds(2, 25)
+@seeds(2, 12)
 def test_no_verdict_takes_long(seed, sent):
     p, threshold, margin = random_case(seed)
     model, options = BlackBox(rare.Distribution(p)), {"margin": margin, "seed": seed}

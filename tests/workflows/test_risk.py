@@ -143,6 +143,7 @@ def test_a_cap_on_depth_and_a_narrow_device(sent):
     assert (is_right(narrow, SMALL, 0.99), narrow.method) == (True, "classical")
 
 
+@pytest.mark.heavy
 def test_noise_is_covered_or_refused():
     result = rare.estimate_risk(SMALL, 0.95, rtol=0.3, device=Noisy(2e-4, 1e-4), seed=0)
     assert is_right(result, SMALL, 0.95, 0.3)

@@ -31,6 +31,7 @@ def test_equal_and_disjoint_tails():
     assert disjoint.interval[0] == 0 <= disjoint.overlap < 0.02
 
 
+@pytest.mark.heavy
 def test_coverage_over_random_label_sets():
     covered = 0
     for seed in range(20):
