@@ -12,7 +12,7 @@ from ..evidence.budget import ErrorBudget
 from ..evidence.count_test import CountTest
 from ..evidence.cut_bounds import CutBounds, Promises
 from ..evidence.filter_test import FilterTest
-from ..sieve.closing import closing_draws
+from ..sieve.closing import Closing
 from ..sieve.costs import calls_to_draw, calls_to_start, calls_to_test, open_chances
 from ..sieve.design import Allowed, tests_for
 from ..sieve.sampling import shares
@@ -130,7 +130,7 @@ class _DryRun:
         spectrum, (low, high) = self._spectrum, self._band.angles
         last = tuning.MOST_DRAWS / (high - low) ** 2
         if cut is not None:
-            last = min(last, closing_draws(cut, spectrum.chances, spectrum.masses, self._plain))
+            last = min(last, Closing(cut, spectrum.chances).draws(spectrum.masses, self._plain))
         draws = np.geomspace(tuning.FEWEST_DRAWS / self._band.rare, last, tuning.COMPARED_DRAWS)
         ranked = (self._kept + self._dropped).sum() if self._promises.has_source else self._plain
         levels = test.levels(np.minimum(ranked / 2, 1 / spectrum.weights)[:, None], self._shots)

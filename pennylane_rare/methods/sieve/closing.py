@@ -2,6 +2,8 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Callable
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -33,35 +35,47 @@ def _rising(first: float, last: float, factor: float) -> np.ndarray:
 
 
 class _Expected(NamedTuple):
-    """The mean `Tally` of groups of events: each group's mean count, size and candidates."""
+    """The mean `Tally` of groups of events, from each group's size and candidates.
 
-    means: np.ndarray
+    Attributes:
+        within: For a count, the chance that an event of each group has no more.
+    """
+
+    within: Callable[[float], np.ndarray]
     sizes: np.ndarray
     uses: np.ndarray
     has_source: bool
 
     def events(self, most: np.ndarray) -> np.ndarray:
-        distinct, which = np.unique(most, return_inverse=True)
-        return ((pdtr(distinct[:, None], self.means) - np.exp(-self.means)) @ self.sizes)[which]
+        return (np.array([self.within(count) for count in most]) - self.within(0)) @ self.sizes
 
     def candidates(self, most: np.ndarray) -> np.ndarray:
         # Without a source, a candidate is itself one of its event's counts.
-        others = most[:, None] - (not self.has_source)
-        return (pdtr(others.clip(0), self.means) * (others >= 0)) @ self.uses
+        others = most - (not self.has_source)
+        return np.array([self.within(count) for count in others]) @ self.uses
 
 
-def closing_draws(
-    bounds: CutBounds, chances: np.ndarray, masses: np.ndarray, source_draws: float
-) -> float:
-    """About the draws at which the cut closes, if events of these ``chances`` hold these masses."""
+class Closing:
+    """When a cut should close, on tables whose events come in groups of these ``chances``."""
 
-    def closes(look: int) -> bool:
-        time = bounds.times[look]
-        uses = masses * (source_draws if has_source else time)
-        tally = _Expected(time * chances, sizes, uses, has_source)
-        return bounds.suffices(look, tally, source_draws)
+    def __init__(self, bounds: CutBounds, chances: np.ndarray) -> None:
+        self._bounds, self._chances = bounds, chances
+        # A plan asks again after every round, and mostly of the same looks.
+        self._within = cache(self._chance_within)
 
-    has_source = bounds.promises.has_source
-    sizes = np.divide(masses, chances, out=np.zeros(len(masses)), where=chances > 0)
-    look = bisect_left(range(len(bounds.times)), True, key=closes)
-    return float(bounds.times[look]) if look < len(bounds.times) else math.inf
+    def draws(self, masses: np.ndarray, source_draws: float) -> float:
+        """About the draws at which it closes, if the groups hold these masses."""
+        bounds, chances = self._bounds, self._chances
+        has_source = bounds.promises.has_source
+        sizes = np.divide(masses, chances, out=np.zeros(len(masses)), where=chances > 0)
+
+        def closes(look: int) -> bool:
+            uses = masses * (source_draws if has_source else bounds.times[look])
+            tally = _Expected(partial(self._within, look), sizes, uses, has_source)
+            return bounds.suffices(look, tally, source_draws)
+
+        look = bisect_left(range(len(bounds.times)), True, key=closes)
+        return float(bounds.times[look]) if look < len(bounds.times) else math.inf
+
+    def _chance_within(self, look: int, count: float) -> np.ndarray:
+        return pdtr(max(count, 0), self._bounds.times[look] * self._chances) * (count >= 0)

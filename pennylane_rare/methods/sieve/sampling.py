@@ -13,7 +13,7 @@ from ..evidence.cut_bounds import CutBounds, Promises
 from ..evidence.queue import Queue
 from ..noise.check import Noise
 from . import draws_or_tests, pools, tuning
-from .closing import closing_draws, cut_bounds
+from .closing import Closing, cut_bounds
 from .costs import calls_to_draw, calls_to_start
 from .design import Allowed, cells_of
 from .sieve import NO_EVENTS, HandOver, HandOverRule, Round, Sieve
@@ -77,6 +77,8 @@ class Planner:
         self._sieve, self._queue, self._floor = sieve, queue, floor
         self._box, self._ledger, self._longest = sieve.box, sieve.ledger, sieve.allowed.longest_draw
         self._earlier_draws = 0.0  # the plain draws that the earlier pools stand for
+        cut = sieve.judge.cut
+        self._closing = None if cut is None else Closing(cut.bounds, cells_of(sieve.band).chances)
         self._closing_for, self._closing_at = (-1, -1), math.inf
 
     def prefers(self, hand_over: HandOverRule) -> bool:
@@ -120,21 +122,21 @@ class Planner:
         chances = cells_of(sieve.band).chances
         if self._box.has_source:
             masses = sieve.beliefs.seen / sieve.beliefs.seen.sum()
-            return ahead._replace(closing=self._closing(masses))
+            return ahead._replace(closing=self._closing_draws(masses))
         # A cell's events, over their chance of having been drawn, are all that it holds.
         sizes = sieve.beliefs.seen / -np.expm1(-chances * drawn)
         found = np.exp(-chances * drawn) * -np.expm1(-chances * missing / rate / pool.mass)
-        return ahead._replace(events=sizes * found, closing=self._closing(sizes * chances))
+        return ahead._replace(events=sizes * found, closing=self._closing_draws(sizes * chances))
 
-    def _closing(self, masses: np.ndarray) -> float:
+    def _closing_draws(self, masses: np.ndarray) -> float:
         """The counted draws at which the cut should close, if the cells hold these masses."""
-        judge, chances = self._sieve.judge, cells_of(self._sieve.band).chances
-        if judge.cut is None:
+        judge = self._sieve.judge
+        if self._closing is None:
             return math.inf
         # It is slow to find, and moves little until there are new counts or new events.
         if (state := (judge.draws, len(self._ledger))) != self._closing_for:
             self._closing_for = state
-            self._closing_at = closing_draws(judge.cut.bounds, chances, masses, judge.plain_drawn)
+            self._closing_at = self._closing.draws(masses, judge.plain_drawn)
         return max(self._closing_at, tuning.LOOK_GROWTH * judge.draws)
 
     def _require_draws(self, expected: float) -> None:
