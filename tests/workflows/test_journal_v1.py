@@ -1,7 +1,8 @@
 """Journals of version 1, as a release wrote them, replay and resume for every workflow.
 
 They need the last bits of the CPU that wrote them, so the runs take place in a process with no
-optional vector instructions, and with the same BLAS kernels: this file, run as a script.
+optional vector instructions, and with the same BLAS kernels: this file, run as a script. Builds of
+LAPACK differ in the eigenvectors of the evolved sampler, so those of the release are stored too.
 """
 
 import json
@@ -11,7 +12,9 @@ import subprocess
 import sys
 import zipfile
 from pathlib import Path
+from unittest.mock import patch
 
+import numpy as np
 import pytest
 from metered import without_vector_instructions
 from released.journal_calls import CALLS, LAW, answer
@@ -22,6 +25,7 @@ from pennylane_rare.execution.backend import Backend
 TESTS = Path(__file__).parents[1]
 SAVED = zipfile.ZipFile(TESTS / "released" / "journals.zip")
 RESULTS = json.loads(SAVED.read("results.json"))
+EIGEN = np.load(TESTS / "released" / "evolved.npz")
 
 
 def replay_and_resume(name, folder):
@@ -69,6 +73,16 @@ def test_another_run_is_refused(change, tmp_path):
     assert path.read_bytes() == SAVED.read("mass")
 
 
+def test_other_eigenvectors_are_refused_with_the_reason(tmp_path):
+    (path := tmp_path / "sample_circuit").write_bytes(SAVED.read("sample_circuit"))
+    with (
+        patch("numpy.linalg.eigh", return_value=(EIGEN["energies"], -EIGEN["basis"])),
+        pytest.raises(ValueError, match="needs the NumPy and SciPy that wrote it"),
+    ):
+        answer("sample_circuit", tmp_path)
+    assert path.read_bytes() == SAVED.read("sample_circuit")
+
+
 def test_a_network_is_refused_with_the_reason(tmp_path):
     (path := tmp_path / "run").write_bytes(SAVED.read("sample"))
     network = rare.Network({"rain": ["no", "yes"]}, {"rain": ([], [0.99, 0.01])})
@@ -77,4 +91,5 @@ def test_a_network_is_refused_with_the_reason(tmp_path):
 
 
 if __name__ == "__main__":
-    print(json.dumps({name: replay_and_resume(name, Path(sys.argv[1])) for name in CALLS}))
+    with patch("numpy.linalg.eigh", return_value=(EIGEN["energies"], EIGEN["basis"])):
+        print(json.dumps({name: replay_and_resume(name, Path(sys.argv[1])) for name in CALLS}))

@@ -22,6 +22,11 @@ from ...execution.stock import decoded, encoded
 
 _BATCH_SHOTS = 4_000_000
 _OLD_NAMES = {"AmplifiedDraw": "Sifter"}  # the digests cover the names of classes
+_ANOTHER_RUN = "belongs to another run: its model, arguments, seed or device differ"
+_LAST_BITS = (
+    "It has version 1, which covers the last bits of numbers. So if the run is the same, it needs "
+    "the NumPy and SciPy that wrote it, and a CPU with the same vector instructions"
+)
 
 
 class Replayer(Runner):
@@ -47,7 +52,7 @@ class Replayer(Runner):
                 "process can tell whether it is this network's"
             )
         if file.head.get("run") != _key(run):
-            raise another_run(file)
+            raise file.refusal(f"{_ANOTHER_RUN}. {_LAST_BITS}")
 
     def _send(self, batch: list[Job]) -> list[Counts]:
         seed = int(self.rng.integers(2**31))
@@ -65,8 +70,7 @@ class Replayer(Runner):
         entry = self._entries.popleft()
         if entry.get("circuits") != _key(batch):
             raise self._file.refusal(
-                "belongs to another run, which sent other circuits. It has version 1, which also "
-                "needs a CPU with the vector instructions of the one that wrote it"
+                f"belongs to another run, which sent other circuits. {_LAST_BITS}"
             )
         if entry.get("check") != _key(entry.get("outcomes")):
             raise self._file.refusal("is damaged: some counts have changed")
@@ -79,7 +83,7 @@ class Replayer(Runner):
 
 def another_run(file: JournalFile) -> ValueError:
     """The refusal of a call that did not write this journal."""
-    return file.refusal("belongs to another run: its model, arguments, seed or device differ")
+    return file.refusal(_ANOTHER_RUN)
 
 
 def _key(value: Any) -> str:
