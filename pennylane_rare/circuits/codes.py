@@ -1,5 +1,6 @@
 """Basis states as *codes*: integers up to 62 wires, and packed bytes, which sort alike, beyond."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,11 @@ class Counts(NamedTuple):
         sums = np.zeros(len(distinct), np.int64)
         np.add.at(sums, which, counts)
         return cls(distinct, sums)
+
+    @classmethod
+    def joined(cls, parts: Iterable["Counts"]) -> "Counts":
+        """The counts of all these shots together."""
+        return cls.of(*map(np.concatenate, zip(*parts, strict=True)))
 
     def where(self, kept: np.ndarray) -> "Counts":
         """Some of the entries."""

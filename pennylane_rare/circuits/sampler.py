@@ -39,6 +39,11 @@ class Preparation(Composite):
         """Hidden wires that start and end in |0⟩, whatever all others hold."""
         return Wires([])
 
+    @property
+    def most_gates(self) -> int | None:
+        """What a simulator's limits take it for, if not the gates that it has."""
+        return None
+
     def amplitudes(self) -> np.ndarray:
         """√P on `events`, which is the state that it prepares if no wire is hidden."""
         raise NotImplementedError

@@ -126,9 +126,5 @@ class DrawnEvents:
             found.append(Counts.of(codes[~np.isin(codes, self._known)][:shots]))
             shots -= int(found[-1].counts.sum())
             if self._width <= _FEW_WIRES:
-                found = [_joined(found)]
-        return _joined(found)
-
-
-def _joined(found: list[Counts]) -> Counts:
-    return Counts.of(*map(np.concatenate, zip(*found, strict=True)))
+                found = [Counts.joined(found)]
+        return Counts.joined(found)

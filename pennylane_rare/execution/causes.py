@@ -63,7 +63,7 @@ class CauseLog:
     def _measured(self, codes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Only counts were kept, so the samples of an event are any of its shots."""
         relevant = [each.where(np.isin(self._parted(each.codes)[0], codes)) for each in self._seen]
-        shots = Counts.of(*map(np.concatenate, zip(*relevant, strict=True)))
+        shots = Counts.joined(relevant)
         events, bits = self._parted(shots.codes)
         taken = np.empty(len(codes), int)
         order = np.argsort(codes, kind="stable")

@@ -40,7 +40,7 @@ def load(file: File, layout: Layout, asked: set[str]) -> Grid | np.ndarray:
     task = f"Reading {len(data):,} bytes of text"
     memory.require(4 * len(data), task, "Save it as .npy.")
     data = utf8(data, layout.encoding)
-    refuse_networks(data)
+    refuse_networks(data)  # an open text file or UTF-16 shows its start only now
     if re.match(BIF_START, data[:65_536].decode("ascii", "ignore")):
         raise ValueError("this is a network in the BIF format. Read it with Network.read.")
     if re.match(rb"\s*[\[{]", data):

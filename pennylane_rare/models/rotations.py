@@ -145,7 +145,7 @@ class TableSampler(Preparation):
 
     @property
     def most_gates(self) -> int:
-        """For a simulator's limits, which go by a table's size, as those of `qml.StatePrep` do."""
+        """The table's size decides, as it does for `qml.StatePrep`."""
         return 2 << len(self.wires)
 
     def amplitudes(self) -> np.ndarray:

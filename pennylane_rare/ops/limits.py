@@ -28,8 +28,8 @@ def _count(op: Operator, inside: bool) -> int:
         return inside * (len(op.wires) if isinstance(op, qml.BasisState) else 2 << len(op.wires))
     if isinstance(op, Preparation | Permutation) and not inside:
         return 0
-    if (most := getattr(op, "most_gates", None)) is not None:
-        return most
+    if isinstance(op, Preparation) and op.most_gates is not None:
+        return op.most_gates
     if op.has_matrix or not op.has_decomposition:
         return int(inside)
     if isinstance(op, SymbolicOp):

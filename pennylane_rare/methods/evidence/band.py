@@ -11,6 +11,11 @@ MIN_THRESHOLD = 1e-30  # the longest filter then nears what 64 bits can count
 MIN_MARGIN = 1e-12  # the two edges are then still apart after rounding
 
 
+def angle_of(chance: float) -> float:
+    """θ = arcsin √chance, by twice which each round of amplification turns the state."""
+    return math.asin(math.sqrt(min(chance, 1)))
+
+
 @dataclass(frozen=True)
 class Band:
     """Events up to the probability ``rare`` must be kept, and those above ``common`` dropped."""
@@ -43,4 +48,4 @@ class Band:
     @property
     def angles(self) -> tuple[float, float]:
         """The two edges as θ = arcsin √P."""
-        return math.asin(math.sqrt(self.rare)), math.asin(math.sqrt(self.common))
+        return angle_of(self.rare), angle_of(self.common)

@@ -42,7 +42,7 @@ class LossCounts:
 
     def add(self, found: Counts, draws: int) -> None:
         """Take so many more draws."""
-        self.seen = Counts.of(*map(np.concatenate, zip(self.seen, found, strict=True)))
+        self.seen = Counts.joined([self.seen, found])
         self.draws += draws
 
     def imagined(self, factor: float) -> "LossCounts":

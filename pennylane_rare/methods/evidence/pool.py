@@ -10,7 +10,7 @@ import numpy as np
 
 from ...execution.box import Draws
 from .angle import Angle
-from .band import COMMON
+from .band import COMMON, angle_of
 from .binomial import log_ratio
 from .ledger import Ledger
 
@@ -38,7 +38,7 @@ class Pool:
         pool = Pool(self._ledger, angle)
         pool.known = np.concatenate([self.known, self._ledger.codes[events]])
         if not pool.plain:
-            angle.low, angle.high = 0.0, math.asin(math.sqrt(self.angle.masses[1]))
+            angle.low, angle.high = 0.0, angle_of(self.angle.masses[1])
         return pool
 
     @property

@@ -8,7 +8,7 @@ from pennylane.queuing import QueuingManager
 
 from ... import progress
 from ...arguments import number, summed_probability
-from ...circuits.codes import from_bits
+from ...circuits.codes import from_bits, no_codes
 from ...circuits.sampler import state_fits
 from ...execution.problem import Problem
 from ..evidence.band import MIN_THRESHOLD, Band
@@ -151,7 +151,12 @@ class Forecaster:
             rehearsal = rehearse(band, forecast)
             self._scales = rehearsal.scales
             forecast = self._sieve(self._method, shots, threshold)
-        return sieved_bill(self.problem, forecast, rehearsal, self._heaviest[: forecast.known])
+        known = (
+            self._heaviest[: forecast.known]
+            if forecast.known
+            else no_codes(len(self.problem.wires))
+        )
+        return sieved_bill(self.problem, forecast, rehearsal, known)
 
     @cached_property
     def _heaviest(self) -> np.ndarray:

@@ -1,6 +1,5 @@
 """The gates of a dry run: those of its largest circuit, and those of all its circuits together."""
 
-import math
 from collections import Counter
 from collections.abc import Iterable
 from operator import attrgetter
@@ -15,6 +14,7 @@ from ...execution.runner import Runner
 from ...ops.search import Search
 from ..amplification.looks import cheapest_length
 from ..amplification.stages import circuit_calls
+from ..evidence.band import angle_of
 from .amplified import Forecast
 from .rehearsal import Rehearsal
 from .sieved import SieveForecast
@@ -66,7 +66,7 @@ def sieved_bill(
 ) -> Bill:
     """The sum over plain draws, draws with the ``known`` events amplified away, and tests."""
     box, calls = Box(problem, Runner(None, 0)), forecast.calls
-    length = cheapest_length(math.asin(math.sqrt(forecast.unknown))) if len(known) else 1
+    length = cheapest_length(angle_of(forecast.unknown)) if len(known) else 1
     of_sampler, of_source = (
         _gates(box.amplified_draw(Draws(1, of_sampler=each))) for each in (True, False)
     )

@@ -14,6 +14,7 @@ from ...circuits.sampler import hidden_wires
 from ...execution.box import Box
 from ...execution.controls import echo, excited, mirrored
 from ...execution.job import Job
+from ..evidence.band import angle_of
 from ..evidence.binomial import clopper_pearson
 
 UNSEEN = 1.5  # errors for each that a control shows: a third of the Pauli errors may leave it whole
@@ -163,7 +164,7 @@ class Offset(Measurement):
     def reach(self, repeats: float) -> None:
         """Lengthen the echo to about so many repeats, as far as the device allows."""
         self._wanted = repeats
-        self._turn = min(self._turn, _angle(min(2 * self._plain.rate.high, 1)))
+        self._turn = min(self._turn, angle_of(2 * self._plain.rate.high))
         while True:
             longer = self._longest(self._turn, math.ceil(repeats))
             if self.shots and longer < _LEAST_GROWTH * self._repeats:
@@ -210,7 +211,7 @@ class Offset(Measurement):
         failures = int(self._box.failures(controls, self.shots).max())
         gain = float(np.sum((1 - self._decay) ** np.arange(self._repeats)))
         low, seen, high = (
-            _angle(each) / gain for each in Rate.of(failures, self.shots, next(self._risks))
+            angle_of(each) / gain for each in Rate.of(failures, self.shots, next(self._risks))
         )
         self._turn = min(self._turn, high)
         # Where errors do not commute with their gates, the inverse adds less than the call did.
@@ -222,7 +223,3 @@ class Offset(Measurement):
             f"an echo of {2 * self._repeats:,} calls shows that each may move an amplitude by "
             f"about {self.rate.seen:.2g}"
         )
-
-
-def _angle(chance: float) -> float:
-    return math.asin(math.sqrt(chance))

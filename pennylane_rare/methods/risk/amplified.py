@@ -5,14 +5,15 @@ it is a sum over layers of growing width, so that a few huge losses cannot drown
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...circuits.codes import bits_for
+from ...execution.box import Hits
 from ..amplification.looks import LONGEST, PACE
 from ..evidence.angle import Angle
+from ..evidence.band import angle_of
 from ..evidence.betting import Bounds
 from ..evidence.budget import ErrorBudget
 from ..evidence.quantile import Crossing, Quantile
@@ -23,9 +24,9 @@ from .goal import Answer, Goal
 
 @dataclass
 class _Estimate:
-    """A chance, as an angle. ``hits`` runs its circuit, given a length and shots."""
+    """A chance as an angle, with the circuit that measures it."""
 
-    hits: Callable[[int, int], int]
+    hits: Hits
     angle: Angle
     calls: int = 0
 
@@ -78,7 +79,7 @@ class Amplification:
 
     def _place(self, cut: int, crossing: Crossing) -> None:
         """Put the cut on one side of the crossing, or on both if its mass seems to lie within."""
-        tail, (least, most) = self._tails[cut], map(_angle, (crossing.least, crossing.most))
+        tail, (least, most) = self._tails[cut], map(angle_of, (crossing.least, crossing.most))
         centre, half = (least + most) / 2, (most - least) / 2
         while True:
             self._quantile.note(cut, *tail.angle.masses)
@@ -93,7 +94,7 @@ class Amplification:
         if not cuts:
             return (first + last) // 2
         angles = np.minimum.accumulate([self._tails[cut].angle.middle for cut in cuts])
-        passing = np.interp(-_angle(self._goal.tail_chance), -angles, cuts)
+        passing = np.interp(-angle_of(self._goal.tail_chance), -angles, cuts)
         return int(np.clip(math.ceil(passing), first, last))
 
     def _shortfall(self, budget: ErrorBudget, is_last: bool) -> Bounds | None:
@@ -131,7 +132,3 @@ class Amplification:
         goal, cut = self._goal, int(self._values.searchsorted(start, side="right")) - 1
         shares = goal.losses.shares(start, end, len(goal.box.problem.wires))
         return _Estimate(goal.box.payoff(start, end, shares), self._angle_above(cut, budget))
-
-
-def _angle(mass: float) -> float:
-    return math.asin(math.sqrt(min(mass, 1)))

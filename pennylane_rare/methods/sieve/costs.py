@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..amplification.looks import cheapest_length
-from ..evidence.band import Band
+from ..evidence.band import Band, angle_of
 from ..evidence.filters import ROUNDING, Filters
 from ..noise.depth import UNLIMITED, Depth
 from . import tuning
@@ -67,7 +67,7 @@ def open_chances(
 
 def calls_to_draw(mass: float, longest: float = math.inf) -> float:
     """The calls for one draw that is not known, if those hold this mass."""
-    angle = math.asin(math.sqrt(mass))
+    angle = angle_of(mass)
     length = cheapest_length(angle, longest)
     return length / math.sin(length * angle) ** 2
 
