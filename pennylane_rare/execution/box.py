@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -131,7 +131,7 @@ class Box:
         )
         return free and self.runner.backend.spare(self.width) >= 0
 
-    @property
+    @cached_property
     def width(self) -> int:
         """The wires of an amplifier of one stage."""
         return len(self.problem.amplifier(ANY_FILTER, 1).wires)

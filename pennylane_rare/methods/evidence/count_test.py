@@ -10,7 +10,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from .band import COMMON, OPEN, RARE, Band
 from .binomial import log_ratio
@@ -75,4 +74,4 @@ class CountTest:
 
 def _mean_ratio(counts: np.ndarray, draws: np.ndarray, bets: Bets, null: float) -> np.ndarray:
     ratios = log_ratio(counts[:, None], draws[:, None], bets.chances, null)
-    return logsumexp(ratios, 1, bets.weights / bets.weights.sum())
+    return np.logaddexp.reduce(ratios + np.log(bets.weights / bets.weights.sum()), axis=1)
