@@ -20,6 +20,7 @@ NAMES = [
     "stages",
     "untabled",
     "programs",
+    "run_time",
     "risk",
     "reading",
     "startup",

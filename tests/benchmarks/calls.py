@@ -24,8 +24,8 @@ GOALS = {
 # One shot's draws if the whole rare set is learnt first, in a phase sized from binomial tails.
 FULL_LEARNING = dict(zip(CASES, [264e3, 71e3, 915e3, 22.9e6, 195e6, 373e6], strict=True))
 # By shots, since few shots vary most. Tables of a million events take seconds for a run.
-SEEDS = {1: 600, 30: 10, 1000: 5, 100_000: 2}
-SLOW_SEEDS = {1: 100, 30: 30, 1000: 1, 100_000: 1}
+SEEDS = {1: 600, 30: 40, 1000: 40, 100_000: 10}
+SLOW_SEEDS = {1: 100, 30: 30, 1000: 3, 100_000: 3}
 FIT_SEEDS = 200
 
 
