@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from .cells import MARKERS, Row, Stored, is_number, is_title, note
+from .cells import MARKERS, Row, Stored, is_number, is_title, line_ends, note
 from .columns import Columns
 from .totals import NAMED
 
@@ -48,9 +48,12 @@ def parsed(
         )
     except pa.ArrowInvalid:
         return None
-    if len(table) != block.count(b"\n") + (not block.endswith(b"\n")):
+    ends = line_ends(block)
+    if len(table) != ends + (not block.endswith(b"\n")):
         return None
-    text = {name: pc.utf8_trim_whitespace(table[name]) for name in names}
+    # As signed bytes, every kind of white space is at most a space, within ASCII or not.
+    may_be_padded = np.count_nonzero(np.frombuffer(block, np.int8) <= ord(" ")) > ends
+    text = {k: pc.utf8_trim_whitespace(table[k]) if may_be_padded else table[k] for k in names}
     return pa.table({"line": np.arange(line, line + len(table), dtype=np.int32), **text})
 
 

@@ -6,9 +6,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
+import numpy as np
+
 Row: TypeAlias = tuple[int, list[str]]  # a line number and its cells
 
 HEAD = 1100  # rows that settle the layout
+_PIECE = 1 << 20  # bytes that are compared at once, so that no large array is made
 MARKERS = ("", ".", "na", "n/a", "nan", "null", "#n/a", "<na>")  # of a missing value, in any case
 UNSAVED, NESTED = "#UNSAVED!", "#NESTED!"  # cells that are an error only if they are needed
 WEIGHT = re.compile(
@@ -63,6 +66,12 @@ class Stored(str):
 def note(message: str) -> None:
     """Say how something ambiguous was read."""
     warnings.warn(message, stacklevel=2)
+
+
+def line_ends(text: bytes) -> int:
+    """How many it holds. NumPy counts them several times faster than `bytes.count`."""
+    pieces = np.array_split(np.frombuffer(text, np.uint8), 1 + len(text) // _PIECE)
+    return sum(int(np.count_nonzero(piece == ord("\n"))) for piece in pieces)
 
 
 def key(name: str) -> str:

@@ -10,7 +10,7 @@ import zipfile
 import numpy as np
 
 from .. import memory
-from .cells import Grid
+from .cells import Grid, line_ends
 from .layout import File, Layout, readable
 from .packing import unpacked
 from .records import as_grid, from_json
@@ -51,7 +51,7 @@ def load(file: File, layout: Layout, asked: set[str]) -> Grid | np.ndarray:
             # Labels such as [0, 1) start with a bracket too.
             if str(file).lower().endswith(".json") or re.match(rb'\s*(\{\s*"|\[\s*[\[{])', data):
                 raise ValueError(f"this is not valid JSON: {error}.") from error
-    memory.require(2 * len(data) + 80 * data.count(b"\n"), task, "Save it as .npy.")
+    memory.require(2 * len(data) + 80 * line_ends(data), task, "Save it as .npy.")
     return delimited(data, layout.delimiter, layout.quotes is not False, asked)
 
 

@@ -33,7 +33,7 @@ def numbers(
     def cell(k: np.integer | int) -> str:
         return f"line {lines[k]}: {cells[int(k)].as_py()[:60]!r}"
 
-    if exact is None and (cast := _by_cast(cells, decimal)) is not None:
+    if exact is None and (cast := by_cast(cells, decimal)) is not None:
         return cast
     absent = np.asarray(cells.is_null())
     untyped = absent if exact is None else absent | ~np.isnan(exact)
@@ -72,10 +72,10 @@ def numbers(
     return values
 
 
-def _by_cast(cells: pa.ChunkedArray, decimal: str | None) -> np.ndarray | None:
+def by_cast(cells: pa.ChunkedArray, decimal: str | None) -> np.ndarray | None:
     """Plain numbers need no pattern: those with no point, or with one that groups no thousands."""
     try:
-        values = np.asarray(cells.cast(pa.float64())).copy()
+        values = np.require(cells.cast(pa.float64()), requirements="W")
     except pa.ArrowInvalid:
         return None
     if np.count_nonzero(~np.isfinite(values)) > cells.null_count:

@@ -21,7 +21,7 @@ from .formats import load
 from .header import split
 from .layout import FORMULA, Column, File, Layout, listed
 from .missing import Missing
-from .numbers import matches, numbers, warn_of_codes
+from .numbers import by_cast, matches, numbers, warn_of_codes
 from .series import changes, in_order
 from .totals import NAMED, total_rows, warn_of_whole
 
@@ -155,9 +155,13 @@ class Reader:
     def _numbers(self, place: int) -> np.ndarray:
         """A column's numbers, with NaN for those that are missing."""
         text, stored = self._text(place), f"{place}="
+        exact = np.asarray(self._table[stored]) if stored in self._table.column_names else None
+        # No usual marker is a finite number, so a column that casts need not be searched for one.
+        is_text_alone = exact is None and not self._missing.words
+        if is_text_alone and (plain := by_cast(text, self._layout.decimal)) is not None:
+            return plain
         if (gaps := self._missing.among(text, usual=True)).any():
             text = pc.if_else(gaps, pa.scalar(None, pa.string()), text)
-        exact = np.asarray(self._table[stored]) if stored in self._table.column_names else None
         marks = self._layout.decimal, self._columns.grid.delimiter, self._columns.has_decimal_comma
         values = numbers(text, exact, self._lines, *marks)
         values[np.isin(values, self._missing.numbers)] = np.nan
@@ -306,7 +310,8 @@ def _named_totals(text: pa.ChunkedArray) -> np.ndarray:
     if 2 * len(text[:HEAD].unique()) > HEAD:
         return matches(text, NAMED.pattern)
     distinct = text.unique()
-    return np.asarray(pc.is_in(text, distinct.filter(matches(distinct, NAMED.pattern))))
+    named = distinct.filter(matches(distinct, NAMED.pattern))
+    return np.asarray(pc.is_in(text, named)) if len(named) else np.zeros(len(text), bool)
 
 
 def _encoded(text: pa.ChunkedArray) -> tuple[np.ndarray, list[str]]:

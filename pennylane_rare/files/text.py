@@ -155,7 +155,8 @@ class _Text:
 
 def _has_counts_first(top: bytes) -> bool:
     """Whether this is the output of ``uniq -c``, with or without its padding."""
-    lines = [line for line in top.decode(errors="replace").split("\n")[:_SAMPLE] if line.strip()]
+    first = top.decode(errors="replace").split("\n", _SAMPLE)[:_SAMPLE]
+    lines = [line for line in first if line.strip()]
     found = [m for line in lines if (m := re.fullmatch(r"( *\d+) (\S.*|)", line))]
     if len(found) < max(len(lines), 1):
         return False

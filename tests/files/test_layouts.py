@@ -234,6 +234,7 @@ def test_what_pandas_writes():
         ("x,2,9,9", "line 2502 has 4 cells"),
         ("x,9", "line 2502 has 2 cells"),
         ("x,NA,9", "line 2502: 'NA' .*missing="),
+        ("x,NaN,9", "line 2502: 'NaN' .*missing="),
         ("x,two,9", "line 2502: 'two' is not a number"),
         ('"x"y,2,9', "line 2502: .* quotes"),
         ('"x,2,9', "line 2502: .* quotes"),
@@ -280,3 +281,11 @@ def test_under_a_memory_cap():
     output = subprocess.check_output([sys.executable, "-c", CAPPED], text=True)
     assert "[0.75 0.25]" in output
     assert "unpacked content is above the limit" in output
+
+
+@pytest.mark.parametrize("space", [" ", "\t", "\x0c", "\x1c", "\xa0", "\u2003", "\u3000"])
+def test_one_padded_cell_far_down_is_trimmed(space):
+    rows = ["hail,1\n"] * 3000
+    rows[2500] = f"hail{space},1\n"
+    model = rare.Distribution.read(stream("kind,x\n" + "".join(rows)), column="kind")
+    assert model.labels == ("hail",)
