@@ -9,7 +9,7 @@ from ..arguments import integer, read_tolerance
 from ..errors import NoRareEventsError
 from ..execution.problem import Problem
 from ..methods.choice import read_method
-from ..methods.evidence.band import MIN_THRESHOLD, Band
+from ..methods.evidence.band import MIN_THRESHOLD, Band, angle_of
 from ..methods.forecast.forecaster import Forecaster
 from ..methods.forecast.machine import Machine, MachineLike, read_machine
 from ..methods.forecast.outline import Bill
@@ -237,7 +237,7 @@ def _lower_bounds(threshold: float, margin: float) -> tuple[float | None, float 
     """The least cost of telling Δ/2 from 2Δ with success 2/3, which takes a distance of 1/3."""
     if threshold >= 1 / 4 or margin >= 1:
         return None, None
-    angle = math.asin(math.sqrt(2 * threshold)) - math.asin(math.sqrt(threshold / 2))
+    angle = angle_of(2 * threshold) - angle_of(threshold / 2)
     # Each call adds at most ‖U₀ − U₁‖ to the distance; each draw takes 1 − Δ/2 of the affinity.
     return 1 / (6 * math.sin(angle / 2)), math.log(8 / 9) / (2 * math.log1p(-threshold / 2))
 

@@ -2,15 +2,15 @@
 
 import simulations
 from harness import report
+from programs import EVENTS
 
 import pennylane_rare as rare
 
 DAY = 86_400
-PROGRAMS = {"book": "loss", "cascade": "failed", "queue": None}
 
 
 def against_draws(name, machine):
-    model = rare.Program(getattr(simulations, name), events=PROGRAMS[name])
+    model = rare.Program(getattr(simulations, name), events=EVENTS[name])
     cost = rare.estimate_cost(model, 1e-9, 100, machine=machine)
     crossover = f"{cost.crossover_threshold:.1g}" if cost.crossover_threshold else "none in reach"
     detail = (
@@ -21,6 +21,6 @@ def against_draws(name, machine):
 
 
 def run():
-    for name in PROGRAMS:
+    for name in ("book", "cascade", "queue"):
         for machine in ("superconducting", "trapped-ion"):
             against_draws(name, machine)

@@ -15,7 +15,7 @@ import numpy as np
 from ...execution.problem import Steps
 from ...qsp.filter import MIN_EPSILON, Promise
 from ..evidence.angle import Angle
-from ..evidence.band import Band
+from ..evidence.band import Band, angle_of
 from . import tuning
 from .looks import cheapest_length, new_angle
 from .search import look
@@ -84,7 +84,7 @@ class Prefix(tuple[Stage, ...]):
         return circuit_calls((*self.steps, (promise, 1)), attrgetter("rough_degree"))
 
     def _angle(self, mass: float) -> float:
-        return math.asin(math.sqrt(min(self.gain * mass, tuning.MOST_MASS)))
+        return angle_of(min(self.gain * mass, tuning.MOST_MASS))
 
     def per_success(self, last: Promise, mass: float, together: int = 1) -> float:
         """The calls for a state, if so many must succeed ``together``."""

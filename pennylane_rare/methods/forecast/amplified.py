@@ -15,7 +15,7 @@ from ..amplification.looks import cheapest_length
 from ..amplification.sampling import collect, shares, tune
 from ..amplification.stages import circuit_calls, gain
 from ..amplification.trial import Trial
-from ..evidence.band import Band
+from ..evidence.band import Band, angle_of
 from ..evidence.budget import ErrorBudget
 from . import tuning
 from .spectrum import Spectrum
@@ -46,18 +46,18 @@ def amplify_calls(
         before = passed(promises[:-1]) if promises[1:] else spectrum.masses
         return before * _response(promises[-1], spectrum.chances)
 
-    def angle_of(promise: Promise, stages: Steps) -> float:
+    def amplified_angle(promise: Promise, stages: Steps) -> float:
         mass = passed((*(each for each, _ in stages), promise)).sum()
         for k, (each, length) in enumerate(stages):
-            mass *= gain(length, angle_of(each, stages[:k]))
-        return math.asin(math.sqrt(min(mass, 1)))
+            mass *= gain(length, amplified_angle(each, stages[:k]))
+        return angle_of(mass)
 
     @Trial
     def trial(steps: Steps, count: int, _: float) -> np.ndarray:
         nonlocal calls
         calls += count * circuit_calls(steps, degree)
         stages, (promise, length) = steps[:-1], steps[-1]
-        return np.empty(round(count * math.sin(length * angle_of(promise, stages)) ** 2))
+        return np.empty(round(count * math.sin(length * amplified_angle(promise, stages)) ** 2))
 
     accuracy, risks = shares(band.rare, margin, ErrorBudget(tolerance))
     floor = min(smallest_mass(band.rare, None), spectrum.rare_mass(band) / 2)
@@ -69,7 +69,7 @@ def amplify_calls(
     assert tuned is not None, "the floor is below the mass"
     prefix, found = tuned
     collect(prefix.behind(trial), found, min(shots, tuning.REHEARSED_SHOTS), [found.events])
-    length = cheapest_length(angle := angle_of(found.promise, prefix.steps))
+    length = cheapest_length(angle := amplified_angle(found.promise, prefix.steps))
     steps = (*prefix.steps, (found.promise, length))
     each = circuit_calls(steps, degree) / math.sin(length * angle) ** 2
     return Forecast(round(calls + max(shots - tuning.REHEARSED_SHOTS, 0) * each), steps)
