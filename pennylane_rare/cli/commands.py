@@ -29,9 +29,9 @@ from ..plots.tails import plot_tails
 from ..qsp.filter import ThresholdFilter
 from ..workflows import decide as decisions
 from ..workflows import sample as sampling
+from ..workflows.approximations import checked_rare_events
 from ..workflows.classical import classical_sample
 from ..workflows.cost import estimate_cost, forecaster_for
-from ..workflows.grid_check import rare_events_on_grids
 from ..workflows.mass import estimate_rare_mass
 from ..workflows.probability import estimate_probability
 from ..workflows.results import Result, Samples, scope_rows, table
@@ -183,7 +183,7 @@ def export(args: Namespace) -> str:
     if args.output:
         save(args.output, program.encode())
     band = Band.checked(threshold, args.margin).edges
-    checked = rare_events_on_grids(
+    checked = checked_rare_events(
         Result(), [(model, threshold), (options["source"], threshold)], None
     )
     if args.json:

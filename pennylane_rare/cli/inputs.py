@@ -80,8 +80,11 @@ def read_model(text: str, args: Namespace) -> tuple[Model, float]:
         _require_no_file_options(args)
         with loaded(text) as function:
             return _program(function, args), args.threshold
-    if (args.grid, args.tail) != (None, None) and not any(map(is_program, model_names(args))):
-        raise ValueError(f"--grid and --tail are for programs, but {text} is not file.py:function.")
+    if _circuit_options(args) and not any(map(is_program, model_names(args))):
+        raise ValueError(
+            f"--grid, --tail, --bits and --max-steps are for programs, but {text} is not "
+            "file.py:function."
+        )
     found = (
         _built_in(text)
         if text.split(":")[0] in BUILT_IN and not os.path.exists(text)
@@ -113,7 +116,7 @@ def read_model(text: str, args: Namespace) -> tuple[Model, float]:
 def model_or_function(args: Namespace, reads_labels: bool) -> Iterator[tuple[Any, str | None]]:
     """What a question that needs no circuit is asked of, and the key of a plain function.
 
-    A function becomes a `Program` if a grid is given, or if its labels may be tuples of its keys.
+    A function becomes a `Program` if an option shapes its circuit, or if its labels may be tuples.
     """
     if args.key is not None:
         if args.events is not None or not is_program(args.model):
@@ -125,7 +128,7 @@ def model_or_function(args: Namespace, reads_labels: bool) -> Iterator[tuple[Any
     keys = args.events or []
     with loaded(args.model) as function:
         model: Any = function
-        if (args.grid, args.tail) != (None, None) or len(keys) > 1:
+        if _circuit_options(args) or len(keys) > 1:
             model = _program(function, args)
         elif reads_labels and not keys:
             with contextlib.suppress(ValueError):
@@ -182,9 +185,14 @@ def _require_no_file_options(args: Namespace) -> None:
         _require_none_of(["rarity"], args, "program")
 
 
+def _circuit_options(args: Namespace) -> dict[str, Any]:
+    given = {name: getattr(args, name) for name in ("grid", "tail", "bits", "max_steps")}
+    return {name: value for name, value in given.items() if value is not None}
+
+
 def _program(function: Callable, args: Namespace) -> Program:
     events = args.events[0] if args.events and len(args.events) == 1 else args.events
-    program = Program(function, events=events, grid=args.grid, tail=args.tail)
+    program = Program(function, events=events, **_circuit_options(args))
     for approximation in program.approximations:
         complain(str(approximation))
     return program

@@ -160,8 +160,10 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
             "help": "the keys or variables that make an event (default: all keys, or the "
             "variables without children)",
         },
-        "grid": _whole("the cells of a continuous draw, where it is not only compared"),
-        "tail": _real("the chance that the cells may leave out at each end"),
+        "bits": _whole("the width of a real number's register"),
+        "grid": _whole("in place of registers, the cells of a continuous draw"),
+        "tail": _real("the chance down to which registers, cells and loops reach"),
+        "max-steps": _whole("the most turns of a while loop that draws end"),
     },
     "file layout, where it is not recognised": {
         "header": {"action": _SWITCH, "help": "whether there is a header"},

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..arguments import number
+from ..circuits.points import Points
 from .labels import as_number, as_numbers, codes, size
 from .losses import MAX_LABELS
 
@@ -68,18 +70,30 @@ class Condition:
 
 
 class Event:
-    """A condition on a model's labels.
+    """A condition on a model's labels. A bound on labels that rise evenly needs no list of them.
 
     Attributes:
-        is_listed: Whether they are few enough to try it on each beforehand, as an oracle needs.
+        has_oracle: Whether it is known beforehand which basis states belong to it.
     """
 
     def __init__(self, labels: Sequence[Hashable], condition: Condition) -> None:
         self._labels, self._condition = labels, condition
-        self.is_listed = size(labels) <= MAX_LABELS
-        self._mask = self._listed() if self.is_listed else None
-        if not self.is_listed:  # a condition that fits no label is refused before any draw
+        is_ordered = isinstance(labels, Points) or (isinstance(labels, range) and labels.step > 0)
+        self._turns: np.ndarray | None = None  # the positions at which it starts, or has ended
+        if is_ordered and condition.test is None:
+            self._turns = self._by_bisection()
+        elif size(labels) <= MAX_LABELS:
+            self._turns = np.flatnonzero(np.diff(self._listed(), prepend=False))
+        else:  # a condition that fits no label is refused before any draw
             condition.holds(labels[0])
+        self.has_oracle = self._turns is not None
+
+    def _by_bisection(self) -> np.ndarray:
+        labels, condition = self._labels, self._condition
+        bound = condition.sign * (condition.bound or 0)
+        places = {0, *(search(labels, bound) for search in (bisect_left, bisect_right))}  # type: ignore[call-overload]
+        starts = np.array(sorted(places - {size(labels)}))
+        return starts[np.diff([condition.holds(labels[k]) for k in starts.tolist()], prepend=False)]
 
     def _listed(self) -> np.ndarray:
         condition = self._condition
@@ -93,19 +107,20 @@ class Event:
 
     def holds_at(self, positions: np.ndarray) -> np.ndarray:
         """Whether the labels at these positions belong to it."""
-        if self._mask is not None:
-            return self._mask[positions]
+        if self._turns is not None:
+            return self._turns.searchsorted(positions, side="right") % 2 == 1
         return np.array([self._condition.holds(self._labels[k]) for k in positions.tolist()], bool)
 
     @cached_property
     def edges(self) -> np.ndarray:
         """The basis states at which a run of its labels starts, or has ended."""
-        assert self._mask is not None
-        return codes(self._labels)[np.diff(self._mask, prepend=False)]
+        assert self._turns is not None
+        is_plain = isinstance(self._labels, range | Points)
+        return self._turns if is_plain else codes(self._labels)[self._turns]
 
     @property
     def signature(self) -> str | None:
-        """What a journal knows it by. With no list, every circuit is a plain draw that fits any."""
-        if self._mask is None:
+        """What a journal knows it by. With no oracle, every circuit is a plain draw that fits any."""
+        if self._turns is None:
             return None
-        return hashlib.sha256(np.packbits(self._mask).tobytes()).hexdigest()[:32]
+        return hashlib.sha256(self._turns.astype("<i8").tobytes()).hexdigest()[:32]

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..circuits.codes import MAX_BITS, bits_for, from_bits
+from ..circuits.points import Points
 from ..files.spelling import Spelled
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)? ?%?")
@@ -51,6 +52,8 @@ def as_numbers(labels: Sequence) -> np.ndarray | None:
         return None
     if isinstance(labels, range):
         return np.arange(labels.start, labels.stop, labels.step, dtype=float)
+    if isinstance(labels, Points):
+        return np.asarray(labels)
     found = np.array(list(map(as_number, labels)), float)
     return None if np.isnan(found).any() else found
 
@@ -193,7 +196,7 @@ def names_of(labels: Sequence) -> str:
     """Text that tells these labels from others, without listing those that follow a rule."""
     if isinstance(labels, Product):
         return ", ".join(map(names_of, labels.alphabets))
-    return repr(labels) if isinstance(labels, range) else label_text(tuple(labels))
+    return repr(labels) if isinstance(labels, range | Points) else label_text(tuple(labels))
 
 
 def places(labels: Sequence, wanted: Iterable) -> np.ndarray:

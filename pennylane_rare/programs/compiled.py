@@ -1,9 +1,7 @@
-"""From a function to all that a model needs of it."""
+"""A compiled program: all that a model needs of a function, as plain data."""
 
-import itertools
 import uuid
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,19 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..circuits.codes import bits_for, from_bits, to_bits
-from .cutting import finite
 from .draws import Simulation
-from .failures import require_no_failure
-from .graph import Place, Untraceable, ancestors
-from .grids import Approximation, Cells, Grid, approximations
-from .guard.check import Guard
-from .outputs import Output, output_of
-from .runs.reading import parted
-from .runs.simulation import quietly
-from .tables.analysis import Analysis
-from .tables.rows import LOOSE_ROWS, MAX_ENTRIES, MAX_ROWS, Block, Joint, distinct_rows
-from .tables.steps import Steps, places_of, variable_of
-from .tracing.trace import Trace, leaves_of, with_leaves
+from .graph import Place
+from .grids import Approximation
+from .outputs import Output
+from .tables.rows import MAX_ENTRIES, MAX_ROWS, Block, distinct_rows
+from .tables.steps import Rounded, Steps, places_of, variable_of
 
 _WIDEST_TABLE = 20  # event wires; on more, the few events that occur are numbered through
 _SPARE_WIRES = 2  # … unless that would save no more than these
@@ -49,7 +40,10 @@ class Compiled:
         event_order: The same for the events alone. The table was found in that order.
         shape: An event, with ``None`` for each of the ``events``; as a dict if they have names.
         cause_shape: The same for the result's other keys, whose values are the ``causes``.
-        table: ``None`` if the program is too tangled for one, from ``tangled_at`` on.
+        table: ``None`` if the program is too tangled for one, or rounds real numbers, from
+            ``tangled_at`` on.
+        draws: How many the function makes, on all its paths together.
+        has_real_events: Whether a value of the event is a real number that only a register rounds.
     """
 
     steps: Steps
@@ -62,6 +56,8 @@ class Compiled:
     table: Table | None
     tangled_at: Place | None
     approximations: tuple[Approximation, ...]
+    draws: int
+    has_real_events: bool = False
     _key: uuid.UUID = field(default_factory=uuid.uuid4)  # a copy keeps it
 
     def __hash__(self) -> int:
@@ -72,6 +68,11 @@ class Compiled:
 
     def __getstate__(self) -> dict:
         return {each.name: getattr(self, each.name) for each in fields(self)}  # with no cache
+
+    @cached_property
+    def is_rounded(self) -> bool:
+        """Whether it computes in fixed point. Its runs are then those of its gates."""
+        return any(isinstance(step, Rounded) for step in self.steps.values())
 
     @property
     def is_packed(self) -> bool:
@@ -89,6 +90,14 @@ class Compiled:
 
     def exact_table(self) -> Table:
         """The table, or the error that says why there is none."""
+        if self.is_rounded:
+            raise ValueError(
+                f"The program computes with real numbers, from {self.tangled_at} on, so it has no "
+                "table of probabilities, and rare.qubit cannot simulate its amplification. Its "
+                "circuit runs on a device that is wide enough, and estimate_cost forecasts that. "
+                "estimate_probability, estimate_risk and classical_sample answer classically. For "
+                "a table, pass grid=."
+            )
         if self.table is None:
             raise ValueError(
                 f"The program is too tangled for exact probabilities: from {self.tangled_at} on, "
@@ -157,61 +166,6 @@ def bits_of(outputs: Sequence[Output], codes: Sequence[np.ndarray]) -> np.ndarra
         for shift in reversed(range(output.width))
     ]
     return np.stack(columns).T
-
-
-def compile_trace(
-    function: Callable, traced: Trace, keys: Any, grid: Grid | None, cuts_eagerly: bool = False
-) -> tuple[Compiled, dict[int, Cells]]:
-    """Check the function's trace, and find its steps. The ``keys`` pick the event from its result.
-
-    The cells of each draw that was cut come too, by its place among the trace's draws.
-    """
-    place = traced.place
-    with quietly():
-        program = finite(traced, grid, cuts_eagerly)
-        event, causes = parted(program.result, keys, place)
-        if not leaves_of(event):
-            raise Untraceable(place, "the event is empty. Return at least one value, and name it.")
-        analysis, leaves, others = Analysis(), leaves_of(event), leaves_of(causes)
-        joint, event_order = analysis.follow(leaves, leaves, MAX_ROWS)
-        if (views := analysis.add_views(others)) is not None:
-            order = event_order + views
-        else:
-            order = analysis.follow(leaves + others, [], LOOSE_ROWS)[1]
-        guard = Guard(function, traced, program, analysis)
-        doubts = require_no_failure(program, analysis, place, guard.refusal)
-        guard.check()
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=4)
-    outputs = [output_of(leaf, analysis, place, is_event=True) for leaf in leaves]
-    table = _table(joint, analysis.steps, outputs, place)
-    cut = [node for node in ancestors(leaves + others) if isinstance(node.function, Cells)]
-    compiled = Compiled(
-        {index: analysis.steps[index] for index in order},
-        order,
-        event_order,
-        with_leaves(event, itertools.repeat(None)),
-        outputs,
-        with_leaves(causes, itertools.repeat(None)),
-        [output_of(leaf, analysis, place, is_event=False) for leaf in others],
-        table,
-        joint.tangled_at,
-        approximations([(node.place, node.function) for node in cut]),
-    )
-    laws = (getattr(made.value, "function", None) for made in program.draws)
-    return compiled, {k: law for k, law in enumerate(laws) if isinstance(law, Cells)}
-
-
-def _table(joint: Joint, steps: Steps, outputs: list[Output], place: Place) -> Table | None:
-    variables = [variable_of(steps, index) for index in steps_of(outputs)]
-    sizes = {variable: len(steps[variable].values) for variable in variables}
-    if not joint.has_room_for(sizes):
-        joint.forget([], place)
-    if joint.tangled_at is not None:
-        return None
-    block = joint.together(sizes)
-    parts, which = event_rows(block, steps, outputs)
-    return Table(parts, np.bincount(which, block.chances))
 
 
 def event_rows(

@@ -1,7 +1,8 @@
 """Draws with no end of values become finite ones: exactly where they are only compared.
 
 A comparison of such a draw is itself a draw of a truth value, given what the earlier comparisons
-of the same draw have shown. Any other use cuts the draw into the cells of a grid.
+of the same draw have shown. Any other use cuts the draw into the cells of a grid, or leaves it
+to a fixed-point register.
 """
 
 import math
@@ -16,14 +17,28 @@ import numpy as np
 from . import sides
 from .distributions.laws import Family, Interval
 from .distributions.methods import UNIFORM
-from .graph import Failure, Graph, Node, Untraceable, ancestors
+from .graph import BeyondTables, Failure, Graph, Node, Path, ancestors
 from .grids import Grid
-from .operations import ABSOLUTE, CHOOSE, DIVIDE, EXP, LOG, ROOT, SAME, WHOLE, choose
+from .operations import (
+    ABSOLUTE,
+    ADD,
+    CHOOSE,
+    DIVIDE,
+    EXP,
+    LOG,
+    MULTIPLY,
+    ROOT,
+    SAME,
+    SUBTRACT,
+    WHOLE,
+    choose,
+)
 from .staircases import Staircase, ranges_of, staircases
 from .tracing.recorder import Use
 from .tracing.trace import Trace, leaves_of, with_leaves
 
 _MOST_PIECES = 500  # of one compared value; each is followed in a call of its own
+_MOST_FLOATS = 4096  # values of a discrete sum or product that stay listed beside real numbers
 _OF_WHOLE_NUMBERS = {SAME, WHOLE, CHOOSE}  # other steps would round at the ties
 _FIRST_EXACT = {EXP, LOG, ROOT}  # the real functions that the first releases did not cut
 
@@ -43,17 +58,24 @@ class Made(NamedTuple):
 
 
 class Finite(NamedTuple):
-    """A `Trace` in which every draw is finite."""
+    """A `Trace` in which every draw is finite.
+
+    Attributes:
+        rows: For each draw of the graph, the place among the trace's of the one that it stands for.
+        overruns: The paths on which a loop would go on past its bound.
+    """
 
     graph: Graph
     result: Any
     draws: list[Made]
     uses: list[Use]
     conditions: list[Use]
+    rows: dict[Node, int]
+    overruns: list[Path]
 
 
 def finite(trace: Trace, grid: Grid | None, cuts_eagerly: bool = False) -> Finite:
-    """The same program with finite draws alone.
+    """The same program with finite draws alone. With no grid it cuts no draw and ends no loop.
 
     With ``cuts_eagerly`` it cuts the draws that the first releases cut, as their journals need.
     """
@@ -66,10 +88,11 @@ def finite(trace: Trace, grid: Grid | None, cuts_eagerly: bool = False) -> Finit
     ranges = {} if cuts_eagerly else ranges_of(every)
     stairs = {} if cuts_eagerly else staircases(every, ranges, trace.examples)
     facts = _Facts(ranges, stairs, cuts_eagerly)
-    choose_cuts = partial(_to_cut, needed, [*leaves, *parameters], grid, facts)
-    cut, forced = choose_cuts(set())
+    choose_cuts = partial(_to_cut, needed, [*leaves, *parameters], facts)
+    can_cut = grid.can_cut if grid else lambda _: False
+    cut, forced = choose_cuts(set(), can_cut)
     if not cuts_eagerly:  # where two draws meet, one that must be cut anyway spares the other
-        cut, _ = choose_cuts(forced)
+        cut, _ = choose_cuts(forced, can_cut)
     cutter = _Cutter(trace.examples, grid, _Endless(cut, facts))
     for node in every:
         cutter.rebuild(node)
@@ -83,7 +106,56 @@ def finite(trace: Trace, grid: Grid | None, cuts_eagerly: bool = False) -> Finit
         for each in (trace.uses, trace.record.conditions)
     )
     draws = [cutter.made(node, path) for node, path in trace.draws]
-    return Finite(cutter.graph, with_leaves(trace.result, map(new, leaves)), draws, uses, branches)
+    overruns = [use.path for use in uses if grid and use.is_overrun]
+    uses = [use for use in uses if not (grid and use.is_overrun)]
+    result = with_leaves(trace.result, map(new, leaves))
+    return Finite(cutter.graph, result, draws, uses, branches, cutter.rows(trace), overruns)
+
+
+class ExactPart(NamedTuple):
+    """The nodes of a program that depend on no register, as a graph with finite draws alone.
+
+    Attributes:
+        finite: From such a node of the trace, to its node or constant in the graph.
+        rows: As for `Finite`.
+        rounded: The other nodes of the trace that the result needs, in order.
+    """
+
+    graph: Graph
+    finite: Callable[[Any], Any]
+    rows: dict[Node, int]
+    rounded: list[Node]
+
+
+def exact_part(trace: Trace, grid: Grid) -> ExactPart:
+    """A draw that is only compared with exact values stays exact. Any other takes a register."""
+    nodes = ancestors(leaves := leaves_of(trace.result))
+    ranges = ranges_of(nodes)
+    facts = _Facts(ranges, staircases(nodes, ranges, trace.examples), False)
+    cut, rounded = set[Node](), dict[Node, None]()
+    while True:  # a rounded value makes the draws that it meets take registers too
+        met = [each for node in nodes for each in node.inputs if node.is_draw or node in rounded]
+        start = cut | {node for node in rounded if isinstance(node.function, Family)}
+        cut, count = _to_cut(nodes, [*leaves, *met], facts, start, lambda _: True)[0], len(rounded)
+        for node in nodes:
+            starts = (node in cut and not grid.can_cut(node)) or _has_many_floats(node, trace)
+            if starts or any(each in rounded for each in node.inputs):
+                rounded[node] = None
+        if len(rounded) == count:
+            break
+    cutter = _Cutter(trace.examples, grid, _Endless(cut, facts))
+    for node in nodes:
+        if node not in rounded:
+            cutter.rebuild(node)
+    in_order = [node for node in nodes if node in rounded]
+    return ExactPart(cutter.graph, cutter.finite, cutter.rows(trace), in_order)
+
+
+def _has_many_floats(node: Node, trace: Trace) -> bool:
+    drawn = trace.record.placeholders[node]
+    combines = node.operation in (ADD, SUBTRACT, MULTIPLY, DIVIDE) and len(set(node.inputs)) > 1
+    is_discrete_float = isinstance(trace.examples[node], float) and not drawn.is_continuous
+    return combines and is_discrete_float and drawn.most_values > _MOST_FLOATS
 
 
 class _Facts(NamedTuple):
@@ -173,9 +245,9 @@ class _Endless:
 def _to_cut(
     nodes: list[Node],
     used_whole: Sequence,
-    grid: Grid | None,
     facts: _Facts,
     start: set[Node],
+    can_cut: Callable[[Node], bool],
 ) -> tuple[set[Node], set[Node]]:
     """The draws that the program does more with than compare, and those of them with no choice."""
     users, endless, forced = _fan_out(nodes), _Endless(set(start), facts), set[Node]()
@@ -185,13 +257,12 @@ def _to_cut(
         return users[draw], facts.cuts_eagerly or draw.function is not UNIFORM, -draw.index
 
     def cut(draws: set[Node], node: Node, how: str) -> None:
-        if draws and grid is None:
-            first = min(draws, key=lambda draw: draw.index)
-            raise Untraceable(
+        if uncut := [draw for draw in draws if not can_cut(draw)]:
+            first = min(uncut, key=lambda draw: draw.index)
+            raise BeyondTables(
                 node.place,
                 f"the {first.function.name} draw of line {first.place.line} has no end of values, "
-                f"and is {how}. It is exact only if it is compared with a number or a discrete "
-                "value. Pass grid=, such as grid=32, to cut it into that many values.",
+                f"and is {how}.",
             )
         endless.cut.update(draws)
 
@@ -231,6 +302,12 @@ class _Cutter:
         self._new: dict[Node, Any] = {}
         self._lost: set[Node] = set()  # no result depends on these, and they would need a grid
         self._intervals: dict[Node, Any] = {}
+        self._origins: dict[Node, Node] = {}  # of each new draw
+
+    def rows(self, trace: Trace) -> dict[Node, int]:
+        """For each new draw, the place among the trace's of the one that it stands for."""
+        places = {use.value: row for row, use in enumerate(trace.draws)}
+        return {new: places[old] for new, old in self._origins.items()}
 
     def is_finite(self, operand: Any) -> bool:
         """Whether the new graph has it."""
@@ -267,6 +344,8 @@ class _Cutter:
         elif not self._endless.draws(node):
             add = self.graph.draw if node.is_draw else self.graph.operation
             self._new[node] = add(law, list(map(self.finite, node.operands)), node.place)
+        if node.is_draw and node in self._new:
+            self._origins[self._new[node]] = node
 
     def _apply(self, function: Callable, *operands: Any) -> Any:
         if any(type(operand) is Node for operand in operands):
@@ -360,5 +439,6 @@ class _Cutter:
         family, before = draw.function, self._intervals[draw]
         parameters = [family, before, side, *map(self.finite, draw.operands)]
         found = self.graph.draw(sides.lies_on, parameters, self._place)
+        self._origins[found] = draw
         self._intervals[draw] = self._apply(sides.after, family, before, side, found)
         return found

@@ -59,7 +59,9 @@ class Simulation:
             if work is None:
                 operands = [self._wholes(operand, columns) for operand in step.operands]
                 assert isinstance(step.values, Span)
-                columns[index] = step.operation.on_arrays(*operands) - np.int64(step.values.low)
+                low, stride, _ = step.values.lattice
+                places = step.operation.on_arrays(*operands) - np.int64(low)
+                columns[index] = places if stride == 1 else places // int(stride)
             else:
                 columns[index] = work([columns[v] for v in step.parents], count, rng)
             for variable in released:
@@ -73,10 +75,11 @@ class Simulation:
         values = values_of(self._steps, operand)
         places = np.zeros(1, int) if isinstance(operand, Values) else self._places(operand, columns)
         if isinstance(values, Span):
-            return values.low + places.astype(np.int64)
-        assert values.on_lattice is not None
-        lattice, multiples = values.on_lattice
-        return int(lattice.low) + int(lattice.step) * multiples[places]
+            lattice, multiples = values.lattice, places.astype(np.int64)
+        else:
+            assert values.on_lattice is not None
+            lattice, multiples = values.on_lattice[0], values.on_lattice[1][places]
+        return int(lattice.low) + int(lattice.step) * multiples
 
 
 def _worker(step: Step) -> Callable | None:

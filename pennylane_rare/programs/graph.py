@@ -40,17 +40,23 @@ class Untraceable(ValueError):
         return f"line {place.line}: {reason.partition('. ')[0].rstrip('.')}"
 
 
+class BeyondTables(Untraceable):
+    """The program has values that cannot be listed, so only fixed point can give it a circuit."""
+
+
 @dataclass(frozen=True)
 class Failure:
     """The value of an operation that raised. It is an error only on a path that can occur.
 
     Attributes:
         is_limit: Whether it is the graph that cannot go on, and not the function.
+        cuts_at: If a loop would go on here: the turns after which a circuit may end it instead.
     """
 
     place: Place
     error: str = field(compare=False)
     is_limit: bool = False
+    cuts_at: int | None = None
 
     @classmethod
     def of(cls, error: Exception, place: Place) -> "Failure":
@@ -178,7 +184,7 @@ class Graph:
 
     def operation(self, function: Callable, operands: Sequence, place: Place) -> Node:
         """The node for a pure function."""
-        key = _key(function), *map(_key, operands)
+        key = key_of(function), *map(key_of, operands)
         if key not in self._known:
             self._known[key] = self._added(function, operands, place, is_draw=False)
         return self._known[key]
@@ -186,6 +192,10 @@ class Graph:
     def draw(self, law: Any, parameters: Sequence, place: Place) -> Node:
         """A new draw."""
         return self._added(law, parameters, place, is_draw=True)
+
+    def stand_in(self, place: Place) -> Node:
+        """A new node with no function, for a step that is made by hand."""
+        return self._added(None, (), place, is_draw=False)
 
     def _added(self, function: Any, operands: Sequence, place: Place, is_draw: bool) -> Node:
         if len(self.nodes) >= MAX_NODES:
@@ -198,7 +208,7 @@ class Graph:
         return self.nodes[-1]
 
 
-def _key(value: Any) -> Any:
+def key_of(value: Any) -> Any:
     """Equal for constants that act alike: 1, 1.0 and True do not, nor do 0.0 and −0.0."""
     if isinstance(value, float):
         return type(value), value.hex()

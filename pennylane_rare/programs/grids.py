@@ -1,27 +1,31 @@
 """Cutting a draw into cells, and the account of what that leaves out."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from .distributions.laws import Family, Interval, Outcomes, possible
+from .distributions.laws import Family, Interval, Outcomes, counted, possible
 from .distributions.methods import EXPONENTIAL, NORMAL, POISSON, UNIFORM
-from .graph import Place
+from .graph import Node, Place
 
 TAIL_POWER = 4  # n cells reach out to the chance n^−this, so more cells also reach further
 _WIDTH_BITS = 4  # of a cell's width, so that sums of cut draws are not rounded and share values
+_MOST_COUNTS = 4096  # values of a count that are listed where no grid is given; a register has more
+LOOP = "loop"  # in place of a law's name
 _STANDARD = {family.name for family in (UNIFORM, NORMAL, EXPONENTIAL)}
 
 
 @dataclass(frozen=True)
 class Approximation:
-    """How the draws of one line were cut.
+    """How the draws of one line were cut into cells, or its loop of drawn length cut short.
 
     Attributes:
         place: The file and the line.
-        law: Its name, such as ``"uniform"``, ``"normal"``, ``"gamma"`` or ``"Poisson"``.
+        law: Its name, such as ``"uniform"``, ``"normal"``, ``"gamma"`` or ``"Poisson"``; or
+            ``"loop"``, which then takes from ``low`` to ``high`` turns.
         draws: How many the line makes.
         cells: The values that each can take. A draw is rounded to the nearest.
         low: Where the cells start, before the draw is shifted and scaled.
@@ -37,7 +41,20 @@ class Approximation:
     high: float
     cut_off: float
 
+    @classmethod
+    def of_loop(cls, place: Place, turns: int, chance: float) -> "Approximation":
+        """A loop, or an array, that would be longer with this chance.
+
+        @private
+        """
+        return cls(str(place), LOOP, 1, turns + 1, 0, turns, chance)
+
     def __str__(self) -> str:
+        if self.law == LOOP:
+            return (
+                f"{self.place}: a drawn length ends at {self.cells - 1:,}, and would be greater "
+                f"with a chance of about {self.cut_off:.1g}"
+            )
         law = f"standard {self.law}" if self.law in _STANDARD else self.law
         draws = f"a {law} draw is" if self.draws == 1 else f"{self.draws} {law} draws are"
         text = (
@@ -49,12 +66,15 @@ class Approximation:
 class Cells:
     """The finite law of one draw on a grid.
 
+    Args:
+        count: The cells; with none, each whole number within reach of the ``tail`` has its own.
+
     Attributes:
         reach: The ends of its cells, for the parameters that leave out most, …
         cut_off: … and the chance outside them.
     """
 
-    def __init__(self, family: Family, count: int, tail: float) -> None:
+    def __init__(self, family: Family, count: int | None, tail: float) -> None:
         self.family, self.count, self._tail = family, count, tail
         self.reach, self.cut_off = family.support, -math.inf
 
@@ -81,6 +101,11 @@ class Cells:
 
     def _cells(self, *shapes: float) -> tuple[np.ndarray, np.ndarray]:
         """The edges and the middles."""
+        if self.count is None:
+            first, last = _ends(self.family, self._tail, *shapes)
+            return np.arange(counted(last - first + 1) + 1) + first - 1 / 2, np.arange(
+                first, last + 1
+            )
         family, steps, farthest = self.family, np.arange(self.count + 1), -special.ndtri(self._tail)
         edges: np.ndarray
         if family is UNIFORM:
@@ -92,20 +117,27 @@ class Cells:
         elif family is POISSON:
             edges = max(round(shapes[0]) - self.count // 2, 0) - 1 / 2 + steps
         else:
-            return self._by_normal(farthest, *shapes)
+            return self._by_normal(self.count, farthest, *shapes)
         return edges, ((edges[:-1] + edges[1:]) / 2).astype(int if family.is_whole else float)
 
-    def _by_normal(self, farthest: float, *shapes: float) -> tuple[np.ndarray, np.ndarray]:
+    def _by_normal(
+        self, count: int, farthest: float, *shapes: float
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Cells that are equally wide in the normal behind the draw, and so follow a heavy tail."""
-        points = self.family.from_normal(np.linspace(-1, 1, 2 * self.count + 1) * farthest, *shapes)
+        points = self.family.from_normal(np.linspace(-1, 1, 2 * count + 1) * farthest, *shapes)
         if not self.family.is_whole:
             return points[::2].copy(), points[1::2]
         low, high = int(points[0]), int(points[-1])
-        if high - low < self.count:  # each whole number can have a cell of its own
-            low = max(low - (self.count - (high - low)) // 2, math.ceil(self.family.support.low))
-            return low - 1 / 2 + np.arange(self.count + 1), low + np.arange(self.count)
+        if high - low < count:  # each whole number can have a cell of its own
+            low = max(low - (count - (high - low)) // 2, math.ceil(self.family.support.low))
+            return low - 1 / 2 + np.arange(count + 1), low + np.arange(count)
         starts = np.unique([*points[:-1:2], high + 1])
         return starts - 1 / 2, (starts[:-1] + starts[1:] - 1) // 2
+
+
+def _ends(family: Family, tail: float, *shapes: float) -> list[int]:
+    """The least and the greatest whole number that leave out at most the tail at either end."""
+    return family.from_normal(special.ndtri(tail) * np.array([1, -1]), *shapes).tolist()
 
 
 def _short(width: float) -> float:
@@ -116,24 +148,37 @@ def _short(width: float) -> float:
 
 @dataclass(frozen=True)
 class Grid:
-    """A number of cells, which leave out at most the chance ``tail`` at each open end."""
+    """A number of cells, which leave out at most the chance ``tail`` at each open end.
 
-    cells: int
+    With no number it only lists the values of a count, and leaves all other draws to registers.
+    """
+
+    cells: int | None
     tail: float
+
+    def can_cut(self, draw: Node) -> bool:
+        """Whether it has cells for this draw."""
+        if self.cells is not None or not draw.function.is_whole or draw.inputs:
+            return self.cells is not None or draw.function.is_whole
+        first, last = _ends(draw.function, self.tail, *draw.operands)
+        return last - first < _MOST_COUNTS
 
     def law(self, family: Family) -> Cells:
         """The finite law for one draw."""
         return Cells(family, self.cells, self.tail)
 
 
-def approximations(draws: list[tuple[Place, Cells]]) -> tuple[Approximation, ...]:
-    """One for each line and family, from draws whose laws have met all their parameters."""
+def cut_draw(place: Place, law: Cells) -> Approximation:
+    """That of one draw whose law has met all its parameters."""
+    cells = law.count or round(law.reach.high - law.reach.low)
+    return Approximation(str(place), law.family.name, 1, cells, *law.reach, max(law.cut_off, 0))
+
+
+def by_line(draws: Iterable[Approximation]) -> tuple[Approximation, ...]:
+    """One for each line and family, from one for each draw."""
     found: dict[tuple, Approximation] = {}
-    for place, law in draws:
-        own = Approximation(
-            str(place), law.family.name, 1, law.count, *law.reach, max(law.cut_off, 0)
-        )
-        if (earlier := found.get(key := (place, own.law))) is not None:
+    for own in draws:
+        if (earlier := found.get(key := (own.place, own.law))) is not None:
             worst = max(earlier, own, key=lambda each: each.cut_off)
             own = replace(worst, draws=earlier.draws + 1)
         found[key] = own

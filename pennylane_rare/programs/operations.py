@@ -71,12 +71,14 @@ class Gates(NamedTuple):
         accepts: Whether it can, for operands on these lattices.
         is_sum: Whether it works in place, and so always beats a table.
         is_quadratic: Whether its gates grow with the square of the width.
+        strides: From the operands' lattices, numbers whose common divisor parts its results.
     """
 
     build: Callable[..., Any]
     accepts: Callable[..., bool] = lambda *_: True
     is_sum: bool = False
     is_quadratic: bool = False
+    strides: Callable[..., Sequence] = lambda *_: (1,)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -190,14 +192,14 @@ def _extreme(name: str, functions: tuple) -> Operation:
     return Operation(name, functions, functions[-1], None, reach, False, None, is_piecewise=True)
 
 
-def _summed(*signs: int) -> Callable[..., Any]:
+def _summed(*signs: int, **rest: Any) -> Gates:
     def build(calculator: Any, operands: Sequence, result: Any, spare: Any) -> Any:
         terms = [
             term if sign > 0 else term.times(-1) for term, sign in zip(operands, signs, strict=True)
         ]
         return calculator.sum(terms, result, spare)
 
-    return build
+    return Gates(build, strides=lambda *terms: [term.stride for term in terms], **rest)
 
 
 def _divided(part: int, calculator: Any, operands: Sequence, result: Any, _: Any) -> Any:
@@ -223,23 +225,27 @@ ADD = _arithmetic(
     "sum",
     (operator.add, np.add, increase),
     lambda point, _, other: (point - other, False),
-    Gates(_summed(1, 1), is_sum=True),
+    _summed(1, 1, is_sum=True),
     keeps_sign=True,
 )
 SUBTRACT = _arithmetic(
     "difference",
     (operator.sub, np.subtract, decrease),
     lambda point, place, other: (other - point, True) if place else (point + other, False),
-    Gates(_summed(1, -1), is_sum=True),
+    _summed(1, -1, is_sum=True),
 )
 NEGATE = _arithmetic(
-    "negative", (operator.neg, np.negative), lambda point, *_: (-point, True), Gates(_summed(-1))
+    "negative", (operator.neg, np.negative), lambda point, *_: (-point, True), _summed(-1)
 )
 MULTIPLY = _arithmetic(
     "product",
     (operator.mul, np.multiply),
     lambda point, _, other: (point / other, other < 0),
-    Gates(lambda c, operands, result, _: c.product(*operands, result), is_quadratic=True),
+    Gates(
+        lambda c, operands, result, _: c.product(*operands, result),
+        is_quadratic=True,
+        strides=lambda a, b: (a.stride * b.stride, a.stride * b.low, a.low * b.stride),
+    ),
     keeps_sign=True,
 )
 DIVIDE = _arithmetic(
@@ -270,7 +276,7 @@ SAME = _arithmetic(
     "conversion",
     (operator.pos, float, np.float64),
     lambda point, *_: (point, False),
-    Gates(_summed(1)),
+    _summed(1),
     keeps_sign=True,
 )
 # The same for a whole number. Any other is truncated.
@@ -281,7 +287,7 @@ WHOLE = Operation(
     None,
     _at_corners(int),
     False,
-    Gates(_summed(1), lambda lattice: lattice.is_whole),
+    _summed(1, accepts=lambda lattice: lattice.is_whole),
 )
 
 LESS = _comparison("<", (operator.lt, np.less), operator.lt)
@@ -302,7 +308,10 @@ CHOOSE = Operation(
     None,
     lambda _, then, otherwise: (min(*then, *otherwise), max(*then, *otherwise)),
     False,
-    Gates(lambda calculator, operands, result, _: calculator.chosen(*operands, result)),
+    Gates(
+        lambda calculator, operands, result, _: calculator.chosen(*operands, result),
+        strides=lambda _, a, b: (a.stride, b.stride, a.low - b.low),
+    ),
     is_piecewise=True,
 )
 ABSOLUTE = Operation(

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..circuits.codes import bits_for
+from ..circuits.points import Points
 from .graph import Failure, Node, Place, Untraceable
 from .operations import NOTHING
 from .tables.analysis import Analysis
@@ -48,9 +49,7 @@ def output_of(leaf: Any, analysis: Analysis, place: Place, is_event: bool) -> Ou
         return Output(None, (_name(leaf, place, is_event),))
     values = analysis.steps[leaf.index].values
     if isinstance(values, Span):
-        is_truth = KINDS[values.kind] in (bool, np.bool_)
-        names = (False, True) if is_truth else range(values.low, values.high + 1)
-        return Output(leaf.index, names, None, values.lattice)
+        return Output(leaf.index, _unlisted_points(values), None, values.lattice)
     if values.on_lattice is not None:
         lattice, codes = values.on_lattice
         gates = analysis.steps[variable_of(analysis.steps, leaf.index)].operation.gates
@@ -65,6 +64,14 @@ def output_of(leaf: Any, analysis: Analysis, place: Place, is_event: bool) -> Ou
     ]
     ranks = {name: rank for rank, name in enumerate(_in_order(found))}
     return Output(leaf.index, tuple(ranks), np.array([ranks.get(name, 0) for name in found]))
+
+
+def _unlisted_points(span: Span) -> Sequence:
+    (low, step, last), kind = span.lattice, KINDS[span.kind]
+    if not span.lattice.is_whole:
+        return Points(float(low), float(step), last + 1)
+    wholes = range(int(low), int(span.lattice.high) + 1, int(step))
+    return (False, True) if kind in (bool, np.bool_) else wholes
 
 
 def _points(lattice: Lattice, values: Values) -> Sequence:

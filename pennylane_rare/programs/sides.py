@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .distributions.laws import Family, Interval, Outcomes, possible
 from .graph import Failure, sees_failures
@@ -79,6 +80,14 @@ def narrowed(family: Family, before: Interval, side: Side, holds: bool) -> Inter
         point = math.ceil(point) - 1 / 2 if side.above == side.closed else math.floor(point) + 1 / 2
     point = min(max(point, before.low), before.high)
     return Interval(point, before.high) if side.above == holds else Interval(before.low, point)
+
+
+def normals_on(family: Family, _: Interval, side: Side, *parameters: float) -> Interval:
+    """Where the normal behind a draw lies if the draw is on this side."""
+    ends = np.array(narrowed(family, family.support, side, True))
+    under, over = family.below(ends, *parameters), family.above(ends, *parameters)
+    low, high = np.where(under < over, special.ndtri(under), -special.ndtri(over)).tolist()
+    return Interval(low, math.inf) if side.above else Interval(-math.inf, high)
 
 
 @sees_failures

@@ -2,10 +2,12 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
-from ..arguments import integer, read_tolerance
+from ..arguments import integer, number, read_risk, read_tolerance, summed_probability
 from ..errors import NoRareEventsError
 from ..execution.problem import Problem
 from ..methods.choice import read_method
@@ -13,10 +15,17 @@ from ..methods.evidence.band import MIN_THRESHOLD, Band, angle_of
 from ..methods.forecast.forecaster import Forecaster
 from ..methods.forecast.machine import Machine, MachineLike, read_machine
 from ..methods.forecast.outline import Bill
-from ..methods.forecast.race import Race, t_counts
+from ..methods.forecast.probability import ProbabilityForecaster
+from ..methods.forecast.race import Race, needs_of, t_counts
 from ..methods.forecast.spectrum import MIN_MASS
+from ..methods.forecast.timing import draw_times
+from ..models.event import Condition, Event
+from ..models.labels import size
+from ..models.losses import MAX_LABELS
 from ..models.model import Model
+from .approximations import checked_probability
 from .cost_text import cost_text
+from .event_chance import EventChance, chance_for_forecast
 from .results import Edges, Result
 from .run import workflow
 
@@ -29,7 +38,7 @@ class Cost(Result):
 
     Attributes:
         shots: The samples that are asked for.
-        rare_mass: The rare mass that the figures assume.
+        rare_mass: The rare mass that the figures assume, or the chance of the event.
         wires: The width of the largest circuit that `sample` runs.
         degree: Its filter's degree, in the last stage.
         rounds: Its rounds of amplification, in the last stage.
@@ -66,6 +75,7 @@ class Cost(Result):
         likelihood_seconds: The same for the ``likelihood_draws``, if P(x) can be computed.
         crossover_threshold: The threshold below which the machine is faster than classical draws;
             ``None`` if the winner is the same as far as the forecast reaches.
+        question: In words, unless it is that of `sample`.
     """
 
     shots: int
@@ -101,6 +111,7 @@ class Cost(Result):
     classical_seconds: float | None = None
     likelihood_seconds: float | None = None
     crossover_threshold: float | None = None
+    question: str | None = None
 
     def __str__(self) -> str:
         return cost_text(self)
@@ -109,7 +120,7 @@ class Cost(Result):
 @workflow
 def estimate_cost(
     model: Model,
-    threshold: float,
+    threshold: float | None = None,
     shots: int = 1,
     *,
     source: Model | None = None,
@@ -119,50 +130,152 @@ def estimate_cost(
     method: str = "auto",
     staged: bool = False,
     machine: MachineLike | None = None,
+    event: Callable[[Any], Any] | None = None,
+    above: float | None = None,
+    below: float | None = None,
+    rtol: float = 0.05,
+    confidence: float = 0.95,
 ) -> Cost:
-    """What `sample` and `classical_sample` would cost, without expanding or running a circuit.
+    """What a question would cost, quantum and classical, without expanding a circuit.
+
+    With a ``threshold`` the question is that of `sample`. Without one it is that of
+    `estimate_probability`, for ``event``, ``above`` or ``below``, or else for a label that is true.
 
     Args:
         threshold: Δ, down to 1e-30: the limit on a filter's degree does not apply.
-        rare_mass: The rare mass, which is then taken to be the same at other thresholds, in a power
-            law of exponent 2. Without it the model's table is computed, or a large process or
-            network is sampled.
+        rare_mass: The rare mass, or the event's chance. A rare mass is then taken to be the same at
+            other thresholds, in a power law of exponent 2. Without it the model's table is
+            computed, or the model is sampled.
         machine: Also give physical qubits and times: for ``"superconducting"``, ``"trapped-ion"``,
             or a pair of a gate time in seconds and an error rate. It needs the extra ``machines``.
-            The rest is as for `sample`.
+            The rest is as for the question's own workflow.
 
     Raises:
-        NoRareEventsError: If the table holds no rare events.
+        NoRareEventsError: If the table holds no rare events, or the event never occurs.
         ImportError: If a machine is given, and the extra is not installed.
 
     >>> model = rare.biased_coin(0.3).trajectories(60)
     >>> cost = rare.estimate_cost(model, 1e-17)
     >>> cost.wires, cost.sampler_calls < cost.classical_draws / 10_000
     (61, True)
+    >>> model = rare.Program(lambda rng: rng.normal() * rng.exponential())
+    >>> abs(rare.estimate_cost(model, above=30).rounding_error) < 0.025
+    True
     """
     shots = integer("shots", shots, 1, _MAX_SHOTS)
-    method, hardware = (
-        read_method(method, staged),
-        None if machine is None else read_machine(machine),
-    )
-    forecaster = forecaster_for(
-        model, threshold, source, margin, tolerance, rare_mass, method, staged
-    )
-    bill = forecaster.rehearsed(shots)
+    method, tolerance = read_method(method, staged), read_tolerance(tolerance)
+    hardware = None if machine is None else read_machine(machine)
+    condition = Condition.checked(event, above, below)
+    if threshold is not None:
+        if condition != Condition():
+            raise ValueError(
+                "threshold asks for rare samples, and event, above or below for a probability. "
+                "Pass only one question."
+            )
+        given = model, threshold, source, margin, tolerance, rare_mass, method, staged
+        return _of_samples(forecaster_for(*given), shots, margin, tolerance, method, hardware)
+    if source is not None or staged or shots != 1 or method == "sieve":
+        raise ValueError(
+            "shots, source, staged and method='sieve' are for rare samples, so they need threshold."
+        )
+    rtol, risk = number("rtol", rtol, 1e-4, 1, "[)"), read_risk(confidence)
+    return _of_event(model, condition, rare_mass, rtol, risk, method, tolerance, hardware)
+
+
+def _counts(bill: Bill, tolerance: float) -> dict[str, Any]:
+    """The fields of a cost that its bill gives."""
     circuit, (t_count, total_t_count) = bill.largest, t_counts(bill, tolerance)
+    found = {"wires": circuit.wires, "degree": circuit.degree, "rounds": circuit.rounds}
+    found |= {"circuit_calls": circuit.calls, "sampler_calls": bill.calls}
+    for kind in ("cnot", "toffoli", "rotation"):
+        found |= {f"{kind}_count": circuit.gates[kind], f"total_{kind}_count": bill.gates[kind]}
+    return found | {"t_count": t_count, "total_t_count": total_t_count}
+
+
+def _on_machine(cost: Cost, bill: Bill, machine: Machine, tolerance: float) -> Cost:
+    needs = needs_of(bill, machine, tolerance)
+    return replace(
+        cost,
+        machine=(
+            f"the machine has {machine}, and a surface code with which the largest circuit fails "
+            f"with a chance of {tolerance:g}"
+        ),
+        physical_qubits=needs.qubits,
+        circuit_seconds=needs.circuit_seconds,
+        seconds=needs.seconds,
+    )
+
+
+def _of_event(
+    model: Model,
+    condition: Condition,
+    given: float | None,
+    rtol: float,
+    risk: float,
+    method: str,
+    tolerance: float,
+    machine: Machine | None,
+) -> Cost:
+    problem = Problem.of(model)
+    if not (event := Event(model.labels, condition)).has_oracle:
+        raise ValueError(
+            f"The model has {size(model.labels):.3g} events, above the limit of {MAX_LABELS:,} on "
+            "which an event can be tried for an oracle. Write it as a Program that returns a number."
+        )
+    if given is None:
+        chance = chance_for_forecast(problem, condition, event, rtol)
+    else:
+        chance = EventChance(
+            summed_probability("rare_mass", given, MIN_MASS), "the given chance is right"
+        )
+    if chance.value < MIN_MASS:
+        raise NoRareEventsError(
+            f"The event was never found, or its chance is below the limit of {MIN_MASS:g}. Name a "
+            "likelier one, or give its chance as rare_mass.",
+            MIN_MASS,
+        )
+    p = min(chance.value, 1.0)
+    forecaster = ProbabilityForecaster(problem, event.edges, rtol, risk, method)
+    bill = forecaster.bill(p)
+    cost = Cost(
+        shots=0,
+        rare_mass=p,
+        classical_draws=round(forecaster.plain_draws(p)),
+        quantum_lower_bound=None,
+        classical_lower_bound=None,
+        break_even_shots=None,
+        break_even_threshold=None,
+        method="amplify" if forecaster.amplifies(p) else "classical",
+        assumption=chance.origin,
+        has_table=chance.origin is None,
+        question=(
+            f"The chance that the label is {condition}, to {100 * rtol:g} % with "
+            f"{100 * (1 - risk):g} % confidence; it is about {p:.2g}"
+        ),
+        **_counts(bill, tolerance),
+    )
+    if machine is not None:
+        each = draw_times(problem).plain
+        cost = _on_machine(cost, bill, machine, tolerance)
+        cost = replace(cost, classical_seconds=each and each * cost.classical_draws)
+    return checked_probability(
+        cost, model, condition, rtol, (p if given is None else None, p), chance.tail
+    )
+
+
+def _of_samples(
+    forecaster: Forecaster,
+    shots: int,
+    margin: float,
+    tolerance: float,
+    method: str,
+    machine: Machine | None,
+) -> Cost:
+    bill, threshold = forecaster.rehearsed(shots), forecaster.threshold
     quantum_bound, classical_bound = _lower_bounds(threshold, margin)
     cost = Cost(
         shots=shots,
         rare_mass=forecaster.rare_mass(),
-        wires=circuit.wires,
-        degree=circuit.degree,
-        rounds=circuit.rounds,
-        circuit_calls=circuit.calls,
-        cnot_count=circuit.gates["cnot"],
-        toffoli_count=circuit.gates["toffoli"],
-        rotation_count=circuit.gates["rotation"],
-        t_count=t_count,
-        sampler_calls=bill.calls,
         classical_draws=round(forecaster.classical(shots)),
         quantum_lower_bound=quantum_bound,
         classical_lower_bound=classical_bound,
@@ -174,37 +287,23 @@ def estimate_cost(
         band=Band.checked(threshold, margin).edges,
         assumption=forecaster.assumption,
         has_table=forecaster.has_table,
-        total_cnot_count=bill.gates["cnot"],
-        total_toffoli_count=bill.gates["toffoli"],
-        total_rotation_count=bill.gates["rotation"],
-        total_t_count=total_t_count,
+        **_counts(bill, tolerance),
     )
-    return cost if hardware is None else _timed(cost, forecaster, bill, hardware, tolerance)
-
-
-def _timed(
-    cost: Cost, forecaster: Forecaster, bill: Bill, machine: Machine, tolerance: float
-) -> Cost:
-    """With the figures of a machine, and those of this computer."""
-    race = Race(forecaster, machine, cost.shots, tolerance)
-    needs, (plain, with_likelihood) = race.needs(bill), race.draw_times
-    cost = replace(
-        cost,
-        machine=(
-            f"the machine has {machine}, and a surface code with which the largest circuit fails "
-            f"with a chance of {tolerance:g}"
-        ),
-        physical_qubits=needs.qubits,
-        circuit_seconds=needs.circuit_seconds,
-        seconds=needs.seconds,
+    if machine is None:
+        return cost
+    cost, race = (
+        _on_machine(cost, bill, machine, tolerance),
+        Race(forecaster, machine, shots, tolerance),
     )
+    plain, with_likelihood = race.draw_times
     if plain is None:
         return cost
+    assert cost.seconds is not None
     classical = plain * cost.classical_draws
     knowing = with_likelihood and min(
-        with_likelihood * forecaster.with_likelihood(cost.shots), classical
+        with_likelihood * forecaster.with_likelihood(shots), classical
     )
-    crossover = race.crossing(forecaster.threshold, needs.seconds < classical)
+    crossover = race.crossing(threshold, cost.seconds < classical)
     return replace(
         cost, classical_seconds=classical, likelihood_seconds=knowing, crossover_threshold=crossover
     )

@@ -20,11 +20,14 @@ def cost_text(cost: "Cost") -> str:
     groups = {
         f"The whole quantum run, by method {cost.method!r}": _whole_run(cost),
         "Its largest circuit, for one shot": _largest_circuit(cost),
-        "The classical rivals, for the same samples": _rivals(cost),
+        f"The classical rivals, for the same {'answer' if cost.question else 'samples'}": _rivals(
+            cost
+        ),
     }
     events = "" if cost.band is None else f" of the events with {band_text(cost.band)}"
-    lines = [f"{counted(cost.shots, 'sample')}{events}; their mass is {cost.rare_mass:.2g}"]
-    lines += ["This is a forecast: nothing ran.", *([f"Grid: {cost.grid}."] if cost.grid else [])]
+    samples = f"{counted(cost.shots, 'sample')}{events}; their mass is {cost.rare_mass:.2g}"
+    lines = [cost.question or samples, "This is a forecast: nothing ran."]
+    lines += [f"{name.capitalize()}: {text}." for name, text in cost._origin().items()]
     width = max(len(name) for rows in groups.values() for name in rows)
     for title, rows in groups.items():
         lines += ["", title, *(f"  {name:<{width}}  {text}" for name, text in rows.items())]
@@ -114,6 +117,8 @@ def _on_time(cost: "Cost") -> str:
     ):
         text += f" ({duration(cost.likelihood_seconds)} knowing P(x))"
     text += f", so against those draws {verdict}"
+    if cost.question:
+        return f"{text}."
     if edge is None:
         return f"{text}, as at every threshold within reach of this forecast."
     return f"{text}; it beats them below a threshold of about {edge:.0e}."

@@ -15,8 +15,8 @@ from ..methods.probability.on_device import OnDevice
 from ..models.distribution import warn_of_places
 from ..models.event import Condition, Event
 from ..models.model import Model
+from .approximations import checked_probability
 from .causes_text import cause_summary
-from .grid_check import probability_on_grid
 from .results import Result, counted, estimate_rows, scope_rows, table
 from .routes import Route
 from .run import started, what_ran, workflow
@@ -176,7 +176,7 @@ def estimate_probability(
         box.exact,
         ran=what_ran(box, found.obstacle),
     )
-    return probability_on_grid(result, route.model, condition, rtol)
+    return checked_probability(result, route.model, condition, rtol, (found.value, found.bounds[1]))
 
 
 def _floor(has_shortcut: bool, most_draws: float) -> float:

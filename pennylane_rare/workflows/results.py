@@ -25,15 +25,21 @@ class Result:
             why if it was not quantum.
         grid: For a program with a grid: that grid, and how it compares with the function.
         grid_error: The grid's figure over the function's, less 1, by paired runs in the tail.
+        rounding: For any other program that its circuit only approximates: how, and how well.
+        rounding_error: The circuit's figure over the function's, less 1, by paired runs of its
+            gates. It is ``None`` if the circuit is exact, and NaN if it could not be measured.
     """
 
     ran: str | None = field(default=None, kw_only=True, compare=False, repr=False)
     grid: str | None = field(default=None, kw_only=True, compare=False, repr=False)
     grid_error: float | None = field(default=None, kw_only=True, compare=False, repr=False)
+    rounding: str | None = field(default=None, kw_only=True, compare=False, repr=False)
+    rounding_error: float | None = field(default=None, kw_only=True, compare=False, repr=False)
 
     def _origin(self) -> dict[str, str]:
         """The rows of a printed result that say how it came about."""
         rows = {"what ran": self.ran, "caveat": getattr(self, "caveat", None), "grid": self.grid}
+        rows["rounding"] = self.rounding
         return {name: text for name, text in rows.items() if text}
 
     def to_dict(self) -> dict[str, Any]:

@@ -21,7 +21,7 @@ from ..models.distribution import warn_of_places
 from ..models.labels import size
 from ..models.losses import MAX_LABELS, Losses, LossFunction, read_side
 from ..models.model import Model
-from .grid_check import risk_on_grid
+from .approximations import checked_risk
 from .results import Result, scope_rows, table
 from .routes import Route
 from .run import ASKED_FOR, Run, started, what_ran, workflow
@@ -173,7 +173,7 @@ def estimate_risk(
         box.exact,
         ran=what_ran(box, obstacle),
     )
-    return risk_on_grid(result, model, loss, sign, rtol)
+    return checked_risk(result, model, loss, sign, rtol, 1 - level)
 
 
 def _obstacle(run: Run, method: str, of_model: str | None) -> str | None:
@@ -203,7 +203,7 @@ def _answer(run: Run, goal: Goal, quantile: Quantile, method: str, obstacle: str
 
 def _circuit_can_draw(route: Route, level: float, rtol: float) -> bool:
     """Whether a tangled program's plain draws are few enough. Their intervals are guaranteed."""
-    if route.model is None or size(route.model.labels) > MAX_LABELS:
+    if route.model is None or size(route.model.labels) > MAX_LABELS or route.is_rounded:
         return False
     return tuning.TANGLED_DRAWS / (rtol**2 * (1 - level)) <= most_draws(route.model.num_wires)
 

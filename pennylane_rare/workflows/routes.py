@@ -34,6 +34,7 @@ class Route:
         simulation: The function, if there is one.
         obstacle: Why there is no table for a quantum run on the simulator; else ``None``.
         is_plain: Whether the user gave a plain function.
+        is_rounded: Whether the model's circuit computes in fixed point.
     """
 
     def __init__(
@@ -69,7 +70,12 @@ class Route:
             )
         elif isinstance(given, Program):
             self.simulation = given._function()
-        if isinstance(self.model, Program) and not self.model._has_table:
+        self.is_rounded = isinstance(self.model, Program) and self.model._is_rounded
+        if self.is_rounded:
+            self.obstacle = "the program has a circuit, but real numbers leave it no table"
+            if method == "amplify" and self.is_on_simulator:
+                self.model._compiled.exact_table()  # its error says what can be done instead
+        elif isinstance(self.model, Program) and not self.model._has_table:
             self.obstacle = "the program has a circuit, but is too tangled for a table"
         if method == "splitting" and self.simulation is None:
             raise ValueError(
@@ -91,7 +97,7 @@ class Route:
                 and len(first) == 1
             ):
                 [key] = first
-            self.model, cause = Program._attempt(simulation, key)
+            self.model, cause = Program._attempt(simulation, key, self._method == "amplify")
             self.obstacle = cause and f"the function has no circuit ({cause})"
         if self.model is None and self._method == "amplify":
             raise ValueError(

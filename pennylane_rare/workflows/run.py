@@ -26,7 +26,7 @@ from ..methods.evidence.budget import ErrorBudget
 from ..methods.noise.check import Noise
 from ..models.labels import names_of
 from ..models.program.program import Program
-from .grid_check import rare_events_on_grids
+from .approximations import checked_rare_events
 
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
@@ -49,6 +49,8 @@ def workflow(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answe
             released = import_module(".journal_v1.calls", __package__)
             chosen = getattr(released, function.__name__, function)
         call = inspect.signature(function).bind(*args, **kwargs)
+        for model, _ in _thresholds(call.arguments):
+            _require_units(model)
         with QueuingManager.stop_recording(), progress.shown():
             try:
                 answer = chosen(*args, **kwargs)
@@ -58,22 +60,33 @@ def workflow(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answe
                 answer = chosen(*call.args, **call.kwargs)
                 warnings.warn(
                     "The journal is from a release that cut more of this program's draws into "
-                    "cells, so the run has kept to those cells. A new journal takes the finer "
-                    "model.",
+                    "cells, or gave it more labels, so the run has kept to those. A new journal "
+                    "takes the finer model.",
                     stacklevel=2,
                 )
             call.apply_defaults()
-            return rare_events_on_grids(
+            return checked_rare_events(
                 answer, _thresholds(call.arguments), call.arguments.get("rtol")
             )
 
     return run
 
 
+def _require_units(model: Any) -> None:
+    if isinstance(model, Program) and model._compiled.has_real_events:
+        raise ValueError(
+            "The program's result is a real number, so each value is as rare as its register's "
+            "step makes it. Round the result to the units that matter, as in round(loss / 1000). "
+            "Or name the event, with estimate_probability or estimate_cost(model, above=...)."
+        )
+
+
 def _with_earlier_cuts(arguments: dict[str, Any]) -> bool:
-    """Put each program with a grid as earlier releases cut it. Returns whether there is one."""
+    """Put each program as the first releases compiled it. Returns whether one may differ."""
     twins = {
-        name: each._cut_eagerly() for name, each in arguments.items() if isinstance(each, Program)
+        name: each._as_first_released()
+        for name, each in arguments.items()
+        if isinstance(each, Program)
     }
     changed = any(twin is not arguments[name] for name, twin in twins.items())
     arguments.update(twins)
@@ -82,11 +95,11 @@ def _with_earlier_cuts(arguments: dict[str, Any]) -> bool:
 
 def _thresholds(arguments: dict[str, Any]) -> list[tuple[Any, float]]:
     """Each model of a question about rare events, with its threshold."""
-    if "threshold" not in arguments:
+    if arguments.get("threshold") is None:
         return []
     own = {"model_b": arguments.get("threshold_b")}
     return [
-        (arguments[name], float(own.get(name) or arguments["threshold"]))
+        (arguments[name], own.get(name) or arguments["threshold"])
         for name in ("model", "model_a", "model_b", "source")
         if name in arguments
     ]

@@ -30,6 +30,20 @@ class Needs(NamedTuple):
     seconds: float
 
 
+def needs_of(bill: Bill, machine: Machine, tolerance: float) -> Needs:
+    """The machine is sized for the largest circuit.
+
+    The run's gates go through it in stretches of that size, which mix all its circuits.
+    """
+    largest, (own, total) = bill.largest, t_counts(bill, tolerance)
+    stretches = total / own if own and total else bill.calls / largest.calls
+    stretch = weighted_sum([(1 / stretches, bill.gates)])
+    (qubits, seconds), (_, each) = (
+        resources(machine, largest.wires, gates, tolerance) for gates in (largest.gates, stretch)
+    )
+    return Needs(qubits, seconds, stretches * each)
+
+
 class Race:
     """Both times for one problem and number of shots, at any threshold."""
 
@@ -40,27 +54,14 @@ class Race:
         self._shots, self._tolerance = shots, tolerance
         self.draw_times = draw_times(forecaster.problem)
 
-    def needs(self, bill: Bill) -> Needs:
-        """The machine is sized for the largest circuit.
-
-        The run's gates go through it in stretches of that size, which mix all its circuits.
-        """
-        largest, (own, total) = bill.largest, t_counts(bill, self._tolerance)
-        stretches = total / own if own and total else bill.calls / largest.calls
-        stretch = weighted_sum([(1 / stretches, bill.gates)])
-        (qubits, seconds), (_, each) = (
-            resources(self._machine, largest.wires, gates, self._tolerance)
-            for gates in (largest.gates, stretch)
-        )
-        return Needs(qubits, seconds, stretches * each)
-
     def times(self, threshold: float) -> tuple[float, float] | None:
         """The quantum and the classical seconds, or ``None`` past what can be forecast."""
         forecaster, each = self._forecaster, self.draw_times.plain
         if each is None or not MIN_THRESHOLD <= threshold < 1 or not forecaster.reaches(threshold):
             return None
         try:
-            quantum = self.needs(forecaster.rehearsed(self._shots, threshold)).seconds
+            bill = forecaster.rehearsed(self._shots, threshold)
+            quantum = needs_of(bill, self._machine, self._tolerance).seconds
         except BeyondEstimator:
             return None
         return quantum, each * forecaster.classical(self._shots, threshold)

@@ -22,20 +22,20 @@ def draw_times(problem: Problem) -> DrawTimes:
     """By the sampler's vectorised draws, or else from the table of its simulated circuit."""
     sampler, rng = problem.sampler, np.random.default_rng(0)
     if has_short_form(sampler, problem.wires):
-        plain = _seconds_each(lambda count: sampler.draw(count, rng))
+        plain = seconds_each(lambda count: sampler.draw(count, rng))
         try:
-            return DrawTimes(plain, _seconds_each(lambda n: sampler.chances(sampler.draw(n, rng))))
+            return DrawTimes(plain, seconds_each(lambda n: sampler.chances(sampler.draw(n, rng))))
         except ValueError:  # a tangled program, or a dense network
             return DrawTimes(plain, None)
     if len(problem.wires + hidden_wires(sampler, problem.wires)) > tuning.TABLED_WIRES:
         return DrawTimes(None, None)
     running = problem.tables()[0].cumsum()
     # Sorted points keep the search within the cache.
-    each = _seconds_each(lambda count: running.searchsorted(np.sort(rng.random(count))))
+    each = seconds_each(lambda count: running.searchsorted(np.sort(rng.random(count))))
     return DrawTimes(each, each)
 
 
-def _seconds_each(draw: Callable[[int], object]) -> float:
+def seconds_each(draw: Callable[[int], object]) -> float:
     """The best rate over batches of growing size, the first of which also warms up."""
     count, best, spent = tuning.FIRST_TIMED, np.inf, 0.0
     draw(1)

@@ -42,6 +42,9 @@ WIDE_MARGIN = 1.0  # above it, a filter belongs to an earlier stage
 WIDE_STAND_IN = 0.12  # the angle at which the small filter stops that stands in for a wide one
 SHARP_STAND_IN = 0.01, 0.5  # the threshold and margin of the one that stands in for the others
 
+# Amplitude estimation.
+DRY_RUNS = 24  # their mean calls scatter by about 5 %
+
 # Times.
 FIRST_TIMED, MOST_TIMED = 64, 1 << 17  # draws in a timed batch
 TIMED_SECONDS = 0.2

@@ -11,12 +11,12 @@ from ...execution.box import Box, Draws
 from ...execution.clock import Clock
 from ...execution.stock import first_shots
 from ...models.event import Event
-from ..amplification.looks import LONGEST, PACE, cheapest_length
-from ..evidence.angle import Angle
+from ..amplification.looks import LONGEST, cheapest_length
 from ..evidence.betting import Bounds
 from ..evidence.budget import ErrorBudget
 from ..noise.check import Noise
 from . import tuning
+from .amplitude import Goal, break_even, estimated_angle
 from .counting import Counter
 
 _MOST_DRAWS = 2**61  # NumPy counts in 64 bits
@@ -61,8 +61,8 @@ class OnDevice:
                     f"method='amplify' cannot run, since {obstacle}. Use method='auto'."
                 )
             return self._amplified(budget.take_of_rest(), samples)
-        guess = counter.pilot(self._break_even(counter))
-        if obstacle is None and guess >= self._break_even(counter):
+        common = break_even(self._rtol, budget.left, noise.checked)
+        if counter.pilot(common) >= common and obstacle is None:
             obstacle = "they take fewer calls than amplification for so common an event"
         if obstacle is None:
             try:
@@ -84,19 +84,13 @@ class OnDevice:
         """What rules amplification out before any draw."""
         if method == "classical":
             return "they were asked for"
-        if not self._event.is_listed or self._box.most_draws < math.inf:
+        if not self._event.has_oracle or self._box.most_draws < math.inf:
             return "the model has too many events for a table, or is too tangled for one"
         if not self._box.fits_search:
             return "the device has too few wires to amplify"
         if self._longest < (tuning.LEAST_LENGTH if method == "auto" else 1):
             return "max_circuit_calls leaves no room to amplify"
         return None
-
-    def _break_even(self, counter: Counter) -> float:
-        """The chance above which plain draws take fewer calls, by a fit to counted runs."""
-        amplified = tuning.CALLS / self._rtol * (tuning.NOISY_CALLS if self._noise.checked else 1)
-        # Plain draws go as (1 − p) / p, and amplification as √((1 − p) / p).
-        return 1 / (1 + (amplified / counter.draws_for(1 / 2)) ** 2)
 
     def _draw(self, shots: int) -> tuple[int, int]:
         with self._clock.timing(shots):
@@ -124,22 +118,11 @@ class OnDevice:
         return Counts(codes, first_shots(counts, samples, self._box.rng)).shuffled(self._box.rng)
 
     def _amplified(self, budget: ErrorBudget, samples: int) -> Answer:
-        early = budget.take(tuning.LOCATING_SHARE).looks(tuning.LOCATING_LOOKS)
-        angle, is_located, was_seen = Angle(early, PACE, self._longest), False, False
-        while not was_seen or angle.masses[1] - angle.masses[0] > 2 * self._rtol * angle.masses[0]:
-            if (
-                not angle.low
-                and angle.masses[1] <= self._floor
-                and not (was_seen and self._box.exact)
-            ):
-                return Answer(0.0, (0.0, angle.masses[1]), self._box.nothing, None)
-            if not is_located and (is_located := angle.high <= tuning.LOCATED * angle.low):
-                angle.risks = budget.take_of_rest().looks(tuning.FINAL_LOOKS)
-            # A longer look would give more precision than was asked for.
-            length, shots = angle.next_look(1 / (self._rtol * math.tan(min(angle.middle, 1))))
-            hits = self._look(length, shots)
-            angle.observe(length, hits, shots, tuning.CIRCUIT_ERROR * self._noise.checked)
-            was_seen |= hits > 0
+        error = tuning.CIRCUIT_ERROR * self._noise.checked
+        goal = Goal(self._rtol, self._floor, self._longest, self._box.exact, error)
+        angle, was_found = estimated_angle(self._look, budget, goal)
+        if not was_found:
+            return Answer(0.0, (0.0, angle.masses[1]), self._box.nothing, None)
         length = cheapest_length(angle.middle, self._longest)
         while (missing := samples - self._found.counts.sum()) > 0:
             self._look(length, math.ceil(missing / math.sin(length * angle.middle) ** 2), False)

@@ -14,6 +14,7 @@ from ...programs.outputs import Output
 from ...programs.runs.columns import Batch
 from ...programs.runs.margins import margin_of
 from ...programs.runs.paired import Gridded, PairedRuns
+from ...programs.runs.plain import Runs
 from ...programs.runs.reading import Reading
 from ...programs.runs.simulation import quietly
 from ...programs.runs.traced import Differs, as_floats, read
@@ -21,12 +22,12 @@ from . import tuning
 from .plan import Survey
 from .targets import EventTarget, RiskTarget, Tail, Target
 
-FUNCTION, GRID = 1, 2  # the rows of a tail's figures
+FUNCTION, CIRCUIT = 1, 2  # the rows of a tail's figures
 _MOST_FAILURES = 0.01  # of plain runs may give no number, or there is nothing to compare
 
 
 class Unchecked(Exception):
-    """Why the function and the grid cannot be compared."""
+    """Why the function and its approximation cannot be compared."""
 
 
 def tail_of_question(
@@ -42,7 +43,7 @@ def tail_of_question(
 
         return PairedRuns(gridded, gridded.graphs(trace, [number], [margin]), scores)
 
-    return _surveyed(
+    return surveyed(
         runs, EventTarget(rtol) if tail_chance is None else RiskTarget(rtol, tail_chance)
     )
 
@@ -67,7 +68,7 @@ def tail_of_rare_events(gridded: Gridded, program: Compiled, threshold: float, r
 
         return PairedRuns(gridded, gridded.graphs(trace, leaves, margins), scores)
 
-    return _surveyed(runs, EventTarget(rtol))
+    return surveyed(runs, EventTarget(rtol))
 
 
 def _nearest(output: Output, values: np.ndarray) -> np.ndarray:
@@ -85,16 +86,17 @@ def _nearest(output: Output, values: np.ndarray) -> np.ndarray:
     return np.array([known.get(x, -1) for x in values.tolist()])
 
 
-def _surveyed(make: Callable[[], PairedRuns], target: Target) -> Tail:
+def surveyed(make: Callable[[], Runs], target: Target, chains: int | None = None) -> Tail:
+    """One ladder of paired runs. By default it takes as many chains as their work allows."""
     rng = np.random.default_rng(0)
     try:
         with quietly():
             runs = make()
             figures, normals = runs.steered(rng.standard_normal((runs.width, tuning.CHAINS)), rng)
             runs.confirm(normals[:, : tuning.CONFIRMED], rng)
-            if np.mean(figures[FUNCTION] == -np.inf) > _MOST_FAILURES:
+            if np.mean(figures[min(FUNCTION, len(figures) - 1)] == -np.inf) > _MOST_FAILURES:
                 raise Unchecked("the question has no answer for results between those of the grid")
-            chains = tuning.CHECK_WORK // max(runs.operations or 1, 1)
+            chains = chains or tuning.CHECK_WORK // max(runs.operations or 1, 1)
             return Survey.of(
                 runs, target, rng, int(np.clip(chains, tuning.CHAINS, tuning.CHECK_CHAINS))
             ).tail

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...circuits.signature import relative_parts
 from ...programs.compiled import Compiled
-from ...programs.tables.steps import Arithmetic, Choice, Lookup, View
+from ...programs.tables.steps import Arithmetic, Choice, Lookup, Rounded, View
 from ...programs.tables.values import Span, Values
 from ..labels import label_text, names_of
 
@@ -24,14 +24,17 @@ def whole_program(program: Compiled) -> Iterator[Any]:
             yield step.results
         elif isinstance(step, Choice):
             yield from (step.laws, step.starts, step.outcomes, *relative_parts(step.chances))
+        elif isinstance(step, Rounded):  # what its rule computes shows in the sampler's signature
+            yield type(step.rule).__name__, label_text(tuple(map(float, step.values.lattice)))
         elif isinstance(step, Arithmetic):
             yield step.operation.name
             for operand in step.operands:
                 values = operand if isinstance(operand, Values) else program.steps[operand].values
                 yield None if isinstance(operand, Values) else numbers[operand]
-                yield (
-                    np.array([values.low, values.high]) if isinstance(values, Span) else values.bits
-                )
+                if isinstance(values, Span):
+                    yield np.array([int(values.lattice.low), int(values.lattice.high)])
+                else:
+                    yield values.bits
     yield label_text((program.shape, program.cause_shape))
     for output in program.events + program.causes:
         yield None if output.step is None else numbers[output.step], names_of(output.names)

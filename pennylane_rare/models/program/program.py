@@ -10,7 +10,7 @@ from pennylane.operation import Operator
 from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
-from ...arguments import integer, number, sequence
+from ...arguments import sequence
 from ...circuits.signature import digest
 from ...parcel import Keepsake
 from ..causes import Causes
@@ -18,13 +18,13 @@ from ..labels import size
 from ..model import Model
 
 if TYPE_CHECKING:
-    from ...programs.grids import Approximation, Grid
+    from ...programs.compiler import Options
+    from ...programs.grids import Approximation
     from ...programs.runs.paired import Gridded
     from ...programs.runs.reading import Reading
     from ...programs.runs.simulation import Simulation
 
-_MAX_CELLS = 1 << 16
-_LEAST_TAIL = 1e-300
+_LOOPS_CUT_OFF = 1e-3  # a chance above which loops that are cut short change even common events
 _WITHOUT_CIRCUIT = (
     "Or pass the function itself to estimate_probability or estimate_risk, which need no circuit."
 )
@@ -34,17 +34,21 @@ class Program(Model):
     """A simulation in Python. An event is its result, in plain Python types.
 
     The function is traced once, and checked against runs of itself. The trace gives a circuit of
-    rotations and reversible arithmetic, the exact probabilities, and fast classical draws.
+    rotations and reversible arithmetic. Discrete values stay exact, and give a table of
+    probabilities if they are few enough. Real numbers are held in fixed-point registers.
 
     Args:
         function: It takes ``rng``, and also runs as it is with a `numpy.random.Generator`. It
             returns a number, a truth value, a tuple of them, or a dict of those.
         events: The keys of a dict that make the event, as a tuple; by default all. One name as a
             string gives plain labels. The other keys are the event's causes.
-        grid: The number of cells into which a draw with no end of values is cut, where the function
-            does more than compare it. `approximations` then says what was cut. Paired runs check
-            the grid against the function, now and in the tail of each question.
-        tail: The chance that the cells may leave out at each open end; by default ``grid``⁻⁴.
+        grid: In place of registers, cut each real draw that is more than compared into so many
+            cells. That keeps a table, and suits few draws.
+        tail: The chance down to which registers, cells and loops of drawn length reach; by default
+            1e-10, and ``grid``⁻⁴ for cells. `approximations` says what lies beyond.
+        bits: The width of a real number's register. By default it is 16, and more for a value with
+            a long tail. Each question measures its error against the function.
+        max_steps: The most turns of a ``while`` loop that draws end.
 
     Raises:
         ValueError: With the file, the line and a way to write it, for what cannot be traced.
@@ -58,7 +62,7 @@ class Program(Model):
     """
 
     approximations: "tuple[Approximation, ...]"
-    """For each line whose draws were cut: its cells, and the chance that lies outside them."""
+    """For each line whose draws were cut into cells, or whose loop was cut short: what is lost."""
 
     @QueuingManager.stop_recording()
     def __init__(
@@ -68,46 +72,36 @@ class Program(Model):
         events: str | Sequence[Hashable] | None = None,
         grid: int | None = None,
         tail: float | None = None,
+        bits: int | None = None,
+        max_steps: int | None = None,
     ) -> None:
         # The compiler is imported only when it is used, to keep the package's import fast.
         from ...programs.graph import Untraceable
-        from ...programs.grids import TAIL_POWER, Grid
         from ...programs.runs.simulation import Simulation
         from .events import warn_of_rounding
+        from .options import read_options
 
-        simulation = Simulation(function)
+        options, unrolling = read_options(grid, tail, bits, max_steps)
+        simulation = Simulation(function, unrolling)
         if events is not None and not isinstance(events, str):
             events = sequence("events", events)
             if len(set(events)) < len(events):
                 raise ValueError(f"events must be distinct, not {events}.")
-        cells = None
-        if grid is not None:
-            count = integer("grid", grid, 2, _MAX_CELLS)
-            tail = float(count) ** -TAIL_POWER if tail is None else tail
-            cells = Grid(count, number("tail", tail, _LEAST_TAIL, 1 / 2, "[)"))
-        elif tail is not None:
-            raise ValueError("tail says where a grid ends, so it needs grid.")
         try:
-            self._compile(simulation, events, cells)
+            self._compile(simulation, events, options)
         except Untraceable as error:
             error.args = error.args[0], f"{error.args[1]} {_WITHOUT_CIRCUIT}"
             raise
         warn_of_rounding(self._compiled)
         self._warn_of_grid()
+        self._warn_of_loops()
 
-    def _compile(
-        self, simulation: "Simulation", keys: Any, grid: "Grid | None", cuts_eagerly: bool = False
-    ) -> None:
-        from ...programs.compiled import compile_trace
+    def _compile(self, simulation: "Simulation", keys: Any, options: "Options") -> None:
+        from ...programs.compiler import compile_program
         from ...programs.runs.paired import Gridded
 
-        traced, self._name, self._keys, self._grid = (
-            simulation.traced(),
-            simulation.name,
-            keys,
-            grid,
-        )
-        self._compiled, cells = compile_trace(simulation.function, traced, keys, grid, cuts_eagerly)
+        self._name, self._keys, self._options = simulation.name, keys, options
+        self._compiled, cells = compile_program(simulation, keys, options)
         self.num_wires, self.approximations = self._compiled.width, self._compiled.approximations
         self._source = Keepsake(Gridded(simulation, cells, keys))
         self._rare_tails: dict[float, Any] = {}  # what the check of its grid found, by threshold
@@ -116,7 +110,7 @@ class Program(Model):
         from ...programs.runs.simulation import quietly
 
         with quietly():
-            found = self._source.content.disagreement() if self.approximations else None
+            found = self._source.content.disagreement() if self._has_grid else None
         if found is not None:
             warnings.warn(
                 f"The program's grid changes its distribution: {found}. Raise grid; or pass the "
@@ -124,12 +118,25 @@ class Program(Model):
                 stacklevel=4,
             )
 
+    def _warn_of_loops(self) -> None:
+        if self._loops_cut_off > _LOOPS_CUT_OFF:
+            loops = (each for each in self.approximations if each.law == "loop")
+            warnings.warn(
+                f"{max(loops, key=lambda each: each.cut_off)}. The circuit ends it there, and so "
+                "differs from the function. Raise max_steps, or lower tail.",
+                stacklevel=4,
+            )
+
     @classmethod
     @QueuingManager.stop_recording()
-    def _attempt(cls, simulation: "Simulation", key: Any) -> "tuple[Program | None, str | None]":
-        """The exact program of a plain function; or ``None``, and the cause."""
+    def _attempt(
+        cls, simulation: "Simulation", key: Any, may_round: bool = False
+    ) -> "tuple[Program | None, str | None]":
+        """The program of a plain function; or ``None``, and the cause."""
+        from ...programs.compiler import Options
         from ...programs.runs.reading import parted
         from ...programs.runs.simulation import cause_of
+        from .options import read_options
 
         parted(simulation.probe.results[0], key, simulation.place, "key")
         if simulation.attempt() is None:
@@ -138,7 +145,7 @@ class Program(Model):
         try:
             # Its doubts are about the circuit of a tangled program, which need not be used.
             with warnings.catch_warnings(action="ignore"):
-                program._compile(simulation, key, None)
+                program._compile(simulation, key, read_options()[0] if may_round else Options())
             if program._has_table:
                 program.sampler(range(program.num_wires))
         except Exception as error:  # whatever stops the compiler, the function still runs
@@ -146,12 +153,13 @@ class Program(Model):
         return program, None
 
     @QueuingManager.stop_recording()
-    def _cut_eagerly(self) -> "Program":
-        """The program as the first releases cut it into cells, which their journals are of."""
-        if (simulation := self._function()) is None or self._grid is None:
+    def _as_first_released(self) -> "Program":
+        """The program as the first releases compiled it, which their journals are of."""
+        is_alike = not self._has_grid and (self._has_table or bool(self.approximations))
+        if (simulation := self._function()) is None or is_alike or self._compiled.is_rounded:
             return self
         twin = Program.__new__(Program)
-        twin._compile(simulation, self._keys, self._grid, cuts_eagerly=True)
+        twin._compile(simulation, self._keys, self._options._replace(as_first_released=True))
         return twin
 
     def _gridded(self) -> "Gridded | None":
@@ -173,14 +181,43 @@ class Program(Model):
         return self._compiled.table is not None
 
     @property
-    def _grid_name(self) -> str:
-        assert self._grid is not None
-        draws = sum(each.draws for each in self.approximations)
-        return f"grid={self._grid.cells} on {draws:,} draw{'s' * (draws > 1)} of {self._name}"
+    def _has_grid(self) -> bool:
+        """Whether the user has given one."""
+        return self._options.grid is not None and self._options.grid.cells is not None
+
+    @property
+    def _is_rounded(self) -> bool:
+        return self._compiled.is_rounded
+
+    @property
+    def _approximation(self) -> str:
+        """In a few words, how its circuit differs from its function."""
+        grid, precision, _ = self._options
+        assert grid is not None
+        if precision is None:
+            draws = sum(each.draws for each in self.approximations)
+            return f"grid={grid.cells} on {draws:,} draw{'s' * (draws > 1)} of {self._name}"
+        if self._is_rounded:
+            return f"{self._name} in fixed point, with bits={precision.usual_bits} and tail={grid.tail:g}"
+        return f"{self._name} with a chance of {self.cut_off:.1g} cut off"
+
+    @property
+    def _refinement(self) -> str:
+        """What the user can do for a circuit that is nearer to the function."""
+        if (precision := self._options.precision) is None:
+            return "Raise grid"
+        steps = [f"raise bits above {precision.usual_bits}"] * self._is_rounded
+        steps += [f"lower tail below {precision.tail:g}"]
+        steps += ["raise max_steps"] * (self._loops_cut_off > precision.tail)
+        return ", ".join(steps).capitalize()
+
+    @property
+    def _loops_cut_off(self) -> float:
+        return sum(each.cut_off for each in self.approximations if each.law == "loop")
 
     @property
     def cut_off(self) -> float:
-        """A bound on the chance that some draw lies outside its grid; 0 if none was cut."""
+        """A bound on the chance that a draw lies outside its cells, or a loop is cut short."""
         return min(sum(each.draws * each.cut_off for each in self.approximations), 1.0)
 
     @cached_property
@@ -213,6 +250,7 @@ class Program(Model):
     def __repr__(self) -> str:
         events = f"{size(self.labels):,} events"
         if self._compiled.table is None:
-            events = f"at most {events}, too tangled for a table,"
+            reason = "in fixed point" if self._is_rounded else "too tangled for a table"
+            events = f"at most {events}, {reason},"
         cuts = "".join(f"; {each}" for each in self.approximations)
         return f"<Program {self._name}: {events} on {self.num_wires} event wires{cuts}>"

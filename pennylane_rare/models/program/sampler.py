@@ -15,8 +15,9 @@ from ...circuits.composite import Tally
 from ...circuits.counts import count_gates
 from ...circuits.sampler import Generative
 from ...programs.compiled import Compiled
+from ...programs.gates.basis_states import drawn_events
 from ...programs.gates.instructions import Loading, gates_of
-from ...programs.gates.lowering import Circuit, lowered
+from ...programs.gates.lowering import circuit_of
 from ...programs.tables.steps import Choice
 from ..model import hidden_labels
 from ..rotations import loader_tally, loaders
@@ -27,21 +28,18 @@ _TELLING_RUNS = 4096
 
 
 @lru_cache(maxsize=8)
-def _circuit_of(program: Compiled) -> Circuit:
-    return lowered(program)
-
-
-@lru_cache(maxsize=8)
 def _counts_of(program: Compiled) -> Counter[int]:
     """The flips by their number of wires, and the rotations under the key 0."""
     counts: Counter[int] = Counter()
-    for gate in gates_of(_circuit_of(program).instructions):
-        if isinstance(gate, Loading):
-            wires = Wires(gate.controls), Wires(gate.targets)
-            own = count_gates(loader_tally(gate.rows.view, *wires, gate.is_conditional))
-            counts.update({0: own["rotation"], 2: own["cnot"]})
-        else:
+    loadings: dict[tuple, Counter[str]] = {}  # every normal draw has the same
+    for gate in gates_of(circuit_of(program).instructions):
+        if not isinstance(gate, Loading):
             counts[len(gate)] += 1
+            continue
+        if (key := (gate.rows.shape, gate.rows.tobytes(), gate.is_conditional)) not in loadings:
+            wires = Wires(gate.controls), Wires(gate.targets)
+            loadings[key] = count_gates(loader_tally(gate.rows.view, *wires, gate.is_conditional))
+        counts.update({0: loadings[key]["rotation"], 2: loadings[key]["cnot"]})
     return +counts
 
 
@@ -49,7 +47,7 @@ class ProgramSampler(Generative):
     """The sampler of a program. Its wires hold the event, the causes, the rest, and scratch."""
 
     def __init__(self, program: Compiled, events: Wires) -> None:
-        circuit = _circuit_of(program)
+        circuit = circuit_of(program)
         hidden = len(circuit.causes + circuit.others + circuit.scratch)
         super().__init__(events + hidden_labels(hidden, events), program=program)
 
@@ -63,7 +61,7 @@ class ProgramSampler(Generative):
 
     @property
     def scratch(self) -> Wires:
-        return self.wires[len(self.wires) - len(_circuit_of(self._program).scratch) :]
+        return self.wires[len(self.wires) - len(circuit_of(self._program).scratch) :]
 
     @property
     def has_chances(self) -> bool:
@@ -82,10 +80,11 @@ class ProgramSampler(Generative):
         draws = (program.steps[index] for index in sorted(program.steps))
         laws = [step.chances for step in draws if isinstance(step, Choice)]
         # The same draws may be put to other uses, which some runs tell apart.
-        return [*laws, program.draw(_TELLING_RUNS, np.random.default_rng(0))]
+        return [*laws, self.draw(_TELLING_RUNS, np.random.default_rng(0))]
 
     def draw(self, shots: int, rng: np.random.Generator) -> np.ndarray:
-        return self._program.draw(shots, rng)
+        program = self._program
+        return drawn_events(program, shots, rng) if program.is_rounded else program.draw(shots, rng)
 
     def showing_causes(self) -> "ProgramSampler":
         return self._build(self.wires, {"program": self._program.showing_causes})
@@ -98,7 +97,7 @@ class ProgramSampler(Generative):
     def _gates(self) -> list[Operator]:
         size = _BYTES * _counts_of(self._program).total()
         memory.require(size, "This program's circuit", "Count in whole units, which are added.")
-        circuit = _circuit_of(self._program)
+        circuit = circuit_of(self._program)
         numbers = circuit.events + circuit.causes + circuit.others + circuit.scratch
         labels = dict(zip(numbers, self.wires, strict=True))
         made: dict[tuple, Operator] = {}

@@ -8,6 +8,7 @@ import numpy as np
 
 from .instructions import (
     Instruction,
+    NormalDraw,
     TableDraw,
     TableLookup,
     Wires,
@@ -99,13 +100,24 @@ class Builder:
         entries: np.ndarray,
         targets: Wires,
         laws: Sequence[tuple[np.ndarray, np.ndarray]],
+        row: int = 0,
+        holds_between: np.ndarray | None = None,
     ) -> None:
         """Load the law of the case that the registers hold."""
         size = sum(map(len, registers)), len(entries)
         with self.borrowing():
             scratch = self.scratch(0 if is_dense(*size) else scratch_for(*size))
-            self.instructions.append(TableDraw(registers, codes, entries, targets, scratch, laws))
+            self.instructions.append(
+                TableDraw(registers, codes, entries, targets, scratch, laws, row, holds_between)
+            )
         self._zero.difference_update(targets)
+
+    def draw_normal(self, bits: int, weights: np.ndarray, row: int) -> Wires:
+        """New wires with a `NormalDraw`."""
+        wires = self.kept(bits)
+        self.instructions.append(NormalDraw(wires, weights, row))
+        self._zero.difference_update(wires)
+        return wires
 
     def add(self, total: Wires, bits: Sequence[Bit]) -> None:
         """Add a number to a register, modulo its size. One wire may stand for several bits."""

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from scipy import special
 
 # X on the last wire where all the others are 1: an X, a CNOT or a Toffoli.
 Flip: TypeAlias = tuple[int, ...]
 Wires: TypeAlias = tuple[int, ...]
 _Leaf: TypeAlias = Callable[[int | None, int], Iterator]
 
+_HADAMARD = np.full((1, 2), 1 / np.sqrt(2))
 _DENSE = 2  # addresses for each one that occurs, up to which rotations go through all of them
 
 
@@ -121,9 +123,12 @@ class TableDraw(Addressed):
 
     Attributes:
         laws: The codes of each law's outcomes, and their chances.
+        row: As for a `Choice`, and so is ``holds_between``.
     """
 
     laws: Sequence[tuple[np.ndarray, np.ndarray]]
+    row: int
+    holds_between: np.ndarray | None
 
     def gates(self) -> Iterator[Flip | Loading]:
         """Its gates."""
@@ -146,12 +151,44 @@ class TableDraw(Addressed):
                 yield Loading((control,), targets, np.stack([0 * row, row]), is_conditional=True)
 
 
+@dataclass(frozen=True, eq=False)
+class NormalDraw:
+    """It takes the targets from 0 to a distribution that is symmetric about their middle.
+
+    Attributes:
+        weights: Those of equal cells from the middle up. Each spreads evenly over its codes.
+        row: Which of the function's draws it stands for.
+    """
+
+    targets: Wires
+    weights: np.ndarray
+    row: int
+
+    def gates(self) -> Iterator[Flip | Loading]:
+        """The upper half is loaded, and then mirrored where the top wire is 0."""
+        *rest, sign = self.targets
+        even = len(rest) - (len(self.weights) - 1).bit_length()
+        yield Loading((), tuple(rest[even:]), np.sqrt(self.weights)[None])
+        yield from (Loading((), (wire,), _HADAMARD) for wire in (*rest[:even], sign))
+        yield from ((sign, wire) for wire in rest[even:])
+        yield (sign,)
+
+    def codes_at(self, normals: np.ndarray) -> np.ndarray:
+        """The code with the same rank in that distribution as each of these has in the normal."""
+        beyond, half = np.append(0, np.cumsum(self.weights[::-1]) / 2), 1 << len(self.targets) - 1
+        from_end = np.interp(
+            special.ndtr(-np.abs(normals)), beyond, np.linspace(0, half, len(beyond))
+        )
+        codes = np.minimum(from_end.astype(np.int64), half - 1)
+        return np.where(normals < 0, codes, 2 * half - 1 - codes)
+
+
 def is_dense(controls: int, cases: int) -> bool:
     """Whether a `TableDraw` goes through all addresses, which takes no Toffoli and no scratch."""
     return 1 << controls <= _DENSE * cases
 
 
-Instruction: TypeAlias = Flip | TableLookup | TableDraw
+Instruction: TypeAlias = Flip | TableLookup | TableDraw | NormalDraw
 
 
 def gates_of(instructions: Sequence[Instruction]) -> Iterator[Flip | Loading]:

@@ -1,7 +1,7 @@
 """The circuit of a compiled program: each step by arithmetic or by a table, as costs less."""
 
 from fractions import Fraction
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..tables.steps import (
     Choice,
     Lookup,
     Operand,
+    Rounded,
     Step,
     Steps,
     View,
@@ -62,7 +63,8 @@ class _Register(NamedTuple):
         return places if self.codes is None else self.codes[places]
 
 
-def lowered(program: Compiled) -> Circuit:
+@lru_cache(maxsize=8)
+def circuit_of(program: Compiled) -> Circuit:
     """The circuit that draws the program's events."""
     steps, builder = program.steps, Builder()
     variables = [index for index in program.order if not isinstance(steps[index], View)]
@@ -99,6 +101,8 @@ class _Lowering:
         step = self._steps[index]
         if isinstance(step, Choice):
             self._registers[index] = self._drawn(step)
+        elif isinstance(step, Rounded):
+            self._registers[index] = self._rounded(step)
         elif number := self._increased(step, dying):
             self._registers[index] = _holding(number, step.values)
         elif self._is_arithmetic(step):
@@ -126,9 +130,21 @@ class _Lowering:
         numbers = [alike.setdefault((o.tobytes(), c.tobytes()), k) for k, (o, c) in enumerate(laws)]
         if register.wires:
             with self._builder.meanwhile(partial(self._address, step)) as (wires, codes):
-                cases = _consistent(codes, np.array(numbers)[step.laws])
-                self._builder.draw(wires, *cases, register.wires, laws)
+                cases, between = (
+                    _consistent(codes, np.array(numbers)[step.laws]),
+                    step.holds_between,
+                )
+                if between is not None:
+                    between = between[distinct_rows(codes, len(between))[0]]
+                self._builder.draw(wires, *cases, register.wires, laws, step.row, between)
         return register
+
+    def _rounded(self, step: Rounded) -> _Register:
+        builder = self._builder
+        with builder.meanwhile(
+            lambda: [self._number(each, builder.scratch) for each in step.operands]
+        ) as operands:
+            return _Register(step.rule.build(builder, operands), None)
 
     def _summary(self, step: Step, parent: int) -> np.ndarray | None:
         """For each value of a parent, as much as the step can tell of it, if that is far less."""

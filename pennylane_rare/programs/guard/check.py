@@ -71,6 +71,7 @@ class Guard:
         self._program, self._analysis, self._rng = program, analysis, np.random.default_rng(0)
         needed = [[made.value, *made.parameters, *dict(made.path)] for made in program.draws]
         needed += [[node, *dict(path)] for node, path in program.conditions]
+        needed += [list(dict(path)) for path in program.overruns]
         self._nodes = ancestors([*leaves_of(program.result), *itertools.chain(*needed)])
         self._most_runs = min(max(_NODES // max(len(self._nodes), 1), _FEWEST_RUNS), _MOST_RUNS)
 
@@ -175,6 +176,8 @@ class Guard:
 
     def _script(self, run: Run, point: Callable[[Interval], float]) -> list[Line] | None:
         """The draws that the function should make, with a point in each interval."""
+        if any(all(run(node) is holds for node, holds in path) for path in self._program.overruns):
+            return None
         script = []
         for made in self._program.draws:
             if all(run(node) is holds for node, holds in made.path):

@@ -61,7 +61,7 @@ class Gridded:
             except Exception as error:
                 raise Differs(f"it now raises {type(error).__name__}") from error
             ours = [column[run] for column in batch.outputs]
-            if len(true) != len(ours) or not all(map(_agree, ours, true)):
+            if len(true) != len(ours) or not all(map(agree, ours, true)):
                 raise Differs("it no longer does what it did when the program was made")
 
     def disagreement(self) -> str | None:
@@ -125,7 +125,8 @@ def _claims(true: np.ndarray, cut: np.ndarray) -> list[tuple[str, int, int, int]
     ]
 
 
-def _agree(ours: Any, true: Any) -> bool:
+def agree(ours: Any, true: Any) -> bool:
+    """Whether a graph's value is the function's, as far as floats allow."""
     if isinstance(true, float):
         return bool(np.isclose(ours, true, rtol=_RELATIVE, atol=_RELATIVE**2))
     return bool(ours == true)

@@ -95,12 +95,13 @@ class Reading:
         if self.keys is None and self.function is None and type(result) in _NUMBERS:
             found = result
         else:
-            found = self._of_label(in_plain_types(self.case(result, place).label), place)
+            found = self.of_label(in_plain_types(self.case(result, place).label), place)
         if found != found or (self.is_loss and math.isinf(found)):
             raise _not_a_number(found, place)
         return found
 
-    def _of_label(self, label: Any, place: Place) -> float:
+    def of_label(self, label: Any, place: Place) -> float:
+        """The number of a label in plain Python types."""
         found, name = label, "loss" if self.is_loss else "event"
         if isinstance(label, float) and math.isnan(label):
             return label

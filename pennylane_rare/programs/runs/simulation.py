@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..graph import Place, Untraceable
+from ..tracing.recorder import Unrolling
 from ..tracing.trace import Trace, trace
 from .plain import FunctionRuns, Runs
 from .probing import Probe
@@ -28,7 +29,8 @@ class Simulation:
         obstacle: Why it has no trace, once that has been tried.
     """
 
-    def __init__(self, function: Callable) -> None:
+    def __init__(self, function: Callable, unrolling: Unrolling | None = None) -> None:
+        self._unrolling = unrolling or Unrolling()
         self.function, (self.name, self.place) = function, _described(function)
         self.obstacle: str | None = None
         self._trace: Trace | None = None
@@ -40,7 +42,7 @@ class Simulation:
         """Its trace, or the error that says why it has none."""
         if self._trace is None:
             with quietly():
-                self._trace = trace(self.function, self.place, most_steps)
+                self._trace = trace(self.function, self.place, self._unrolling, most_steps)
         return self._trace
 
     def attempt(self) -> Trace | None:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..graph import Node, Untraceable, ancestors
+from ..graph import BeyondTables, Node, ancestors
 from ..operations import CHOOSE, NOTHING, OPAQUE
 from .evaluation import Evaluator
 from .rows import Block, Joint, distinct_keys
@@ -41,12 +41,16 @@ _LARGEST_KEY = 1 << 62
 class Analysis:
     """The steps of all nodes that were followed so far.
 
+    Args:
+        keeps_strides: Whether a multiple of a wide sum has only the values that it can reach.
+            The first releases gave it all whole numbers in between, and their journals need those.
+
     Attributes:
         failing: The nodes that raise an error for some operands, on a path that may not occur.
     """
 
-    def __init__(self) -> None:
-        self.evaluator = Evaluator()
+    def __init__(self, keeps_strides: bool = True) -> None:
+        self.evaluator, self._keeps_strides = Evaluator(), keeps_strides
         self.steps: Steps = {}
         self.failing: set[Node] = set()
         self._stored = 0
@@ -74,6 +78,29 @@ class Analysis:
         for node in new:
             self._view(node)
         return [node.index for node in new]
+
+    def add_listed(self, node: Node) -> None:
+        """The step of a node whose operands have steps, for all combinations of their values."""
+        sizes = self._sizes(node)
+        if len(sizes) == 1 and not node.is_draw:
+            self._view(node)
+        elif not self._is_unlisted(node, math.prod(sizes.values())):
+            self._step(node, sizes, Joint(0).together(sizes))
+
+    def add_renaming(self, index: int, source: int, wholes: np.ndarray) -> None:
+        """A view that has one of these whole numbers for each value of the ``source`` step."""
+        variable = variable_of(self.steps, source)
+        places = places_of(self.steps, source, np.arange(len(self.steps[variable].values)))
+        values, results = Values(
+            np.full(len(places), KIND_OF[int], np.uint8), wholes[places]
+        ).distinct()
+        self.steps[index] = View(values, (variable,), OPAQUE, (source,), results)
+
+    def operands_in_cases(self, step: Choice) -> list[tuple]:
+        """The parameters of a draw in each of its cases."""
+        columns = dict(zip(step.parents, step.cases.columns, strict=True))
+        operands = self._in_cases(step.operands, columns, len(step.cases))
+        return list(zip(*map(self.evaluator.book.decoded, operands), strict=True))
 
     def _sizes(self, node: Node) -> dict[int, int]:
         """The variables that a node is computed from, with their numbers of values."""
@@ -181,7 +208,7 @@ class Analysis:
     def _store(self, node: Node, cases: int) -> None:
         self._stored += cases
         if self._stored > MAX_STORED:
-            raise Untraceable(
+            raise BeyondTables(
                 node.place,
                 f"the program's steps have more than the limit of {MAX_STORED:,} cases. Round its "
                 "numbers to coarser units, or take a coarser grid.",
@@ -213,12 +240,13 @@ class Analysis:
             kind = int(self.evaluator.results(node, samples).kinds[0])
         kind = KIND_OF[int] if kind == KIND_OF[type(NOTHING)] else kind
         low, high = node.operation.rule("reach")(*((int(v.low), int(v.high)) for v in lattices))
-        span = Span(low, high, kind)
+        strides = node.operation.rule("gates").strides(*lattices) if self._keeps_strides else ()
+        span = Span.of_wholes(low, high, kind, math.gcd(*map(int, strides)) or 1)
         return span if kind < OTHER and span.is_exact else None
 
 
-def _too_many(node: Node, cases: int) -> Untraceable:
-    return Untraceable(
+def _too_many(node: Node, cases: int) -> BeyondTables:
+    return BeyondTables(
         node.place,
         f"this has {cases:.2g} cases, above the limit of {MAX_CASES:,} for anything but "
         "arithmetic on whole numbers. Round what is summed to whole units, as in "

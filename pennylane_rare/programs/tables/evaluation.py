@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..distributions.laws import Outcomes
-from ..graph import Node, Untraceable, is_distributions
+from ..graph import BeyondTables, Node, is_distributions
 from ..operations import CHOOSE, MULTIPLY, OPAQUE, WHOLE
 from .rows import distinct_rows
 from .values import FLOAT, KIND_OF, KINDS, LARGEST, OTHER, Codebook, Values, from_entries
@@ -17,13 +17,27 @@ _FEW = 8  # combinations, which are faster one by one, …
 _FEW_TO_SORT = 32  # … and so many are not worth a search for repeats
 _REMEMBERED = 1 << 14  # combinations of a node, up to which later rounds of a loop reuse results
 _EXACT = 1 << 53  # whole numbers that a float holds
+_ROUNDINGS = [
+    *((function, np.rint) for function in (round, np.rint, np.round)),
+    *((function, np.floor) for function in (math.floor, np.floor)),
+    *((function, np.ceil) for function in (math.ceil, np.ceil)),
+    *((function, np.trunc) for function in (math.trunc, np.trunc)),
+]
 
 
 def _is_alike_on_arrays(node: Node) -> bool:
     """Whether arrays give the very values, of one type, that single numbers give."""
-    return is_distributions(node.function) or not (
-        node.operation.is_rounded or node.operation.is_piecewise
+    return (
+        is_distributions(node.function)
+        or _rounding_of(node) is not None
+        or not (node.operation.is_rounded or node.operation.is_piecewise)
     )
+
+
+def _rounding_of(node: Node) -> Callable | None:
+    """The array form of a rounding to whole numbers, which is exact and so the same."""
+    forms = (form for function, form in _ROUNDINGS if function is node.function)
+    return next(forms, None) if len(node.operands) == 1 else None
 
 
 class Evaluator:
@@ -82,7 +96,7 @@ class Evaluator:
         function = self.book.entry(node.function), node.place
         known = self._known if len(first) <= _REMEMBERED else {}
         if self._calls + (0 if known is self._known else len(first)) > MAX_CALLS:
-            raise Untraceable(
+            raise BeyondTables(
                 node.place,
                 f"the program's functions must be evaluated on more than the limit of "
                 f"{MAX_CALLS:,} values. Round its numbers to whole units, or take a coarser grid.",
@@ -115,7 +129,11 @@ class Evaluator:
             return None
         if node.operation is not OPAQUE and node.operation.may_fail and not arrays[-1].all():
             return None
-        if node.operation is OPAQUE:
+        if (rounding := _rounding_of(node)) is not None:
+            if not (np.abs(arrays[0]) < _EXACT).all():  # nor is NaN, for which Python's raise
+                return None
+            found = rounding(arrays[0])
+        elif node.operation is OPAQUE:
             found = node.function(*arrays)
         elif node.operation.relation or KINDS[kind] in (int, np.int64, float, np.float64):
             found = node.operation.on_arrays(*arrays)

@@ -8,7 +8,7 @@ the index of its node, and a value by its place in the step's ``values``.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -102,6 +102,11 @@ class Choice(Step):
     """A draw. In the k-th of its parents' cases it follows the law ``laws[k]``.
 
     Law j gives the ``outcomes`` from ``starts[j]`` up to ``starts[j + 1]``, with those ``chances``.
+
+    Attributes:
+        row: Which of the function's draws it stands for. Its outcomes rise with that one's normal, …
+        holds_between: … unless it is a comparison. Then these are, for each case, the two normals
+            between which it is true.
     """
 
     values: Values
@@ -110,11 +115,29 @@ class Choice(Step):
     starts: np.ndarray
     outcomes: np.ndarray
     chances: np.ndarray
+    row: int = 0
+    holds_between: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Arithmetic(Step):
-    """Whole numbers with too many cases to list. Its operation says all, and it has a `Span`."""
+    """A number that is computed, with no list of cases. Its operation says all, and is exact."""
+
+    values: Span
+
+
+class Rule(Protocol):
+    """How a `Rounded` step is computed. `fixed_point.rules` has them all."""
+
+    def build(self, builder: Any, operands: Sequence[Any]) -> tuple[int, ...]:
+        """Add its gates, and give the wires that hold the place of its value."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rounded(Arithmetic):
+    """Arithmetic in fixed point, by a ``rule`` that may round and saturate."""
+
+    rule: Rule
 
 
 Steps: TypeAlias = dict[int, Step]

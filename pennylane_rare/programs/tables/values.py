@@ -37,6 +37,11 @@ class Lattice(NamedTuple):
         return self.low + self.step * self.last
 
     @property
+    def stride(self) -> Fraction:
+        """The distance between neighbours, which is 0 for a single number."""
+        return self.step * bool(self.last)
+
+    @property
     def is_whole(self) -> bool:
         """Whether it holds whole numbers alone."""
         return self.low.denominator == self.step.denominator == 1
@@ -105,35 +110,38 @@ class Values:
 
 @dataclass(frozen=True)
 class Span:
-    """All whole numbers from ``low`` to ``high``, of one kind, with no list of them."""
+    """All numbers of a lattice, of one kind, with no list of them: the values of a register."""
 
-    low: int
-    high: int
+    lattice: Lattice
     kind: int
     has_failed = False
 
+    @classmethod
+    def of_wholes(cls, low: int, high: int, kind: int, step: int = 1) -> "Span":
+        """Those from ``low`` to ``high``."""
+        return cls(Lattice(Fraction(low), Fraction(step), (high - low) // step), kind)
+
     def __len__(self) -> int:
-        return self.high - self.low + 1
+        return self.lattice.last + 1
 
     def at(self, places: np.ndarray) -> Values:
         """Those at these places."""
-        wholes = self.low + places.astype(np.int64)
-        bits = wholes.astype(float).view(np.int64) if self.kind >= FLOAT else wholes
+        low, step, _ = self.lattice
+        if self.kind >= FLOAT:
+            bits = (float(low) + float(step) * places).view(np.int64)
+        else:
+            bits = int(low) + int(step) * places.astype(np.int64)
         return Values(np.full(len(places), self.kind, np.uint8), bits)
-
-    @property
-    def lattice(self) -> Lattice:
-        """The same as a lattice."""
-        return Lattice(Fraction(self.low), Fraction(1), self.high - self.low)
 
     @property
     def is_exact(self) -> bool:
         """Whether the arrays hold all of them, and their kind adds them without error."""
-        kind, largest = KINDS[self.kind], max(-self.low, self.high)
+        low, high = int(self.lattice.low), int(self.lattice.high)
+        kind, largest = KINDS[self.kind], max(-low, high)
         if issubclass(kind, np.integer) and kind is not np.int64:
-            return np.iinfo(kind).min <= self.low and self.high <= np.iinfo(kind).max
+            return np.iinfo(kind).min <= low and high <= np.iinfo(kind).max
         if kind in (bool, np.bool_):
-            return self.low >= 0 and self.high <= 1
+            return low >= 0 and high <= 1
         return largest < (_EXACT if self.kind >= FLOAT else LARGEST)
 
 
@@ -182,7 +190,7 @@ class Codebook:
     def encoded(self, values: Sequence) -> Values:
         """These values as arrays."""
         if isinstance(values, range) and max(-values.start, values.stop) < LARGEST:
-            return listed(Span(values[0], values[-1], KIND_OF[int]))
+            return listed(Span.of_wholes(values[0], values[-1], KIND_OF[int]))
         return from_entries(list(map(self.entry, values)))
 
     def decoded(self, values: Values) -> list:

@@ -11,13 +11,15 @@ import numpy as np
 
 from ..graph import Failure
 from .arithmetic import is_same_mask, operate
-from .branches import branch, under
+from .branches import UNSET, branch, known, under
 from .drawn import Drawn, DrawnArray, apply, cast, example_of, one_of_each_type, select
 from .recorder import recorder, refusal
+from .selections import GROWN, Grown, Maybe, Pair, Selection
 from .structures import (
     as_array,
     boxed,
     cells_of,
+    entries_of,
     from_cells,
     holds_drawn,
     is_array,
@@ -41,6 +43,8 @@ def item(container: Any, index: Any) -> Any:
     container = seen(container)
     if type(container) is Drawn:
         return pure(operator.getitem, container, index)
+    if isinstance(container, Selection):
+        return _of_selection(container.pairs, index)
     if isinstance(index, slice) and holds_drawn((index.start, index.stop, index.step)):
         raise refusal(
             "a slice with drawn ends has a changing length. Use a mask, as in "
@@ -53,6 +57,33 @@ def item(container: Any, index: Any) -> Any:
     if not holds_drawn(container):
         return _of_constants(container, index)
     return _among(container, index)
+
+
+def _of_selection(pairs: list[Pair], index: Any) -> Any:
+    """The last entry that is there, or one whose place no missing entry before it can shift."""
+    if not isinstance(index, int | np.integer):
+        raise refusal(GROWN)
+    if index == -1:
+        return _last(pairs)
+    passed = pairs[: index + 1] if index >= 0 else pairs[index:]
+    value, is_in_place = pairs[index][1], True
+    for there, _ in passed:
+        is_in_place = select(known(there), is_in_place, False)
+    if is_in_place is False:
+        raise refusal(GROWN)
+    if is_in_place is not True:
+        recorder().overrun(apply(operator.not_, is_in_place).node, None, GROWN)
+    return value
+
+
+def _last(pairs: list[Pair]) -> Any:
+    sure = (k for k in reversed(range(len(pairs))) if known(pairs[k][0]) is True)
+    found, is_empty = UNSET, True
+    for there, value in pairs[next(sure, 0) :]:
+        found = branch(known(there), partial(_same, value), partial(_same, found))
+        is_empty = select(known(there), False, is_empty)
+    under(is_empty, lambda: [][-1])
+    return found
 
 
 def _of_constants(container: Any, index: Any) -> Any:
@@ -167,6 +198,8 @@ def store(container: Any, steps: Sequence, value: Any) -> None:
             "this changes an object that a draw has picked. Assign through the container that "
             "holds it, as in rows[k][j] = value."
         )
+    if type(container) is Grown:
+        raise refusal(GROWN)
     if type(step) is not Attribute and holds_drawn(step):
         _store_at_drawn(container, step, rest, value)
     elif rest:
@@ -266,6 +299,9 @@ def update(function: Any, target: Any, value: Any) -> Any:
         if not np.can_cast(found.dtype, target.dtype, "same_kind"):
             raise TypeError(f"an array of {target.dtype} cannot take {found.dtype} in place")
         store(target, [...], found)
+    elif type(target) is Grown and function is operator.add:
+        recorder().before_changing(target.entries)
+        target.entries.extend(Maybe(True, entry) for entry in entries_of(value))
     elif isinstance(target, list | deque | set | dict):
         recorder().before_changing(target)
         getattr(operator, f"__i{function.__name__.strip('_')}__")(target, value)

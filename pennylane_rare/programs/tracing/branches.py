@@ -4,6 +4,7 @@ import operator
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +23,8 @@ from .drawn import (
     select,
     truth,
 )
-from .recorder import Use, recorder
+from .recorder import Use, recorder, refusal
+from .selections import GROWN, Grown, Pair, entries_for, has_grown, pairs_in
 from .structures import (
     SCALARS,
     as_array,
@@ -171,15 +173,29 @@ class Merger:
             return boxed(list(map(self.value, first.flat, second.flat)), first.shape)
         if isinstance(first, dict) and first.keys() == second.keys():
             return {key: self.value(first[key], second[key]) for key in first}
+        if type(first) is list and (
+            has_grown(first) or has_grown(second) or len(first) != len(second)
+        ):
+            return self._grown(pairs_in(first), pairs_in(second))
         if isinstance(first, list | deque) and len(first) == len(second):
             return list(map(self.value, first, second))
         if isinstance(first, set) and first == second:
             return set(first)
         raise Untraceable(
             place,
-            f"this {type(first).__name__} grows or shrinks under a drawn condition. Give it all "
-            "its entries beforehand and assign to them, or keep a running total or count.",
+            f"this {type(first).__name__} grows or shrinks under a drawn condition. Append to a "
+            "list, or give it all its entries beforehand and assign to them.",
         )
+
+    def _grown(self, first: list[Pair], second: list[Pair]) -> list:
+        """The entries of a list whose length differs between the branches, place by place."""
+        pairs = [
+            ours
+            if ours[0] is theirs[0] and ours[1] is theirs[1]
+            else (select(self._condition, ours[0], theirs[0]), self.value(ours[1], theirs[1]))
+            for ours, theirs in zip_longest(first, second, fillvalue=(False, UNSET))
+        ]
+        return entries_for(pairs)
 
     def _variable(self, name: str, first: Scope, second: Scope) -> Any:
         values = first.get(name, UNSET), second.get(name, UNSET)
@@ -194,6 +210,13 @@ class Merger:
         if first is UNSET or second is UNSET or is_same(first, second):
             return second if first is UNSET else first
         first, second = seen(first), seen(second)
+        if Grown in (type(first), type(second)):
+            lists = [each.entries if type(each) is Grown else each for each in (first, second)]
+            if not all(type(each) is list for each in lists):
+                raise refusal(GROWN)
+            if lists[0] is lists[1]:
+                return lists[0]
+            return picked(recorder().changes.made(self._grown(*map(pairs_in, lists))), *lists)
         if is_array(first) and is_array(second):
             if merged := self._arrays(as_array(first), as_array(second)):
                 return picked(merged[0], first, second)

@@ -4,6 +4,7 @@ import itertools
 import math
 import operator
 from collections.abc import Callable, Iterable, Iterator
+from functools import reduce
 from typing import Any, NoReturn
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ..graph import Failure, Node
 from ..operations import CHOOSE, OPAQUE, choose, kept_whole
 from .recorder import Use, recorder, refusal
+from .selections import Selection
 
 EXAMPLES = 4  # runs that each placeholder follows, so that shapes and types are known early
 _MOST_MIXTURES = 16  # of its operands' types, on each of which an operation is tried
@@ -245,6 +247,8 @@ def truth(value: Any) -> Any:
     """``bool(value)``, which may be drawn."""
     if type(value) is DrawnArray and value.whole.size == 1:
         value = value.cells.item()
+    elif isinstance(value, Selection):
+        value = reduce(lambda earlier, pair: select(pair[0], True, earlier), value.pairs, False)
     return value if kind_of(value) is bool else apply(bool, value)
 
 

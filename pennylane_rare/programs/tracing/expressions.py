@@ -13,8 +13,9 @@ from .arithmetic import operate
 from .branches import branch, known, under
 from .changes import MUTABLE
 from .drawn import Drawn, apply, select, truth
-from .library import Selection, Stream, attribute, contains, negated, pairs_of
+from .library import attribute, contains, negated, pairs_of
 from .recorder import recorder, refusal
+from .selections import Selection, Stream
 from .source import is_installed
 from .structures import entries_of, pure, read, seen
 

@@ -3,43 +3,47 @@
 import operator
 
 import numpy as np
+from scipy import special
 
-from ..distributions.laws import FARTHEST
-from ..graph import Failure
 from ..runs.columns import Columns
 from .drawn import Drawn, apply, truth
-from .recorder import Use, recorder, refusal
+from .recorder import recorder, refusal
 
-_REACH = 6.0  # standard deviations of one draw, beyond which lies a chance of 1e-9
 _TRIALS = 512
-_FEW = 64  # entries, up to which the bound is the length with every draw at its extreme
+_FARTHEST = 37  # standard deviations at which a float's chances end
+_FEW = 64  # entries, up to which a length that has an end is unrolled to that end
 _MOST = 10_000
 
 
 def conditions_of(length: Drawn) -> list:
     """For each entry up to a bound, whether the length reaches it."""
     record, length = recorder(), apply(operator.index, length) if length.kind is float else length
-    if (bound := _bound(length)) > _MOST:
+    likely, greatest = _reach(length)
+    if (bound := greatest if greatest <= _FEW else likely) > _MOST:
         raise refusal(f"a drawn length can be {bound:,}, above the limit of {_MOST:,}. Cap it.")
-    reason = (
+    # Arrays leave a longer run to the function. A circuit ends it there, and says how often.
+    record.overrun(
+        truth(apply(operator.gt, length, bound)).node,
+        bound if bound < greatest else None,
         f"this drawn length can be above {bound}, and a circuit has a fixed one. Cap it, as in "
-        f"min(n, {max(min(bound, _FEW), 1)})."
-    )
-    # Arrays leave such a run to the function, but a circuit cannot.
-    is_beyond = truth(apply(operator.gt, length, bound))
-    record.uses.append(
-        Use(Failure(record.locate(), reason, is_limit=True), (*record.path, (is_beyond.node, True)))
+        f"min(n, {max(min(bound, _FEW), 1)}).",
     )
     return [truth(apply(operator.gt, length, k)) for k in range(bound)]
 
 
-def _bound(length: Drawn) -> int:
-    """The greatest length in runs with one draw far out, or all of them a little."""
-    graph = Columns(recorder().with_draws_alone(), [length.node])
+def _reach(length: Drawn) -> tuple[int, int]:
+    """The greatest length in runs that lie as far out as the tail, and in those at the very ends."""
+    record = recorder()
+    graph = Columns(record.with_draws_alone(), [length.node])
     rng, needed = np.random.default_rng(0), [s.draw for s in graph.steps if s.draw is not None]
+    reach, own = -special.ndtri(record.unrolling.tail), rng.standard_normal((len(needed), _TRIALS))
+    # One draw goes far out in a quarter of the runs, and all move together in another.
+    quarter = np.arange(_TRIALS // 4)
+    signs = (-1) ** (quarter // len(needed))
+    own[quarter % len(needed), quarter] = reach * signs
+    own[:, len(quarter) + quarter] += (-1) ** quarter * reach / np.sqrt(len(needed))
     normals = np.zeros((graph.width, _TRIALS))
-    own = rng.standard_normal((len(needed), _TRIALS))
-    normals[needed] = own * np.maximum(_REACH / np.linalg.norm(own, axis=0), 1)
-    normals[needed, :2] = -FARTHEST, FARTHEST
+    normals[needed] = own.clip(-reach, reach)
+    normals[needed, -2:] = -_FARTHEST, _FARTHEST
     lengths = np.nan_to_num(graph.steered(normals).outputs[0].astype(float))
-    return int(max(lengths[2:].max(), min(lengths[:2].max(), _FEW), 0))
+    return int(max(lengths[:-2].max(), 0)), int(max(lengths.max(), 0))

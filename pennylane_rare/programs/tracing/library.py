@@ -6,7 +6,7 @@ import math
 import operator
 import random
 from collections import deque
-from collections.abc import Callable, Container, Hashable, Iterable, Iterator
+from collections.abc import Callable, Container, Hashable, Iterator
 from typing import Any
 
 import numpy as np
@@ -23,10 +23,13 @@ from .generator import Generator
 from .in_place import call_on_constants
 from .lengths import conditions_of
 from .recorder import recorder, refusal
+from .selections import GROWN, Grown, Maybe, Selection, Stream
 from .source import is_users
 from .structures import (
     SCALARS,
+    boxed,
     entries_of,
+    from_cells,
     holds_drawn,
     is_array,
     plain,
@@ -45,44 +48,9 @@ _ITEMS: dict[Any, type] = {np.bool_: bool, np.int64: int, np.float64: float}
 _READING = {"copy", "items", "keys", "values"}
 
 
-class Stream:
-    """The values of a generator expression, each with the condition on which it is there."""
-
-    def __init__(self, pairs: Iterable[tuple[Any, Any]]) -> None:
-        self.pairs = iter(pairs)
-
-    def __iter__(self) -> "Stream":
-        return self
-
-    def __next__(self) -> Any:
-        condition, value = next(self.pairs)
-        if type(condition) is Drawn:
-            raise refusal(
-                "this collection grows under a drawn condition. Pass the expression straight to "
-                "sum, any, all, min or max, or keep every entry: x if condition else 0."
-            )
-        return value
-
-
-class Selection:
-    """A list comprehension under a drawn condition. It can be summed, counted and looped over."""
-
-    def __init__(self, pairs: list[tuple[Any, Any]]) -> None:
-        self.pairs = pairs
-
-    def __iter__(self) -> Stream:
-        return Stream(self.pairs)
-
-    def __bool__(self) -> bool:
-        return bool(list(self))
-
-    def __getitem__(self, index: Any) -> Any:
-        return list(self)[index]
-
-
 def pairs_of(values: Any) -> Iterator[tuple[Any, Any]]:
     """The entries of any iterable, each with the condition on which it is there."""
-    if isinstance(values, Stream | Selection):
+    if isinstance(values := seen(values), Stream | Selection):
         return iter(values.pairs)
     if type(values) is DrawnArray and values.mask is not None:
         pairs = zip(map(truth, values.mask.flat), values.cells.flat, strict=True)
@@ -266,9 +234,7 @@ def call_library(function: Callable, *args: Any, **options: Any) -> Any:
         return _container_method(owning, name, *args, **options)
     if _is_among(function, _MOVING) or module == "itertools" or _is_named_tuple(function):
         return _made(function(*args, **options), function in (list, dict, deque, copy.copy))
-    args = tuple(
-        list(arg) if isinstance(arg, Stream | Selection | map | zip) else arg for arg in args
-    )
+    args = tuple(_collected(arg, is_for_numpy=module == "numpy") for arg in args)
     if not holds_drawn((args, options)) and "out" not in options:
         found = call_on_constants(function, args, options)
         is_new = isinstance(function, type) or module == "numpy" or name == "copy"
@@ -280,6 +246,16 @@ def call_library(function: Callable, *args: Any, **options: Any) -> Any:
     if is_distributions(function) and (options or any(map(is_array, args))):
         return _one_by_one(function, args, options)
     return pure(function, *args, **options)
+
+
+def _collected(value: Any, is_for_numpy: bool) -> Any:
+    """An argument as a library takes it. NumPy gets conditional entries as an array under a mask."""
+    if is_for_numpy and isinstance(value, Selection) and value.pairs:
+        conditions, entries = zip(*value.pairs, strict=True)
+        if _are_single(*entries):
+            shape = (len(entries),)
+            return from_cells(boxed(entries, shape), None, boxed(conditions, shape))
+    return list(value) if isinstance(value, Stream | Selection | map | zip) else value
 
 
 def _is_among(function: Any, functions: Container) -> bool:
@@ -309,6 +285,8 @@ def _one_by_one(function: Callable, args: tuple, options: dict) -> Any:
 
 def _container_method(container: Any, name: str, *args: Any, **options: Any) -> Any:
     record = recorder()
+    if isinstance(grown := seen(container), Grown):  # it has grown since the method was looked up
+        return attribute(grown, name)(*args, **options)
     if name in _CHANGING:
         record.before_changing(container)
         if name == "sort":
@@ -328,6 +306,10 @@ def _container_method(container: Any, name: str, *args: Any, **options: Any) -> 
 
 def attribute(value: Any, name: str) -> Any:
     """``value.name``."""
+    if isinstance(value, Selection):
+        if name != "append" or not isinstance(value, Grown):
+            raise refusal(GROWN)
+        return functools.partial(_append, value.entries)
     if type(value) is not Drawn:
         getter: Any = getattr(getattr(type(value), name, None), "fget", None)
         return seen(call(getter, value) if is_users(getter) else getattr(value, name))
@@ -339,6 +321,11 @@ def attribute(value: Any, name: str) -> Any:
     if callable(getattr(value.example, name, None)):
         return Method(value, name)
     return pure(getattr, value, name)
+
+
+def _append(entries: list, value: Any) -> None:
+    recorder().before_changing(entries)
+    entries.append(Maybe(True, value))
 
 
 class Method:

@@ -6,10 +6,11 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
-from ..graph import Graph, Node, Path, Place, Untraceable
+from ..graph import Failure, Graph, Node, Path, Place, Untraceable
 from .aliases import Aliases
 from .changes import Changes
 
+DEFAULT_TAIL = 1e-10  # a hundredth of the least probability that the defaults are good for
 _RECORDER: ContextVar["Recorder"] = ContextVar("recorder")
 
 
@@ -18,6 +19,23 @@ class Use(NamedTuple):
 
     value: Any
     path: Path
+
+    @property
+    def is_overrun(self) -> bool:
+        """Whether a loop would go on past its bound here."""
+        return type(self.value) is Failure and self.value.cuts_at is not None
+
+
+class Unrolling(NamedTuple):
+    """How far loops of drawn length are followed.
+
+    Attributes:
+        tail: The chance with which a drawn ``range`` or ``size=`` may pass its bound.
+        max_steps: The most turns of a ``while`` loop that draws end, if it may be cut short.
+    """
+
+    tail: float = DEFAULT_TAIL
+    max_steps: int | None = None
 
 
 class Rules(NamedTuple):
@@ -59,9 +77,14 @@ class Recorder:
     """
 
     def __init__(
-        self, place: Place, rules: Rules, draw: Callable, most_steps: float = math.inf
+        self,
+        place: Place,
+        rules: Rules,
+        draw: Callable,
+        unrolling: Unrolling,
+        most_steps: float = math.inf,
     ) -> None:
-        self._most_steps, self._steps = most_steps, 0
+        self.unrolling, self._most_steps, self._steps = unrolling, most_steps, 0
         self.graph, self.place, self.rules, self.draw = Graph(), place, rules, draw
         self.call = rules.call
         self.placeholders: dict[Node, Any] = {}
@@ -81,6 +104,14 @@ class Recorder:
         if self._steps > self._most_steps:
             raise Untraceable(self.locate(), "the function is too long to be worth tracing.")
 
+    def overrun(self, condition: Node, turns: int | None, reason: str) -> None:
+        """Note that the trace falls short where this holds, as when a loop would go on.
+
+        A circuit may end that loop after ``turns``. With ``None`` it must not come to that.
+        """
+        failure = Failure(self.locate(), reason, is_limit=True, cuts_at=turns)
+        self.uses.append(Use(failure, (*self.path, (condition, True))))
+
     def suspect(self, construct: str) -> None:
         """Note what tracing may be misreading here, for the error if the guard finds it so."""
         self.suspects.setdefault(self.locate(), construct)
@@ -93,14 +124,14 @@ class Recorder:
 
     def continued(self) -> "Recorder":
         """A recorder that goes on from here, and leaves this one's lists as they are."""
-        twin = Recorder(self.place, self.rules, self.draw, self._most_steps)
+        twin = Recorder(self.place, self.rules, self.draw, self.unrolling, self._most_steps)
         twin.graph, twin.placeholders = self.graph, dict(self.placeholders)
         twin.draws, twin.uses = list(self.draws), list(self.uses)
         return twin
 
     def with_draws_alone(self) -> "Recorder":
         """What it takes to compute some nodes in every run, whatever path that run follows."""
-        twin = Recorder(self.place, self.rules, self.draw)
+        twin = Recorder(self.place, self.rules, self.draw, self.unrolling)
         twin.placeholders = self.placeholders
         twin.draws = twin.uses = [Use(node, ()) for node, _ in self.draws]
         return twin

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 from .access import follow, store, update
 from .branches import Scope, branch, under
-from .drawn import Drawn
+from .drawn import Drawn, truth
 from .expressions import FIRST_ARGUMENT, OPERATORS, Expressions
 from .library import negated, pairs_of
 from .recorder import recorder, refusal
@@ -149,17 +149,29 @@ class Statements(Expressions):
         def one_round() -> None:
             branch(self.visit(node.test), partial(self.run, node.body), partial(self._set, _LEAVES))
 
-        rounds, nodes = 0, recorder().graph.nodes
-        start = len(nodes)
+        record, turns, drawn_turns = recorder(), 0, 0
+        most, start = record.unrolling.max_steps, len(record.graph.nodes)
         while self._round(one_round):
-            rounds += type(self._own[_LEAVES]) is Drawn
-            if rounds > _MOST_ROUNDS or (rounds and len(nodes) - start > _MOST_NODES):
+            turns, drawn_turns = turns + 1, drawn_turns + (type(self._own[_LEAVES]) is Drawn)
+            if most is not None and drawn_turns and turns >= most:
+                self._cut_short(node, turns)
+                break
+            is_long = drawn_turns and len(record.graph.nodes) - start > _MOST_NODES
+            if most is None and (drawn_turns > _MOST_ROUNDS or is_long):
                 self.at(node)
                 raise refusal(
-                    "draws decide when this while loop ends, so it has no fixed length. Give it "
-                    "one: for _ in range(most): if not condition: break."
+                    "draws decide when this while loop ends, so it has no fixed length. Pass "
+                    "max_steps=, the most turns that it may take."
                 )
         self._after_loop()
+
+    def _cut_short(self, node: ast.While, turns: int) -> None:
+        """Note where the loop would take another turn."""
+        goes_on = branch(self._own[_LEAVES], lambda: False, lambda: truth(self.visit(node.test)))
+        if type(goes_on) is Drawn:
+            self.at(node)
+            reason = f"this while loop can take more than max_steps={turns:,} turns."
+            recorder().overrun(goes_on.node, turns, reason)
 
     def _round(self, work: Callable[[], None]) -> bool:
         """One round, on the paths that are still in the loop. Whether any still is."""

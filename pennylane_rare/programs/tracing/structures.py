@@ -25,6 +25,7 @@ from .drawn import (
     samples_of,
 )
 from .recorder import recorder, refusal
+from .selections import GROWN, Grown, has_grown
 
 SEQUENCES = (tuple, list, deque)
 SCALARS = (int, float, str, np.generic, type(None))
@@ -68,7 +69,9 @@ def shadow(array: np.ndarray) -> None:
 
 
 def seen(value: Any) -> Any:
-    """The value, or the cells that stand for it since `shadow`."""
+    """The value; or the cells that stand for it since `shadow`, or the view of a grown list."""
+    if has_grown(value):
+        return Grown(value)
     if not isinstance(value, np.ndarray) or id(base := owner(value)) not in recorder().shadows:
         return value
     cells = recorder().shadows[id(base)][1]
@@ -146,6 +149,8 @@ def parts_of(value: Any) -> tuple[list, Callable[[Sequence], Any]] | None:
         return None
     if type(value := seen(value)) is DrawnArray:
         return list(value.whole.flat), partial(_array, value.cells.shape, value.dtype)
+    if type(value) is Grown:
+        raise refusal(GROWN)
     if isinstance(value, dict):
         empty = copy.copy(value)
         empty.clear()
@@ -183,6 +188,8 @@ def _record(model: Any, names: list[str], entries: Sequence) -> Any:
 def holds_drawn(value: Any) -> bool:
     """Whether it is a placeholder, or a container with one."""
     if type(value) is Drawn or (type(value) is DrawnArray and value.mask is not None):
+        return True
+    if type(value) is Grown or has_grown(value):
         return True
     return (parts := parts_of(value)) is not None and any(map(holds_drawn, parts[0]))
 
@@ -275,6 +282,8 @@ def name_of(function: Any) -> str:
 
 def holder(value: Any) -> Any:
     """What holds the entries of a container that can be changed; ``None`` for anything else."""
+    if type(value) is Grown:
+        return value.entries
     if is_array(value):
         return owner(value.cells if type(value) is DrawnArray else value)
     if dataclasses.is_dataclass(value) and not isinstance(value, type):

@@ -17,7 +17,7 @@ from .calls import call
 from .drawn import Drawn, DrawnArray, NeedsValue, operand_of, placeholder_of
 from .generator import Generator, recorded_draw
 from .library import Selection
-from .recorder import Recorder, Rules, Use
+from .recorder import Recorder, Rules, Unrolling, Use
 from .structures import SEQUENCES, entries_of, pure, seen
 
 _RULES = Rules(call, operate, item, store, entries_of, arrays.attribute, arrays.ufunc, arrays.call)
@@ -42,9 +42,11 @@ class Trace(NamedTuple):
     record: Recorder
 
 
-def trace(function: Callable, place: Place, most_steps: float = math.inf) -> Trace:
+def trace(
+    function: Callable, place: Place, unrolling: Unrolling, most_steps: float = math.inf
+) -> Trace:
     """Run the function, which stands at ``place``, on placeholders."""
-    record = Recorder(place, _RULES, recorded_draw, most_steps)
+    record = Recorder(place, _RULES, recorded_draw, unrolling, most_steps)
 
     def refusal(failure: Failure) -> Untraceable:
         """Tracing has failed on every path. One plain run shows whether the function does too."""

@@ -1,0 +1,70 @@
+"""The forecast for the probability of an event: the real estimator, on shots of known rates."""
+
+import math
+from collections import Counter
+
+import numpy as np
+from pennylane.queuing import QueuingManager
+
+from ...circuits.counts import count_gates
+from ...execution.box import Box
+from ...execution.problem import Problem
+from ...execution.runner import Runner
+from ..evidence.band import angle_of
+from ..evidence.budget import ErrorBudget
+from ..evidence.hit_count import hits_for
+from ..probability import tuning as of_runs
+from ..probability.amplitude import Goal, break_even, estimated_angle
+from . import tuning
+from .outline import Bill, Outline, weighted_sum
+
+
+class ProbabilityForecaster:
+    """For the event with these ``edges``, at any chance that it may have."""
+
+    def __init__(
+        self, problem: Problem, edges: np.ndarray, rtol: float, risk: float, method: str
+    ) -> None:
+        self._rtol, self._risk = rtol, risk
+        self._common = break_even(rtol, risk) if method == "auto" else None
+        with QueuingManager.stop_recording():
+            box = Box(problem, Runner(None, 0))
+            plain, one_round = (box.tail_job(edges, length).ops[0] for length in (1, 3))
+            self._wires, self._of_draw = len(one_round.wires), count_gates([(plain, 1)])
+            self._of_round = count_gates([(one_round, 1)]) - self._of_draw
+
+    def amplifies(self, chance: float) -> bool:
+        """Whether the run would. For a common event it takes plain draws of the circuit."""
+        return self._common is None or chance < self._common
+
+    def plain_draws(self, chance: float) -> float:
+        """Those that give the same interval."""
+        return max(hits_for(self._rtol, self._risk, chance), 1) / chance
+
+    def bill(self, chance: float) -> Bill:
+        """The mean calls and gates of a run, and a typical largest circuit."""
+        pilot = of_runs.PILOT_HITS / max(self._common, chance) if self._common else 0
+        if not self.amplifies(chance):
+            calls = shots = pilot + self.plain_draws(chance)
+            longest = 1
+        else:
+            runs = np.array([self._dry_run(chance, seed) for seed in range(tuning.DRY_RUNS)])
+            calls, shots = pilot + runs[:, :2].mean(axis=0)
+            longest = int(np.median(runs[:, 2])) | 1
+        largest = Outline(self._wires, 0, longest // 2, longest, self._gates(longest, 1))
+        return Bill(round(calls), self._gates(calls, shots), largest)
+
+    def _gates(self, calls: float, shots: float) -> Counter[str]:
+        return weighted_sum([(shots, self._of_draw), ((calls - shots) / 2, self._of_round)])
+
+    def _dry_run(self, chance: float, seed: int) -> tuple[int, int, int]:
+        """Its calls, its shots, and its greatest length."""
+        rng, looks = np.random.default_rng(seed), []
+
+        def look(length: int, shots: int) -> int:
+            looks.append((length, shots))
+            return int(rng.binomial(shots, math.sin(length * angle_of(chance)) ** 2))
+
+        estimated_angle(look, ErrorBudget(self._risk), Goal(self._rtol, 0, math.inf))
+        lengths, shots = np.array(looks, float).T
+        return lengths @ shots, shots.sum(), lengths.max()

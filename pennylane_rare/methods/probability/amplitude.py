@@ -1,0 +1,54 @@
+"""Amplitude estimation of one chance, to a relative error."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ..amplification.looks import LONGEST, PACE
+from ..evidence.angle import Angle
+from ..evidence.budget import ErrorBudget
+from ..evidence.hit_count import hits_for
+from . import tuning
+
+
+class Goal(NamedTuple):
+    """What is asked of the estimate, and what the device allows.
+
+    Attributes:
+        floor: The chance at which the search for the event gives up, …
+        trusts_hits: … unless a hit has been seen, and cannot have been noise.
+        error: The share of a circuit's shots that may show anything.
+    """
+
+    rtol: float
+    floor: float
+    longest: float = LONGEST
+    trusts_hits: bool = True
+    error: float = 0.0
+
+
+def estimated_angle(
+    look: Callable[[int, int], int], budget: ErrorBudget, goal: Goal
+) -> tuple[Angle, bool]:
+    """The angle, and whether the event was found. A ``look`` gives the hits of a length and shots."""
+    early = budget.take(tuning.LOCATING_SHARE).looks(tuning.LOCATING_LOOKS)
+    angle, is_located, was_seen = Angle(early, PACE, goal.longest), False, False
+    while not was_seen or angle.masses[1] - angle.masses[0] > 2 * goal.rtol * angle.masses[0]:
+        if not angle.low and angle.masses[1] <= goal.floor and not (was_seen and goal.trusts_hits):
+            return angle, False
+        if not is_located and (is_located := angle.high <= tuning.LOCATED * angle.low):
+            angle.risks = budget.take_of_rest().looks(tuning.FINAL_LOOKS)
+        # A longer look would give more precision than was asked for.
+        length, shots = angle.next_look(1 / (goal.rtol * math.tan(min(angle.middle, 1))))
+        hits = look(length, shots)
+        angle.observe(length, hits, shots, goal.error)
+        was_seen |= hits > 0
+    return angle, True
+
+
+def break_even(rtol: float, risk: float, is_noisy: bool = False) -> float:
+    """The chance above which plain draws take fewer calls, by a fit to counted runs."""
+    amplified = tuning.CALLS / rtol * (tuning.NOISY_CALLS if is_noisy else 1)
+    # Plain draws go as (1 − p) / p, and amplification as √((1 − p) / p).
+    hits = hits_for(rtol * (1 - tuning.NOISE_ROOM * is_noisy), risk)
+    return 1 / (1 + (amplified / hits) ** 2)

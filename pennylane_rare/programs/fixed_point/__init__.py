@@ -1,0 +1,1 @@
+"""Real numbers in registers: their ranges, their steps, and the rules that compute them."""

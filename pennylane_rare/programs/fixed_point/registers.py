@@ -1,0 +1,271 @@
+"""New steps whose values are held in registers, each with its format and its rule."""
+
+import math
+from collections.abc import Callable, Hashable, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from ..distributions.laws import Interval
+from ..gates.rounded_sums import Rounding
+from ..graph import Graph, Node, Place, Untraceable
+from ..operations import OPAQUE
+from ..tables.analysis import Analysis
+from ..tables.steps import Rounded, Rule, variable_of
+from ..tables.values import FLOAT, KIND_OF, OTHER, Lattice, Span
+from . import tuning
+from .formats import Precision, Range, codes_of, lattice_for, step_for
+from .pieces import TooManyPieces, fitted
+from .polynomials import Polynomial
+from .rules import Curve, Normal, Sum
+
+_FINER = 4  # bits beyond the usual, with which a discrete float enters a sum
+
+Function = Callable[[np.ndarray], np.ndarray]
+
+
+class Value(NamedTuple):
+    """What is to be held.
+
+    Attributes:
+        name: What the user would call it.
+        kind: The type of its values.
+        is_real: Whether it may be rounded.
+        is_shown: Whether it is a result, whose step should then be a round number.
+    """
+
+    name: str
+    place: Place
+    kind: type
+    range: Range
+    is_real: bool
+    is_shown: bool
+
+
+class Registers:
+    """It adds steps to an analysis, and gives each a node of its graph."""
+
+    def __init__(self, graph: Graph, analysis: Analysis, precision: Precision) -> None:
+        self._graph, self._analysis, self._precision = graph, analysis, precision
+        self._steps = analysis.steps
+        self._curves: dict[Hashable, tuple[Curve, Lattice]] = {}
+
+    def lattice(self, index: int) -> Lattice:
+        """That of a step which a polynomial holds."""
+        found = self._steps[index].values.lattice
+        assert found is not None
+        return found
+
+    def _added(
+        self, rule: Rule, operands: Sequence[int], lattice: Lattice, kind: type, place: Place
+    ) -> Node:
+        node = self._graph.stand_in(place)
+        parents = tuple(dict.fromkeys(variable_of(self._steps, each) for each in operands))
+        values = Span(lattice, KIND_OF.get(kind, FLOAT if issubclass(kind, np.floating) else 1))
+        self._steps[node.index] = Rounded(values, parents, OPAQUE, tuple(operands), rule)
+        return node
+
+    def polynomial(self, node: Node) -> Polynomial:
+        """A step's value. Listed numbers that lie on no lattice are rounded onto a fine one."""
+        values, last = self._steps[node.index].values, 1 << self._precision.usual_bits + _FINER
+        if values.lattice and (values.lattice.is_whole or isinstance(values, Span)):
+            return Polynomial.of_step(node.index, values.lattice)
+        assert not isinstance(values, Span)
+        # What is no number lies on a path that is not taken, or the function itself fails.
+        is_number = (values.kinds < OTHER) & np.isfinite(values.floats)
+        distinct = np.unique(values.floats[is_number]) if is_number.any() else np.zeros(1)
+        origin, step = 0.0, float(step_for(Interval(*distinct[[0, -1]]), last.bit_length(), 1))
+        if len(distinct) <= 2:
+            origin, step = float(distinct[0]), float(np.ptp(distinct)) or 1.0
+        codes = np.rint((np.where(is_number, values.floats, distinct[0]) - origin) / step)
+        index = self.renamed(node, codes.astype(np.int64)).index
+        multiple = Polynomial.of_step(index, self.lattice(index)).scaled(step)
+        return multiple.plus(Polynomial.of_constant(origin))
+
+    def renamed(self, node: Node, wholes: np.ndarray) -> Node:
+        """A view that has a whole number for each value of a step."""
+        view = self._graph.stand_in(node.place)
+        self._analysis.add_renaming(view.index, node.index, wholes)
+        return view
+
+    def normal(self, row: int, place: Place) -> Node:
+        """A standard normal draw."""
+        rule = Normal(row, self._precision.usual_bits, self._precision.reach)
+        return self._added(rule, (), rule.lattice, float, place)
+
+    def _sum(
+        self, polynomial: Polynomial, lattice: Lattice, rounding: Rounding, kind: type, place: Place
+    ) -> Node:
+        operands = list(dict.fromkeys(index for steps in polynomial.terms for index in steps))
+        step = float(lattice.step)
+        terms = tuple(
+            (factor / step, tuple(map(operands.index, steps)))
+            for steps, factor in polynomial.terms.items()
+        )
+        rule = Sum(float(Fraction(polynomial.constant) - lattice.low) / step, terms, rounding)
+        return self._added(rule, operands, lattice, kind, place)
+
+    def held(self, polynomial: Polynomial, value: Value) -> Node:
+        """A register for a polynomial. It is exact if that takes no more bits than are allowed."""
+        polynomial = polynomial.tightened(self.lattice)
+        bounds, window = polynomial.bounds, value.range.within(polynomial.bounds)
+        origin, step = polynomial.exact_values(self.lattice)
+        low, high = codes_of(window, origin, max(step, Fraction(window.high - window.low) / 2**60))
+        bits, is_round = (high - low).bit_length(), step.numerator == 1 or step.denominator == 1
+        most = self._precision.usual_bits if value.is_real else tuning.WHOLE_BITS
+        if bits <= most and (is_round or not (value.is_real and value.is_shown)):
+            lattice = _exact_lattice(window, bounds, origin, step, most)
+        else:
+            bits = self._precision.bits_for(window, value.range.spread, value.name, value.place)
+            step = step_for(window, bits, 1 if value.is_shown else self._leading_unit(polynomial))
+            lattice = lattice_for(window, bounds, Fraction(0), step, bits)
+        rounding = Rounding(lattice.last, codes_of(bounds, lattice.low, lattice.step))
+        return self._sum(polynomial, lattice, rounding, value.kind, value.place)
+
+    def _leading_unit(self, polynomial: Polynomial) -> float:
+        """That of the term with the most rows, which then needs no multiplier of its own."""
+        units = polynomial.units(self.lattice)
+
+        def rows(steps: tuple[int, ...]) -> tuple[int, float]:
+            lasts = [self.lattice(index).last for index in steps]
+            return min(lasts) if lasts[1:] else 1, units[steps] * math.prod(lasts)
+
+        return units[max(units, key=rows)] if units else 1
+
+    def whole(self, polynomial: Polynomial, offset: float, value: Value) -> Node:
+        """A register for the whole part of a polynomial plus an offset."""
+        polynomial = polynomial.tightened(self.lattice)
+        low, high = (end + offset for end in polynomial.bounds)
+        bounds = Interval(math.floor(low), math.floor(high + tuning.WHOLE_SLACK))
+        window = value.range.within(bounds)
+        self._precision.bits_for(window, value.range.spread, value.name, value.place)
+        lattice = _exact_lattice(window, bounds, Fraction(0), Fraction(1), tuning.WHOLE_BITS)
+        codes = codes_of(bounds, lattice.low, lattice.step)
+        rounding = Rounding(lattice.last, codes, offset, tuning.WHOLE_SLACK, is_centred=False)
+        return self._sum(polynomial, lattice, rounding, value.kind, value.place)
+
+    def is_not_negative(self, polynomial: Polynomial, place: Place) -> Polynomial:
+        """1 where the polynomial is at least 0, and else 0."""
+        polynomial = polynomial.tightened(self.lattice)
+        low, high = polynomial.bounds
+        if not low < 0 <= high:
+            return Polynomial.of_constant(float(low >= 0))
+        origin, step = polynomial.exact_values(self.lattice)
+        if step * 2**tuning.WHOLE_BITS > high - low and step * 2**_FINER > self._slack(polynomial):
+            # Zero is moved halfway between two values, where no error can turn the answer.
+            slack, shift = float(step) / 4, float(step / 2 - origin % step)
+        else:
+            slack, shift = self._slack(polynomial), 0.0
+        # The sum is the top bit of a register that reaches as far to either side.
+        unit = self._leading_unit(polynomial)
+        half = math.ldexp(unit, math.ceil(math.log2((max(-low, high) + 4 * slack) / unit)))
+        shifted = polynomial.plus(Polynomial.of_constant(shift + half)).scaled(1 / half)
+        rounding = Rounding(1, (0, 1), 0, slack / half, is_centred=False)
+        lattice = Lattice(Fraction(0), Fraction(1), 1)
+        return self.polynomial(self._sum(shifted, lattice, rounding, bool, place))
+
+    def _slack(self, polynomial: Polynomial) -> float:
+        """The error that a comparison may have: less than its real operands have already."""
+        units = polynomial.units(self.lattice)
+        length = polynomial.bounds.high - polynomial.bounds.low
+        return tuning.COMPARED_SLACK * min(length / 2**self._precision.usual_bits, *units.values())
+
+    def curve(
+        self,
+        operand: Node,
+        selector: Node | None,
+        functions: Sequence[Function],
+        value: Value,
+        key: Hashable | None = None,
+    ) -> Node:
+        """A register for a function of one step, or for the one of several that a selector picks.
+
+        Curves with equal ``key`` on equal lattices share their pieces.
+        """
+        source = self.lattice(operand.index)
+        if key is None or (key, source) not in self._curves:
+            self._curves[key, source] = self._fitted(source, functions, value)
+        rule, lattice = self._curves[key, source]
+        operands = [node.index for node in (operand, selector) if node is not None]
+        return self._added(rule, operands, lattice, value.kind, value.place)
+
+    def _fitted(
+        self, source: Lattice, functions: Sequence[Function], value: Value
+    ) -> tuple[Curve, Lattice]:
+        def at(function: Function, codes: np.ndarray) -> np.ndarray:
+            return function(float(source.low) + float(source.step) * codes)
+
+        codes = np.unique(np.linspace(0, source.last, tuning.FIRST_SAMPLES).round())
+        samples = np.array([at(function, codes) for function in functions])
+        lattice = self._lattice_of_curve(samples[np.isfinite(samples)], value)
+        low, step = float(lattice.low), float(lattice.step)
+
+        def heights(function: Function, row: np.ndarray) -> Function:
+            """Where the function fails, as a root does below 0, it keeps its nearest value."""
+            known = ~np.isnan(row) if not np.isnan(row).all() else np.arange(len(row)) == 0
+
+            def of(wanted: np.ndarray) -> np.ndarray:
+                found = at(function, wanted)
+                if (fails := np.isnan(found)).any():
+                    places = codes[known].searchsorted(wanted[fails]).clip(None, known.sum() - 1)
+                    found[fails] = np.nan_to_num(row[known][places], nan=low)
+                return ((found - low) / step).clip(0, lattice.last)
+
+            return of
+
+        # Far from the usual values, an error counts against that distance. No more is asked than
+        # the square of bits allows in pieces.
+        bits, median = self._precision.usual_bits, (value.range.median - low) / step
+        finest = max(2.0**-bits, float(bits) ** -4 if bits > tuning.BITS else 0)
+        least = max(1.0, finest * 2**bits)
+
+        def tolerance(found: np.ndarray) -> np.ndarray:
+            return np.fmax(least, 2 * finest * np.abs(found - median))
+
+        try:
+            own = list(map(heights, functions, samples))
+            pieces = fitted(own, source.last, tolerance if value.is_real else None)
+        except TooManyPieces:
+            raise Untraceable(
+                value.place,
+                f"{value.name} jumps or bends so often that it takes more than the limit of "
+                f"{tuning.MOST_PIECES:,} straight pieces. Round its operand first, or lower bits.",
+            ) from None
+        if pieces.bounds[1] > lattice.last and pieces.slopes.any():
+            lattice = lattice._replace(
+                last=min(pieces.bounds[1], (1 << lattice.last.bit_length()) - 1)
+            )
+        return Curve(pieces, lattice.last), lattice
+
+    def _lattice_of_curve(self, samples: np.ndarray, value: Value) -> Lattice:
+        # The samples may step over a peak that trial runs have met.
+        seen = [end for end in (value.range.low, value.range.high) if not math.isnan(end)]
+        ends = (
+            [*samples[[samples.argmin(), samples.argmax()]].tolist(), *seen]
+            if len(samples)
+            else seen
+        )
+        bounds = Interval(min(ends, default=0.0), max(ends, default=0.0))
+        window = value.range.within(bounds)
+        if issubclass(value.kind, bool | np.bool_):
+            return Lattice(Fraction(0), Fraction(1), 1)
+        bits = self._precision.bits_for(window, value.range.spread, value.name, value.place)
+        if not value.is_real:
+            return _exact_lattice(window, bounds, Fraction(0), Fraction(1), tuning.WHOLE_BITS)
+        # A cap or a floor must lie on the lattice, as 0 does.
+        flats = [abs(end) for end in window if end and np.count_nonzero(samples == end) > 1]
+        step = step_for(window, bits, flats[-1] if flats else 1)
+        return lattice_for(window, bounds, Fraction(0), step, bits)
+
+
+def _exact_lattice(
+    window: Interval, bounds: Interval, origin: Fraction, step: Fraction, most_bits: int
+) -> Lattice:
+    """All within the bounds, unless the window alone takes far fewer bits."""
+    few, all_ = (
+        (high - low).bit_length()
+        for low, high in (codes_of(e, origin, step) for e in (window, bounds))
+    )
+    saturates = all_ - few >= tuning.LEAST_SAVED_BITS or all_ > most_bits
+    return lattice_for(window, bounds, origin, step, few if saturates else all_)

@@ -1,0 +1,247 @@
+"""The rounded part of a program, rewritten in the few operations that have gates.
+
+Its only real draws are standard normals. All else is a sum, a product, a comparison, a choice, a
+rounding to a whole number, or a function of one real value.
+"""
+
+import itertools
+import math
+import operator
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..cutting import ExactPart
+from ..distributions.finite import BINOMIAL
+from ..distributions.laws import Family
+from ..distributions.methods import NORMAL, UNIFORM
+from ..distributions.quantiles import values_at
+from ..graph import Entrywise, Node, Path, Untraceable, ancestors, key_of
+from ..operations import (
+    ADD,
+    CHOOSE,
+    DIVIDE,
+    EQUAL,
+    FLOOR_DIVIDE,
+    MAXIMUM,
+    MINIMUM,
+    MULTIPLY,
+    REMAINDER,
+    SUBTRACT,
+    UNEQUAL,
+    choose,
+)
+from ..tracing.recorder import Recorder, Use
+from ..tracing.trace import Trace
+
+# What each rounding adds before it takes the whole part. A ceiling is a floor of the negative.
+OFFSETS: dict[Any, float] = {np.floor: 0.0, np.rint: 1 / 2}
+
+_ARITHMETIC = {ADD, SUBTRACT, MULTIPLY, DIVIDE, CHOOSE, MAXIMUM, MINIMUM}
+_FLOORS, _CEILINGS = (math.floor, np.floor), (math.ceil, np.ceil)
+_TRUNCATIONS, _NEAREST = (int, np.int64, math.trunc, np.trunc), (round, np.rint, np.round)
+_POWERS, _HYPOTENUSES = (operator.pow, pow, math.pow, np.power), (math.hypot, np.hypot)
+_RANK = Entrywise(lambda chance: special.ndtri(np.clip(chance, 1e-300, 1 - 2.0**-53)))
+
+
+class Rewritten:
+    """New nodes for the rounded ones of a trace. They rest on the trace's own exact nodes.
+
+    Attributes:
+        nodes: The new ones, in order.
+        kinds: For each, the type of its values.
+        real: Those whose values are not discrete, and so are rounded in a register.
+        rows: For each new draw, its place among the trace's.
+        names: For each new node, what the user would call it.
+        record: What `Columns` needs to run them.
+    """
+
+    def __init__(self, trace: Trace, part: ExactPart) -> None:
+        self.nodes: list[Node] = []
+        self.kinds: dict[Node, type] = {}
+        self.real: set[Node] = set()
+        self.rows: dict[Node, int] = {}
+        self.names: dict[Node, str] = {}
+        self._trace, self._new, self._known = trace, dict[Node, Node](), dict[tuple, Node]()
+        self._origins: dict[Node, Node] = {}
+        self._numbers = itertools.count(len(trace.record.graph.nodes))
+        self._normals: dict[Node, Node] = {}  # behind each uniform draw
+        self._quantiles: dict[Any, Entrywise] = {}
+        self._rows = {use.value: row for row, use in enumerate(trace.draws)}
+        self.record: Recorder = trace.record.with_draws_alone()
+        self.record.placeholders = dict(self.record.placeholders)
+        for node in part.rounded:
+            self._old = node
+            self._new[node] = self._rewritten(node, list(map(self.new, node.operands)))
+            self.record.placeholders.setdefault(self._new[node], trace.record.placeholders[node])
+
+    def new(self, operand: Any) -> Any:
+        """What stands for an operand of the trace."""
+        return self._new.get(operand, operand) if type(operand) is Node else operand
+
+    @property
+    def normal_rows(self) -> list[int]:
+        """The places among the trace's draws of those that come from a register."""
+        return [row for node, row in self.rows.items() if node.function is NORMAL]
+
+    def paths(self) -> dict[Node, Path]:
+        """For each new node that only one branch uses, the conditions of that branch."""
+        used: dict[Node, set[Path]] = {}
+        for value, path in self._trace.uses:
+            if type(value) is Node:
+                used.setdefault(value, set()).add(path)
+        known, found = set(ancestors(self.nodes)), {}
+        for node, old in self._origins.items():
+            paths = used.get(old.operands[0] if old.operation is CHOOSE else old, ())
+            if len(paths) == 1:
+                [path] = paths
+                found[node] = tuple(
+                    (self.new(c), holds) for c, holds in path if self.new(c) in known
+                )
+        return found
+
+    def _node(
+        self, function: Any, *operands: Any, kind: type = float, is_draw: bool = False
+    ) -> Node:
+        key = key_of(function), kind, *map(key_of, operands)
+        if is_draw or key not in self._known:
+            node = Node(next(self._numbers), function, operands, self._old.place, is_draw)
+            self._known[key], self.kinds[node], self._origins[node] = node, kind, self._old
+            self.names[node] = f"this {name_of(self._old)}"
+            self.nodes.append(node)
+            if self._is_real(node):
+                self.real.add(node)
+        return self._known[key]
+
+    def _is_real(self, node: Node) -> bool:
+        if not issubclass(self.kinds[node], float | np.floating) or _is_among(
+            node.function, OFFSETS
+        ):
+            return False
+        combines = node.operation in _ARITHMETIC and len(set(node.inputs)) > 1
+        return node.is_draw or combines or not self.real.isdisjoint(node.inputs)
+
+    def _has(self, operand: Any) -> bool:
+        """Whether it is real."""
+        return type(operand) is Node and operand in self.real
+
+    def _rewritten(self, old: Node, operands: list) -> Node:
+        kind = type(self._trace.examples[old])
+        if old.is_draw:
+            return self._draw(old, operands, kind)
+        if self._has(operands[0]) and (found := self._rounding(old, kind, *operands)):
+            return found
+        if len(operands) == 2 and all(type(each) is Node for each in operands):
+            found = self._of_two(old, kind, *operands)
+        else:
+            found = None
+        return found or self._node(old.function, *operands, kind=kind)
+
+    def _new_draw(self, old: Node, law: Any, shapes: Sequence, kind: type) -> Node:
+        node = self._node(law, *shapes, kind=kind, is_draw=True)
+        row = self.rows[node] = self._rows[old]
+        self.record.draws[row] = Use(node, ())
+        return node
+
+    def _draw(self, old: Node, shapes: list, kind: type) -> Node:
+        law = old.function
+        if (
+            law is BINOMIAL
+            and type(shapes[0]) is not Node
+            and shapes[0] == 1
+            and self._has(shapes[1])
+        ):
+            normal, bound = self._new_draw(old, NORMAL, (), float), self._node(_RANK, shapes[1])
+            hit = self._node(operator.gt, normal, self._node(operator.neg, bound), kind=bool)
+            return self._node(int, hit, kind=int)
+        if any(map(self._has, shapes)):
+            raise Untraceable(
+                old.place,
+                f"the shape of this {law.name} draw is a real number that was drawn, and a circuit "
+                "can only load shapes from a list. Round the shape to a few values, as in "
+                "round(x, 1), or compare rng.random() with a chance.",
+            )
+        if law.is_whole and (old.inputs or not isinstance(law, Family)):
+            return self._new_draw(old, law, shapes, kind)
+        normal = self._new_draw(old, NORMAL, (), float)
+        if law is NORMAL:
+            return normal
+        quantile = self._quantiles.setdefault(law, Entrywise(partial(_quantile, law)))
+        value = self._node(quantile, normal, *shapes)
+        if law is UNIFORM:
+            self._normals[value] = normal
+        return self._node(np.rint, value, kind=kind) if law.is_whole else value
+
+    def _rounding(self, old: Node, kind: type, value: Node, *others: Any) -> Node | None:
+        """The operation as floors and nearest whole numbers, if it rounds a real value."""
+        function = old.function
+        if old.operation is FLOOR_DIVIDE:
+            return self._node(np.floor, self._quotient(value, *others), kind=kind)
+        if old.operation is REMAINDER:
+            times = self._node(np.floor, self._quotient(value, *others))
+            return self._node(operator.sub, value, self._node(operator.mul, times, *others))
+        if _is_among(function, _NEAREST) and not old.inputs[1:]:
+            if not any(others):
+                return self._node(np.rint, value, kind=kind)
+            # A power of ten is a float without error only if it is at least 1.
+            there, back = (operator.mul, operator.truediv)[:: 1 if others[0] > 0 else -1]
+            whole = self._node(np.rint, self._node(there, value, 10.0 ** abs(others[0])))
+            return self._node(back, whole, 10.0 ** abs(others[0]), kind=kind)
+        if _is_among(function, _FLOORS):
+            return self._node(np.floor, value, kind=kind)
+        if not _is_among(function, _CEILINGS + _TRUNCATIONS):
+            return None
+        floor = self._node(np.floor, self._node(operator.neg, value), kind=int)
+        whole = self._node(operator.neg, floor, kind=int)
+        if _is_among(function, _TRUNCATIONS):
+            is_negative = self._node(operator.lt, value, 0, kind=bool)
+            floor = self._node(np.floor, value, kind=int)
+            whole = self._node(choose, is_negative, whole, floor, kind=int)
+        return self._node(kind, whole, kind=kind)
+
+    def _quotient(self, dividend: Any, divisor: Any) -> Node:
+        if type(divisor) is not Node:
+            return self._node(operator.truediv, dividend, divisor)
+        inverse = self._node(np.divide, 1.0, divisor)
+        self.names[inverse] = "one over this divisor"
+        return self._node(operator.mul, dividend, inverse)
+
+    def _of_two(self, old: Node, kind: type, first: Node, second: Node) -> Node | None:
+        """An operation on two drawn values, if it needs another form."""
+        operation, function = old.operation, old.function
+        if operation is DIVIDE:
+            return self._quotient(first, second)
+        if _is_among(function, _POWERS) and self._has(second):
+            logarithm = self._node(operator.mul, second, self._node(np.log, first))
+            return self._node(np.exp, logarithm)
+        if _is_among(function, _HYPOTENUSES):
+            squares = (self._node(np.square, each) for each in (first, second))
+            return self._node(np.sqrt, self._node(operator.add, *squares))
+        is_ordered = operation.relation and operation not in (EQUAL, UNEQUAL)
+        if is_ordered and (first in self._normals or second in self._normals):
+            # No register of a uniform draw resolves a small chance, but that of its normal does.
+            ranks = (self._normals.get(each) or self._node(_RANK, each) for each in (first, second))
+            return self._node(function, *ranks, kind=kind)
+        return None
+
+
+def _quantile(law: Any, normals: np.ndarray, *shapes: Any) -> np.ndarray:
+    return np.asarray(values_at(law, normals, *shapes), float)
+
+
+def _is_among(function: Callable, functions: Any) -> bool:
+    return any(function is each for each in functions)
+
+
+def name_of(node: Node) -> str:
+    """What the user would call a node of a trace."""
+    if node.is_draw:
+        return f"{node.function.name} draw"
+    if node.operation.functions:
+        return node.operation.name
+    function = node.function
+    function = function.function if isinstance(function, Entrywise) else function
+    return f"result of {getattr(function, '__name__', 'a function')}"

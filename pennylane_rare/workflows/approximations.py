@@ -1,0 +1,228 @@
+"""What a result says of a program's grid or rounding, and the warning where that changes it."""
+
+import math
+import sys
+import traceback
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from itertools import takewhile
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+from ..models.event import Condition
+from ..models.program.program import Program
+from .results import Result
+
+if TYPE_CHECKING:
+    from ..methods.splitting.targets import Tail
+
+Answer = TypeVar("Answer", bound=Result)
+
+_MATTERS = 1 / 2  # × rtol: the least error that draws a warning
+_LOOSE_RTOL = 0.2  # stands in where a question has none
+_NEGLIGIBLE = 1e-3  # of the chance in question: what is cut off needs no runs below this
+_TO_THE_FUNCTION = "or pass the function itself, which needs none."
+_FOR_RARITY = "or name the event, and pass the function itself to estimate_probability."
+
+
+class Finding(NamedTuple):
+    """The circuit's figure over the function's, less 1, and both figures in words."""
+
+    error: float
+    text: str
+
+
+def is_approximate(model: Any) -> bool:
+    """Whether it is a program whose circuit differs from its function."""
+    return isinstance(model, Program) and (bool(model.approximations) or model._is_rounded)
+
+
+def paired_tail(model: Program, rtol: float, tail_chance: float | None, **question: Any) -> "Tail":
+    """Runs of the function and of its approximation, down to the tail of a `Reading`'s question."""
+    from ..methods.splitting.grid_error import tail_of_question
+    from ..methods.splitting.rounding_error import tail_against_gates
+
+    gridded, reading = _with_function(model), model._reading(**question)
+    if model._has_grid:
+        return tail_of_question(gridded, reading, rtol, tail_chance)
+    parts = gridded.simulation, model._compiled, model.labels
+    return tail_against_gates(*parts, reading, rtol, tail_chance)
+
+
+def tail_of_event(model: Program, condition: Condition, rtol: float) -> "Tail":
+    """The `paired_tail` of an event."""
+    question = {"function": condition.test, "sign": condition.sign, "bound": condition.bound}
+    return paired_tail(model, rtol, None, **question)
+
+
+def _with_function(model: Program) -> Any:
+    from ..methods.splitting.grid_error import Unchecked
+
+    if (gridded := model._gridded()) is None:
+        raise Unchecked("this copy of the program has lost its function")
+    return gridded
+
+
+def checked_probability(
+    result: Answer,
+    model: Any,
+    condition: Condition,
+    rtol: float,
+    bounds: tuple[float | None, float],
+    tail: "Tail | None" = None,
+) -> Answer:
+    """The result, with what paired runs in its event show.
+
+    Args:
+        bounds: The chance that was found, if one was, and the most that it may be.
+        tail: Those runs, if they have been made already.
+    """
+
+    def find() -> Finding:
+        runs = tail or tail_of_event(model, condition, rtol)
+        return _of_chance(model, "the event's chance", runs, bounds[0])
+
+    _warn_of_reach(model, rtol * bounds[1], is_measured=True)
+    return _checked(result, model, find, rtol, bounds[0] or 0, _TO_THE_FUNCTION)
+
+
+def checked_risk(
+    result: Answer, model: Any, loss: Callable | None, sign: int, rtol: float, tail_chance: float
+) -> Answer:
+    """The result, with what paired runs beyond its level show."""
+
+    def find() -> Finding:
+        from ..methods.splitting.grid_error import CIRCUIT, FUNCTION
+
+        tail = paired_tail(model, rtol, tail_chance, function=loss, sign=sign, is_loss=True)
+        (true_value, true_mean), (value, mean) = (
+            tail.risk(tail_chance, k) for k in (FUNCTION, CIRCUIT)
+        )
+        # Any value at risk is right that lies between the quantiles at nearby levels.
+        least, most = (tail.risk((1 + side * rtol) * tail_chance, FUNCTION)[0] for side in (1, -1))
+        lead = true_mean - true_value
+        errors = [
+            _relative(value - min(max(value, least), most), max(abs(true_value), lead)),
+            _relative(mean - true_mean, max(abs(true_mean), lead)),
+        ]
+        return Finding(
+            max(errors, key=abs),
+            f"the value at risk and the shortfall are about {true_value:.4g} and {true_mean:.4g} "
+            f"in the function, but {value:.4g} and {mean:.4g} {_where(model)}",
+        )
+
+    _warn_of_reach(model, rtol * tail_chance, is_measured=True)
+    # However little is cut off, it may hold most of the shortfall.
+    return _checked(result, model, find, rtol, 0, _TO_THE_FUNCTION)
+
+
+def checked_rare_events(
+    result: Any, thresholds: Iterable[tuple[Any, float]], rtol: float | None
+) -> Any:
+    """The result, with what paired runs show among the rare events of each model."""
+    for model, given in thresholds:
+        threshold = float(given)
+
+        def find(model: Program = model, threshold: float = threshold) -> Finding:
+            from ..methods.splitting.grid_error import Unchecked, tail_of_rare_events
+
+            if not model._has_table:
+                raise Unchecked("with no table, it is not known which events are rare")
+            if not model._has_grid:
+                raise Unchecked(f"a chance of {model.cut_off:.1g} is cut off, and has no labels")
+            if threshold not in (known := model._rare_tails):
+                gridded = _with_function(model)
+                tail = tail_of_rare_events(gridded, model._compiled, threshold, _LOOSE_RTOL)
+                known[threshold] = _of_chance(model, "the rare events' chance", tail, None)
+            return known[threshold]
+
+        _warn_of_reach(model, threshold)
+        result = _checked(result, model, find, rtol or _LOOSE_RTOL, threshold, _FOR_RARITY)
+    return result
+
+
+def _where(model: Program) -> str:
+    return "on the grid" if model._has_grid else "in the circuit"
+
+
+def _of_chance(model: Program, name: str, tail: "Tail", answer: float | None) -> Finding:
+    from ..methods.splitting.grid_error import CIRCUIT, FUNCTION, Unchecked
+
+    true, cut = tail.chance(FUNCTION), tail.chance(CIRCUIT)
+    if not (true or cut) and answer != 0:
+        raise Unchecked("paired runs did not reach it")
+    if answer and cut:  # the ladder's own error is in both, and the answer has less
+        true, cut = true * answer / cut, answer
+    return Finding(
+        _relative(cut - true, true),
+        f"{name} is about {true:.3g} in the function, but {cut:.3g} {_where(model)}",
+    )
+
+
+def _relative(difference: float, size: float) -> float:
+    return difference / size if size else math.copysign(math.inf, difference) if difference else 0.0
+
+
+def _checked(
+    result: Answer,
+    model: Any,
+    find: Callable[[], Finding],
+    rtol: float,
+    chance: float,
+    way_out: str,
+) -> Answer:
+    """The result with its fields on the grid or on rounding. The question is about this chance."""
+    if not is_approximate(model):
+        return result
+    from ..methods.splitting.grid_error import Unchecked
+
+    kind = "grid" if model._has_grid else "rounding"
+    errors = [each for each in [getattr(result, f"{kind}_error", None)] if each is not None]
+    try:
+        if kind == "rounding" and not model._is_rounded and model.cut_off < _NEGLIGIBLE * chance:
+            errors.append(model.cut_off / chance)
+            verdict = f"off by at most {errors[-1]:.1g} of the answer"
+        else:
+            error, text = find()
+            errors.append(error)
+            verdict = f"off by {error:+.1%} in this tail, by paired runs"
+            if abs(error) > _MATTERS * rtol:
+                verdict += f": {text}"
+                warnings.warn(
+                    f"The program's {kind} changes the answer: {text}. {model._refinement}, {way_out}",
+                    stacklevel=_users_level(),
+                )
+    except Unchecked as reason:
+        verdict = f"not checked in this tail, since {reason}"
+        errors += [math.nan] * (kind == "rounding")  # None would say that it is exact
+    if not isinstance(result, Result):
+        return result
+    text = "; ".join([*filter(None, [getattr(result, kind)]), f"{model._approximation}, {verdict}"])
+    return replace(result, **{kind: text, f"{kind}_error": max(errors, key=abs, default=None)})
+
+
+def _warn_of_reach(model: Any, chance: float, is_measured: bool = False) -> None:
+    """What leaves out more than the chance in question may have cut off the answer.
+
+    Where paired runs measure the question itself, they show that for all but a grid's table.
+    """
+    if not isinstance(model, Program) or model.cut_off <= chance:
+        return
+    worst = max(model.approximations, key=lambda each: each.draws * each.cut_off)
+    if model._has_grid or not is_measured:
+        kind = "grid" if model._has_grid else "circuit"
+        warnings.warn(
+            f"The program's {kind} leaves out a chance of {model.cut_off:.2g}, which is more than "
+            f"{chance:.2g}, so the tail is that of the {kind} ({worst}). "
+            f"{'Raise grid, or lower tail' if model._has_grid else model._refinement}.",
+            stacklevel=_users_level(),
+        )
+
+
+def _users_level() -> int:
+    """The ``stacklevel`` of the first caller outside this package. Workflows differ in depth."""
+    packages = (
+        frame.f_globals.get("__package__") or ""
+        for frame, _ in traceback.walk_stack(sys._getframe(1))
+    )
+    return 1 + sum(1 for _ in takewhile(lambda name: name.startswith("pennylane_rare"), packages))
