@@ -1,6 +1,9 @@
 """Errors that end a workflow, each with what had been paid."""
 
+import sys
+import traceback
 from collections.abc import Hashable
+from itertools import takewhile
 
 
 class NoRareEventsError(ValueError):
@@ -59,3 +62,14 @@ def nothing_rare(
         floor,
         calls,
     )
+
+
+def users_level() -> int:
+    """The ``stacklevel`` at which a warning names the first caller outside this package."""
+    modules = (
+        frame.f_globals.get("__package__") or frame.f_globals.get("__name__", "")
+        for frame, _ in traceback.walk_stack(sys._getframe(1))
+    )
+    # Entry points are wrapped by contextlib, to keep PennyLane from recording.
+    ours = takewhile(lambda name: name.startswith(("pennylane_rare", "contextlib")), modules)
+    return 1 + sum(1 for _ in ours)

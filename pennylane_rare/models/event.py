@@ -91,7 +91,7 @@ class Event:
     def _by_bisection(self) -> np.ndarray:
         labels, condition = self._labels, self._condition
         bound = condition.sign * (condition.bound or 0)
-        places = {0, *(search(labels, bound) for search in (bisect_left, bisect_right))}  # type: ignore[call-overload]
+        places = {0, *(search(labels, bound) for search in (bisect_left, bisect_right))}  # type: ignore[type-var]
         starts = np.array(sorted(places - {size(labels)}))
         return starts[np.diff([condition.holds(labels[k]) for k in starts.tolist()], prepend=False)]
 
@@ -120,7 +120,7 @@ class Event:
 
     @property
     def signature(self) -> str | None:
-        """What a journal knows it by. With no oracle, every circuit is a plain draw that fits any."""
+        """What a journal knows it by. With no oracle, all circuits are plain draws, and fit any."""
         if self._turns is None:
             return None
         return hashlib.sha256(self._turns.astype("<i8").tobytes()).hexdigest()[:32]

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..errors import users_level
 from . import sides
 from .compiled import Compiled, Table, event_rows, steps_of
 from .cutting import exact_part, finite
@@ -25,6 +26,7 @@ from .runs.reading import parted
 from .runs.simulation import Simulation, quietly
 from .tables.analysis import Analysis
 from .tables.rows import LOOSE_ROWS, MAX_ROWS, Joint
+from .tables.schedule import is_rounding
 from .tables.steps import Choice, Rounded, Steps, variable_of
 from .tracing.trace import Trace, leaves_of, with_leaves
 
@@ -69,12 +71,12 @@ def _listed(
     function: Callable, traced: Trace, keys: Any, options: Options
 ) -> tuple[Compiled, dict[int, Cells]]:
     """The program with exact steps, and with a table unless it is tangled."""
-    place, analysis = traced.place, Analysis(keeps_strides=not options.as_first_released)
+    place = traced.place
     with quietly():
         program = finite(traced, options.grid, options.as_first_released)
         event, causes = parted(program.result, keys, place)
         leaves, others = leaves_of(event), leaves_of(causes)
-        joint, event_order = analysis.follow(leaves, leaves, MAX_ROWS)
+        analysis, joint, event_order = _analysed(leaves, options)
         if (views := analysis.add_views(others)) is not None:
             order = event_order + views
         else:
@@ -85,12 +87,27 @@ def _listed(
         if program.overruns or (options.precision and _has_cells(program.rows)):
             _tie_to_normals(analysis, program.rows)
     for doubt in doubts:
-        warnings.warn(doubt, stacklevel=5)
+        warnings.warn(doubt, stacklevel=users_level())
     compiled = _compiled(traced, analysis, event, causes, order, ancestors(leaves + others))
     table = _table(joint, analysis.steps, compiled.events, place)
     compiled = replace(compiled, event_order=event_order, table=table, tangled_at=joint.tangled_at)
     laws = (getattr(made.value, "function", None) for made in program.draws)
     return compiled, {k: law for k, law in enumerate(laws) if isinstance(law, Cells)}
+
+
+def _analysed(leaves: list, options: Options) -> tuple[Analysis, Joint, list[int]]:
+    """The events' steps. Where their cases are too many, roundings may yet keep them few."""
+    analysis = Analysis(keeps_strides=not options.as_first_released)
+    try:
+        return analysis, *analysis.follow(leaves, leaves, MAX_ROWS)
+    except BeyondTables:
+        if not any(map(is_rounding, ancestors(leaves))):
+            raise
+        analysis = Analysis(holds_roundings=True)
+        joint, order = analysis.follow(leaves, leaves, MAX_ROWS)
+        if joint.tangled_at is not None and options.precision is not None:
+            raise  # with no table to gain, registers take far fewer gates
+        return analysis, joint, order
 
 
 def _has_cells(draws: Iterable[Node]) -> bool:

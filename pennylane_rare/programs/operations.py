@@ -137,6 +137,16 @@ class Operation:
 
 _BY_NAME: dict[str, Operation] = {}
 _BY_FUNCTION: dict[int, Operation] = {}
+_ROUNDINGS = {
+    id(function): functions[0]
+    for functions in [
+        (np.floor, math.floor),
+        (np.ceil, math.ceil),
+        (np.trunc, math.trunc, int, np.int64),
+        (np.rint, np.round, np.around, round),
+    ]
+    for function in functions
+}
 
 
 def _named(name: str) -> Operation:
@@ -146,6 +156,11 @@ def _named(name: str) -> Operation:
 def operation_of(function: Any) -> Operation:
     """The function's record, or `OPAQUE`."""
     return _BY_FUNCTION.get(id(function), OPAQUE)
+
+
+def rounding_of(function: Any) -> Any:
+    """NumPy's form of a function that rounds to whole numbers; ``None`` for any other."""
+    return _ROUNDINGS.get(id(function))
 
 
 def _at_corners(function: Callable) -> Callable[..., tuple]:

@@ -1,14 +1,12 @@
 """What a result says of a program's grid or rounding, and the warning where that changes it."""
 
 import math
-import sys
-import traceback
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from itertools import takewhile
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
+from ..errors import users_level
 from ..models.event import Condition
 from ..models.program.program import Program
 from .results import Result
@@ -189,8 +187,9 @@ def _checked(
             if abs(error) > _MATTERS * rtol:
                 verdict += f": {text}"
                 warnings.warn(
-                    f"The program's {kind} changes the answer: {text}. {model._refinement}, {way_out}",
-                    stacklevel=_users_level(),
+                    f"The program's {kind} changes the answer: {text}. {model._refinement}, "
+                    f"{way_out}",
+                    stacklevel=users_level(),
                 )
     except Unchecked as reason:
         verdict = f"not checked in this tail, since {reason}"
@@ -198,7 +197,8 @@ def _checked(
     if not isinstance(result, Result):
         return result
     text = "; ".join([*filter(None, [getattr(result, kind)]), f"{model._approximation}, {verdict}"])
-    return replace(result, **{kind: text, f"{kind}_error": max(errors, key=abs, default=None)})
+    fields: dict[str, Any] = {kind: text, f"{kind}_error": max(errors, key=abs, default=None)}
+    return replace(result, **fields)
 
 
 def _warn_of_reach(model: Any, chance: float, is_measured: bool = False) -> None:
@@ -215,14 +215,5 @@ def _warn_of_reach(model: Any, chance: float, is_measured: bool = False) -> None
             f"The program's {kind} leaves out a chance of {model.cut_off:.2g}, which is more than "
             f"{chance:.2g}, so the tail is that of the {kind} ({worst}). "
             f"{'Raise grid, or lower tail' if model._has_grid else model._refinement}.",
-            stacklevel=_users_level(),
+            stacklevel=users_level(),
         )
-
-
-def _users_level() -> int:
-    """The ``stacklevel`` of the first caller outside this package. Workflows differ in depth."""
-    packages = (
-        frame.f_globals.get("__package__") or ""
-        for frame, _ in traceback.walk_stack(sys._getframe(1))
-    )
-    return 1 + sum(1 for _ in takewhile(lambda name: name.startswith("pennylane_rare"), packages))

@@ -220,7 +220,7 @@ def _of_event(
     if not (event := Event(model.labels, condition)).has_oracle:
         raise ValueError(
             f"The model has {size(model.labels):.3g} events, above the limit of {MAX_LABELS:,} on "
-            "which an event can be tried for an oracle. Write it as a Program that returns a number."
+            "which an event can be tried for an oracle. Write a Program that returns a number."
         )
     if given is None:
         chance = chance_for_forecast(problem, condition, event, rtol)

@@ -71,7 +71,7 @@ class Route:
         elif isinstance(given, Program):
             self.simulation = given._function()
         self.is_rounded = isinstance(self.model, Program) and self.model._is_rounded
-        if self.is_rounded:
+        if isinstance(self.model, Program) and self.is_rounded:
             self.obstacle = "the program has a circuit, but real numbers leave it no table"
             if method == "amplify" and self.is_on_simulator:
                 self.model._compiled.exact_table()  # its error says what can be done instead

@@ -30,7 +30,7 @@ class Goal(NamedTuple):
 def estimated_angle(
     look: Callable[[int, int], int], budget: ErrorBudget, goal: Goal
 ) -> tuple[Angle, bool]:
-    """The angle, and whether the event was found. A ``look`` gives the hits of a length and shots."""
+    """The angle, and whether the event was found. ``look(length, shots)`` gives the hits."""
     early = budget.take(tuning.LOCATING_SHARE).looks(tuning.LOCATING_LOOKS)
     angle, is_located, was_seen = Angle(early, PACE, goal.longest), False, False
     while not was_seen or angle.masses[1] - angle.masses[0] > 2 * goal.rtol * angle.masses[0]:

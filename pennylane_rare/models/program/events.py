@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...errors import users_level
 from ...programs.compiled import Compiled
 from ...programs.tracing.trace import leaves_of, with_leaves
 from ..labels import Listed, Tuples
@@ -67,6 +68,6 @@ def warn_of_rounding(program: Compiled) -> None:
                     f"The results {first!r} and {second!r} differ by rounding alone, but are "
                     "different events, and so each seems rarer. Round the result, as in "
                     "round(loss, 2), or count in whole units.",
-                    stacklevel=3,
+                    stacklevel=users_level(),
                 )
                 return

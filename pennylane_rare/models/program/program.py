@@ -12,6 +12,7 @@ from pennylane.wires import Wires
 
 from ...arguments import sequence
 from ...circuits.signature import digest
+from ...errors import users_level
 from ...parcel import Keepsake
 from ..causes import Causes
 from ..labels import size
@@ -115,7 +116,7 @@ class Program(Model):
             warnings.warn(
                 f"The program's grid changes its distribution: {found}. Raise grid; or pass the "
                 "function itself to estimate_probability or estimate_risk, which need none.",
-                stacklevel=4,
+                stacklevel=users_level(),
             )
 
     def _warn_of_loops(self) -> None:
@@ -124,7 +125,7 @@ class Program(Model):
             warnings.warn(
                 f"{max(loops, key=lambda each: each.cut_off)}. The circuit ends it there, and so "
                 "differs from the function. Raise max_steps, or lower tail.",
-                stacklevel=4,
+                stacklevel=users_level(),
             )
 
     @classmethod
@@ -198,7 +199,8 @@ class Program(Model):
             draws = sum(each.draws for each in self.approximations)
             return f"grid={grid.cells} on {draws:,} draw{'s' * (draws > 1)} of {self._name}"
         if self._is_rounded:
-            return f"{self._name} in fixed point, with bits={precision.usual_bits} and tail={grid.tail:g}"
+            options = f"bits={precision.usual_bits} and tail={grid.tail:g}"
+            return f"{self._name} in fixed point, with {options}"
         return f"{self._name} with a chance of {self.cut_off:.1g} cut off"
 
     @property

@@ -71,7 +71,7 @@ def shape_of(chain: Sequence[Node]) -> tuple:
 
 
 def evaluated(chain: Sequence[Node], given: dict[Node, Any], count: int) -> np.ndarray:
-    """The last node as floats, with NaN where it fails, for columns or single values of its roots."""
+    """The last node as floats, NaN where it fails, for columns or single values of its roots."""
     values = dict(given)
     for node in chain:
         operands = [values[each] if type(each) is Node else each for each in node.operands]

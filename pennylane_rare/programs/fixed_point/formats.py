@@ -65,16 +65,16 @@ class Precision:
             raise Untraceable(
                 place,
                 f"no register can hold {name}: it reaches from {window.low:.3g} to "
-                f"{window.high:.3g} within a chance of {self.tail:g}, but its usual values lie only "
-                f"{spread:.3g} apart. Cap it where it arises, as in np.clip(x, low, high), or raise "
-                "tail.",
+                f"{window.high:.3g} within a chance of {self.tail:g}, but its usual values lie "
+                f"only {spread:.3g} apart. Cap it where it arises, as in np.clip(x, low, high), or "
+                "raise tail.",
             )
         wanted = math.ceil(math.log2(max(spreads * tuning.SPREAD_STEPS, 1)))
         return self.bits or min(max(wanted, tuning.BITS), most)
 
 
 def step_for(window: Interval, bits: int, unit: float) -> Fraction:
-    """The finest step, of the ``unit`` times a power of two, with which so many bits hold a window."""
+    """The finest step, a power of two times the ``unit``, with which the bits hold a window."""
     length = window.high - window.low or abs(window.high) or 1
     step = math.ldexp(unit, math.ceil(math.log2(length / ((1 << bits) - 1) / unit)))
     low, high = codes_of(window, Fraction(0), Fraction(step))

@@ -117,7 +117,7 @@ def _repeats(lines: _Lines, low_bits: int) -> np.ndarray:
 
 
 def _cost(lines: _Lines, low_bits: int) -> int:
-    """About the Toffolis: two for each entry of the table, and one for each pair of multiplied bits."""
+    """About the Toffolis: two for each entry, and one for each pair of multiplied bits."""
     steepest = int(np.abs(lines.slopes).max() / _slope_unit(low_bits))
     return 2 * int(_repeats(lines, low_bits).sum()) + 2 * low_bits * steepest.bit_length()
 

@@ -329,7 +329,7 @@ class Planner:
             raise Untraceable(
                 node.place,
                 f"{self._program.names[node]} depends on {len(values):,} combinations of discrete "
-                f"values beside a real one, above the limit of {tuning.MOST_SHAPES}. Give it fewer.",
+                f"values beside a real one, above the limit of {tuning.MOST_SHAPES}. Use fewer.",
             )
 
         def function(case: Any, points: np.ndarray) -> np.ndarray:

@@ -33,6 +33,7 @@ from ..operations import (
     SUBTRACT,
     UNEQUAL,
     choose,
+    rounding_of,
 )
 from ..tracing.recorder import Recorder, Use
 from ..tracing.trace import Trace
@@ -41,8 +42,6 @@ from ..tracing.trace import Trace
 OFFSETS: dict[Any, float] = {np.floor: 0.0, np.rint: 1 / 2}
 
 _ARITHMETIC = {ADD, SUBTRACT, MULTIPLY, DIVIDE, CHOOSE, MAXIMUM, MINIMUM}
-_FLOORS, _CEILINGS = (math.floor, np.floor), (math.ceil, np.ceil)
-_TRUNCATIONS, _NEAREST = (int, np.int64, math.trunc, np.trunc), (round, np.rint, np.round)
 _POWERS, _HYPOTENUSES = (operator.pow, pow, math.pow, np.power), (math.hypot, np.hypot)
 _RANK = Entrywise(lambda chance: special.ndtri(np.clip(chance, 1e-300, 1 - 2.0**-53)))
 
@@ -177,26 +176,26 @@ class Rewritten:
 
     def _rounding(self, old: Node, kind: type, value: Node, *others: Any) -> Node | None:
         """The operation as floors and nearest whole numbers, if it rounds a real value."""
-        function = old.function
+        rounding = rounding_of(old.function)
         if old.operation is FLOOR_DIVIDE:
             return self._node(np.floor, self._quotient(value, *others), kind=kind)
         if old.operation is REMAINDER:
             times = self._node(np.floor, self._quotient(value, *others))
             return self._node(operator.sub, value, self._node(operator.mul, times, *others))
-        if _is_among(function, _NEAREST) and not old.inputs[1:]:
+        if rounding is np.rint and not old.inputs[1:]:
             if not any(others):
                 return self._node(np.rint, value, kind=kind)
             # A power of ten is a float without error only if it is at least 1.
             there, back = (operator.mul, operator.truediv)[:: 1 if others[0] > 0 else -1]
             whole = self._node(np.rint, self._node(there, value, 10.0 ** abs(others[0])))
             return self._node(back, whole, 10.0 ** abs(others[0]), kind=kind)
-        if _is_among(function, _FLOORS):
+        if rounding is np.floor:
             return self._node(np.floor, value, kind=kind)
-        if not _is_among(function, _CEILINGS + _TRUNCATIONS):
+        if rounding not in (np.ceil, np.trunc):
             return None
         floor = self._node(np.floor, self._node(operator.neg, value), kind=int)
         whole = self._node(operator.neg, floor, kind=int)
-        if _is_among(function, _TRUNCATIONS):
+        if rounding is np.trunc:
             is_negative = self._node(operator.lt, value, 0, kind=bool)
             floor = self._node(np.floor, value, kind=int)
             whole = self._node(choose, is_negative, whole, floor, kind=int)

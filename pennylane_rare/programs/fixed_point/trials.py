@@ -129,7 +129,7 @@ def _halvings(
     least: float,
     rng: np.random.Generator,
 ) -> Iterator[tuple[float, np.ndarray]]:
-    """Groups of chains that each keep their better half and move once, down to the ``least`` chance.
+    """Groups of chains that each keep their better half and move, down to the ``least`` chance.
 
     Args:
         scores_of: From a column of normals for each chain, to a row of scores for each group.
@@ -175,7 +175,7 @@ def chance_of(record: Recorder, truth: Node, least: float) -> float:
 
     shape, found = (len(needed), 1, tuning.LOOP_CHAINS), 1.0
     for chance, each in _halvings(scores, shape, least, np.random.default_rng(0)):
-        hits = np.count_nonzero(each == math.pi)
+        hits = int(np.count_nonzero(each == math.pi))
         found = chance * max(hits, 1) / tuning.LOOP_CHAINS
         if hits >= tuning.LOOP_CHAINS / 2:
             break

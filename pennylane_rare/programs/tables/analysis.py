@@ -44,12 +44,14 @@ class Analysis:
     Args:
         keeps_strides: Whether a multiple of a wide sum has only the values that it can reach.
             The first releases gave it all whole numbers in between, and their journals need those.
+        holds_roundings: As for `Variables`.
 
     Attributes:
         failing: The nodes that raise an error for some operands, on a path that may not occur.
     """
 
-    def __init__(self, keeps_strides: bool = True) -> None:
+    def __init__(self, keeps_strides: bool = True, holds_roundings: bool = False) -> None:
+        self._holds_roundings = holds_roundings
         self.evaluator, self._keeps_strides = Evaluator(), keeps_strides
         self.steps: Steps = {}
         self.failing: set[Node] = set()
@@ -59,7 +61,7 @@ class Analysis:
         self, roots: Sequence[Any], kept: Sequence[Any], most_rows: int
     ) -> tuple[Joint, list[int]]:
         """The joint distribution of the ``kept`` nodes' variables, and the order of all steps."""
-        variables = Variables(ancestors(roots))
+        variables = Variables(ancestors(roots), self._holds_roundings)
         joint, order = Joint(most_rows), []
         lasting = {variables.of[node] for node in kept if type(node) is Node}
         for node, released in scheduled(variables, lasting):
@@ -71,7 +73,7 @@ class Analysis:
 
     def add_views(self, roots: Sequence[Any]) -> list[int] | None:
         """The new steps, if all that is new up to these nodes is views; else ``None``."""
-        variables = Variables(nodes := ancestors(roots))
+        variables = Variables(nodes := ancestors(roots), self._holds_roundings)
         if any(node.index not in self.steps for node in variables.parents):
             return None
         new = [node for node in nodes if node.index not in self.steps]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..distributions.laws import Outcomes
 from ..graph import BeyondTables, Node, is_distributions
-from ..operations import CHOOSE, MULTIPLY, OPAQUE, WHOLE
+from ..operations import CHOOSE, MULTIPLY, OPAQUE, rounding_of
 from .rows import distinct_rows
 from .values import FLOAT, KIND_OF, KINDS, LARGEST, OTHER, Codebook, Values, from_entries
 
@@ -17,12 +17,6 @@ _FEW = 8  # combinations, which are faster one by one, …
 _FEW_TO_SORT = 32  # … and so many are not worth a search for repeats
 _REMEMBERED = 1 << 14  # combinations of a node, up to which later rounds of a loop reuse results
 _EXACT = 1 << 53  # whole numbers that a float holds
-_ROUNDINGS = [
-    *((function, np.rint) for function in (round, np.rint, np.round)),
-    *((function, np.floor) for function in (math.floor, np.floor)),
-    *((function, np.ceil) for function in (math.ceil, np.ceil)),
-    *((function, np.trunc) for function in (math.trunc, np.trunc)),
-]
 
 
 def _is_alike_on_arrays(node: Node) -> bool:
@@ -36,8 +30,7 @@ def _is_alike_on_arrays(node: Node) -> bool:
 
 def _rounding_of(node: Node) -> Callable | None:
     """The array form of a rounding to whole numbers, which is exact and so the same."""
-    forms = (form for function, form in _ROUNDINGS if function is node.function)
-    return next(forms, None) if len(node.operands) == 1 else None
+    return rounding_of(node.function) if len(node.operands) == 1 else None
 
 
 class Evaluator:
@@ -114,7 +107,7 @@ class Evaluator:
     def _by_arrays(self, node: Node, operands: Sequence[Values]) -> Values | None:
         """For operands of one kind each; ``None`` where arrays could differ from single values."""
         kinds = [int(operand.kinds[0]) for operand in operands]
-        if max(kinds) >= OTHER or (node.operation is WHOLE and max(kinds) >= FLOAT):
+        if max(kinds) >= OTHER:
             return None
         sample = node.computed([self.book.decoded(each.at(np.arange(1)))[0] for each in operands])
         if (kind := KIND_OF.get(type(sample))) is None:
@@ -129,12 +122,12 @@ class Evaluator:
             return None
         if node.operation is not OPAQUE and node.operation.may_fail and not arrays[-1].all():
             return None
-        if (rounding := _rounding_of(node)) is not None:
+        if max(kinds) >= FLOAT and (rounding := _rounding_of(node)) is not None:
             if not (np.abs(arrays[0]) < _EXACT).all():  # nor is NaN, for which Python's raise
                 return None
             found = rounding(arrays[0])
         elif node.operation is OPAQUE:
-            found = node.function(*arrays)
+            found = arrays[0] if _rounding_of(node) else node.function(*arrays)
         elif node.operation.relation or KINDS[kind] in (int, np.int64, float, np.float64):
             found = node.operation.on_arrays(*arrays)
         else:

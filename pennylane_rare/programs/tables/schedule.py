@@ -4,28 +4,39 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from ..graph import Node
+from ..operations import FLOOR_DIVIDE, rounding_of
 
 # A variable is let go at once if that takes no draw, and at most so many steps. More, such as one
 # for each loan of a book, would take more columns than they free.
 _FEW_STEPS = 12
 
 
+def is_rounding(node: Node) -> bool:
+    """Whether it gives one result for a whole stretch of its operand's values."""
+    return rounding_of(node.function) is not None or node.operation is FLOOR_DIVIDE
+
+
 class Variables:
     """The nodes that take a column, and those that each is computed from.
+
+    Args:
+        holds_roundings: Whether a rounding of a computed value takes a column too. That costs a
+            step, but what follows sees only its few values.
 
     Attributes:
         of: For each node, the variable of which it is a view, or itself.
         views: For each variable, its views in order.
     """
 
-    def __init__(self, nodes: Sequence[Node]) -> None:
+    def __init__(self, nodes: Sequence[Node], holds_roundings: bool = False) -> None:
         self.of: dict[Node, Node] = {}
         self.parents: dict[Node, list[Node]] = {}
         self.users: dict[Node, list[Node]] = defaultdict(list)
         self.views: dict[Node, list[Node]] = defaultdict(list)
         for node in nodes:
             parents = list(dict.fromkeys(self.of[each] for each in node.inputs))
-            if len(parents) == 1 and not node.is_draw:
+            is_held = holds_roundings and is_rounding(node) and not parents[0].is_draw
+            if len(parents) == 1 and not node.is_draw and not is_held:
                 self.of[node] = parents[0]
                 self.views[parents[0]].append(node)
                 continue

@@ -104,8 +104,8 @@ class Choice(Step):
     Law j gives the ``outcomes`` from ``starts[j]`` up to ``starts[j + 1]``, with those ``chances``.
 
     Attributes:
-        row: Which of the function's draws it stands for. Its outcomes rise with that one's normal, …
-        holds_between: … unless it is a comparison. Then these are, for each case, the two normals
+        row: Which of the function's draws it is. Its outcomes rise with that one's normal.
+        holds_between: For a comparison, whose outcomes need not rise: in each case, the two normals
             between which it is true.
     """
 

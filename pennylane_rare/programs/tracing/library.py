@@ -249,7 +249,7 @@ def call_library(function: Callable, *args: Any, **options: Any) -> Any:
 
 
 def _collected(value: Any, is_for_numpy: bool) -> Any:
-    """An argument as a library takes it. NumPy gets conditional entries as an array under a mask."""
+    """An argument as a library takes it. NumPy gets conditional entries as a masked array."""
     if is_for_numpy and isinstance(value, Selection) and value.pairs:
         conditions, entries = zip(*value.pairs, strict=True)
         if _are_single(*entries):
