@@ -61,3 +61,20 @@ def plant(rng):
     cooling = power or pumps_down.all()
     alarm = sensors_down.sum() >= 2
     return {"power": power, "cooling": cooling, "alarm": alarm, "flood": flood}
+
+
+def insurer(rng):
+    """An insurer's year, in millions: its claims, each up to a limit, less what it earns."""
+    storms = rng.random() < 0.1
+    claims = rng.lognormal(0, 1, size=rng.poisson(6 if storms else 2))
+    paid = np.minimum(claims, 25).sum()
+    gain = 40 * (np.exp(rng.normal(0.03, 0.1)) - 1)
+    return {"loss": paid - gain, "storms": storms, "claims": len(claims), "gain": gain}
+
+
+def tower(rng):
+    """Whether the steel tube of a mast yields in the year's strongest wind."""
+    wind, strength = rng.gumbel(24, 2.5), rng.lognormal(np.log(390), 0.07)
+    radius, wall = rng.normal(0.3, 0.003), rng.normal(0.008, 0.0004)
+    stress = 180e-6 * wind**2 / (np.pi * radius**2 * wall)
+    return {"fails": stress > strength, "wind": wind, "strength": strength, "wall": 1000 * wall}

@@ -53,7 +53,9 @@ def parameters(function):
 def assert_takes(function, released):
     now = parameters(function)
     by_position = [entry for entry in released if "POSITIONAL" in entry[1]]
-    assert now[: len(by_position)] == by_position
+    for (name, kind, default), ours in zip(by_position, now[: len(by_position)], strict=True):
+        assert ours[:2] == [name, kind]
+        assert default in (None, ours[2]), name  # what was required may have gained a default
     found = {name: default for name, _, default in now}
     for name, kind, default in released:
         if kind == "KEYWORD_ONLY":

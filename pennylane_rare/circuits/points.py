@@ -1,5 +1,6 @@
 """Real numbers at equal distances: what a fixed-point register can hold."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
@@ -20,6 +21,8 @@ class Points(Sequence):
         return self.size
 
     def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, list | np.ndarray):
+            return self.start + self.step * np.asarray(index)
         place = range(self.size)[index]
         if isinstance(place, range):
             return [self[k] for k in place]
@@ -36,6 +39,10 @@ class Points(Sequence):
         if bounds or value not in self:
             return super().index(value, *bounds)
         return self._nearest(value)
+
+    def searchsorted(self, value: float, side: str = "left") -> int:
+        """As NumPy's, for one value."""
+        return (bisect_left if side == "left" else bisect_right)(self, value)
 
     def _nearest(self, value: Any) -> int:
         return round((value - self.start) / self.step)

@@ -189,6 +189,11 @@ def hidden_wires(sampler: Operator, events: Wires) -> Wires:
     )
 
 
+def hidden_labels(count: int, events: Wires) -> Wires:
+    """Labels for hidden wires, which samplers on different registers never share."""
+    return Wires([f"hidden{k}({events[0]!r})" for k in range(count)])
+
+
 def scratch_wires(sampler: Operator) -> Wires:
     """Those of its hidden wires that are known to stay clean."""
     return sampler.scratch if isinstance(sampler, Preparation) else Wires([])

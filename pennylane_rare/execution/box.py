@@ -13,7 +13,7 @@ from ..circuits.codes import Counts, no_codes
 from ..circuits.sampler import hidden_wires, require_state, state_fits
 from ..device.events import most_draws, require_draws
 from ..errors import NoRareEventsError, nothing_rare
-from ..models.payoff import Payoff
+from ..models.losses import Losses
 from ..ops.amplified_draw import AmplifiedDraw
 from ..ops.amplified_tail import AmplifiedTail
 from ..ops.event_filter import EventFilter
@@ -85,11 +85,11 @@ class Box:
         """All calls that were paid: also shots that another plan bought, or a device insists on."""
         return self.runner.sampler_calls
 
-    @property
-    def fits_payoff(self) -> bool:
+    def fits_payoff(self, losses: Losses) -> bool:
         """Whether the device can amplify all events at once, with a `payoff` and a spare wire."""
         width = len(self.problem.wires + hidden_wires(self.problem.sampler, self.problem.wires))
-        return self.most_draws == math.inf and self.runner.backend.spare(width + 2) >= 0
+        spare = self.runner.backend.spare(width + losses.payoff_wires + 1)
+        return self.most_draws == math.inf and spare >= 0
 
     @property
     def fits_search(self) -> bool:
@@ -192,10 +192,10 @@ class Box:
         op, circuit = AmplifiedTail(self._sampler, edges, length // 2), {"kind": "tail", "cut": cut}
         return Job([op], self._shown, 1, length, circuit=circuit | {"length": length})
 
-    def payoff(self, start: float, end: float, shares: np.ndarray) -> Hits:
-        """Amplifies the mean of the events' ``shares``, which rise from one loss to the other."""
+    def payoff(self, losses: Losses, start: float, end: float) -> Hits:
+        """Amplifies the mean share of the way from ``start`` to ``end`` that a loss reaches."""
         problem, zero = self.problem, np.zeros(1, np.int64)
-        payoff = Payoff(problem.sampler, problem.wires, "payoff", shares)
+        payoff = losses.payoff(problem.sampler, problem.wires, start, end)
         registers = Search.registers(payoff, payoff.events, self._spare)
 
         def hits(length: int, shots: int) -> int:

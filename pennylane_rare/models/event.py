@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..arguments import number
-from ..circuits.points import Points
-from .labels import as_number, as_numbers, codes, size
+from .labels import as_number, as_numbers, codes, is_even, size
 from .losses import MAX_LABELS
 
 
@@ -78,9 +77,8 @@ class Event:
 
     def __init__(self, labels: Sequence[Hashable], condition: Condition) -> None:
         self._labels, self._condition = labels, condition
-        is_ordered = isinstance(labels, Points) or (isinstance(labels, range) and labels.step > 0)
         self._turns: np.ndarray | None = None  # the positions at which it starts, or has ended
-        if is_ordered and condition.test is None:
+        if is_even(labels) and condition.test is None:
             self._turns = self._by_bisection()
         elif size(labels) <= MAX_LABELS:
             self._turns = np.flatnonzero(np.diff(self._listed(), prepend=False))
@@ -115,8 +113,7 @@ class Event:
     def edges(self) -> np.ndarray:
         """The basis states at which a run of its labels starts, or has ended."""
         assert self._turns is not None
-        is_plain = isinstance(self._labels, range | Points)
-        return self._turns if is_plain else codes(self._labels)[self._turns]
+        return self._turns if is_even(self._labels) else codes(self._labels)[self._turns]
 
     @property
     def signature(self) -> str | None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -56,6 +56,11 @@ def as_numbers(labels: Sequence) -> np.ndarray | None:
         return np.asarray(labels)
     found = np.array(list(map(as_number, labels)), float)
     return None if np.isnan(found).any() else found
+
+
+def is_even(labels: Sequence) -> TypeGuard[Points | range]:
+    """Whether they are numbers that rise in equal steps, each with its place as its basis state."""
+    return isinstance(labels, Points) or (isinstance(labels, range) and labels.step > 0)
 
 
 class Product(Sequence):

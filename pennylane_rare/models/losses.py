@@ -7,12 +7,20 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from pennylane.operation import Operator
+from pennylane.wires import Wires
 
+from ..circuits.codes import bits_for
+from ..circuits.points import Points
+from ..circuits.sampler import Preparation
 from ..circuits.signature import digest, relative_parts
-from .labels import Product, as_number, as_numbers, codes, size
+from .labels import Product, as_number, as_numbers, codes, is_even, size
+from .payoff import Payoff, Ramp
 
 MAX_LABELS = 1 << 24  # a Python function takes about a minute for so many
 _MOST_LOSS = 1e250  # sums over a tail chance must stay floats
+_FEW_LABELS = 256  # up to which a rotation for each takes fewer wires than a comparator
+_PAYOFF_WIRE = "payoff"
 SIDES = {"high": 1, "low": -1}
 
 LossFunction = Callable[[Any], float]
@@ -28,7 +36,10 @@ class Losses:
     Attributes:
         values: The loss of each rank.
         ranks: The rank of each label.
+        payoff_wires: How many a `payoff` takes beyond the sampler's.
     """
+
+    payoff_wires = 1
 
     def __init__(
         self, labels: Sequence[Hashable], function: LossFunction | None, side: str
@@ -50,6 +61,18 @@ class Losses:
     def _codes(self) -> np.ndarray:
         return codes(self._labels)
 
+    def ranks_at(self, positions: np.ndarray) -> np.ndarray:
+        """Those of the labels at these positions."""
+        return self.ranks[positions]
+
+    def layer_end(self, start: float, end: float) -> float:
+        """The nearest loss from ``end`` on, up to which a `payoff` can rise from ``start``."""
+        return end
+
+    def payoff(self, sampler: Operator, register: Wires, start: float, end: float) -> Preparation:
+        """A sampler of one wire, which is 1 with the mean of the events' `shares`."""
+        return Payoff(sampler, register, _PAYOFF_WIRE, self.shares(start, end, len(register)))
+
     def edges(self, cut: int) -> np.ndarray:
         """The basis states at which a run of losses above this rank starts, or has ended."""
         return self._codes[np.diff(self.ranks > cut, prepend=False)]
@@ -70,6 +93,55 @@ class Losses:
     def details(self) -> list[str | float]:
         """What a journal knows each loss by."""
         return digest(relative_parts(self.values))
+
+
+class EvenLosses(Losses):
+    """Labels that rise in equal steps, and are their own losses. Nothing lists them.
+
+    A cut is one comparator, and so is a payoff.
+    """
+
+    def __init__(self, labels: Points | range, side: str) -> None:
+        self._sign, self._count = read_side(side), size(labels)
+        least = self._sign * labels[0 if self._sign > 0 else -1]
+        self.values: Any = Points(float(least), float(labels.step), self._count)
+        self.payoff_wires = Ramp.wires_for(bits_for(self._count))
+
+    def ranks_at(self, positions: np.ndarray) -> np.ndarray:
+        return positions if self._sign > 0 else self._count - 1 - positions
+
+    def edges(self, cut: int) -> np.ndarray:
+        return np.array([cut + 1] if self._sign > 0 else [0, self._count - 1 - cut])
+
+    def _bits(self, start: float, end: float) -> int:
+        """The fewest with which a register counts the steps between two losses."""
+        return (round((end - start) / self.values.step) - 1).bit_length()
+
+    def layer_end(self, start: float, end: float) -> float:
+        return start + self.values.step * 2 ** self._bits(start, end)
+
+    def payoff(self, sampler: Operator, register: Wires, start: float, end: float) -> Preparation:
+        rank = round((start - self.values.start) / self.values.step)
+        foot = int(self.ranks_at(np.array(rank)))
+        return Ramp(sampler, register, _PAYOFF_WIRE, foot, self._sign, self._bits(start, end))
+
+    @property
+    def signature(self) -> list[str | float]:
+        return [f"{self._count} even steps of sign {self._sign}", self.values.step]
+
+    @property
+    def details(self) -> list[str | float]:
+        return digest(relative_parts(np.array([self.values[0], self.values[-1]])))
+
+
+def losses_of(
+    labels: Sequence[Hashable], function: LossFunction | None, side: str, is_rounded: bool
+) -> Losses:
+    """They are listed, unless they are even and many. A rounded program has no table to match."""
+    most = _FEW_LABELS if is_rounded else MAX_LABELS
+    if function is None and is_even(labels) and size(labels) > most:
+        return EvenLosses(labels, side)
+    return Losses(labels, function, side)
 
 
 def read_side(side: str) -> int:

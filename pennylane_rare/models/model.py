@@ -18,6 +18,7 @@ from ..circuits.sampler import (
     Sampler,
     amplitudes,
     as_operator,
+    hidden_labels,
     hidden_wires,
     moved_to,
     read_wires,
@@ -139,11 +140,6 @@ def causes_of(model: Model) -> Causes:
 def details_of(model: Model, with_causes: bool) -> list | None:
     """A digest of what its sampler's signature does not tell, if that leaves anything out."""
     return model._details(with_causes) if hasattr(model, "_details") else None
-
-
-def hidden_labels(count: int, events: Wires) -> Wires:
-    """Labels for hidden wires, which samplers on different registers never share."""
-    return Wires([f"hidden{k}({events[0]!r})" for k in range(count)])
 
 
 class CircuitModel(Model):

@@ -1,20 +1,51 @@
-"""A sampler that turns the mean of a function of its event into the chance of a 1."""
+"""Samplers that turn the mean of a function of an event into the chance of a 1."""
 
+import operator
 from collections.abc import Hashable
+from fractions import Fraction
 
 import numpy as np
+import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from ..circuits.composite import Table
-from ..circuits.sampler import Preparation, amplitudes, hidden_wires, lowered, scratch_wires
-from .rotations import Multiplexer
+from ..circuits.sampler import (
+    Preparation,
+    amplitudes,
+    hidden_labels,
+    hidden_wires,
+    lowered,
+    scratch_wires,
+)
+from .rotations import FLIPS, Multiplexer
 
 
-class Payoff(Preparation):
+class _AfterSampler(Preparation):
+    """A sampler whose only event is its first wire, which depends on another sampler's event."""
+
+    @property
+    def events(self) -> Wires:
+        return self.wires[:1]
+
+    @property
+    def scratch(self) -> Wires:
+        return scratch_wires(self.hyperparameters["sampler"])
+
+    def _shares(self) -> np.ndarray:
+        """For each basis state of the other sampler's register, the chance of a 1."""
+        raise NotImplementedError
+
+    def amplitudes(self) -> np.ndarray:
+        sampler, register = (self.hyperparameters[name] for name in ("sampler", "register"))
+        chances = (np.abs(amplitudes(sampler, register, marginal=True)) ** 2).sum(axis=1)
+        return np.sqrt([chances @ (1 - self._shares()), chances @ self._shares()])
+
+
+class Payoff(_AfterSampler):
     """The sampler, and a rotation after which ``wire`` is 1 with the chance ``shares[x]``.
 
-    That wire is its only event. ``shares`` has an entry for each basis state x of the ``register``.
+    ``shares`` has an entry for each basis state x of the ``register``.
     """
 
     def __init__(
@@ -23,25 +54,64 @@ class Payoff(Preparation):
         wires = Wires([wire]) + register + hidden_wires(sampler, register)
         super().__init__(wires, sampler=sampler, register=register, shares=Table(shares))
 
-    @property
-    def _parts(self) -> tuple[Operator, Wires, np.ndarray]:
-        own = self.hyperparameters
-        return own["sampler"], own["register"], own["shares"].values
-
-    @property
-    def events(self) -> Wires:
-        return self.wires[:1]
-
-    @property
-    def scratch(self) -> Wires:
-        return scratch_wires(self._parts[0])
-
-    def amplitudes(self) -> np.ndarray:
-        sampler, register, shares = self._parts
-        chances = (np.abs(amplitudes(sampler, register, marginal=True)) ** 2).sum(axis=1)
-        return np.sqrt([chances @ (1 - shares), chances @ shares])
+    def _shares(self) -> np.ndarray:
+        return self.hyperparameters["shares"].values
 
     def _gates(self) -> list[Operator]:
-        sampler, register, shares = self._parts
-        angles = 2 * np.arcsin(np.sqrt(shares))
+        sampler, register = (self.hyperparameters[name] for name in ("sampler", "register"))
+        angles = 2 * np.arcsin(np.sqrt(self._shares()))
         return [*lowered(sampler), Multiplexer(angles, register + self.events)]
+
+
+class Ramp(_AfterSampler):
+    """The sampler, and a comparator: ``wire`` is 1 if sign·(x − foot) > u, for a uniform u.
+
+    Here x is the basis state of the ``register``, and u has so many ``bits``. So the chance of a 1
+    rises evenly from the ``foot`` on, with no rotation.
+    """
+
+    def __init__(
+        self, sampler: Operator, register: Wires, wire: Hashable, foot: int, sign: int, bits: int
+    ) -> None:
+        _, scratch = _comparator(len(register), foot, sign, bits)
+        own = hidden_labels(bits + scratch, Wires([wire]))
+        wires = Wires([wire]) + register + hidden_wires(sampler, register) + own
+        super().__init__(wires, sampler=sampler, register=register, ramp=(foot, sign, bits))
+
+    @staticmethod
+    def wires_for(width: int) -> int:
+        """The most that it takes beyond those of a sampler with so many event wires."""
+        # The uniform number, the top bits and the carries of the difference, and the event.
+        return width + 2 + (width + 1) + 1
+
+    def _shares(self) -> np.ndarray:
+        foot, sign, bits = self.hyperparameters["ramp"]
+        codes = np.arange(1 << len(self.hyperparameters["register"]))
+        return (sign * (codes - foot) / 2**bits).clip(0, 1)
+
+    def _gates(self) -> list[Operator]:
+        sampler, register = (self.hyperparameters[name] for name in ("sampler", "register"))
+        *_, bits = ramp = self.hyperparameters["ramp"]
+        flips, scratch = _comparator(len(register), *ramp)
+        own = self.wires[len(self.wires) - bits - scratch :].tolist()
+        labels = [*register[::-1], *own[:bits], *self.events, *own[bits:]]
+        comparator = [FLIPS[len(flip)](wires=[labels[k] for k in flip]) for flip in flips]
+        return [*lowered(sampler), *(qml.H([wire]) for wire in own[:bits]), *comparator]
+
+
+def _comparator(width: int, foot: int, sign: int, bits: int) -> tuple[list, int]:
+    """The flips of a `Ramp` on x, u and its event, in that order; and their scratch wires."""
+    from ..programs.gates.arithmetic import Calculator, Number  # with the compiler, when needed
+    from ..programs.gates.builder import Builder
+    from ..programs.tables.values import Lattice
+
+    builder = Builder()
+    # Where the ramp falls, the bits of x are complemented, so that the sum can be made in place.
+    origin = -foot if sign > 0 else foot + 1 - (1 << width)
+    x, u = (
+        Number.on(builder.given(count), Lattice(Fraction(low), Fraction(1), (1 << count) - 1))
+        for count, low in [(width, origin), (bits, 0)]
+    )
+    with builder.meanwhile(lambda: builder.flip_all(x.wires * (sign < 0))):
+        Calculator(builder, builder.kept).compared(operator.gt, x, u)
+    return builder.instructions, builder.scratch_wires

@@ -13,6 +13,7 @@ from pennylane.wires import Wires
 from ..circuits.composite import Composite, Table, Tally
 from ..circuits.sampler import Preparation
 
+FLIPS = {1: qml.X, 2: qml.CNOT, 3: qml.Toffoli}  # by their number of wires
 _QUARTER = math.pi / 2
 _TUNED_WIRES = 13  # of a loader; a wider one keeps all its rotations, which are counted at once
 _ROUNDING = 2e-15  # of the largest angle: what is nearer to a multiple of π/2 is taken as that

@@ -19,7 +19,7 @@ from ..methods.risk.goal import Answer, Goal
 from ..methods.risk.plain import PlainDraws
 from ..models.distribution import warn_of_places
 from ..models.labels import size
-from ..models.losses import MAX_LABELS, Losses, LossFunction, read_side
+from ..models.losses import MAX_LABELS, Losses, LossFunction, losses_of, read_side
 from ..models.model import Model
 from .approximations import checked_risk
 from .results import Result, scope_rows, table
@@ -140,7 +140,7 @@ def estimate_risk(
     problem = Problem.of(model)
     if loss is None:
         warn_of_places(model)
-    losses = Losses(model.labels, loss, side)
+    losses = losses_of(model.labels, loss, side, route.is_rounded)
     arguments: dict = {"level": level, "loss": losses.signature, "rtol": rtol}
     arguments |= {"confidence": float(confidence), "method": method}
     details = {"set of losses": losses.details, "chance beyond the level": 1 - level}
@@ -148,7 +148,7 @@ def estimate_risk(
         [box] = run.boxes
         goal = Goal(box, losses, 1 - level, rtol)
         quantile = Quantile(len(losses.values), goal.tail_chance, rtol)
-        obstacle = _obstacle(run, method, route.obstacle)
+        obstacle = _obstacle(run, losses, method, route.obstacle)
         rank, (low, high), ran = _answer(run, goal, quantile, method, obstacle)
     if not goal.is_precise(quantile, (low, high)):
         warnings.warn(
@@ -176,7 +176,7 @@ def estimate_risk(
     return checked_risk(result, model, loss, sign, rtol, 1 - level)
 
 
-def _obstacle(run: Run, method: str, of_model: str | None) -> str | None:
+def _obstacle(run: Run, losses: Losses, method: str, of_model: str | None) -> str | None:
     """What rules amplification out before any draw."""
     [box], noise, _ = run
     if method == "classical":
@@ -187,7 +187,7 @@ def _obstacle(run: Run, method: str, of_model: str | None) -> str | None:
         return "max_circuit_calls leaves no room to amplify"
     if box.most_draws < math.inf:
         return of_model or "the model has too many events for a table"
-    return None if box.fits_payoff else "the device has too few wires to amplify"
+    return None if box.fits_payoff(losses) else "the device has too few wires to amplify"
 
 
 def _answer(run: Run, goal: Goal, quantile: Quantile, method: str, obstacle: str | None) -> Answer:

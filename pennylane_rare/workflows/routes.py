@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from ..arguments import number
+from ..errors import users_level
 from ..execution.clock import Clock
 from ..execution.hardware import DeviceLike, Hardware
 from ..execution.runner import Seed
@@ -97,8 +98,8 @@ class Route:
                 and len(first) == 1
             ):
                 [key] = first
-            self.model, cause = Program._attempt(simulation, key, self._method == "amplify")
-            self.obstacle = cause and f"the function has no circuit ({cause})"
+            self.model, lack = Program._attempt(simulation, key, self._method == "amplify")
+            self.obstacle = lack and f"the function has {lack}"
         if self.model is None and self._method == "amplify":
             raise ValueError(
                 f"method='amplify' cannot run, since {self.obstacle}. Use method='auto'."
@@ -158,7 +159,7 @@ class Route:
         except Differs as error:
             warnings.warn(
                 f"{simulation.place}: {error}. So its trace is set aside, and it runs as it is.",
-                stacklevel=5,
+                stacklevel=users_level(),
             )
             spent, runs = runs.calls, simulation.as_it_is(reading)
             runs.calls = spent

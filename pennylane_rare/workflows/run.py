@@ -60,8 +60,8 @@ def workflow(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answe
                 answer = chosen(*call.args, **call.kwargs)
                 warnings.warn(
                     "The journal is from a release that cut more of this program's draws into "
-                    "cells, or gave it more labels, so the run has kept to those. A new journal "
-                    "takes the finer model.",
+                    "cells, or gave it more labels, so the run has kept to those cells and labels. "
+                    "A new journal takes the finer model.",
                     stacklevel=2,
                 )
             call.apply_defaults()

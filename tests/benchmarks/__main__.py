@@ -20,6 +20,7 @@ NAMES = [
     "stages",
     "untabled",
     "programs",
+    "real_numbers",
     "tricky_programs",
     "run_time",
     "risk",

@@ -65,7 +65,7 @@ def test_the_grid_is_told(command):
         ("own/sim.py", "as in own/sim.py:function. It defines claims, arrivals, doubled, sized."),
         ("own/sim.py:claim", "has no function claim."),
         ("own/sim.py:sized", "must take rng as its one argument"),
-        ("own/sim.py:arrivals", "own/sim.py, line 12: the Poisson draw"),
+        ("own/sim.py:arrivals --bits 8 --grid 8", "Pass only one"),
         ("own/sim.py:claims --column 2", "--column does not apply to a program"),
         ("own/sim.py:claims --output own/sim.py", "would be overwritten"),
         ("missing.py:f", "missing.py: No such file"),

@@ -92,13 +92,16 @@ def test_thresholds_that_depend_on_earlier_comparisons():
         lambda rng: rng.poisson(3) * 0.1 <= 0.3,
         lambda rng: rng.random() + rng.random() < 1,
         lambda rng: np.log(rng.normal()) < 0,
-        lambda rng: rng.binomial(3, rng.random()),
     ],
 )
-def test_any_other_use_needs_a_grid(function):
-    with pytest.raises(ValueError, match=r"test_endless_draws.py, line \d+: the .* Pass grid="):
-        rare.Program(function)
+def test_any_other_use_is_said_to_be_approximate(function):
+    assert rare.Program(function).approximations
     assert len(rare.Program(function, grid=8).approximations) == 1
+
+
+def test_a_real_shape_takes_a_grid():
+    model = rare.Program(lambda rng: rng.binomial(3, rng.random()), grid=64)
+    assert model.probabilities == pytest.approx([1 / 4] * 4, rel=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -72,8 +72,8 @@ def test_the_guard_finds_a_fault_of_the_compiler(function, owner, name, fault, m
 
 def test_types_come_from_every_path():
     assert rare.Program(rebate).probability(0.4) == pytest.approx(stats.binom.pmf(2, 200, 0.01))
-    with pytest.raises(ValueError, match="Pass grid="):
-        rare.Program(days)
+    chance = (stats.poisson.sf(2, 3) + stats.expon.sf(1)) / 2
+    assert rare.estimate_cost(rare.Program(days)).rare_mass == pytest.approx(chance, rel=0.1)
 
 
 def test_a_float_that_only_a_helper_knows_of_is_not_truncated():

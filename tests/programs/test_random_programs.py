@@ -7,7 +7,7 @@ import pytest
 from enumeration import assert_alike, by_paths, gate_table, summed, table_of
 
 import pennylane_rare as rare
-from pennylane_rare.programs import compiled
+from pennylane_rare.programs import compiler
 from pennylane_rare.programs.gates import lowering
 from pennylane_rare.programs.tables import analysis, rows
 
@@ -106,7 +106,7 @@ def test_table_and_gates(seed, tmp_path, monkeypatch):
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.heavy
 def test_gates_and_draws_if_it_were_tangled(seed, tmp_path, monkeypatch):
-    monkeypatch.setattr(compiled, "MAX_ROWS", 2)
+    monkeypatch.setattr(compiler, "MAX_ROWS", 2)
     monkeypatch.setattr(rows, "LOOSE_ROWS", 20)
     monkeypatch.setattr(analysis, "_LISTED", 5)
     model = rare.Program(function := written(seed, tmp_path))

@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+import math
 import random
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import sys
 import numpy as np
 import pytest
 from enumeration import assert_alike, by_paths, table_of
-from scipy.stats import norm
+from scipy.stats import dirichlet, geninvgauss, norm
 
 import pennylane_rare as rare
 
@@ -21,7 +22,7 @@ def refused(reason):
     return lambda function: CASES.append(pytest.param(function, reason, id=function.__name__))
 
 
-@refused("no fixed length.*for _ in range")
+@refused("no fixed length.*max_steps=")
 def an_unbounded_while(rng):
     tries = 0
     while rng.random() < 0.5:  # here
@@ -36,22 +37,18 @@ def an_unbounded_while_with_break(rng):
             return 1
 
 
-@refused("drawn length can be above.*Cap it")
-def an_endless_range(rng):
-    return sum(1 for _ in range(rng.poisson(3)))  # here
+@refused("drawn length can be [\\d,]+, above the limit.*Cap it")
+def a_range_with_a_heavy_tail(rng):
+    return sum(1 for _ in range(rng.zipf(2)))  # here
 
 
-@refused("drawn length can be above.*Cap it")
-def an_endless_size(rng):
-    return rng.integers(2, size=rng.geometric(0.5)).sum()  # here
-
-
-@refused("list grows.*running total")
-def a_growing_list(rng):
-    losses = []
+@refused("grows under a drawn condition.*keep every entry")
+def a_growing_list_that_is_sorted(rng):
+    losses = [5]
     if rng.random() < 1e-9:
-        losses.append(3)  # here
-    return len(losses)
+        losses.append(3)
+    losses.sort()  # here
+    return losses[0]
 
 
 @refused("dict grows")
@@ -77,8 +74,13 @@ def another_generator(rng):
 
 
 @refused("draws of rvs cannot be followed.*estimate_probability")
-def scipys_draws(rng):
-    return norm.rvs(random_state=rng) > 0  # here
+def scipys_draws_of_vectors(rng):
+    return dirichlet.rvs([1, 2], random_state=rng)[0, 0] > 0.5  # here
+
+
+@refused(r"draws of geninvgauss.rvs cannot be followed")
+def scipys_draws_by_rejection(rng):
+    return geninvgauss.rvs(2, 1, random_state=rng) > 3  # here
 
 
 @refused("rng.bit_generator cannot be traced")
@@ -200,9 +202,29 @@ def a_recursion(rng):
     return depth()
 
 
-@refused("whole units")
-def a_sum_of_many_floats(rng):
-    return rng.binomial(1, 0.1, size=40) @ np.sqrt(np.arange(2, 42))  # here
+@refused("result of arctan2 comes from several real numbers, and has no gates")
+def a_function_of_two_real_numbers(rng):
+    return np.arctan2(rng.normal(), rng.normal())  # here
+
+
+@refused(r"no register can hold this .*Cauchy draw.*np\.clip")
+def a_range_that_no_register_holds(rng):
+    return rng.standard_cauchy() + rng.normal()  # here
+
+
+@refused("shape of this binomial draw is a real number.*grid=")
+def a_real_shape(rng):
+    return rng.binomial(3, rng.random())  # here
+
+
+@refused("can occur. ValueError: math domain|can occur. ValueError: expected a")
+def a_real_operation_that_fails(rng):
+    return math.log(4 + rng.normal() + rng.normal())  # here
+
+
+@refused("result can be nan")
+def a_real_result_that_is_no_number(rng):
+    return np.sqrt(rng.normal() + rng.normal())
 
 
 @refused("above the limit")
@@ -229,7 +251,10 @@ def test_refusals(function, reason):
         (lambda rng: {"a": 1}, {"events": ["a", "a"]}, ValueError, "distinct"),
         (lambda rng: {"a": 1}, {"events": []}, ValueError, "empty"),
         (lambda rng: 1, {"grid": 1}, ValueError, "grid must be at least 2"),
-        (lambda rng: 1, {"tail": 0.1}, ValueError, "needs grid"),
+        (lambda rng: 1, {"tail": 0.5}, ValueError, "tail must"),
+        (lambda rng: 1, {"bits": 1}, ValueError, "bits must be at least 2"),
+        (lambda rng: 1, {"bits": 8, "grid": 8}, ValueError, "Pass only one"),
+        (lambda rng: 1, {"max_steps": 0}, ValueError, "max_steps must be at least 1"),
     ],
 )
 def test_arguments(function, options, error, message):

@@ -183,9 +183,18 @@ def compound(rng):
     return stats.expon.rvs(size=stats.geom.rvs(0.5, random_state=rng), random_state=rng).sum()
 
 
+def test_a_function_with_a_circuit_is_not_said_to_have_none():
+    found = probability(compound, above=4, rtol=0.1, seed=0)
+    assert holds(found, math.exp(-2), 0.1)
+    assert "since the function has no table (line" in str(found)
+
+
 @pytest.mark.parametrize(
     ("function", "question", "chance"),
-    [(ring, {}, stats.binom.cdf(1, 5, 0.2)), (compound, {"above": 4}, math.exp(-2))],
+    [
+        (ring, {}, stats.binom.cdf(1, 5, 0.2)),
+        (tails.as_it_is(compound), {"above": 4}, math.exp(-2)),
+    ],
 )
 def test_functions_with_no_circuit(function, question, chance):
     found = probability(function, **question, rtol=0.1, seed=0)
@@ -276,7 +285,13 @@ def test_bad_functions(function, message):
         (rare.Distribution({"calm": 1}), {}, ValueError, "'calm' is no number"),
         ([1, 2], {}, TypeError, "Expected a model"),
         (storm, {"key": "gain"}, ValueError, "key must be among"),
-        (tails.lives, {"method": "amplify"}, ValueError, "has no circuit"),
+        (
+            tails.lives,
+            {"method": "amplify"},
+            ValueError,
+            "rare.qubit cannot simulate.*estimate_cost",
+        ),
+        (ring, {"method": "amplify"}, ValueError, "has no circuit"),
         (tails.lives, {"device": rare.Hardware(None, budget=9)}, ValueError, "are for circuits"),
         (ring, {"method": "splitting"}, ValueError, "needs a score"),
     ],

@@ -128,12 +128,12 @@ class Amplification:
         edges, width = [float(values[first])], tuning.FIRST_LAYER * abs(values[last])
         while edges[-1] < values[-1]:
             following = values[values.searchsorted(edges[-1], side="right")]
-            edges.append(float(min(max(edges[-1] + width, following), values[-1])))
+            end = float(min(max(edges[-1] + width, following), values[-1]))
+            edges.append(self._goal.losses.layer_end(edges[-1], end))
             width = tuning.LAYER_GROWTH * (edges[-1] - edges[0])
         return edges
 
     def _layer(self, start: float, end: float, budget: ErrorBudget) -> _Estimate:
         """The mean share of the way from ``start`` to ``end`` that a loss reaches."""
         goal, cut = self._goal, int(self._values.searchsorted(start, side="right")) - 1
-        shares = goal.losses.shares(start, end, len(goal.box.problem.wires))
-        return _Estimate(goal.box.payoff(start, end, shares), self._angle_above(cut, budget))
+        return _Estimate(goal.box.payoff(goal.losses, start, end), self._angle_above(cut, budget))

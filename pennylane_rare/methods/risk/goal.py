@@ -60,7 +60,7 @@ class Goal:
     def is_near_zero(self, quantile: Quantile, shortfall: Bounds) -> bool:
         """Whether the value at risk is 0, and the shortfall a tiny part of the next loss."""
         values, (first, last) = self.losses.values, quantile.ranks
-        least = self.allowed_width(tuning.LEAST_SCALE * np.ptp(values[last:][:2]))
+        least = self.allowed_width(tuning.LEAST_SCALE * np.ptp(values[last : last + 2]))
         return bool(first == last and values[last] == 0 and shortfall[1] <= least)
 
     def cause_of_width(self, quantile: Quantile, shortfall: Bounds) -> str:

@@ -62,7 +62,7 @@ class PlainDraws:
         )
         [(codes, counts)], _ = box.run([Draws(shots)])
         self._counts.add(
-            Counts(self._goal.losses.ranks[box.problem.positions(codes)], counts), shots
+            Counts(self._goal.losses.ranks_at(box.problem.positions(codes)), counts), shots
         )
 
     def _ends(self, counts: LossCounts, quantile: Quantile) -> bool:

@@ -13,10 +13,11 @@ from pennylane.wires import Wires
 
 from ...arguments import sequence, unmasked
 from ...circuits.codes import bits_for
+from ...circuits.sampler import hidden_labels
 from ...files.bif import ROUNDING, read_bif
 from ...files.layout import File, naming
 from ..labels import Tuples
-from ..model import Model, hidden_labels
+from ..model import Model
 from .causes import HiddenVariables, Tables
 from .contraction import Factor
 from .foreign import converted

@@ -11,9 +11,9 @@ from pennylane.wires import Wires
 from ... import memory
 from ...circuits.codes import bits_for
 from ...circuits.composite import Table, undone
-from ...circuits.sampler import Generative
+from ...circuits.sampler import Generative, hidden_labels
 from ..labels import Words
-from ..model import Model, hidden_labels
+from ..model import Model
 from ..rotations import loaders
 from .machine import Machine
 from .memory import quantum_memory

@@ -133,15 +133,16 @@ class Program(Model):
     def _attempt(
         cls, simulation: "Simulation", key: Any, may_round: bool = False
     ) -> "tuple[Program | None, str | None]":
-        """The program of a plain function; or ``None``, and the cause."""
+        """The program of a plain function; or ``None``, and what the function lacks and why."""
         from ...programs.compiler import Options
+        from ...programs.graph import BeyondTables
         from ...programs.runs.reading import parted
         from ...programs.runs.simulation import cause_of
         from .options import read_options
 
         parted(simulation.probe.results[0], key, simulation.place, "key")
         if simulation.attempt() is None:
-            return None, simulation.obstacle
+            return None, f"no circuit ({simulation.obstacle})"
         program = cls.__new__(cls)
         try:
             # Its doubts are about the circuit of a tangled program, which need not be used.
@@ -150,7 +151,8 @@ class Program(Model):
             if program._has_table:
                 program.sampler(range(program.num_wires))
         except Exception as error:  # whatever stops the compiler, the function still runs
-            return None, cause_of(error)
+            may_have_registers = isinstance(error, BeyondTables) and not may_round
+            return None, f"no {'table' if may_have_registers else 'circuit'} ({cause_of(error)})"
         return program, None
 
     @QueuingManager.stop_recording()

@@ -13,16 +13,14 @@ from ... import memory
 from ...circuits.codes import from_bits
 from ...circuits.composite import Tally
 from ...circuits.counts import count_gates
-from ...circuits.sampler import Generative
+from ...circuits.sampler import Generative, hidden_labels
 from ...programs.compiled import Compiled
 from ...programs.gates.basis_states import drawn_events
 from ...programs.gates.instructions import Loading, gates_of
 from ...programs.gates.lowering import circuit_of
 from ...programs.tables.steps import Choice
-from ..model import hidden_labels
-from ..rotations import loader_tally, loaders
+from ..rotations import FLIPS, loader_tally, loaders
 
-_FLIPS = {1: qml.X, 2: qml.CNOT, 3: qml.Toffoli}
 _BYTES = 600  # of a gate as PennyLane holds it
 _TELLING_RUNS = 4096
 
@@ -108,13 +106,13 @@ class ProgramSampler(Generative):
                 gates += loaders(gate.rows, controls, targets, gate.is_conditional)
                 continue
             if gate not in made:
-                made[gate] = _FLIPS[len(gate)](wires=[labels[wire] for wire in gate])
+                made[gate] = FLIPS[len(gate)](wires=[labels[wire] for wire in gate])
             gates.append(made[gate])
         return gates
 
     @QueuingManager.stop_recording()
     def tally(self) -> Tally:
         return [
-            (_FLIPS[size](wires=self.wires[:size]) if size else qml.RY(1.0, self.wires[0]), count)
+            (FLIPS[size](wires=self.wires[:size]) if size else qml.RY(1.0, self.wires[0]), count)
             for size, count in _counts_of(self._program).items()
         ]

@@ -54,6 +54,11 @@ class Precision:
         """The standard deviations beyond which a normal has the chance ``tail``."""
         return float(-special.ndtri(self.tail))
 
+    @property
+    def whole_slack(self) -> float:
+        """The error that a number may have before it is rounded to a whole one."""
+        return 2.0 ** -max(self.usual_bits - tuning.BITS_BEFORE_THE_POINT, tuning.FRACTION_BITS)
+
     def bits_for(self, window: Interval, spread: float, name: str, place: Place) -> int:
         """The width for a real value, or the error that no register can hold it."""
         spreads = (window.high - window.low) / spread if spread else 1.0

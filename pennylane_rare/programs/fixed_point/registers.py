@@ -135,14 +135,14 @@ class Registers:
 
     def whole(self, polynomial: Polynomial, offset: float, value: Value) -> Node:
         """A register for the whole part of a polynomial plus an offset."""
-        polynomial = polynomial.tightened(self.lattice)
+        polynomial, slack = polynomial.tightened(self.lattice), self._precision.whole_slack
         low, high = (end + offset for end in polynomial.bounds)
-        bounds = Interval(math.floor(low), math.floor(high + tuning.WHOLE_SLACK))
+        bounds = Interval(math.floor(low), math.floor(high + slack))
         window = value.range.within(bounds)
         self._precision.bits_for(window, value.range.spread, value.name, value.place)
         lattice = _exact_lattice(window, bounds, Fraction(0), Fraction(1), tuning.WHOLE_BITS)
         codes = codes_of(bounds, lattice.low, lattice.step)
-        rounding = Rounding(lattice.last, codes, offset, tuning.WHOLE_SLACK, is_centred=False)
+        rounding = Rounding(lattice.last, codes, offset, slack, is_centred=False)
         return self._sum(polynomial, lattice, rounding, value.kind, value.place)
 
     def is_not_negative(self, polynomial: Polynomial, place: Place) -> Polynomial:

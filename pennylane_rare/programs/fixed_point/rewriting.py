@@ -161,7 +161,7 @@ class Rewritten:
                 old.place,
                 f"the shape of this {law.name} draw is a real number that was drawn, and a circuit "
                 "can only load shapes from a list. Round the shape to a few values, as in "
-                "round(x, 1), or compare rng.random() with a chance.",
+                "round(x, 1), compare rng.random() with a chance, or pass grid=.",
             )
         if law.is_whole and (old.inputs or not isinstance(law, Family)):
             return self._new_draw(old, law, shapes, kind)

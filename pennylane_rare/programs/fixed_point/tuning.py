@@ -14,7 +14,9 @@ ROTATED_BITS = 8  # at BITS. Its density is flat within their cells, which is up
 
 # Sums.
 MOST_TERMS = 64  # in one adder; more would take further guard bits
-WHOLE_SLACK = 2.0**-8  # of 1: the error of a number before it is rounded to a whole one
+# The bits of its fraction that a number keeps before it is rounded to a whole one: at least these,
+# and else all but so many of the usual bits. At 8, a remainder's tail was off by 4 %.
+FRACTION_BITS, BITS_BEFORE_THE_POINT = 8, 4
 COMPARED_SLACK = 1 / 4  # of the coarsest step: the error of a difference that is compared with 0
 
 # Functions of one value.

@@ -39,6 +39,11 @@ class Builder:
         self.kept_wires += count
         return self._zeroed(range(self.kept_wires - count, self.kept_wires))
 
+    def given(self, count: int) -> Wires:
+        """New wires that hold an input."""
+        self._zero.difference_update(wires := self.kept(count))
+        return wires
+
     def scratch(self, count: int) -> Wires:
         """Scratch wires, until the `borrowing` block ends."""
         self._in_use += count
@@ -114,9 +119,8 @@ class Builder:
 
     def draw_normal(self, bits: int, weights: np.ndarray, row: int) -> Wires:
         """New wires with a `NormalDraw`."""
-        wires = self.kept(bits)
+        wires = self.given(bits)
         self.instructions.append(NormalDraw(wires, weights, row))
-        self._zero.difference_update(wires)
         return wires
 
     def add(self, total: Wires, bits: Sequence[Bit]) -> None:

@@ -17,6 +17,7 @@ from .in_place import call_on_constants
 from .library import Method, call_library
 from .paths import by_paths
 from .recorder import recorder, refusal
+from .scipy_draws import drawn_by_rvs, is_rvs
 from .source import definition_of, is_users
 from .statements import Function
 from .structures import opened, taken_apart, unchanging, within_limits
@@ -41,6 +42,8 @@ def call(function: Any, *args: Any, **options: Any) -> Any:
         return _instance(function, args, options)
     if is_users(type(function).__call__):
         return call(type(function).__call__, function, *args, **options)
+    if is_rvs(function) and isinstance(options.get("random_state"), Generator):
+        return drawn_by_rvs(function, *args, **options)
     return call_library(function, *args, **options)
 
 
