@@ -174,3 +174,17 @@ def test_the_normal_draw_is_ranked_as_its_gates_load_it(bits):
         values = float(rule.lattice.low) + float(rule.lattice.step) * np.arange(2**bits)
         assert np.diff(loaded, prepend=0) @ values**2 == pytest.approx(1, abs=1e-6)
         assert loaded[values < -5].max() == pytest.approx(norm.sf(5), rel=0.01)
+
+
+@pytest.mark.parametrize("factor", [1, 1 / 2, 1 / 4, 3 / 8, 0.1**0.5])
+@pytest.mark.parametrize("constant", [0, 1 / 2, 1 / 4, 0.3, 0.9])
+def test_a_sum_is_rounded_up_as_much_as_down(factor, constant):
+    def build(builder, numbers):
+        terms = [Term(1, numbers[:1]), Term(factor, numbers[1:])]
+        return rounded_sum(builder, constant, terms, Rounding(255, (0, 255)))
+
+    (x, y), found = on_all_inputs([lattice(0, 1, 6), lattice(0, 1, 6)], build)
+    errors = found - (constant + x + factor * y)
+    assert abs(errors.mean()) < 1 / 30
+    assert np.abs(errors).max() < 1
+    assert not errors[(constant + factor * y) % 1 == 0].any()

@@ -89,6 +89,14 @@ def test_the_measured_error_is_that_of_the_gates(bits):
     assert "in fixed point" in str(cost)
 
 
+def test_the_errors_of_a_long_walk_do_not_add_up():
+    def walk(rng):
+        return np.exp(np.cumsum(rng.normal(0, 0.03, 40))).mean()
+
+    true, ours = paired(rare.Program(walk, bits=10), walk)
+    assert abs(np.mean(ours - true)) < 0.02 * true.std()
+
+
 def test_a_bound_on_a_value_that_the_register_misses_is_warned_of():
     def plateau(rng):
         return min(rng.normal() + rng.normal(), 0.1) + 0.3 * rng.integers(2) * rng.integers(3)

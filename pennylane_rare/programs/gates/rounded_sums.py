@@ -16,6 +16,10 @@ from .arithmetic import Number
 from .builder import Builder
 from .instructions import Wires
 
+# A long recursion adds up the mean errors of its sums: at half a step each, the tail of a walk of
+# 52 steps was a third too heavy at 12 bits. These guard bits keep a mean error near 1/64 step.
+_UNBIASED_BITS = 5
+
 
 class Term(NamedTuple):
     """``factor`` times one number, or times the product of two."""
@@ -69,18 +73,17 @@ def rounded_sum(
     """New wires with the code of ``constant`` plus the terms. Its guard bits stay as garbage."""
     centred = _centred(constant, terms)
     guard, rows, error = _fine_enough(centred, rounding.slack / 2)
-    start = math.ldexp(centred.constant + rounding.offset, guard)
-    start = math.floor(
-        start - sum(row.most for row in rows) / 2 + error * (not rounding.is_centred)
-    )
-    # Places below all rows could never carry.
-    idle = min([guard, *((row.most & -row.most).bit_length() - 1 for row in rows)])
+    # A register of a few bits is for simulators, on which each further wire doubles the memory.
+    if rounding.is_centred and rounding.last >> _UNBIASED_BITS:
+        guard, rows = _unbiased(centred, rounding, guard, rows)
+    start = _start(centred, rounding, guard, rows) + error * (not rounding.is_centred)
+    idle = _idle_places(guard, rows)
     rows, guard = [row._replace(bits=row.bits[idle:]) for row in rows], guard - idle
     (least, most), width = rounding.bounds, rounding.last.bit_length()
     has_sign = least < 0
     wide = max(width, most.bit_length(), (~least).bit_length() * has_sign) + has_sign
     total = builder.kept(guard + wide)
-    _add_rows(builder, total, rows, start >> idle)
+    _add_rows(builder, total, rows, math.floor(start) >> idle)
     if wide == width:
         return total[guard:]
     return _saturated(builder, total[guard:], width, has_sign, most > rounding.last)
@@ -103,15 +106,55 @@ def _centred(constant: float, terms: Sequence[Term]) -> _Centred:
     return _Centred(constant, multiples, products)
 
 
-def _fine_enough(centred: _Centred, allowed: float) -> tuple[int, list[_Row], float]:
+def _start(centred: _Centred, rounding: Rounding, guard: int, rows: list[_Row]) -> float:
+    """What is added to the rows, in units of the total's lowest bit."""
+    middle = sum(row.most for row in rows) / 2
+    return math.ldexp(centred.constant + rounding.offset, guard) - middle
+
+
+def _idle_places(guard: int, rows: list[_Row]) -> int:
+    """The guard bits below all rows, which could never carry."""
+    return min([guard, *((row.most & -row.most).bit_length() - 1 for row in rows)])
+
+
+def _fine_enough(
+    centred: _Centred, allowed: float, least: int = 0
+) -> tuple[int, list[_Row], float]:
     """Guard bits with which the rows err by less than is allowed; the rows; and that error."""
-    guard = max(math.floor(-math.log2(2 * allowed)), 0)
+    guard = max(math.floor(-math.log2(2 * allowed)), least)
     while True:
         pairs = list(_rows(centred, guard))
         error = sum(own for _, own in pairs)
         if error < math.ldexp(allowed, guard):
             return guard, [row for row, _ in pairs if row.bits], error
         guard += 1
+
+
+def _unbiased(
+    centred: _Centred, rounding: Rounding, guard: int, rows: list[_Row]
+) -> tuple[int, list[_Row]]:
+    """Guard bits and rows with which the sum is rounded up as much as down.
+
+    The rows may give only a few fractions, such as 0 and 1/2. If finer rows do too, one more row
+    spreads those evenly. It is a *dither*, made of low bits of the widest row.
+    """
+
+    def is_biased() -> bool:
+        idle = _idle_places(guard, rows)
+        fraction = math.ldexp(_start(centred, rounding, guard, rows), -idle) % 1
+        return math.ldexp(abs(fraction - 1 / 2), idle - guard + _UNBIASED_BITS) > 1 / 2
+
+    if not rows or not is_biased():
+        return guard, rows
+    guard, rows, error = _fine_enough(centred, rounding.slack / 2, _UNBIASED_BITS)
+    if not is_biased():
+        return guard, rows
+    idle, widest = _idle_places(guard, rows), max(rows, key=lambda row: len(set(row.bits)))
+    wires = [wire for wire in dict.fromkeys(widest.bits[guard:]) if wire is not None]
+    wires = wires[: idle - (guard - _UNBIASED_BITS)]
+    dither = _Row((None,) * (idle - len(wires)) + tuple(wires[::-1]), False, None)
+    fits = wires and error + dither.most / 2 < math.ldexp(rounding.slack / 2, guard)
+    return guard, [*rows, dither] if fits else rows
 
 
 def _rows(centred: _Centred, guard: int) -> Iterator[tuple[_Row, float]]:
