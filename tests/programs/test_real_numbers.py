@@ -344,3 +344,54 @@ def test_a_cap_tames_a_cauchy_draw():
 def test_a_program_past_the_limits_is_refused():
     with pytest.raises(ValueError, match=r"line \d+: .* products .* above the limit of 640"):
         rare.Program(lambda rng: np.prod(rng.normal(1, 0.01, 700)), bits=40)
+
+
+def waiting_time(rng):
+    """Its floor is an integer, and is all that a few examples may show."""
+    wait = 0
+    for _ in range(20):
+        wait = max(0, wait + rng.exponential(0.6) - rng.exponential(1))
+    return wait
+
+
+def drawdown(rng):
+    prices = np.cumprod(1 + rng.normal(0, 0.02, 5))
+    return (1 - prices / np.maximum.accumulate(prices)).max()
+
+
+def through_scipy(rng):
+    total = stats.t.rvs(5, size=2, random_state=rng).sum()
+    total += stats.uniform(1, 2).rvs(random_state=rng)
+    total += stats.gumbel_r.rvs(scale=[1, 2], random_state=rng).max()
+    return total + stats.binom.rvs(4, 0.2, loc=1, random_state=rng)
+
+
+IDIOMS = {
+    "variance": lambda rng: rng.normal(size=4).var(ddof=1),
+    "deviation": lambda rng: np.std([rng.normal(), 2, rng.random()]),
+    "median": lambda rng: np.median(rng.normal(size=4)) + np.median(rng.random(3)),
+    "average": lambda rng: np.average(rng.normal(size=3), weights=[1, 2, 5]),
+    "length": lambda rng: np.linalg.norm(rng.normal(size=3)),
+    "solve": lambda rng: np.linalg.solve([[2, 1], [1, 3]], rng.normal(size=2))[0],
+    "logaddexp": lambda rng: np.logaddexp(rng.normal(), rng.normal()),
+    "drawn shape": lambda rng: rng.gamma(1 + rng.binomial(3, 0.5), 2.0),
+    "large offset": lambda rng: 1e15 + 1e9 * rng.normal() + 1e8 * rng.normal(),
+    "tiny scale": lambda rng: 1e-12 * rng.gamma(2) + 1e-13 * rng.normal(),
+} | {each.__name__: each for each in (waiting_time, drawdown, through_scipy)}
+
+
+@pytest.mark.parametrize("name", IDIOMS)
+def test_idioms(name):
+    true, ours = paired(rare.Program(IDIOMS[name]), IDIOMS[name], runs=300)
+    assert np.abs(ours - true).max() < 0.02 * true.std()
+
+
+def test_a_float_that_tracing_takes_for_an_integer_is_refused():
+    def bonus(x):
+        try:
+            return x if 0.5 < x < 0.51 else 0
+        finally:
+            pass
+
+    with pytest.raises(ValueError, match=r"result of bonus can be the float 0\.50.*one type"):
+        rare.Program(lambda rng: bonus(rng.normal()))

@@ -207,6 +207,11 @@ def a_function_of_two_real_numbers(rng):
     return np.arctan2(rng.normal(), rng.normal())  # here
 
 
+@refused("result of det comes from several real numbers")
+def a_function_of_a_real_array(rng):
+    return np.linalg.det(rng.normal(size=(2, 2)))  # here
+
+
 @refused(r"no register can hold this .*Cauchy draw.*np\.clip")
 def a_range_that_no_register_holds(rng):
     return rng.standard_cauchy() + rng.normal()  # here

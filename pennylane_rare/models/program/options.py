@@ -27,7 +27,7 @@ def read_options(
     if tail is not None:
         tail = number("tail", tail, _LEAST_TAIL if grid else _LEAST_REGISTER_TAIL, 1 / 2, "[)")
     steps = None if max_steps is None else integer("max_steps", max_steps, 1, _MAX_STEPS)
-    unrolling = Unrolling(tail or DEFAULT_TAIL, steps)
+    unrolling = Unrolling(tail or DEFAULT_TAIL, steps, grid is not None)
     if grid is not None:
         cells = integer("grid", grid, 2, _MAX_CELLS)
         return Options(Grid(cells, tail or float(cells) ** -TAIL_POWER)), unrolling

@@ -198,7 +198,14 @@ class Registers:
 
         codes = np.unique(np.linspace(0, source.last, tuning.FIRST_SAMPLES).round())
         samples = np.array([at(function, codes) for function in functions])
-        lattice = self._lattice_of_curve(samples[np.isfinite(samples)], value)
+        finite = samples[np.isfinite(samples)]
+        if not value.is_real and (fractions := finite[finite % 1 != 0]).size:
+            raise Untraceable(
+                value.place,
+                f"{value.name} can be the float {fractions[0]:g}, but tracing took its type to be "
+                "an integer. Give it one type on every path, as with 0.0 in place of 0.",
+            )
+        lattice = self._lattice_of_curve(finite, value)
         low, step = float(lattice.low), float(lattice.step)
 
         def heights(function: Function, row: np.ndarray) -> Function:

@@ -211,8 +211,13 @@ class Rewritten:
     def _of_two(self, old: Node, kind: type, first: Node, second: Node) -> Node | None:
         """An operation on two drawn values, if it needs another form."""
         operation, function = old.operation, old.function
+        if first is second:  # a function of one value, and x / x is exactly 1
+            return None
         if operation is DIVIDE:
             return self._quotient(first, second)
+        if function is np.logaddexp:
+            lead = self._node(np.logaddexp, self._node(operator.sub, first, second), 0.0)
+            return self._node(operator.add, second, lead)
         if _is_among(function, _POWERS) and self._has(second):
             logarithm = self._node(operator.mul, second, self._node(np.log, first))
             return self._node(np.exp, logarithm)

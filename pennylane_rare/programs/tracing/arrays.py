@@ -14,6 +14,7 @@ from ..operations import exceeds
 from .access import store
 from .arithmetic import dot, elementwise, folded, operate, single, widened
 from .drawn import DrawnArray, apply, is_continuous, select
+from .formulas import FORMULAS, has_real_numbers
 from .recorder import recorder, refusal
 from .structures import (
     as_array,
@@ -78,6 +79,8 @@ def call(function: Callable, *args: Any, **options: Any) -> Any:
         return out
     if function in _FUNCTIONS and _takes(_FUNCTIONS[function], args, options):
         return _FUNCTIONS[function](*args, **options)
+    if (found := _by_formula(function, args, options)) is not NotImplemented:
+        return found
     if function in _ELEMENTWISE and not holds_drawn(options):
         return elementwise(Entrywise(partial(function, **options)), *args)
     place = _LOOKING_UP.get(function, 0)
@@ -94,6 +97,14 @@ def call(function: Callable, *args: Any, **options: Any) -> Any:
             cells = function(list(map(_whole, arrays)), *args[1:], **options)
             return from_cells(cells, np.result_type(*(array.dtype for array in arrays)))
     return pure(function, *args, **options)
+
+
+def _by_formula(function: Callable, args: tuple, options: dict) -> Any:
+    """The function as arithmetic on real numbers; `NotImplemented` if it is to stay whole."""
+    formula = FORMULAS.get(function)
+    if formula is None or recorder().unrolling.has_grid or not _takes(formula, args, options):
+        return NotImplemented
+    return formula(*args, **options) if has_real_numbers(args) else NotImplemented
 
 
 def _takes(function: Callable, args: tuple, options: dict) -> bool:

@@ -20,7 +20,7 @@ from .recorder import recorder, refusal
 from .scipy_draws import drawn_by_rvs, is_rvs
 from .source import definition_of, is_users
 from .statements import Function
-from .structures import opened, taken_apart, unchanging, within_limits
+from .structures import name_of, opened, taken_apart, unchanging, within_limits
 
 _MOST_DEPTH = 12  # of a function within itself under drawn conditions
 _CALLS: ContextVar[tuple] = ContextVar("calls", default=())
@@ -116,4 +116,5 @@ def _pure_on_this_path(function: Callable, args: tuple, options: dict) -> Any:
             raise LookupError("it is not called on this path")
         return unchanging(function, *build(*values[:count]))
 
+    evaluate.__name__ = name_of(function)
     return opened(within_limits(apply(evaluate, *drawn, *conditions)))

@@ -222,8 +222,9 @@ def _described(node: Node, operands: tuple) -> Drawn:
     found = Drawn(node, node.computed_all(list(by_example(operands))), None, most)
     found.is_continuous = any(map(is_continuous, drawn)) and operation.keeps_continuous
     kinds, samples = list(map(kind_of, operands)), list(map(samples_of, operands))
-    if operation is CHOOSE:
-        found.samples = one_of_each_type([*samples[1], *samples[2]])
+    if operation is CHOOSE or node.function is max or node.function is min:
+        arms = samples[operation is CHOOSE :]  # max(0, x) is a float, even if no example shows it
+        found.samples = one_of_each_type(itertools.chain(*arms))
     elif 1 < math.prod(map(len, samples)) <= _MOST_MIXTURES:
         mixtures = node.computed_all(list(itertools.product(*samples)))
         found.samples = one_of_each_type([*mixtures, *found.examples])

@@ -27,15 +27,17 @@ class Use(NamedTuple):
 
 
 class Unrolling(NamedTuple):
-    """How far loops of drawn length are followed.
+    """How far loops of drawn length, and functions of whole arrays, are followed.
 
     Attributes:
         tail: The chance with which a drawn ``range`` or ``size=`` may pass its bound.
         max_steps: The most turns of a ``while`` loop that draws end, if it may be cut short.
+        has_grid: Whether real numbers will be listed, so that no function need be spelt out.
     """
 
     tail: float = DEFAULT_TAIL
     max_steps: int | None = None
+    has_grid: bool = False
 
 
 class Rules(NamedTuple):

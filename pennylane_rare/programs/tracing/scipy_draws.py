@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..graph import Entrywise
+from .arithmetic import elementwise
 from .drawn import NeedsValue
 from .recorder import recorder, refusal
 from .structures import cells_of, holds_drawn
@@ -31,7 +33,7 @@ def drawn_by_rvs(function: Any, *args: Any, random_state: Any, **options: Any) -
     if size is None:
         size = _shape_of(*shapes, loc, scale) or None
     if type(law)._rvs is stats.rv_continuous._rvs:  # SciPy's default, which inverts the cdf
-        value = call(law._ppf, random_state.uniform(size=size), *shapes)
+        value = elementwise(Entrywise(law.ppf), random_state.uniform(size=size), *shapes)
     else:
         try:
             # This is the hook that SciPy documents for subclasses. The guard checks its result.

@@ -242,6 +242,7 @@ def pure(function: Callable, *args: Any, **options: Any) -> Any:
     def evaluate(*values: Any) -> Any:
         return unchanging(function, *build(*values))
 
+    evaluate.__name__ = name_of(function)
     return opened(within_limits(apply(evaluate, *drawn)))
 
 
