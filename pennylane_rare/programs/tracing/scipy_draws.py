@@ -11,7 +11,7 @@ from ..graph import Entrywise
 from .arithmetic import elementwise
 from .drawn import NeedsValue
 from .recorder import recorder, refusal
-from .structures import cells_of, holds_drawn
+from .structures import cells_of, holds_drawn, is_array
 
 
 def is_rvs(function: Callable) -> bool:
@@ -31,7 +31,7 @@ def drawn_by_rvs(function: Any, *args: Any, random_state: Any, **options: Any) -
         args, options = owner.args, owner.kwds | dict(zip(["size"], args, strict=False)) | options
     *shapes, loc, scale, size = _arguments(law, isinstance(law, stats.rv_discrete), args, options)
     if size is None:
-        size = _shape_of(*shapes, loc, scale) or None
+        size = _shape_of(*shapes, loc, scale)
     if type(law)._rvs is stats.rv_continuous._rvs:  # SciPy's default, which inverts the cdf
         value = elementwise(Entrywise(law.ppf), random_state.uniform(size=size), *shapes)
     else:
@@ -43,6 +43,8 @@ def drawn_by_rvs(function: Any, *args: Any, random_state: Any, **options: Any) -
                 f"the draws of {law.name}.rvs cannot be followed. Draw with a method of rng "
                 f"itself, as in {law.name}.ppf(rng.random(), ...)."
             ) from None
+    if is_array(value) and not holds_drawn(size) and size == ():
+        value = cells_of(value).item()
     if holds_drawn(scale) or _shape_of(scale) or scale != 1:
         value = call(operator.mul, value, scale)
     if holds_drawn(loc) or _shape_of(loc) or loc != 0:
