@@ -1,5 +1,7 @@
 """Quantum rare-event sampling for PennyLane."""
 
+import inspect as _inspect
+
 import pennylane as _qml
 
 from .circuits.qasm import to_openqasm
@@ -7,6 +9,7 @@ from .errors import BudgetError, NoiseError, NoRareEventsError
 from .execution.hardware import Hardware
 from .models.distribution import Distribution
 from .models.model import CircuitModel
+from .models.model import Model as _Model
 from .models.network.network import Network
 from .models.power_law import power_law, power_law_scaling
 from .models.process.families import biased_coin, dyson_ising, perturbed_coin
@@ -83,3 +86,9 @@ __all__ = [
 # The entry points already give these names, but through a group that is meant for drawers.
 for _operation in (AmplitudeBlockEncoding, RareAmplifier, RareProjector):
     setattr(_qml, _operation.__name__, _operation)
+
+# Autograph would rewrite the Python of these too, wherever a compiled function calls them.
+for _owner in (*(globals()[name] for name in __all__), _Model):
+    for _function in vars(_owner).values() if isinstance(_owner, type) else [_owner]:
+        if _inspect.isfunction(_function := getattr(_function, "__func__", _function)):
+            _function.autograph_info__ = None  # type: ignore[attr-defined]

@@ -4,9 +4,11 @@ It keeps the use of PennyLane's less stable interfaces (data, hashes, pytrees) i
 """
 
 import copy
+import sys
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cached_property
+from importlib import import_module
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -18,6 +20,8 @@ from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
 from .keys import digest, fingerprint
+from .loops import Loop
+from .recording import unrecorded
 from .tuple_labels import built_safely
 
 Tally = Iterable[tuple[Operator, int]]
@@ -25,6 +29,13 @@ Tally = Iterable[tuple[Operator, int]]
 
 class Operators(tuple):
     """A tuple of operators, as a hyperparameter."""
+
+
+def _built(*values: Any, build: Callable[..., Operator]) -> Operator:
+    """The operator of a captured primitive."""
+    with unrecorded():
+        op = build(*values)
+    return op.queue()
 
 
 class Composite(Operation):
@@ -48,16 +59,34 @@ class Composite(Operation):
 
         qml.add_decomps(cls, same_gates)
         if cls._primitive is not None:
-            cls._primitive.def_impl(lambda *parts, layout: cls._of(parts, layout).queue())
+            cls._primitive.def_impl(_built)
 
     def __init__(self, wires: Wires, **hyperparameters: Any) -> None:
         self._hyperparameters = hyperparameters
         self._data = tuple(datum for part in self._operands for datum in part.data)
+        # Parameters can be changed in place, so only gates without any are safe to keep.
+        self._kept: dict[str, Any] | None = None if self._data else {}
         Operation.__init__(self, *self._data, wires=wires)
 
-    def _gates(self) -> list[Operator]:
+    def _gates(self) -> Sequence[Operator | Loop]:
         """The decomposition. It is called with recording off, and may repeat one gate object."""
         raise NotImplementedError
+
+    def _require_expandable(self) -> None:
+        """Refuse to list too many gates. A compiled loop needs no list."""
+
+    def _remembered(self, name: str, build: Callable[[], Any]) -> Any:
+        """What ``build`` gives, once for this operation and its copies if that is safe."""
+        kept = {} if self._kept is None else self._kept
+        if name not in kept:
+            with unrecorded():
+                kept[name] = build()
+        return kept[name]
+
+    def _unrolled(self) -> list[Operator]:
+        self._require_expandable()
+        steps = self._gates()
+        return [g for step in steps for g in (step.unrolled() if type(step) is Loop else [step])]
 
     def tally(self) -> Tally:
         """Operators, each with a multiplicity, that cost the same as the decomposition. @private"""
@@ -65,19 +94,12 @@ class Composite(Operation):
 
     def gates(self) -> list[Operator]:
         """The decomposition, never queued."""
-        if "_kept" in vars(self):
-            return self._kept
-        with QueuingManager.stop_recording():
-            gates = built_safely(self, lambda op: op._gates())
-        # Parameters can be changed in place, so only gates without any are safe to keep.
-        if not self._data:
-            self._kept: list[Operator] = gates
-        return gates
+        return self._remembered("gates", lambda: built_safely(self, lambda op: op._unrolled()))
 
     def frozen(self) -> Self:
         """A copy that builds its gates once, for repeated use within one decomposition."""
         twin = copy.copy(self)
-        twin._kept = self.gates()
+        twin._kept = {} if self._kept is None else self._kept
         return twin
 
     def decomposition(self) -> list[Operator]:
@@ -88,11 +110,9 @@ class Composite(Operation):
         return cls._build(wires, settings)._bound(data).decomposition()
 
     def adjoint(self) -> Operator:
-        if (kept := vars(self).get("_kept_inverse")) is None:
-            with QueuingManager.stop_recording():
-                kept = Circuit(undone(self.gates()), self.wires).frozen()
-            if "_kept" in vars(self):
-                self._kept_inverse = kept
+        kept = self._remembered(
+            "inverse", lambda: Circuit(undone(self.gates()), self.wires).frozen()
+        )
         return queued([kept])[0]
 
     @cached_property
@@ -113,7 +133,7 @@ class Composite(Operation):
     def _build(cls, wires: Wires, hyperparameters: dict) -> Self:
         """An instance from checked hyperparameters, not queued."""
         built = object.__new__(cls)
-        with QueuingManager.stop_recording():
+        with unrecorded():
             Composite.__init__(built, wires, **hyperparameters)
         return built
 
@@ -127,7 +147,7 @@ class Composite(Operation):
                 return change(value)
             return move(value) if isinstance(value, Wires) else value
 
-        with QueuingManager.stop_recording():
+        with unrecorded():
             settings = {name: convert(value) for name, value in self._hyperparameters.items()}
         return self._build(move(self.wires), settings)
 
@@ -152,6 +172,7 @@ class Composite(Operation):
 
     def queue(self, context: Any = QueuingManager) -> Self:
         if QueuingManager.recording():
+            _prepare_catalyst()
             for part in self._operands:
                 context.remove(part)
         context.append(self)
@@ -199,7 +220,7 @@ class Composite(Operation):
     @classmethod
     def _unflatten(cls, data: Iterable, metadata: Any) -> Self:
         if qml.capture.enabled():
-            return cls._primitive.bind(*data, layout=metadata)
+            return captured(cls, lambda *parts: cls._of(parts, metadata), list(data))
         return cls._of(data, metadata).queue()
 
     @classmethod
@@ -213,11 +234,9 @@ class Composite(Operation):
         return cls._build(wires, settings)
 
     @classmethod
-    def _primitive_bind_call(cls, *_: Any, **__: Any) -> None:
-        raise NotImplementedError(
-            f"{cls.__name__} does not support program capture. Turn qml.capture off, or use "
-            "qml.qjit without capture=True."
-        )
+    def _primitive_bind_call(cls, *args: Any, **options: Any) -> Any:
+        """Under program capture, the operation is made once its arguments are interpreted."""
+        return captured(cls, lambda args, options: cls(*args, **options), [args, options])
 
     def __hash__(self) -> int:
         return hash(fingerprint(self))
@@ -237,6 +256,38 @@ class Circuit(Composite):
 
     def _gates(self) -> list[Operator]:
         return list(self.hyperparameters["gates"])
+
+
+def captured(cls: type[Composite], build: Callable[..., Operator], arguments: list) -> Any:
+    """Add the operator ``build(*arguments)`` to the program that is being captured.
+
+    The tracers within the arguments become its primitive's inputs, and all else stays as it is.
+    """
+
+    def is_whole(value: Any) -> bool:
+        return isinstance(value, Operator) and not any(map(qml.math.is_abstract, value.data))
+
+    leaves, structure = qml.pytrees.flatten(arguments, is_leaf=is_whole)
+    traced = {k: leaf for k, leaf in enumerate(leaves) if _is_tracer(leaf)}
+    fixed, places = [None if k in traced else leaf for k, leaf in enumerate(leaves)], list(traced)
+
+    def rebuild(*values: Any) -> Operator:
+        given = dict(zip(places, values, strict=True))
+        filled = [given.get(k, leaf) for k, leaf in enumerate(fixed)]
+        return build(*qml.pytrees.unflatten(filled, structure))
+
+    _prepare_catalyst()
+    return cls._primitive.bind(*traced.values(), build=rebuild)
+
+
+def _is_tracer(value: Any) -> bool:
+    return isinstance(value, sys.modules["jax"].core.Tracer)  # capture has imported it
+
+
+def _prepare_catalyst() -> None:
+    """Catalyst is never imported for this, but once it has been, it must know our loops."""
+    if "catalyst" in sys.modules:
+        import_module(".catalyst_hooks", __package__)
 
 
 def inverse(gate: Operator) -> Operator:

@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import pennylane as qml
 from pennylane.decomposition import CompressedResourceOp
 from pennylane.operation import Operator
-from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
 from .composite import Circuit, Composite, distinct, queued
+from .recording import unrecorded
 
 
 class Conjugation(Composite):
@@ -26,10 +26,10 @@ class Conjugation(Composite):
         super().__init_subclass__(**kwargs)
         qml.add_decomps(f"C({cls.__name__})", _controlled_rule)
 
-    @QueuingManager.stop_recording()
-    def controlled_gates(self, controls: Wires) -> list[Operator]:
-        """The decomposition, acting only where all ``controls`` are 1."""
-        gates = self.gates()
+    @unrecorded()
+    def controlled_gates(self, controls: Wires, gates: Any = None) -> list[Operator]:
+        """The decomposition, or these ``gates`` of it, acting only where all ``controls`` are 1."""
+        gates = self.gates() if gates is None else gates
         core = [gate for gate, _ in distinct((g, 1) for g in gates) if isinstance(gate, self.core)]
         controlled = {id(gate): qml.ctrl(gate, controls) for gate in core}
         return [controlled.get(id(gate), gate) for gate in gates]
@@ -61,6 +61,6 @@ def _controlled_rule(
     *_: Any, base: Conjugation, control_wires: Wires, control_values: list, **__: Any
 ) -> None:
     zeros = [wire for wire, value in zip(control_wires, control_values, strict=True) if not value]
-    with QueuingManager.stop_recording():
+    with unrecorded():
         flips = [qml.X([wire]) for wire in zeros]
     queued(flips + base.controlled_gates(control_wires) + flips)

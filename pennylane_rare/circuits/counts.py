@@ -6,9 +6,9 @@ import pennylane as qml
 from pennylane.estimator.resource_mapping import _map_to_resource_op
 from pennylane.operation import Operator
 from pennylane.ops import Adjoint
-from pennylane.queuing import QueuingManager
 
 from .composite import Composite, Tally, distinct
+from .recording import unrecorded
 from .tuple_labels import without_tuples
 from .wide import require_countable
 from .zero_test import ZeroTest
@@ -27,7 +27,7 @@ def parts(op: Operator) -> Tally:
     return distinct((gate, 1) for gate in op.decomposition())
 
 
-@QueuingManager.stop_recording()
+@unrecorded()
 def count_gates(tally: Tally) -> Counter[str]:
     """The numbers of ``cnot``, ``toffoli``, ``rotation`` and ``t`` gates. The rest are Clifford."""
     counts: Counter[str] = Counter()
@@ -46,6 +46,6 @@ def count_gates(tally: Tally) -> Counter[str]:
 @_map_to_resource_op.register
 def _estimated(op: Composite | ZeroTest) -> qml.estimator.ResourceOperator:
     """What `qml.estimator.estimate` sees."""
-    with QueuingManager.stop_recording():
+    with unrecorded():
         factors = [(_map_to_resource_op(gate), times) for gate, times in parts(op) if times]
         return qml.estimator.Prod(factors or [qml.estimator.Identity()], wires=op.wires)

@@ -11,10 +11,10 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.ops import CompositeOp
-from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 from scipy.sparse import issparse
 
+from .recording import unrecorded
 from .stock import is_plain
 
 _MOST_DENSE_ROWS = 1 << 12  # journals of version 1 know a sparse matrix by its dense digest
@@ -31,7 +31,7 @@ def fingerprint(op: Operator) -> Hashable:
         operands = op.operands if isinstance(op, CompositeOp) else ()
         return kind, op.wires, *map(digest, op.data), _setting([op.hyperparameters, operands])
     # Anything may decide what another class does, so it is known by what it does.
-    with QueuingManager.stop_recording():
+    with unrecorded():
         if op.has_decomposition:
             return kind, op.wires, *map(fingerprint, op.decomposition())
         return (kind, op.wires, digest(op.matrix())) if op.has_matrix else uuid4()

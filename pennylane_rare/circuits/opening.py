@@ -10,11 +10,13 @@ from pennylane.allocation import Allocate, Deallocate
 from pennylane.operation import Operator
 from pennylane.ops import Adjoint, CompositeOp, Controlled, ControlledOp, Exp, Pow, Prod, SProd
 from pennylane.ops.qubit.special_unitary import pauli_basis_matrices
-from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
 from .. import memory
 from .composite import Circuit, undone
+from .control_flow import Branch
+from .derived_labels import derived_label
+from .recording import unrecorded
 from .smooth_state import (
     PREPARATIONS,
     TrainedUnitary,
@@ -51,13 +53,13 @@ _MADE_DENSE = (
 )
 
 
-@QueuingManager.stop_recording()
+@unrecorded()
 def opened(
     gates: Sequence[Any], events: Wires, name: str, kind: "type[Opener] | None" = None
 ) -> Operator:
     """The gates as one operator. Wires that they allocate become hidden wires."""
     named = [wire for gate in gates for wire in gate.wires]
-    labels = (f"allocated{k}({events[0]!r})" for k in count())
+    labels = (derived_label("allocated", k, events[0]) for k in count())
     opener = (kind or Opener)(name, (label for label in labels if label not in named))
     parts = opener.open_all(gates)
     # A template's wires count even if its gates leave some of them idle.
@@ -110,6 +112,8 @@ class Opener:
         """The opened gates, or ``None`` for a gate that stays whole."""
         if isinstance(gate, PREPARATIONS) and (parts := self._preparation(gate)) is not None:
             return parts
+        if isinstance(gate, Branch):
+            return [Branch(gate.condition, self.open_all(gate.body))]
         if isinstance(gate, Adjoint):
             self.used.update(gate.wires)  # what is undone does not start from |0⟩
             parts = self.open(gate.base)

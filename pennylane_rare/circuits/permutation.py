@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
-from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
 from .composite import Composite, Table, Tally
+from .recording import unrecorded
 from .zero_test import zero_phase
 
 
@@ -34,7 +34,7 @@ class Permutation(Composite):
     def _gates(self) -> list[Operator]:
         return [gate for pair in self._exchanges() for gate in self._exchange(*pair)]
 
-    @QueuingManager.stop_recording()
+    @unrecorded()
     def tally(self) -> Tally:
         count = flips = copies = 0
         for first, second in self._exchanges():

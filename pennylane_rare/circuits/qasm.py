@@ -7,7 +7,6 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.ops import Adjoint, Conditional, MidMeasure
-from pennylane.queuing import QueuingManager
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires, WiresLike
 
@@ -15,6 +14,7 @@ from .. import memory
 from .composite import Circuit, Composite
 from .counts import count_gates
 from .opening import opened
+from .recording import unrecorded
 from .sampler import hidden_wires, read_wires
 
 MAX_GATES = 10_000_000
@@ -27,7 +27,7 @@ _NAMES |= {name: name.lower() for name in ("CZ", "CRZ", "RX", "RY", "RZ", "S", "
 _WRITTEN_OR_UNSEEN = {*_NAMES, "GlobalPhase", "Identity"}
 
 
-@QueuingManager.stop_recording()
+@unrecorded()
 def to_openqasm(
     circuit: Operator | QuantumScript | Callable[..., Any],
     wires: WiresLike | None = None,

@@ -13,8 +13,11 @@ from pennylane.wires import Wires, WiresLike
 
 from .. import memory
 from .composite import Circuit, Composite
+from .control_flow import with_control_flow
+from .derived_labels import derived_label
 from .opening import opened
 from .permutation import Permutation
+from .recording import unrecorded
 from .tuple_labels import borrowed_wires, stand_ins
 from .unitarity import check_norm
 
@@ -24,6 +27,13 @@ _BYTES = 48  # of an amplitude, with its working copies
 _CONTROLLED_ROTATIONS = (qml.CRX, qml.CRY, qml.CRZ, qml.CRot, qml.ControlledPhaseShift)
 _NO_ROTATIONS = (qml.PCPhase, qml.OrbitalRotation)  # their parts are, and differentiate rightly
 _KEPT_WHOLE = (Composite, qml.QubitUnitary)  # a matrix's decomposition is not differentiable
+
+
+class Recorded(tuple):
+    """What a quantum function has applied. Program capture sees the tracers within it."""
+
+
+qml.pytrees.register_pytree(Recorded, lambda gates: (gates, None), lambda gates, _: Recorded(gates))
 
 
 class Preparation(Composite):
@@ -102,9 +112,11 @@ def recorded(sampler: Sampler, name: str = "sampler") -> list[Any]:
     if isinstance(sampler, Operator):
         QueuingManager.remove(sampler)
         return [sampler]
+    if isinstance(sampler, Recorded):
+        return list(sampler)
     if callable(sampler):
         try:
-            tape = qml.tape.make_qscript(sampler)()
+            tape = with_control_flow(sampler, name)
         except qml.exceptions.QuantumFunctionError as error:
             raise ValueError(f"{name} cannot be built: {error}") from error
         return [*tape.operations, *tape.measurements]
@@ -173,7 +185,7 @@ def is_rotation(op: Operator) -> bool:
     return plain and getattr(op, "grad_method", None) == "A" and not any(op.ndim_params)
 
 
-@QueuingManager.stop_recording()
+@unrecorded()
 def moved_to(sampler: Operator, wire_map: dict) -> Operator:
     """A copy on other wires, not queued: some gates' own ``map_wires`` would queue it."""
     moved = sampler.map_wires(wire_map)
@@ -191,7 +203,7 @@ def hidden_wires(sampler: Operator, events: Wires) -> Wires:
 
 def hidden_labels(count: int, events: Wires) -> Wires:
     """Labels for hidden wires, which samplers on different registers never share."""
-    return Wires([f"hidden{k}({events[0]!r})" for k in range(count)])
+    return Wires([derived_label("hidden", k, events[0]) for k in range(count)])
 
 
 def scratch_wires(sampler: Operator) -> Wires:
@@ -212,7 +224,7 @@ def require_state(num_wires: int, advice: str = "Use fewer wires.") -> None:
 def evolve(gates: Sequence[Operator], wires: Wires, state: np.ndarray | None = None) -> np.ndarray:
     """The state on ``wires`` after the gates, from ``state`` or |0⟩, by lightning.qubit."""
     require_state(len(wires))
-    with QueuingManager.stop_recording():
+    with unrecorded():
         if plain := stand_ins(wires):
             gates, wires = (
                 [gate.map_wires(plain) for gate in gates],

@@ -13,10 +13,10 @@ import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.ops import CompositeOp
-from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
 from .composite import Composite, Table
+from .recording import unrecorded
 from .sampler import Preparation
 from .stock import is_plain
 
@@ -24,7 +24,7 @@ _CHUNK = 1 << 20  # numbers at a time
 _GOLDEN = 0x9E3779B97F4A7C15  # 2⁶⁴ / φ, whose multiples spread evenly
 
 
-@QueuingManager.stop_recording()
+@unrecorded()
 def signature(sampler: Operator, events: Wires) -> list[str | float]:
     """A digest of all that is discrete, and a weighted sum of the real numbers.
 

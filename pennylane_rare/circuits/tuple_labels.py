@@ -5,9 +5,9 @@ from collections.abc import Callable, Hashable, Iterable
 import pennylane as qml
 from pennylane.operation import Operator, StatePrepBase
 from pennylane.ops import Controlled, SymbolicOp
-from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
+from .recording import unrecorded
 from .stock import PLAIN_TEMPLATES
 
 
@@ -28,7 +28,7 @@ def built_safely(op: Operator, build: Callable[..., list[Operator]]) -> list[Ope
     return [part for gate in gates for part in moved[id(gate)]]
 
 
-@QueuingManager.stop_recording()
+@unrecorded()
 def without_tuples(op: Operator) -> Operator:
     """The operator on stand-in labels, for uses in which its wires do not matter."""
     there = stand_ins([*op.wires, *borrowed_wires(op)])

@@ -5,10 +5,10 @@ from typing import Any
 
 import pennylane as qml
 from pennylane.operation import Operator
-from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
 from .composite import Tally, queued, resources, undone
+from .recording import unrecorded
 from .tuple_labels import built_safely
 
 
@@ -31,13 +31,13 @@ class ZeroTest(qml.MultiControlledX):
         return zero_test(wires[:-1], wires[-1], borrowed)
 
     def decomposition(self) -> list[Operator]:
-        with QueuingManager.stop_recording():
+        with unrecorded():
             gates = built_safely(
                 self, lambda op: _gates(op.wires[:-1], op.wires[-1], op.work_wires)
             )
         return queued(gates)
 
-    @QueuingManager.stop_recording()
+    @unrecorded()
     def tally(self) -> Tally:
         """The decomposition's gates by kind. A wide reflection holds thousands of these tests."""
         count, wires = len(self.wires) - 1, self.wires[:3]
@@ -59,7 +59,7 @@ def zero_test(controls: Sequence, target: Hashable, borrowed: Sequence) -> ZeroT
     return ZeroTest([*controls, target], control_values=[0] * len(controls), work_wires=used)
 
 
-@QueuingManager.stop_recording()
+@unrecorded()
 def _gates(controls: Sequence, target: Hashable, borrowed: Sequence) -> list[Operator]:
     flips = [qml.X(wire) for wire in controls]
     return flips + _all_ones(list(controls), target, list(borrowed)) + flips
@@ -91,7 +91,7 @@ def _chain(controls: list, borrowed: list) -> list[Operator]:
     return chain
 
 
-@QueuingManager.stop_recording()
+@unrecorded()
 def around_diagonal(
     middle: Operator, controls: Sequence, target: Hashable, borrowed: Sequence
 ) -> list[Operator]:
@@ -115,7 +115,7 @@ def _resources(num_control_wires: int, num_work_wires: int, **_: Any) -> dict:
 
 @qml.register_resources(_resources)
 def _rule(wires: Wires, work_wires: Wires, **_: Any) -> None:
-    with QueuingManager.stop_recording():
+    with unrecorded():
         test = zero_test(wires[:-1], wires[-1], work_wires)
     test.decomposition()
 
@@ -134,7 +134,7 @@ def zero_phase(angle: float, wires: Wires, spare: Wires) -> list[Operator]:
     gates = []
     for k in range(len(wires) - 1, 0, -1):
         gates += _zero_rotation(-angle, list(wires[:k]), wires[k])
-        angle /= 2
+        angle = angle / 2
     return [*gates, qml.X(wires[0]), qml.PhaseShift(angle, wires[0]), qml.X(wires[0])]
 
 

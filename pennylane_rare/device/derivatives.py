@@ -26,6 +26,7 @@ from pennylane.tape import QuantumScript
 from pennylane.typing import Result
 
 from ..circuits.composite import Circuit
+from ..circuits.recording import unrecorded
 from ..circuits.sampler import is_rotation, trainable
 from ..ops import RareAmplifier
 from ..ops.projector import FilterOperation
@@ -72,7 +73,7 @@ def _postselects(tape: QuantumScript) -> bool:
 @qml.transform
 def to_angles(tape: QuantumScript) -> tuple[list[QuantumScript], Callable]:
     """Decompose, within samplers too, until every trainable parameter is a plain gate's angle."""
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         operations = [gate for op in tape.operations for gate in _angles(op)]
     return [tape.copy(operations=operations)], lambda results: results[0]
 

@@ -14,6 +14,7 @@ from pennylane.tape import QuantumScript, QuantumScriptBatch
 from pennylane.typing import PostprocessingFn, Result, ResultBatch
 from pennylane.wires import WiresLike
 
+from ..circuits.recording import unrecorded
 from . import derivatives
 from .shortcut import Shortcut
 from .simulate import simulate, simulate_exactly
@@ -130,10 +131,10 @@ class RareQubit(Device):
             return self._lightning.compute_derivatives(circuits, execution_config)
         return tuple(derivatives.jacobian(tape, self._run_exactly) for tape in circuits)
 
-    @qml.QueuingManager.stop_recording()
+    @unrecorded()
     def _run(self, tape: QuantumScript, fill_shots: bool = False) -> Result:
         return simulate(tape, self._shortcut, self._rng, fill_shots)
 
-    @qml.QueuingManager.stop_recording()
+    @unrecorded()
     def _run_exactly(self, tape: QuantumScript) -> tuple[Result, float]:
         return simulate_exactly(tape, self._shortcut, self._rng)

@@ -14,6 +14,7 @@ from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
 from ..circuits.permutation import Permutation
+from ..circuits.recording import unrecorded
 from ..circuits.sampler import Preparation
 from ..ops import RareAmplifier
 from ..ops.projector import FilterOperation
@@ -39,7 +40,7 @@ def _names_none(mp: MeasurementProcess) -> bool:
     return mp.obs is None and not mp.wires
 
 
-@qml.QueuingManager.stop_recording()
+@unrecorded()
 def _standard_order(tape: QuantumScript) -> Wires:
     gates = [op for op in tape.operations[:1] if isinstance(op, StatePrepBase)]
     seen = {wire for gate in gates for wire in gate.wires}

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 from pennylane.operation import Operator
-from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
 from .. import memory
 from ..circuits.codes import to_bits
+from ..circuits.recording import unrecorded
 from ..circuits.sampler import Generative, has_short_form
 from ..device.shortcut import Shortcut
 from ..models.alignment import Alignment
@@ -38,7 +38,7 @@ class Problem:
     causes: Causes | None = None
 
     @classmethod
-    @QueuingManager.stop_recording()
+    @unrecorded()
     def of(
         cls, model: Model, source: Model | None = None, name: str = "a", wires: Wires | None = None
     ) -> "Problem":

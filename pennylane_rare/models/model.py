@@ -7,12 +7,13 @@ import numpy as np
 import pennylane as qml
 from numpy.typing import ArrayLike
 from pennylane.operation import Operator
-from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires, WiresLike
 from scipy import sparse
 
 from ..arguments import sequence, unmasked
+from ..circuits.composite import Circuit, Composite, captured
 from ..circuits.keys import digest, fingerprint
+from ..circuits.recording import unrecorded
 from ..circuits.sampler import (
     Generative,
     Sampler,
@@ -70,7 +71,7 @@ class Model(ABC):
         # A row of an array or of JSON comes as a list.
         digits = [known.digits(tuple(x) if isinstance(x, list) else x) for x in wanted]
         bits = from_digits(np.array(digits, int).reshape(-1, len(known.bases)), known.bases)
-        with QueuingManager.stop_recording():
+        with unrecorded():
             sampler = self._sampler(Wires(range(self.num_wires)))
         assert isinstance(sampler, Generative)
         return sampler.chances(bits)
@@ -78,9 +79,23 @@ class Model(ABC):
     @abstractmethod
     def _sampler(self, wires: Wires) -> Operator: ...
 
-    def sampler(self, wires: WiresLike) -> Operator:
-        """The operator U with U|0⟩ = Σ √P(x) |x⟩ on ``wires``, most significant bit first."""
-        return self._sampler(self._register(wires))
+    def sampler(self, wires: WiresLike, hidden_wires: WiresLike | None = None) -> Operator:
+        """The operator U with U|0⟩ = Σ √P(x) |x⟩ on ``wires``, most significant bit first.
+
+        Args:
+            hidden_wires: Labels for its other wires, of which it takes as many as it needs. By
+                default it makes its own, but a compiled circuit needs numbers.
+        """
+        with unrecorded():
+            op = self._sampler(register := self._register(wires))
+            if hidden_wires is not None:
+                op = _with_hidden_wires(op, register, hidden_wires)
+        if not qml.capture.enabled():
+            return op.queue()
+        # Catalyst decomposes nothing in a captured program but our own operations.
+        return captured(
+            Circuit, lambda op: op if isinstance(op, Composite) else Circuit([op]), [op]
+        )
 
     def _register(self, wires: WiresLike) -> Wires:
         register = read_wires(wires)
@@ -142,6 +157,16 @@ def details_of(model: Model, with_causes: bool) -> list | None:
     return model._details(with_causes) if hasattr(model, "_details") else None
 
 
+def _with_hidden_wires(sampler: Operator, events: Wires, labels: WiresLike) -> Operator:
+    own, given = hidden_wires(sampler, events), Wires(labels)
+    if len(given) < len(own) or Wires.shared_wires([given, events]):
+        raise ValueError(
+            f"hidden_wires must hold {len(own)} wires for this model, none of them among wires, "
+            f"not {given.tolist()}. Leave it out to have them made."
+        )
+    return moved_to(sampler, dict(zip(own, given, strict=False)))
+
+
 class CircuitModel(Model):
     """The model of a user's own circuit. Its labels are the integers from 0.
 
@@ -190,7 +215,7 @@ class CircuitModel(Model):
         hidden = hidden_wires(circuit, self._wires)
         moved = hidden if wires == self._wires else hidden_labels(len(hidden), wires)
         wire_map = dict(zip(self._wires + hidden, wires + moved, strict=True))
-        return moved_to(circuit, wire_map).queue()
+        return moved_to(circuit, wire_map)
 
     def _causes(self) -> Causes:
         return HiddenBits(self._circuit, self._wires)

@@ -7,10 +7,10 @@ from functools import lru_cache
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
-from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
 from ..circuits.composite import Composite, Table, Tally
+from ..circuits.recording import unrecorded
 from ..circuits.sampler import Preparation
 
 FLIPS = {1: qml.X, 2: qml.CNOT, 3: qml.Toffoli}  # by their number of wires
@@ -102,7 +102,7 @@ def _in_gray_order(turns: np.ndarray) -> _Turns:
     return list(zip(order.tolist(), turns[order].tolist(), strict=True))
 
 
-@QueuingManager.stop_recording()
+@unrecorded()
 def _dense_tally(wires: Wires) -> Tally:
     count = 1 << len(wires) - 1
     flips = [(qml.CNOT(wires[-2:]), count)] if count > 1 else []
@@ -128,7 +128,7 @@ def loaders(
     return gates[::-1]
 
 
-@QueuingManager.stop_recording()
+@unrecorded()
 def loader_tally(
     rows: Callable[[], np.ndarray], controls: Wires, targets: Wires, idle: bool = False
 ) -> Tally:

@@ -2,21 +2,23 @@
 
 import copy
 from collections.abc import Hashable, Iterable
+from typing import Any
 
 import pennylane as qml
 from pennylane.operation import Operator
-from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires, WiresLike
 
 from ..arguments import integer, sequence, summed_probability
 from ..circuits.composite import Composite, Tally, inverse, undone
+from ..circuits.derived_labels import derived_labels
+from ..circuits.loops import Loop, TracedNumber
+from ..circuits.recording import unrecorded
 from ..circuits.sampler import Sampler, hidden_wires, lowered, read_sampler
 from ..circuits.zero_test import zero_phase
 from ..qsp.filter import ThresholdFilter
 from .encoding import AmplitudeBlockEncoding
-from .limits import require_expandable
 from .projector import FilterOperation, RareProjector, projector_tally
-from .registers import check_disjoint, plain_label, read_flag, read_registers
+from .registers import check_disjoint, read_flag, read_registers
 from .schedule import MAX_ROUNDS, Schedule
 
 _MIN_MASS = 1e-13  # a fixed-point schedule for it stays below MAX_ROUNDS
@@ -43,7 +45,7 @@ class RareAmplifier(FilterOperation):
             given, and brings the reflection of each round from a quadratic to a linear number of
             gates.
         source: The circuit that prepares Σ √Q(x) |x⟩; by default the sampler.
-        rounds: The number of plain Grover rounds.
+        rounds: The number of plain Grover rounds. Under `qml.qjit` it may be traced.
         rare_mass: The source's mass on rare events, if known: success near 1, with no overshoot.
         min_rare_mass: A lower bound on that mass: success is at least 0.99 for any mass above it.
         encoding: ``"direct"`` or ``"hermitian"``.
@@ -101,17 +103,14 @@ class RareAmplifier(FilterOperation):
             {"flag_wire": flag, "work_wires": work + marks + spare}
             | {"the source's hidden wires": hidden, "wires": events}
         )
-        super().__init__(
-            events + hidden + flag + work + marks + spare,
-            **registers,
-            filter=threshold,
-            flag=flag,
-            source=prepare,
-            spare=spare,
-            goal=(goal, amount),
-            stages=earlier,
-            stage_flags=marks,
-        )
+        settings = registers | {
+            "filter": threshold,
+            "flag": flag,
+            "source": prepare,
+            "spare": spare,
+        }
+        settings |= {"goal": (goal, amount), "stages": earlier, "stage_flags": marks}
+        super().__init__(events + hidden + flag + work + marks + spare, **_with_operands(settings))
 
     @property
     def stages(self) -> Stages:
@@ -132,7 +131,7 @@ class RareAmplifier(FilterOperation):
         own = {"filter": filter_, "goal": ("rounds", rounds), "stages": tuple(stages)}
         own |= {"flag": marks[-1:], "stage_flags": marks[:-1]}
         wires = Wires([wire for wire in self.wires if wire != self.flag_wire])
-        return self._build(wires, self.hyperparameters | own)
+        return self._build(wires, _with_operands(self.hyperparameters | own))
 
     @property
     def source(self) -> Operator:
@@ -148,7 +147,9 @@ class RareAmplifier(FilterOperation):
         """
         goal, amount = self.hyperparameters["goal"]
         if goal == "rounds":
-            return Schedule(amount)
+            return Schedule(
+                self.hyperparameters["traced_rounds"].value if amount is None else amount
+            )
         plan = Schedule.for_mass if goal == "rare_mass" else Schedule.fixed_point
         return plan(amount, self.filter.epsilon)
 
@@ -183,21 +184,39 @@ class RareAmplifier(FilterOperation):
         before = self.hyperparameters["stage_flags"][-1:]
         return _Sequel(before + projector.wires, projector=projector)
 
-    def _gates(self) -> list[Operator]:
-        require_expandable(self)
+    def _gates(self) -> list[Operator | Loop]:
         projector, prepare = self._projector().frozen(), self._input()
         prepare = [prepare[0].frozen()] if self.stages else prepare
         undo = undone(prepare)
-        gates = [*prepare, projector]
-        for oracle, reflection in zip(*self.schedule.phases(), strict=True):
-            gates += [qml.PhaseShift(-oracle, self.flag_wire), projector, *undo]
-            gates += [*self._reflection(reflection), *prepare, projector]
-        return gates
+
+        def one_round(oracle: Any, reflection: Any) -> list[Operator]:
+            back = [qml.PhaseShift(-oracle, self.flag_wire), projector, *undo]
+            return [*back, *self._reflection(reflection), *prepare, projector]
+
+        return [*prepare, projector, self.schedule.loop(one_round)]
+
+    def _require_expandable(self) -> None:
+        if qml.math.is_abstract(self.rounds):
+            raise ValueError(
+                "rounds is traced, so the amplifier has no list of gates. That takes qml.qjit, "
+                "with no transform that decomposes it. Pass a whole number."
+            )
+        super()._require_expandable()
+
+    def with_rounds(self, rounds: Any) -> "RareAmplifier":
+        """The same with these plain rounds, which may be traced. @private"""
+        settings = self.hyperparameters | {"goal": ("rounds", _read_rounds(rounds))}
+        return self._build(self.wires, _with_operands(settings))
+
+    def _settings_shown(self, decimals: int) -> list[str]:
+        rounds = [] if qml.math.is_abstract(self.rounds) else [f"rounds={self.rounds}"]
+        stages = [f"stages={len(self.stages) + 1}"] * bool(self.stages)
+        return super()._settings_shown(decimals) + rounds + stages
 
     def tally(self) -> Tally:
         return self.tally_for([*(filter_.degree for filter_, _ in self.stages), self.filter.degree])
 
-    @QueuingManager.stop_recording()
+    @unrecorded()
     def tally_for(self, degrees: list[int]) -> Tally:
         """What this amplifier would be made of if its stages had these degrees.
 
@@ -228,8 +247,9 @@ class _Sequel(Composite):
 
     def _gates(self) -> list[Operator]:
         before, projector = self.wires[:1], self.hyperparameters["projector"]
+        controlled = projector.controlled_gates(before, projector._gates())
         failure = qml.CNOT(before + projector.hyperparameters["flag"])
-        return [qml.X(before), *projector.controlled_gates(before), qml.X(before), failure]
+        return [qml.X(before), *controlled, qml.X(before), failure]
 
     def adjoint(self) -> "_Sequel":
         return copy.copy(self).queue()
@@ -249,8 +269,24 @@ def _read_goal(**options: float | None) -> tuple[str, float]:
         )
     ((name, value),) = given.items()
     if name == "rounds":
-        return name, integer(name, value, 0, MAX_ROUNDS)
+        return name, _read_rounds(value)
     return name, summed_probability(name, value, _MIN_MASS)
+
+
+def _read_rounds(rounds: Any) -> Any:
+    if not qml.math.is_abstract(rounds):
+        return integer("rounds", rounds, 0, MAX_ROUNDS)
+    if rounds.shape or rounds.dtype.kind not in "iu":
+        raise TypeError(f"rounds must be an integer, not a traced {rounds.aval}.")
+    return rounds
+
+
+def _with_operands(settings: dict[str, Any]) -> dict[str, Any]:
+    """An amplifier's settings, in which traced rounds are an operand and no part of its goal."""
+    settings = {name: value for name, value in settings.items() if name != "traced_rounds"}
+    if not qml.math.is_abstract(rounds := settings["goal"][1]):
+        return settings
+    return settings | {"goal": ("rounds", None), "traced_rounds": TracedNumber(rounds)}
 
 
 def _read_stages(stages: Iterable, goal: str) -> Stages:
@@ -271,7 +307,7 @@ def _read_stages(stages: Iterable, goal: str) -> Stages:
 def _further_wires(given: WiresLike | None, used: Wires, stages: int, flag: Wires) -> list[Wires]:
     """The earlier stages' flags, and the spare wire."""
     if given is None:
-        return [Wires([f"stage{k}({plain_label(flag[0])!r})" for k in range(stages)]), Wires([])]
+        return [derived_labels("stage", stages, flag[0]), Wires([])]
     if len(rest := Wires(given)[len(used) :]) < stages:
         raise ValueError(
             f"work_wires must hold {len(used) + stages} wires, one of them for each of {stages} "

@@ -71,6 +71,9 @@ class AmplitudeBlockEncoding(SamplerOperation):
         tested = len(self.event_wires) if self.encoding == "direct" else None
         return Wires(self.work_wires[:tested])
 
+    def _require_expandable(self) -> None:
+        """Counting an encoding takes its gates, which are only one call or six."""
+
     def _gates(self) -> list[Operator]:
         events, work = self.event_wires, self.work_wires
         twins = dict(zip(events + hidden_wires(self.sampler, events), work, strict=False))

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import pennylane as qml
 from pennylane.operation import Operator, StatePrepBase
 from pennylane.ops import SymbolicOp
-from pennylane.queuing import QueuingManager
 
 from ..circuits.counts import parts
 from ..circuits.permutation import Permutation
+from ..circuits.recording import unrecorded
 from ..circuits.sampler import Preparation, require_state
 
 MAX_GATES = 10_000_000
@@ -16,7 +16,7 @@ MAX_UPDATES = 2**39  # gates × amplitudes: about ten minutes of one core
 _ADVICE = "The device 'rare.qubit' applies rare operations without their gates or work wires."
 
 
-@QueuingManager.stop_recording()
+@unrecorded()
 def gate_count(ops: Iterable[Operator]) -> int:
     """About how many gates a simulator applies for the rare operations among or within ``ops``."""
     return sum(_count(op, inside=False) for op in ops)

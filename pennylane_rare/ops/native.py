@@ -23,6 +23,7 @@ from pennylane.wires import Wires
 
 from ..circuits.composite import Circuit, Composite, queued
 from ..circuits.permutation import Permutation
+from ..circuits.recording import unrecorded
 from ..circuits.sampler import Preparation
 from .amplified_draw import AmplifiedDraw
 from .amplifier import RareAmplifier
@@ -74,7 +75,7 @@ def _holding(**params: Any) -> dict:
 @qml.register_resources(_holding)
 def _as_circuit(*_: Any, base: Operator, wires: Wires, **settings: Any) -> None:
     """Hand a controlled operation to the rules of `Circuit`, which compile it only if need be."""
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         circuit = Circuit([ControlledOp(base, **settings)])
     circuit.queue()
 
@@ -88,7 +89,7 @@ def _rule(
     @qml.register_condition(lambda **params: counts(**params) is not None)
     @qml.register_resources(lambda **params: counts(**params) or {}, exact=False)
     def to_rz_sx(*data: Any, **settings: Any) -> None:
-        with _own_graph(), qml.QueuingManager.stop_recording():
+        with _own_graph(), unrecorded():
             tape = qml.tape.QuantumScript([rebuild(*data, **settings)])
             [tape], _ = qml.transforms.decompose(tape, gate_set=gate_set, alt_decomps=_ROUTES)
         queued(tape.operations)

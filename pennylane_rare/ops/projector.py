@@ -2,18 +2,18 @@
 
 import copy
 from collections.abc import Hashable
+from typing import Any
 
 import pennylane as qml
 from pennylane.operation import Operator
-from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires, WiresLike
 
 from ..circuits.composite import Tally
 from ..circuits.conjugation import Conjugation
+from ..circuits.recording import unrecorded
 from ..circuits.sampler import Sampler
 from ..qsp.filter import ThresholdFilter
 from .encoding import AmplitudeBlockEncoding
-from .limits import require_expandable
 from .qsvt import FilterQSVT, projector_tests
 from .registers import CALLS, SamplerOperation, read_flag, read_registers
 
@@ -30,6 +30,16 @@ class FilterOperation(SamplerOperation):
     def flag_wire(self) -> Hashable:
         """The wire on which 0 means success. It must start in |0⟩."""
         return self.hyperparameters["flag"][0]
+
+    def label(self, decimals: Any = None, base_label: str | None = None, cache: Any = None) -> str:
+        """Its name in a drawing; with ``decimals``, also its threshold and its size. @private"""
+        name = super().label(decimals, base_label, cache)
+        shown = "" if decimals is None else ",\n".join(self._settings_shown(decimals))
+        return f"{name}\n({shown})" if shown else name
+
+    def _settings_shown(self, decimals: int) -> list[str]:
+        # Fixed decimals would show most thresholds as 0.
+        return [f"Δ={self.filter.threshold:.{max(decimals, 1)}g}", f"degree={self.filter.degree}"]
 
 
 class RareProjector(FilterOperation, Conjugation):
@@ -96,7 +106,6 @@ class RareProjector(FilterOperation, Conjugation):
         return CALLS[self.encoding] * self.filter.degree
 
     def _gates(self) -> list[Operator]:
-        require_expandable(self)
         flag, encoding = self.hyperparameters["flag"], AmplitudeBlockEncoding.within(self)
         transform = FilterQSVT(encoding, self.filter.phases, flag).frozen()
         # The closing Z changes nothing for flag 0, and makes the projector its own inverse.
@@ -110,7 +119,7 @@ class RareProjector(FilterOperation, Conjugation):
         return projector_tally(encoding, self.hyperparameters["flag"], self.filter.degree)
 
 
-@QueuingManager.stop_recording()
+@unrecorded()
 def projector_tally(
     encoding: AmplitudeBlockEncoding, flag: Wires, degree: int, control: Wires | None = None
 ) -> Tally:

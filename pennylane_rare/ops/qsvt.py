@@ -1,14 +1,17 @@
 """Singular value transformation with the phases on one flag wire."""
 
-from typing import Any
+from functools import cache
+from typing import Any, Self
 
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
-from ..circuits.composite import Operators, inverse, queued, resources
+from ..circuits.composite import Table, inverse, queued, resources
 from ..circuits.conjugation import Conjugation
+from ..circuits.loops import Loop
+from ..circuits.recording import unrecorded
 from ..circuits.tuple_labels import built_safely
 from ..circuits.zero_test import ZeroTest, around_diagonal, zero_test
 from .encoding import AmplitudeBlockEncoding
@@ -27,7 +30,7 @@ class ProjectorPhase(Conjugation):
 def _shared_resources(parts: tuple) -> dict:
     test = next(part.params for part, _ in parts if part.op_type is ZeroTest)
     controls, borrowed = range(test["num_control_wires"]), range(-test["num_work_wires"], 0)
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         return resources(around_diagonal(qml.RZ(1.0, "flag"), controls, "flag", borrowed))
 
 
@@ -39,7 +42,7 @@ def _shared_tests(angle: float, test: ZeroTest, **_: Any) -> None:
         turn = qml.RZ(2 * angle, test.wires[-1])
         return around_diagonal(turn, test.control_wires, test.wires[-1], test.work_wires)
 
-    with qml.QueuingManager.stop_recording():
+    with unrecorded():
         gates = built_safely(test, build)
     queued(gates)
 
@@ -55,29 +58,43 @@ class FilterQSVT(Conjugation, qml.QSVT):
     """
 
     core = (ProjectorPhase,)
+    name = "QSVT"  # by which a gate set stops here
 
     def __init__(self, encoding: AmplitudeBlockEncoding, phases: np.ndarray, flag: Wires) -> None:
         # From the Wx convention to reflections. The middle π makes the mean +f, not −f.
-        angles = phases - np.pi / 2
-        angles[0] += np.pi / 2
-        angles[-1] += np.pi / 2
-        middle = len(angles) // 2
-        angles[middle] += np.pi * (middle % 2 == 0)
-        tests = projector_tests(encoding, flag)
-        spans = [test.wires + test.work_wires for test in tests]
-        half = [
-            ProjectorPhase(spans[k % 2], angle=angle, test=tests[k % 2])
-            for k, angle in enumerate(angles[: middle + 1].tolist())
-        ]
-        super().__init__(
-            encoding.wires + flag, UA=encoding, projectors=Operators(half + half[-2::-1])
+        middle = len(phases) // 2
+        half = phases[: middle + 1] - np.pi / 2
+        half[0] += np.pi / 2
+        half[middle] += np.pi * (middle % 2 == 0) + np.pi / 2 * (middle == 0)
+        angles = Table(np.concatenate([half, half[-2::-1]]))
+        super().__init__(encoding.wires + flag, UA=encoding, angles=angles, flag=flag)
+
+    @classmethod
+    def _build(cls, wires: Wires, hyperparameters: dict) -> Self:
+        return super()._build(
+            wires, {name: hyperparameters[name] for name in ("UA", "angles", "flag")}
         )
 
-    def _gates(self) -> list[Operator]:
-        forward = self.hyperparameters["UA"].frozen()
-        calls = [forward, inverse(forward)]
-        first, *rest = self.hyperparameters["projectors"]
-        return [first, *(gate for k, phase in enumerate(rest) for gate in (calls[k % 2], phase))]
+    @property
+    def hyperparameters(self) -> dict:
+        """With the ``projectors`` of a `qml.QSVT`. A compiled loop never makes them."""
+        return self._hyperparameters | {"projectors": self.gates()[::2]}
+
+    def _gates(self) -> list[Operator | Loop]:
+        encoding, angles, flag = self._hyperparameters.values()
+        forward, tests = encoding.frozen(), projector_tests(encoding, flag)
+        backward, spans = inverse(forward), [test.wires + test.work_wires for test in tests]
+
+        @cache  # the angles are symmetric
+        def known_phase(side: int, angle: float) -> ProjectorPhase:
+            return ProjectorPhase(spans[side], angle=angle, test=tests[side])
+
+        def there_and_back(first: Any, second: Any) -> list[Operator]:
+            phase = known_phase if isinstance(first, float) else known_phase.__wrapped__
+            return [forward, phase(1, first), backward, phase(0, second)]
+
+        start, there, back = angles.values[0].item(), angles.values[1::2], angles.values[2::2]
+        return [known_phase(0, start), Loop(len(there), there_and_back, (there, back))]
 
 
 def projector_tests(encoding: AmplitudeBlockEncoding, flag: Wires) -> list[ZeroTest]:

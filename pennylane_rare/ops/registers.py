@@ -1,5 +1,6 @@
 """What the three operations have in common: a sampler, an event register and work wires."""
 
+import inspect
 from collections.abc import Hashable
 from typing import Any
 
@@ -9,7 +10,17 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 
 from ..circuits.composite import Composite
-from ..circuits.sampler import Sampler, amplitudes, hidden_wires, read_sampler, read_wires
+from ..circuits.derived_labels import derived_labels
+from ..circuits.sampler import (
+    Recorded,
+    Sampler,
+    amplitudes,
+    hidden_wires,
+    read_sampler,
+    read_wires,
+    recorded,
+)
+from .limits import require_expandable
 
 CALLS = {"direct": 1, "hermitian": 6}
 MAX_CHECKED_WIRES = 20
@@ -17,6 +28,9 @@ MAX_CHECKED_WIRES = 20
 
 class AroundSampler(Composite):
     """An operation around a sampler."""
+
+    def _require_expandable(self) -> None:
+        require_expandable(self)
 
     @property
     def sampler(self) -> Operator:
@@ -31,6 +45,15 @@ class AroundSampler(Composite):
 
 class SamplerOperation(AroundSampler):
     """One that block-encodes the sampler on work wires."""
+
+    @classmethod
+    def _primitive_bind_call(cls, *args: Any, **options: Any) -> Any:
+        """A quantum function may hold tracers, so it is run while they are valid."""
+        arguments = inspect.signature(cls).bind(*args, **options).arguments
+        for name in ("sampler", "source"):
+            if callable(given := arguments.get(name)) and not isinstance(given, Operator):
+                arguments[name] = Recorded(recorded(given, name))
+        return super()._primitive_bind_call(**arguments)
 
     @property
     def work_wires(self) -> Wires:
@@ -66,8 +89,9 @@ def read_registers(
     hidden = hidden_wires(circuit, events)
     needed = len(events) + len(hidden) + 2 * (encoding == "hermitian")
     if work_wires is None:
-        owner = repr(plain_label(flag[0])) if flag else f"encoding {plain_label(events[0])!r}"
-        work_wires = [f"work{k}({owner})" for k in range(needed)]
+        work_wires = derived_labels(
+            "work", needed, (flag or events)[0], "" if flag else "encoding "
+        )
     work = read_wires(work_wires, "work_wires")
     check_disjoint(
         {"wires": events, "flag_wire": flag or Wires([]), "work_wires": work}
@@ -87,11 +111,6 @@ def read_registers(
         "work_wires": Wires(work[:needed]),
         "encoding": encoding,
     }
-
-
-def plain_label(label: Hashable) -> Hashable:
-    """The label as it is written within the labels that are derived from it."""
-    return label.item() if isinstance(label, np.generic) else label
 
 
 def check_disjoint(registers: dict[str, Wires]) -> None:

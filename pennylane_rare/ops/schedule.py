@@ -1,9 +1,15 @@
 """Phase schedules for amplitude amplification, and what they do in the plane that they keep."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
+from pennylane.operation import Operator
+
+from ..circuits.loops import Loop
 
 MAX_ROUNDS = 10_000_000
 _FIXED_POINT_FAILURE = 0.0099
@@ -44,6 +50,12 @@ class Schedule:
         steps = 2 * np.pi * np.arange(1, self.rounds + 1) / (2 * self.rounds + 1)
         reflection = 2 * np.arctan2(1, np.tan(steps) * self.width)
         return reflection[::-1], reflection
+
+    def loop(self, one_round: Callable[[Any, Any], list[Operator]]) -> Loop:
+        """The rounds, from the gates for a phase of the oracle and one of the reflection."""
+        if self.width is None:
+            return Loop(self.rounds, partial(one_round, self.phase, self.phase))
+        return Loop(self.rounds, one_round, self.phases())
 
     def gains(self, good: float, bad: float) -> tuple[complex, complex]:
         """The factors on the successful and the failed part, given their probabilities."""

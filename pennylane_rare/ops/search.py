@@ -1,20 +1,21 @@
 """Amplitude amplification about known basis states, which the sieve and the risk estimate share."""
 
 from collections.abc import Iterable
+from functools import partial
 from math import pi
 
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
-from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
 from ..circuits.codes import to_bits
 from ..circuits.composite import Circuit, Tally, undone
+from ..circuits.loops import Loop
 from ..circuits.marking import Prefix, merged, sign_flips
+from ..circuits.recording import unrecorded
 from ..circuits.sampler import hidden_wires, lowered, scratch_wires
 from ..circuits.zero_test import zero_phase
-from .limits import require_expandable
 from .registers import AroundSampler
 from .schedule import Schedule
 
@@ -63,7 +64,7 @@ class Search(AroundSampler):
     def _turn(self, angle: float, prefixes: list[Prefix], wires: Wires) -> list[Operator]:
         """The phase exp(i·angle) on the states of ``wires`` with these prefixes."""
         spare = self.hyperparameters["spare"]
-        if angle == pi:
+        if isinstance(angle, float) and angle == pi:
             others = Wires([wire for wire in self.state_wires if wire not in wires])
             return sign_flips(prefixes, wires, spare, others)
         [bits] = prefixes
@@ -77,18 +78,12 @@ class Search(AroundSampler):
         marking = self._turn(oracle, self._prefixes(), self.event_wires)
         return marking + undo + self._turn(reflection, [(0,) * len(tested)], tested) + prepare
 
-    def _gates(self) -> list[Operator]:
-        require_expandable(self)
+    def _gates(self) -> list[Operator | Loop]:
         prepare = lowered(self.sampler)
-        undo, gates = undone(prepare), list(prepare)
-        rounds: dict[tuple, list[Operator]] = {}
-        for phases in zip(*(side.tolist() for side in self.schedule.phases()), strict=True):
-            if phases not in rounds:
-                rounds[phases] = self._round(phases[0], phases[1], prepare, undo)
-            gates += rounds[phases]
-        return gates
+        one_round = partial(self._round, prepare=prepare, undo=undone(prepare))
+        return [*prepare, self.schedule.loop(one_round)]
 
-    @QueuingManager.stop_recording()
+    @unrecorded()
     def tally(self) -> Tally:
         prepare, schedule = lowered(self.sampler), self.schedule
         tally: Iterable = [(gate, 1) for gate in prepare]

@@ -12,9 +12,9 @@ from importlib import import_module
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
-from pennylane.queuing import QueuingManager
 
 from .. import progress
+from ..circuits.recording import unrecorded
 from ..circuits.signature import digest, signature
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike, Hardware
@@ -51,7 +51,7 @@ def workflow(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answe
         call = inspect.signature(function).bind(*args, **kwargs)
         for model, _ in _thresholds(call.arguments):
             _require_units(model)
-        with QueuingManager.stop_recording(), progress.shown():
+        with unrecorded(), progress.shown():
             try:
                 answer = chosen(*args, **kwargs)
             except AnotherModel:

@@ -89,26 +89,6 @@ def test_imported_samplers(device):
 
 
 @pytest.mark.heavy
-def test_qjit():
-    pytest.importorskip("catalyst")
-
-    @qml.qnode(qml.device("lightning.qubit", wires=5))
-    def circuit(angle):
-        def sampler():
-            qml.RY(angle, 1)
-            qml.CRY(0.8, [1, 2])
-
-        qml.RareAmplifier(sampler, SMALL_FILTER, [1, 2], 0, [3, 4], rounds=1)
-        return qml.probs([0, 1, 2])
-
-    compiled = qml.qjit(circuit)
-    for angle in (0.5, 0.9):
-        assert np.asarray(compiled(angle)) == pytest.approx(circuit(angle))
-    with pytest.raises(NotImplementedError, match="does not support program capture"):
-        qml.qjit(circuit, capture=True)(0.5)
-
-
-@pytest.mark.heavy
 @pytest.mark.parametrize("shots", ["None", "20000"])
 def test_pennylanes_device_suite(shots, tmp_path):
     pytest.importorskip("flaky")

@@ -4,11 +4,11 @@ import math
 from functools import cached_property
 
 import numpy as np
-from pennylane.queuing import QueuingManager
 
 from ... import progress
 from ...arguments import number, summed_probability
 from ...circuits.codes import from_bits, no_codes
+from ...circuits.recording import unrecorded
 from ...circuits.sampler import state_fits
 from ...execution.problem import Problem
 from ..evidence.band import MIN_THRESHOLD, Band
@@ -137,7 +137,7 @@ class Forecaster:
         """The draws of a classical program that may compute P(x), and need not use it."""
         return min(shots / self.rare_mass(), self.classical(shots))
 
-    @QueuingManager.stop_recording()
+    @unrecorded()
     def rehearsed(self, shots: int, threshold: float | None = None) -> Bill:
         """The calls and gates of `sample`, with its real filters."""
         spectrum, band = self._at(threshold)

@@ -4,9 +4,9 @@ import math
 from collections import Counter
 
 import numpy as np
-from pennylane.queuing import QueuingManager
 
 from ...circuits.counts import count_gates
+from ...circuits.recording import unrecorded
 from ...execution.box import Box
 from ...execution.problem import Problem
 from ...execution.runner import Runner
@@ -27,7 +27,7 @@ class ProbabilityForecaster:
     ) -> None:
         self._rtol, self._risk = rtol, risk
         self._common = break_even(rtol, risk) if method == "auto" else None
-        with QueuingManager.stop_recording():
+        with unrecorded():
             box = Box(problem, Runner(None, 0))
             plain, one_round = (box.tail_job(edges, length).ops[0] for length in (1, 3))
             self._wires, self._of_draw = len(one_round.wires), count_gates([(plain, 1)])

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pennylane.operation import Operator
-from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
 from ...arguments import sequence
+from ...circuits.recording import unrecorded
 from ...circuits.signature import digest
 from ...errors import users_level
 from ...parcel import Keepsake
@@ -65,7 +65,7 @@ class Program(Model):
     approximations: "tuple[Approximation, ...]"
     """For each line whose draws were cut into cells, or whose loop was cut short: what is lost."""
 
-    @QueuingManager.stop_recording()
+    @unrecorded()
     def __init__(
         self,
         function: Callable[[Any], Any],
@@ -129,7 +129,7 @@ class Program(Model):
             )
 
     @classmethod
-    @QueuingManager.stop_recording()
+    @unrecorded()
     def _attempt(
         cls, simulation: "Simulation", key: Any, may_round: bool = False
     ) -> "tuple[Program | None, str | None]":
@@ -155,7 +155,7 @@ class Program(Model):
             return None, f"no {'table' if may_have_registers else 'circuit'} ({cause_of(error)})"
         return program, None
 
-    @QueuingManager.stop_recording()
+    @unrecorded()
     def _as_first_released(self) -> "Program":
         """The program as the first releases compiled it, which their journals are of."""
         is_alike = not self._has_grid and (self._has_table or bool(self.approximations))

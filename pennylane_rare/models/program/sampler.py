@@ -6,13 +6,13 @@ from functools import lru_cache
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
-from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
 from ... import memory
 from ...circuits.codes import from_bits
 from ...circuits.composite import Tally
 from ...circuits.counts import count_gates
+from ...circuits.recording import unrecorded
 from ...circuits.sampler import Generative, hidden_labels
 from ...programs.compiled import Compiled
 from ...programs.gates.basis_states import drawn_events
@@ -110,7 +110,7 @@ class ProgramSampler(Generative):
             gates.append(made[gate])
         return gates
 
-    @QueuingManager.stop_recording()
+    @unrecorded()
     def tally(self) -> Tally:
         return [
             (FLIPS[size](wires=self.wires[:size]) if size else qml.RY(1.0, self.wires[0]), count)

@@ -1,0 +1,115 @@
+"""An operation for a compiler: its loops stay loops, and all else becomes gates of the runtime.
+
+Inverses and controls are carried down to those gates, so no loop is ever inverted or controlled.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.ops import Adjoint, Controlled, SymbolicOp
+
+from .composite import Composite
+from .conjugation import Conjugation
+from .control_flow import Branch
+from .loops import Loop
+from .recording import unrecorded
+from .tuple_labels import borrowed_wires
+
+# What Catalyst's runtime applies under any controls, and can invert and differentiate, …
+_CONTROLLABLE = {"PauliX", "PauliY", "PauliZ", "Hadamard", "S", "T", "SX", "SWAP", "GlobalPhase"}
+_CONTROLLABLE |= {"RX", "RY", "RZ", "PhaseShift", "MultiRZ", "IsingXX", "IsingYY", "IsingZZ"}
+# … and the controlled gates for which it has faster kernels.
+_KERNELS = {"CNOT", "CY", "CZ", "Toffoli", "CSWAP", "CRX", "CRY", "CRZ", "ControlledPhaseShift"}
+
+
+class _Modifiers(NamedTuple):
+    """What the wrappers around a gate ask of it."""
+
+    is_inverted: bool = False
+    controls: tuple = ()
+    values: tuple = ()
+
+
+def is_ours(op: Any) -> bool:
+    """Whether it is a `Composite`, perhaps inverted or controlled."""
+    return is_ours(op.base) if isinstance(op, Adjoint | Controlled) else isinstance(op, Composite)
+
+
+def apply_compiled(op: Operator, controls: tuple = (), values: tuple = ()) -> None:
+    """Apply the operation in the function that is being traced, where the controls have values."""
+    _require_numbered_wires(op)
+    _apply(op, _Modifiers(False, controls, values))
+
+
+def _require_numbered_wires(op: Operator) -> None:
+    wires = op.wires + borrowed_wires(op)
+    if not (named := [wire for wire in wires if isinstance(wire, str | tuple)]):
+        return
+    while isinstance(op, SymbolicOp):
+        op = op.base
+    work = getattr(op, "work_wires", ())
+    ways = [f"Pass work_wires= with {len(work)} free wires."] * any(w in named for w in work)
+    ways += ["Give a model's hidden wires to model.sampler(wires, hidden_wires=...)."] * any(
+        wire.startswith("hidden") for wire in named if isinstance(wire, str)
+    )
+    raise ValueError(
+        f"A compiled circuit has numbered wires, but {op.name} needs {len(named)} with other "
+        f"labels: {named[:8]}. {' '.join(ways) or 'Number them.'}"
+    )
+
+
+def _apply(op: Operator, modifiers: _Modifiers) -> None:
+    if isinstance(op, Branch):
+        qml.cond(op.condition, lambda: _apply_all(op.body, modifiers))()
+    elif isinstance(op, Composite):
+        with unrecorded():
+            steps = op._gates()
+        _apply_all(steps, modifiers, op.core if isinstance(op, Conjugation) else object)
+    elif op.name in _CONTROLLABLE or (op.name in _KERNELS and not modifiers.controls):
+        _apply_gate(op, modifiers)
+    elif isinstance(op, Adjoint):
+        _apply(op.base, modifiers._replace(is_inverted=not modifiers.is_inverted))
+    elif isinstance(op, Controlled):
+        controls, values = (*op.control_wires,), (*map(bool, op.control_values),)
+        controls, values = modifiers.controls + controls, modifiers.values + values
+        _apply(op.base, _Modifiers(modifiers.is_inverted, controls, values))
+    elif isinstance(op, qml.QubitUnitary):
+        _apply_gate(op, modifiers)
+    else:
+        with unrecorded():
+            has_gates = op.has_decomposition
+            gates = op.decomposition() if has_gates else [qml.QubitUnitary(op.matrix(), op.wires)]
+        _apply_all(gates, modifiers)
+
+
+def _apply_all(steps: Any, modifiers: _Modifiers, core: Any = object) -> None:
+    """Only the steps of the ``core`` types take the controls, since the others cancel."""
+    for step in steps[::-1] if modifiers.is_inverted else steps:
+        if isinstance(step, Loop):
+            _apply_loop(step, modifiers, core)
+        else:
+            _apply(step, modifiers if isinstance(step, core) else _Modifiers(modifiers.is_inverted))
+
+
+def _apply_loop(loop: Loop, modifiers: _Modifiers, core: Any) -> None:
+    if isinstance(loop.turns, int) and not loop.turns:
+        return
+    order = slice(None, None, -1 if modifiers.is_inverted else 1)
+    tables = [jnp.asarray(each[order].copy()) for each in loop.angles]  # MLIR takes no strides
+
+    def turn(place: Any) -> None:
+        with unrecorded():
+            gates = loop.body(*(table[place] for table in tables))
+        _apply_all(gates, modifiers, core)
+
+    qml.for_loop(0, loop.turns, 1)(turn)()
+
+
+def _apply_gate(gate: Operator, modifiers: _Modifiers) -> None:
+    applied = type(gate)(*gate.data, wires=gate.wires)
+    if modifiers.controls:
+        applied = Controlled(applied, list(modifiers.controls), list(modifiers.values))
+    if modifiers.is_inverted:
+        Adjoint(applied)

@@ -1,0 +1,125 @@
+"""A sampler's own loops and conditions, where a compiler would trace them.
+
+An operation moves its sampler to other wires, inverts it and repeats it, so it needs plain gates.
+Hence loops run in Python, and a condition on a traced value becomes a `Branch`.
+"""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import pennylane as qml
+from pennylane.operation import Operator
+from pennylane.ops.op_math.condition import CondCallable
+from pennylane.queuing import AnnotatedQueue, QueuingManager
+from pennylane.wires import Wires
+
+from .composite import Composite, Operators
+from .loops import TracedNumber
+from .recording import is_compiling, unrecorded
+
+
+class Branch(Composite):
+    """Gates that act only if a traced ``condition`` holds."""
+
+    def __init__(self, condition: Any, gates: Sequence[Operator]) -> None:
+        wires = Wires.all_wires([gate.wires for gate in gates])
+        super().__init__(wires, condition=TracedNumber(condition), gates=Operators(gates))
+
+    @property
+    def condition(self) -> Any:
+        """The truth value."""
+        return self.hyperparameters["condition"].value
+
+    @property
+    def body(self) -> list[Operator]:
+        """The gates."""
+        return list(self.hyperparameters["gates"])
+
+    def _gates(self) -> list[Operator]:
+        if qml.math.is_abstract(self.condition):
+            raise ValueError(
+                "The sampler has a traced condition, and so no list of gates. That takes qml.qjit, "
+                "with no transform that decomposes it."
+            )
+        return self.body if self.condition else []
+
+
+def with_control_flow(sampler: Callable[[], Any], name: str) -> qml.tape.QuantumScript:
+    """What a quantum function applies, also while a compiler is tracing its caller."""
+    if not is_compiling():
+        return qml.tape.make_qscript(sampler)()
+    from jax.errors import ConcretizationTypeError, TracerIntegerConversionError
+
+    try:
+        with unrecorded(), _in_python():
+            return qml.tape.make_qscript(sampler)()
+    except (ConcretizationTypeError, TracerIntegerConversionError) as error:
+        raise ValueError(
+            f"{name} needs the value of a traced number, as for the length of a loop. Its gates "
+            "are listed when it is compiled, so only their angles, and the conditions of qml.cond, "
+            "may be traced."
+        ) from error
+
+
+@contextmanager
+def _in_python() -> Iterator[None]:
+    """Control flow runs as it does outside a compiler, but for conditions that are traced."""
+    with ExitStack() as stack:
+        stack.enter_context(_with_branches(CondCallable))
+        if "catalyst" in sys.modules:  # its autograph calls its own control flow
+            from catalyst.api_extensions import control_flow
+            from catalyst.tracing.contexts import EvaluationContext, EvaluationMode
+
+            stack.enter_context(EvaluationContext(EvaluationMode.INTERPRETATION))
+            stack.enter_context(_with_branches(control_flow.CondCallable))
+        yield
+
+
+@contextmanager
+def _with_branches(conditional: Any) -> Iterator[None]:
+    """For the time of one sampler, this class of conditional functions takes traced conditions."""
+    own = conditional.__call__
+
+    def call(self: Any, *args: Any, **options: Any) -> Any:
+        if not any(map(qml.math.is_abstract, self.preds)):
+            return own(self, *args, **options)
+        return _branches(self.preds, [*self.branch_fns, self.otherwise_fn], args, options)
+
+    conditional.__call__ = call
+    try:
+        yield
+    finally:
+        conditional.__call__ = own
+
+
+def _branches(conditions: list, functions: list, args: tuple, options: dict) -> Any:
+    """Queue a `Branch` for each function, and give the result of the one that is taken."""
+    import jax
+
+    is_open, result = jax.numpy.asarray(True), None
+    for condition, function in zip([*conditions, True], functions, strict=True):
+        is_taken = is_open & jax.numpy.asarray(condition, bool)
+        is_open = is_open & ~is_taken
+        for argument in (*args, *options.values()):
+            if isinstance(argument, Operator):
+                QueuingManager.remove(argument)
+        with AnnotatedQueue() as queue:
+            found = function(*args, **options) if function else None
+        if queue.queue:
+            Branch(is_taken, queue.queue)
+        if found is not None and not isinstance(found, Operator):
+            result = found if result is None else _chosen(is_taken, found, result)
+    return result
+
+
+def _chosen(condition: Any, then: Any, otherwise: Any) -> Any:
+    import jax
+
+    # A value that both branches leave alone, such as a wire's label, stays untraced.
+    return jax.tree.map(
+        lambda ours, theirs: ours if ours is theirs else jax.numpy.where(condition, ours, theirs),
+        then,
+        otherwise,
+    )
