@@ -20,9 +20,10 @@ class Permutation(Composite):
 
     def permuted(self, rows: np.ndarray) -> np.ndarray:
         """Its effect on an array with a row for each basis state."""
-        moved = np.empty_like(rows)
-        moved[self.hyperparameters["images"].values] = rows
-        return moved
+        images = self.hyperparameters["images"].values
+        origins = np.empty_like(images)
+        origins[images] = np.arange(len(images))
+        return rows[origins]
 
     def _exchanges(self) -> Iterator[tuple[int, int]]:
         images = self.hyperparameters["images"].values.tolist()

@@ -5,6 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pennylane as qml
+from autograd.tracer import getval, isbox
 from pennylane.operation import Operator, StatePrepBase
 from pennylane.ops import SymbolicOp
 from pennylane.queuing import QueuingManager
@@ -18,6 +19,7 @@ from .derived_labels import derived_label
 from .opening import opened
 from .permutation import Permutation
 from .recording import unrecorded
+from .reverse import differentiably, is_followed
 from .tuple_labels import borrowed_wires, stand_ins
 from .unitarity import check_norm
 
@@ -224,6 +226,8 @@ def require_state(num_wires: int, advice: str = "Use fewer wires.") -> None:
 def evolve(gates: Sequence[Operator], wires: Wires, state: np.ndarray | None = None) -> np.ndarray:
     """The state on ``wires`` after the gates, from ``state`` or |0⟩, by lightning.qubit."""
     require_state(len(wires))
+    if isbox(state) or any(map(is_followed, gates)):
+        return differentiably(evolve, gates, wires, state)
     with unrecorded():
         if plain := stand_ins(wires):
             gates, wires = (
@@ -253,7 +257,7 @@ def amplitudes(sampler: Operator, events: Wires, marginal: bool = False) -> np.n
             missing = (1 << len(events)) - len(state)
             return (np.pad(state, (0, missing)) if missing else state)[:, None]
     state = evolve([first, *rest], events + hidden_wires(sampler, events))
-    norms = np.linalg.norm(state, axis=-1, keepdims=True)
+    norms = np.linalg.norm(getval(state), axis=-1, keepdims=True)
     check_norm(norms, "sampler")
-    state /= norms  # as the gates of a preparation do with rounded amplitudes
+    state = state / norms  # as the gates of a preparation do with rounded amplitudes
     return state.reshape(*state.shape[:-1], 1 << len(events), -1)

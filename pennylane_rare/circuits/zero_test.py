@@ -1,6 +1,7 @@
 """Gates that act only where a register is all zero, at a two-qubit cost linear in its width."""
 
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 from typing import Any
 
 import pennylane as qml
@@ -22,6 +23,11 @@ class ZeroTest(qml.MultiControlledX):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.name = "MultiControlledX"
+
+    @cached_property
+    def wires(self) -> Wires:
+        """PennyLane would join them anew for each of a circuit's thousands of tests."""
+        return self.control_wires + self.base.wires
 
     def adjoint(self) -> "ZeroTest":
         return self.map_wires({})

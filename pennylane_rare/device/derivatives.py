@@ -1,12 +1,15 @@
-"""Derivatives through the shortcut and through postselection, by differences.
+"""Derivatives through the shortcut and through postselection: in reverse mode, or by differences.
 
+Differences serve where reverse mode lacks a rule, or a Jacobian has far more rows than columns.
 Without postselection a result is a trigonometric polynomial of each angle, of an order that the
-sampler calls bound. That gives the first step to try.
+sampler calls bound. That gives their first step.
 """
 
+import math
 import warnings
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pennylane as qml
@@ -20,20 +23,27 @@ from pennylane.measurements import (
     VnEntropyMP,
 )
 from pennylane.operation import Operator
-from pennylane.ops import MidMeasure
+from pennylane.ops import Conditional, Controlled, MidMeasure
 from pennylane.ops.qubit.observables import BasisStateProjector
 from pennylane.tape import QuantumScript
 from pennylane.typing import Result
 
 from ..circuits.composite import Circuit
 from ..circuits.recording import unrecorded
+from ..circuits.reverse import NotReversible
 from ..circuits.sampler import is_rotation, trainable
 from ..ops import RareAmplifier
 from ..ops.projector import FilterOperation
+from .controls import Action
 from .differences import Slope, slope
+from .pullback import pullback
 
 _REAL = (ExpectationMP, VarianceMP, ProbabilityMP, PurityMP, VnEntropyMP, MutualInfoMP)
 _RELATIVE, _ABSOLUTE = 1e-4, 1e-6  # the most error that is let through
+_SWEEPS_PER_PARAMETER = 32  # take about as long as the six runs or more of one difference
+
+# It gives a tape's results, and the probability that its postselections pass.
+Run = Callable[[QuantumScript], tuple[Result, float]]
 
 
 class _NoGradientError(DeviceError, ValueError):
@@ -41,11 +51,11 @@ class _NoGradientError(DeviceError, ValueError):
 
 
 def suits(tape: QuantumScript) -> bool:
-    """Whether differences apply, and parameter shifts would be slow or wrong."""
+    """Whether these derivatives apply, and parameter shifts would be slow or wrong."""
     observed = [value for mp in tape.measurements if mp.obs is not None for value in mp.obs.data]
     return (
         not tape.shots
-        and (_postselects(tape) or any(isinstance(op, FilterOperation) for op in tape.operations))
+        and (_postselects(tape) or any(map(_is_rare, tape.operations)))
         and all(isinstance(mp, _REAL) for mp in tape.measurements)
         and not any(qml.math.requires_grad(value) and qml.math.ndim(value) for value in observed)
     )
@@ -60,6 +70,13 @@ def warn_of_shifts(tape: QuantumScript) -> None:
             "If you need no gradient, pass diff_method=None.",
             stacklevel=2,
         )
+
+
+def _is_rare(op: Operator) -> bool:
+    """Whether it filters events, perhaps under controls or a measured condition."""
+    return isinstance(
+        Action.of(op.base if isinstance(op, Conditional) else op).base, FilterOperation
+    )
 
 
 def _postselects(tape: QuantumScript) -> bool:
@@ -85,6 +102,8 @@ def _angles(op: Operator) -> list[Operator]:
         return [
             op.changed(lambda part: Circuit(_angles(part), part.wires) if trainable(part) else part)
         ]
+    if isinstance(op, Controlled) and _is_rare(op):
+        return [Controlled(*_angles(op.base), op.control_wires, op.control_values)]
     if is_rotation(op):
         return [op]
     # The decomposition of a matrix on several wires is not differentiable.
@@ -98,11 +117,42 @@ def _angles(op: Operator) -> list[Operator]:
     return [op]
 
 
-def jacobian(tape: QuantumScript, run: Callable[[QuantumScript], tuple[Result, float]]) -> Result:
-    """The derivatives by measurement and then by trainable parameter, as PennyLane nests them.
+def vector_product(tape: QuantumScript, cotangents: Any, run: Run) -> tuple:
+    """The derivative by each trainable parameter of the results, weighted by ``cotangents``."""
+    each = cotangents if len(tape.measurements) > 1 else [cotangents]
+    weights = np.concatenate([np.ravel(cotangent) for cotangent in each]).astype(float)
+    try:
+        return tuple(pullback(tape)[1](weights))
+    except NotReversible:
+        return tuple(weights @ np.concatenate([*map(np.ravel, c)]) for c in _differences(tape, run))
 
-    ``run`` gives a tape's results and the probability that its postselections pass.
-    """
+
+def jacobian(tape: QuantumScript, run: Run) -> Result:
+    """The derivatives by measurement and then by trainable parameter, as PennyLane nests them."""
+    try:
+        columns = _by_rows(tape)
+    except NotReversible:
+        columns = _differences(tape, run)
+    rows = [
+        tuple(column[k] for column in columns) if len(columns) != 1 else columns[0][k]
+        for k in range(len(tape.measurements))
+    ]
+    return tuple(rows) if len(rows) > 1 else rows[0]
+
+
+def _by_rows(tape: QuantumScript) -> list[list[np.ndarray]]:
+    """For each parameter, the derivative of each result. Each entry takes one sweep."""
+    shapes = [mp.shape(None, len(mp.wires)) for mp in tape.measurements]
+    ends = np.cumsum([math.prod(shape) for shape in shapes])
+    if ends[-1] > _SWEEPS_PER_PARAMETER * len(tape.trainable_params):
+        raise NotReversible
+    back = pullback(tape)[1]
+    matrix = np.array([back(1.0 * (np.arange(ends[-1]) == row)) for row in range(ends[-1])])
+    return [list(map(np.reshape, np.split(column, ends[:-1]), shapes)) for column in matrix.T]
+
+
+def _differences(tape: QuantumScript, run: Run) -> list[list[np.ndarray]]:
+    """The same by differences."""
     values = tape.get_parameters(trainable_only=False)
     orders = dict(enumerate(_order(op) for op in tape.operations for _ in op.data))
 
@@ -120,19 +170,13 @@ def jacobian(tape: QuantumScript, run: Callable[[QuantumScript], tuple[Result, f
     centre = listed(tape)
     if any(np.isnan(result).any() for result in centre[0]):
         # A condition that cannot be met leaves no result to differentiate.
-        columns = [centre[0] for _ in tape.trainable_params]
-    else:
-        slopes = [
-            slope(partial(evaluate, index), float(values[index]), 0.01 / orders.get(index, 2))
-            for index in tape.trainable_params
-        ]
-        _require_converged(slopes, [values[index] for index in tape.trainable_params])
-        columns = [found.values for found in slopes]
-    rows = [
-        tuple(column[k] for column in columns) if len(columns) != 1 else columns[0][k]
-        for k in range(len(tape.measurements))
+        return [centre[0] for _ in tape.trainable_params]
+    slopes = [
+        slope(partial(evaluate, index), float(values[index]), 0.01 / orders.get(index, 2))
+        for index in tape.trainable_params
     ]
-    return tuple(rows) if len(rows) > 1 else rows[0]
+    _require_converged(slopes, [values[index] for index in tape.trainable_params])
+    return [found.values for found in slopes]
 
 
 def _require_converged(slopes: list[Slope], values: list) -> None:
@@ -148,7 +192,7 @@ def _require_converged(slopes: list[Slope], values: list) -> None:
 
 
 def _order(op: Operator) -> int:
-    if not isinstance(op, FilterOperation):
+    if not isinstance(op := Action.of(op).base, FilterOperation):
         return 2
     if isinstance(op, RareAmplifier):
         return (op.filter.degree + _order(op.previous or op.source)) * (2 * op.rounds + 1)

@@ -34,9 +34,14 @@ def is_tabled_moment(mp: MeasurementProcess) -> bool:
 
 def moment(mp: MeasurementProcess, chances: np.ndarray) -> np.float64:
     """Its value, from the probabilities on its wires."""
-    values = np.broadcast_to(_values(mp.obs, mp.wires), (2,) * len(mp.wires)).ravel().real
+    values = diagonal_of(mp.obs, mp.wires)
     mean = chances @ values
     return mean if isinstance(mp, ExpectationMP) else chances @ (values - mean) ** 2
+
+
+def diagonal_of(obs: Operator, wires: Wires) -> np.ndarray:
+    """The value of such a function for each basis state of the wires."""
+    return np.broadcast_to(_values(obs, wires), (2,) * len(wires)).ravel().real
 
 
 def _values(obs: Operator, wires: Wires) -> np.ndarray:

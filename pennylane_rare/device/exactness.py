@@ -2,7 +2,8 @@
 
 Where a flag is 1, the real work wires hold something that depends on the event. The shortcut drops
 them, and so keeps coherence between events that the gates lose. The events' probabilities in that
-branch are still exact.
+branch are still exact. So is all that a gate does which only reads the flag or the events, as a
+control does.
 """
 
 from collections.abc import Hashable
@@ -16,17 +17,15 @@ from pennylane.operation import Operator
 from pennylane.ops.qubit.observables import BasisStateProjector
 from pennylane.tape import QuantumScript
 
-from ..circuits.permutation import Permutation
 from ..circuits.sampler import Preparation, hidden_wires
+from ..circuits.tuple_labels import borrowed_wires
 from ..ops.amplifier import RareAmplifier
 from ..ops.projector import FilterOperation, RareProjector
+from .controls import Action
 from .diagonal import is_diagonal
 
+_TOUCHES = "touches work wires, or changes a flag"
 _SEES = "sees more than the events' probabilities in the branch where a flag is 1"
-_KEEPING_BASIS = (
-    *(qml.X, qml.CNOT, qml.Toffoli, qml.MultiControlledX, qml.SWAP, qml.CSWAP),
-    *(Permutation, BasisStateProjector, RareProjector),
-)
 
 
 class Exactness(IntEnum):
@@ -52,6 +51,34 @@ class _Branch:
     work: set
     exposed: set  # wires whose coherence is wrong where the flag is 1
     mixed: set = field(default_factory=set)  # wires whose probabilities are wrong there too
+    success: dict = field(default_factory=dict)  # the flag and its copies, and what each is then
+
+    def follow(self, action: Action, wires: set, fresh: set) -> bool:
+        """Note what an ordinary gate spreads. Returns whether it keeps the flag's values apart."""
+        is_flip, read = isinstance(action.base, qml.X), action.controls
+        if is_flip and not read and wires <= self.success.keys():
+            self.success[action.base.wires[0]] ^= 1
+            return True
+        if wires & self.work or self.flag in action.targets:
+            return False
+        is_on_success = any(self.success.get(wire) == value for wire, value in read.items())
+        for wire in action.targets:
+            self.success.pop(wire, None)
+        if (
+            is_flip
+            and len(read) == 1
+            and read.keys() <= self.success.keys()
+            and action.targets <= fresh
+        ):
+            self.success[action.base.wires[0]] = int(is_on_success)
+        if is_on_success:  # it does nothing in this branch
+            return True
+        changes_exposed = bool(action.targets & self.exposed)
+        if wires & self.mixed or (changes_exposed and not action.keeps_basis):
+            self.mixed |= wires - {self.flag}
+        if wires & self.mixed or changes_exposed:
+            self.exposed |= wires - {self.flag}
+        return True
 
 
 def verdict_on(tape: QuantumScript) -> Verdict:
@@ -59,26 +86,23 @@ def verdict_on(tape: QuantumScript) -> Verdict:
     used: set = set()
     branches: dict[Hashable, _Branch] = {}
     for op in tape.operations:
-        wires = {*op.wires, *(getattr(op, "work_wires", None) or ())}
+        action, wires = Action.of(op), {*op.wires, *borrowed_wires(op)}
         if isinstance(op, BasisStateProjector):
-            for flag in [flag for flag in branches if _selects_zero(op, flag)]:
+            for flag in [flag for flag, branch in branches.items() if _selects_success(op, branch)]:
                 # No gate has touched these work wires since, and none has entered the state.
                 used -= branches.pop(flag).work
-        if any(wires & {b.flag, *b.work} for b in branches.values()):
-            return Verdict(Exactness.NONE, f"{op.name} touches work wires, or reuses a flag")
-        if isinstance(op, FilterOperation | BasisStateProjector):
+        if isinstance(base := action.base, FilterOperation | BasisStateProjector):
+            if any({*base.wires} & {b.flag, *b.work} or wires & b.work for b in branches.values()):
+                return Verdict(Exactness.NONE, f"{op.name} {_TOUCHES}")
             if any(wires & b.mixed for b in branches.values()):
                 return Verdict(Exactness.NONE, f"{op.name} {_SEES}")
-        else:
-            for branch in branches.values():
-                if wires & branch.exposed:
-                    branch.exposed |= wires
-                    branch.mixed |= wires
-        if isinstance(op, FilterOperation):
-            events = set(op.event_wires)
-            if used & (wires - events if isinstance(op, RareProjector) else wires):
+        elif not all(b.follow(action, wires, wires - used) for b in branches.values()):
+            return Verdict(Exactness.NONE, f"{op.name} {_TOUCHES}")
+        if isinstance(base, FilterOperation):
+            events, own, flag = set(base.event_wires), set(base.wires), base.flag_wire
+            if used & (own - events if isinstance(base, RareProjector) else own):
                 return Verdict(Exactness.NONE, f"{op.name} needs fresh wires, and some were used")
-            branches[op.flag_wire] = _Branch(op.flag_wire, set(op.work_wires), events)
+            branches[flag] = _Branch(flag, set(base.work_wires), events, success={flag: 0})
         used |= wires
     worst = (_judge(mp, branch) for mp in tape.measurements for branch in branches.values())
     return Verdict(min(worst, default=Exactness.ALL), f"a measurement reads work wires, or {_SEES}")
@@ -88,19 +112,21 @@ def needs_hidden_wires(tape: QuantumScript) -> bool:
     """Whether the results could depend on more of a sampler than its events' probabilities.
 
     Hidden wires take away coherence between events. That cannot show if the events are then only
-    permuted, filtered and measured in the computational basis.
+    permuted, filtered, used as controls, and measured in the computational basis.
     """
     hidden: set = set()
     mixed: set = set()
     for op in tape.operations:
-        wires = {*op.wires, *(getattr(op, "work_wires", None) or ())}
-        if wires & hidden or (wires & mixed and not isinstance(op, _KEEPING_BASIS)):
+        action, wires = Action.of(op), {*op.wires, *borrowed_wires(op)}
+        base = action.base
+        keeps_basis = action.keeps_basis or isinstance(base, BasisStateProjector | RareProjector)
+        if wires & hidden or (action.targets & mixed and not keeps_basis):
             return True
-        if wires & mixed:
+        if wires & mixed and keeps_basis:
             mixed |= set(op.wires)
-        if isinstance(op, RareAmplifier | Preparation):
-            events = op.event_wires if isinstance(op, RareAmplifier) else op.events
-            own = hidden_wires(op.source if isinstance(op, RareAmplifier) else op, events)
+        if isinstance(base, RareAmplifier | Preparation):
+            events = base.event_wires if isinstance(base, RareAmplifier) else base.events
+            own = hidden_wires(base.source if isinstance(base, RareAmplifier) else base, events)
             hidden |= set(own)
             mixed |= set(op.wires) if own else set()
     return any(
@@ -141,7 +167,7 @@ def _blind(obs: Operator, branch: _Branch, may_select: bool) -> bool:
         return all(_blind(term, branch, may_select) for term in obs)
     factors = obs.operands if isinstance(obs, qml.ops.Prod) else [obs]
     on_flag = [factor for factor in factors if branch.flag in factor.wires]
-    if may_select and len(on_flag) == 1 and _selects_zero(on_flag[0], branch.flag):
+    if may_select and len(on_flag) == 1 and _selects_success(on_flag[0], branch):
         return True
     if isinstance(obs, qml.ops.Prod):
         return all(_blind(factor, branch, may_select=False) for factor in factors)
@@ -150,6 +176,9 @@ def _blind(obs: Operator, branch: _Branch, may_select: bool) -> bool:
     )
 
 
-def _selects_zero(op: Operator, flag: Hashable) -> bool:
-    is_selection = isinstance(op, BasisStateProjector) and flag in op.wires
-    return is_selection and op.data[0][op.wires.index(flag)] == 0
+def _selects_success(op: Operator, branch: _Branch) -> bool:
+    if not isinstance(op, BasisStateProjector):
+        return False
+    return any(
+        branch.success.get(wire) == bit for wire, bit in zip(op.wires, op.data[0], strict=True)
+    )

@@ -20,6 +20,9 @@ from .shortcut import Shortcut
 from .simulate import simulate, simulate_exactly
 from .wire_order import with_named_wires
 
+# These ask for no whole Jacobian. JAX does, for its forward mode, unless device_vjp=True.
+_REVERSE_ONLY = (qml.math.Interface.AUTOGRAD, qml.math.Interface.TORCH)
+
 
 @qml.transform
 def _require_pure(tape: QuantumScript) -> tuple[QuantumScriptBatch, PostprocessingFn]:
@@ -45,7 +48,8 @@ class RareQubit(Device):
     probability of each flag value equal the gate-level circuit's to 1e-9. Where a circuit would see
     the difference, the device runs the gates. It is a classical simulator.
 
-    The default gradient also spares the gates; ``"adjoint"`` and ``"parameter-shift"`` run them.
+    The default gradient is in reverse mode, and also spares the gates; ``"adjoint"`` and
+    ``"parameter-shift"`` run them.
 
     Args:
         wires: The wires that circuits may use. Work wires take no memory.
@@ -83,6 +87,12 @@ class RareQubit(Device):
         first = execution_config.derivative_order == 1
         return ours and first and circuit is not None and derivatives.suits(circuit)
 
+    def supports_vjp(
+        self, execution_config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
+    ) -> bool:
+        is_ours = execution_config is None or execution_config.gradient_method != "adjoint"
+        return is_ours and self.supports_derivatives(execution_config, circuit)
+
     def setup_execution_config(
         self, config: ExecutionConfig | None = None, circuit: QuantumScript | None = None
     ) -> ExecutionConfig:
@@ -98,6 +108,8 @@ class RareQubit(Device):
             config = replace(
                 config, gradient_method=name, use_device_gradient=True, grad_on_execution=False
             )
+        if config.gradient_method == "device" and config.interface in _REVERSE_ONLY:
+            config = replace(config, use_device_jacobian_product=True)
         return replace(config, mcm_config=replace(config.mcm_config, mcm_method="deferred"))
 
     def preprocess_transforms(
@@ -129,7 +141,18 @@ class RareQubit(Device):
     ) -> ResultBatch:
         if execution_config is not None and execution_config.gradient_method == "adjoint":
             return self._lightning.compute_derivatives(circuits, execution_config)
-        return tuple(derivatives.jacobian(tape, self._run_exactly) for tape in circuits)
+        with unrecorded():
+            return tuple(derivatives.jacobian(tape, self._run_exactly) for tape in circuits)
+
+    @unrecorded()
+    def compute_vjp(
+        self,
+        circuits: QuantumScriptBatch,
+        cotangents: tuple,
+        execution_config: ExecutionConfig | None = None,
+    ) -> ResultBatch:
+        pairs = zip(circuits, cotangents, strict=True)
+        return tuple(derivatives.vector_product(*pair, self._run_exactly) for pair in pairs)
 
     @unrecorded()
     def _run(self, tape: QuantumScript, fill_shots: bool = False) -> Result:

@@ -1,14 +1,20 @@
-"""A state vector that grows as wires come into use."""
+"""A state vector that grows as wires come into use. Autograd can follow all of its arithmetic."""
 
+from typing import Any
+
+import autograd.numpy as anp
 import numpy as np
+from autograd.tracer import getval
 from pennylane.operation import Operator
 from pennylane.ops.qubit.observables import BasisStateProjector
 from pennylane.wires import Wires
 
 from ..circuits.permutation import Permutation
+from ..circuits.reverse import squared
 from ..circuits.sampler import Preparation, evolve, hidden_wires, require_state
 from ..ops import RareAmplifier, RareProjector
 from ..ops.limits import require_simulable
+from .controls import Action
 from .shortcut import Shortcut, split
 
 
@@ -28,24 +34,15 @@ class Register:
 
     def apply(self, op: Operator) -> None:
         """Apply one operation. A `qml.Projector` postselects."""
+        base, controls = Action.of(op)
         if isinstance(op, BasisStateProjector):
             self._postselect(op)
-        elif self._shortcut and isinstance(op, RareAmplifier):
-            events = op.event_wires
-            hidden = hidden_wires(op.source, events)
-            marginal = self._marginal and len(hidden) > 0
-            wires = Wires([op.flag_wire]) + events + ([] if marginal else hidden)
-            require_state(len(self.wires + wires))
-            self._adjoin(wires, self._shortcut.amplified(op, marginal))
-        elif self._shortcut and isinstance(op, RareProjector):
-            require_state(len(self.wires + op.event_wires) + 1)
-            rows = self._rows(op.event_wires)
-            self._set(
-                Wires([op.flag_wire]) + self.wires,
-                split(rows, self._shortcut.response(op)[:, None]),
-            )
+        elif self._shortcut and isinstance(base, RareAmplifier):
+            self._amplify(base, controls, self._shortcut)
+        elif self._shortcut and isinstance(base, RareProjector):
+            self._project(base, controls, self._shortcut)
         elif isinstance(op, Permutation):
-            rows = self._rows(op.wires)
+            rows = self.rows(op.wires)
             self._set(self.wires, op.permuted(rows))
         elif (
             isinstance(op, Preparation)
@@ -57,39 +54,70 @@ class Register:
         else:
             self.waiting.append(op)
 
+    def _amplify(self, op: RareAmplifier, controls: dict, shortcut: Shortcut) -> None:
+        hidden = hidden_wires(op.source, op.event_wires)
+        marginal = self._marginal and len(hidden) > 0
+        wires = Wires([op.flag_wire]) + op.event_wires + ([] if marginal else hidden)
+        require_state(len(self.wires + wires))
+        state = anp.ravel(shortcut.amplified(op, marginal))
+        if not controls:
+            self._adjoin(wires, state)
+            return
+        rows, untouched = self.rows(Wires(list(controls))), np.arange(state.size) == 0
+        added = _by_controls(controls, state, untouched)
+        self._set(self.wires + wires, rows[:, :, None] * added[:, None, :])
+
+    def _project(self, op: RareProjector, controls: dict, shortcut: Shortcut) -> None:
+        wires = Wires(list(controls)) + op.event_wires
+        require_state(len(self.wires + wires) + 1)
+        rows, response = self.rows(wires), shortcut.response(op)
+        if controls:
+            response = anp.ravel(_by_controls(controls, response, 1.0))
+        self._set(Wires([op.flag_wire]) + self.wires, split(rows, response[:, None]))
+
     @property
     def span(self) -> Wires:
         """The wires of the state and of the waiting gates."""
         return Wires.all_wires([self.wires, *(hidden_wires(op, Wires([])) for op in self.waiting)])
 
     def _set(self, wires: Wires, state: np.ndarray) -> None:
-        self.wires, self.state = wires, state.reshape((2,) * len(wires))
+        self.wires, self.state = wires, anp.reshape(state, (2,) * len(wires))
 
     def _adjoin(self, wires: Wires, state: np.ndarray) -> None:
         """Add wires that no gate has touched."""
-        self._set(self.wires + wires, np.multiply.outer(self.state, state))
+        self._set(self.wires + wires, anp.ravel(self.state)[:, None] * anp.ravel(state))
 
-    def _rows(self, wires: Wires) -> np.ndarray:
+    def rows(self, wires: Wires) -> np.ndarray:
         """Run the waiting gates, bring ``wires`` to the front, and give a row to each value."""
         if self.waiting or not self.wires.contains_wires(wires):
-            span = self.span + wires
+            span, had_wires = self.span + wires, bool(self.wires)
             require_simulable(self.waiting, len(span))
-            state = None
-            if self.wires:
-                state = np.zeros((self.state.size, 1 << len(span) - len(self.wires)), complex)
-                state[:, 0] = self.state.ravel()
-            self._set(span, evolve(self.waiting, span, None if state is None else state.ravel()))
+            if had_wires:
+                new = span[len(self.wires) :]
+                self._adjoin(new, np.arange(1 << len(new)) == 0)
+            start = anp.ravel(self.state) if had_wires else None
+            self._set(span, evolve(self.waiting, span, start))
             self.waiting = []
         order = wires + self.wires
-        self._set(order, self.state.transpose(self.wires.indices(order)))
-        return self.state.reshape(1 << len(wires), -1)
+        self._set(order, anp.transpose(self.state, self.wires.indices(order)))
+        return anp.reshape(self.state, (1 << len(wires), -1))
 
     def _postselect(self, op: BasisStateProjector) -> None:
-        rows = self._rows(op.wires)
-        value = int("".join(str(int(bit)) for bit in op.data[0]), 2)
-        kept = np.zeros_like(rows)
-        norm = np.linalg.norm(rows[value])
-        self.survival *= min(norm**2, 1.0)
+        rows = self.rows(op.wires)
+        is_kept = _is_active(dict(zip(op.wires, map(int, op.data[0]), strict=True)))
+        chance = anp.sum(squared(rows[is_kept.argmax()]))
+        self.survival *= min(getval(chance), 1.0)
         # Like default.qubit, give NaN for a condition that cannot be met.
-        kept[value] = rows[value] / norm if norm > 1e-14 else np.nan
-        self._set(self.wires, kept)
+        norm = anp.sqrt(chance) if chance > 1e-28 else np.nan
+        self._set(self.wires, anp.where(is_kept[:, None], rows * (1 / norm), 0))
+
+
+def _by_controls(controls: dict, active: Any, idle: Any) -> Any:
+    """A row for each basis state of the controls."""
+    is_active = _is_active(controls)[:, None]
+    return is_active * active + ~is_active * idle
+
+
+def _is_active(controls: dict) -> np.ndarray:
+    """For each basis state of these wires, whether they have their values."""
+    return np.arange(1 << len(controls)) == int("".join(map(str, controls.values())), 2)

@@ -1,15 +1,20 @@
 """Rare operations in one pass, from the sampler's state and the filter's polynomial."""
 
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any
 
+import autograd.numpy as anp
 import numpy as np
+from autograd.extend import defvjp, primitive
+from autograd.tracer import getval, isbox
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from ..circuits.codes import no_codes
 from ..circuits.composite import Table
 from ..circuits.keys import fingerprint
+from ..circuits.reverse import root, squared
 from ..circuits.sampler import amplitudes, has_short_form, hidden_wires, state_fits
 from ..ops.amplified_tail import AmplifiedTail
 from ..ops.amplifier import RareAmplifier
@@ -36,6 +41,10 @@ class Shortcut:
             del self._memory[next(iter(self._memory))]
         return value
 
+    def _key(self, op: Operator) -> Hashable:
+        """Equal angles may be different parameters, and each must then get its own derivative."""
+        return fingerprint(op), *(id(datum) for datum in op.data if isbox(datum))
+
     def state(self, sampler: Operator, events: Wires, marginal: bool = False) -> np.ndarray:
         """The sampler's state, as `amplitudes` gives it."""
         marginal = marginal and len(hidden_wires(sampler, events)) > 0
@@ -45,15 +54,15 @@ class Shortcut:
                 require_simulable([sampler], len(events + hidden_wires(sampler, events)))
             return amplitudes(sampler, events, marginal)
 
-        return self._remember((fingerprint(sampler), events, marginal), simulate)
+        return self._remember((self._key(sampler), events, marginal), simulate)
 
     def response(self, op: FilterOperation, filter_: ThresholdFilter | None = None) -> np.ndarray:
         """f(√P(x)) for each event, as a new array."""
         state = self.state(op.sampler, op.event_wires, marginal=op.encoding == "direct")
         if op.encoding == "hermitian":
-            check_hermitian(state)
-        sizes = state[:, 0] if state.shape[1] == 1 else np.linalg.norm(state, axis=1)
-        return (filter_ or op.filter)(sizes)
+            check_hermitian(getval(state))
+        sizes = state[:, 0] if state.shape[1] == 1 and not isbox(state) else root(_masses(state))
+        return _filtered(sizes, filter_ or op.filter)
 
     def amplified(self, op: RareAmplifier, marginal: bool = False) -> np.ndarray:
         """The amplifier's state, indexed by flag, event and the source's hidden wires.
@@ -61,20 +70,21 @@ class Shortcut:
         With ``marginal`` it has no hidden wires, and only its probabilities are right.
         """
         if marginal:
-            state = np.sqrt(self.distribution(op.source, op.event_wires))[:, None]
+            state = root(self.distribution(op.source, op.event_wires))[:, None]
         else:
             state = self.state(op.source, op.event_wires)
-        return self._factors(op, np.einsum("xh,xh->x", state, state.conj()).real)[..., None] * state
+        return self._factors(op, _masses(state))[..., None] * state
 
     def _factors(self, op: RareAmplifier, source: np.ndarray) -> np.ndarray:
         """What multiplies each event's amplitude where the flag is 0, and where it is 1."""
         kept, failed = np.ones(1), np.zeros(1)
         for filter_, schedule in _stages(op):
-            response, weights = self.response(op, filter_), np.abs(kept) ** 2
-            lost = np.abs(failed) ** 2 + weights * (1 - response**2)
-            up, down = schedule.gains(float(source @ (weights * response**2)), float(source @ lost))
-            kept, failed = up * kept * response, down * np.sqrt(lost)
-        return np.stack([kept, failed])
+            response, weights = self.response(op, filter_), squared(kept)
+            lost = squared(failed) + weights * (1 - response**2)
+            masses = anp.dot(source, weights * response**2), anp.dot(source, lost)
+            up, down = _gains(anp.array(masses), schedule)
+            kept, failed = up * kept * response, down * root(lost)
+        return anp.stack([kept, failed])
 
     def successes(self, op: RareAmplifier) -> tuple[float, np.ndarray]:
         """The probability of flag 0, and the running sum of the events' weights given flag 0."""
@@ -128,11 +138,11 @@ class Shortcut:
         def compute() -> np.ndarray:
             if not (isinstance(source, RareAmplifier) and source.event_wires == events):
                 state = self.state(source, events, marginal=True)
-                return np.einsum("xh,xh->x", state, state.conj()).real
+                return _masses(state)
             before = self.distribution(source.source, events)
-            return before * (np.abs(self._factors(source, before)) ** 2).sum(axis=0)
+            return before * anp.sum(squared(self._factors(source, before)), axis=0)
 
-        return self._remember(("distribution", fingerprint(source), events), compute)
+        return self._remember(("distribution", self._key(source), events), compute)
 
 
 def _stages(op: RareAmplifier) -> list[tuple[ThresholdFilter, Schedule]]:
@@ -141,4 +151,30 @@ def _stages(op: RareAmplifier) -> list[tuple[ThresholdFilter, Schedule]]:
 
 def split(state: np.ndarray, response: np.ndarray) -> np.ndarray:
     """The state after a projector, with the flag as a new first axis."""
-    return np.stack([response * state, np.sqrt(1 - response**2) * state])
+    return anp.stack([response * state, root(1 - response**2) * state])
+
+
+def _masses(state: np.ndarray) -> np.ndarray:
+    """The probability of each row."""
+    if isbox(state):
+        return anp.sum(squared(state), axis=1)
+    return np.einsum("xh,xh->x", state, state.conj()).real  # with no array of the squares
+
+
+@primitive
+def _filtered(sizes: np.ndarray, filter_: ThresholdFilter) -> np.ndarray:
+    return filter_(sizes)
+
+
+@primitive
+def _gains(masses: np.ndarray, schedule: Schedule) -> np.ndarray:
+    return np.array(schedule.gains(*masses.tolist()))
+
+
+def _through_gains(_: Any, masses: np.ndarray, schedule: Schedule) -> Callable:
+    slopes = schedule.gain_slopes(*masses.tolist())
+    return lambda cotangent: (cotangent @ slopes).real
+
+
+defvjp(_filtered, lambda _, sizes, filter_: partial(np.multiply, filter_.slope(sizes)))
+defvjp(_gains, _through_gains)

@@ -15,6 +15,7 @@ from ..circuits.codes import drawn_bits
 from ..ops import RareAmplifier
 from ..ops.limits import gate_count, require_simulable
 from ..ops.projector import FilterOperation
+from .controls import Action, with_resets_renamed
 from .diagonal import is_tabled_moment, moment
 from .exactness import Exactness, needs_hidden_wires, verdict_on
 from .outcomes import OutcomeMP, outcome
@@ -50,7 +51,7 @@ def simulate(
         return _packed(results)
 
     tape = with_named_wires(tape)
-    register = _evolved(tape, shortcut)
+    register = evolved(tape, shortcut)
     if not tape.shots or register.survival == 1:
         return _measure(register, tape, rng)
     return _packed(
@@ -66,11 +67,13 @@ def simulate_exactly(
 ) -> tuple[Result, float]:
     """The results of a tape without shots, and the probability that its postselections pass."""
     tape = with_named_wires(tape)
-    register = _evolved(tape, shortcut)
+    register = evolved(tape, shortcut)
     return _measure(register, tape, rng), register.survival
 
 
-def _evolved(tape: QuantumScript, shortcut: Shortcut) -> Register:
+def evolved(tape: QuantumScript, shortcut: Shortcut) -> Register:
+    """The register after the operations of a tape whose measurements all name their wires."""
+    tape = with_resets_renamed(tape)
     register = Register(shortcut if _takes_shortcut(tape) else None, not needs_hidden_wires(tape))
     for op in tape.operations:
         register.apply(op)
@@ -97,7 +100,7 @@ def _samples_successes(tape: QuantumScript) -> bool:
 
 
 def _takes_shortcut(tape: QuantumScript) -> bool:
-    if not any(isinstance(op, FilterOperation) for op in tape.operations):
+    if not any(isinstance(Action.of(op).base, FilterOperation) for op in tape.operations):
         return False
     exactness, reason = verdict_on(tape)
     if exactness == Exactness.ALL:

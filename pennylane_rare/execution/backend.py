@@ -16,6 +16,7 @@ from ..ops.limits import require_simulable
 from ..ops.search import Search
 from .hardware import PlainDevice
 from .job import Job
+from .lightning import Lightning
 from .quirks import QUIRKS, Limits, Quirks
 
 _EASY_BITS = 16  # up to here, any circuit that can be expanded can be simulated
@@ -49,6 +50,7 @@ class Backend:
         self.limits = Limits() if named else quirks.limits(device)
         self.identity = self.name, "" if named else quirks.target(device)
         self._ours = RareQubit(seed=0) if self._device == "rare.qubit" else None
+        self._lightning = Lightning() if self.name == "lightning.qubit" and self.exact else None
 
     def spare(self, width: int) -> float:
         """How many wires the device has beyond these, or should take on if it is a simulator."""
@@ -72,7 +74,9 @@ class Backend:
                 tapes = [_placed(tape, device) for tape in tapes]
             tapes, _ = qml.transforms.convert_to_numpy_parameters(tapes)
             if self._quirks.gives == "state":
-                results = _drawn_from_states(tapes, device, rng)
+                results: Sequence = _drawn_from_states(tapes, device, rng)
+            elif self._lightning is not None:
+                results = self._lightning.execute(tapes, device)
             else:
                 results = qml.execute(tapes, device, diff_method=None, cache=False)
         return [self._outcome(*each) for each in zip(jobs, tapes, results, strict=True)]

@@ -203,6 +203,11 @@ class RareAmplifier(FilterOperation):
             )
         super()._require_expandable()
 
+    @property
+    def plain_rounds(self) -> int | None:
+        """The rounds, if they were given as such. @private"""
+        return self.rounds if self.hyperparameters["goal"][0] == "rounds" else None
+
     def with_rounds(self, rounds: Any) -> "RareAmplifier":
         """The same with these plain rounds, which may be traced. @private"""
         settings = self.hyperparameters | {"goal": ("rounds", _read_rounds(rounds))}

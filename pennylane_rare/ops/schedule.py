@@ -12,6 +12,7 @@ from pennylane.operation import Operator
 from ..circuits.loops import Loop
 
 MAX_ROUNDS = 10_000_000
+_CHUNK = 1 << 16  # rounds at a time
 _FIXED_POINT_FAILURE = 0.0099
 
 
@@ -67,15 +68,52 @@ class Schedule:
         if self.width is None and self.phase == math.pi:
             angle = (2 * self.rounds + 1) * math.atan2(*start)
             return math.sin(angle) / start[0], math.cos(angle) / start[1]
-        end = start.astype(complex)
+        end = self._after_rounds(start, lambda turns: _reflections(turns, start))
+        return end[0] / start[0], end[1] / start[1]
+
+    def gain_slopes(self, good: float, bad: float) -> np.ndarray:
+        """The derivatives of the `gains`: a row for each gain, and a column for each argument."""
+        if good == 0 or bad == 0:  # a probability is then at its least, so nothing changes it
+            return np.zeros((2, 2))
+        # The start is (sin θ, cos θ), and `turn` is its derivative by θ.
+        start = np.sqrt(np.array([good, bad]) / (good + bad))
+        turn = np.array([start[1], -start[0]])
+        if self.width is None and self.phase == math.pi:
+            length = 2 * self.rounds + 1
+            angle = length * math.atan2(*start)
+            sine, cosine = math.sin(angle), math.cos(angle)
+            end, slope = np.array([[sine, cosine], [length * cosine, -length * sine]])
+        else:
+            both = self._after_rounds(np.append(start, turn), partial(_with_slopes, start, turn))
+            end, slope = both.reshape(2, 2)
+        by_angle = (slope - end / start * turn) / start
+        return np.outer(by_angle, [bad, -good]) / (2 * math.sqrt(good * bad) * (good + bad))
+
+    def _after_rounds(self, vector: np.ndarray, reflections: Callable) -> np.ndarray:
+        """A vector of successful and failed parts in turn, after all rounds.
+
+        Args:
+            reflections: From exp(i·phase) − 1 for some rounds, to the matrix of each reflection.
+        """
         oracle, reflection = self.phases()
-        for first in range(0, self.rounds, 1 << 16):
-            part = slice(first, first + (1 << 16))
-            steps = np.eye(2) + np.expm1(1j * reflection[part])[:, None, None] * np.outer(
-                start, start
-            )
-            steps[:, :, 1] *= np.exp(-1j * oracle[part])[:, None]
+        for first in range(0, self.rounds, _CHUNK):
+            part = slice(first, first + _CHUNK)
+            steps = reflections(np.expm1(1j * reflection[part])[:, None, None])
+            steps[:, :, 1::2] *= np.exp(-1j * oracle[part])[:, None, None]
             while (count := len(steps)) > 1:
                 steps = np.concatenate([steps[1::2] @ steps[: count - 1 : 2], steps[count & ~1 :]])
-            end = steps[0] @ end
-        return end[0] / start[0], end[1] / start[1]
+            vector = steps[0] @ vector
+        return vector
+
+
+def _reflections(turns: np.ndarray, start: np.ndarray) -> np.ndarray:
+    return np.eye(2) + turns * np.outer(start, start)
+
+
+def _with_slopes(start: np.ndarray, turn: np.ndarray, turns: np.ndarray) -> np.ndarray:
+    """Blocks that apply the product rule to a vector and its derivative."""
+    own, slopes = (
+        _reflections(turns, start),
+        turns * (np.outer(turn, start) + np.outer(start, turn)),
+    )
+    return np.block([[own, np.zeros_like(own)], [slopes, own]])

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from functools import partial
 from math import pi
+from typing import Any
 
 import numpy as np
 import pennylane as qml
@@ -56,6 +57,15 @@ class Search(AroundSampler):
     def sampler_calls(self) -> int:
         """Calls of U or U† in one application."""
         return 2 * self.schedule.rounds + 1
+
+    @property
+    def plain_rounds(self) -> int | None:
+        """The rounds, if they were given as such."""
+        return self.hyperparameters.get("rounds")
+
+    def with_rounds(self, rounds: Any) -> "Search":
+        """The same with these plain rounds, which may be traced."""
+        return self._build(self.wires, self.hyperparameters | {"rounds": rounds})
 
     def _prefixes(self) -> list[Prefix]:
         """The oracle turns the states that start with these bits, once for each."""

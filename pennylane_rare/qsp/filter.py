@@ -153,6 +153,10 @@ class ThresholdFilter:
         values *= design.scale
         return values.reshape(given.shape)[()]
 
+    def slope(self, sizes: np.ndarray) -> np.ndarray:
+        """The derivative of f, for a flat array of amplitudes from 0 to 1. @private"""
+        return self._design.scale * 2 * sizes * self._design.by_probability(sizes, _angle)
+
     def _key(self) -> tuple:
         return self._promise, self._budget, self._solver
 
@@ -193,6 +197,16 @@ class _Design:
         self.scale = (1 - HEADROOM * ripple) / peak
         self.epsilon = _rounded_up(1 - self.scale * lowest)
         self.leakage = _rounded_up(self.scale * stopped) if promise.band else 0.0
+
+    @cached_property
+    def by_probability(self) -> CosineSeries:
+        """The series' derivative by P = sin²θ. It is one in Chebyshev polynomials of 1 − 2P."""
+        # The derivative of Tₖ is 2k times the sum of every other polynomial below it.
+        terms, sums = 2.0 * np.arange(len(self.cosines)) * self.cosines, np.zeros(len(self.cosines))
+        for first in (1, 2):
+            sums[first - 1 : -1 : 2] = np.cumsum(terms[first::2][::-1])[::-1]
+        sums[0] /= 2
+        return CosineSeries(-2 * sums)
 
     @cached_property
     def chebyshev(self) -> np.ndarray:

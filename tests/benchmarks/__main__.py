@@ -12,6 +12,7 @@ NAMES = [
     "phases",
     "design",
     "simulator",
+    "compiled",
     "gates",
     "t_gates",
     "calls",

@@ -222,3 +222,20 @@ def test_broadcasting(build, device):
 
     angles = np.array([0.3, 0.8, 1.9])
     assert probabilities(angles) == pytest.approx(np.array([probabilities(a) for a in angles]))
+
+
+def test_a_gate_set_stops_at_qsvt(graph):
+    op = rare.RareProjector(qml.RY(0.3, 0), SMALL_FILTER, [0], 1, [2])
+    gate_set = {"QSVT", "Hadamard", "PauliZ", "RY", "RZ", "CNOT", "PauliX"}
+    [tape], _ = qml.transforms.decompose(qml.tape.QuantumScript([op]), gate_set=gate_set)
+    assert [gate.name for gate in tape.operations] == ["Hadamard", "QSVT", "Hadamard", "PauliZ"]
+    assert isinstance(qsvt := tape.operations[1], qml.QSVT)
+    assert len(qsvt.hyperparameters["projectors"]) == SMALL_FILTER.degree + 1
+
+
+def test_a_drawing_shows_the_settings_and_short_labels():
+    op = rare.RareAmplifier(qml.RY(0.3, 0), 1.234e-3, [0], "flag", rounds=2)
+    text = qml.drawer.tape_text(qml.tape.QuantumScript([op]), decimals=2)
+    assert f"RareAmplifier(Δ=0.0012,degree={op.filter.degree},rounds=2)" in text
+    assert "flag.w0:" in text
+    assert pickle.loads(pickle.dumps(op)).work_wires.tolist() == ["work0('flag')"]
