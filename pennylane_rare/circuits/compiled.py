@@ -3,9 +3,12 @@
 Inverses and controls are carried down to those gates, so no loop is ever inverted or controlled.
 """
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.ops import Adjoint, Controlled, SymbolicOp
@@ -96,15 +99,22 @@ def _apply_all(steps: Any, modifiers: _Modifiers, core: Any = object) -> None:
 def _apply_loop(loop: Loop, modifiers: _Modifiers, core: Any) -> None:
     if isinstance(loop.turns, int) and not loop.turns:
         return
-    order = slice(None, None, -1 if modifiers.is_inverted else 1)
-    tables = [jnp.asarray(each[order].copy()) for each in loop.angles]  # MLIR takes no strides
+    tables = [_constant(each.tobytes()) for each in loop.angles]
 
     def turn(place: Any) -> None:
+        place = loop.turns - 1 - place if modifiers.is_inverted else place
         with unrecorded():
-            gates = loop.body(*(table[place] for table in tables))
+            gates = loop.body(*(jnp.take(table, place, mode="clip") for table in tables))
         _apply_all(gates, modifiers, core)
 
     qml.for_loop(0, loop.turns, 1)(turn)()
+
+
+@lru_cache(maxsize=16)
+def _constant(angles: bytes) -> jax.Array:
+    """One array for equal angles, so that a program holds them once for all its loops."""
+    with jax.ensure_compile_time_eval():
+        return jnp.asarray(np.frombuffer(angles))
 
 
 def _apply_gate(gate: Operator, modifiers: _Modifiers) -> None:

@@ -4,9 +4,11 @@ This is the adjoint method (Jones and Gacon, arXiv:2009.02823). Lightning's own 
 observable, where the steps that follow here give any vector.
 """
 
-from collections.abc import Callable, Sequence
-from functools import cache
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import autograd.numpy as anp
 import numpy as np
@@ -19,6 +21,7 @@ from pennylane.wires import Wires
 from .composite import Composite, inverse
 
 _MATRIX_WIRES = 4  # a gate on more is decomposed if it has an angle, and else left to lightning
+_is_following = ContextVar("is_following", default=False)
 
 Simulator = Callable[[Sequence[Operator], Wires, Any], np.ndarray]
 
@@ -41,9 +44,19 @@ def root(values: Any) -> Any:
     )
 
 
+@contextmanager
+def following() -> Iterator[None]:
+    """The parameters that autograd traces in here are ours. A user's own stay plain numbers."""
+    token = _is_following.set(True)
+    try:
+        yield
+    finally:
+        _is_following.reset(token)
+
+
 def is_followed(op: Operator) -> bool:
-    """Whether autograd is following a parameter of it."""
-    return any(map(isbox, op.data))
+    """Whether autograd is following a parameter of it for us."""
+    return _is_following.get() and any(map(isbox, op.data))
 
 
 def differentiably(simulate: Simulator, gates: Sequence[Operator], wires: Wires, state: Any) -> Any:
@@ -61,53 +74,72 @@ def _rotations(gate: Operator) -> list[Operator]:
     if not is_followed(gate):
         return [gate]
     is_simple = len(gate.data) == 1 and not isinstance(gate, Composite) and gate.has_generator
-    if is_simple and len(gate.wires) <= _MATRIX_WIRES:
+    if is_simple and gate.has_matrix and len(gate.wires) <= _MATRIX_WIRES:
         return [gate]
     if not gate.has_decomposition:
         raise NotReversible
     return [part for inner in gate.decomposition() for part in _rotations(inner)]
 
 
+class _Block(NamedTuple):
+    """Neighbouring gates on the same few wires, as matrices.
+
+    Attributes:
+        axes: Those of its wires in a pair of states.
+        undoing: The inverse of all its gates.
+        generators: For each followed angle from the last, the G with ∂ψ = iGψ at the block's end.
+    """
+
+    axes: list[int]
+    undoing: np.ndarray
+    generators: list[np.ndarray]
+
+
 class _Sweep:
     """Gates with plain parameters, of which those at some ``places`` are to be differentiated."""
 
     def __init__(self, simulate: Simulator, gates: list, places: list[int], wires: Wires) -> None:
-        self._simulate, self._gates, self._wires = simulate, gates, wires
-        self._places, self._step = set(places), cache(self._prepared)
+        self._simulate, self._gates, self._wires, self._places = simulate, gates, wires, set(places)
 
     def forward(self, state: Any) -> np.ndarray:
         return self._simulate(self._gates, self._wires, state)
 
-    def _prepared(self, place: int) -> tuple[list[int], Any, Any]:
-        """A gate's axes, the matrix that undoes it, and its generator. A Jacobian sweeps often."""
-        gate = self._gates[place]
-        axes = [1 + axis for axis in self._wires.indices(gate.wires)]
-        if isinstance(gate, qml.GlobalPhase):
-            return [], np.exp(1j * np.reshape(gate.data[0], (1, 1))), -np.eye(1)
-        if not gate.has_matrix or not 0 < len(axes) <= _MATRIX_WIRES:
+    @cached_property
+    def _steps_back(self) -> list[_Block | Operator]:
+        """Blocks, and the inverses of wide gates. They are kept, as a Jacobian sweeps often."""
+        steps: list[_Block | Operator] = []
+        for place, gate in reversed(list(enumerate(self._gates))):
+            is_phase = isinstance(gate, qml.GlobalPhase)
+            if not is_phase and not (gate.has_matrix and 0 < len(gate.wires) <= _MATRIX_WIRES):
+                steps.append(inverse(gate))
+                continue
+            axes = [] if is_phase else [1 + axis for axis in self._wires.indices(gate.wires)]
+            if steps and isinstance(steps[-1], _Block) and steps[-1].axes == axes:
+                _, undoing, generators = steps.pop()
+            else:
+                undoing, generators = np.eye(1 << len(axes)), []
             if place in self._places:
-                raise NotReversible
-            return axes, None, None
-        generator = qml.matrix(gate.generator(), gate.wires) if place in self._places else None
-        return axes, np.conj(gate.matrix()).T, generator
+                own = -np.eye(1) if is_phase else qml.matrix(gate.generator(), gate.wires)
+                generators.append(undoing.conj().T @ own @ undoing)
+            matrix = np.exp(-1j * np.reshape(gate.data[0], (1, 1))) if is_phase else gate.matrix()
+            steps.append(_Block(axes, np.conj(matrix).T @ undoing, generators))
+        return steps
 
     def backward(self, final: np.ndarray, cotangent: np.ndarray) -> tuple[np.ndarray, list[float]]:
         """The cotangents of the first state and of the angles, in autograd's convention."""
-        shape, slopes = (2, *(2,) * len(self._wires)), []
+        shape, slopes = (2, *(2,) * len(self._wires)), list[float]()
         pair = np.stack([final, np.conj(cotangent)]).reshape(shape)
-        for place in reversed(range(len(self._gates))):
-            axes, undoing, generator = self._step(place)
-            if undoing is None:
-                undo = [inverse(self._gates[place])]
-                pair = np.reshape(
-                    [self._simulate(undo, self._wires, x.ravel()) for x in pair], shape
-                )
+        for step in self._steps_back:
+            if not isinstance(step, _Block):
+                undone = [self._simulate([step], self._wires, each.ravel()) for each in pair]
+                pair = np.reshape(undone, shape)
                 continue
-            front = range(1, 1 + len(axes))
-            rows = np.moveaxis(pair, axes, front).reshape(2, len(undoing), -1)
-            if place in self._places:  # the gate is exp(i·angle·generator)
-                slopes.append(-np.vdot(rows[1], generator @ rows[0]).imag)
-            pair = np.moveaxis((undoing @ rows).reshape(shape), front, axes)
+            front = range(1, 1 + len(step.axes))
+            rows = np.moveaxis(pair, step.axes, front).reshape(2, len(step.undoing), -1)
+            if step.generators:
+                overlaps = rows[1].conj() @ rows[0].T
+                slopes += [-np.sum(generator * overlaps).imag for generator in step.generators]
+            pair = np.moveaxis((step.undoing @ rows).reshape(shape), front, step.axes)
         return np.conj(pair[1]).ravel(), slopes[::-1]
 
 

@@ -11,7 +11,7 @@ from pennylane.measurements import ExpectationMP, MeasurementProcess, Probabilit
 from pennylane.tape import QuantumScript
 from pennylane.wires import Wires
 
-from ..circuits.reverse import NotReversible, squared
+from ..circuits.reverse import NotReversible, following, squared
 from ..circuits.sampler import evolve
 from .diagonal import diagonal_of, is_diagonal
 from .register import Register
@@ -30,6 +30,7 @@ def pullback(tape: QuantumScript) -> tuple[np.ndarray, Callable[[np.ndarray], np
     if any(map(np.ndim, values)) or max(places, default=0) >= in_gates:
         raise NotReversible
 
+    @following()
     def results(angles: Any) -> Any:
         register = evolved(tape.bind_new_parameters(list(angles), places), Shortcut())
         return anp.concatenate([anp.ravel(_measured(register, mp)) for mp in tape.measurements])

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable
+from typing import Any
 
 from pennylane.wires import WiresLike
 
@@ -96,7 +97,7 @@ class Tuning:
         self.tolerance, self._margin = read_tolerance(tolerance), margin
         self._threshold = Band.checked(threshold, margin).rare
         self._theirs = Problem.of(model, source, wires=read_wires(wires))
-        self._places = {"flag_wire": flag_wire, "work_wires": work_wires}
+        self._places: dict[str, Any] = {"flag_wire": flag_wire, "work_wires": work_wires}
         plain = self._theirs.amplifier(ANY_FILTER, 1, **self._places)
         self.room = work_wires is not None and len(read_wires(work_wires))
         self._depth = math.inf if work_wires is None else self.room - len(plain.work_wires)
