@@ -46,7 +46,7 @@ def workflow(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answe
         journal = device.journal if isinstance(device, Hardware) else None
         if journal is not None and saved_version(journal) == 1:
             # A workflow that is newer than that version refuses the journal itself.
-            released = import_module(".journal_v1.calls", __package__)
+            released = import_module(".journal_v1", __package__)
             chosen = getattr(released, function.__name__, function)
         call = inspect.signature(function).bind(*args, **kwargs)
         for model, _ in _thresholds(call.arguments):

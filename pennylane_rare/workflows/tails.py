@@ -17,8 +17,7 @@ from ..execution.hardware import DeviceLike
 from ..execution.job import Job
 from ..execution.problem import Problem
 from ..execution.runner import Seed, read_shots
-from ..methods.amplification.looks import cheapest_length
-from ..methods.amplification.sampling import sharpened, tune
+from ..methods.amplification.sampling import Tuned, tune, with_rounds
 from ..methods.amplification.search import Accuracy, require_depth
 from ..methods.amplification.trial import NoiseCheck, Trial
 from ..methods.amplification.tuning import LOOKS, SEARCH_SHARE, SWAP_RATIO
@@ -185,17 +184,17 @@ class SwapTest:
                 "The SWAP test needs the full state of both tails. Compare their samples instead."
             )
             require_state(2 * width + hidden + 2, advice)
-        looks = budget.take(SEARCH_SHARE).looks(LOOKS)
+        risks = self._risks(budget)
         wires = sum(box.width - len(box.problem.wires) + width for box in boxes) + 1
         depth = stages_for(boxes[0], staged, wires) / 2
-        trials = [Trial.on(box, noise, share=0.5) for box in boxes]
         floors = [boxes[0].floor(accuracy.threshold, min_rare_mass) for accuracy in accuracies]
-        require_depth(trials[1], accuracies[1], floors[1])  # before the first side is paid for
+        # The second side is checked before the first is paid for.
+        require_depth(Trial.on(boxes[1], noise, share=0.5), accuracies[1], floors[1])
         for box in [] if self._by_samples else boxes:
             _warn_if_not_positive(box.problem, f"model_{box.problem.name}")
         (a, rate_a), (b, rate_b) = (
-            _amplifier(*side, looks, shots, depth)
-            for side in zip(boxes, trials, accuracies, floors, strict=True)
+            self._amplifier(box, noise, accuracy, floor, risks, depth)
+            for box, accuracy, floor in zip(boxes, accuracies, floors, strict=True)
         )
         # Errors may make up this share of the successes, which moves their rate by as much.
         blur = tolerance * noise.checked
@@ -215,6 +214,37 @@ class SwapTest:
         )
         facts = self._confidence, runner.sampler_calls, self.bands, runner.backend.exact
         return Comparison(_overlap(zeros / shots), interval, *facts, ran=what_ran(boxes[0]))
+
+    def _risks(self, budget: ErrorBudget) -> Iterator[float]:
+        """Those of trusting a filter wrongly."""
+        return budget.take(SEARCH_SHARE).looks(LOOKS)
+
+    def _tuned(
+        self,
+        box: Box,
+        noise: NoiseCheck,
+        accuracy: Accuracy,
+        floor: float,
+        risks: Iterator[float],
+        depth: float,
+    ) -> Tuned | None:
+        trial = Trial.on(box, noise, share=0.5)
+        found = tune(trial, accuracy, floor, risks, self.shots, depth, together=2)
+        return with_rounds(trial, found, SWAP_RATIO, together=2)
+
+    def _amplifier(
+        self,
+        box: Box,
+        noise: NoiseCheck,
+        accuracy: Accuracy,
+        floor: float,
+        risks: Iterator[float],
+        depth: float,
+    ) -> tuple[Job, float]:
+        """One side's amplifier, and about how often it succeeds."""
+        if (tuned := self._tuned(box, noise, accuracy, floor, risks, depth)) is None:
+            raise box.nothing_rare(accuracy.threshold, floor, f" in model_{box.problem.name}")
+        return box.amplifier(tuned.steps), tuned.success
 
     def _of_samples(
         self,
@@ -266,24 +296,6 @@ def _turned(overlap: float, angle: float) -> float:
     """The overlap of two states that are further apart by ``angle``."""
     apart = math.acos(math.sqrt(overlap)) + angle
     return math.cos(max(apart, 0)) ** 2 if apart < math.pi / 2 else 0.0
-
-
-def _amplifier(
-    box: Box,
-    trial: Trial,
-    accuracy: Accuracy,
-    floor: float,
-    looks: Iterator[float],
-    shots: int,
-    depth: float,
-) -> tuple[Job, float]:
-    """One side's amplifier, and about how often it succeeds."""
-    name = f"model_{box.problem.name}"
-    if (tuned := tune(trial, accuracy, floor, looks, shots, depth, together=2)) is None:
-        raise box.nothing_rare(accuracy.threshold, floor, f" in {name}")
-    (prefix, found), angle = tuned, sharpened(trial, *tuned, SWAP_RATIO)
-    length = cheapest_length(angle, trial.longest(found.promise), together=2)
-    return box.amplifier((*prefix.steps, (found.promise, length))), math.sin(length * angle) ** 2
 
 
 def _warn_if_not_positive(problem: Problem, name: str) -> None:

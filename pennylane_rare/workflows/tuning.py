@@ -12,8 +12,7 @@ from ..execution.box import Box
 from ..execution.hardware import DeviceLike
 from ..execution.problem import ANY_FILTER, Problem
 from ..execution.runner import Seed
-from ..methods.amplification.looks import cheapest_length
-from ..methods.amplification.sampling import shares, sharpened, tune
+from ..methods.amplification.sampling import Tuned, shares, tune, with_rounds
 from ..methods.amplification.trial import NoiseCheck, Trial
 from ..methods.amplification.tuning import TUNED_RATIO, TUNED_RISK, TUNED_USES
 from ..methods.choice import stages_for
@@ -106,14 +105,18 @@ class Tuning:
         self, box: Box, noise: NoiseCheck, budget: ErrorBudget, min_rare_mass: float | None
     ) -> RareAmplifier:
         """Run the pilots, and build the operation on the user's wires."""
-        accuracy, risks = shares(self._threshold, self._margin, budget)
         depth = min(stages_for(box, staged=True), self._depth)
-        floor = box.floor(accuracy.threshold, min_rare_mass)
-        trial = Trial.on(box, noise)
-        if (tuned := tune(trial, accuracy, floor, risks, TUNED_USES, depth)) is None:
-            raise box.nothing_rare(accuracy.threshold, floor)
-        (prefix, found), angle = tuned, sharpened(trial, *tuned, TUNED_RATIO, TUNED_RISK)
-        length = cheapest_length(angle, trial.longest(found.promise))
-        op = self._theirs.amplifier(found.promise, length, prefix.steps, **self._places)
-        op.pilot_calls, op.success_probability = box.bill, math.sin(length * angle) ** 2
+        floor = box.floor(self._threshold, min_rare_mass)
+        if (tuned := self._tuned(box, noise, budget, floor, depth)) is None:
+            raise box.nothing_rare(self._threshold, floor)
+        op = self._theirs.amplifier(*tuned.steps[-1], tuned.steps[:-1], **self._places)
+        op.pilot_calls, op.success_probability = box.bill, tuned.success
         return op
+
+    def _tuned(
+        self, box: Box, noise: NoiseCheck, budget: ErrorBudget, floor: float, depth: float
+    ) -> Tuned | None:
+        accuracy, risks = shares(self._threshold, self._margin, budget)
+        trial = Trial.on(box, noise)
+        found = tune(trial, accuracy, floor, risks, TUNED_USES, depth)
+        return with_rounds(trial, found, TUNED_RATIO, TUNED_RISK)

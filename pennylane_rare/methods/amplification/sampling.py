@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ...execution.box import Box
+from ...execution.problem import Steps
 from ..evidence.band import Band
 from ..evidence.budget import ErrorBudget
 from . import tuning
@@ -15,6 +17,13 @@ from .looks import cheapest_length
 from .search import Accuracy, Found, look, search
 from .stages import Prefix, Scout
 from .trial import NoiseCheck, Trial
+
+
+class Tuned(NamedTuple):
+    """The stages of an amplifier, and about how often it succeeds."""
+
+    steps: Steps
+    success: float
 
 
 def shares(
@@ -100,6 +109,21 @@ def sharpened(
     while angle.high > ratio * angle.low:
         look(prefix.behind(trial), found.promise, angle, math.pi / angle.high)
     return angle.middle
+
+
+def with_rounds(
+    trial: Trial,
+    tuned: tuple[Prefix, Found] | None,
+    ratio: float,
+    risk: float | None = None,
+    together: int = 1,
+) -> Tuned | None:
+    """What `tune` has found, with the rounds that a `sharpened` angle makes cheapest."""
+    if tuned is None:
+        return None
+    (prefix, found), angle = tuned, sharpened(trial, *tuned, ratio, risk)
+    length = cheapest_length(angle, trial.longest(found.promise), together)
+    return Tuned((*prefix.steps, (found.promise, length)), math.sin(length * angle) ** 2)
 
 
 def collect(trial: Trial, found: Found, shots: int, batches: list[np.ndarray]) -> None:

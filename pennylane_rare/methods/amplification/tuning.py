@@ -1,7 +1,4 @@
-"""Every tuned number of amplification. `tests/benchmarks amplify stages` weighs them.
-
-Journals of version 1 follow these numbers, so a change needs a copy in `workflows/journal_v1`.
-"""
+"""Every tuned number of amplification. `tests/benchmarks amplify stages` weighs them."""
 
 # Shares of the tolerance. A filter's degree grows only with the logarithm of its errors.
 UNEVEN_SHARE = 0.6  # rare events lose unequal parts of their amplitude

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincc, lambertw, logsumexp, ndtr, xlog1py, xlogy
 
-from ...methods.evidence.band import COMMON, OPEN, RARE, Band
+from ..methods.evidence.band import COMMON, OPEN, RARE, Band
 from .statistics import binomial_test, share
 
 _OVERHEAD = 1.0  # nats that betting on several probabilities costs, against knowing the true one

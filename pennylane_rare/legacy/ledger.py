@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...methods.evidence.band import OPEN
+from ..methods.evidence.band import OPEN
 
 _BLANKS = {"counts": 0, "uses": 0, "entries": -1, "places": np.inf, "counted": 0, "verdicts": OPEN}
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from ...execution.box import Box, Draws
-from ...methods.evidence.band import COMMON, OPEN, RARE, Band
-from ...methods.evidence.binomial import clopper_pearson
+from ..execution.box import Box, Draws
+from ..methods.evidence.band import COMMON, OPEN, RARE, Band
+from ..methods.evidence.binomial import clopper_pearson
 from .pool import Pool, price, setup
 from .sieve import Outrun, Plan, Rival, Sieve
 from .statistics import Enough, risks

@@ -10,34 +10,38 @@ from typing import Any
 from pennylane.operation import Operator
 from pennylane.wires import WiresLike
 
-from ...arguments import number, read_risk, read_tolerance
-from ...circuits.opening import Opener, opened
-from ...errors import BudgetError
-from ...execution.box import Box
-from ...execution.hardware import Hardware
-from ...execution.journal_file import JournalFile
-from ...execution.problem import Problem
-from ...execution.runner import Seed, read_shots
-from ...methods.amplification.costs import finds_sooner
-from ...methods.amplification.estimation import Estimation
-from ...methods.amplification.sampling import amplify, shares
-from ...methods.choice import read_method, stages_for
-from ...methods.evidence.band import Band
-from ...methods.evidence.budget import ErrorBudget
-from ...models.model import CircuitModel, Model
-from ...ops import RareAmplifier
-from ..decide import Decision, read_masses, settles
-from ..mass import MassEstimate, mass_estimate
-from ..results import Samples
-from ..sample import samples_of
-from ..tails import Comparison, SwapTest
-from ..tuning import Tuning
-from .bounds import bound_mass
-from .depth import UNLIMITED
-from .noise import RISK_SHARE, Noise
-from .runner import Replayer, another_run
-from .sieve import PLANS, Outrun, Plan
-from .sifting import sift
+from ..arguments import number, read_risk, read_tolerance
+from ..circuits.opening import Opener, opened
+from ..errors import BudgetError
+from ..execution.box import Box
+from ..execution.hardware import Hardware
+from ..execution.journal_file import JournalFile
+from ..execution.problem import Problem
+from ..execution.runner import Seed, read_shots
+from ..legacy.amplification import tuning as frozen
+from ..legacy.amplification.costs import finds_sooner
+from ..legacy.amplification.estimation import Estimation
+from ..legacy.amplification.looks import cheapest_length
+from ..legacy.amplification.sampling import amplify, shares, sharpened, tune
+from ..legacy.amplification.trial import Trial
+from ..legacy.bounds import bound_mass
+from ..legacy.depth import UNLIMITED
+from ..legacy.noise import RISK_SHARE, Noise
+from ..legacy.runner import Replayer, another_run
+from ..legacy.sieve import PLANS, Outrun, Plan
+from ..legacy.sifting import sift
+from ..methods.amplification.sampling import Tuned
+from ..methods.choice import read_method, stages_for
+from ..methods.evidence.band import Band
+from ..methods.evidence.budget import ErrorBudget
+from ..models.model import CircuitModel, Model
+from ..ops import RareAmplifier
+from .decide import Decision, read_masses, settles
+from .mass import MassEstimate, mass_estimate
+from .results import Samples
+from .sample import samples_of
+from .tails import Comparison, SwapTest
+from .tuning import Tuning
 
 _CHECKED_SHOTS = 10
 
@@ -200,6 +204,44 @@ def decide(
         return result(estimation.exceeds(margin, p1, p2, ErrorBudget(risk)), "amplify")
 
 
+def _tuned(
+    trial: Trial, tuned: Any, ratio: float, risk: float | None = None, together: int = 1
+) -> Tuned | None:
+    if tuned is None:
+        return None
+    (prefix, found), angle = tuned, sharpened(trial, *tuned, ratio, risk)
+    length = cheapest_length(angle, trial.longest(found.promise), together)
+    return Tuned((*prefix.steps, (found.promise, length)), math.sin(length * angle) ** 2)
+
+
+class _SwapTest(SwapTest):
+    def _risks(self, budget: ErrorBudget) -> Iterator[float]:
+        return budget.take(frozen.SEARCH_SHARE).looks(frozen.LOOKS)
+
+    def _tuned(
+        self,
+        box: Box,
+        noise: Any,
+        accuracy: Any,
+        floor: float,
+        risks: Iterator[float],
+        depth: float,
+    ) -> Tuned | None:
+        trial = Trial.on(box, noise, share=0.5)
+        found = tune(trial, accuracy, floor, risks, self.shots, depth, together=2)
+        return _tuned(trial, found, frozen.SWAP_RATIO, together=2)
+
+
+class _Tuning(Tuning):
+    def _tuned(
+        self, box: Box, noise: Any, budget: ErrorBudget, floor: float, depth: float
+    ) -> Tuned | None:
+        trial = Trial.on(box, noise)
+        accuracy, risks = shares(self._threshold, self._margin, budget)
+        found = tune(trial, accuracy, floor, risks, frozen.TUNED_USES, depth)
+        return _tuned(trial, found, frozen.TUNED_RATIO, frozen.TUNED_RISK)
+
+
 def compare_tails(
     model_a: Model,
     model_b: Model,
@@ -217,7 +259,7 @@ def compare_tails(
     **later: Any,
 ) -> Comparison:
     models = _as_written(model_a), _as_written(model_b)
-    test = SwapTest(models, (threshold, threshold_b), shots, confidence, margin, tolerance)
+    test = _SwapTest(models, (threshold, threshold_b), shots, confidence, margin, tolerance)
     samplers = [each.sampler for each in test.problems]
     call = "compare", samplers, test.accuracies, test.shots, test.risk, min_rare_mass, staged
     with _resumed(device, seed, later, *call) as runner:
@@ -242,7 +284,7 @@ def tuned_amplifier(
     min_rare_mass: float | None = None,
     **later: Any,
 ) -> RareAmplifier:
-    tuning = Tuning(model, source, threshold, margin, tolerance, wires, flag_wire, work_wires)
+    tuning = _Tuning(model, source, threshold, margin, tolerance, wires, flag_wire, work_wires)
     problem = _problem(model, source)
     accuracy, _ = shares(threshold, margin, ErrorBudget(tuning.tolerance))
     call = "tune", problem.circuits, accuracy, min_rare_mass, tuning.room

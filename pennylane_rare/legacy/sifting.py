@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...execution.box import Box
-from ...methods.evidence.band import COMMON, OPEN, RARE, Band
+from ..execution.box import Box
+from ..methods.evidence.band import COMMON, OPEN, RARE, Band
 from .counting import Closing, log_ratio
 from .noise import Noise
 from .pool import Pool, price, setup

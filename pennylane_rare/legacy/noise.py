@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...circuits.codes import from_bits
-from ...errors import NoiseError
-from ...execution.box import Box, Draws
-from ...execution.controls import mirrored
-from ...execution.job import Job
-from ...methods.evidence.band import Band
-from ...methods.evidence.binomial import clopper_pearson
+from ..circuits.codes import from_bits
+from ..errors import NoiseError
+from ..execution.box import Box, Draws
+from ..execution.controls import mirrored
+from ..execution.job import Job
+from ..methods.evidence.band import Band
+from ..methods.evidence.binomial import clopper_pearson
 from .depth import Depth, Survival
 from .statistics import Enough, risks
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...execution.box import Box, Draws
-from ...methods.evidence.band import COMMON, OPEN, RARE, Band
+from ..execution.box import Box, Draws
+from ..methods.evidence.band import COMMON, OPEN, RARE, Band
 from .beliefs import Beliefs
 from .cells import cells_of
 from .counting import Closing, Counting

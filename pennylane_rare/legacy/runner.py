@@ -11,14 +11,14 @@ import numpy as np
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
-from ...circuits.codes import Counts
-from ...circuits.composite import Table
-from ...circuits.keys import digest, fingerprint
-from ...execution.hardware import Hardware
-from ...execution.job import Job
-from ...execution.journal_file import JournalFile
-from ...execution.runner import Runner, Seed, cost_of
-from ...execution.stock import decoded, encoded
+from ..circuits.codes import Counts
+from ..circuits.composite import Table
+from ..circuits.keys import digest, fingerprint
+from ..execution.hardware import Hardware
+from ..execution.job import Job
+from ..execution.journal_file import JournalFile
+from ..execution.runner import Runner, Seed, cost_of
+from ..execution.stock import decoded, encoded
 
 _BATCH_SHOTS = 4_000_000
 _OLD_NAMES = {"AmplifiedDraw": "Sifter"}  # the digests cover the names of classes

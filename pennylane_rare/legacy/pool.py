@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...execution.box import Draws
-from ...methods.amplification.looks import cheapest_length, new_angle
+from ..execution.box import Draws
+from .amplification.looks import cheapest_length, new_angle
 
 MAX_KNOWN = 1024  # each takes a zero test in every round
 _LOOK = 48  # shots, while the angle is still vague

@@ -10,9 +10,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...execution.box import Tests
-from ...methods.evidence.band import COMMON, MIN_THRESHOLD, OPEN, RARE, Band
-from ...qsp.fixed_point import miss, miss_range
+from ..execution.box import Tests
+from ..methods.evidence.band import COMMON, MIN_THRESHOLD, OPEN, RARE, Band
+from ..qsp.fixed_point import miss, miss_range
 from .cells import Cells, cells_of
 from .depth import UNLIMITED, Depth
 from .statistics import share

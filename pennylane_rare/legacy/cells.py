@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...methods.evidence.band import Band
+from ..methods.evidence.band import Band
 
 _STEP = 0.03  # a cell's width over its distance from the far edge; finer cells save under 5 %
 _BAND_CELLS = 12

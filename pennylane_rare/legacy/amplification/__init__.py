@@ -1,0 +1,1 @@
+"""Amplification and its iterative estimator, as they wrote journals of version 1."""

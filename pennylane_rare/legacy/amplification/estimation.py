@@ -1,0 +1,97 @@
+"""The rare mass by amplitude estimation, behind any stages."""
+
+import math
+from functools import cached_property
+
+from ...execution.box import Box
+from ...methods.evidence.band import Band
+from ...methods.evidence.budget import ErrorBudget
+from ...qsp.filter import Promise
+from . import tuning
+from .costs import amplified_calls
+from .looks import new_angle
+from .sampling import finish
+from .search import Accuracy
+from .stages import Prefix, Scout
+from .trial import NoiseCheck, Trial
+
+
+class Estimation:
+    """Bounds on the rare mass to the relative ``error``, with up to ``depth`` earlier stages.
+
+    Args:
+        epsilon: The most amplitude that a rare event may lose.
+        floor: The mass below which nothing matters.
+    """
+
+    def __init__(
+        self,
+        box: Box,
+        noise: NoiseCheck,
+        band: Band,
+        error: float,
+        epsilon: float,
+        floor: float,
+        depth: float,
+    ) -> None:
+        self._box, self._trial, self._band, self._error = box, Trial.on(box, noise), band, error
+        self._epsilon, self._floor, self._depth = epsilon, floor, depth
+        margin = band.common / band.rare - 1 or 1
+        self._sharp = Promise(band.rare, margin, epsilon, tuning.SCOUT_LEAKAGE)
+        self._mass: float | None = None
+
+    @cached_property
+    def _scout(self) -> Scout:
+        return Scout(self._trial, self._band, self._epsilon, self._floor, self._depth)
+
+    def beats(self, mass: float, calls: float) -> bool:
+        """Whether it should take fewer ``calls`` than these. Stages are scouted if they might."""
+        self._mass = mass = max(mass, self._floor)
+        plain = amplified_calls(self._box, self._band, mass, self._error)
+        if plain * min(tuning.STAGED_STATE * math.sqrt(mass), 1) >= calls:
+            return False
+        efforts = [p.effort(self._sharp, mass) for p in (self._best(mass), Prefix())]
+        return plain * efforts[0] / efforts[1] < calls
+
+    def _best(self, mass: float | None) -> Prefix:
+        return self._scout.best(Prefix.effort, self._sharp, mass)
+
+    def bounds(self, margin: float, budget: ErrorBudget) -> tuple[float, float]:
+        """Bounds within the error of the rare mass, or 0 and the floor."""
+        trial, rtol = self._trial, self._error
+        looks = budget.take(tuning.PILOT_SHARE).looks(tuning.LOOKS)
+        accuracy = Accuracy(self._band.rare, margin, self._epsilon, rtol / tuning.ESTIMATE_ERRORS)
+        tuned = finish(trial, self._scout, self._best(self._mass), accuracy, looks, 1 / rtol)
+        if tuned is None:
+            return 0.0, self._floor
+        prefix, promise, angle = tuned[0], tuned[1].promise, tuned[1].angle
+        # The last runs cost the most, and cost less the more they may risk.
+        angles = [angle, *(stage.angle for stage in prefix)]
+        for each, own in zip(angles, budget.take_of_rest().split(len(angles)), strict=True):
+            each.risks = own.looks(tuning.ESTIMATE_LOOKS)
+        while True:
+            low = max(angle.masses[0] - promise.leakage**2, 0.0) / prefix.gains[1]
+            high = min(angle.masses[1] / prefix.gains[0] / (1 - accuracy.epsilon) ** 2, 1.0)
+            if high - low <= 2 * rtol * low:
+                return low, high
+            limit = 1 / (rtol * math.tan(min(angle.middle, tuning.STEEPEST)))
+            prefix.narrow(trial, promise, angle, limit)
+
+    def exceeds(self, margin: float, p1: float, p2: float, budget: ErrorBudget) -> bool:
+        """True for a rare mass of at least ``p1``, and false for one of at most ``p2``."""
+        upper, lower, looks = math.sqrt(p1), math.sqrt(p2), budget.looks(tuning.LOOKS)
+        if (prefix := self._scout.confirmed(self._best(p1), looks)) is None:
+            return False
+        # The filters' loss and their leakage may each close as much of the gap.
+        slack = self._epsilon * upper
+        leakage = min(math.sqrt(slack * (2 * lower + slack) * prefix.gains[0]), tuning.MOST_LEAKAGE)
+        promise = Promise.checked(self._band.rare, margin, self._epsilon - prefix.epsilon, leakage)
+        self._trial.require(promise)
+        yes, no, angle = upper - slack, lower + slack, new_angle(looks)
+        while True:
+            low = math.sqrt(angle.masses[0] / prefix.gains[1])
+            high = math.sqrt(angle.masses[1] / prefix.gains[0])
+            if low > no or high < yes:
+                return low + high > yes + no
+            limit = 1 / (yes - no) / math.sqrt(prefix.gain)
+            prefix.narrow(self._trial, promise, angle, limit)

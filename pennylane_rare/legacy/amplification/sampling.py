@@ -1,0 +1,115 @@
+"""Samples from amplification: tune an amplifier, and repeat it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...execution.box import Box
+from ...methods.evidence.band import Band
+from ...methods.evidence.budget import ErrorBudget
+from . import tuning
+from .looks import cheapest_length
+from .search import Accuracy, Found, look, search
+from .stages import Prefix, Scout
+from .trial import NoiseCheck, Trial
+
+
+def shares(
+    threshold: float, margin: float, budget: ErrorBudget
+) -> tuple[Accuracy, Iterator[float]]:
+    """Share out a tolerance: the filters' accuracy, and the risks of trusting one wrongly.
+
+    A loss of ε makes the rare events uneven by ε/(2 − ε).
+    """
+    uneven, leakage = (budget.take(s).total for s in (tuning.UNEVEN_SHARE, tuning.LEAKAGE_SHARE))
+    risks = budget.take(tuning.SEARCH_SHARE).one_sided().looks(tuning.LOOKS)
+    return Accuracy(threshold, margin, 2 * uneven / (1 + uneven), leakage), risks
+
+
+def amplify(
+    box: Box,
+    noise: NoiseCheck,
+    accuracy: Accuracy,
+    risks: Iterator[float],
+    shots: int,
+    floor: float,
+    depth: float,
+) -> np.ndarray | None:
+    """The codes of the samples, or ``None`` if the rare mass is below ``floor``."""
+    trial = Trial.on(box, noise)
+    if (tuned := tune(trial, accuracy, floor, risks, shots, depth)) is None:
+        return None
+    prefix, found = tuned
+    batches = [] if noise.checked else [found.events]
+    if noise.checked:
+        # Errors may make up as much of the successes as leakage does, twice over.
+        angle = sharpened(trial, prefix, found, tuning.NOISY_RATIO)
+        length = cheapest_length(angle, trial.longest(found.promise))
+        trial = replace(trial, error=2 * accuracy.share * math.sin(length * angle) ** 2)
+    box.found = lambda: np.concatenate([box.nothing, *batches])[:shots]
+    collect(prefix.behind(trial), found, shots, batches)
+    return box.found()
+
+
+def tune(
+    trial: Trial,
+    accuracy: Accuracy,
+    floor: float,
+    looks: Iterator[float],
+    uses: float,
+    depth: float,
+    together: int = 1,
+) -> tuple[Prefix, Found] | None:
+    """Up to ``depth`` earlier stages, and a last filter to trust behind them; see `search`."""
+    band = Band.checked(accuracy.threshold, accuracy.margin)
+    scout = Scout(trial, band, accuracy.epsilon, floor, depth)
+    cost = partial(Prefix.per_success, together=together)
+    stages = scout.best(cost, accuracy.promise(tuning.FIRST_BOUND))
+    return finish(trial, scout, stages, accuracy, looks, uses)
+
+
+def finish(
+    trial: Trial,
+    scout: Scout,
+    stages: Prefix,
+    accuracy: Accuracy,
+    looks: Iterator[float],
+    uses: float,
+) -> tuple[Prefix, Found] | None:
+    """The same, once the earlier stages are chosen."""
+    if (prefix := scout.confirmed(stages, looks)) is None:
+        return None
+    rest = replace(accuracy, epsilon=accuracy.epsilon - prefix.epsilon)
+    floor, guess = prefix.floor(scout.floor), scout.mass * prefix.gain
+    found = search(prefix.behind(trial), rest, floor, looks, uses, guess)
+    return None if found is None else (prefix, found)
+
+
+def sharpened(
+    trial: Trial, prefix: Prefix, found: Found, ratio: float, risk: float | None = None
+) -> float:
+    """The last stage's angle, after looks that bring its bounds within this ratio.
+
+    With no ``risk`` they are only likely.
+    """
+    angle = found.angle
+    angle.risks = None if risk is None else ErrorBudget(risk).looks(tuning.SHARPENING_LOOKS)
+    while angle.high > ratio * angle.low:
+        look(prefix.behind(trial), found.promise, angle, math.pi / angle.high)
+    return angle.middle
+
+
+def collect(trial: Trial, found: Found, shots: int, batches: list[np.ndarray]) -> None:
+    """Add to the ``batches`` until they hold ``shots`` events. Each sharpens the angle."""
+    angle, spent = found.angle, tuning.LOOK_SHOTS
+    while (missing := shots - sum(map(len, batches))) > 0:
+        limit = min(tuning.COLLECT_TURN / angle.high, trial.longest(found.promise))
+        length = cheapest_length(angle.middle, limit)
+        enough = math.ceil(missing / math.sin(length * angle.middle) ** 2)
+        batch = min(enough, tuning.COLLECT_GROWTH * spent)
+        batches.append(trial(found.promise, length, batch))
+        angle.observe(length, len(batches[-1]), batch, trial.error)
+        spent += batch

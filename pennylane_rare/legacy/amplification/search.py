@@ -1,0 +1,112 @@
+"""The search for the rare mass, which every workflow needs before it can trust a filter.
+
+Amplification boosts what leaks through a filter along with the rare events. So a filter is made for
+a guessed lower bound on the mass, and is used only once its own shots have confirmed that bound.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arguments import number
+from ...execution.runner import MAX_SHOTS
+from ...qsp.filter import Promise
+from . import tuning
+from .angle import Angle
+from .looks import new_angle
+from .trial import Trial
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """The filters for one purpose: ``epsilon``, and leaks of up to ``share`` of the rare mass."""
+
+    threshold: float
+    margin: float
+    epsilon: float
+    share: float
+
+    def __post_init__(self) -> None:
+        number("threshold", self.threshold, 0, 1)
+        number("margin", self.margin, 0)
+
+    def promise(self, mass: float) -> Promise:
+        """What a filter must keep if the rare mass is at least ``mass``."""
+        return Promise.checked(
+            self.threshold, self.margin, self.epsilon, math.sqrt(self.share * mass)
+        )
+
+
+@dataclass(frozen=True)
+class Found:
+    """A confirmed filter, the angle of the mass that it passes, and the events drawn with it."""
+
+    promise: Promise
+    angle: Angle
+    events: np.ndarray
+
+
+def search(
+    trial: Trial,
+    accuracy: Accuracy,
+    floor: float,
+    risks: Iterator[float],
+    uses: float,
+    guess: float,
+) -> Found | None:
+    """Find a filter to trust, or ``None`` if the rare mass is below ``floor``.
+
+    A tighter bound takes more shots and gives a cheaper filter. ``uses``, the number of shots that
+    will follow, sets the balance. The first bound lies well below the ``guess`` of the mass.
+    """
+    least, most = tuning.LOCATED_RATIOS
+    ratio = min(max(1 + tuning.LOCATING_USES / math.sqrt(uses), least), most)
+    empty, last = floor * (1 - accuracy.epsilon) ** 2, _power_of_two(floor / tuning.BELOW_FLOOR)
+    require_depth(trial, accuracy, floor)
+    bound = min(max(_power_of_two(guess / tuning.BELOW_GUESS), last), tuning.FIRST_BOUND)
+    while True:
+        promise, angle, events = accuracy.promise(bound), new_angle(risks), []
+        while True:
+            events.append(look(trial, promise, angle, math.pi / 2 / angle.high))
+            low, high = angle.masses
+            if low >= bound:
+                return Found(promise, angle, np.concatenate(events))
+            if high < empty:
+                return None
+            located = (
+                angle.high <= ratio * angle.low and math.sin(angle.middle) ** 2 < ratio * bound
+            )
+            if bound > last and (located or high < bound / tuning.HOPELESS):
+                break
+        lower = low / tuning.BELOW_LOW if located else high / tuning.BELOW_HIGH
+        bound = max(_power_of_two(lower), last)
+
+
+def finest(accuracy: Accuracy, floor: float) -> Promise:
+    """The last filter that a `search` may try."""
+    return accuracy.promise(min(_power_of_two(floor / tuning.BELOW_FLOOR), tuning.FIRST_BOUND))
+
+
+def require_depth(trial: Trial, accuracy: Accuracy, floor: float) -> None:
+    """Refuse a cap on depth that the `finest` filter would pass."""
+    if trial.most_calls < math.inf:
+        trial.require(finest(accuracy, floor))
+
+
+def look(trial: Trial, promise: Promise, angle: Angle, limit: float) -> np.ndarray:
+    """Narrow the angle by one batch of shots, no longer than ``limit``, and return its events."""
+    length, shots = angle.next_look(min(limit, trial.longest(promise)))
+    if shots > MAX_SHOTS:
+        raise ValueError(
+            f"This precision takes batches above the limit of {MAX_SHOTS:,} shots. Ask for less."
+        )
+    events = trial(promise, length, shots)
+    angle.observe(length, len(events), shots, trial.error)
+    return events
+
+
+def _power_of_two(mass: float) -> float:
+    """Bounds are rounded down to these, so that runs share their filters."""
+    return 2.0 ** math.floor(math.log2(mass))
