@@ -196,7 +196,9 @@ def _answer(run: Run, goal: Goal, quantile: Quantile, method: str, obstacle: str
         if obstacle is not None:
             raise ValueError(f"method='amplify' cannot run, since {obstacle}. Use method='auto'.")
         return Amplification(goal, quantile).run(budget.take_of_rest())
-    of_draws = budget.take_of_rest(1 if obstacle else tuning.PLAIN_SHARE)
+    may_finish = tuning.PLAIN_DRAWS * goal.tail_chance >= tuning.HOPELESS_HITS
+    share = tuning.PLAIN_SHARE if may_finish else tuning.PILOT_SHARE
+    of_draws = budget.take_of_rest(1 if obstacle else share)
     answer = PlainDraws(goal, quantile, noise, of_draws).run(may_amplify=obstacle is None)
     return answer or Amplification(goal, quantile).run(budget.take_of_rest())
 

@@ -45,7 +45,8 @@ def sample(
 
     Each sample is within ``tolerance`` + ζ, in total variation distance, of the source conditioned
     on the rare set. ζ is the ambiguous events' mass over the rare mass. And with a chance of at
-    least 1 − ``tolerance``, the wrong verdicts of a run touch at most that share of the rare mass.
+    least 1 − ``tolerance``, the wrong verdicts that bear on the samples touch at most that share of
+    the rare mass.
 
     Args:
         model: P, which decides what is rare.

@@ -1,4 +1,4 @@
-"""Journals of version 2, as the release wrote them, replay whole and resume from any point."""
+"""Journals of version 2, as the release wrote them, open whole and resume from any point."""
 
 import json
 import warnings
@@ -12,6 +12,14 @@ import pennylane_rare as rare
 
 SAVED = zipfile.Path(Path(__file__).parents[1] / "released" / "journals_2.zip")
 RECUT = {"uniform", "stairs"}  # their draws are now cut in another way, or not at all
+REPLANNED = {"sample", "causes", "mass", "risk"}  # they amplify, now with other lengths
+
+
+def agrees(ours, theirs):
+    """Whether two answers to one question may both be right."""
+    intervals = [(ours[key], theirs[key]) for key in theirs if key.endswith("interval")]
+    events = set(ours.get("events", [])) - {50, 200, 900, 3, 6, 7}  # all that are rare in CALLS
+    return not events and all(a[0] <= b[1] and b[0] <= a[1] for a, b in intervals)
 
 
 @pytest.mark.parametrize(
@@ -29,6 +37,16 @@ def test_they_replay_and_resume(name, tmp_path, sent):
 
     lines = (SAVED / name).read_bytes().splitlines(keepends=True)
     wanted = json.loads((SAVED / "results.json").read_text())[name]
+    if name in REPLANNED:
+        # What was paid stays in the file and on the bill, and the new plan pays for what it lacks.
+        first = run(lines)
+        assert first["sampler_calls"] == wanted["sampler_calls"] + sent.calls
+        assert agrees(first, wanted)
+        assert (after := (tmp_path / name).read_bytes()).startswith(b"".join(lines))
+        sent.clear()
+        assert (run([after]), sent) == (first, [])
+        assert agrees(run(lines[:-1]), wanted)
+        return
     assert (run(lines), sent) == (wanted, [])
     assert run(lines[:-1]) == wanted
     assert len(sent) == 1

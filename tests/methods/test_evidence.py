@@ -11,7 +11,6 @@ from reference import BlackBox, frequencies, tvd
 import pennylane_rare as rare
 from pennylane_rare.execution.box import Draws
 from pennylane_rare.methods import evidence
-from pennylane_rare.methods.amplification.looks import LONGEST
 from pennylane_rare.methods.evidence.band import COMMON
 from pennylane_rare.methods.evidence.budget import ErrorBudget, Ranking
 from pennylane_rare.methods.sieve import sampling
@@ -60,7 +59,7 @@ def random_planner(monkeypatch):
         common = np.flatnonzero(sieve.ledger.verdicts == COMMON)
         listed = np.setdiff1d(common, np.flatnonzero(np.isin(sieve.ledger.codes, queue.pool.known)))
         if len(listed) and rng.random() < 0.05:
-            queue.amplify_away(listed[rng.random(len(listed)) < 0.7], LONGEST)
+            queue.amplify_away(listed[rng.random(len(listed)) < 0.7])
         length = 1 if queue.pool.plain else int(rng.choice([1, 3, 5]))
         request = Draws(int(rng.integers(1, 3 * queue.shots + 9)), length)
         counted = int(rng.integers(2) * rng.uniform(0, 500 + sieve.judge.draws))

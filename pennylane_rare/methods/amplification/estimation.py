@@ -9,7 +9,7 @@ from ..evidence.band import Band
 from ..evidence.budget import ErrorBudget
 from . import tuning
 from .costs import amplified_calls
-from .looks import new_angle
+from .estimator import Estimator, width_for
 from .sampling import finish
 from .search import Accuracy
 from .stages import Prefix, Scout
@@ -65,33 +65,37 @@ class Estimation:
         if tuned is None:
             return 0.0, self._floor
         prefix, promise, angle = tuned[0], tuned[1].promise, tuned[1].angle
-        # The last runs cost the most, and cost less the more they may risk.
-        angles = [angle, *(stage.angle for stage in prefix)]
-        for each, own in zip(angles, budget.take_of_rest().split(len(angles)), strict=True):
-            each.risks = own.looks(tuning.ESTIMATE_LOOKS)
+        _share_out(budget, angle, prefix)
         while True:
             low = max(angle.masses[0] - promise.leakage**2, 0.0) / prefix.gains[1]
             high = min(angle.masses[1] / prefix.gains[0] / (1 - accuracy.epsilon) ** 2, 1.0)
             if high - low <= 2 * rtol * low:
                 return low, high
-            limit = 1 / (rtol * math.tan(min(angle.middle, tuning.STEEPEST)))
-            prefix.narrow(trial, promise, angle, limit)
+            prefix.narrow(trial, promise, angle, width_for(rtol, angle))
 
     def exceeds(self, margin: float, p1: float, p2: float, budget: ErrorBudget) -> bool:
         """True for a rare mass of at least ``p1``, and false for one of at most ``p2``."""
-        upper, lower, looks = math.sqrt(p1), math.sqrt(p2), budget.looks(tuning.LOOKS)
-        if (prefix := self._scout.confirmed(self._best(p1), looks)) is None:
+        upper, lower, stages = math.sqrt(p1), math.sqrt(p2), self._best(p1)
+        looks = budget.take(tuning.PILOT_SHARE if stages else 0).looks(tuning.LOOKS)
+        if (prefix := self._scout.confirmed(stages, looks)) is None:
             return False
         # The filters' loss and their leakage may each close as much of the gap.
         slack = self._epsilon * upper
         leakage = min(math.sqrt(slack * (2 * lower + slack) * prefix.gains[0]), tuning.MOST_LEAKAGE)
         promise = Promise.checked(self._band.rare, margin, self._epsilon - prefix.epsilon, leakage)
         self._trial.require(promise)
-        yes, no, angle = upper - slack, lower + slack, new_angle(looks)
+        yes, no, angle = upper - slack, lower + slack, Estimator()
+        _share_out(budget, angle, prefix)
         while True:
             low = math.sqrt(angle.masses[0] / prefix.gains[1])
             high = math.sqrt(angle.masses[1] / prefix.gains[0])
             if low > no or high < yes:
                 return low + high > yes + no
-            limit = 1 / (yes - no) / math.sqrt(prefix.gain)
-            prefix.narrow(self._trial, promise, angle, limit)
+            prefix.narrow(self._trial, promise, angle, (yes - no) * math.sqrt(prefix.gain))
+
+
+def _share_out(budget: ErrorBudget, last: Estimator, prefix: Prefix) -> None:
+    """Let the last filter's angle, and each stage's, rest on equal parts of what is left."""
+    angles = [last, *(stage.angle for stage in prefix)]
+    for angle, own in zip(angles, budget.take_of_rest().split(len(angles)), strict=True):
+        angle.rest_on(own)

@@ -1,26 +1,11 @@
-"""The pace of amplitude estimation, and the rounds at which a success is cheapest."""
+"""The most rounds of an amplifier, and those at which a success is cheapest."""
 
 import math
-from collections.abc import Iterator
 
 from ...ops.schedule import MAX_ROUNDS
-from ..evidence.angle import Angle, Pace
-from . import tuning
 
 LONGEST = 2 * MAX_ROUNDS
-PACE = Pace(
-    tuning.LOOK_SHOTS,
-    tuning.LOOK_SLOWNESS,
-    tuning.LENGTHENING,
-    tuning.SCANNED_LENGTHS,
-    tuning.STEERING_RISK,
-)
 _BEST_ANGLES = {1: 1.16556, 2: 1.39325}  # tan x = 2x and 4x, where a success takes the fewest calls
-
-
-def new_angle(risks: Iterator[float] | None) -> Angle:
-    """An angle of which nothing is known yet."""
-    return Angle(risks, PACE, LONGEST)
 
 
 def cheapest_length(angle: float, limit: float = math.inf, together: int = 1) -> int:

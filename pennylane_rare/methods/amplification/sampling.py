@@ -34,7 +34,7 @@ def shares(
     A loss of ε makes the rare events uneven by ε/(2 − ε).
     """
     uneven, leakage = (budget.take(s).total for s in (tuning.UNEVEN_SHARE, tuning.LEAKAGE_SHARE))
-    risks = budget.take(tuning.SEARCH_SHARE).one_sided().looks(tuning.LOOKS)
+    risks = budget.take(tuning.SEARCH_SHARE).looks(tuning.LOOKS)
     return Accuracy(threshold, margin, 2 * uneven / (1 + uneven), leakage), risks
 
 
@@ -105,9 +105,9 @@ def sharpened(
     With no ``risk`` they are only likely.
     """
     angle = found.angle
-    angle.risks = None if risk is None else ErrorBudget(risk).looks(tuning.SHARPENING_LOOKS)
+    angle.restart(risk or tuning.STEERING_RISK)
     while angle.high > ratio * angle.low:
-        look(prefix.behind(trial), found.promise, angle, math.pi / angle.high)
+        look(prefix.behind(trial), found.promise, angle)
     return angle.middle
 
 
@@ -128,7 +128,7 @@ def with_rounds(
 
 def collect(trial: Trial, found: Found, shots: int, batches: list[np.ndarray]) -> None:
     """Add to the ``batches`` until they hold ``shots`` events. Each sharpens the angle."""
-    angle, spent = found.angle, tuning.LOOK_SHOTS
+    angle, spent = found.angle, tuning.FIRST_COLLECTED
     while (missing := shots - sum(map(len, batches))) > 0:
         limit = min(tuning.COLLECT_TURN / angle.high, trial.longest(found.promise))
         length = cheapest_length(angle.middle, limit)

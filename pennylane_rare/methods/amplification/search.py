@@ -13,9 +13,9 @@ import numpy as np
 from ...arguments import number
 from ...execution.runner import MAX_SHOTS
 from ...qsp.filter import Promise
-from ..evidence.angle import Angle
 from . import tuning
-from .looks import new_angle
+from .estimator import Estimator
+from .looks import LONGEST
 from .trial import Trial
 
 
@@ -44,7 +44,7 @@ class Found:
     """A confirmed filter, the angle of the mass that it passes, and the events drawn with it."""
 
     promise: Promise
-    angle: Angle
+    angle: Estimator
     events: np.ndarray
 
 
@@ -67,9 +67,9 @@ def search(
     require_depth(trial, accuracy, floor)
     bound = min(max(_power_of_two(guess / tuning.BELOW_GUESS), last), tuning.FIRST_BOUND)
     while True:
-        promise, angle, events = accuracy.promise(bound), new_angle(risks), []
+        promise, angle, events = accuracy.promise(bound), Estimator(next(risks)), []
         while True:
-            events.append(look(trial, promise, angle, math.pi / 2 / angle.high))
+            events.append(look(trial, promise, angle))
             low, high = angle.masses
             if low >= bound:
                 return Found(promise, angle, np.concatenate(events))
@@ -95,9 +95,9 @@ def require_depth(trial: Trial, accuracy: Accuracy, floor: float) -> None:
         trial.require(finest(accuracy, floor))
 
 
-def look(trial: Trial, promise: Promise, angle: Angle, limit: float) -> np.ndarray:
-    """Narrow the angle by one batch of shots, no longer than ``limit``, and return its events."""
-    length, shots = angle.next_look(min(limit, trial.longest(promise)))
+def look(trial: Trial, promise: Promise, angle: Estimator, width: float = 0.0) -> np.ndarray:
+    """Narrow the angle by one batch of shots, towards this ``width``, and return its events."""
+    length, shots = angle.next_look(width, min(trial.longest(promise), LONGEST))
     if shots > MAX_SHOTS:
         raise ValueError(
             f"This precision takes batches above the limit of {MAX_SHOTS:,} shots. Ask for less."

@@ -14,10 +14,10 @@ import numpy as np
 
 from ...execution.problem import Steps
 from ...qsp.filter import MIN_EPSILON, Promise
-from ..evidence.angle import Angle
 from ..evidence.band import Band, angle_of
 from . import tuning
-from .looks import cheapest_length, new_angle
+from .estimator import Estimator
+from .looks import cheapest_length
 from .search import look
 from .trial import Trial
 
@@ -30,7 +30,7 @@ class Stage:
     """A filter, the angle of what it passes behind the stages before it, and its length."""
 
     promise: Promise
-    angle: Angle
+    angle: Estimator
     length: int = 1
 
     @property
@@ -110,11 +110,11 @@ class Prefix(tuple[Stage, ...]):
         """The least that they make of a rare mass."""
         return min(mass * self.gains[0] * (1 - self.epsilon) ** 2, 1)
 
-    def narrow(self, trial: Trial, promise: Promise, angle: Angle, limit: float) -> None:
+    def narrow(self, trial: Trial, promise: Promise, angle: Estimator, width: float) -> None:
         """One look at the angle, the last one or a stage's, that tells most of the mass per call.
 
         Args:
-            limit: Of the last filter's length.
+            width: That which is wanted of the last filter's angle.
         """
         low, high = angle.masses
         stages = self.then(Stage(promise, angle))
@@ -124,8 +124,8 @@ class Prefix(tuple[Stage, ...]):
             for k, stage in enumerate(stages)
         ]
         if (k := int(merits.argmax())) < len(self):
-            limit *= tuning.STAGE_LOOK * math.tan(min(angle.middle, 1)) / stages[k].angle.middle
-        look(Prefix(self[:k]).behind(trial), stages[k].promise, stages[k].angle, limit)
+            width /= tuning.STAGE_LOOK * math.tan(min(angle.middle, 1)) / stages[k].angle.middle
+        look(Prefix(self[:k]).behind(trial), stages[k].promise, stages[k].angle, width)
 
 
 Cost = Callable[[Prefix, Promise, float], float]
@@ -158,16 +158,16 @@ class Scout:
                 )
                 self._options += map(prefix.then, stages)
 
-    def _measured(self, promise: Promise, depth: float) -> tuple[Prefix, Angle]:
+    def _measured(self, promise: Promise, depth: float) -> tuple[Prefix, Estimator]:
         """The best stages for a filter, and about the angle of what it passes behind them."""
         # Amplified, a filter's cost goes as calls / √gain, whatever it will turn out to pass.
         prefix = min(
             (option for option in self._options if len(option) <= depth),
             key=lambda option: option.calls(promise) / math.sqrt(option.gain),
         )
-        angle, least = new_angle(None), self.floor * prefix.gain / tuning.SCOUT_FLOOR
+        angle, least = Estimator(), self.floor * prefix.gain / tuning.SCOUT_FLOOR
         while angle.high > tuning.SCOUTED_RATIO * angle.low and angle.masses[1] > least:
-            look(prefix.behind(self._trial), promise, angle, math.pi / 2 / angle.high)
+            look(prefix.behind(self._trial), promise, angle)
         self.mass = math.sin(angle.middle) ** 2 / prefix.gain
         return prefix, angle
 
@@ -184,10 +184,9 @@ class Scout:
         """These stages with bounds that hold, or ``None`` if the mass is below the floor."""
         prefix = Prefix()
         for stage in stages:
-            angle = new_angle(risks)
+            angle = Estimator(next(risks))
             while angle.high > tuning.CONFIRMED_RATIO * angle.low:
-                limit = tuning.CONFIRMING_TURN / angle.high
-                look(prefix.behind(self._trial), stage.promise, angle, limit)
+                look(prefix.behind(self._trial), stage.promise, angle)
                 if angle.masses[1] < prefix.floor(self.floor) * (1 - stage.promise.epsilon) ** 2:
                     return None
             if (
@@ -197,7 +196,7 @@ class Scout:
         return prefix
 
 
-def _longest(angle: Angle, turn: float) -> int:
+def _longest(angle: Estimator, turn: float) -> int:
     """The longest odd length within this whole ``turn``. Success is at π/2, and none at π."""
     return int(turn / angle.middle) - 1 | 1
 

@@ -7,16 +7,32 @@ SEARCH_SHARE = 0.1  # a filter is trusted for a mass that is not there
 PILOT_SHARE = 0.2  # of an estimate's risk, for the search
 ESTIMATE_ERRORS = 8  # a filter's loss, and its leakage, are each rtol over this
 DECISION_ERRORS = 10  # a filter's loss is the relative gap between √p1 and √p2, over this
-LOOKS = 10  # the first so many runs of looks get half of a risk
-ESTIMATE_LOOKS, SHARPENING_LOOKS = 3, 2  # the same where few runs are left, and those cost most
+LOOKS = 10  # the first so many angles of a search get half of its risk
 
-# Looks at an angle.
-LOOK_SHOTS = 16  # of the first look at a length
-LOOK_SLOWNESS = 2  # a further look adds the shots so far over this
-LENGTHENING = 1.5  # the least factor on the length that is worth starting afresh for
-SCANNED_LENGTHS = 200_000  # below the longest possible one; it bounds the memory
-STEERING_RISK = 0.05  # of a look on which nothing rests
+# The estimator's cells; see `Resolution`.
+CELLS, CELL_DEPTH = 64, 1000  # twice the cells would save 3 % of the calls
+PRIOR_SCALE = 8  # half of the first forecast's weight is on masses above 1e-7
+SHARPNESS = 300  # so a batch loses at most 1/600 nat to the spread of a cell's forecast
+DOUBT = 1e-3  # the nats that a batch pays, for noticing at once that an interval has failed
+
+# Its error budget.
+STEERING_RISK = 0.3  # of an interval on which nothing rests; it fails far less often
+LOCATING_SHARE = 0.25  # for the early looks, which are cheap
+NEAR, NEAR_RATIO = 12, 1  # they end at so many times the wanted width, and the lower bound
+
+# Its lengths. Calls change by under 5 % with a TURN from 3 to 5.
+TURN = 4  # the longest length × the interval's width; the earlier shots tell its aliases apart
+LAST_WIDTHS = 2  # lengths stop growing at an interval of so many wanted widths
+COMPARED_LENGTHS, SHORTEST_SHARE = 12, 0.5  # they reach from the longest down to this share of it
+LIKELY_QUANTILES = 0.15, 0.5, 0.85  # of the forecast: the truths for which they are compared
 STEEPEST = 1.5  # the angle above which a mass is so near 1 that its rounds need not grow
+
+# Its shots.
+BATCH_CALLS = 0.7  # over the wanted width: a batch's least calls, a 25th of the whole, …
+MOST_CHEAP_SHOTS = 24  # … unless that takes more shots, which hardly save a batch
+ROUGH_SHOTS = 8  # of a look with no wanted width
+GROWTH, CAPPED_GROWTH = 0.15, 1  # of the information in one batch; the second under a cap, …
+NEEDED = 8  # … until it is this over the wanted width squared, which is a little too little
 
 # The search for the mass.
 FIRST_BOUND = 1 / 8  # the largest lower bound that a filter is made for
@@ -27,7 +43,8 @@ LOCATED_RATIOS = 1.7, 5  # … located to a ratio in this range, and else its up
 LOCATING_USES = 20  # the ratio is 1 + this / √uses: more uses pay for a tighter bound
 HOPELESS = 100  # a bound is given up once the mass is below it by this factor
 COLLECT_TURN = 2  # the most that length × angle may be while sampling; success is at π/2
-COLLECT_GROWTH = 4  # a batch of samples has at most this × the shots so far
+COLLECT_GROWTH = 4  # a batch of samples has at most this × the shots so far, …
+FIRST_COLLECTED = 16  # … of which the search counts as so many
 
 # Stages.
 NARROWEST, WIDENING = 3, 2  # of the scouted bands' widths to the last one's, and to each other
@@ -39,7 +56,6 @@ SCOUT_LEAKAGE = 0.03  # of the last filter, in plans for an estimate
 SCOUTED_RATIO, CONFIRMED_RATIO = 1.3, 1.4  # of the bounds on a stage's angle
 SCOUT_FLOOR = 4  # scouting ends at the floor over this
 SCOUTED_TURN, CONFIRMED_TURN = 1.6, 2.2  # the most that a stage's length × angle may be
-CONFIRMING_TURN = 4  # the same for the looks that confirm a stage
 STAGE_LENGTHS = 24  # that are compared
 TYPICAL_STATE = 4  # calls of a state, in those of its last filter
 MOST_MASS, MOST_EFFORT_ANGLE = 0.98, 1.2  # in plans, which break down where all succeeds

@@ -1,50 +1,64 @@
-"""A confidence interval for the angle θ, from shots that succeed with probability sin²(Kθ).
+"""A confidence sequence for the angle θ, from shots that hit with the probability sin²(Kθ).
 
-This is iterative amplitude estimation (Grinko et al., arXiv:1912.05559). The odd number
-K = 2·rounds + 1 is called the length.
+The odd number K = 2·rounds + 1 is called the length. Before each batch, a forecast gives a
+distribution of its hits. An angle is ruled out once the forecasts have fitted all batches 1/risk
+times better than that angle can. For the true angle this ratio is a supermartingale, so it is ruled
+out with at most that risk (Ville's inequality), whatever lengths and shots are chosen.
 """
 
 import math
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import betaln, xlog1py, xlogy
 
-from .binomial import clopper_pearson
-from .budget import ErrorBudget
+QUARTER = math.pi / 2
+_TINY, _NEARLY_ONE = 1e-300, 1 - 1e-16
+_EVEN_VARIANCE = 1 / 12  # of the even distribution on an interval of the width 1
+# Floating point holds a batch's log-likelihood to about 0.001 up to these.
+_MOST_BETA_SHOTS, _MOST_HITS = 1e9, 1e11
 
-_QUARTER = math.pi / 2
-_ROUNDING, _TINY = 1e-9, 1e-300
 
-
-class Pace(NamedTuple):
-    """How the looks follow each other.
+class Resolution(NamedTuple):
+    """How the angles are searched. No choice of these makes an interval wrong.
 
     Attributes:
-        shots: Of the first look at a length.
-        slowness: A further look adds the shots so far, over this.
-        lengthening: The least factor on the length that starts a new run of looks.
-        scanned: How far below the longest possible length a usable one is sought.
-        steering: The risk of a look on which nothing rests.
+        cells: Into which the interval is cut.
+        depth: The factor below the upper end to which cells reach, while the lower end is 0.
+        prior_scale: The nats below π/2 within which the first forecast puts half of its weight.
+        sharpness: A cell's forecast is at most as sure as so many times the batch would make it.
+        doubt: The weight that each forecast gives to a rate of which nothing is known.
     """
 
-    shots: int
-    slowness: int
-    lengthening: float
-    scanned: int
-    steering: float
+    cells: int
+    depth: float
+    prior_scale: float
+    sharpness: float
+    doubt: float
 
 
-class Angle:
-    """What the shots so far say of θ. Each run of one length takes the next of the ``risks``.
+class Angle(ABC):
+    """What the shots so far say of θ, which is known to lie from ``low`` to ``high``.
 
-    With none, the interval is only likely: it may steer, and no promise may rest on it.
+    A subclass chooses the looks. No choice makes the interval wrong.
+
+    Attributes:
+        points: The middles of the cells that are not ruled out.
+        weights: How likely each of those cells is.
+        margins: The nats of further evidence that would rule each out.
     """
 
-    def __init__(self, risks: Iterator[float] | None, pace: Pace, longest: float) -> None:
-        self.risks, self._pace, self._longest = risks, pace, longest
-        self.low, self.high = 0.0, _QUARTER
-        self.length, self.shots, self._successes = 1, 0, 0  # of the latest run of one length
+    def __init__(
+        self, risk: float, resolution: Resolution, low: float = 0.0, high: float = QUARTER
+    ) -> None:
+        self.low, self.high, self._resolution = low, high, resolution
+        self.restart(risk)
+
+    @abstractmethod
+    def next_look(self, width: float = 0.0, longest: float = math.inf) -> tuple[int, int]:
+        """A length up to ``longest``, and shots, on the way to an interval of this ``width``."""
 
     @property
     def middle(self) -> float:
@@ -56,48 +70,87 @@ class Angle:
         """The interval for sin²θ."""
         return math.sin(self.low) ** 2, math.sin(self.high) ** 2
 
-    def _monotone(self, lengths: np.ndarray) -> np.ndarray:
-        """Whether the rate of success rises or falls over the whole interval."""
-        quarters = lengths / _QUARTER
-        return quarters * self.high <= np.floor(quarters * self.low + _ROUNDING) + 1 + _ROUNDING
+    def restart(self, risk: float) -> None:
+        """Keep the interval, forget the shots, and go on at a further ``risk``."""
+        self._risk, self._forecasts = risk, 0.0  # the second is their log-likelihood
+        self._looks: dict[tuple[int, float], list[int]] = {}  # hits and shots, by length and error
+        self._narrow()
 
-    def next_length(self, limit: float = math.inf) -> int:
-        """The longest length up to ``limit`` whose rate fixes θ, if much above the last one."""
-        top = int(min(limit, _QUARTER / max(self.high - self.low, _TINY), self._longest))
-        bottom = max(self._pace.lengthening * self.length, top - self._pace.scanned)
-        lengths = np.arange(top - 1 | 1, bottom, -2)
-        usable = lengths[self._monotone(lengths)]
-        return int(usable[0]) if len(usable) else self.length
-
-    def next_look(self, limit: float = math.inf) -> tuple[int, int]:
-        """The `next_length`, and shots that narrow the interval."""
-        length = self.next_length(limit)
-        return length, self.more if length == self.length else self._pace.shots
-
-    @property
-    def more(self) -> int:
-        """The shots that continue the latest run."""
-        return max(self._pace.shots, self.shots // self._pace.slowness)
-
-    def observe(self, length: int, successes: int, shots: int, error: float = 0) -> None:
-        """Narrow the interval, by shots of which a share ``error`` may show anything.
-
-        Shots whose rate has two explanations are passed over.
-        """
-        if not self._monotone(np.array(length)):
+    def observe(self, length: int, hits: int, shots: int, error: float = 0.0) -> None:
+        """Narrow the interval, by shots of which a share ``error`` may show anything."""
+        if shots * min(length * self.high, 1) ** 2 > _MOST_HITS:
             return
-        # Shots are pooled only where their numbers and risks were fixed when the run began.
-        if (length, shots) != (self.length, self.more) or not self.shots:
-            self.length, self.shots, self._successes = length, 0, 0
-            self._looks = ErrorBudget(next(self.risks)).looks() if self.risks else iter(())
-        self.shots += shots
-        self._successes += successes
-        risk = next(self._looks) if self.risks else self._pace.steering
-        rates = clopper_pearson(self._successes, self.shots, risk)
-        quarter = math.floor(length * self.middle / _QUARTER)
-        turns = np.arcsin(np.sqrt(np.add(rates, [-error, error]).clip(0, 1)))
-        turns = _QUARTER - turns[::-1] if quarter % 2 else turns
-        low, high = ((quarter * _QUARTER + turns) / length).tolist()
-        if low < self.high and high > self.low:
-            low, high = max(low, self.low), min(high, self.high)
-        self.low, self.high = low, high
+        self._forecasts += self._forecast(length, hits, shots, error)
+        totals = self._looks.setdefault((length, error), [0, 0])
+        totals[:] = totals[0] + hits, totals[1] + shots
+        self._narrow()
+
+    def _forecast(self, length: int, hits: int, shots: int, error: float) -> float:
+        """The log-likelihood of these shots in a mixture of beta-binomials, one for each cell."""
+        least, most = _rates(length, *self._cells, error)
+        mean = np.clip((least + most) / 2, _TINY, _NEARLY_ONE)
+        # Each beta distribution has the variance of an even one over its cell's rates.
+        sure = mean * (1 - mean) / np.maximum(_EVEN_VARIANCE * (most - least) ** 2, _TINY) - 1
+        sure = sure.clip(1, self._resolution.sharpness * shots)
+        for_hits, for_misses = sure * mean, sure * (1 - mean)
+        each = betaln(for_hits + hits, for_misses + (shots - hits)) - betaln(for_hits, for_misses)
+        if shots > _MOST_BETA_SHOTS:
+            each = xlogy(hits, mean) + xlog1py(shots - hits, -mean)
+        even, doubt = betaln(1 + hits, 1 + shots - hits), self._resolution.doubt
+        top = max(each.max(), even)
+        mixed = (1 - doubt) * self.weights @ np.exp(each - top) + doubt * math.exp(even - top)
+        return top + math.log(mixed)
+
+    def _narrow(self) -> None:
+        """Drop the cells that are ruled out, and cut the rest finer for as long as that helps."""
+        lengths, errors = np.reshape(list(self._looks), (-1, 2)).T[..., None]
+        hits, shots = np.reshape(list(self._looks.values()), (-1, 2)).T[..., None]
+        level = self._forecasts + math.log(self._risk)
+        while True:
+            edges, width = self._edges(), self.high - self.low
+            least, most = _rates(lengths, edges[:-1], edges[1:], errors)
+            # No angle of a cell fits a look better than the cell's nearest rate to the one seen.
+            margins = _log_likelihood(hits, shots, np.clip(hits / shots, least, most)) - level
+            if not len(kept := np.flatnonzero(margins >= 0)):
+                # The risk has struck, so no promise is left to keep. Find the angle again.
+                self.low, self.high = 0.0, QUARTER
+                return self.restart(self._risk)
+            self.low, self.high = edges[kept[0]].item(), edges[kept[-1] + 1].item()
+            if not 0 < self.high - self.low < width / 2:
+                break
+        self._cells = edges[kept], edges[kept + 1]
+        self.points, self.margins = (edges[kept] + edges[kept + 1]) / 2, margins[kept]
+        typical = ((least + most) / 2)[:, kept].clip(_TINY, _NEARLY_ONE)
+        fits = _log_likelihood(hits, shots, typical)
+        below = 1 / (1 + np.log(QUARTER / (edges + _TINY)) / self._resolution.prior_scale)
+        weights = (np.abs(np.diff(below))[kept] + _TINY) * np.exp(fits - fits.max())
+        self.weights = weights / weights.sum()
+
+    def _edges(self) -> np.ndarray:
+        """The edges of cells of equal ratios. The first cell reaches down to ``low``."""
+        cells, depth = self._resolution.cells, self._resolution.depth
+        start = max(self.low, self.high / depth)
+        edges = start * (self.high / start) ** (np.arange(cells + 1) / cells)
+        edges[0], edges[-1] = self.low, self.high
+        return edges
+
+
+NewAngle = Callable[[float, float, float], Angle]  # from its risk, and the bounds that are known
+
+
+def _rates(
+    lengths: np.ndarray | int, starts: np.ndarray, ends: np.ndarray, errors: np.ndarray | float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The least and the greatest chance of a hit, for the angles from each start to its end."""
+    first, last = lengths * starts, lengths * ends
+    at_first, at_last = np.sin(first) ** 2, np.sin(last) ** 2
+    # The rate is 0 at even multiples of π/2, and 1 at odd ones.
+    has_zero = np.floor(first / math.pi) < np.floor(last / math.pi)
+    has_one = np.floor(first / math.pi + 1 / 2) < np.floor(last / math.pi + 1 / 2)
+    least = np.where(has_zero, 0, np.minimum(at_first, at_last))
+    most = np.where(has_one, 1, np.maximum(at_first, at_last))
+    return np.maximum(least - errors, 0), np.minimum(most + errors, 1)
+
+
+def _log_likelihood(hits: np.ndarray, shots: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    return (xlogy(hits, rates) + xlog1py(shots - hits, -rates)).sum(axis=0)

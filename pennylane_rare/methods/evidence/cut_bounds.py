@@ -126,7 +126,7 @@ class CutBounds:
 
         In the worst case, all mass lies at the band's edges. Without a source the counts can show
         that it does not: an event's mean wrong mass, over its chance of a count in a window beside
-        the cut, is largest at the edge, since Poisson likelihood ratios are monotone.
+        the cut, is largest at the edge. docs/algorithm.md shows that by a change of measure.
         """
         at_rare_edge, at_common_edge = mass, 1.0
         if not self.promises.has_source:

@@ -86,7 +86,7 @@ class FilterTest:
         rows, shots = choice[:, self.nodes[entries]]
         tests = Tests(self.filters.lengths[rows], self.filters.edges[rows], shots)
         for k in self._fallen_back(entries):
-            tests.lengths[k], tests.shots[k] = self.fallback.angles[entries[k]].next_look()
+            tests.lengths[k], tests.shots[k] = self.fallback.next_look(entries[k])
             tests.edges[k] = 0
         return tests
 

@@ -5,12 +5,13 @@ a draw of the source, conditioned on that, and the rare events keep their propor
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from ...execution.box import Draws
 from .angle import Angle
-from .band import COMMON, angle_of
+from .band import COMMON
 from .binomial import log_ratio
 from .ledger import Ledger
 
@@ -20,7 +21,7 @@ class Pool:
 
     Attributes:
         known: The codes of the list.
-        angle: Of the mass that is not known.
+        angle: Of the mass that is not known. For plain draws it is a right angle.
         drawn: The draws that showed no known event.
         events: The ledger's number of each event among them.
         uses: How often each showed.
@@ -28,17 +29,16 @@ class Pool:
 
     def __init__(self, ledger: Ledger, angle: Angle) -> None:
         self._ledger, self.known, self.angle = ledger, ledger.codes[:0], angle
-        angle.low = angle.high
         self.drawn, self.events, self.uses = 0, np.zeros(0, int), np.zeros(0, np.int64)
 
-    def without(self, events: np.ndarray, angle: Angle) -> "Pool":
-        """A fresh pool, whose list holds these events too."""
+    def without(self, events: np.ndarray, new_angle: Callable[[float, float], Angle]) -> "Pool":
+        """A fresh pool, whose list holds these events too. Its angle starts from known bounds."""
         if (self._ledger.verdicts[events] != COMMON).any():
             raise RuntimeError("Only events that were judged common may be amplified away.")
-        pool = Pool(self._ledger, angle)
+        pool = Pool(
+            self._ledger, new_angle(0.0 if len(events) else self.angle.low, self.angle.high)
+        )
         pool.known = np.concatenate([self.known, self._ledger.codes[events]])
-        if not pool.plain:
-            angle.low, angle.high = 0.0, angle_of(self.angle.masses[1])
         return pool
 
     @property

@@ -1,10 +1,11 @@
 """The samples: the first candidates that are kept, in the order of their draws."""
 
 import math
+from functools import partial
 
 import numpy as np
 
-from .angle import Angle, Pace
+from .angle import QUARTER, NewAngle
 from .band import COMMON, RARE
 from .budget import ErrorBudget
 from .judge import Found, Judge
@@ -25,19 +26,26 @@ class Queue:
     """
 
     def __init__(
-        self, judge: Judge, shots: int, budget: ErrorBudget, looks: int, pace: Pace, bet: float
+        self,
+        judge: Judge,
+        shots: int,
+        budget: ErrorBudget,
+        looks: int,
+        new_angle: NewAngle,
+        bet: float,
     ) -> None:
         self._judge, self._ledger, self.shots = judge, judge.ledger, shots
-        self._risks, self._pace, self._bet = budget.looks(looks), pace, bet
+        self._risks, self._bet = budget.looks(looks), bet
         self.events = np.zeros(0, int)
-        self._start(Pool(self._ledger, Angle(None, pace, 1)))
+        self._new_angle = new_angle
+        self._start(Pool(self._ledger, new_angle(1, QUARTER, QUARTER)))
 
     def _start(self, pool: Pool) -> None:
         self.pool, self._level = pool, -math.log(next(self._risks))
 
-    def amplify_away(self, events: np.ndarray, longest: float) -> None:
+    def amplify_away(self, events: np.ndarray) -> None:
         """Go on with a pool whose list holds these common events too."""
-        self._start(self.pool.without(events, Angle(self._risks, self._pace, longest)))
+        self._start(self.pool.without(events, partial(self._new_angle, next(self._risks))))
 
     def extend(self, found: Found, rng: np.random.Generator) -> None:
         """Add a batch's candidates in random order, and take out all that are dropped."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ..amplification.looks import LONGEST, PACE
+from ..amplification.estimator import Estimator, width_for
 from ..evidence.angle import Angle
 from ..evidence.budget import ErrorBudget
 from ..evidence.hit_count import hits_for
@@ -22,7 +22,7 @@ class Goal(NamedTuple):
 
     rtol: float
     floor: float
-    longest: float = LONGEST
+    longest: float = math.inf
     trusts_hits: bool = True
     error: float = 0.0
 
@@ -31,15 +31,11 @@ def estimated_angle(
     look: Callable[[int, int], int], budget: ErrorBudget, goal: Goal
 ) -> tuple[Angle, bool]:
     """The angle, and whether the event was found. ``look(length, shots)`` gives the hits."""
-    early = budget.take(tuning.LOCATING_SHARE).looks(tuning.LOCATING_LOOKS)
-    angle, is_located, was_seen = Angle(early, PACE, goal.longest), False, False
+    angle, was_seen = Estimator().rest_on(budget), False
     while not was_seen or angle.masses[1] - angle.masses[0] > 2 * goal.rtol * angle.masses[0]:
         if not angle.low and angle.masses[1] <= goal.floor and not (was_seen and goal.trusts_hits):
             return angle, False
-        if not is_located and (is_located := angle.high <= tuning.LOCATED * angle.low):
-            angle.risks = budget.take_of_rest().looks(tuning.FINAL_LOOKS)
-        # A longer look would give more precision than was asked for.
-        length, shots = angle.next_look(1 / (goal.rtol * math.tan(min(angle.middle, 1))))
+        length, shots = angle.next_look(width_for(goal.rtol, angle), goal.longest)
         hits = look(length, shots)
         angle.observe(length, hits, shots, goal.error)
         was_seen |= hits > 0

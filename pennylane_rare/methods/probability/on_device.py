@@ -11,7 +11,7 @@ from ...execution.box import Box, Draws
 from ...execution.clock import Clock
 from ...execution.stock import first_shots
 from ...models.event import Event
-from ..amplification.looks import LONGEST, cheapest_length
+from ..amplification.looks import cheapest_length
 from ..evidence.betting import Bounds
 from ..evidence.budget import ErrorBudget
 from ..noise.check import Noise
@@ -44,11 +44,7 @@ class OnDevice:
         self._box, self._noise, self._event, self._clock = box, noise, event, clock
         self._rtol, self._floor, self._hits = rtol, floor, [Counts.of(box.nothing)]
         # A control is twice as deep as the circuit that it vouches for.
-        self._longest = (
-            min(LONGEST, box.runner.most_calls // (1 + noise.checked))
-            if box.runner.most_calls < math.inf
-            else LONGEST
-        )
+        self._longest = box.runner.most_calls / (1 + noise.checked)
 
     def answer(self, method: str, budget: ErrorBudget, samples: int) -> Answer:
         """By the ``method``, which ``"auto"`` chooses after a pilot."""

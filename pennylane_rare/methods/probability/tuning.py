@@ -4,8 +4,6 @@
 NONE_FOUND = 0.05  # for the upper bound on an event that is never found
 FIRST_COUNT = 0.95  # of the rest; a second count is needed only if the pilot was far too high
 BESIDE_NOISE = 0.5  # for amplification on a noisy device; plain draws take over if it fails
-LOCATING_SHARE = 0.25  # of amplification's, for the early looks, which are cheap
-LOCATING_LOOKS, FINAL_LOOKS = 10, 2  # the first so many lengths get half of each part
 
 # Plain draws.
 FIRST_DRAWS = 8
@@ -16,8 +14,7 @@ COMMON, COMMON_DRAWS = 0.3, 100  # a likelier event needs fewer hits, so a longe
 NOISE_ROOM = 0.3  # of rtol is left for the errors of a noisy device
 
 # Amplification.
-LOCATED = 1.6  # the ratio of the angle's bounds at which the final looks start
-CALLS = 40  # × 1 / (rtol √p), as counted at a confidence of 95 %
+CALLS = 18  # × 1 / (rtol √p), as counted at a confidence of 95 %
 NOISY_CALLS = 25  # × those, with the control circuits
 LEAST_LENGTH = 9  # under a lower cap on depth, its looks cost more than plain draws
 CIRCUIT_ERROR = 0.03  # that it allows for on a noisy device

@@ -11,8 +11,8 @@ import numpy as np
 
 from ...circuits.codes import bits_for
 from ...execution.box import Hits
-from ..amplification.looks import LONGEST, PACE
-from ..evidence.angle import Angle
+from ..amplification.estimator import Estimator, width_for
+from ..evidence.angle import QUARTER
 from ..evidence.band import angle_of
 from ..evidence.betting import Bounds
 from ..evidence.budget import ErrorBudget
@@ -27,14 +27,12 @@ class _Estimate:
     """A chance as an angle, with the circuit that measures it."""
 
     hits: Hits
-    angle: Angle
-    calls: int = 0
+    angle: Estimator
 
-    def look(self) -> None:
-        """Narrow the angle by one batch of shots."""
-        length, shots = self.angle.next_look()
+    def look(self, width: float, longest: float) -> None:
+        """Narrow the angle by one batch of shots, towards this ``width``."""
+        length, shots = self.angle.next_look(width, longest)
         self.angle.observe(length, self.hits(length, shots), shots)
-        self.calls += length * shots
 
 
 class Amplification:
@@ -42,7 +40,7 @@ class Amplification:
 
     def __init__(self, goal: Goal, quantile: Quantile) -> None:
         self._goal, self._quantile, self._values = goal, quantile, goal.losses.values
-        self._longest = min(LONGEST, goal.box.runner.most_calls)
+        self._longest = goal.box.runner.most_calls
         self._tails: dict[int, _Estimate] = {}
 
     def run(self, budget: ErrorBudget) -> Answer:
@@ -65,17 +63,15 @@ class Amplification:
                 self._place(cut, crossing)
         return self._shortfall(budget.take_of_rest(), is_last)
 
-    def _angle_above(self, cut: int, budget: ErrorBudget) -> Angle:
+    def _angle_above(self, cut: int, budget: ErrorBudget, low: float = 0.0) -> Estimator:
         """A new angle, of a chance that is at most that of a loss above the cut."""
-        angle = Angle(budget.looks(tuning.RUNS), PACE, self._longest)
-        angle.high = min([angle.high, *(t.angle.high for c, t in self._tails.items() if c <= cut)])
-        return angle
+        high = min((t.angle.high for c, t in self._tails.items() if c <= cut), default=QUARTER)
+        return Estimator(low=low if low < high else 0.0, high=high).rest_on(budget)
 
     def _tail(self, cut: int, budget: ErrorBudget) -> _Estimate:
         """The chance of a loss above the cut."""
-        angle = self._angle_above(cut, budget)
         low = max((tail.angle.low for c, tail in self._tails.items() if c > cut), default=0)
-        angle.low = low if low < angle.high else 0
+        angle = self._angle_above(cut, budget, low)
         return _Estimate(self._goal.box.tail(cut, self._goal.losses.edges(cut)), angle)
 
     def _place(self, cut: int, crossing: Crossing) -> None:
@@ -87,7 +83,9 @@ class Amplification:
             is_placed = not crossing.before < cut < crossing.after
             if crossing.is_found or (is_placed and abs(tail.angle.middle - centre) > half / 2):
                 return
-            tail.look()
+            # Only a cut near the crossing needs an interval as narrow as the window.
+            apart = max(tail.angle.low - centre, centre - tail.angle.high, 0)
+            tail.look(2 * max(half, apart), self._longest)
 
     def _likeliest_rank(self) -> int:
         """Where S passes the tail chance, between the cuts that were tested."""
@@ -119,8 +117,11 @@ class Amplification:
             if doubts.sum() <= max(excess, 0) * goal.tail_chance:
                 return bounds
             # Doubt falls as one over the calls, so this is where a call removes the most.
-            prices = [layer.calls + PACE.shots / layer.angle.high for layer in layers]
-            layers[int(np.argmax(doubts / prices))].look()
+            prices = [each.angle.calls + tuning.FIRST_LOOK / each.angle.high for each in layers]
+            layer = layers[k := int(np.argmax(doubts / prices))]
+            # As a share of the layer's mass, the error that the layer may have if it is alone.
+            error = allowed * goal.tail_chance / (2 * widths[k] * masses[k, 1])
+            layer.look(width_for(min(error, 1), layer.angle), self._longest)
 
     def _edges(self) -> list[float]:
         """The losses between the layers, from the lowest value at risk up to the greatest loss."""

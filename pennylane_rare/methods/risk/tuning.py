@@ -1,10 +1,10 @@
 """Every tuned number of the risk estimate. `tests/benchmarks risk` weighs them."""
 
 # Shares of the error budget.
-PLAIN_SHARE = 0.7  # of plain draws, in a run that may go on to amplify
+PLAIN_SHARE = 0.7  # of plain draws that may finish, in a run that may go on to amplify, …
+PILOT_SHARE = 0.02  # … and of those that cannot, and only narrow the ranks
 QUANTILE_SHARE = 2 / 3  # of the value at risk, which has four bounds to the shortfall's two
 ATTEMPT_SHARE = 0.8  # of what is left for amplification; few runs need a second attempt
-RUNS = 3  # the first so many lengths of an angle get half of its risk
 
 # Bets.
 LEAST_BET = 1 / 8  # × rtol, of the usual ones. Bounds are never narrower than their least bet, …
@@ -25,6 +25,7 @@ FIRST_DRAWS = 16
 FAST_GROWTH, SLOW_GROWTH = 2, 1.1  # of the draws, far from the end and near it
 NEAR = 3  # the end is near if so many times the counts would reach it
 PILOT_DRAWS = 2000  # are made before any amplification, which costs as much at the least
+HOPELESS_HITS = 1  # × 1 / tail chance: with fewer PLAIN_DRAWS, plain draws hardly ever finish
 PLAIN_DRAWS = 30_000  # a run that should end within so many is not amplified
 LEAST_LENGTH = 31  # under a lower cap on depth, one test for each cut costs more than plain draws
 NOISE_AFTER = 2  # × the draws that a device with no noise needs; then the controls are refined
@@ -32,6 +33,7 @@ NOISE_CUT = 0.7  # of their blur is left by each such step
 TANGLED_DRAWS = 50  # × 1 / (rtol² tail chance) is four times what a light tail takes
 
 # Amplification.
+FIRST_LOOK = 16  # over a layer's angle: about the calls that first narrow it
 FIRST_LAYER = 64  # its width over the value at risk
 LAYER_GROWTH = 256  # of each later one's width over all below it
 OVERSHOOT_SHARE = 0.4  # of the shortfall's width, that the quantile's interval may take

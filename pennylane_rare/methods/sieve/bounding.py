@@ -11,7 +11,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...execution.box import Box, Draws
-from ..amplification.looks import new_angle
+from ..amplification.estimator import Estimator, width_for
+from ..evidence.angle import QUARTER
 from ..evidence.band import OPEN, RARE, Band
 from ..evidence.budget import ErrorBudget
 from ..evidence.epoch import Enough, Epoch
@@ -77,8 +78,9 @@ def _fresh_pool(
 ) -> Pool:
     """An amplified pool takes half of the epoch's budget for its angle."""
     if last is None or listed is None:
-        return Pool(sieve.ledger, new_angle(None))
-    return last.without(listed, new_angle(budget.take(1 / 2).looks(tuning.LOOKS)))
+        return Pool(sieve.ledger, Estimator(low=QUARTER))
+    own = budget.take(1 / 2)
+    return last.without(listed, lambda low, high: Estimator(low=low, high=high).rest_on(own))
 
 
 class Planner:
@@ -97,8 +99,7 @@ class Planner:
             if not pool.plain and self._enough(0.0, high):
                 return False
             if high - low > plan.error * (high + low):
-                limit = 1 / (plan.error * math.tan(min(angle.middle, tuning.STEEPEST)))
-                length, shots = angle.next_look(min(limit, self._longest))
+                length, shots = angle.next_look(width_for(plan.error, angle), self._longest)
                 request = Draws(shots, length)
             elif pool.drawn < plan.size:
                 request = pools.request(pool, plan.size - pool.drawn, self._longest)
@@ -152,7 +153,9 @@ class Planner:
             self._consider_hand_over(pool, mass, goal, growth)
         plan = _towards(goal, growth, kept)
         if goal.mass < 1 and (plan.last or self._amplifying_pays(goal.mass, plan.size)):
-            return plan._replace(listed=events)
+            # Events that were seen once stand for others, which a guide must show to be of use.
+            least = tuning.AMPLIFIED_GUIDE if (pool.uses == 1).any() and not plan.last else 0
+            return plan._replace(size=max(plan.size, least), listed=events)
         return plan._replace(size=plan.size / goal.mass)
 
     def _consider_hand_over(self, pool: Pool, mass: float, goal: _Goal, growth: float) -> None:

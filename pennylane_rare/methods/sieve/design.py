@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...qsp.fixed_point import miss
-from ..amplification.looks import PACE
+from ..amplification.estimator import Estimator
 from ..evidence.band import MIN_THRESHOLD, Band
 from ..evidence.budget import ErrorBudget, Ranking
 from ..evidence.count_test import Bets, CountTest
@@ -91,7 +91,7 @@ def filter_test(
     )
     # Of a noisy device's circuits, the band allows for the errors of plain draws alone.
     longest = 1 if depth.controls else depth.longest
-    fallback = Fallback(band, budget.take(tuning.FALLBACK_SHARE), tuning.LOOKS, PACE, longest)
+    fallback = Fallback(band, budget.take(tuning.FALLBACK_SHARE), tuning.LOOKS, Estimator, longest)
     filters = filters_of(band, depth)
     return FilterTest(filters, prior_of(band), budget.take_of_rest(), rankings, fallback)
 

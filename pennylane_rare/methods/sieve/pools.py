@@ -20,7 +20,7 @@ def request(pool: Pool, wanted: float, longest: float, allowance: float = math.i
     length = cheapest_length(angle.middle, min(math.pi / 2 / angle.high, longest))
     shots = min(wanted / math.sin(length * angle.middle) ** 2, allowance / length)
     if angle.high > tuning.VAGUE_RATIO * angle.low:
-        shots = angle.more if length == angle.length and angle.shots else tuning.VAGUE_SHOTS
+        shots = max(tuning.VAGUE_SHOTS, angle.next_look(longest=length)[1])
     return Draws(max(math.ceil(shots), tuning.LEAST_SHOTS), length)
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...execution.box import Box, Draws
-from ..amplification.looks import LONGEST, PACE
+from ..amplification.estimator import Estimator
 from ..evidence.band import COMMON, OPEN, RARE, Band
 from ..evidence.budget import ErrorBudget
 from ..evidence.cut import Cut
@@ -41,7 +41,7 @@ def sift(
     cut = None if bounds is None else Cut(bounds, box.rng)
     sieve = Sieve(box, band, allowed, sequential, shots, cut)
     giving_up = budget.take(tuning.GIVE_UP_SHARE)
-    queue = Queue(sieve.judge, shots, giving_up, tuning.LOOKS, PACE, tuning.GIVE_UP_BET)
+    queue = Queue(sieve.judge, shots, giving_up, tuning.LOOKS, Estimator, tuning.GIVE_UP_BET)
     planner, box.found = Planner(sieve, queue, floor), queue.kept
     while not queue.complete:
         handing_over = planner.prefers(hand_over)
@@ -171,7 +171,7 @@ class Planner:
         limit = tuning.POOL_SAVING * wanted * calls_to_draw(pool.mass, longest)
         if renews := len(events) > 0 and calls <= limit:
             self._earlier_draws += pool.drawn / pool.mass
-            self._queue.amplify_away(events, LONGEST)
+            self._queue.amplify_away(events)
         return renews
 
     def _waits(self, needed: np.ndarray, expected: float) -> bool:
