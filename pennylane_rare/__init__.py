@@ -24,7 +24,8 @@ from .plots.tails import plot_tails
 from .qsp.filter import ThresholdFilter
 from .qsp.phases import find_phases
 from .workflows.classical import classical_sample
-from .workflows.cost import Cost, estimate_cost
+from .workflows.cost import estimate_cost
+from .workflows.cost_result import Cost
 from .workflows.decide import Decision, classical_decide, decide
 from .workflows.mass import MassEstimate, estimate_rare_mass
 from .workflows.probability import Probability, estimate_probability

@@ -90,7 +90,7 @@ def by_gates(sampler, measured):
     Rotations only turn wires that are in |0⟩, so no amplitudes interfere, and it is enough to carry
     basis states with their chances. Those that differ only on wires that are done with are merged.
     """
-    gates = sampler.decomposition()
+    gates = sampler.steps() if hasattr(sampler, "steps") else sampler.decomposition()
     last = {wire: k for k, gate in enumerate(gates) for wire in gate.wires}
     bits, chances = {}, np.ones(1)
 

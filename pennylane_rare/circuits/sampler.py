@@ -16,6 +16,7 @@ from .. import memory
 from .composite import Circuit, Composite
 from .control_flow import with_control_flow
 from .derived_labels import derived_label
+from .layers import depth_as_written
 from .opening import opened
 from .permutation import Permutation
 from .recording import unrecorded
@@ -55,6 +56,16 @@ class Preparation(Composite):
     def most_gates(self) -> int | None:
         """What a simulator's limits take it for, if not the gates that it has."""
         return None
+
+    @property
+    def rotation_depth(self) -> int:
+        """The layers that its rotations take, at most."""
+        return depth_as_written(self)
+
+    @property
+    def temporary_ands(self) -> int:
+        """Its Toffolis that only clear a scratch wire, for which a machine can measure instead."""
+        return 0
 
     def amplitudes(self) -> np.ndarray:
         """√P on `events`, which is the state that it prepares if no wire is hidden."""

@@ -31,7 +31,8 @@ from ..workflows import decide as decisions
 from ..workflows import sample as sampling
 from ..workflows.approximations import checked_rare_events
 from ..workflows.classical import classical_sample
-from ..workflows.cost import estimate_cost, forecaster_for
+from ..workflows.cost import estimate_cost
+from ..workflows.cost_of_samples import forecaster_for
 from ..workflows.mass import estimate_rare_mass
 from ..workflows.probability import estimate_probability
 from ..workflows.results import Result, Samples, scope_rows, table
@@ -43,6 +44,7 @@ from .inputs import model_names, model_or_function, read_model
 from .output import as_csv, as_table, save
 
 LIMITS = ("max_shots", "max_circuit_calls", "budget", "journal", "noise_check")
+USUAL_SHOTS = 1000
 _CHEAP_WIRES = 22
 _OF_ESTIMATES = ("rtol", "confidence", "method", "device", "max_seconds", "seed")
 
@@ -159,11 +161,15 @@ def compare(args: Namespace) -> str:
 
 def cost(args: Namespace) -> str:
     """Set the quantum cost beside the classical one."""
-    model, threshold, options = _problem(
-        args, "tolerance", "rare_mass", "method", "staged", "machine"
-    )
-    result = estimate_cost(model, threshold, args.shots, **options)
-    _plot(args, plot_cost, model, threshold, shots=args.shots, **options)
+    names = "tolerance rare_mass method staged machine above below level side rtol confidence"
+    with ExitStack() as stack:
+        model, threshold, options = _problem(args, *names.split())
+        for name in ("event", "loss"):
+            if function := getattr(args, name):
+                options[name] = stack.enter_context(loaded(function, "a label"))
+        shots = 1 if threshold is None and args.shots == USUAL_SHOTS else args.shots
+        result = estimate_cost(model, threshold, shots, **options)
+        _plot(args, plot_cost, model, threshold, shots=shots, **options)
     return _text(args, result)
 
 

@@ -48,7 +48,7 @@ def _whole(help: str, default: int | None = None) -> dict[str, Any]:
 
 
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "shots": _whole("the number of samples", 1000),
+    "shots": _whole("the number of samples", commands.USUAL_SHOTS),
     "level": _real("the chance that the loss is at most the value at risk", 0.99),
     "side": {
         "choices": list(SIDES),
@@ -208,7 +208,8 @@ _COMMANDS = {
         "demos/sp500.csv demos/nasdaq.csv --threshold 1e-3",
     ),
     commands.cost: (
-        "shots source tolerance rare-mass method staged machine plot",
+        "shots source tolerance rare-mass level side loss event above below rtol confidence method "
+        "staged machine plot",
         "power-law:1e6:0.9 --threshold 1e-6 --shots 10",
     ),
     commands.export: (
@@ -224,8 +225,8 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2)
 
 
-def _add_threshold(command: argparse.ArgumentParser) -> None:
-    level = command.add_mutually_exclusive_group(required=True)
+def _add_threshold(command: argparse.ArgumentParser, is_required: bool) -> None:
+    level = command.add_mutually_exclusive_group(required=is_required)
     level.add_argument("--threshold", **_real("the highest probability that counts as rare"))
     level.add_argument("--rarity", **_real("for a process: K times its entropy rate", metavar="K"))
     command.add_argument("--margin", **_OPTIONS["margin"])
@@ -244,6 +245,8 @@ def build_parser() -> argparse.ArgumentParser:
         models = "MODEL MODEL_B" if run is commands.compare else "MODEL"
         takes_functions = run in (commands.risk, commands.probability)
         rarity = "" if takes_functions else " (--threshold X | --rarity K)"
+        if run is commands.cost:
+            rarity = " [--threshold X | --rarity K | --level X | --above X]"
         command = subparsers.add_parser(
             run.__name__,
             help=run.__doc__,
@@ -258,7 +261,7 @@ def build_parser() -> argparse.ArgumentParser:
         if run is commands.compare:
             command.add_argument("other", metavar="MODEL_B", help="the same for the second model")
         if rarity:
-            _add_threshold(command)
+            _add_threshold(command, is_required=run is not commands.cost)
         else:
             command.set_defaults(threshold=None, rarity=None)
         names = names.replace("device", " ".join(["device", *commands.LIMITS])).replace("_", "-")
@@ -266,6 +269,8 @@ def build_parser() -> argparse.ArgumentParser:
             option = command.add_argument(f"--{name}", **_OPTIONS[name])
             if takes_functions and name == "method":
                 option.choices = routes.METHODS
+            if run is commands.cost and name == "level":
+                option.default, option.help = None, "ask about the value at risk at this level"
         for title, options in _GROUPS.items():
             group = command.add_argument_group(title)
             for name, settings in options.items():

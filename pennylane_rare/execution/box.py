@@ -181,11 +181,7 @@ class Box:
 
     def tail(self, cut: int, edges: np.ndarray) -> Hits:
         """Amplifies the tail with these ``edges``, which a journal knows by its ``cut``."""
-        return lambda length, shots: int(
-            self.runner.run([replace(self.tail_job(edges, length, cut), shots=shots)])[
-                0
-            ].counts.sum()
-        )
+        return self._hits_of(lambda length: self.tail_job(edges, length, cut))
 
     def tail_job(self, edges: np.ndarray, length: int, cut: int = 0) -> Job:
         """One shot that amplifies the events past an odd number of these ``edges``."""
@@ -194,15 +190,25 @@ class Box:
 
     def payoff(self, losses: Losses, start: float, end: float) -> Hits:
         """Amplifies the mean share of the way from ``start`` to ``end`` that a loss reaches."""
+        return self._hits_of(self.payoff_jobs(losses, start, end))
+
+    def payoff_jobs(self, losses: Losses, start: float, end: float) -> Callable[[int], Job]:
+        """One shot of that, for each length."""
         problem, zero = self.problem, np.zeros(1, np.int64)
         payoff = losses.payoff(problem.sampler, problem.wires, start, end)
         registers = Search.registers(payoff, payoff.events, self._spare)
 
-        def hits(length: int, shots: int) -> int:
+        def job(length: int) -> Job:
             op = AmplifiedDraw(registers, zero, length // 2)
             circuit = {"kind": "payoff", "from": start, "to": end, "length": length}
-            job = Job([op], op.event_wires, shots, length, circuit=circuit)
-            return int(self.runner.run([job])[0].counts.sum())
+            return Job([op], op.event_wires, 1, length, circuit=circuit)
+
+        return job
+
+    def _hits_of(self, job: Callable[[int], Job]) -> Hits:
+        def hits(length: int, shots: int) -> int:
+            [found] = self.runner.run([replace(job(length), shots=shots)])
+            return int(found.counts.sum())
 
         return hits
 

@@ -20,7 +20,10 @@ class Workers:
 
     Attributes:
         runs: For work that is done here, and is billed with the tasks.
+        on_first_repeats: If set, splitting ends after those, and tells it the runs that it needs.
     """
+
+    on_first_repeats: Callable[[float], None] | None = None
 
     def __init__(
         self, runs: Runs, executor: Executor | None, rng: np.random.Generator, clock: Clock

@@ -1,7 +1,7 @@
 """What every model offers, and the model of a user's own circuit."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 
 import numpy as np
 import pennylane as qml
@@ -96,6 +96,10 @@ class Model(ABC):
         return captured(
             Circuit, lambda op: op if isinstance(op, Composite) else Circuit([op]), [op]
         )
+
+    def _fast_runs(self) -> Callable[[int, np.random.Generator], object] | None:
+        """What makes so many classical runs with no sampler, if there is such a way."""
+        return None
 
     def _register(self, wires: WiresLike) -> Wires:
         register = read_wires(wires)

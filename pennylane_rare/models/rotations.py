@@ -129,13 +129,20 @@ def loaders(
 
 
 @unrecorded()
+def loader_tallies(
+    rows: Callable[[], np.ndarray], controls: Wires, targets: Wires, idle: bool = False
+) -> list[Tally]:
+    """What each of those gates costs. The ``rows`` are not made if they are many."""
+    if len(controls) + len(targets) <= _TUNED_WIRES:
+        return [list(gate.tally()) for gate in loaders(rows(), controls, targets, idle)]
+    return [_dense_tally(controls + targets[: k + 1]) for k in range(len(targets))]
+
+
 def loader_tally(
     rows: Callable[[], np.ndarray], controls: Wires, targets: Wires, idle: bool = False
 ) -> Tally:
-    """What those gates cost. The ``rows`` are not made if they are many."""
-    if len(controls) + len(targets) <= _TUNED_WIRES:
-        return [each for gate in loaders(rows(), controls, targets, idle) for each in gate.tally()]
-    return [each for k in range(len(targets)) for each in _dense_tally(controls + targets[: k + 1])]
+    """The same for all together."""
+    return [each for tally in loader_tallies(rows, controls, targets, idle) for each in tally]
 
 
 class TableSampler(Preparation):

@@ -1,28 +1,29 @@
 """The quantum cost beside the classical one."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arguments import integer
+from ..arguments import read_tolerance
 from ..execution.clock import UNITS
 from ..methods.forecast.forecaster import Forecaster
 from ..methods.forecast.machine import MachineLike, read_machine
 from ..methods.forecast.race import Race
 from ..models.model import Model
-from ..workflows.cost import break_even_shots, forecaster_for
+from ..workflows.cost import AnyQuestion, question_for
+from ..workflows.cost_of_samples import SampleQuestion, break_even_shots
 from ..workflows.results import counted
 from .axes import COMMON, axes_for, legend_above
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_THRESHOLDS, _BEYOND, _HIGHEST = 10, 100, 0.1  # times are shown so far past those that matter
+_POINTS, _BEYOND, _HIGHEST = 10, 100, 0.1  # costs are shown so far past those that matter
 
 
 def plot_cost(
     model: Model,
-    threshold: float,
+    threshold: float | None = None,
     *,
     source: Model | None = None,
     margin: float = 0.5,
@@ -33,42 +34,68 @@ def plot_cost(
     machine: MachineLike | None = None,
     shots: int = 1,
     ax: "Axes | None" = None,
+    **estimate: Any,
 ) -> "Axes":
-    """Quantum calls and classical draws against shots, with the break-even; see `estimate_cost`.
+    """The quantum cost beside the classical one, for any question of `estimate_cost`.
 
-    With a ``machine`` it shows time against the threshold instead, for so many ``shots``.
+    For rare samples it shows calls against shots, with the break-even. For a probability or a level
+    it shows calls against the rarity of the tail. With a ``machine`` it shows times instead.
+
+    Args:
+        estimate: In place of a threshold: ``level``, ``above`` or the like, as for `estimate_cost`.
     """
-    hardware, shots = None if machine is None else read_machine(machine), integer("shots", shots, 1)
-    forecaster = forecaster_for(
-        model, threshold, source, margin, tolerance, rare_mass, method, staged
-    )
-    if hardware is None:
-        return _plot_calls(forecaster, axes_for(ax))
-    return _plot_times(Race(forecaster, hardware, shots, tolerance), threshold, shots, ax)
+    hardware = None if machine is None else read_machine(machine)
+    options: dict = {"source": source, "margin": margin, "tolerance": read_tolerance(tolerance)}
+    options |= {"rare_mass": rare_mass, "method": method, "staged": staged}
+    question = question_for(model, threshold, shots, **options, **estimate)
+    if hardware is not None:
+        return _plot_times(question, Race(question, hardware, tolerance), ax)
+    if isinstance(question, SampleQuestion):
+        return _plot_calls(question.forecaster, axes_for(ax))
+    points = [x for x in _around(question.rarity) if question.reaches(x)]
+    calls = {
+        x: (question.bill(x).calls, question.plain_draws(x)) for x in [*points, question.rarity]
+    }
+    ax = _plot_both(question, calls, ("quantum", "plain draws"), axes_for(ax), "splitting_runs")
+    ax.set(ylabel="sampler calls")
+    legend_above(ax)
+    return ax
 
 
-def _plot_times(race: Race, threshold: float, shots: int, ax: "Axes | None") -> "Axes":
-    if (own := race.times(threshold)) is None:
+def _around(*rarities: float) -> list[float]:
+    highest = min(max(rarities) * _BEYOND, _HIGHEST)
+    return np.geomspace(min(rarities) / _BEYOND, highest, _POINTS).tolist()
+
+
+def _plot_both(
+    question: AnyQuestion, costs: dict, names: tuple[str, str], ax: "Axes", of_splitting: str
+) -> "Axes":
+    """Two costs against the rarity, and the field ``of_splitting`` at the question's own."""
+    points, name, own = sorted(costs), question.rarity_name, question.rarity
+    for label, line in zip(names, np.transpose([costs[x] for x in points]), strict=True):
+        ax.loglog(points, line.astype(float), ".-", label=label)
+    if not isinstance(question, SampleQuestion) and (cost := question.fields().get(of_splitting)):
+        ax.loglog([own], [cost], "s", label="splitting")
+    ax.axvline(own, color=COMMON, linewidth=1, label=f"{name} {own:.3g}")
+    ax.set(xlabel=name)
+    return ax
+
+
+def _plot_times(question: AnyQuestion, race: Race, ax: "Axes | None") -> "Axes":
+    if (own := race.times(rarity := question.rarity)) is None:
         raise ValueError(
             "There are no two times to compare: the circuit is too wide for this computer to draw "
-            "from, or too deep for the estimator. Leave machine out, or raise threshold."
+            "from, or too deep for the estimator. Leave machine out, or ask about likelier events."
         )
-    crossing = race.crossing(threshold, own[0] < own[1])
-    ends = threshold, crossing or threshold
-    points = np.geomspace(
-        min(ends) / _BEYOND, min(max(ends) * _BEYOND, _HIGHEST), _THRESHOLDS
-    ).tolist()
-    found = {point: times for point in points if (times := race.times(point))} | {threshold: own}
-    points, ax = sorted(found), axes_for(ax)
-    quantum, classical = np.transpose([found[point] for point in points])
-    ax.loglog(points, quantum, ".-", label="quantum machine")
-    ax.loglog(points, classical, ".-", label="classical draws, on one core")
-    ax.axvline(threshold, color=COMMON, linewidth=1, label=f"threshold {threshold:.3g}")
+    crossing = race.crossing(rarity, own[0] < own[1])
+    found = {x: times for x in _around(rarity, crossing or rarity) if (times := race.times(x))}
+    names = "quantum machine", "classical draws, on one core"
+    ax = _plot_both(question, found | {rarity: own}, names, axes_for(ax), "splitting_seconds")
     if crossing is not None:
-        ax.axvline(
-            crossing, color="k", linestyle=":", linewidth=1, label=f"level at about {crossing:.0e}"
-        )
-    ax.set(xlabel="threshold", ylabel=f"seconds for {counted(shots, 'sample')}")
+        label = f"even at about {crossing:.0e}"
+        ax.axvline(crossing, color="k", linestyle=":", linewidth=1, label=label)
+    shots = question.shots if isinstance(question, SampleQuestion) else 0
+    ax.set(ylabel=f"seconds for {counted(shots, 'sample')}" if shots else "seconds")
     units = ax.secondary_yaxis("right")
     units.set_yticks(list(UNITS.values()), [f"1 {name[:-1]}" for name in UNITS])
     units.minorticks_off()

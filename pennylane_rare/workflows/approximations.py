@@ -85,14 +85,20 @@ def checked_probability(
 
 
 def checked_risk(
-    result: Answer, model: Any, loss: Callable | None, sign: int, rtol: float, tail_chance: float
+    result: Answer,
+    model: Any,
+    loss: Callable | None,
+    sign: int,
+    rtol: float,
+    tail_chance: float,
+    runs: "Tail | None" = None,
 ) -> Answer:
-    """The result, with what paired runs beyond its level show."""
+    """The result, with what paired ``runs`` beyond its level show. By default it makes them."""
 
     def find() -> Finding:
         from ..methods.splitting.grid_error import CIRCUIT, FUNCTION
 
-        tail = paired_tail(model, rtol, tail_chance, function=loss, sign=sign, is_loss=True)
+        tail = runs or paired_tail(model, rtol, tail_chance, function=loss, sign=sign, is_loss=True)
         (true_value, true_mean), (value, mean) = (
             tail.risk(tail_chance, k) for k in (FUNCTION, CIRCUIT)
         )

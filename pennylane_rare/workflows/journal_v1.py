@@ -209,7 +209,8 @@ def _tuned(
 ) -> Tuned | None:
     if tuned is None:
         return None
-    (prefix, found), angle = tuned, sharpened(trial, *tuned, ratio, risk)
+    prefix, found = tuned
+    angle = sharpened(trial, prefix, found, ratio, risk)
     length = cheapest_length(angle, trial.longest(found.promise), together)
     return Tuned((*prefix.steps, (found.promise, length)), math.sin(length * angle) ** 2)
 

@@ -14,9 +14,8 @@ from ..execution.problem import Problem
 from ..execution.runner import Seed
 from ..methods.evidence.quantile import Quantile
 from ..methods.risk import tuning
-from ..methods.risk.amplified import Amplification
-from ..methods.risk.goal import Answer, Goal
-from ..methods.risk.plain import PlainDraws
+from ..methods.risk.choice import answer
+from ..methods.risk.goal import LEAST_TAIL_CHANCE, Goal
 from ..models.distribution import warn_of_places
 from ..models.labels import size
 from ..models.losses import MAX_LABELS, Losses, LossFunction, losses_of, read_side
@@ -25,8 +24,6 @@ from .approximations import checked_risk
 from .results import Result, scope_rows, table
 from .routes import Route
 from .run import ASKED_FOR, Run, started, what_ran, workflow
-
-_LEAST_TAIL_CHANCE = 1e-12  # a float holds 1 − level to 1e-4 of itself there
 
 
 @dataclass(frozen=True)
@@ -128,7 +125,7 @@ def estimate_risk(
     >>> risk.value_at_risk, low < 125 < high
     (50.0, True)
     """
-    level = number("level", level, 0, 1 - _LEAST_TAIL_CHANCE, "(]")
+    level = number("level", level, 0, 1 - LEAST_TAIL_CHANCE, "(]")
     rtol, risk = number("rtol", rtol, 1e-4, 1 / 2, "[)"), read_risk(confidence)
     sign, route = read_side(side), Route(model, key, loss, method, device, executor, max_seconds)
     if loss is not None and not callable(loss):
@@ -149,7 +146,10 @@ def estimate_risk(
         goal = Goal(box, losses, 1 - level, rtol)
         quantile = Quantile(len(losses.values), goal.tail_chance, rtol)
         obstacle = _obstacle(run, losses, method, route.obstacle)
-        rank, (low, high), ran = _answer(run, goal, quantile, method, obstacle)
+        if obstacle is not None and method == "amplify":
+            raise ValueError(f"method='amplify' cannot run, since {obstacle}. Use method='auto'.")
+        chosen = method if obstacle is None else "classical"
+        rank, (low, high), ran = answer(goal, quantile, run.noise, run.budget, chosen)
     if not goal.is_precise(quantile, (low, high)):
         warnings.warn(
             f"The expected shortfall lies between {low:.4g} and {high:.4g}, which is wider than "
@@ -188,19 +188,6 @@ def _obstacle(run: Run, losses: Losses, method: str, of_model: str | None) -> st
     if box.most_draws < math.inf:
         return of_model or "the model has too many events for a table"
     return None if box.fits_payoff(losses) else "the device has too few wires to amplify"
-
-
-def _answer(run: Run, goal: Goal, quantile: Quantile, method: str, obstacle: str | None) -> Answer:
-    _, noise, budget = run
-    if method == "amplify":
-        if obstacle is not None:
-            raise ValueError(f"method='amplify' cannot run, since {obstacle}. Use method='auto'.")
-        return Amplification(goal, quantile).run(budget.take_of_rest())
-    may_finish = tuning.PLAIN_DRAWS * goal.tail_chance >= tuning.HOPELESS_HITS
-    share = tuning.PLAIN_SHARE if may_finish else tuning.PILOT_SHARE
-    of_draws = budget.take_of_rest(1 if obstacle else share)
-    answer = PlainDraws(goal, quantile, noise, of_draws).run(may_amplify=obstacle is None)
-    return answer or Amplification(goal, quantile).run(budget.take_of_rest())
 
 
 def _circuit_can_draw(route: Route, level: float, rtol: float) -> bool:

@@ -24,6 +24,8 @@ NAMES = [
     "real_numbers",
     "tricky_programs",
     "run_time",
+    "estimator",
+    "rivals",
     "risk",
     "probability",
     "splitting",

@@ -67,10 +67,10 @@ def growth():
         for threshold in (1e-2, 1e-6)
     )
     detail = f"{long:.2g} s, {short:.2g} s"
-    report("Degree 30,000 / 300: compile time", long / short, at_most=1.2, detail=detail)
+    report("Degree 49,000 / 300: compile time", long / short, at_most=1.2, detail=detail)
     lines = [len(text.splitlines()) for text in (high, low)]
     detail = f"{lines[1]} lines; {len(high) / len(low):.2g} times the bytes, for the phases"
-    report("Degree 30,000 / 300: lines of MLIR", lines[0] / lines[1], at_most=1.2, detail=detail)
+    report("Degree 49,000 / 300: lines of MLIR", lines[0] / lines[1], at_most=1.2, detail=detail)
 
 
 _WORKFLOW = """

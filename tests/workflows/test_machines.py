@@ -4,14 +4,18 @@ import json
 import os
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pennylane as qml
 import pytest
 import simulations
 
 import pennylane_rare as rare
 from pennylane_rare.cli import main
-from pennylane_rare.methods.forecast import race, timing
+from pennylane_rare.methods.forecast import machine as machines
+from pennylane_rare.methods.forecast import race, run_time, timing
 
 MODEL = rare.power_law(1000, 2)
 
@@ -55,31 +59,72 @@ def test_bad_machines(machine, message):
         ({"gate_time": 2e-7, "error_rate": 5e-4}, (5e-4, 200, 200)),
     ],
 )
-def test_one_circuit_is_the_estimators_answer(qdk, machine, physical):
+def test_the_whole_run_is_the_estimators_answer(qdk, machine, physical):
+    """A table's rotations follow each other, and it has no ANDs to clear."""
     cost = rare.estimate_cost(MODEL, 1e-5, 10, machine=machine)
-    per_rotation = (int(3 * qml.math.log2(cost.rotation_count / 0.01)) + 1) * cost.rotation_count
-    counts = {"numQubits": cost.wires, "measurementCount": cost.wires}
-    counts |= {"tCount": cost.t_count - 7 * cost.toffoli_count - per_rotation}
-    counts |= {"rotationCount": cost.rotation_count, "cczCount": cost.toffoli_count}
-    counts |= {"rotationDepth": cost.rotation_count}
+    per_rotation = int(3 * qml.math.log2(cost.rotation_count / 0.01)) + 1
+    rotations, toffolis = cost.total_rotation_count, cost.total_toffoli_count
+    counts = {"numQubits": cost.wires, "measurementCount": cost.wires, "cczCount": toffolis}
+    counts |= {"tCount": cost.total_t_count - 7 * toffolis - per_rotation * rotations}
+    counts |= {"rotationCount": rotations, "rotationDepth": rotations}
     qre, (rate, gate, reading) = qdk.qre, physical
+    code = qre.models.SurfaceCode.q(distance=list(range(3, 60, 2)))
+    factories = qre.models.RoundBasedFactory.q(code_query=code, use_cache=False)
     table = qre.estimate(
         qre.application.QSharpApplication(qdk.estimator.LogicalCounts(counts)),
         qre.models.GateBased(error_rate=rate, gate_time=gate, measurement_time=reading),
-        qre.models.SurfaceCode.q() * qre.models.RoundBasedFactory.q(use_cache=False),
+        code * (factories + qre.models.Litinski19Factory.q()),
         max_error=0.01,
         trace_query=qre.PSSPC.q(num_ts_per_rotation=list(range(5, 40))) * qre.LatticeSurgery.q(),
     )
     best = min(table, key=lambda each: each.qubits * each.runtime)
-    assert (cost.physical_qubits, cost.circuit_seconds) == (
-        best.qubits,
-        pytest.approx(best.runtime / 1e9),
-    )
+    assert (cost.physical_qubits, cost.seconds) == (best.qubits, pytest.approx(best.runtime / 1e9))
     assert cost.seconds / cost.circuit_seconds == pytest.approx(
         cost.total_t_count / cost.t_count, rel=0.25
     )
-    assert cost.circuit_seconds > 10 * cost.rotation_count * gate / 1e9
     assert json.loads(cost.to_json())["seconds"] == cost.seconds
+
+
+@pytest.mark.heavy
+def test_stretches_share_the_tolerance(qdk, monkeypatch):
+    asked, resources = [], run_time.resources
+
+    def noted(machine, wires, gates, error):
+        asked.append((gates["rotation"], error))
+        return resources(machine, wires, gates, error)
+
+    monkeypatch.setattr(run_time, "resources", noted)
+    monkeypatch.setattr(run_time, "_MOST_CYCLES", 1e8)
+    cost = rare.estimate_cost(MODEL, 1e-5, 10, machine="superconducting")
+    rotations, error = asked[0]
+    assert error < 0.005
+    assert error * cost.total_rotation_count / rotations == pytest.approx(0.01, rel=1e-3)
+
+
+@pytest.mark.heavy
+def test_forty_loans(qdk):
+    model = rare.Program(simulations.book, events="loss")
+    cost = rare.estimate_cost(model, 1e-9, 100, machine="superconducting")
+    assert cost.seconds <= 10 * 86_400
+    assert cost.physical_qubits <= 3e6
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("question", ["level", "above"])
+def test_the_crossover_is_in_the_questions_terms(qdk, monkeypatch, question):
+    monkeypatch.setattr(race, "draw_times", lambda _: timing.DrawTimes(1e-6, None))
+    model = rare.Distribution(0.5 ** np.arange(64))
+
+    def ratio(chance):
+        asked = {"level": 1 - chance} if question == "level" else {"above": -np.log2(chance) - 1}
+        cost = rare.estimate_cost(model, **asked, machine="superconducting")
+        return cost.seconds / cost.classical_seconds, cost
+
+    slowness, cost = ratio(1e-3)
+    edge = 1 - cost.crossover_level if question == "level" else cost.crossover_probability
+    assert cost.crossover_threshold is None
+    assert min(slowness, ratio(edge * 20)[0]) > 1 > ratio(edge / 20)[0]
+    assert ("above a level of about 1 − " if question == "level" else "below a chance") in str(cost)
 
 
 @pytest.mark.heavy
@@ -88,7 +133,9 @@ def test_the_crossover_and_its_plot(qdk, monkeypatch):
     model = rare.Program(simulations.book, events="loss")
     cost = rare.estimate_cost(model, 1e-6, 100, machine="superconducting")
     assert cost.classical_seconds == 3e-7 * cost.classical_draws < cost.seconds
-    assert "it is slower; it beats them below a threshold of about" in str(cost).splitlines()[-1]
+    assert "it is slower; it beats them below a threshold of about" in str(cost).splitlines()[-3]
+    assert "N² times less" in str(cost)
+    assert "the exact table" in str(cost).splitlines()[-1]
     above, below = (
         rare.estimate_cost(model, cost.crossover_threshold * factor, 100, machine="superconducting")
         for factor in (3, 1 / 3)
@@ -137,3 +184,23 @@ def test_nothing_is_logged_where_the_user_has_left_telemetry_on(qdk, monkeypatch
     rare.estimate_cost(MODEL, 1e-4, machine="superconducting")
     assert qdk.telemetry.telemetry_queue.empty()
     assert qdk.telemetry.TELEMETRY_ENABLED
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize("before", [None, "disabled"])
+def test_threads_leave_telemetry_off_and_the_environment_as_it_was(qdk, monkeypatch, before):
+    name, seen = "QDK_PYTHON_TELEMETRY", []
+    monkeypatch.setenv(name, before or "")
+    if before is None:
+        monkeypatch.delenv(name)
+    monkeypatch.setattr(qdk.telemetry, "TELEMETRY_ENABLED", True)
+
+    def use(delay):
+        with machines._estimator():
+            time.sleep(delay)
+            seen.append((qdk.telemetry.TELEMETRY_ENABLED, os.environ[name]))
+
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(use, [0.02, 0.05, 0.08]))
+    assert seen == [(False, "none")] * 3
+    assert (qdk.telemetry.TELEMETRY_ENABLED, os.environ.get(name)) == (True, before)

@@ -91,6 +91,13 @@ class Forecaster:
         self._whole, self._weights = Spectrum.of(p, q, q, band), q
 
     @property
+    def is_guess(self) -> bool:
+        """Whether the rare mass rests on the tail that is assumed below what draws can show."""
+        least = tuning.LEAST_COUNT / tuning.COUNTED_DRAWS
+        is_unseen = self.threshold < least or self.rare_mass() < least
+        return self.assumption == _COUNTED and is_unseen
+
+    @property
     def has_table(self) -> bool:
         """Whether it has computed every probability."""
         return self._weights is not None

@@ -2,6 +2,7 @@
 
 import io
 import os
+import threading
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
@@ -16,10 +17,11 @@ MachineLike: TypeAlias = str | tuple[float, float] | Mapping[str, float]
 
 # The estimator counts whole nanoseconds in 64 bits. So it gets one gate time, and is rescaled.
 _GATE_NANOSECONDS = 50
-_MOST_CYCLES, _CYCLES = 2e14, {"t": 1, "toffoli": 4, "rotation": 40}
 _DISTANCES = list(range(3, 60, 2))  # of the surface code; the estimator's own end at 25
 _T_STATES = list(range(5, 40))  # for a rotation; its own end at 20
 _MOST_ERROR_RATE = 1.5e-3  # from 2e-3 on, its search for factories does not end
+_TELEMETRY = "QDK_PYTHON_TELEMETRY"
+_IN_USE = threading.RLock()  # a thread that finished first would switch telemetry on again
 
 
 class Machine(NamedTuple):
@@ -68,36 +70,49 @@ def read_machine(machine: MachineLike) -> Machine:
 @contextmanager
 def _estimator() -> Iterator[Any]:
     """The package, with its telemetry off: it would report to Microsoft from its import on."""
-    os.environ["QDK_PYTHON_TELEMETRY"] = "none"
+    with _IN_USE, _environment_with(_TELEMETRY, "none"):
+        try:
+            import qdk.qre.application
+            import qdk.qre.models
+        except ImportError as error:
+            raise ImportError(
+                "machine needs the resource estimator qdk. Install it with: "
+                "pip install 'pennylane-rare[machines]'"
+            ) from error
+        # The user's own program may have imported it first, with telemetry on.
+        was_on, qdk.telemetry.TELEMETRY_ENABLED = qdk.telemetry.TELEMETRY_ENABLED, False
+        try:
+            yield qdk
+        finally:
+            qdk.telemetry.TELEMETRY_ENABLED = was_on
+
+
+@contextmanager
+def _environment_with(name: str, value: str) -> Iterator[None]:
+    before, os.environ[name] = os.environ.get(name), value
     try:
-        import qdk.qre.application
-        import qdk.qre.models
-    except ImportError as error:
-        raise ImportError(
-            "machine needs the resource estimator qdk. Install it with: "
-            "pip install 'pennylane-rare[machines]'"
-        ) from error
-    # The user's own program may have imported it first, with telemetry on.
-    was_on, qdk.telemetry.TELEMETRY_ENABLED = qdk.telemetry.TELEMETRY_ENABLED, False
-    try:
-        yield qdk
+        yield
     finally:
-        qdk.telemetry.TELEMETRY_ENABLED = was_on
+        if before is None:
+            del os.environ[name]
+        else:
+            os.environ[name] = before
 
 
 def resources(machine: Machine, wires: int, gates: Counter[str], error: float) -> tuple[int, float]:
-    """The physical qubits and the seconds of a circuit that may fail with the chance ``error``.
+    """The physical qubits and the seconds of gates that may fail with the chance ``error``.
 
     Of the estimator's trade-offs between the two, it is the one with the least product.
+
+    Args:
+        gates: The numbers of ``t``, ``toffoli``, ``rotation``, ``layer`` and ``measurement``.
     """
-    options: list = []
-    if sum(gates[kind] * cycles for kind, cycles in _CYCLES.items()) <= _MOST_CYCLES:
-        with _estimator() as qdk, redirect_stdout(io.StringIO()):  # it prints where it finds none
-            options = _trade_offs(qdk, machine, wires, gates, error)
+    with _estimator() as qdk, redirect_stdout(io.StringIO()):  # it prints where it finds none
+        options = _trade_offs(qdk, machine, wires, gates, error)
     if not options:
         raise BeyondEstimator(
-            f"The estimator finds no way to run a circuit of {gates.total():.2g} gates with "
-            f"{machine}. Raise threshold, or lower the error rate."
+            f"The estimator finds no way to run so many gates without a fault, with {machine}. "
+            "Ask about likelier events, or lower the error rate."
         )
     best = min(options, key=lambda each: each.qubits * each.runtime)
     return best.qubits, best.runtime / _GATE_NANOSECONDS * machine.gate_time
@@ -111,18 +126,18 @@ def _scratch() -> TemporaryDirectory:
 
 def _trade_offs(qdk: Any, machine: Machine, wires: int, gates: Counter[str], error: float) -> list:
     qre, models = qdk.qre, qdk.qre.models
-    counts = {"numQubits": wires, "measurementCount": wires, "tCount": gates["t"]}
-    # Rotations follow each other. With no depth, the estimator would leave them out.
-    counts |= dict.fromkeys(["rotationCount", "rotationDepth"], gates["rotation"])
+    counts = {"numQubits": wires, "measurementCount": gates["measurement"], "tCount": gates["t"]}
+    counts |= {"rotationCount": gates["rotation"], "rotationDepth": gates["layer"]}
     counts |= {"cczCount": gates["toffoli"]}
     reading = round(_GATE_NANOSECONDS * machine.measurement_time / machine.gate_time)
     code = models.SurfaceCode.q(distance=_DISTANCES)
+    factories = models.RoundBasedFactory.q(code_query=code, cache_dir=Path(_scratch().name))
     table = qre.estimate(
         qre.application.QSharpApplication(qdk.estimator.LogicalCounts(counts)),
         models.GateBased(
             error_rate=machine.error_rate, gate_time=_GATE_NANOSECONDS, measurement_time=reading
         ),
-        code * models.RoundBasedFactory.q(code_query=code, cache_dir=Path(_scratch().name)),
+        code * (factories + models.Litinski19Factory.q()),
         qre.PSSPC.q(num_ts_per_rotation=_T_STATES) * qre.LatticeSurgery.q(),
         max_error=error,
     )

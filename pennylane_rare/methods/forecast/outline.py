@@ -1,11 +1,12 @@
 """The gates of a dry run: those of its largest circuit, and those of all its circuits together."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
+from pennylane.operation import Operator
 
 from ...circuits.counts import count_gates
 from ...execution.box import Box, Draws
@@ -48,6 +49,28 @@ def weighted_sum(terms: Iterable[tuple[float, Counter[str]]]) -> Counter[str]:
         for kind, count in gates.items():
             sums[kind] = sums.get(kind, 0) + times * count
     return Counter({kind: round(count) for kind, count in sums.items()})
+
+
+class SearchGates(NamedTuple):
+    """The gates of Grover's search: those of its first call, and those that each round adds."""
+
+    wires: int
+    of_draw: Counter[str]
+    of_round: Counter[str]
+
+    @classmethod
+    def of(cls, search: Callable[[int], Operator]) -> "SearchGates":
+        """Those of the circuit that ``search`` gives for a length."""
+        one_round, of_draw = search(_ONE_ROUND), count_gates([(search(1), 1)])
+        return cls(len(one_round.wires), of_draw, count_gates([(one_round, 1)]) - of_draw)
+
+    def total(self, calls: float, shots: float) -> Counter[str]:
+        """Those of shots that take so many calls together."""
+        return weighted_sum([(shots, self.of_draw), ((calls - shots) / 2, self.of_round)])
+
+    def outline(self, length: int) -> Outline:
+        """One circuit of this length."""
+        return Outline(self.wires, 0, length // 2, length, self.total(length, 1))
 
 
 def amplified_bill(problem: Problem, forecast: Forecast) -> Bill:

@@ -1,11 +1,9 @@
 """The forecast for the probability of an event: the real estimator, on shots of known rates."""
 
 import math
-from collections import Counter
 
 import numpy as np
 
-from ...circuits.counts import count_gates
 from ...circuits.recording import unrecorded
 from ...execution.box import Box
 from ...execution.problem import Problem
@@ -16,7 +14,8 @@ from ..evidence.hit_count import hits_for
 from ..probability import tuning as of_runs
 from ..probability.amplitude import Goal, break_even, estimated_angle
 from . import tuning
-from .outline import Bill, Outline, weighted_sum
+from .outline import Bill, SearchGates
+from .spectrum import MIN_MASS
 
 
 class ProbabilityForecaster:
@@ -25,13 +24,15 @@ class ProbabilityForecaster:
     def __init__(
         self, problem: Problem, edges: np.ndarray, rtol: float, risk: float, method: str
     ) -> None:
-        self._rtol, self._risk = rtol, risk
+        self.problem, self._rtol, self._risk = problem, rtol, risk
         self._common = break_even(rtol, risk) if method == "auto" else None
         with unrecorded():
             box = Box(problem, Runner(None, 0))
-            plain, one_round = (box.tail_job(edges, length).ops[0] for length in (1, 3))
-            self._wires, self._of_draw = len(one_round.wires), count_gates([(plain, 1)])
-            self._of_round = count_gates([(one_round, 1)]) - self._of_draw
+            self._gates = SearchGates.of(lambda length: box.tail_job(edges, length).ops[0])
+
+    def reaches(self, chance: float) -> bool:
+        """Whether it can forecast this chance."""
+        return MIN_MASS <= chance < 1
 
     def amplifies(self, chance: float) -> bool:
         """Whether the run would. For a common event it takes plain draws of the circuit."""
@@ -51,11 +52,7 @@ class ProbabilityForecaster:
             runs = np.array([self._dry_run(chance, seed) for seed in range(tuning.DRY_RUNS)])
             calls, shots = pilot + runs[:, :2].mean(axis=0)
             longest = int(np.median(runs[:, 2])) | 1
-        largest = Outline(self._wires, 0, longest // 2, longest, self._gates(longest, 1))
-        return Bill(round(calls), self._gates(calls, shots), largest)
-
-    def _gates(self, calls: float, shots: float) -> Counter[str]:
-        return weighted_sum([(shots, self._of_draw), ((calls - shots) / 2, self._of_round)])
+        return Bill(round(calls), self._gates.total(calls, shots), self._gates.outline(longest))
 
     def _dry_run(self, chance: float, seed: int) -> tuple[int, int, int]:
         """Its calls, its shots, and its greatest length."""

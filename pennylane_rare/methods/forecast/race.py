@@ -1,73 +1,51 @@
 """The time of a run on a quantum machine, against that of classical draws on this computer."""
 
 import math
-from collections import Counter
-from typing import NamedTuple
+from typing import Protocol
 
-from ..evidence.band import MIN_THRESHOLD
+from ...execution.problem import Problem
 from . import tuning
-from .forecaster import Forecaster
-from .machine import BeyondEstimator, Machine, resources
-from .outline import Bill, weighted_sum
+from .machine import BeyondEstimator, Machine
+from .outline import Bill
+from .run_time import OnMachine
 from .timing import draw_times
 
 
-def t_counts(bill: Bill, tolerance: float) -> tuple[int, int]:
-    """The T gates of the largest circuit and of the whole run, with rotations as fine in all."""
-    per_rotation = math.ceil(3 * math.log2(max(bill.largest.gates["rotation"], 1) / tolerance))
+class Question(Protocol):
+    """A question at any *rarity*: its threshold, its event's chance, or 1 − its level."""
 
-    def count(gates: Counter[str]) -> int:
-        return gates["t"] + 7 * gates["toffoli"] + per_rotation * gates["rotation"]
+    problem: Problem
 
-    return count(bill.largest.gates), count(bill.gates)
+    def reaches(self, rarity: float) -> bool:
+        """Whether it can be forecast there."""
 
+    def bill(self, rarity: float) -> Bill:
+        """That of the quantum run."""
 
-class Needs(NamedTuple):
-    """The physical qubits, and the seconds of the largest circuit and of the whole run."""
-
-    qubits: int
-    circuit_seconds: float
-    seconds: float
-
-
-def needs_of(bill: Bill, machine: Machine, tolerance: float) -> Needs:
-    """The machine is sized for the largest circuit.
-
-    The run's gates go through it in stretches of that size, which mix all its circuits.
-    """
-    largest, (own, total) = bill.largest, t_counts(bill, tolerance)
-    stretches = total / own if own and total else bill.calls / largest.calls
-    stretch = weighted_sum([(1 / stretches, bill.gates)])
-    (qubits, seconds), (_, each) = (
-        resources(machine, largest.wires, gates, tolerance) for gates in (largest.gates, stretch)
-    )
-    return Needs(qubits, seconds, stretches * each)
+    def plain_draws(self, rarity: float) -> float:
+        """The classical draws that give the same answer."""
 
 
 class Race:
-    """Both times for one problem and number of shots, at any threshold."""
+    """Both times for one question."""
 
-    def __init__(
-        self, forecaster: Forecaster, machine: Machine, shots: int, tolerance: float
-    ) -> None:
-        self._forecaster, self._machine = forecaster, machine
-        self._shots, self._tolerance = shots, tolerance
-        self.draw_times = draw_times(forecaster.problem)
+    def __init__(self, question: Question, machine: Machine, tolerance: float) -> None:
+        self._question, self.on_machine = question, OnMachine(question.problem, machine, tolerance)
+        self.draw_times = draw_times(question.problem)
 
-    def times(self, threshold: float) -> tuple[float, float] | None:
+    def times(self, rarity: float) -> tuple[float, float] | None:
         """The quantum and the classical seconds, or ``None`` past what can be forecast."""
-        forecaster, each = self._forecaster, self.draw_times.plain
-        if each is None or not MIN_THRESHOLD <= threshold < 1 or not forecaster.reaches(threshold):
+        question, each = self._question, self.draw_times.plain
+        if each is None or not question.reaches(rarity):
             return None
         try:
-            bill = forecaster.rehearsed(self._shots, threshold)
-            quantum = needs_of(bill, self._machine, self._tolerance).seconds
+            quantum = self.on_machine.needs(question.bill(rarity)).seconds
         except BeyondEstimator:
             return None
-        return quantum, each * forecaster.classical(self._shots, threshold)
+        return quantum, each * question.plain_draws(rarity)
 
     def crossing(self, start: float, is_faster: bool) -> float | None:
-        """The nearest threshold with another winner than at ``start``, where it is known."""
+        """The nearest rarity with another winner than at ``start``, where it is known."""
         here, step = start, tuning.CROSSING_STEP ** (1 if is_faster else -1)
         other_side = None
         while abs(math.log(step)) > math.log(tuning.CROSSING_RATIO):

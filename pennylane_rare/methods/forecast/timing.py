@@ -19,12 +19,16 @@ class DrawTimes(NamedTuple):
 
 
 def draw_times(problem: Problem) -> DrawTimes:
-    """By the sampler's vectorised draws, or else from the table of its simulated circuit."""
+    """By the model's fastest vectorised draws, or else from its simulated circuit's table."""
     sampler, rng = problem.sampler, np.random.default_rng(0)
     if has_short_form(sampler, problem.wires):
         plain = seconds_each(lambda count: sampler.draw(count, rng))
+        if (run := problem.models[0]._fast_runs()) is not None:
+            plain = min(plain, seconds_each(lambda count: run(count, rng)))
         try:
-            return DrawTimes(plain, seconds_each(lambda n: sampler.chances(sampler.draw(n, rng))))
+            bits = sampler.draw(tuning.FIRST_TIMED, rng)
+            weighing = seconds_each(lambda n: sampler.chances(bits[np.arange(n) % len(bits)]))
+            return DrawTimes(plain, plain + weighing)
         except ValueError:  # a tangled program, or a dense network
             return DrawTimes(plain, None)
     if len(problem.wires + hidden_wires(sampler, problem.wires)) > tuning.TABLED_WIRES:

@@ -43,12 +43,16 @@ WIDE_STAND_IN = 0.12  # the angle at which the small filter stops that stands in
 SHARP_STAND_IN = 0.01, 0.5  # the threshold and margin of the one that stands in for the others
 
 # Amplitude estimation.
-DRY_RUNS = 24  # their mean calls scatter by about 5 %
+DRY_RUNS = 10  # their mean calls scatter by about 4 %
+DRY_RISK_RUNS = 5  # the same to about 8 %
+
+# Splitting, whose first repeats are run for its figures.
+SPLITTING_RTOL = 0.2  # of those, at the finest; its runs go as the inverse square from there
+SPLITTING_SECONDS = 120  # for those, past which it counts as giving no answer
+SPLITTING_MISS = 2  # the factor by which it must differ from the table to count as wrong
 
 # Times.
 FIRST_TIMED, MOST_TIMED = 64, 1 << 17  # draws in a timed batch
 TIMED_SECONDS = 0.2
 CROSSING_STEP = 100  # between the thresholds that are tried first
-CROSSING_RATIO = (
-    1.4  # of the two between which the winner changes, in the end; times go as its root
-)
+CROSSING_RATIO = 1.4  # of the two that hold the crossing, in the end; times go as its root

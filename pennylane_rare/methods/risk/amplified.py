@@ -72,7 +72,7 @@ class Amplification:
         """The chance of a loss above the cut."""
         low = max((tail.angle.low for c, tail in self._tails.items() if c > cut), default=0)
         angle = self._angle_above(cut, budget, low)
-        return _Estimate(self._goal.box.tail(cut, self._goal.losses.edges(cut)), angle)
+        return _Estimate(self._goal.tail(cut), angle)
 
     def _place(self, cut: int, crossing: Crossing) -> None:
         """Put the cut on one side of the crossing, or on both if its mass seems to lie within."""
@@ -137,4 +137,4 @@ class Amplification:
     def _layer(self, start: float, end: float, budget: ErrorBudget) -> _Estimate:
         """The mean share of the way from ``start`` to ``end`` that a loss reaches."""
         goal, cut = self._goal, int(self._values.searchsorted(start, side="right")) - 1
-        return _Estimate(goal.box.payoff(goal.losses, start, end), self._angle_above(cut, budget))
+        return _Estimate(goal.payoff(start, end), self._angle_above(cut, budget))

@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...execution.box import Box
+from ...circuits.codes import Counts
+from ...execution.box import Box, Draws, Hits
 from ...models.losses import Losses
 from ..evidence.betting import Bounds
 from ..evidence.quantile import Quantile
 from ..evidence.shortfall import overshoot
 from . import tuning
+
+LEAST_TAIL_CHANCE = 1e-12  # a float holds 1 − level to 1e-4 of itself there
 
 
 class Answer(NamedTuple):
@@ -29,6 +32,25 @@ class Goal:
     losses: Losses
     tail_chance: float
     rtol: float
+
+    @property
+    def most_draws(self) -> float:
+        """The plain draws that can be had."""
+        return self.box.most_draws
+
+    def draw(self, shots: int, before: int) -> Counts:
+        """The ranks of so many plain draws, after those that were made ``before``."""
+        self.box.require_draws(before + shots)
+        [(codes, counts)], _ = self.box.run([Draws(shots)])
+        return Counts(self.losses.ranks_at(self.box.problem.positions(codes)), counts)
+
+    def tail(self, cut: int) -> Hits:
+        """The circuit that amplifies the losses above this rank."""
+        return self.box.tail(cut, self.losses.edges(cut))
+
+    def payoff(self, start: float, end: float) -> Hits:
+        """The circuit that amplifies a layer of the losses."""
+        return self.box.payoff(self.losses, start, end)
 
     @property
     def least_mass(self) -> float:

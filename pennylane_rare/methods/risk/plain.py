@@ -6,8 +6,6 @@ import math
 import numpy as np
 
 from ...arguments import integer
-from ...circuits.codes import Counts
-from ...execution.box import Draws
 from ..evidence.betting import Bets, Bounds
 from ..evidence.budget import ErrorBudget
 from ..evidence.loss_counts import LossCounts
@@ -49,21 +47,16 @@ class PlainDraws:
     @property
     def _gives_up(self) -> bool:
         """Whether the excess is too small to seek, or no room is left for a batch."""
-        most = min(self._goal.box.most_draws, _MOST_DRAWS) / tuning.FAST_GROWTH
+        most = min(self._goal.most_draws, _MOST_DRAWS) / tuning.FAST_GROWTH
         reach = self._counts.reach(self._quantile.ranks[0])[1]
         return self._counts.draws >= most or reach <= self._goal.least_mass
 
     def _draw(self) -> None:
-        box, drawn = self._goal.box, self._counts.draws
+        drawn = int(self._counts.draws)
         growth = tuning.SLOW_GROWTH if self._would_end(tuning.NEAR) else tuning.FAST_GROWTH
         shots = max(math.ceil((growth - 1) * drawn), tuning.FIRST_DRAWS)
-        box.require_draws(
-            integer("The number of classical draws", int(drawn) + shots, 0, _MOST_DRAWS)
-        )
-        [(codes, counts)], _ = box.run([Draws(shots)])
-        self._counts.add(
-            Counts(self._goal.losses.ranks_at(box.problem.positions(codes)), counts), shots
-        )
+        integer("The number of classical draws", drawn + shots, 0, _MOST_DRAWS)
+        self._counts.add(self._goal.draw(shots, drawn), shots)
 
     def _ends(self, counts: LossCounts, quantile: Quantile) -> bool:
         """Narrow the quantile, and tell whether the goal is met."""

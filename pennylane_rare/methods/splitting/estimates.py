@@ -170,4 +170,7 @@ def _repeated(
         repeats += workers.map(task, [arguments] * (count - len(repeats)))
         ratio = excess(repeats)
         wanted = len(repeats) * (ratio**2 if ratio < math.inf else tuning.MOST_GROWTH)
+        if workers.on_first_repeats is not None:
+            workers.on_first_repeats(wanted * runs)
+            break
     return repeats

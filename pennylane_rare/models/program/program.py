@@ -173,6 +173,21 @@ class Program(Model):
         gridded = self._gridded()
         return None if gridded is None else gridded.simulation
 
+    def _fast_runs(self) -> Callable[[int, np.random.Generator], object] | None:
+        from ...programs.runs.columns import Columns
+        from ...programs.runs.simulation import quietly
+
+        if (gridded := self._gridded()) is None:
+            return None
+        graph = Columns(gridded.simulation.traced().record, gridded.leaves)
+
+        def run(count: int, rng: np.random.Generator) -> None:
+            with quietly():
+                for start in range(0, count, graph.batch):
+                    graph.fresh(min(graph.batch, count - start), rng)
+
+        return run
+
     def _reading(self, **question: Any) -> "Reading":
         """A question about its labels, as one about its function's results."""
         from ...programs.runs.reading import Reading

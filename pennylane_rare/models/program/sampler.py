@@ -2,6 +2,7 @@
 
 from collections import Counter
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pennylane as qml
@@ -12,33 +13,51 @@ from ... import memory
 from ...circuits.codes import from_bits
 from ...circuits.composite import Tally
 from ...circuits.counts import count_gates
+from ...circuits.layers import MOST_OPENED, Layers, in_layers
 from ...circuits.recording import unrecorded
 from ...circuits.sampler import Generative, hidden_labels
 from ...programs.compiled import Compiled
 from ...programs.gates.basis_states import drawn_events
-from ...programs.gates.instructions import Loading, gates_of
+from ...programs.gates.instructions import Clearing, Loading, gates_of
 from ...programs.gates.lowering import circuit_of
 from ...programs.tables.steps import Choice
-from ..rotations import FLIPS, loader_tally, loaders
+from ..rotations import FLIPS, loader_tallies, loaders
 
 _BYTES = 600  # of a gate as PennyLane holds it
 _TELLING_RUNS = 4096
 
 
+class _Counts(NamedTuple):
+    """The size of a program's circuit.
+
+    Attributes:
+        gates: The flips by their number of wires, and the rotations under the key 0.
+    """
+
+    gates: Counter[int]
+    rotation_depth: int
+    temporary_ands: int
+
+
 @lru_cache(maxsize=8)
-def _counts_of(program: Compiled) -> Counter[int]:
-    """The flips by their number of wires, and the rotations under the key 0."""
-    counts: Counter[int] = Counter()
-    loadings: dict[tuple, Counter[str]] = {}  # every normal draw has the same
+def _counts_of(program: Compiled) -> _Counts:
+    counts, layers, ands = Counter[int](), Layers(), 0
+    loadings: dict[tuple, list[Counter[str]]] = {}  # every normal draw has the same
     for gate in gates_of(circuit_of(program).instructions):
         if not isinstance(gate, Loading):
             counts[len(gate)] += 1
+            ands += isinstance(gate, Clearing) and len(gate) == 3
+            layers.place(gate[:-1], gate[-1:])
             continue
+        controls, targets = gate.controls[::-1], gate.targets[::-1]
         if (key := (gate.rows.shape, gate.rows.tobytes(), gate.is_conditional)) not in loadings:
-            wires = Wires(gate.controls), Wires(gate.targets)
-            loadings[key] = count_gates(loader_tally(gate.rows.view, *wires, gate.is_conditional))
-        counts.update({0: loadings[key]["rotation"], 2: loadings[key]["cnot"]})
-    return +counts
+            wires = Wires(controls), Wires(targets)
+            tallies = loader_tallies(gate.rows.view, *wires, gate.is_conditional)
+            loadings[key] = list(map(count_gates, tallies))
+        for k, own in enumerate(loadings[key]):
+            counts.update({0: own["rotation"], 2: own["cnot"]})
+            layers.place(controls + targets[:k], targets[k : k + 1], own["rotation"])
+    return _Counts(+counts, layers.depth, ands)
 
 
 class ProgramSampler(Generative):
@@ -64,6 +83,16 @@ class ProgramSampler(Generative):
     @property
     def has_chances(self) -> bool:
         return self._program.table is not None
+
+    @property
+    def rotation_depth(self) -> int:
+        counts = _counts_of(self._program)
+        is_small = counts.gates.total() <= MOST_OPENED
+        return super().rotation_depth if is_small else counts.rotation_depth
+
+    @property
+    def temporary_ands(self) -> int:
+        return _counts_of(self._program).temporary_ands
 
     def amplitudes(self) -> np.ndarray:
         chances = self._program.exact_table().chances
@@ -93,7 +122,12 @@ class ProgramSampler(Generative):
         return self._program.exact_table().chances[places] * (known[places] == codes)
 
     def _gates(self) -> list[Operator]:
-        size = _BYTES * _counts_of(self._program).total()
+        return in_layers(self.steps())
+
+    @unrecorded()
+    def steps(self) -> list[Operator]:
+        """Its flips and multiplexed rotations, in the program's own order."""
+        size = _BYTES * _counts_of(self._program).gates.total()
         memory.require(size, "This program's circuit", "Count in whole units, which are added.")
         circuit = circuit_of(self._program)
         numbers = circuit.events + circuit.causes + circuit.others + circuit.scratch
@@ -114,5 +148,5 @@ class ProgramSampler(Generative):
     def tally(self) -> Tally:
         return [
             (FLIPS[size](wires=self.wires[:size]) if size else qml.RY(1.0, self.wires[0]), count)
-            for size, count in _counts_of(self._program).items()
+            for size, count in _counts_of(self._program).gates.items()
         ]

@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .instructions import (
+    Clearing,
+    Flip,
     Instruction,
     NormalDraw,
     TableDraw,
@@ -71,11 +73,11 @@ class Builder:
             yield found
             self.instructions += reversed(done)
 
-    def flip(self, *wires: int) -> None:
+    def flip(self, *wires: int, kind: type = tuple) -> None:
         """X on the last wire, where all the others are 1."""
         *controls, target = wires
         if self._zero.isdisjoint(controls):
-            self.instructions.append((*dict.fromkeys(controls), target))
+            self.instructions.append(kind((*dict.fromkeys(controls), target)))
             self._zero.discard(target)
 
     def flip_all(self, wires: Sequence[int]) -> None:
@@ -146,28 +148,24 @@ class Builder:
         length = next(idle, len(total))
         carries: list[int | None] = [None, *self.scratch(length - 1), *total[length : length + 1]]
         for k in range(len(carries) - 1):
-            self._carry(total[k], bits[k], carries[k], carries[k + 1])
+            for gate in self._carry(total[k], bits[k], carries[k], carries[k + 1]):
+                self.flip(*gate)
         for k in reversed(range(length)):
             wire, bit, carry = total[k], bits[k], carries[k]
             if k + 1 < length:
-                self._carry(wire, bit, carry, carries[k + 1])
+                for gate in reversed(self._carry(wire, bit, carry, carries[k + 1])):
+                    self.flip(*gate, kind=Clearing if len(gate) == 3 else tuple)
             for addend in (bit, None if carry is None else (carry,)):
                 if addend is not None:
                     self.flip(*addend, wire)
         return length + 1
 
-    def _carry(self, wire: int, bit: Bit, carry: int | None, target: int | None) -> None:
-        """Flip the target by the majority of the three: b ⊕ (a ⊕ b)(c ⊕ b)."""
+    def _carry(self, wire: int, bit: Bit, carry: int | None, target: int | None) -> list[Flip]:
+        """Gates that flip the target by the majority of the three: b ⊕ (a ⊕ b)(c ⊕ b)."""
         assert target is not None
         if carry is None or bit is None:
-            self.flip(wire, *(bit or ()), *([] if carry is None else [carry]), target)
-            return
-        was_zero = wire in self._zero
+            return [(wire, *(bit or ()), *([] if carry is None else [carry]), target)]
+        if wire in self._zero:
+            return [(*bit, carry, target)]
         around = [(*bit, wire), (*bit, carry)]
-        gates = (
-            [(*bit, carry, target)]
-            if was_zero
-            else [*around, (wire, carry, target), (*bit, target), *around]
-        )
-        for gate in gates:
-            self.flip(*gate)
+        return [*around, (wire, carry, target), (*bit, target), *around]

@@ -17,6 +17,13 @@ _HADAMARD = np.full((1, 2), 1 / np.sqrt(2))
 _DENSE = 2  # addresses for each one that occurs, up to which rotations go through all of them
 
 
+class Clearing(tuple):
+    """A flip that takes its target from the AND of its controls back to 0.
+
+    A measurement and a Clifford gate can do that too (Gidney, arXiv:1709.06648).
+    """
+
+
 class Loading(NamedTuple):
     """Rotations that take ``targets`` from 0 to the amplitudes ``rows[c]``, for controls at c.
 
@@ -92,7 +99,7 @@ class Addressed:
             yield other
             yield from visit(start, middle, own, depth)
             yield other
-            yield from enter
+            yield from map(Clearing, enter)
 
         return visit(0, len(addresses), None, 0)
 

@@ -1,0 +1,147 @@
+"""An event's chance or the losses' law, as well as a forecast needs it, by the cheapest way."""
+
+import math
+from typing import TYPE_CHECKING, NamedTuple, TypeGuard
+
+import numpy as np
+
+from .. import progress
+from ..circuits.sampler import state_fits
+from ..execution.problem import Problem
+from ..methods.forecast import tuning
+from ..methods.forecast.risk import LossLaw
+from ..models.event import Condition, Event
+from ..models.labels import codes, positions
+from ..models.losses import Losses
+from ..models.model import Model
+from ..models.program.program import Program
+from .approximations import is_approximate, paired_tail, tail_of_event
+
+if TYPE_CHECKING:
+    from ..methods.splitting.targets import Tail
+
+
+class EventChance(NamedTuple):
+    """The chance that the circuit gives the event.
+
+    Attributes:
+        origin: How it was found, unless a table gave it.
+        tail: The paired runs that gave it, if some did.
+    """
+
+    value: float
+    origin: str | None = None
+    tail: "Tail | None" = None
+
+
+def chance_for_forecast(
+    problem: Problem, condition: Condition, event: Event, rtol: float
+) -> EventChance:
+    """From the model's table, from splitting on its function, or from plain draws."""
+    [model] = problem.models
+    if _takes_splitting(model):
+        return _by_splitting(model, condition, rtol)
+    if _takes_draws(problem):
+        return _by_draws(problem, event)
+    chances = problem.tables()[0][codes(model.labels)]
+    return EventChance(float(chances[event.holds_at(np.arange(len(chances)))].sum()))
+
+
+class KnownLosses(NamedTuple):
+    """The law of the circuit's losses. The rest is as for an `EventChance`."""
+
+    law: LossLaw
+    origin: str | None = None
+    tail: "Tail | None" = None
+
+
+def losses_for_forecast(
+    problem: Problem, losses: Losses, question: dict, tail_chance: float, rtol: float
+) -> KnownLosses:
+    """By the same three ways. The ``question`` is as for a `Reading`."""
+    [model] = problem.models
+    if _takes_splitting(model):
+        return _losses_by_splitting(model, losses, question, tail_chance, rtol)
+    if not _takes_draws(problem):
+        chances = problem.tables()[0][codes(model.labels)]
+        return KnownLosses(LossLaw.of(losses, losses.ranks_at(np.arange(len(chances))), chances))
+    if (draws := tuning.MOST_BATCHES * tuning.BATCH) * tail_chance < tuning.LEAST_HITS:
+        raise ValueError(
+            f"The level is too high to reach by {draws:,} draws, and the model is too large for a "
+            "table. Lower level, or write the model as a Program."
+        )
+    rng = np.random.default_rng(0)
+    batches = (problem.sampler.draw(tuning.BATCH, rng) for _ in range(tuning.MOST_BATCHES))
+    ranks = np.concatenate([losses.ranks_at(positions(model.labels, bits)) for bits in batches])
+    law = LossLaw.of(losses, ranks, np.full(draws, 1 / draws))
+    return KnownLosses(law, f"{draws:,} draws show the tail of the losses rightly")
+
+
+def _takes_splitting(model: Model) -> TypeGuard[Program]:
+    return isinstance(model, Program) and not model._has_table and model._function() is not None
+
+
+def _takes_draws(problem: Problem) -> bool:
+    is_small = len(problem.wires) <= tuning.TABLED_WIRES and state_fits(len(problem.wires))
+    return problem.is_short and not (problem.has_chances and is_small)
+
+
+def _losses_by_splitting(
+    model: Program, losses: Losses, question: dict, tail_chance: float, rtol: float
+) -> KnownLosses:
+    from ..methods.splitting.grid_error import CIRCUIT, Unchecked, surveyed
+    from ..methods.splitting.targets import RiskTarget
+
+    simulation, is_paired = model._function(), is_approximate(model)
+    assert simulation is not None
+    try:
+        if is_paired:
+            tail = paired_tail(model, rtol, tail_chance, **question)
+        else:
+            reading = model._reading(**question)
+            tail = surveyed(lambda: simulation.runs(reading), RiskTarget(rtol, tail_chance))
+    except Unchecked as reason:
+        raise ValueError(f"The tail of the losses cannot be found, since {reason}.") from None
+    values = losses.values
+    figures, which = np.unique(tail.figures[CIRCUIT if is_paired else 0], return_inverse=True)
+    ranks = np.minimum([values.searchsorted(each) for each in figures], len(values) - 1)[which]
+    origin = "one ladder of splitting shows the tail of the losses rightly"
+    return KnownLosses(LossLaw.of(losses, ranks, tail.weights), origin, tail if is_paired else None)
+
+
+def _by_splitting(model: Program, condition: Condition, rtol: float) -> EventChance:
+    from ..methods.splitting.grid_error import CIRCUIT, FUNCTION, Unchecked, surveyed
+    from ..methods.splitting.targets import EventTarget
+
+    origin = "one ladder of splitting shows the event's chance rightly; it errs by about a fifth"
+    try:
+        if is_approximate(model):
+            tail = tail_of_event(model, condition, rtol)
+            return EventChance(tail.chance(CIRCUIT) or tail.chance(FUNCTION), origin, tail)
+        reading = model._reading(
+            function=condition.test, sign=condition.sign, bound=condition.bound
+        )
+        simulation = model._function()
+        assert simulation is not None
+        return EventChance(
+            surveyed(lambda: simulation.runs(reading), EventTarget(rtol)).chance(), origin
+        )
+    except Unchecked as reason:
+        raise ValueError(
+            f"The event's chance cannot be found, since {reason}. Give it as rare_mass."
+        ) from None
+
+
+def _by_draws(problem: Problem, event: Event) -> EventChance:
+    [model], rng, hits, draws = problem.models, np.random.default_rng(0), 0, 0
+    while hits < tuning.HITS and draws < tuning.MOST_BATCHES * tuning.BATCH:
+        bits = problem.sampler.draw(tuning.BATCH, rng)
+        hits, draws = hits + event.holds_at(positions(model.labels, bits)).sum(), draws + len(bits)
+        progress.report(f"{draws:,} draws for the forecast")
+    if hits < tuning.LEAST_HITS:
+        raise ValueError(
+            f"The event is too rare to reach by simulation: {hits} of {draws:,} draws were in it, "
+            "and the model is too large for a table. Give its chance as rare_mass."
+        )
+    error = math.sqrt(1 / hits - 1 / draws)
+    return EventChance(hits / draws, f"draws show the event's chance rightly, to about {error:.0%}")

@@ -1,0 +1,59 @@
+"""The README's table: our calls beside those of splitting and of plain draws, and who is right."""
+
+import contextlib
+import warnings
+
+import numpy as np
+import tails
+from harness import report
+from reference import risk_of
+from scipy import stats
+
+import pennylane_rare as rare
+
+SEEDS = range(3)
+
+
+def book(rng):
+    """The README's twenty loans."""
+    recession = rng.random() < 0.05
+    loss = 0
+    for exposure in range(1, 21):
+        if rng.random() < (0.1 if recession else 0.01):
+            loss += exposure
+    return loss
+
+
+def compare(name, workflow, model, question, is_right):
+    cost = rare.estimate_cost(model, **question)
+    for method in ("auto", "splitting"):
+        runs = []
+        for seed in SEEDS:
+            with contextlib.suppress(ValueError):
+                runs.append(workflow(model, **question, method=method, seed=seed, max_seconds=60))
+        forecast = cost.sampler_calls if method == "auto" else cost.splitting_runs
+        detail = f"right in {sum(map(is_right, runs))} of {len(SEEDS)}; forecast {forecast}"
+        report(f"{name}, {method}", np.mean([each.sampler_calls for each in runs]), detail=detail)
+    report(f"{name}, plain draws by forecast", cost.classical_draws)
+
+
+def holds(value):
+    return lambda run: run.interval[0] <= value <= run.interval[1]
+
+
+def run():
+    with warnings.catch_warnings(action="ignore"):  # the grid's end, which is far enough
+        loans, hidden = rare.Program(book), rare.Program(tails.hidden_pair, grid=32)
+        value = risk_of(loans, 1 - 1e-6)[0]
+
+        def has_value(run):
+            return run.value_at_risk_interval[0] <= value <= run.value_at_risk_interval[1]
+
+        compare("Loans at 1 − 1e-6", rare.estimate_risk, loans, {"level": 1 - 1e-6}, has_value)
+        chance = loans.probabilities[np.array(loans.labels) > 170].sum()
+        name = f"Loans lose over 170, p = {chance:.1e}"
+        compare(name, rare.estimate_probability, loans, {"above": 170}, holds(chance))
+        chance = 1e-8 + stats.norm.sf(6.5)
+        compare(
+            "Two hidden draws", rare.estimate_probability, hidden, {"above": 6.5}, holds(chance)
+        )
