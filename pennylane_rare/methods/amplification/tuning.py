@@ -18,9 +18,9 @@ DOUBT = 1e-3  # the nats that a batch pays, for noticing at once that an interva
 # Its error budget.
 STEERING_RISK = 0.3  # of an interval on which nothing rests; it fails far less often
 LOCATING_SHARE = 0.25  # for the early looks, which are cheap
-NEAR, NEAR_RATIO = 12, 1  # they end at so many times the wanted width, and the lower bound
+NEAR, NEAR_RATIO = 7, 1  # they end at so many times the wanted width, and the lower bound
 
-# Its lengths. Calls change by under 5 % with a TURN from 3 to 5.
+# Its lengths. The last ones are TURN / LAST_WIDTHS over the wanted width; 2 is cheapest.
 TURN = 4  # the longest length × the interval's width; the earlier shots tell its aliases apart
 LAST_WIDTHS = 2  # lengths stop growing at an interval of so many wanted widths
 COMPARED_LENGTHS, SHORTEST_SHARE = 12, 0.5  # they reach from the longest down to this share of it
