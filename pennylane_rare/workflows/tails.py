@@ -25,7 +25,7 @@ from ..methods.choice import stages_for
 from ..methods.evidence.band import Band
 from ..methods.evidence.binomial import clopper_pearson
 from ..methods.evidence.budget import ErrorBudget
-from ..methods.evidence.overlap import sampled_overlap
+from ..methods.evidence.overlap import OverlapDesign, sampled_overlap
 from ..models.alignment import Alignment
 from ..models.model import Model
 from ..models.program.program import Program
@@ -35,6 +35,8 @@ from .run import started, what_ran, workflow
 
 _SURE_RATES = 0.7  # of the estimated chance that both amplifiers succeed, since it is rough
 _METHODS = {"swap test": "the SWAP test", "samples": "comparing samples of the two tails"}
+
+BY_SAMPLES = OverlapDesign(naming=4, greatest_ratio=6, prior=0.1, bets=(0.1, 0.3, 0.6, 0.9))
 
 
 @dataclass(frozen=True)
@@ -264,7 +266,9 @@ class SwapTest:
             samples.append(codes)
         if (images := self._alignment.images) is not None:
             samples[1] = images[samples[1]]
-        found, *interval = sampled_overlap(samples[0], samples[1], budget.take_of_rest().spend())
+        found, *interval = sampled_overlap(
+            samples[0], samples[1], budget.take_of_rest().spend(), BY_SAMPLES
+        )
         # A share of errors turns each tail by at most this angle.
         angle, runner = self._tolerance + 2 * math.acos(1 - blur), boxes[0].runner
         bounds = _turned(interval[0], angle), _turned(interval[1], -angle)

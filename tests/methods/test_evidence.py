@@ -18,6 +18,27 @@ from pennylane_rare.methods.sieve.ladder import Ladder
 from pennylane_rare.methods.sieve.sieve import Round
 
 FILES = sorted(Path(evidence.__file__).parent.glob("*.py"))
+# Codes, facts of mathematics, limits of floating point, and the noise model's one assumption.
+NOT_TUNED = {"COMMON", "OPEN", "RARE", "QUARTER", "_EVEN_VARIANCE", "UNSEEN", "MIN_THRESHOLD"}
+NOT_TUNED |= {"MIN_MARGIN", "ROUNDING", "_ROUNDING", "_TINY", "_NEARLY_ONE", "_MOST_HITS"}
+NOT_TUNED |= {"_MOST_BETA_SHOTS", "_LEAST_SURVIVAL", "_BLANKS"}
+
+
+def constants_of(node):
+    """The names to which a statement of a module or a class assigns a number other than 0."""
+    if isinstance(node, ast.ClassDef):
+        return [name for statement in node.body for name in constants_of(statement)]
+    if not isinstance(node, ast.Assign | ast.AnnAssign):
+        return []
+    parts = list(ast.walk(node))
+    numbers = [x for x in parts if isinstance(x, ast.Constant) and type(x.value) in (int, float)]
+    names = [x.id for x in parts if isinstance(x, ast.Name) and isinstance(x.ctx, ast.Store)]
+    return names if any(x.value for x in numbers) else []
+
+
+def test_the_scan_sees_constants_of_modules_and_classes():
+    tree = ast.parse("_A, _B = 1, 0.3\nclass C:\n    size: int = 8\n    none = 0")
+    assert [name for node in tree.body for name in constants_of(node)] == ["_A", "_B", "size"]
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: path.stem)
@@ -27,6 +48,8 @@ def test_no_tuned_number_and_no_planner(path):
     inside = (node for function in functions for node in ast.walk(function))
     values = {node.value for node in inside if isinstance(node, ast.Constant)}
     assert {value for value in values if isinstance(value, int | float)} <= {0, 1, 2, 3}
+    outside = (node for node in tree.body if not isinstance(node, ast.FunctionDef))
+    assert {name for node in outside for name in constants_of(node)} <= NOT_TUNED
     imports = (node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom))
     assert not [node.module for node in imports if node.level == 2]
 

@@ -7,6 +7,7 @@ from ...execution.box import Box
 from ...qsp.filter import Promise
 from ..evidence.band import Band
 from ..evidence.budget import ErrorBudget
+from ..evidence.staged_mass import MassTest, rare_mass_bounds
 from . import tuning
 from .costs import amplified_calls
 from .estimator import Estimator, width_for
@@ -67,8 +68,9 @@ class Estimation:
         prefix, promise, angle = tuned[0], tuned[1].promise, tuned[1].angle
         _share_out(budget, angle, prefix)
         while True:
-            low = max(angle.masses[0] - promise.leakage**2, 0.0) / prefix.gains[1]
-            high = min(angle.masses[1] / prefix.gains[0] / (1 - accuracy.epsilon) ** 2, 1.0)
+            low, high = rare_mass_bounds(
+                angle.masses, prefix.gains, promise.leakage, accuracy.epsilon
+            )
             if high - low <= 2 * rtol * low:
                 return low, high
             prefix.narrow(trial, promise, angle, width_for(rtol, angle))
@@ -84,14 +86,13 @@ class Estimation:
         leakage = min(math.sqrt(slack * (2 * lower + slack) * prefix.gains[0]), tuning.MOST_LEAKAGE)
         promise = Promise.checked(self._band.rare, margin, self._epsilon - prefix.epsilon, leakage)
         self._trial.require(promise)
-        yes, no, angle = upper - slack, lower + slack, Estimator()
+        test, angle = MassTest(upper - slack, lower + slack), Estimator()
         _share_out(budget, angle, prefix)
-        while True:
-            low = math.sqrt(angle.masses[0] / prefix.gains[1])
-            high = math.sqrt(angle.masses[1] / prefix.gains[0])
-            if low > no or high < yes:
-                return low + high > yes + no
-            prefix.narrow(self._trial, promise, angle, (yes - no) * math.sqrt(prefix.gain))
+        while (verdict := test.verdict(angle.masses, prefix.gains)) is None:
+            prefix.narrow(
+                self._trial, promise, angle, (test.yes - test.no) * math.sqrt(prefix.gain)
+            )
+        return verdict
 
 
 def _share_out(budget: ErrorBudget, last: Estimator, prefix: Prefix) -> None:

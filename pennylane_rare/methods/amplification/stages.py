@@ -15,6 +15,7 @@ import numpy as np
 from ...execution.problem import Steps
 from ...qsp.filter import MIN_EPSILON, Promise
 from ..evidence.band import Band, angle_of
+from ..evidence.staged_mass import gain
 from . import tuning
 from .estimator import Estimator
 from .looks import cheapest_length
@@ -37,11 +38,6 @@ class Stage:
     def gains(self) -> tuple[float, float]:
         """Bounds on the factor on what passes, which falls as the angle grows."""
         return gain(self.length, self.angle.high), gain(self.length, self.angle.low)
-
-
-def gain(length: int, angle: float) -> float:
-    """The factor by which amplification multiplies the mass sin²(angle)."""
-    return (math.sin(length * angle) / math.sin(angle)) ** 2 if angle else length**2
 
 
 def circuit_calls(steps: Steps, degree: Callable[[Promise], float]) -> float:

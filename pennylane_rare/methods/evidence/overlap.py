@@ -4,6 +4,7 @@ Two pairs of bounds share the risk. One is tight for few events, and the other f
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -11,20 +12,32 @@ from scipy.optimize import brentq
 from .betting import Bets, Bounds
 from .budget import ErrorBudget
 
-# Any values of these are valid.
-_NAMING = 4  # one over this of the samples name the events, and give their ratios
-_GREATEST_RATIO = 6
-_PRIOR = 0.1  # samples of each event, before any is seen
-_BETS = np.array([0.1, 0.3, 0.6, 0.9])
+
+class OverlapDesign(NamedTuple):
+    """How the samples are used. No choice of these makes a bound wrong.
+
+    Attributes:
+        naming: One over this of the samples name the events, and give their ratios.
+        greatest_ratio: The cap on the root of an event's ratio of probabilities.
+        prior: The samples that each event is given before any is seen.
+        bets: The sizes of the bets against the mean of those ratios.
+    """
+
+    naming: int
+    greatest_ratio: float
+    prior: float
+    bets: tuple[float, ...]
 
 
-def sampled_overlap(first: np.ndarray, second: np.ndarray, risk: float) -> tuple[float, ...]:
+def sampled_overlap(
+    first: np.ndarray, second: np.ndarray, risk: float, design: OverlapDesign
+) -> tuple[float, ...]:
     """An estimate, and bounds that hold but with the chance ``risk``, from equally many codes."""
-    naming, shared = len(first) // _NAMING, np.intersect1d(first, second)
+    naming, shared = len(first) // design.naming, np.intersect1d(first, second)
     root = np.sqrt(_shares(first, shared) * _shares(second, shared))[:-1].sum()
     low, high = _by_cells(first, second, naming, risk / 2)
     low = max(low, _least_root(root, len(first), risk / 2 / 2) ** 2)
-    high = min(high, _by_ratios(first, second, naming, risk / 2 / 2))
+    high = min(high, _by_ratios(first, second, naming, risk / 2 / 2, design))
     return float(np.clip(root**2, low, high)), min(low, high), high
 
 
@@ -56,17 +69,21 @@ def _least_root(root: float, samples: int, risk: float) -> float:
     return max(root - 2 * math.sqrt(-math.log(risk) / samples), 0)
 
 
-def _by_ratios(first: np.ndarray, second: np.ndarray, naming: int, risk: float) -> float:
+def _by_ratios(
+    first: np.ndarray, second: np.ndarray, naming: int, risk: float, design: OverlapDesign
+) -> float:
     """An upper bound. By Cauchy and Schwarz, the overlap is at most E_A[r] · E_B[1/r] for any r.
 
     The best r is √(B/A), which the first samples estimate. The later ones bound the two means.
     """
     events = np.union1d(first[:naming], second[:naming])
-    a, b = (_counts(codes[:naming], events) + _PRIOR for codes in (first, second))
-    ratios = np.sqrt(b / a).clip(1 / _GREATEST_RATIO, _GREATEST_RATIO)
+    a, b = (_counts(codes[:naming], events) + design.prior for codes in (first, second))
+    ratios = np.sqrt(b / a).clip(1 / design.greatest_ratio, design.greatest_ratio)
     bound = 1.0
     for codes, values in [(first[naming:], ratios), (second[naming:], 1 / ratios)]:
-        bets = Bets.of(_BETS, np.ones(len(_BETS)), ErrorBudget(risk / 2).one_sided())
+        bets = Bets.of(
+            np.array(design.bets), np.ones(len(design.bets)), ErrorBudget(risk / 2).one_sided()
+        )
         bound *= (
             values.max() * bets.bounds(values / values.max(), _counts(codes, events), len(codes))[1]
         )

@@ -4,7 +4,10 @@ The value at risk is the least rank with S ≤ α, the *tail chance*. S falls wi
 bound on it is a bound for all ranks on one side.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+
+from .angle import QUARTER, Angle
 
 
 @dataclass
@@ -70,3 +73,10 @@ class Quantile:
         """The interval. Its ends come in the wrong order only if some bound has failed."""
         low, high = self.crossings[0].before + 1, self.crossings[1].after
         return min(low, high), max(low, high)
+
+
+def between_cuts(angles: Mapping[int, Angle], cut: int) -> tuple[float, float]:
+    """Bounds on the angle of S(cut), from the ``angles`` at other cuts, since S falls."""
+    low = max((angle.low for other, angle in angles.items() if other > cut), default=0.0)
+    high = min((angle.high for other, angle in angles.items() if other <= cut), default=QUARTER)
+    return low if low < high else 0.0, high

@@ -36,6 +36,17 @@ def from_lowest_excess(values: np.ndarray, quantile: Quantile, excess: Bounds) -
     return _possible(low - overshoot(values, quantile), high, values, quantile)
 
 
+def from_layers(
+    values: np.ndarray, quantile: Quantile, widths: np.ndarray, masses: np.ndarray
+) -> Bounds:
+    """Bounds on the shortfall, from layers of these ``widths`` above the quantile's lowest rank.
+
+    Args:
+        masses: For each layer, bounds on the mean share of its width that a loss reaches.
+    """
+    return from_lowest_excess(values, quantile, tuple(widths @ masses))
+
+
 def overshoot(values: np.ndarray, quantile: Quantile) -> float:
     """The most by which x + E (L − x)⁺ / α at that lowest rank x exceeds the shortfall.
 

@@ -13,10 +13,11 @@ from ...execution.runner import smallest_mass
 from ...qsp.filter import MIN_LEAKAGE, Promise, ThresholdFilter
 from ..amplification.looks import cheapest_length
 from ..amplification.sampling import collect, shares, tune
-from ..amplification.stages import circuit_calls, gain
+from ..amplification.stages import circuit_calls
 from ..amplification.trial import Trial
 from ..evidence.band import Band, angle_of
 from ..evidence.budget import ErrorBudget
+from ..evidence.staged_mass import gain
 from . import tuning
 from .spectrum import Spectrum
 

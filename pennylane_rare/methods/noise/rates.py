@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from pennylane.operation import Operator
@@ -15,31 +14,8 @@ from ...execution.box import Box
 from ...execution.controls import echo, excited, mirrored
 from ...execution.job import Job
 from ..evidence.band import angle_of
-from ..evidence.binomial import clopper_pearson
-
-UNSEEN = 1.5  # errors for each that a control shows: a third of the Pauli errors may leave it whole
-_GROWTH = 4  # of a control's calls from look to look, so all earlier looks add a third
-_RESOLVED = 1.3  # upper over lower bound, below which more shots gain too little
-_MOST_SHOTS = 10_000_000  # of one control: minutes on a simulator, and hours on hardware
-_STARTS = 16  # a wire is excited in under a quarter of so many random states with a chance of 1 %
-_ECHO_SHOTS = 64  # with no failure, they allow an echo about four times as long
-_REPEATS = 256  # at a CNOT error of 1e-3, other errors blur a shorter echo too much for rtol = 0.1
-_SHOTS_PER_REPEAT = 1000  # an echo that needs more shots than this may grow beyond `_REPEATS`
-_LEAST_GROWTH = 1.5  # of an echo's length, below which more shots gain as much
-
-
-class Rate(NamedTuple):
-    """The size of an error: bounds, and the point estimate."""
-
-    low: float
-    seen: float
-    high: float
-
-    @classmethod
-    def of(cls, failures: int, shots: int, risk: float) -> "Rate":
-        """The chance of a failure."""
-        low, high = clopper_pearson(failures, shots, risk)
-        return cls(low, failures / shots, high)
+from ..evidence.noisy import UNSEEN, Rate
+from . import tuning
 
 
 class Measurement:
@@ -76,18 +52,22 @@ class Measurement:
 
     def refine(self) -> None:
         """Take a closer look than the last."""
-        self.measure(_GROWTH * self.shots)
+        self.measure(tuning.GROWTH * self.shots)
 
     @property
     def next_calls(self) -> float:
         """About what `refine` costs. A bare read-out counts as a call."""
-        return _GROWTH * max(self._calls, self.shots)
+        return tuning.GROWTH * max(self._calls, self.shots)
 
     @property
     def least(self) -> float:
         """The lowest upper bound that `refine` could reach."""
         low, _, high = self.rate
-        return high if high < _RESOLVED * low or _GROWTH * self.shots > _MOST_SHOTS else low
+        return (
+            high
+            if high < tuning.RESOLVED * low or tuning.GROWTH * self.shots > tuning.MOST_SHOTS
+            else low
+        )
 
 
 class DrawError(Measurement):
@@ -130,10 +110,10 @@ class BranchLoss(Measurement):
 
     def _starts(self, width: int) -> np.ndarray:
         """All basis states, or else all ones and random ones, as rows of bits."""
-        if 2**width <= _STARTS:
+        if 2**width <= tuning.STARTS:
             return to_bits(np.arange(2**width), width)
         return np.vstack(
-            [np.ones(width, int), self._box.rng.integers(2, size=(_STARTS - 1, width))]
+            [np.ones(width, int), self._box.rng.integers(2, size=(tuning.STARTS - 1, width))]
         )
 
     def tour(self, calls: int) -> Job:
@@ -167,10 +147,10 @@ class Offset(Measurement):
         self._turn = min(self._turn, angle_of(2 * self._plain.rate.high))
         while True:
             longer = self._longest(self._turn, math.ceil(repeats))
-            if self.shots and longer < _LEAST_GROWTH * self._repeats:
+            if self.shots and longer < tuning.LEAST_GROWTH * self._repeats:
                 return
             self._repeats = longer
-            self.measure(_ECHO_SHOTS)
+            self.measure(tuning.ECHO_SHOTS)
 
     def refine(self) -> None:
         if longer := self._longer(self._turn):
@@ -190,9 +170,9 @@ class Offset(Measurement):
 
     def _longer(self, turn: float) -> int:
         """The repeats of the next echo, or 0 if a longer one is not worth it."""
-        most = max(_REPEATS, self._wanted, self.shots / _SHOTS_PER_REPEAT)
-        longer = self._longest(turn, min(most, _GROWTH * self._repeats))
-        return longer if self._circuits and longer >= _LEAST_GROWTH * self._repeats else 0
+        most = max(tuning.REPEATS, self._wanted, self.shots / tuning.SHOTS_PER_REPEAT)
+        longer = self._longest(turn, min(most, tuning.GROWTH * self._repeats))
+        return longer if self._circuits and longer >= tuning.LEAST_GROWTH * self._repeats else 0
 
     def _longest(self, turn: float, most: float) -> int:
         """Past a right angle an echo would turn back, and past its lifetime it gains nothing."""

@@ -12,12 +12,11 @@ import numpy as np
 from ...circuits.codes import bits_for
 from ...execution.box import Hits
 from ..amplification.estimator import Estimator, width_for
-from ..evidence.angle import QUARTER
 from ..evidence.band import angle_of
 from ..evidence.betting import Bounds
 from ..evidence.budget import ErrorBudget
-from ..evidence.quantile import Crossing, Quantile
-from ..evidence.shortfall import from_lowest_excess, overshoot
+from ..evidence.quantile import Crossing, Quantile, between_cuts
+from ..evidence.shortfall import from_layers, overshoot
 from . import tuning
 from .goal import Answer, Goal
 
@@ -63,15 +62,14 @@ class Amplification:
                 self._place(cut, crossing)
         return self._shortfall(budget.take_of_rest(), is_last)
 
-    def _angle_above(self, cut: int, budget: ErrorBudget, low: float = 0.0) -> Estimator:
-        """A new angle, of a chance that is at most that of a loss above the cut."""
-        high = min((t.angle.high for c, t in self._tails.items() if c <= cut), default=QUARTER)
-        return Estimator(low=low if low < high else 0.0, high=high).rest_on(budget)
+    def _known_angle(self, cut: int) -> tuple[float, float]:
+        """The bounds that the cuts so far put on the angle of a loss above this one."""
+        return between_cuts({other: tail.angle for other, tail in self._tails.items()}, cut)
 
     def _tail(self, cut: int, budget: ErrorBudget) -> _Estimate:
         """The chance of a loss above the cut."""
-        low = max((tail.angle.low for c, tail in self._tails.items() if c > cut), default=0)
-        angle = self._angle_above(cut, budget, low)
+        low, high = self._known_angle(cut)
+        angle = Estimator(low=low, high=high).rest_on(budget)
         return _Estimate(self._goal.tail(cut), angle)
 
     def _place(self, cut: int, crossing: Crossing) -> None:
@@ -103,7 +101,7 @@ class Amplification:
         layers = list(map(self._layer, edges, edges[1:], budgets))
         while True:
             masses = np.reshape([layer.angle.masses for layer in layers], (-1, 2))
-            bounds = from_lowest_excess(values, quantile, tuple(widths @ masses))
+            bounds = from_layers(values, quantile, widths, masses)
             if goal.is_met(quantile, bounds):
                 return bounds
             allowed = goal.allowed_width(
@@ -137,4 +135,5 @@ class Amplification:
     def _layer(self, start: float, end: float, budget: ErrorBudget) -> _Estimate:
         """The mean share of the way from ``start`` to ``end`` that a loss reaches."""
         goal, cut = self._goal, int(self._values.searchsorted(start, side="right")) - 1
-        return _Estimate(goal.payoff(start, end), self._angle_above(cut, budget))
+        angle = Estimator(high=self._known_angle(cut)[1]).rest_on(budget)
+        return _Estimate(goal.payoff(start, end), angle)

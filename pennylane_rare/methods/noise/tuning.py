@@ -1,0 +1,33 @@
+"""Every tuned number of the noise check. `tests/benchmarks hardware` weighs them."""
+
+# The check.
+RISK_SHARE = 0.1  # of a workflow's own
+LOOKS = 10  # the first so many controls get half of that
+ERROR_SHARE = 1 / 3  # of the band's width is the most that errors of a plain draw may take
+PLAIN_SHOTS = 30  # over the band's angle, at most: about the calls of one verdict
+SECOND_LOOK = 10  # × the shots, where the first look saw half of the errors that are allowed
+BEST_LENGTH = 1.7  # over the band's angle: plain rounds of this length tell its edges apart best
+SHORTEST_CONTROL = 6  # calls: one round, and its inverse
+CONTROLS, CONTROL_RATIO = 3, 3  # depths that are tried, each this much shorter than the last
+PROBE_SHOTS = 32  # find out cheaply a device that is far off
+FIRST_HITS, LATER_HITS, MOST_HITS = 10, 5, 500  # rare draws, as the shots of plain controls
+DEEP_SHOTS = 80  # with no failure they vouch for 85 %, at which the ladder pays
+LEAST_SURVIVAL = 0.55
+WIDEST_GAP = 0.08  # of the band's angles; above it, controls cost more than plain draws
+FIRST_SHOTS = 200  # of a control that no band has sized
+LOSS_SHOTS = 60  # over the band's relative width: one failure then takes a thirtieth of the band
+ECHO_REPEATS = 0.5  # over the band's angle: an offset of a fifth of it then fails 4 % of the shots
+DOUBTFUL_SHARE = 0.2  # of the band: an estimate that may take so much in vain is measured again
+BAND_LOOKS = 3  # at most, since each costs four times the last
+LEAST_BAND = 1 / 6  # of its width must be left: verdicts then cost up to 36 times as much
+ECHO_SHARE = 0.1  # of a run's calls resolves about the offset that its samples could show
+
+# The measurements of its three errors.
+GROWTH = 4  # of a control's calls from look to look, so all earlier looks add a third
+RESOLVED = 1.3  # upper over lower bound, below which more shots gain too little
+MOST_SHOTS = 10_000_000  # of one control: minutes on a simulator, and hours on hardware
+STARTS = 16  # a wire is excited in under a quarter of so many random states with a chance of 1 %
+ECHO_SHOTS = 64  # with no failure, they allow an echo about four times as long
+REPEATS = 256  # at a CNOT error of 1e-3, other errors blur a shorter echo too much for rtol = 0.1
+SHOTS_PER_REPEAT = 1000  # an echo that needs more shots than this may grow beyond `REPEATS`
+LEAST_GROWTH = 1.5  # of an echo's length, below which more shots gain as much
