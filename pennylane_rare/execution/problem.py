@@ -15,7 +15,7 @@ from ..circuits.sampler import Generative, has_short_form
 from ..device.shortcut import Shortcut
 from ..models.alignment import Alignment
 from ..models.causes import Causes, NoCauses
-from ..models.model import Model, causes_of, details_of
+from ..models.model import Model, declared
 from ..ops import RareAmplifier
 from ..qsp.filter import Promise, ThresholdFilter
 
@@ -65,7 +65,7 @@ class Problem:
             raise TypeError(f"causes must be True or False, not {causes!r}.")
         if not causes:
             return problem
-        found = causes_of(model if source is None else source)
+        found = declared(model if source is None else source)._causes()
         size = _CAUSE_BYTES * shots * (found.width + 2)
         memory.require(size, f"shots={shots:,} with their causes", "Take fewer shots at a time.")
         return replace(problem, causes=found)
@@ -86,7 +86,8 @@ class Problem:
     def program_details(self) -> list:
         """What a journal must know beyond the circuits' signatures, for each model."""
         shows_causes = [self.causes is not None and each is self.models[-1] for each in self.models]
-        return list(map(details_of, self.models, shows_causes))
+        pairs = zip(self.models, shows_causes, strict=True)
+        return [declared(model)._details(with_causes) for model, with_causes in pairs]
 
     @property
     def is_short(self) -> bool:

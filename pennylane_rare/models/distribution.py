@@ -15,7 +15,7 @@ from ..circuits.composite import Table
 from ..files.layout import Column, File, Layout, listed, naming
 from ..files.opening import opened
 from .conversion import unpacked
-from .model import Model
+from .model import Model, declared
 from .rotations import TableSampler
 
 
@@ -130,7 +130,7 @@ class Distribution(Model):
 
 def warn_of_places(model: object) -> None:
     """A lone column of losses, if it is taken for weights, gives the number of a row as a loss."""
-    if isinstance(model, Distribution) and model._has_places:
+    if declared(model)._has_places:
         warnings.warn(
             "The file's only column was read as weights, so the labels are the numbers of its "
             "rows. If it holds the observed values themselves, set count=True.",

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pennylane as qml
@@ -28,6 +29,9 @@ from ..circuits.sampler import (
 from .causes import Causes, HiddenBits, no_causes
 from .labels import Product, codes, from_digits, places, positions
 from .losses import LossFunction, numbers_of
+
+if TYPE_CHECKING:
+    from ..programs.runs.simulation import Simulation
 
 _DENSE_WIRES = 10  # a matrix of 8 MB, which every device takes
 _SPARSE_WIRES = 24
@@ -97,9 +101,53 @@ class Model(ABC):
             Circuit, lambda op: op if isinstance(op, Composite) else Circuit([op]), [op]
         )
 
+    # What the rest of the library may ask of a model. Most answers matter only for a `Program`.
+
+    _has_places = False
+    """Whether its labels are only the numbers of a file's rows."""
+
+    _is_program = False
+    """Whether its hidden wires hold all the garbage of a computation."""
+
+    @property
+    def _has_table(self) -> bool:
+        """False if no amount of memory would give its `probabilities`."""
+        return True
+
+    @property
+    def _is_rounded(self) -> bool:
+        """Whether its circuit computes in fixed point."""
+        return False
+
+    @property
+    def _is_approximate(self) -> bool:
+        """Whether its circuit differs from the user's function."""
+        return False
+
+    @property
+    def _has_real_events(self) -> bool:
+        """Whether its events are real numbers, which are as rare as their register makes them."""
+        return False
+
+    def _function(self) -> "Simulation | None":
+        """The user's function, which classical methods can run."""
+        return None
+
     def _fast_runs(self) -> Callable[[int, np.random.Generator], object] | None:
         """What makes so many classical runs with no sampler, if there is such a way."""
         return None
+
+    def _causes(self) -> Causes:
+        """What its hidden wires mean, or the error that it has no causes."""
+        raise no_causes("model", "only a Program, a Network or a CircuitModel has hidden values")
+
+    def _details(self, with_causes: bool) -> list | None:
+        """A digest of what its sampler's signature does not tell, if that leaves anything out."""
+        return None
+
+    def _as_first_released(self) -> "Model":
+        """The model that the journals of the first releases are of."""
+        return self
 
     def _register(self, wires: WiresLike) -> Wires:
         register = read_wires(wires)
@@ -149,16 +197,21 @@ class Model(ABC):
         return [labels[k] if k >= 0 else None for k in positions(labels, rows).tolist()]
 
 
-def causes_of(model: Model) -> Causes:
-    """What its hidden wires mean, or the error that it has no causes."""
-    if not hasattr(model, "_causes"):
-        raise no_causes("model", "only a Program, a Network or a CircuitModel has hidden values")
-    return model._causes()
+class _Foreign(Model):
+    """The default answers, for a user's own class."""
+
+    labels, probabilities = (), np.zeros(0)
+
+    def _sampler(self, wires: Wires) -> Operator:
+        raise TypeError("A model of the user's own class has its own sampler.")
 
 
-def details_of(model: Model, with_causes: bool) -> list | None:
-    """A digest of what its sampler's signature does not tell, if that leaves anything out."""
-    return model._details(with_causes) if hasattr(model, "_details") else None
+_FOREIGN = _Foreign()
+
+
+def declared(model: object) -> Model:
+    """What answers `Model`'s private questions. Any object with a sampler and labels is a model."""
+    return model if isinstance(model, Model) else _FOREIGN
 
 
 def _with_hidden_wires(sampler: Operator, events: Wires, labels: WiresLike) -> Operator:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from ..errors import users_level
 from ..models.event import Condition
+from ..models.model import declared
 from ..models.program.program import Program
 from .results import Result
 
@@ -32,7 +33,7 @@ class Finding(NamedTuple):
 
 def is_approximate(model: Any) -> bool:
     """Whether it is a program whose circuit differs from its function."""
-    return isinstance(model, Program) and (bool(model.approximations) or model._is_rounded)
+    return declared(model)._is_approximate
 
 
 def paired_tail(model: Program, rtol: float, tail_chance: float | None, **question: Any) -> "Tail":
@@ -212,7 +213,7 @@ def _warn_of_reach(model: Any, chance: float, is_measured: bool = False) -> None
 
     Where paired runs measure the question itself, they show that for all but a grid's table.
     """
-    if not isinstance(model, Program) or model.cut_off <= chance:
+    if not is_approximate(model) or model.cut_off <= chance:
         return
     worst = max(model.approximations, key=lambda each: each.draws * each.cut_off)
     if model._has_grid or not is_measured:

@@ -12,8 +12,7 @@ from ..methods.forecast.spectrum import MIN_MASS
 from ..models.event import Condition, Event
 from ..models.labels import size
 from ..models.losses import MAX_LABELS, LossFunction, losses_of, read_side
-from ..models.model import Model
-from ..models.program.program import Program
+from ..models.model import Model, declared
 from .approximations import checked_probability, checked_risk
 from .cost_result import Cost
 from .known_tail import EventChance, chance_for_forecast, losses_for_forecast
@@ -111,7 +110,7 @@ class RiskQuestion(RiskForecaster):
     ) -> None:
         self._model, self._level, self._loss, self._side = model, level, loss, side
         problem, self.rarity = Problem.of(model), 1 - level
-        is_rounded = isinstance(model, Program) and model._is_rounded
+        is_rounded = declared(model)._is_rounded
         losses = losses_of(model.labels, loss, side, is_rounded)
         self._question = question = {"function": loss, "sign": read_side(side), "is_loss": True}
         self._found = losses_for_forecast(problem, losses, question, self.rarity, rtol)

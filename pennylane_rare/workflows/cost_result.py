@@ -1,9 +1,15 @@
-"""The answer of `estimate_cost`."""
+"""The answer of `estimate_cost`, and its printout: in groups, rounded, and with its assumptions."""
 
+import math
+import textwrap
 from dataclasses import dataclass
 
-from .cost_text import cost_text
-from .results import Edges, Result
+from ..execution.clock import about, duration
+from .results import Edges, Result, band_text, counted
+
+_WIDTH = 100
+_TIE = 1.25  # forecasts of calls are good to about this factor …
+_TIME_TIE = 2  # … and those of time at best to this
 
 
 @dataclass(frozen=True)
@@ -100,4 +106,149 @@ class Cost(Result):
     is_guess: bool = False
 
     def __str__(self) -> str:
-        return cost_text(self)
+        return _printout(self)
+
+
+def _printout(cost: Cost) -> str:
+    groups = {
+        f"The whole quantum run, by method {cost.method!r}": _whole_run(cost),
+        "Its largest circuit, for one shot": _largest_circuit(cost),
+        f"The classical rivals, for the same {'answer' if cost.question else 'samples'}": _rivals(
+            cost
+        ),
+    }
+    events = "" if cost.band is None else f" of the events with {band_text(cost.band)}"
+    mass = f"{cost.rare_mass:.2g}" + ", by a guess that may be far off" * cost.is_guess
+    samples = f"{counted(cost.shots, 'sample')}{events}; their mass is {mass}"
+    lines = [cost.question or samples, "This is a forecast: nothing ran."]
+    lines += [f"{name.capitalize()}: {text}." for name, text in cost._origin().items()]
+    width = max(len(name) for rows in groups.values() for name in rows)
+    for title, rows in groups.items():
+        lines += ["", title, *(f"  {name:<{width}}  {text}" for name, text in rows.items())]
+    lines += ["", "This assumes that"]
+    for text in _assumptions(cost):
+        lines.append(textwrap.fill(text, _WIDTH, initial_indent="  - ", subsequent_indent="    "))
+    verdicts = [_on_calls(cost), *(_on_time(cost) if cost.machine else []), _on_the_best(cost)]
+    return "\n".join([*lines, "", *verdicts])
+
+
+def _whole_run(cost: Cost) -> dict[str, str]:
+    rows = {"sampler calls": about(cost.sampler_calls)}
+    if cost.total_t_count is not None:
+        rows["T gates"] = about(cost.total_t_count)
+    if cost.physical_qubits is not None and cost.seconds is not None:
+        rows |= {"physical qubits": about(cost.physical_qubits), "time": duration(cost.seconds)}
+    return rows
+
+
+def _largest_circuit(cost: Cost) -> dict[str, str]:
+    gates = {
+        "CNOTs": cost.cnot_count,
+        "Toffolis": cost.toffoli_count,
+        "rotations": cost.rotation_count,
+    }
+    rows = {
+        "wires": f"{cost.wires:,}",
+        "sampler calls": about(cost.circuit_calls),
+        "gates": ", ".join(f"{about(count)} {name}" for name, count in gates.items()),
+        "T gates": about(cost.t_count),
+    }
+    return rows | ({} if cost.circuit_seconds is None else {"time": duration(cost.circuit_seconds)})
+
+
+def _rivals(cost: Cost) -> dict[str, str]:
+    def draws(count: int, seconds: float | None) -> str:
+        return f"{about(count)} draws" + (
+            "" if seconds is None else f", {duration(seconds)} on one core"
+        )
+
+    rows = {"running the sampler": draws(cost.classical_draws, cost.classical_seconds)}
+    if cost.likelihood_draws is not None:
+        rows["knowing P(x) too"] = draws(cost.likelihood_draws, cost.likelihood_seconds)
+    if cost.splitting_runs is not None:
+        rows["splitting"] = draws(
+            cost.splitting_runs, cost.splitting_seconds if cost.machine else None
+        )
+    if cost.has_table:
+        rows["from the exact table"] = "at once, since this forecast has just computed it"
+    shots, threshold = cost.break_even_shots, cost.break_even_threshold
+    ties = [] if shots is None else [f"from {about(shots)} sample{'s' * (shots > 1)} on"]
+    ties += [] if threshold is None else [f"above a threshold of {threshold:.2g}"]
+    return rows | ({"draws are as few": ", or ".join(ties)} if ties else {})
+
+
+def _assumptions(cost: Cost) -> list[str]:
+    found = [] if cost.assumption is None else [cost.assumption]
+    if cost.sampling_error is not None:
+        error = f"{about(100 * cost.sampling_error)} %"
+        found.append(f"draws show the rare mass rightly; their standard error is {error}")
+    found.append("the run has average luck, and needs no control circuits for noise")
+    if cost.machine is not None:
+        found.append(f"{cost.machine}; and no time passes between circuits")
+        found.append(
+            "for its time, the machine clears ANDs by measurement and has the estimator's own "
+            "synthesis of rotations; the T gates above are of a plainer and dearer one"
+        )
+    return found
+
+
+def _against(cost: Cost, draws: int) -> str:
+    ratio = draws / cost.sampler_calls
+    if abs(math.log(ratio)) < math.log(_TIE):
+        return "about as many as"
+    return f"about {about(max(ratio, 1 / ratio))} times {'fewer' if ratio > 1 else 'more'} than"
+
+
+def _on_calls(cost: Cost) -> str:
+    text = f"The quantum run's calls are {_against(cost, cost.classical_draws)} classical draws"
+    if cost.likelihood_draws:
+        text += f", and {_against(cost, cost.likelihood_draws)} those of a program that knows P(x)"
+    return text + ("." if cost.machine else "; calls are not time, for which name a machine.")
+
+
+def _verdict(ours: float, theirs: float) -> str:
+    if abs(math.log(ours / theirs)) < math.log(_TIME_TIE):
+        return "about level"
+    return "slower" if ours > theirs else "faster"
+
+
+def _on_time(cost: Cost) -> list[str]:
+    """Against plain draws, with the crossover."""
+    assert cost.seconds is not None
+    text = f"The quantum run takes {duration(cost.seconds)}"
+    if cost.classical_seconds is None:
+        return [f"{text}, and this computer cannot draw from so wide a circuit."]
+    text += f" and the draws take {duration(cost.classical_seconds)} on one core"
+    text += f", so against those draws it is {_verdict(cost.seconds, cost.classical_seconds)}"
+    cores = "With N cores the draws take 1/N of the time"
+    if cost.crossover_level is not None:
+        edge, rarity = f"above a level of about 1 − {1 - cost.crossover_level:.0e}", "1 − level"
+    elif cost.crossover_probability is not None:
+        edge, rarity = f"below a chance of about {cost.crossover_probability:.0e}", "that chance"
+    elif cost.crossover_threshold is not None:
+        edge, rarity = (
+            f"below a threshold of about {cost.crossover_threshold:.0e}",
+            "that threshold",
+        )
+    else:
+        return [f"{text}, as everywhere within reach of this forecast.", f"{cores}."]
+    return [f"{text}; it beats them {edge}.", f"{cores}, and {rarity} must be about N² times less."]
+
+
+def _on_the_best(cost: Cost) -> str:
+    """Against the best classical method that can answer: by time if that is known, else calls."""
+    start = "The best classical method here is"
+    if cost.has_table:
+        return f"{start} the exact table, which answers at once, so the quantum run gains nothing."
+    rivals = [
+        ("plain draws", cost.classical_draws, cost.classical_seconds),
+        ("a program that knows P(x)", cost.likelihood_draws, cost.likelihood_seconds),
+        ("splitting", cost.splitting_runs, cost.splitting_seconds),
+    ]
+    timed = [(seconds, name) for name, _, seconds in rivals if seconds]
+    if cost.seconds is not None and timed:
+        seconds, name = min(timed, key=lambda rival: rival[0])
+        verdict = _verdict(cost.seconds, seconds)
+        return f"{start} {name}, in {duration(seconds)} on one core: the quantum run is {verdict}."
+    draws, name = min(((n, name) for name, n, _ in rivals if n), key=lambda rival: rival[0])
+    return f"{start} {name}: the quantum run's calls are {_against(cost, draws)} its draws."

@@ -39,6 +39,7 @@ from ..ops import RareAmplifier
 from .decide import Decision, read_masses, settles
 from .mass import MassEstimate, mass_estimate
 from .results import Samples
+from .run import follows_version_1
 from .sample import samples_of
 from .tails import Comparison, SwapTest
 from .tuning import Tuning
@@ -82,6 +83,7 @@ def _plan_for(noise: Noise, band: Band, method: str) -> tuple[Plan, Band]:
     return PLANS[method] if depth == UNLIMITED else Plan(depth.longest >= 3, True, depth), band
 
 
+@follows_version_1
 def sample(
     model: Model,
     threshold: float,
@@ -123,6 +125,7 @@ def sample(
             raise
 
 
+@follows_version_1
 def estimate_rare_mass(
     model: Model,
     threshold: float,
@@ -165,6 +168,7 @@ def estimate_rare_mass(
         return result(*estimation.bounds(margin, ErrorBudget(risk)), "amplify")
 
 
+@follows_version_1
 def decide(
     model: Model,
     threshold: float,
@@ -243,6 +247,7 @@ class _Tuning(Tuning):
         return _tuned(trial, found, frozen.TUNED_RATIO, frozen.TUNED_RISK)
 
 
+@follows_version_1
 def compare_tails(
     model_a: Model,
     model_b: Model,
@@ -270,6 +275,7 @@ def compare_tails(
         return test.run(boxes, noise, budget, min_rare_mass, staged)
 
 
+@follows_version_1
 def tuned_amplifier(
     model: Model,
     threshold: float,

@@ -13,7 +13,7 @@ from ..methods.forecast.risk import LossLaw
 from ..models.event import Condition, Event
 from ..models.labels import codes, positions
 from ..models.losses import Losses
-from ..models.model import Model
+from ..models.model import Model, declared
 from ..models.program.program import Program
 from .approximations import is_approximate, paired_tail, tail_of_event
 
@@ -78,7 +78,7 @@ def losses_for_forecast(
 
 
 def _takes_splitting(model: Model) -> TypeGuard[Program]:
-    return isinstance(model, Program) and not model._has_table and model._function() is not None
+    return not declared(model)._has_table and declared(model)._function() is not None
 
 
 def _takes_draws(problem: Problem) -> bool:

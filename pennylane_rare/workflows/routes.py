@@ -12,7 +12,7 @@ from ..errors import users_level
 from ..execution.clock import Clock
 from ..execution.hardware import DeviceLike, Hardware
 from ..execution.runner import Seed
-from ..models.model import Model
+from ..models.model import Model, declared
 from ..models.program.program import Program
 
 if TYPE_CHECKING:
@@ -69,14 +69,14 @@ class Route:
                 "key picks an entry of a plain function's result. A Program takes events= for "
                 "that, and other models have their labels."
             )
-        elif isinstance(given, Program):
-            self.simulation = given._function()
-        self.is_rounded = isinstance(self.model, Program) and self.model._is_rounded
-        if isinstance(self.model, Program) and self.is_rounded:
+        else:
+            self.simulation = declared(given)._function()
+        self.is_rounded = declared(self.model)._is_rounded
+        if self.is_rounded:
             self.obstacle = "the program has a circuit, but real numbers leave it no table"
             if method == "amplify" and self.is_on_simulator:
                 self.model._compiled.exact_table()  # its error says what can be done instead
-        elif isinstance(self.model, Program) and not self.model._has_table:
+        elif not declared(self.model)._has_table:
             self.obstacle = "the program has a circuit, but is too tangled for a table"
         if method == "splitting" and self.simulation is None:
             raise ValueError(

@@ -8,7 +8,6 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from functools import wraps
-from importlib import import_module
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
@@ -25,13 +24,20 @@ from ..execution.runner import Runner, Seed
 from ..methods.evidence.budget import ErrorBudget
 from ..methods.noise.check import Noise
 from ..models.labels import names_of
-from ..models.program.program import Program
+from ..models.model import Model, declared
 from .approximations import checked_rare_events
 
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
 
 ASKED_FOR = "they were asked for"
+_OF_VERSION_1: dict[str, Callable] = {}
+
+
+def follows_version_1(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    """Let this function take those calls of its namesake that have a journal of version 1."""
+    _OF_VERSION_1[function.__name__] = function
+    return function
 
 
 def workflow(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
@@ -46,8 +52,7 @@ def workflow(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answe
         journal = device.journal if isinstance(device, Hardware) else None
         if journal is not None and saved_version(journal) == 1:
             # A workflow that is newer than that version refuses the journal itself.
-            released = import_module(".journal_v1", __package__)
-            chosen = getattr(released, function.__name__, function)
+            chosen = _OF_VERSION_1.get(function.__name__, function)
         call = inspect.signature(function).bind(*args, **kwargs)
         for model, _ in _thresholds(call.arguments):
             _require_units(model)
@@ -73,7 +78,7 @@ def workflow(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answe
 
 
 def _require_units(model: Any) -> None:
-    if isinstance(model, Program) and model._compiled.has_real_events:
+    if declared(model)._has_real_events:
         raise ValueError(
             "The program's result is a real number, so each value is as rare as its register's "
             "step makes it. Round the result to the units that matter, as in round(loss / 1000). "
@@ -86,7 +91,7 @@ def _with_earlier_cuts(arguments: dict[str, Any]) -> bool:
     twins = {
         name: each._as_first_released()
         for name, each in arguments.items()
-        if isinstance(each, Program)
+        if isinstance(each, Model)
     }
     changed = any(twin is not arguments[name] for name, twin in twins.items())
     arguments.update(twins)

@@ -27,8 +27,7 @@ from ..methods.evidence.binomial import clopper_pearson
 from ..methods.evidence.budget import ErrorBudget
 from ..methods.evidence.overlap import OverlapDesign, sampled_overlap
 from ..models.alignment import Alignment
-from ..models.model import Model
-from ..models.program.program import Program
+from ..models.model import Model, declared
 from ..ops.registers import MAX_CHECKED_WIRES, check_disjoint
 from .results import Edges, Result, band_text, estimate_rows, scope_rows, table
 from .run import started, what_ran, workflow
@@ -166,7 +165,7 @@ class SwapTest:
         self.accuracies = [Accuracy(delta, margin, loss, leakage) for delta in both]
         self.bands = Band.checked(both[0], margin).edges, Band.checked(both[1], margin).edges
         self._alignment = Alignment(*models)
-        self._by_samples = any(isinstance(model, Program) for model in models)
+        self._by_samples = any(declared(model)._is_program for model in models)
         self.problems = Problem.of(models[0], name="a"), Problem.of(models[1], name="b")
 
     def run(

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...circuits.sampler import has_short_form, hidden_wires
 from ...execution.problem import Problem
+from ...models.model import declared
 from . import tuning
 
 
@@ -23,7 +24,7 @@ def draw_times(problem: Problem) -> DrawTimes:
     sampler, rng = problem.sampler, np.random.default_rng(0)
     if has_short_form(sampler, problem.wires):
         plain = seconds_each(lambda count: sampler.draw(count, rng))
-        if (run := problem.models[0]._fast_runs()) is not None:
+        if (run := declared(problem.models[0])._fast_runs()) is not None:
             plain = min(plain, seconds_each(lambda count: run(count, rng)))
         try:
             bits = sampler.draw(tuning.FIRST_TIMED, rng)

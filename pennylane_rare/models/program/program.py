@@ -65,6 +65,8 @@ class Program(Model):
     approximations: "tuple[Approximation, ...]"
     """For each line whose draws were cut into cells, or whose loop was cut short: what is lost."""
 
+    _is_program = True
+
     @unrecorded()
     def __init__(
         self,
@@ -197,6 +199,14 @@ class Program(Model):
     @property
     def _has_table(self) -> bool:
         return self._compiled.table is not None
+
+    @property
+    def _is_approximate(self) -> bool:
+        return bool(self.approximations) or self._is_rounded
+
+    @property
+    def _has_real_events(self) -> bool:
+        return self._compiled.has_real_events
 
     @property
     def _has_grid(self) -> bool:
