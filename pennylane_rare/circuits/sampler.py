@@ -220,7 +220,7 @@ def hidden_labels(count: int, events: Wires) -> Wires:
 
 
 def scratch_wires(sampler: Operator) -> Wires:
-    """Those of its hidden wires that are known to stay clean."""
+    """The sampler's hidden wires that are known to stay clean."""
     return sampler.scratch if isinstance(sampler, Preparation) else Wires([])
 
 

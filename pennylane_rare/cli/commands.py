@@ -242,7 +242,7 @@ def _problem(args: Namespace, *names: str) -> tuple[Model, float, dict[str, Any]
 
 
 def _options(args: Namespace, *names: str) -> dict[str, Any]:
-    """Those that go straight to a workflow, once the command line is known to make sense."""
+    """The options that go straight to a workflow, once the command line makes sense."""
     if (
         "staged" in args
         and getattr(args, "classical", False)

@@ -70,7 +70,7 @@ def usage(name: str) -> str:
 
 
 def model_names(args: Namespace) -> list[str]:
-    """Those of all models of a command."""
+    """The names of all models of a command."""
     return [name for key in ("model", "other", "source") if (name := getattr(args, key, None))]
 
 

@@ -62,7 +62,7 @@ def as_table(samples: Samples, labels: Sequence = ()) -> str:
 
 
 def as_csv(samples: Samples, labels: Sequence = ()) -> bytes:
-    """The same for a spreadsheet, which runs no label as a formula."""
+    """The samples as CSV for a spreadsheet, which runs no label as a formula."""
     text, (rows, counts) = io.StringIO(), _rows(samples, labels, "label")
     width = len(rows[0]) - len(samples.causes[0] if samples.causes else ())
     for row, count in zip(rows, ["count", *counts], strict=True):

@@ -152,7 +152,7 @@ def _by_rows(tape: QuantumScript) -> list[list[np.ndarray]]:
 
 
 def _differences(tape: QuantumScript, run: Run) -> list[list[np.ndarray]]:
-    """The same by differences."""
+    """A circuit's derivatives, by differences."""
     values = tape.get_parameters(trainable_only=False)
     orders = dict(enumerate(_order(op) for op in tape.operations for _ in op.data))
 

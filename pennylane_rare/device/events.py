@@ -72,7 +72,7 @@ class TabledEvents:
 
 
 class DrawnEvents:
-    """The same from a sampler's short form, at any width.
+    """The events of a sampler's short form, at any width.
 
     Args:
         table: Makes `TabledEvents`, if they fit. They take over once that is faster.

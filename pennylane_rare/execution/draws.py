@@ -10,7 +10,7 @@ from .runner import Seed
 _MAX_DRAWS = 2**62  # NumPy counts in 64 bits
 
 
-class Draws:
+class CountedDraws:
     """Counted measurements of a problem's sampler and source.
 
     Only counts of outcomes leave this class. They are drawn in bulk, so 10¹² cost no more than ten.

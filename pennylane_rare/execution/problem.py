@@ -59,7 +59,7 @@ class Problem:
 
     @classmethod
     def for_samples(cls, model: Model, source: Model | None, shots: int, causes: bool) -> "Problem":
-        """The same, with the ``causes`` of the model that is drawn from, if they are asked for."""
+        """A problem with the ``causes`` of the model that is drawn from, if those are wanted."""
         problem = cls.of(model, source)
         if not isinstance(causes, bool | np.bool_):
             raise TypeError(f"causes must be True or False, not {causes!r}.")
@@ -72,7 +72,7 @@ class Problem:
 
     @classmethod
     def for_cases(cls, model: Model, samples: int) -> "Problem":
-        """The same with causes, if some ``samples`` are asked for and the model has any."""
+        """A problem with causes, if some ``samples`` are asked for and the model has any."""
         with suppress(NoCauses):
             return cls.for_samples(model, None, samples, causes=samples > 0)
         return cls.of(model)

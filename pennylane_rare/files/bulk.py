@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from .cells import MARKERS, Row, Stored, is_number, is_title, line_ends, note
-from .columns import Columns
+from .columns import FileColumns
 from .totals import NAMED
 
 MAYBE_HEADER = "line {} is kept, but may head a second table. If so, give that a file of its own."
@@ -57,7 +57,7 @@ def parsed(
     return pa.table({"line": np.arange(line, line + len(table), dtype=np.int32), **text})
 
 
-def gathered(columns: Columns, places: list[int]) -> pa.Table:
+def gathered(columns: FileColumns, places: list[int]) -> pa.Table:
     """These columns of the first table in the file."""
     names = list(map(str, places))
     beyond = list(range(columns.width, columns.usual))
@@ -88,7 +88,7 @@ def gathered(columns: Columns, places: list[int]) -> pa.Table:
     return pa.concat_tables(tables, promote_options="default")
 
 
-def _end(columns: Columns, rows: list[Row], above: int) -> int:
+def _end(columns: FileColumns, rows: list[Row], above: int) -> int:
     """Where a second table or the notes at the foot start."""
     numeric = [k for k in columns.used if columns.is_numeric(k)]
 
@@ -129,7 +129,7 @@ def _end(columns: Columns, rows: list[Row], above: int) -> int:
     return len(rows) if notes is None else notes
 
 
-def _checked(columns: Columns, rows: list[Row], told: dict[str, str]) -> Iterator[Row]:
+def _checked(columns: FileColumns, rows: list[Row], told: dict[str, str]) -> Iterator[Row]:
     """The rows without repeated headers and comments. Ragged ones are refused, or ``told`` of."""
     least = min(columns.usual, columns.width) if columns.grid.delimiter else 0
     for line, cells in rows:

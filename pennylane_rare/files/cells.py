@@ -40,7 +40,7 @@ _NUMBER = re.compile("|".join(SPELLINGS.values()), re.ASCII)
 
 
 @dataclass
-class Grid:
+class CellGrid:
     """A file's rows, or the head of them, with what its format says. Row 0 is a sure header."""
 
     rows: list[Row]

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .cells import HEAD, LABEL, MARKERS, UNSAVED, WEIGHT, Grid, Row, is_number, key, note
+from .cells import HEAD, LABEL, MARKERS, UNSAVED, WEIGHT, CellGrid, Row, is_number, key, note
 from .dates import DATE, MAYBE_DATE, TIME, UNITS
 from .header import trimmed, usual_width
 from .layout import Column
 
 
-class Columns:
+class FileColumns:
     """The names and the first rows of a table. Empty columns keep their numbers."""
 
-    def __init__(self, grid: Grid, names: list[str], rows: list[Row]) -> None:
+    def __init__(self, grid: CellGrid, names: list[str], rows: list[Row]) -> None:
         if not rows:
             raise ValueError("there is no data below the header.")
         self.grid, self.names, self.rows = grid, names, rows

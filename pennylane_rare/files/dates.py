@@ -42,7 +42,7 @@ def day_number(day_first: bool, text: str) -> float:
 
 
 def seconds(text: str) -> float:
-    """Those of a time of day since midnight, in UTC if it has an offset; NaN if it is none."""
+    """A time of day's seconds since midnight, in UTC if it has an offset; else NaN."""
     if not (match := re.fullmatch(_CLOCK, text or "0:00")):
         return float("nan")
     hour, minute, second, half, ahead, more = match.groups("")

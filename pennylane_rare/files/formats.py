@@ -10,7 +10,7 @@ import zipfile
 import numpy as np
 
 from .. import memory
-from .cells import Grid, line_ends
+from .cells import CellGrid, line_ends
 from .layout import File, Layout, readable
 from .packing import unpacked
 from .records import as_grid, from_json
@@ -21,7 +21,7 @@ from .workbook import from_workbook
 MAX_BYTES = 500_000_000
 
 
-def load(file: File, layout: Layout, asked: set[str]) -> Grid | np.ndarray:
+def load(file: File, layout: Layout, asked: set[str]) -> CellGrid | np.ndarray:
     """The file's rows. A flat array of numbers stays an array, since it may be huge."""
     data = content(file)
     if isinstance(data, bytes):
@@ -89,7 +89,7 @@ def _parts(data: bytes) -> list[zipfile.ZipInfo]:
         return zipfile.ZipFile(io.BytesIO(data)).filelist
 
 
-def _array(data: bytes) -> Grid | np.ndarray:
+def _array(data: bytes) -> CellGrid | np.ndarray:
     with readable("array", "It is damaged, or is a pickle, which is never loaded."):
         array = np.load(io.BytesIO(data), allow_pickle=False)
     array = np.atleast_1d(array.ravel() if array.ndim == 2 and 1 in array.shape else array)

@@ -4,7 +4,7 @@ import itertools
 import re
 from collections import Counter
 
-from .cells import MARKERS, Grid, Row, is_known, is_number, key, note
+from .cells import MARKERS, CellGrid, Row, is_known, is_number, key, note
 from .dates import DATE, TIME
 
 _BAD_NUMBER = re.compile(
@@ -28,7 +28,7 @@ def trimmed(cells: list[str]) -> list[str]:
 
 
 def split(
-    grid: Grid, asked: set[str], header: bool | None, row_names: bool | None
+    grid: CellGrid, asked: set[str], header: bool | None, row_names: bool | None
 ) -> tuple[list[str], list[Row]]:
     """The names of the columns, if there are any, and the rows of the head below them."""
     if not grid.rows:
@@ -56,7 +56,7 @@ def split(
     return trimmed(rows[start - 1][1]), body
 
 
-def _uncommented(grid: Grid) -> list[Row]:
+def _uncommented(grid: CellGrid) -> list[Row]:
     """The rows without the comments on top, the last of which may be the header."""
     top = list(itertools.takewhile(lambda row: re.match("#+( |$)", row[1][0]), grid.rows[:-1]))
     rows = grid.rows[len(top) :]

@@ -9,13 +9,13 @@ import pyarrow.compute as pc
 from pyarrow import parquet
 
 from .. import memory
-from .cells import HEAD, NESTED, Grid, Stored
+from .cells import HEAD, NESTED, CellGrid, Stored
 from .layout import Refusal, readable
 
 _DAMAGED = "Parquet file", "Write or fetch it again."
 
 
-def from_parquet(data: bytes, limit: int) -> Grid:
+def from_parquet(data: bytes, limit: int) -> CellGrid:
     """The table, if the columns that are read take at most ``limit`` bytes."""
 
     def tables(places: list[int], size: int) -> Iterator[pa.Table]:
@@ -43,7 +43,7 @@ def from_parquet(data: bytes, limit: int) -> Grid:
         head = next(tables(list(range(len(names))), HEAD), pa.table({})).to_pylist()
     rows = [(row["line"], [_cell(row, k) for k in range(len(names))]) for row in head]
     shown = ["" if name == "__index_level_0__" else name for name in names]
-    return Grid([(0, shown), *rows], "Parquet", rest=rest)
+    return CellGrid([(0, shown), *rows], "Parquet", rest=rest)
 
 
 def _cell(row: dict, k: int) -> str:

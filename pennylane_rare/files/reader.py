@@ -15,8 +15,8 @@ import pyarrow.compute as pc
 from .. import memory
 from ..arguments import number
 from .bulk import MAYBE_HEADER, gathered
-from .cells import HEAD, NESTED, UNSAVED, Grid, key, note
-from .columns import Columns
+from .cells import HEAD, NESTED, UNSAVED, CellGrid, key, note
+from .columns import FileColumns
 from .formats import load
 from .header import split
 from .layout import FORMULA, Column, File, Layout, listed
@@ -44,9 +44,9 @@ class Reader:
         wanted = [*wanted, *listed(layout.group), *listed(layout.time)]
         asked = {key(name) for name in wanted if isinstance(name, str)}
         data = load(file, layout, asked)
-        self._array = None if isinstance(data, Grid) else data[: -1 if layout.totals else None]
-        if isinstance(data, Grid):
-            self._columns = Columns(data, *split(data, asked, layout.header, layout.row_names))
+        self._array = None if isinstance(data, CellGrid) else data[: -1 if layout.totals else None]
+        if isinstance(data, CellGrid):
+            self._columns = FileColumns(data, *split(data, asked, layout.header, layout.row_names))
         elif any(name is not None for name in wanted):
             raise ValueError("a flat array has no columns to choose from.")
 
@@ -145,7 +145,7 @@ class Reader:
 
     def _gather(self, needed: list[int], others: list[int]) -> None:
         self._table = gathered(self._columns, list(dict.fromkeys(needed + others)))
-        self._columns.grid.rest = Grid.rest  # lets go of the file's bytes
+        self._columns.grid.rest = CellGrid.rest  # lets go of the file's bytes
         self._keep(np.arange(len(self._table)) < len(self._table) - bool(self._layout.totals))
         for place in needed if self._columns.grid.delimiter is None else ():
             for mark, cause in _FAULTS.items():

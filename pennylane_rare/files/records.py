@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from .cells import NESTED, WEIGHT, Grid, Stored, is_known, key, note
+from .cells import NESTED, WEIGHT, CellGrid, Stored, is_known, key, note
 
 
 def as_cell(value: Any) -> str:
@@ -24,13 +24,13 @@ def as_cell(value: Any) -> str:
     return text.strip()
 
 
-def as_grid(records: Iterable, names: Sequence | None = None, kind: str = "JSON") -> Grid:
+def as_grid(records: Iterable, names: Sequence | None = None, kind: str = "JSON") -> CellGrid:
     """Records are numbered from 1, in place of lines."""
     listed = (record if isinstance(record, list | tuple) else [record] for record in records)
     rows = [(k, list(map(as_cell, record))) for k, record in enumerate(listed, 1)]
     if names is not None:
-        return Grid([(0, list(map(str, names))), *rows], kind)
-    return Grid(rows, kind, header=None if rows and len(rows[0][1]) > 1 else False)
+        return CellGrid([(0, list(map(str, names))), *rows], kind)
+    return CellGrid(rows, kind, header=None if rows and len(rows[0][1]) > 1 else False)
 
 
 class _Object(dict):
@@ -41,7 +41,7 @@ class _Object(dict):
         self.pairs = pairs if len(pairs) > len(self) else self.items()
 
 
-def from_json(text: str, asked: set[str]) -> Grid:
+def from_json(text: str, asked: set[str]) -> CellGrid:
     """JSON or JSON Lines. ``asked`` are names of columns."""
     decode = json.JSONDecoder(
         object_pairs_hook=_Object, parse_int=Stored, parse_float=Stored, parse_constant=Stored
@@ -57,7 +57,7 @@ def from_json(text: str, asked: set[str]) -> Grid:
     return _object(data, asked) if isinstance(data, dict) else _list(data, asked)
 
 
-def _list(data: list, asked: set[str]) -> Grid:
+def _list(data: list, asked: set[str]) -> CellGrid:
     if not data or not all(isinstance(record, dict) for record in data):
         return as_grid(data)
     names = list(dict.fromkeys(name for record in data for name in record))
@@ -70,7 +70,7 @@ def _list(data: list, asked: set[str]) -> Grid:
     return as_grid((list(map(record.get, names)) for record in data), names)
 
 
-def _object(data: Any, asked: set[str]) -> Grid:
+def _object(data: Any, asked: set[str]) -> CellGrid:
     nested = {name: value for name, value in data.items() if isinstance(value, list | dict)}
     if not nested:
         return as_grid(data.pairs, ["label", "weight"])
@@ -121,7 +121,7 @@ def _counts(data: Any) -> Iterator[_Object]:
             yield from _counts(value)
 
 
-def _frame(data: dict, asked: set[str]) -> Grid:
+def _frame(data: dict, asked: set[str]) -> CellGrid:
     """An object of like objects: pandas' columns by default, or its rows with orient="index"."""
     outer, inner = list(data), list(next(iter(data.values())))
     by_inner = [[part[name] for part in data.values()] for name in inner]
@@ -140,7 +140,7 @@ def _frame(data: dict, asked: set[str]) -> Grid:
     return _indexed(inner, by_inner, outer)
 
 
-def _indexed(index: Sequence, rows: list, names: list) -> Grid:
+def _indexed(index: Sequence, rows: list, names: list) -> CellGrid:
     """A data frame. An index of whole numbers stays without a name, as in pandas' CSV."""
     if not all(isinstance(part, list) for part in (rows, names, *rows)) or len(index) != len(rows):
         raise ValueError("'index', 'data' and 'columns' must be lists, as pandas writes them.")

@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from .cells import HEAD, MARKERS, WEIGHT, Grid, Row, is_number, is_title, key, note
+from .cells import HEAD, MARKERS, WEIGHT, CellGrid, Row, is_number, is_title, key, note
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -65,7 +65,7 @@ def _is_utf8(data: bytes) -> bool:
     return False
 
 
-def delimited(data: bytes, delimiter: str | None, quotes: bool, asked: set[str]) -> Grid:
+def delimited(data: bytes, delimiter: str | None, quotes: bool, asked: set[str]) -> CellGrid:
     """The head of the text, and the way to the rest. ``asked`` are names of its columns."""
     if declared := re.match(rb'"?sep=(.)"?(?=\n)', data, re.IGNORECASE):
         data, delimiter = data[declared.end() :], delimiter or declared[1].decode()
@@ -77,11 +77,11 @@ def delimited(data: bytes, delimiter: str | None, quotes: bool, asked: set[str])
             note("Each line is taken as a count and a label. Set delimiter if that is wrong.")
         text = _Text(re.sub(rb"(?m)^ *(\d+) ", rb"\1" + _NO_MARK.encode(), data), _NO_MARK, False)
         rows = [(0, ["count", "label"]), *text.rows(0, HEAD)]
-        return Grid(rows, "counts before labels", " ", rest=text.blocks)
+        return CellGrid(rows, "counts before labels", " ", rest=text.blocks)
     delimiter = delimiter or _delimiter(top, quotes, asked)
     text = _Text(data, delimiter or _NO_MARK, quotes)
     kind = f"text separated by {delimiter!r}" if delimiter else "one column of text"
-    return Grid(text.rows(0, HEAD), kind, delimiter, quoted=top[:1] == b'"', rest=text.blocks)
+    return CellGrid(text.rows(0, HEAD), kind, delimiter, quoted=top[:1] == b'"', rest=text.blocks)
 
 
 class _Text:

@@ -5,7 +5,7 @@ import re
 import warnings
 from typing import Any
 
-from .cells import UNSAVED, Grid, Row, Stored, note
+from .cells import UNSAVED, CellGrid, Row, Stored, note
 from .layout import Refusal, readable
 from .records import as_cell
 
@@ -13,7 +13,7 @@ _MAX_CELLS = 20_000_000
 _SAVE_AGAIN = "Save it again from a spreadsheet, as a plain Excel workbook or as CSV."
 
 
-def from_workbook(data: bytes, name: str | None) -> Grid:
+def from_workbook(data: bytes, name: str | None) -> CellGrid:
     """The sheet of this name, or else the first visible one with data."""
     import openpyxl  # slow to import
 
@@ -33,7 +33,7 @@ def from_workbook(data: bytes, name: str | None) -> Grid:
         raise ValueError(f"there is no sheet {name!r}, only {list(sheets)}.")
     if len(wanted) > 1:
         note(f"The sheet {title!r} is read, out of {wanted}. Set sheet to choose another.")
-    return Grid(rows, f"the sheet {title!r}")
+    return CellGrid(rows, f"the sheet {title!r}")
 
 
 def _rows(sheet: Any, opened: Any) -> list[Row]:

@@ -3,7 +3,7 @@
 import math
 
 from ..errors import nothing_rare
-from ..execution.draws import Draws
+from ..execution.draws import CountedDraws
 from .evidence.binomial import clopper_pearson
 from .evidence.budget import ErrorBudget
 
@@ -12,7 +12,7 @@ _FIRST_BATCH = 8  # each later one adds half
 _BELOW_FLOOR = 4  # a mass above the floor over this is sampled, so that one at the floor is settled
 
 
-def learn(draws: Draws, count: int, threshold: float, tolerance: float, floor: float) -> int:
+def learn(draws: CountedDraws, count: int, threshold: float, tolerance: float, floor: float) -> int:
     """Call rare what ``count`` draws show seldom, and return the hits that prove there is some."""
     draws.learn(count, math.floor(count * threshold))
     hits, tried, looks = 0, 0, ErrorBudget(tolerance).take(_GIVE_UP_SHARE).looks(_LOOKS)

@@ -62,7 +62,7 @@ class Losses:
         return codes(self._labels)
 
     def ranks_at(self, positions: np.ndarray) -> np.ndarray:
-        """Those of the labels at these positions."""
+        """The ranks of the labels at these positions."""
         return self.ranks[positions]
 
     def layer_end(self, start: float, end: float) -> float:

@@ -141,7 +141,7 @@ def loader_tallies(
 def loader_tally(
     rows: Callable[[], np.ndarray], controls: Wires, targets: Wires, idle: bool = False
 ) -> Tally:
-    """The same for all together."""
+    """What all the gates of `loaders` cost together."""
     return [each for tally in loader_tallies(rows, controls, targets, idle) for each in tally]
 
 

@@ -209,7 +209,7 @@ class RareAmplifier(FilterOperation):
         return self.rounds if self.hyperparameters["goal"][0] == "rounds" else None
 
     def with_rounds(self, rounds: Any) -> "RareAmplifier":
-        """The same with these plain rounds, which may be traced. @private"""
+        """This amplifier with these plain rounds, which may be traced. @private"""
         settings = self.hyperparameters | {"goal": ("rounds", _read_rounds(rounds))}
         return self._build(self.wires, _with_operands(settings))
 

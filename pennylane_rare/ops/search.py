@@ -64,7 +64,7 @@ class Search(AroundSampler):
         return self.hyperparameters.get("rounds")
 
     def with_rounds(self, rounds: Any) -> "Search":
-        """The same with these plain rounds, which may be traced."""
+        """This search with these plain rounds, which may be traced."""
         return self._build(self.wires, self.hyperparameters | {"rounds": rounds})
 
     def _prefixes(self) -> list[Prefix]:

@@ -15,7 +15,7 @@ COMMON, RARE, MARK = "0.65", "C0", "C3"
 
 
 def axes_for(ax: "Axes | None") -> "Axes":
-    """Those that are given, or those of a new figure."""
+    """The axes that are given, or those of a new figure."""
     import matplotlib.pyplot as plt  # slow to import
 
     return plt.subplots(figsize=SIZE, layout="constrained")[1] if ax is None else ax

@@ -79,7 +79,7 @@ def _of_model(
 def _by_splitting(
     route: Route, risk: Risk, loss: LossFunction | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The same for a function, from a pilot that reaches as far as the picture."""
+    """A function's tail, from a pilot that reaches as far as the picture."""
     from ..methods.splitting.plan import Survey  # with the compiler, only when needed
     from ..methods.splitting.targets import RiskTarget
 

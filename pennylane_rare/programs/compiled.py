@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..circuits.codes import bits_for, from_bits, to_bits
-from .draws import Simulation
+from .draws import StepRunner
 from .graph import Place
 from .grids import Approximation
 from .outputs import Output
@@ -20,7 +20,7 @@ _WIDEST_TABLE = 20  # event wires; on more, the few events that occur are number
 _SPARE_WIRES = 2  # … unless that would save no more than these
 
 
-class Table(NamedTuple):
+class ExactTable(NamedTuple):
     """The events that can occur, in rising order.
 
     Attributes:
@@ -53,7 +53,7 @@ class Compiled:
     events: list[Output]
     cause_shape: dict
     causes: list[Output]
-    table: Table | None
+    table: ExactTable | None
     tangled_at: Place | None
     approximations: tuple[Approximation, ...]
     draws: int
@@ -88,7 +88,7 @@ class Compiled:
             return bits_for(len(self.table.chances))
         return sum(output.width for output in self.events)
 
-    def exact_table(self) -> Table:
+    def exact_table(self) -> ExactTable:
         """The table, or the error that says why there is none."""
         if self.is_rounded:
             raise ValueError(
@@ -120,7 +120,7 @@ class Compiled:
         return from_bits(bits_of(self.events, self.exact_table().parts))
 
     def chances_of(self, codes: Sequence[np.ndarray]) -> np.ndarray:
-        """Those of the events with these codes of their outputs. A code of −1 stands for none."""
+        """The chances of the events whose outputs have these codes. −1 stands for no code."""
         known, wanted = self._spread_codes, from_bits(bits_of(self.events, codes))
         places = known.searchsorted(wanted).clip(None, len(known) - 1)
         is_known = (known[places] == wanted) & (np.min(codes, axis=0) >= 0)
@@ -132,8 +132,8 @@ class Compiled:
         return replace(self, events=self.events + self.causes, table=None, _key=uuid.uuid4())
 
     @cached_property
-    def _simulation(self) -> Simulation:
-        return Simulation(self.steps, self.order, steps_of(self.events))
+    def _simulation(self) -> StepRunner:
+        return StepRunner(self.steps, self.order, steps_of(self.events))
 
     def draw(self, shots: int, rng: np.random.Generator) -> np.ndarray:
         """The events of so many runs, as rows of bits."""
@@ -171,7 +171,7 @@ def bits_of(outputs: Sequence[Output], codes: Sequence[np.ndarray]) -> np.ndarra
 def event_rows(
     block: Block, steps: Steps, outputs: list[Output]
 ) -> tuple[list[np.ndarray], np.ndarray]:
-    """The `Table.parts` of the events in a block, and which of those events each row has."""
+    """The `ExactTable.parts` of the events in a block, and which of those events each row has."""
     places = [
         places_of(steps, index, block.columns[variable_of(steps, index)])
         for index in steps_of(outputs)

@@ -10,11 +10,11 @@ import numpy as np
 
 from ..errors import users_level
 from . import sides
-from .compiled import Compiled, Table, event_rows, steps_of
+from .compiled import Compiled, ExactTable, event_rows, steps_of
 from .cutting import exact_part, finite
 from .failures import require_no_failure
 from .fixed_point.formats import Precision
-from .fixed_point.planner import Planner
+from .fixed_point.planner import RegisterPlanner
 from .fixed_point.rewriting import Rewritten
 from .graph import BeyondTables, Failure, Node, Place, Untraceable, ancestors
 from .grids import Approximation, Cells, Grid, by_line, cut_draw
@@ -124,7 +124,7 @@ def _in_fixed_point(
         raise obstacle
     program = Rewritten(traced, part)
     results = list(map(program.new, leaves_of(traced.result)))
-    planner = Planner(program, part, analysis, precision, results)
+    planner = RegisterPlanner(program, part, analysis, precision, results)
     check_on_normals(simulation, precision.reach)
     event, causes = parted(
         with_leaves(traced.result, map(planner.step, results)), keys, traced.place
@@ -168,7 +168,7 @@ def _compiled(
 
 
 def _loaded(draw: Node, precision: Precision) -> Approximation:
-    """That of a draw which comes from the register of a normal."""
+    """The approximation of a draw which comes from the register of a normal."""
     law, ends = draw.function, np.array([-precision.reach, precision.reach])
     low, high = (-np.inf, np.inf) if draw.inputs else law.from_normal(ends, *draw.operands).tolist()
     cells = 1 << precision.usual_bits
@@ -199,7 +199,7 @@ def _tie_to_normals(analysis: Analysis, rows: Mapping[Node, int]) -> None:
             analysis.steps[node.index] = replace(step, row=row, holds_between=between)
 
 
-def _table(joint: Joint, steps: Steps, outputs: list[Output], place: Place) -> Table | None:
+def _table(joint: Joint, steps: Steps, outputs: list[Output], place: Place) -> ExactTable | None:
     variables = [variable_of(steps, index) for index in steps_of(outputs)]
     sizes = {variable: len(steps[variable].values) for variable in variables}
     if not joint.has_room_for(sizes):
@@ -208,4 +208,4 @@ def _table(joint: Joint, steps: Steps, outputs: list[Output], place: Place) -> T
         return None
     block = joint.together(sizes)
     parts, which = event_rows(block, steps, outputs)
-    return Table(parts, np.bincount(which, block.chances))
+    return ExactTable(parts, np.bincount(which, block.chances))

@@ -314,7 +314,7 @@ class _Cutter:
         return type(operand) is not Node or operand in self._new
 
     def finite(self, operand: Any) -> Any:
-        """The same in the new graph."""
+        """An operand's counterpart in the new graph."""
         return self._new[operand] if type(operand) is Node else operand
 
     def made(self, draw: Node, path: tuple) -> Made:

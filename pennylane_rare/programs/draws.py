@@ -20,7 +20,7 @@ from .tables.values import Span, Values
 _RUNS = 1 << 14  # at a time, so that the work stays in the cache
 
 
-class Simulation:
+class StepRunner:
     """The steps in ``order``, of which the ``wanted`` are reported.
 
     Attributes:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .cutting import Finite
-from .draws import Simulation
+from .draws import StepRunner
 from .graph import Failure, Node, Place, Untraceable, fails_if
 from .tables.analysis import Analysis
 from .tables.rows import LOOSE_ROWS, MAX_ROWS
@@ -44,7 +44,7 @@ def require_no_failure(
     if joint.tangled_at is None:
         seen: list = [slice(None)] * len(doubtful)
     else:
-        seen = Simulation(analysis.steps, order, doubtful).run(_RUNS, np.random.default_rng(0))
+        seen = StepRunner(analysis.steps, order, doubtful).run(_RUNS, np.random.default_rng(0))
     for index, places in zip(doubtful, seen, strict=True):
         for failure in _failures(analysis, index, places):
             raise refusal(program.graph.nodes[index], failure)

@@ -169,7 +169,7 @@ class Grid:
 
 
 def cut_draw(place: Place, law: Cells) -> Approximation:
-    """That of one draw whose law has met all its parameters."""
+    """The approximation of one draw whose law has met all its parameters."""
     cells = law.count or round(law.reach.high - law.reach.low)
     return Approximation(str(place), law.family.name, 1, cells, *law.reach, max(law.cut_off, 0))
 

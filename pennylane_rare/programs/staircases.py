@@ -33,7 +33,7 @@ def ranges_of(nodes: list[Node]) -> dict[Node, Interval]:
 def staircases(
     nodes: list[Node], ranges: dict[Node, Interval], examples: dict
 ) -> dict[Node, Staircase]:
-    """Those among the nodes: lookups in a table of edges, and roundings of a bounded number."""
+    """The staircases among the nodes: lookups in edges, and roundings of a bounded number."""
     found = {}
     for node in nodes:
         if len(node.operands) == len(node.inputs) == 1:

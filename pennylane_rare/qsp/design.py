@@ -39,7 +39,7 @@ def _one_thread() -> Iterator[None]:
 
 
 @dataclass(frozen=True)
-class Band:
+class Transition:
     """The filter passes θ ≤ ``low`` and stops θ ≥ ``high``."""
 
     low: float
@@ -49,7 +49,7 @@ class Band:
 class Fit:
     """Weighted least squares for the free samples at one order. Positions are in samples."""
 
-    def __init__(self, band: Band, order: int) -> None:
+    def __init__(self, band: Transition, order: int) -> None:
         self._size = size = 2 * order + 1
         low, high = band.low * size / np.pi, band.high * size / np.pi
         self._centre = round((low + high) / 2)
@@ -149,14 +149,14 @@ def _envelope(errors: np.ndarray) -> np.ndarray:
     return np.interp(np.arange(len(errors)), peaks, here[peaks] + rise[peaks])
 
 
-def estimate_order(band: Band, epsilon: float, leakage: float) -> float:
+def estimate_order(band: Transition, epsilon: float, leakage: float) -> float:
     """Kaiser's rule for the order of an even-ripple filter."""
     decibels = -10 * math.log10(epsilon / 2 * leakage)
     return max(decibels - 13, 3) * np.pi / (29.2 * (band.high - band.low))
 
 
 @lru_cache(maxsize=256)
-def lowest_order(band: Band, epsilon: float, leakage: float) -> int:
+def lowest_order(band: Transition, epsilon: float, leakage: float) -> int:
     """The lowest order, to 0.3 %, whose fit keeps both errors."""
     guess = estimate_order(band, epsilon, leakage)
     slope = 1.07 * (band.high - band.low)  # of −log(ripple) against order, by Kaiser's rule

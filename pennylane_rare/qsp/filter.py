@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import memory
 from ..arguments import integer, number, unmasked
-from .design import HEADROOM, Band, Fit, estimate_order, lowest_order
+from .design import HEADROOM, Fit, Transition, estimate_order, lowest_order
 from .phases import MAX_DEGREE, check_solver, find_phases
 from .series import CosineSeries
 
@@ -39,12 +39,12 @@ class Promise:
         return cls(threshold, number("margin", margin, 1e-12), epsilon, leakage)
 
     @property
-    def band(self) -> Band | None:
+    def band(self) -> Transition | None:
         """The edges as angles, or ``None`` if no probability is high enough to be stopped."""
         common = (1 + self.margin) * self.threshold
         if common > 1:
             return None
-        return Band(math.asin(math.sqrt(self.threshold)), math.asin(math.sqrt(common)))
+        return Transition(math.asin(math.sqrt(self.threshold)), math.asin(math.sqrt(common)))
 
     @property
     def rough_degree(self) -> float:
@@ -188,7 +188,7 @@ class _Design:
 
     def __init__(self, cosines: np.ndarray, promise: Promise) -> None:
         self.cosines, self.series = cosines, CosineSeries(cosines)
-        band = promise.band or Band(np.pi / 2, np.pi / 2)
+        band = promise.band or Transition(np.pi / 2, np.pi / 2)
         lowest, highest = self.series.range(0, band.low)
         between = max(np.abs(self.series.range(band.low, band.high)))
         stopped = max(np.abs(self.series.range(band.high, np.pi / 2)))
@@ -241,7 +241,7 @@ def _design(promise: Promise, budget: int | None) -> _Design:
     raise ArithmeticError(f"No filter was found that keeps {promise}. Raise epsilon or leakage.")
 
 
-def _best_within(promise: Promise, band: Band, order: int) -> np.ndarray:
+def _best_within(promise: Promise, band: Transition, order: int) -> np.ndarray:
     if 2 * order < promise.rough_degree / 4 or 2 * order < promise.degree:
         fit = Fit(band, order)
         fit.balance()
@@ -250,7 +250,8 @@ def _best_within(promise: Promise, band: Band, order: int) -> np.ndarray:
     finest = max(MIN_EPSILON / promise.epsilon, MIN_LEAKAGE / promise.leakage)
     enough = lowest_order(band, finest * promise.epsilon, finest * promise.leakage)
     fit = Fit(
-        Band(band.low, band.low + (band.high - band.low) * min(1, 1.03 * enough / order)), order
+        Transition(band.low, band.low + (band.high - band.low) * min(1, 1.03 * enough / order)),
+        order,
     )
     fit.level(promise.epsilon, promise.leakage)
     return fit.coefficients()

@@ -2,7 +2,7 @@
 
 from ..arguments import integer, read_tolerance
 from ..execution.causes import CauseLog
-from ..execution.draws import Draws
+from ..execution.draws import CountedDraws
 from ..execution.problem import Problem
 from ..execution.runner import Seed, read_shots, smallest_mass
 from ..methods.evidence.band import Band
@@ -57,7 +57,7 @@ def classical_sample(
             floor = box.floor(band.rare, min_rare_mass)
             codes = sift(box, band, ALLOWED["classical"], shots, budget, floor)
         return samples_of(box, codes, shots, band, floor, "classical")
-    count, draws = integer("learning_draws", learning_draws, 1, 10**18), Draws(problem, seed)
+    count, draws = integer("learning_draws", learning_draws, 1, 10**18), CountedDraws(problem, seed)
     draws.wait_for(shots - learn(draws, count, band.rare, tolerance, floor))
     codes, labels = draws.events(shots), problem.alignment.labels
     found = CauseLog(problem, has_shortcut=True).of(codes, draws.rng) if causes else None

@@ -65,7 +65,7 @@ class EventQuestion(ProbabilityForecaster):
         super().__init__(problem, event.edges, rtol, risk, method)
 
     def fields(self) -> dict[str, Any]:
-        """Those of its `Cost` that no bill gives."""
+        """The fields of its `Cost` that no bill gives."""
         chance, origin = self.rarity, self._chance.origin
         asked = f"The chance that the label is {self._condition}, {_aim(self._rtol, self._risk)}"
         test, sign, bound = self._condition.test, self._condition.sign, self._condition.bound
@@ -83,7 +83,7 @@ class EventQuestion(ProbabilityForecaster):
         return 1 / tuning.SPLITTING_MISS < chance / self.rarity < tuning.SPLITTING_MISS
 
     def crossover(self, rarity: float) -> dict[str, Any]:
-        """The field that gives it."""
+        """The field of a `Cost` that gives the crossover at this rarity."""
         return {"crossover_probability": rarity}
 
     def checked(self, cost: Cost) -> Cost:
@@ -118,7 +118,7 @@ class RiskQuestion(RiskForecaster):
         super().__init__(problem, losses, self._found.law, rtol, risk, method, known_at)
 
     def fields(self) -> dict[str, Any]:
-        """Those of its `Cost` that no bill gives."""
+        """The fields of its `Cost` that no bill gives."""
         asked = f"The value at risk and the shortfall at the level {self._level:.15g}"
         return _OF_SAMPLES_ALONE | {
             "rare_mass": self.rarity,
@@ -137,7 +137,7 @@ class RiskQuestion(RiskForecaster):
         return self._law.chances[beyond].sum() < self.rarity * tuning.SPLITTING_MISS
 
     def crossover(self, rarity: float) -> dict[str, Any]:
-        """The field that gives it."""
+        """The field of a `Cost` that gives the crossover at this rarity."""
         return {"crossover_level": 1 - rarity}
 
     def checked(self, cost: Cost) -> Cost:

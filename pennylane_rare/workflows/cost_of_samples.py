@@ -27,19 +27,19 @@ class SampleQuestion:
         self.problem, self.rarity = forecaster.problem, forecaster.threshold
 
     def reaches(self, rarity: float) -> bool:
-        """Whether it can be forecast there."""
+        """Whether the question can be forecast at this threshold."""
         return MIN_THRESHOLD <= rarity < 1 and self.forecaster.reaches(rarity)
 
     def bill(self, rarity: float) -> Bill:
-        """That of the quantum run."""
+        """The calls and gates of the quantum run."""
         return self.forecaster.rehearsed(self.shots, rarity)
 
     def plain_draws(self, rarity: float) -> float:
-        """Those of `classical_sample`."""
+        """The draws of `classical_sample`."""
         return self.forecaster.classical(self.shots, rarity)
 
     def fields(self) -> dict[str, Any]:
-        """Those of its `Cost` that no bill gives."""
+        """The fields of its `Cost` that no bill gives."""
         forecaster, shots, threshold = self.forecaster, self.shots, self.rarity
         quantum_bound, classical_bound = _lower_bounds(threshold, self._margin)
         return {
@@ -59,11 +59,11 @@ class SampleQuestion:
         }
 
     def crossover(self, rarity: float) -> dict[str, Any]:
-        """The field that gives it."""
+        """The field of a `Cost` that gives the crossover at this rarity."""
         return {"crossover_threshold": rarity}
 
     def checked(self, cost: Cost) -> Cost:
-        """As it is: every workflow with a threshold has its approximations checked."""
+        """The cost as it is: every workflow with a threshold has its approximations checked."""
         return cost
 
 

@@ -217,7 +217,7 @@ class SwapTest:
         return Comparison(_overlap(zeros / shots), interval, *facts, ran=what_ran(boxes[0]))
 
     def _risks(self, budget: ErrorBudget) -> Iterator[float]:
-        """Those of trusting a filter wrongly."""
+        """The chances of trusting a filter wrongly."""
         return budget.take(SEARCH_SHARE).looks(LOOKS)
 
     def _tuned(

@@ -9,7 +9,7 @@ import pennylane_rare as rare
 from pennylane_rare.methods.evidence import chernoff
 from pennylane_rare.methods.evidence.band import Band
 from pennylane_rare.methods.evidence.budget import ErrorBudget
-from pennylane_rare.methods.evidence.cut import Counts, Cut
+from pennylane_rare.methods.evidence.cut import Cut, RunTally
 from pennylane_rare.methods.evidence.cut_bounds import Promises
 from pennylane_rare.methods.sieve.closing import cut_bounds
 
@@ -65,7 +65,7 @@ def test_the_counts_bound_the_rare_mass_and_the_wrong_mass(name):
     mass = p[p <= BAND.rare].sum()
     for look in (25, 35, 45):
         counts = rng.poisson(p * bounds.times[look])
-        tally = Counts(counts, counts)
+        tally = RunTally(counts, counts)
         assert bounds._mass(look, tally) <= mass
         wrong = np.mean([p @ wrong_from(bounds, look, p, rng) for _ in range(2)])
         assert wrong / mass <= bounds._mean_error(look, tally, mass)

@@ -10,7 +10,7 @@ import pennylane_rare as rare
 from pennylane_rare.methods.amplification.estimator import Estimator
 from pennylane_rare.methods.evidence.angle import _rates
 from pennylane_rare.methods.evidence.budget import ErrorBudget
-from pennylane_rare.methods.probability.amplitude import Goal, estimated_angle
+from pennylane_rare.methods.probability.amplitude import AmplitudeGoal, estimated_angle
 
 
 def run(chance, seed, rtol=0.05, risk=0.05, longest=math.inf):
@@ -20,7 +20,7 @@ def run(chance, seed, rtol=0.05, risk=0.05, longest=math.inf):
         looks.append(length)
         return int(rng.binomial(shots, math.sin(length * math.asin(chance**0.5)) ** 2))
 
-    angle, _ = estimated_angle(look, ErrorBudget(risk), Goal(rtol, 0, longest))
+    angle, _ = estimated_angle(look, ErrorBudget(risk), AmplitudeGoal(rtol, 0, longest))
     return angle, looks
 
 

@@ -14,7 +14,7 @@ from ..evidence.band import Band
 from ..evidence.budget import ErrorBudget
 from . import tuning
 from .looks import cheapest_length
-from .search import Accuracy, Found, look, search
+from .search import Accuracy, TrustedFilter, look, search
 from .stages import Prefix, Scout
 from .trial import NoiseCheck, Trial
 
@@ -71,7 +71,7 @@ def tune(
     uses: float,
     depth: float,
     together: int = 1,
-) -> tuple[Prefix, Found] | None:
+) -> tuple[Prefix, TrustedFilter] | None:
     """Up to ``depth`` earlier stages, and a last filter to trust behind them; see `search`."""
     band = Band.checked(accuracy.threshold, accuracy.margin)
     scout = Scout(trial, band, accuracy.epsilon, floor, depth)
@@ -87,8 +87,8 @@ def finish(
     accuracy: Accuracy,
     looks: Iterator[float],
     uses: float,
-) -> tuple[Prefix, Found] | None:
-    """The same, once the earlier stages are chosen."""
+) -> tuple[Prefix, TrustedFilter] | None:
+    """Confirm the chosen earlier ``stages``, and find a last filter to trust behind them."""
     if (prefix := scout.confirmed(stages, looks)) is None:
         return None
     rest = replace(accuracy, epsilon=accuracy.epsilon - prefix.epsilon)
@@ -98,7 +98,7 @@ def finish(
 
 
 def sharpened(
-    trial: Trial, prefix: Prefix, found: Found, ratio: float, risk: float | None = None
+    trial: Trial, prefix: Prefix, found: TrustedFilter, ratio: float, risk: float | None = None
 ) -> float:
     """The last stage's angle, after looks that bring its bounds within this ratio.
 
@@ -113,7 +113,7 @@ def sharpened(
 
 def with_rounds(
     trial: Trial,
-    tuned: tuple[Prefix, Found] | None,
+    tuned: tuple[Prefix, TrustedFilter] | None,
     ratio: float,
     risk: float | None = None,
     together: int = 1,
@@ -126,7 +126,7 @@ def with_rounds(
     return Tuned((*prefix.steps, (found.promise, length)), math.sin(length * angle) ** 2)
 
 
-def collect(trial: Trial, found: Found, shots: int, batches: list[np.ndarray]) -> None:
+def collect(trial: Trial, found: TrustedFilter, shots: int, batches: list[np.ndarray]) -> None:
     """Add to the ``batches`` until they hold ``shots`` events. Each sharpens the angle."""
     angle, spent = found.angle, tuning.FIRST_COLLECTED
     while (missing := shots - sum(map(len, batches))) > 0:

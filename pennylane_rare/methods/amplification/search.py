@@ -40,7 +40,7 @@ class Accuracy:
 
 
 @dataclass(frozen=True)
-class Found:
+class TrustedFilter:
     """A confirmed filter, the angle of the mass that it passes, and the events drawn with it."""
 
     promise: Promise
@@ -55,7 +55,7 @@ def search(
     risks: Iterator[float],
     uses: float,
     guess: float,
-) -> Found | None:
+) -> TrustedFilter | None:
     """Find a filter to trust, or ``None`` if the rare mass is below ``floor``.
 
     A tighter bound takes more shots and gives a cheaper filter. ``uses``, the number of shots that
@@ -72,7 +72,7 @@ def search(
             events.append(look(trial, promise, angle))
             low, high = angle.masses
             if low >= bound:
-                return Found(promise, angle, np.concatenate(events))
+                return TrustedFilter(promise, angle, np.concatenate(events))
             if high < empty:
                 return None
             located = (

@@ -16,7 +16,7 @@ from .binomial import log_ratio
 from .budget import ErrorBudget, Ranking
 
 
-class Bets(NamedTuple):
+class Alternatives(NamedTuple):
     """Probabilities, and the weight of each."""
 
     chances: np.ndarray
@@ -38,7 +38,7 @@ class CountTest:
     def __init__(
         self,
         band: Band,
-        bets: tuple[Bets, Bets],
+        bets: tuple[Alternatives, Alternatives],
         budget: ErrorBudget,
         rankings: tuple[Ranking, Ranking],
         shots: int | None,
@@ -72,6 +72,8 @@ class CountTest:
         return np.select([for_rare >= keep, for_common >= drop], [RARE, COMMON], OPEN)
 
 
-def _mean_ratio(counts: np.ndarray, draws: np.ndarray, bets: Bets, null: float) -> np.ndarray:
+def _mean_ratio(
+    counts: np.ndarray, draws: np.ndarray, bets: Alternatives, null: float
+) -> np.ndarray:
     ratios = log_ratio(counts[:, None], draws[:, None], bets.chances, null)
     return np.logaddexp.reduce(ratios + np.log(bets.weights / bets.weights.sum()), axis=1)

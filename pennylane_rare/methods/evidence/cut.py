@@ -10,7 +10,7 @@ from .band import COMMON, RARE
 from .cut_bounds import CutBounds
 
 
-class Counts:
+class RunTally:
     """The `Tally` of a run: each event's count, and its number of candidates."""
 
     def __init__(self, counts: np.ndarray, candidates: np.ndarray) -> None:
@@ -55,7 +55,7 @@ class Cut:
         looks = np.flatnonzero(self.draws == draws)
         if self.closed or not len(looks):
             return
-        tally = Counts(counts, uses if self.bounds.promises.has_source else counts)
+        tally = RunTally(counts, uses if self.bounds.promises.has_source else counts)
         if self.bounds.suffices(looks[-1], tally, source_draws):
             self._dropped = counts > self.bounds.design.cuts[looks[-1]]
 

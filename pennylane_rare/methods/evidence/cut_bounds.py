@@ -104,7 +104,7 @@ class CutBounds:
         return mean_at_least(rare_draws, self._nats) / self.times[look]
 
     def _source_mass(self, look: int, tally: Tally, draws: float) -> float:
-        """The same, from the source's draws of the events within a count that has no stray.
+        """A lower bound on the rare mass, from the source's draws within a count with no stray.
 
         However many draws are made, 2^hits × exp(−mass × draws) is a supermartingale.
         """

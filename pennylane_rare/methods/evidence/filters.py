@@ -8,7 +8,7 @@ from .band import Band
 ROUNDING = 1e-15  # of a chance
 
 
-class Cells:
+class ChanceCells:
     """Slices of the angles from 0 to π/2. They are cut at the band's edges, and where one likes.
 
     Args:
@@ -48,7 +48,7 @@ class Filters:
 
     def __init__(
         self,
-        cells: Cells,
+        cells: ChanceCells,
         lengths: np.ndarray,
         edges: np.ndarray,
         survival: np.ndarray,

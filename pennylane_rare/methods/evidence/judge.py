@@ -33,14 +33,14 @@ class Batch(NamedTuple):
     choice: np.ndarray | None
 
 
-class Found(NamedTuple):
+class Candidates(NamedTuple):
     """New candidates: distinct events, and how often each was drawn."""
 
     events: np.ndarray
     uses: np.ndarray
 
 
-_NONE_FOUND = Found(np.zeros(0, int), np.zeros(0, np.int64))
+_NONE_FOUND = Candidates(np.zeros(0, int), np.zeros(0, np.int64))
 
 
 class Judge:
@@ -84,7 +84,7 @@ class Judge:
         ledger.entries[new[np.argsort(ledger.places[new])]] = self.filter_test.enter(len(new))
         return ledger.entries[events]
 
-    def run(self, batch: Batch) -> Found:
+    def run(self, batch: Batch) -> Candidates:
         """Run a batch, give the verdicts that it allows, and return its new candidates."""
         counted, apart = self._execute(batch)
         found = _NONE_FOUND
@@ -101,7 +101,7 @@ class Judge:
         self._give_verdicts()
         return found
 
-    def _execute(self, batch: Batch) -> tuple[Found | None, Found | None]:
+    def _execute(self, batch: Batch) -> tuple[Candidates | None, Candidates | None]:
         """Send all circuits together. Returns the events of the counted and of the other draws."""
         box, ledger, test, pool = self._box, self.ledger, self.filter_test, batch.pool
         if batch.shared and (batch.apart or box.has_source or not pool.plain):
@@ -120,20 +120,20 @@ class Judge:
         )
         if test is not None and batch.choice is not None:
             test.observe(entries, batch.choice, hits)
-        found = (Found(ledger.numbers(codes), counts) for codes, counts in outcomes)
+        found = (Candidates(ledger.numbers(codes), counts) for codes, counts in outcomes)
         return next(found) if draws[0] else None, next(found) if draws[1] else None
 
-    def _share(self, batch: Batch, counted: Found) -> Found:
+    def _share(self, batch: Batch, counted: Candidates) -> Candidates:
         """Make a candidate of each counted draw with one chance, whatever it shows."""
         uses, size = counted.uses, batch.counted
         if batch.shared < size:
             uses = self._box.rng.binomial(uses, batch.shared / size)
             size = int(uses.sum())
-        found = Found(counted.events[uses > 0], uses[uses > 0])
+        found = Candidates(counted.events[uses > 0], uses[uses > 0])
         self._admit(batch.pool, Draws(size), found, counted=True)
         return found
 
-    def _admit(self, pool: Pool, draws: Draws, found: Found, counted: bool) -> None:
+    def _admit(self, pool: Pool, draws: Draws, found: Candidates, counted: bool) -> None:
         """Add candidates to their pool, and give each new event its rank."""
         ledger, (events, uses) = self.ledger, found
         pool.add(draws, events, uses)

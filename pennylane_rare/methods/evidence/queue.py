@@ -8,7 +8,7 @@ import numpy as np
 from .angle import QUARTER, NewAngle
 from .band import COMMON, RARE
 from .budget import ErrorBudget
-from .judge import Found, Judge
+from .judge import Candidates, Judge
 from .pool import Pool
 
 
@@ -47,7 +47,7 @@ class Queue:
         """Go on with a pool whose list holds these common events too."""
         self._start(self.pool.without(events, partial(self._new_angle, next(self._risks))))
 
-    def extend(self, found: Found, rng: np.random.Generator) -> None:
+    def extend(self, found: Candidates, rng: np.random.Generator) -> None:
         """Add a batch's candidates in random order, and take out all that are dropped."""
         standing = self._ledger.verdicts != COMMON
         events, uses = (each[standing[found.events]] for each in found)
@@ -83,5 +83,5 @@ class Queue:
         return self.would_rule_out(floor, self.pool.total(self._ledger.verdicts != COMMON))
 
     def would_rule_out(self, floor: float, standing: float) -> bool:
-        """The same, if so many of the pool's draws stood."""
+        """Whether the rare mass would be surely below ``floor``, if so many draws stood."""
         return self.pool.evidence_below(floor, standing, self._bet) >= self._level

@@ -38,7 +38,7 @@ def _factor(count: int, risk: float) -> float:
     return -stdtrit(count - 1, risk / 3)  # a third on each side
 
 
-class Crossing(NamedTuple):
+class SampledQuantile(NamedTuple):
     """Where the chance of a greater loss falls to the tail chance.
 
     Attributes:
@@ -50,7 +50,7 @@ class Crossing(NamedTuple):
     doubt: float
 
     @classmethod
-    def of(cls, samples: Sequence[Sample], tail_chance: float, risk: float) -> "Crossing":
+    def of(cls, samples: Sequence[Sample], tail_chance: float, risk: float) -> "SampledQuantile":
         """The losses whose interval for the chance of a greater one holds the tail chance."""
         count, losses = len(samples), np.concatenate([sample[0] for sample in samples])
         order = np.argsort(-losses, kind="stable")

@@ -60,12 +60,12 @@ class SearchGates(NamedTuple):
 
     @classmethod
     def of(cls, search: Callable[[int], Operator]) -> "SearchGates":
-        """Those of the circuit that ``search`` gives for a length."""
+        """The gates of the circuit that ``search`` gives for a length."""
         one_round, of_draw = search(_ONE_ROUND), count_gates([(search(1), 1)])
         return cls(len(one_round.wires), of_draw, count_gates([(one_round, 1)]) - of_draw)
 
     def total(self, calls: float, shots: float) -> Counter[str]:
-        """Those of shots that take so many calls together."""
+        """The gates of shots that take so many calls together."""
         return weighted_sum([(shots, self.of_draw), ((calls - shots) / 2, self.of_round)])
 
     def outline(self, length: int) -> Outline:

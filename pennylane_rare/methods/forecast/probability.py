@@ -12,7 +12,7 @@ from ..evidence.band import angle_of
 from ..evidence.budget import ErrorBudget
 from ..evidence.hit_count import hits_for
 from ..probability import tuning as of_runs
-from ..probability.amplitude import Goal, break_even, estimated_angle
+from ..probability.amplitude import AmplitudeGoal, break_even, estimated_angle
 from . import tuning
 from .outline import Bill, SearchGates
 from .spectrum import MIN_MASS
@@ -39,7 +39,7 @@ class ProbabilityForecaster:
         return self._common is None or chance < self._common
 
     def plain_draws(self, chance: float) -> float:
-        """Those that give the same interval."""
+        """The plain draws that give the same interval."""
         return max(hits_for(self._rtol, self._risk, chance), 1) / chance
 
     def bill(self, chance: float) -> Bill:
@@ -62,6 +62,6 @@ class ProbabilityForecaster:
             looks.append((length, shots))
             return int(rng.binomial(shots, math.sin(length * angle_of(chance)) ** 2))
 
-        estimated_angle(look, ErrorBudget(self._risk), Goal(self._rtol, 0, math.inf))
+        estimated_angle(look, ErrorBudget(self._risk), AmplitudeGoal(self._rtol, 0, math.inf))
         lengths, shots = np.array(looks, float).T
         return lengths @ shots, shots.sum(), lengths.max()

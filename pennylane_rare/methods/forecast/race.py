@@ -17,10 +17,10 @@ class Question(Protocol):
     problem: Problem
 
     def reaches(self, rarity: float) -> bool:
-        """Whether it can be forecast there."""
+        """Whether the question can be forecast at this rarity."""
 
     def bill(self, rarity: float) -> Bill:
-        """That of the quantum run."""
+        """The calls and gates of the quantum run."""
 
     def plain_draws(self, rarity: float) -> float:
         """The classical draws that give the same answer."""

@@ -108,7 +108,7 @@ class RiskForecaster:
         return self.bill(tail_chance).largest.calls > 1
 
     def plain_draws(self, tail_chance: float) -> float:
-        """Those that give the same intervals."""
+        """The plain draws that give the same intervals."""
         known_at = self._known_at or tail_chance
         runs = self._dry_runs(known_at, "classical")
         draws = sum(shots for run in runs for _, shots in run[_PLAIN,]) / len(runs)

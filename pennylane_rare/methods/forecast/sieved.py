@@ -25,7 +25,7 @@ _BELOW_ONE = 1 - 1e-12
 
 
 class Calls(NamedTuple):
-    """Those of the sampler's counted draws, of the source's other draws, and of filter tests."""
+    """The calls of the sampler's counted draws, the source's other draws, and filter tests."""
 
     counted: float = 0
     plain: float = 0

@@ -252,7 +252,7 @@ class Noise:
         return bounds
 
     def noiseless(self, low: float, high: float) -> tuple[float, float]:
-        """The same by the controls so far. They hold too for a mean of values from 0 to 1."""
+        """Widen bounds on a chance, or on a mean share, by the errors that controls have shown."""
         if not self.checked:
             return low, high
         self._measure_all()

@@ -11,7 +11,7 @@ from ..evidence.hit_count import hits_for
 from . import tuning
 
 
-class Goal(NamedTuple):
+class AmplitudeGoal(NamedTuple):
     """What is asked of the estimate, and what the device allows.
 
     Attributes:
@@ -28,7 +28,7 @@ class Goal(NamedTuple):
 
 
 def estimated_angle(
-    look: Callable[[int, int], int], budget: ErrorBudget, goal: Goal
+    look: Callable[[int, int], int], budget: ErrorBudget, goal: AmplitudeGoal
 ) -> tuple[Angle, bool]:
     """The angle, and whether the event was found. ``look(length, shots)`` gives the hits."""
     angle, was_seen = Estimator().rest_on(budget), False

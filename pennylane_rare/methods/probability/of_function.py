@@ -23,7 +23,7 @@ _GIVE_A_SCORE = (
 )
 
 
-class Answer(NamedTuple):
+class ChanceByRuns(NamedTuple):
     """The chance, and the pilot of splitting if that gave it."""
 
     chance: Chance
@@ -31,7 +31,7 @@ class Answer(NamedTuple):
 
 
 def most_plain_draws(runs: Runs) -> float:
-    """Those that are taken in place of splitting."""
+    """The most plain draws that are taken in place of splitting."""
     if runs.operations is None:
         return tuning.PLAIN_RUNS
     cheap = min(tuning.PLAIN_OPERATIONS / max(runs.operations, 1), tuning.PLAIN_TRACED_RUNS)
@@ -49,7 +49,7 @@ class OfFunction:
         self._workers, self._rtol, self._samples, self._floor = workers, rtol, samples, floor
         self._cases: list[Case] = []
 
-    def answer(self, method: str, risk: float) -> Answer:
+    def answer(self, method: str, risk: float) -> ChanceByRuns:
         """By the ``method``, which ``"auto"`` chooses after a pilot."""
         workers, runs = self._workers, self._workers.runs
         if method == "splitting" and not runs.has_score:
@@ -61,9 +61,9 @@ class OfFunction:
         if method != "splitting":
             least = min(counter.draws_for(1 / 2) / most_plain_draws(runs), 1 / 100)
             if counter.pilot(least) >= least or method == "classical" or not runs.has_score:
-                return Answer(self._counted(counter, risk), None)
+                return ChanceByRuns(self._counted(counter, risk), None)
         survey = estimates.surveyed(workers, EventTarget(self._rtol))
-        return Answer(
+        return ChanceByRuns(
             estimates.probability(workers, survey, self._rtol, risk, self._samples), survey
         )
 

@@ -16,13 +16,13 @@ from ..evidence.betting import Bounds
 from ..evidence.budget import ErrorBudget
 from ..noise.check import Noise
 from . import tuning
-from .amplitude import Goal, break_even, estimated_angle
+from .amplitude import AmplitudeGoal, break_even, estimated_angle
 from .counting import Counter
 
 _MOST_DRAWS = 2**61  # NumPy counts in 64 bits
 
 
-class Answer(NamedTuple):
+class ChanceOnDevice(NamedTuple):
     """The chance, the ``codes`` of some cases, and why it was not amplified, if it was not."""
 
     value: float
@@ -46,7 +46,7 @@ class OnDevice:
         # A control is twice as deep as the circuit that it vouches for.
         self._longest = box.runner.most_calls / (1 + noise.checked)
 
-    def answer(self, method: str, budget: ErrorBudget, samples: int) -> Answer:
+    def answer(self, method: str, budget: ErrorBudget, samples: int) -> ChanceOnDevice:
         """By the ``method``, which ``"auto"`` chooses after a pilot."""
         noise, obstacle = self._noise, self._obstacle(method)
         rtol = self._rtol * (1 - tuning.NOISE_ROOM * noise.checked)
@@ -74,7 +74,7 @@ class OnDevice:
         while value and (missing := samples - self._found.counts.sum()) > 0:
             self._require(missing / value, bounds)
             self._draw(math.ceil(missing / value))
-        return Answer(value, bounds, self._chosen(samples if value else 0), obstacle)
+        return ChanceOnDevice(value, bounds, self._chosen(samples if value else 0), obstacle)
 
     def _obstacle(self, method: str) -> str | None:
         """What rules amplification out before any draw."""
@@ -113,16 +113,16 @@ class OnDevice:
         codes, counts = self._found
         return Counts(codes, first_shots(counts, samples, self._box.rng)).shuffled(self._box.rng)
 
-    def _amplified(self, budget: ErrorBudget, samples: int) -> Answer:
+    def _amplified(self, budget: ErrorBudget, samples: int) -> ChanceOnDevice:
         error = tuning.CIRCUIT_ERROR * self._noise.checked
-        goal = Goal(self._rtol, self._floor, self._longest, self._box.exact, error)
+        goal = AmplitudeGoal(self._rtol, self._floor, self._longest, self._box.exact, error)
         angle, was_found = estimated_angle(self._look, budget, goal)
         if not was_found:
-            return Answer(0.0, (0.0, angle.masses[1]), self._box.nothing, None)
+            return ChanceOnDevice(0.0, (0.0, angle.masses[1]), self._box.nothing, None)
         length = cheapest_length(angle.middle, self._longest)
         while (missing := samples - self._found.counts.sum()) > 0:
             self._look(length, math.ceil(missing / math.sin(length * angle.middle) ** 2), False)
-        return Answer(sum(angle.masses) / 2, angle.masses, self._chosen(samples), None)
+        return ChanceOnDevice(sum(angle.masses) / 2, angle.masses, self._chosen(samples), None)
 
     def _look(self, length: int, shots: int, is_for_angle: bool = True) -> int:
         """The hits of an amplified circuit. The event keeps its proportions, so each is a case."""

@@ -18,7 +18,7 @@ from ..evidence.budget import ErrorBudget
 from ..evidence.quantile import Crossing, Quantile, between_cuts
 from ..evidence.shortfall import from_layers, overshoot
 from . import tuning
-from .goal import Answer, Goal
+from .goal import Goal, RiskAnswer
 
 
 @dataclass
@@ -42,7 +42,7 @@ class Amplification:
         self._longest = goal.box.runner.most_calls
         self._tails: dict[int, _Estimate] = {}
 
-    def run(self, budget: ErrorBudget) -> Answer:
+    def run(self, budget: ErrorBudget) -> RiskAnswer:
         """Both figures. Across a wide gap between losses, the shortfall needs a finer quantile."""
         is_fast, rtol = self._goal.box.runner.backend.has_shortcut, self._goal.rtol
         finest = tuning.FINEST if is_fast else min(tuning.FINEST_ON_GATES, tuning.FINER * rtol)
@@ -50,7 +50,7 @@ class Amplification:
             shortfall := self._attempt(budget.take_of_rest(tuning.ATTEMPT_SHARE), rtol <= finest)
         ) is None:
             self._quantile.narrow(rtol := tuning.FINER * rtol)
-        return Answer(self._likeliest_rank(), shortfall, "amplify")
+        return RiskAnswer(self._likeliest_rank(), shortfall, "amplify")
 
     def _attempt(self, budget: ErrorBudget, is_last: bool) -> Bounds | None:
         # Each test halves the ranks that are left for one of the two crossings.

@@ -5,13 +5,13 @@ from ..evidence.quantile import Quantile
 from ..noise.check import Noise
 from . import tuning
 from .amplified import Amplification
-from .goal import Answer, Goal
+from .goal import Goal, RiskAnswer
 from .plain import PlainDraws
 
 
 def answer(
     goal: Goal, quantile: Quantile, noise: Noise, budget: ErrorBudget, method: str
-) -> Answer:
+) -> RiskAnswer:
     """By the ``method``: ``"amplify"``, ``"classical"`` or ``"auto"``."""
     if method != "amplify":
         may_finish = tuning.PLAIN_DRAWS * goal.tail_chance >= tuning.HOPELESS_HITS

@@ -16,7 +16,7 @@ from . import tuning
 LEAST_TAIL_CHANCE = 1e-12  # a float holds 1 − level to 1e-4 of itself there
 
 
-class Answer(NamedTuple):
+class RiskAnswer(NamedTuple):
     """The best guess of the value at risk's rank, the shortfall's bounds, and the method."""
 
     rank: int

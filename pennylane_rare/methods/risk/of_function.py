@@ -11,7 +11,7 @@ from ..splitting.targets import RiskTarget
 from ..splitting.tuning import FEWEST_REPEATS
 
 
-class Answer(NamedTuple):
+class RiskByRuns(NamedTuple):
     """Both figures, the pilot of splitting if that gave them, and whether the shortfall settles."""
 
     figures: Figures
@@ -21,7 +21,7 @@ class Answer(NamedTuple):
 
 def by_repeats(
     workers: Workers, tail_chance: float, rtol: float, risk: float, method: str
-) -> Answer:
+) -> RiskByRuns:
     """Unless plain draws are asked for, a pilot looks for rare losses that they would miss."""
     target = RiskTarget(rtol, tail_chance)
     if method != "classical":
@@ -31,5 +31,5 @@ def by_repeats(
         )
         if method == "splitting" or not (is_cheap and estimates.is_plain_enough(survey, target)):
             figures = estimates.risk_by_splitting(workers, survey, target, risk)
-            return Answer(figures, survey, not survey.is_endless)
-    return Answer(estimates.risk_by_plain_draws(workers, target, risk), None)
+            return RiskByRuns(figures, survey, not survey.is_endless)
+    return RiskByRuns(estimates.risk_by_plain_draws(workers, target, risk), None)

@@ -13,7 +13,7 @@ from ..evidence.quantile import Quantile
 from ..evidence.shortfall import from_any_excess
 from ..noise.check import Noise
 from . import tuning
-from .goal import Answer, Goal
+from .goal import Goal, RiskAnswer
 
 _MOST_DRAWS = 2**61  # NumPy counts in 64 bits
 
@@ -29,7 +29,7 @@ class PlainDraws:
         for_excess = _bets(goal.rtol, tuning.SHORTFALL_BET, budget.take_of_rest())
         self._counts = LossCounts(goal.losses.values, for_chances, for_excess, noise.noiseless)
 
-    def run(self, may_amplify: bool) -> Answer | None:
+    def run(self, may_amplify: bool) -> RiskAnswer | None:
         """The answer, or ``None`` once amplification should be cheaper."""
         while not self._ends(self._counts, self._quantile):
             drawn = self._counts.draws
@@ -42,7 +42,7 @@ class PlainDraws:
                 self._refine_controls()
             self._draw()
         shortfall = self._shortfall(self._counts, self._quantile)
-        return Answer(self._likeliest_rank(), shortfall, "classical")
+        return RiskAnswer(self._likeliest_rank(), shortfall, "classical")
 
     @property
     def _gives_up(self) -> bool:

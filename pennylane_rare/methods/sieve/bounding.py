@@ -57,7 +57,7 @@ def bound_mass(
         HandOver: If amplification needs fewer calls than the sieve is about to take.
     """
     sieve = Sieve(box, band, allowed, budget.take(tuning.VERDICT_SHARE))
-    planner = Planner(sieve, enough, hand_over)
+    planner = MassPlanner(sieve, enough, hand_over)
     pool, plan = None, _Next(tuning.FIRST_EPOCH)
     while True:
         own = budget.take_of_rest(
@@ -83,7 +83,7 @@ def _fresh_pool(
     return last.without(listed, lambda low, high: Estimator(low=low, high=high).rest_on(own))
 
 
-class Planner:
+class MassPlanner:
     """It chooses the epochs, and the rounds within each."""
 
     def __init__(self, sieve: Sieve, enough: Enough, hand_over: HandOverRule) -> None:
@@ -131,7 +131,11 @@ class Planner:
         return self._box.calls - self._sieve.judge.draws
 
     def _verdicts_matter(self, epoch: Epoch) -> bool:
-        """Not once the question is answered, nor once an epoch that cannot answer it can guide."""
+        """Whether the epoch's open events still need verdicts.
+
+        They do not once the question is answered, nor once an epoch that cannot answer it can
+        guide the next.
+        """
         waiting, expected = epoch.draws(OPEN), epoch.pool.total(self._sieve.chances)
         if not waiting or self._enough(*epoch.bounds()):
             return False

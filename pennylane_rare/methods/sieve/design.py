@@ -10,10 +10,10 @@ from ...qsp.fixed_point import miss
 from ..amplification.estimator import Estimator
 from ..evidence.band import MIN_THRESHOLD, Band
 from ..evidence.budget import ErrorBudget, Ranking
-from ..evidence.count_test import Bets, CountTest
+from ..evidence.count_test import Alternatives, CountTest
 from ..evidence.fallback import Fallback
 from ..evidence.filter_test import FilterTest
-from ..evidence.filters import Cells, Filters
+from ..evidence.filters import ChanceCells, Filters
 from ..noise.depth import UNLIMITED, Depth
 from . import tuning
 
@@ -69,8 +69,10 @@ def count_test(band: Band, budget: ErrorBudget, shots: int | None, mixed: bool) 
     farthest = min(np.pi / 2, tuning.FARTHEST_BET * high)
     below, above = np.append(below[below > 0], 0), np.append(above[above < farthest], farthest)
     bets = (
-        Bets(np.sin(below) ** 2, np.ones(len(below))),
-        Bets(np.sin(above) ** 2, 1 / (np.arange(len(above)) + tuning.BET_WEIGHT_OFFSET) ** 2),
+        Alternatives(np.sin(below) ** 2, np.ones(len(below))),
+        Alternatives(
+            np.sin(above) ** 2, 1 / (np.arange(len(above)) + tuning.BET_WEIGHT_OFFSET) ** 2
+        ),
     )
     scale = tuning.COUNT_KEEP_SCALE * (shots or tuning.COUNT_SHOTS_OF_MASS)
     rankings = (
@@ -97,13 +99,13 @@ def filter_test(
 
 
 @lru_cache(maxsize=64)
-def cells_of(band: Band) -> Cells:
+def cells_of(band: Band) -> ChanceCells:
     """The range of probabilities, cut finely near the band."""
     low, high = band.angles
     first = min(high - low, low)
     below = low - _distances(low, first, low)[::-1]
     above = high + _distances(np.pi / 2 - high, first, low)
-    return Cells(band, below, np.linspace(low, high, tuning.BAND_CELLS + 1)[1:-1], above)
+    return ChanceCells(band, below, np.linspace(low, high, tuning.BAND_CELLS + 1)[1:-1], above)
 
 
 def _distances(reach: float, first: float, unit: float) -> np.ndarray:

@@ -15,7 +15,7 @@ from .sieve import Sieve
 _SURELY_SETTLED = 1e-9
 
 
-class Choice(NamedTuple):
+class NextStep(NamedTuple):
     """The ``draws`` to count now, or 0 for tests; and the ``calls`` that tests alone would take."""
 
     draws: int
@@ -47,34 +47,75 @@ class Ahead(NamedTuple):
     closing: float = math.inf
 
 
-def choose(sieve: Sieve, needed: np.ndarray, ahead: Ahead) -> Choice:
-    """The next step for these open events."""
+class _TestCosts(NamedTuple):
+    """What filter tests would take, for classes of open events and for cells of probabilities.
+
+    Attributes:
+        by_cell: The calls of a whole test of an event in each cell.
+        by_class: The calls that are still to come for each class, with the events it stands for.
+        unseen: The calls for the events of each cell that no candidate has shown yet.
+        calls: The sum over the classes.
+    """
+
+    by_cell: np.ndarray
+    by_class: np.ndarray
+    unseen: np.ndarray
+    calls: float
+
+
+def choose(sieve: Sieve, needed: np.ndarray, ahead: Ahead) -> NextStep:
+    """The next step for these open events: counted draws if they save enough tests, else tests."""
     if not len(needed):
-        return Choice(0, 0.0)
-    classes, drawn = sieve.beliefs.classes(needed), sieve.judge.draws
+        return NextStep(0, 0.0)
+    classes = sieve.beliefs.classes(needed)
     if not sieve.allowed.tests:
-        return Choice(_draws_alone(sieve, needed, classes, ahead.closing), math.inf)
-    costs = _calls_by_cell(sieve, needed)
-    each = classes.posteriors @ costs
+        return NextStep(_draws_alone(sieve, needed, classes, ahead.closing), math.inf)
+    tests = _test_costs(sieve, needed, classes, ahead)
+    if not (reach := _draws_worth_comparing(sieve, tests, ahead)):
+        return NextStep(0, tests.calls)
+    goal = _cheapest_draws(sieve, needed, classes, tests, ahead, reach)
+    return NextStep(_stride(sieve, goal), tests.calls)
+
+
+def _test_costs(sieve: Sieve, needed: np.ndarray, classes: Classes, ahead: Ahead) -> _TestCosts:
+    """The calls that would settle all events by filter tests alone."""
+    by_cell = _calls_by_cell(sieve, needed)
+    each = classes.posteriors @ by_cell
     share_to_come = np.maximum(1 - classes.spent / each, tuning.LEAST_LEFT)
     sizes = classes.sizes * (share_to_come + ahead.growth - 1)
-    unseen = 0 * costs if ahead.events is None else ahead.events * costs
-    calls = float(sizes @ each)
-    reach = calls + unseen.sum() + ahead.worth * ahead.candidates
-    reach = min(reach, sieve.box.most_draws / 2 - drawn)
-    too_few = reach < 1 or min(calls + unseen.sum(), reach + drawn) * sieve.band.common < 1
-    if too_few or not sieve.allowed.draws:
-        return Choice(0, calls)
+    unseen = 0 * by_cell if ahead.events is None else ahead.events * by_cell
+    return _TestCosts(by_cell, sizes * each, unseen, float(sizes @ each))
+
+
+def _draws_worth_comparing(sieve: Sieve, tests: _TestCosts, ahead: Ahead) -> float:
+    """The most further draws that could cost less than the tests; 0 if they would show nothing."""
+    drawn, all_tests = sieve.judge.draws, tests.calls + tests.unseen.sum()
+    reach = min(all_tests + ahead.worth * ahead.candidates, sieve.box.most_draws / 2 - drawn)
+    # An event at the band's edge must be expected to show at least once.
+    are_too_few = reach < 1 or min(all_tests, reach + drawn) * sieve.band.common < 1
+    return 0 if are_too_few or not sieve.allowed.draws else reach
+
+
+def _cheapest_draws(
+    sieve: Sieve,
+    needed: np.ndarray,
+    classes: Classes,
+    tests: _TestCosts,
+    ahead: Ahead,
+    reach: float,
+) -> float:
+    """The further draws for which they and the tests that are left cost least; 0 if none pay."""
     more, left = _open_by_cell(sieve, needed, reach, ahead.closing)
-    totals = (sizes * each) @ _left_open(classes.posteriors * costs, left) + unseen @ left
+    totals = tests.by_class @ _left_open(classes.posteriors * tests.by_cell, left)
+    totals += tests.unseen @ left
     totals += more - ahead.worth * np.minimum(more, ahead.candidates)
     saving = tuning.DRAW_SAVING if sieve.band.rare * tuning.MANY_EVENTS < 1 else 1
-    pays = totals[1:].min() < saving * (calls + unseen @ left[:, 0])
-    return Choice(_stride(sieve, more[totals[1:].argmin() + 1] if pays else 0), calls)
+    pays = totals[1:].min() < saving * (tests.calls + tests.unseen @ left[:, 0])
+    return more[totals[1:].argmin() + 1] if pays else 0
 
 
 def _draws_alone(sieve: Sieve, needed: np.ndarray, classes: Classes, closing: float) -> int:
-    """Go no further than to where the last of these events may well be settled."""
+    """The next draws where no test is allowed: up to where all these events may well be settled."""
     reach = tuning.GROWTH * max(sieve.judge.draws, tuning.FIRST_DRAWS)
     more, left = _open_by_cell(sieve, needed, reach, closing)
     left = _left_open(classes.posteriors, left)

@@ -79,7 +79,7 @@ class Ladder:
         return np.stack([best, shots[np.arange(len(nodes)), best].clip(1, _MOST_SHOTS)])
 
     def _prospects(self, nodes: np.ndarray, levels: np.ndarray) -> list[_Prospect]:
-        """Those of a keep and of a drop."""
+        """The prospects of a keep and of a drop."""
         test, filters, cells = self._test, self._filters, self._filters.cells
         fits = test.fits[nodes]
         belief = _exp(fits - fits.max(axis=1, keepdims=True)) * prior_of(self._band)

@@ -12,7 +12,7 @@ from ...execution.box import Box, Draws
 from ..evidence.band import RARE, Band
 from ..evidence.budget import ErrorBudget
 from ..evidence.cut import Cut
-from ..evidence.judge import Batch, Found, Judge
+from ..evidence.judge import Batch, Candidates, Judge
 from ..evidence.pool import Pool
 from . import tuning
 from .beliefs import Beliefs
@@ -73,7 +73,7 @@ class Sieve:
             self.beliefs = Beliefs(band, self.judge)
         self.ledger = self.judge.ledger
 
-    def step(self, wanted: Round) -> Found:
+    def step(self, wanted: Round) -> Candidates:
         """Run one batch, and return its new candidates."""
         counted, shared, apart = self._draws(wanted)
         self.box.require_draws(len(self.ledger) + counted)

@@ -13,7 +13,7 @@ from ...programs.runs.plain import Runs
 from ...programs.runs.reading import Case
 from ..evidence.betting import Bounds
 from ..evidence.binomial import clopper_pearson
-from ..evidence.repeats import Crossing, Mean, shortfall
+from ..evidence.repeats import Mean, SampledQuantile, shortfall
 from . import tuning
 from .ladder import Climb
 from .plan import Repeat, Survey, evenly, follow
@@ -37,7 +37,7 @@ class Chance(NamedTuple):
 class Figures(NamedTuple):
     """The value at risk and the shortfall."""
 
-    value_at_risk: Crossing
+    value_at_risk: SampledQuantile
     shortfall: Mean
 
 
@@ -87,7 +87,7 @@ def risk_by_splitting(workers: Workers, survey: Survey, target: RiskTarget, risk
 
 
 def plain_runs_for(target: RiskTarget) -> int:
-    """Those of one repeat of plain draws."""
+    """The runs of one repeat of plain draws."""
     return math.ceil(
         tuning.PLAIN_HITS * max(tuning.USUAL_RTOL / target.rtol, 1) / target.tail_chance
     )
@@ -137,7 +137,7 @@ def _risk(
         samples = [(each.tail.figures[0], each.tail.weights) for each in repeats]
         size = tuning.MOST_GROWTH * _BYTES * sum(len(weights) for _, weights in samples)
         memory.require(size, "Keeping the greatest losses", "Raise rtol.")
-        crossing = Crossing.of(samples, target.tail_chance, risk / 2)
+        crossing = SampledQuantile.of(samples, target.tail_chance, risk / 2)
         return Figures(crossing, shortfall(samples, crossing.value, target.tail_chance, risk / 2))
 
     def excess(repeats: list[Repeat]) -> float:

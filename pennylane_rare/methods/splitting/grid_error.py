@@ -11,7 +11,7 @@ import numpy as np
 from ...programs.compiled import Compiled
 from ...programs.graph import Untraceable
 from ...programs.outputs import Output
-from ...programs.runs.columns import Batch
+from ...programs.runs.columns import RunBatch
 from ...programs.runs.margins import margin_of
 from ...programs.runs.paired import Gridded, PairedRuns
 from ...programs.runs.plain import Runs
@@ -38,7 +38,7 @@ def tail_of_question(
     def runs() -> PairedRuns:
         trace, number, margin = read(gridded.simulation.traced(), reading)
 
-        def scores(batch: Batch) -> np.ndarray:
+        def scores(batch: RunBatch) -> np.ndarray:
             return reading.scores(as_floats(batch.outputs[0]), as_floats(batch.guides[0]))
 
         return PairedRuns(gridded, gridded.graphs(trace, [number], [margin]), scores)
@@ -58,7 +58,7 @@ def tail_of_rare_events(gridded: Gridded, program: Compiled, threshold: float, r
         margins = [margin_of(trace.record, leaves[k]) for k in truths]
         shares = [table.chances @ np.array(program.events[k].names)[table.parts[k]] for k in truths]
 
-        def scores(batch: Batch) -> np.ndarray:
+        def scores(batch: RunBatch) -> np.ndarray:
             codes = list(map(_nearest, program.events, batch.outputs))
             chances = program.chances_of(codes)
             found = -np.log(chances)

@@ -52,7 +52,7 @@ class Crowd(NamedTuple):
         return Crowd(self.figures[:, kept], self.normals[:, kept])
 
     def above(self, level: float) -> "Crowd":
-        """Those whose score is above the level."""
+        """The runs whose score is above the level."""
         return self.where(self.figures[0] > level)
 
 

@@ -33,7 +33,7 @@ class Plan:
 
     @property
     def runs(self) -> int:
-        """Those of one repeat."""
+        """The runs of one repeat."""
         return self.chains * sum(rung.turns for rungs in self.ladders for rung in rungs)
 
 

@@ -22,7 +22,7 @@ class Onsets(NamedTuple):
 
     @property
     def chances(self) -> np.ndarray:
-        """That of each."""
+        """The chance of each cause."""
         return special.ndtr(-self.starts)
 
     def occurring(self, normals: np.ndarray) -> np.ndarray:

@@ -30,7 +30,7 @@ class Tail(NamedTuple):
         return Tail(self.figures[:, kept], self.weights[kept])
 
     def chance(self, row: int = 0) -> float:
-        """That of the event, in which this figure is infinite."""
+        """The chance of the event, in which this figure is infinite."""
         return float(self.weights[self.figures[row] == np.inf].sum())
 
     def risk(self, tail_chance: float, row: int = 0) -> tuple[float, float]:

@@ -10,7 +10,7 @@ from ...conditioning import drawn_within
 from ..causes import Cause, Causes, no_causes
 from ..labels import from_digits, to_digits
 from .contraction import flat_index
-from .graph import Graph
+from .graph import FactorGraph
 from .posterior import Posterior
 
 Tables = dict[Hashable, tuple[tuple, np.ndarray]]
@@ -28,7 +28,7 @@ class HiddenVariables(Causes):
 
     def __init__(
         self,
-        graph: Graph,
+        graph: FactorGraph,
         wired: Sequence[Hashable],
         states: Mapping[Hashable, tuple],
         tables: Tables,

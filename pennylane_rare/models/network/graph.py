@@ -16,7 +16,7 @@ _DRAWS = 1 << 14  # at a time, so that the work stays in the cache
 _FEW_EVENTS = 1 << 16
 
 
-class Graph:
+class FactorGraph:
     """Numbered variables, parents first, as a hashable setting. Each is an event or has a child.
 
     Attributes:
@@ -37,10 +37,10 @@ class Graph:
         return hash(self._key)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Graph) and self._key == other._key
+        return isinstance(other, FactorGraph) and self._key == other._key
 
     def __reduce__(self) -> tuple:
-        return Graph, (self.factors, self.events)
+        return FactorGraph, (self.factors, self.events)
 
     def table(self) -> np.ndarray:
         """P for all events."""

@@ -21,7 +21,7 @@ from ..model import Model
 from .causes import HiddenVariables, Tables
 from .contraction import Factor
 from .foreign import converted
-from .graph import Graph
+from .graph import FactorGraph
 from .sampler import NetworkSampler
 
 _LISTED = 8  # names in an error
@@ -201,7 +201,9 @@ def _events(events: Any, tables: Tables) -> tuple:
     return names
 
 
-def _graph(tables: Tables, order: list[Hashable], events: tuple) -> tuple[Graph, list[Hashable]]:
+def _graph(
+    tables: Tables, order: list[Hashable], events: tuple
+) -> tuple[FactorGraph, list[Hashable]]:
     """The events and their ancestors, and their names. Arcs that change no table are left out."""
     needed, kept = set(events), {}
     for own in reversed(order):
@@ -216,4 +218,4 @@ def _graph(tables: Tables, order: list[Hashable], events: tuple) -> tuple[Graph,
         Factor(tuple(number[v] for v in scope), np.ascontiguousarray(values))
         for scope, values in reversed(kept.values())
     ]
-    return Graph(factors, tuple(number[v] for v in events)), list(number)
+    return FactorGraph(factors, tuple(number[v] for v in events)), list(number)

@@ -13,17 +13,17 @@ from ...circuits.composite import Tally
 from ...circuits.sampler import Generative
 from ..labels import from_digits, to_digits
 from ..rotations import loader_tally, loaders
-from .graph import Graph
+from .graph import FactorGraph
 
 
 class NetworkSampler(Generative):
-    """The sampler of a `Graph`. Its wires are those of the events, then the hidden variables'."""
+    """The sampler of a `FactorGraph`. Its wires are those of the events, then the hidden variables'."""
 
-    def __init__(self, graph: Graph, wires: Wires) -> None:
+    def __init__(self, graph: FactorGraph, wires: Wires) -> None:
         super().__init__(wires, graph=graph)
 
     @property
-    def _graph(self) -> Graph:
+    def _graph(self) -> FactorGraph:
         return self.hyperparameters["graph"]
 
     @property

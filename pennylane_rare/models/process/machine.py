@@ -20,7 +20,7 @@ _FEW_STARTS = 8  # following each is then cheaper than tracking a belief
 _SMALL = 64  # symbols × states, up to which trying all symbols beats sorting rows by symbol
 
 
-class Machine(Table):
+class Transitions(Table):
     """Transitions by symbol, state and next state, padded to a power of two of symbols."""
 
     def __init__(self, transitions: np.ndarray) -> None:

@@ -18,7 +18,7 @@ from .contexts import fit
 from .entropy import entropy_rate
 from .memory import Memory, quantum_memory
 from .starts import Start
-from .tilting import Tail, tail, tilted
+from .tilting import TiltedTail, tail, tilted
 from .trajectories import MAX_LENGTH, Trajectories
 
 
@@ -270,7 +270,7 @@ class Process:
         mu = self.mu(rarity, start=start)
         return scaling(1 - mu, 0.0 if mu < 1 else None)
 
-    def _tail(self, rarity: float, start: Start) -> Tail:
+    def _tail(self, rarity: float, start: Start) -> TiltedTail:
         rarity = number("rarity", rarity, 1, ends="[)")
         return tail(self._merged[0], np.flatnonzero(self._weights(start)), rarity)
 
@@ -285,7 +285,7 @@ class Process:
         return starts.distribution(start, self._states)
 
     def _weights(self, start: Start) -> np.ndarray:
-        """The same among the merged states, which may be stationary in one way only."""
+        """The start's weights among the merged states, which may be stationary in one way only."""
         transitions, classes = self._merged
         named = not self._fitted and "stationary" in self._states
         if isinstance(start, str) and start == "stationary" and not named:

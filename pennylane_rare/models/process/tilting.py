@@ -22,7 +22,7 @@ _MIN_BETA = -4096
 _TIE = 1e-13  # growth rates closer than this, relatively, differ by rounding alone
 
 
-class Tail(NamedTuple):
+class TiltedTail(NamedTuple):
     """The paper's β and μ for one rarity."""
 
     beta: float
@@ -63,7 +63,7 @@ def tilted(transitions: np.ndarray, beta: float) -> np.ndarray:
     return chains.normalised(logs + gauge)
 
 
-def tail(transitions: np.ndarray, starts: np.ndarray, rarity: float) -> Tail:
+def tail(transitions: np.ndarray, starts: np.ndarray, rarity: float) -> TiltedTail:
     """β and μ for trajectories from any of the states ``starts``.
 
     With u bits per symbol at the threshold, μ is the least β + Λ(β)/u for β ≤ 1. A trajectory can
@@ -83,16 +83,16 @@ def tail(transitions: np.ndarray, starts: np.ndarray, rarity: float) -> Tail:
     if typical == 0:
         raise ValueError("No trajectory is rare: the process has an entropy rate of 0.")
     if rarity == 1:
-        return Tail(1.0, 1.0)
+        return TiltedTail(1.0, 1.0)
 
     def excess(pair: Sequence[int], beta: float) -> float:
         return max(rates(loop, beta) for loop in pair).surprise / typical - rarity
 
-    def bound(pair: Sequence[int], beta: float) -> Tail:
+    def bound(pair: Sequence[int], beta: float) -> TiltedTail:
         top = max(rates(loop, beta) for loop in pair)
-        return Tail(beta, (top.entropy / typical - beta * excess(pair, beta)) / rarity)
+        return TiltedTail(beta, (top.entropy / typical - beta * excess(pair, beta)) / rarity)
 
-    best, reached = Tail(1.0, -math.inf), 0.0
+    best, reached = TiltedTail(1.0, -math.inf), 0.0
     for pair in pairs:
         if bound(pair, best.beta).mu <= best.mu:
             continue

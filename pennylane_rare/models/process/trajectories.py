@@ -15,7 +15,7 @@ from ...circuits.sampler import Generative, hidden_labels
 from ..labels import Words
 from ..model import Model
 from ..rotations import loaders
-from .machine import Machine
+from .machine import Transitions
 from .memory import quantum_memory
 
 MAX_LENGTH = 1000
@@ -45,7 +45,7 @@ class Trajectories(Model):
                 f"not {order}. Use circuit='recurrent'."
             )
         self._settings = {
-            "transitions": Machine(transitions),
+            "transitions": Transitions(transitions),
             "start": Table(start),
             "window": window,
         }

@@ -7,7 +7,7 @@ import numpy as np
 from ...circuits.codes import from_bits
 from ...conditioning import drawn_within
 from ...programs.compiled import Compiled, bits_of, codes_of, event_rows, steps_of
-from ...programs.draws import Simulation
+from ...programs.draws import StepRunner
 from ...programs.tables.backwards import History
 from ...programs.tables.steps import variable_of
 from ...programs.tracing.trace import with_leaves
@@ -44,7 +44,7 @@ class OtherResults(Causes):
         rows = drawn_within(groups, history.last.chances, places, rng)
         # What the event does not depend on is drawn forwards, given the variables behind it.
         others = [index for index in program.order if index not in behind]
-        rest = Simulation(program.steps, others, steps_of(program.causes))
+        rest = StepRunner(program.steps, others, steps_of(program.causes))
         at_once, found = max(_ENTRIES // (len(rest.inputs) + 1), 1), []
         for part in np.split(rows, range(at_once, len(rows), at_once)):
             values = rest.run(len(part), rng, history.given(part, rest.inputs, rng))

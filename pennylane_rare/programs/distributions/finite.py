@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from .laws import Finite, Outcomes, counted, possible
+from .laws import FiniteLaw, Outcomes, counted, possible
 from .quantiles import Wholes, near_normal
 
 _SUM_TOLERANCE = math.sqrt(np.finfo(float).eps)  # NumPy's, for the chances of a choice
@@ -34,7 +34,7 @@ def _span(low: Any, high: Any) -> Any:
     return _truncated(high) - _truncated(low)
 
 
-INTEGERS = Finite(
+INTEGERS = FiniteLaw(
     name="integers",
     outcomes=_integer_outcomes,
     below=lambda x, low, high: (x + 1 / 2 - _truncated(low)) / _span(low, high),
@@ -108,7 +108,7 @@ def _is_never_needed(*_: Any) -> Any:
 
 
 # Which of ``size`` entries a choice takes, by their ``chances``, if not one that is ``taken``.
-POSITION = Finite(
+POSITION = FiniteLaw(
     name="choice",
     outcomes=_position_outcomes,
     below=_is_never_needed,
@@ -154,7 +154,7 @@ def _binomial_from_normal(normals: Any, trials: Any, chance: Any) -> Any:
     return _BINOMIAL_SEARCH(normals, trials, chance)
 
 
-BINOMIAL = Finite(
+BINOMIAL = FiniteLaw(
     name="binomial",
     outcomes=_binomial_outcomes,
     below=_binomial_below,
@@ -186,7 +186,7 @@ def _hypergeometric_guess(normals: Any, good: Any, bad: Any, taken: Any) -> Any:
     return taken * share + normals * np.sqrt(taken * share * (1 - share) * left)
 
 
-HYPERGEOMETRIC = Finite(
+HYPERGEOMETRIC = FiniteLaw(
     name="hypergeometric",
     outcomes=_hypergeometric_outcomes,
     below=_hypergeometric_below,

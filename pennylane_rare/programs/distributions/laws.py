@@ -1,6 +1,6 @@
 """What a law is: the distribution of one draw, as a rising function of one standard normal.
 
-`distributions` has the record of each. A `Finite` law can list its `Outcomes`. A `Family` has no
+`distributions` has the record of each. A `FiniteLaw` law can list its `Outcomes`. A `Family` has no
 end of values, so `cutting` replaces each of its draws by finite ones.
 """
 
@@ -98,7 +98,7 @@ class Law:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Finite(Law):
+class FiniteLaw(Law):
     """A law of whole numbers that can be listed. Called with its shapes, it gives its outcomes."""
 
     outcomes: Callable[..., Outcomes]

@@ -42,7 +42,7 @@ _POLYNOMIAL = {ADD, SUBTRACT, NEGATE, SAME, WHOLE, MULTIPLY, CHOOSE, MAXIMUM, MI
 _NUMBERS = (int, float, np.number, np.bool_)
 
 
-class Planner:
+class RegisterPlanner:
     """It plans all that some results need. Discrete values keep their exact steps.
 
     Attributes:

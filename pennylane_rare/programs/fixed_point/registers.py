@@ -52,7 +52,7 @@ class Registers:
         self._curves: dict[Hashable, tuple[Curve, Lattice]] = {}
 
     def lattice(self, index: int) -> Lattice:
-        """That of a step which a polynomial holds."""
+        """The lattice of a step which a polynomial holds."""
         found = self._steps[index].values.lattice
         assert found is not None
         return found
@@ -124,7 +124,7 @@ class Registers:
         return self._sum(polynomial, lattice, rounding, value.kind, value.place)
 
     def _leading_unit(self, polynomial: Polynomial) -> float:
-        """That of the term with the most rows, which then needs no multiplier of its own."""
+        """The unit of the term with the most rows, which then needs no multiplier."""
         units = polynomial.units(self.lattice)
 
         def rows(steps: tuple[int, ...]) -> tuple[int, float]:

@@ -87,7 +87,7 @@ class Calculator:
         return self._take(width), terms
 
     def _add(self, total: Wires, wires: Wires, multiple: int, constant: int) -> int:
-        """Add a multiple of a register. What it gives must be added too, with the ``constant``."""
+        """Add a multiple of a register. Returns what the caller must add to its ``constant``."""
         builder, size = self._builder, 1 << len(total)
         if len(wires) == 1:
             # m·b = m − m·(not b), which may spare the adder for the constant.

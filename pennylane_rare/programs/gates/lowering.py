@@ -36,7 +36,7 @@ _CASES_PER_WIRE = 4
 _EXACT_FLOATS = 2.0**50  # whole numbers up to here, and their differences, are not rounded
 
 
-class Circuit(NamedTuple):
+class Netlist(NamedTuple):
     """Instructions on numbered wires.
 
     Attributes:
@@ -64,7 +64,7 @@ class _Register(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def circuit_of(program: Compiled) -> Circuit:
+def circuit_of(program: Compiled) -> Netlist:
     """The circuit that draws the program's events."""
     steps, builder = program.steps, Builder()
     variables = [index for index in program.order if not isinstance(steps[index], View)]
@@ -85,7 +85,7 @@ def circuit_of(program: Compiled) -> Circuit:
         tuple(w for wires in each for w in wires[::-1]) for each in (registers, causes)
     )
     others = tuple(sorted(set(range(builder.kept_wires)) - {*events, *shown}))
-    return Circuit(
+    return Netlist(
         builder.instructions, events, shown, others, tuple(range(-builder.scratch_wires, 0))
     )
 

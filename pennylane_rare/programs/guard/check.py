@@ -92,7 +92,7 @@ class Guard:
             runs, spent = self._runs(proposals), spent + len(proposals)
 
     def _sides(self) -> list[_Side]:
-        """Those of each branch, and of each choice that is made with no branch."""
+        """The sides of each branch, and of each choice that is made with no branch."""
         conditions = [use for use in self._program.conditions if type(use.value) is Node]
         choices = {
             node.operands[0]

@@ -12,7 +12,7 @@ import numpy as np
 from ..distributions.steered import Steered
 from ..fixed_point.trials import pushed_runs
 from ..graph import Failure, Untraceable
-from ..runs.columns import Batch, Columns
+from ..runs.columns import Columns, RunBatch
 from ..runs.paired import agree
 from ..runs.reading import in_plain_types
 from ..runs.simulation import Simulation
@@ -46,7 +46,7 @@ def _result(simulation: Simulation, vector: np.ndarray) -> list:
         raise Failure.of(error, place_of(error, simulation.place)).refusal() from error
 
 
-def _compare(simulation: Simulation, batch: Batch, run: int, vector: np.ndarray) -> None:
+def _compare(simulation: Simulation, batch: RunBatch, run: int, vector: np.ndarray) -> None:
     true, ours = _result(simulation, vector), [column[run] for column in batch.outputs]
     if any(value != value for value in true):
         raise Untraceable(

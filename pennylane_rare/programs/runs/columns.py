@@ -106,13 +106,13 @@ class Columns:
         alive = np.cumsum([1 - len(step.released) for step in self.steps]).max(initial=1)
         self.batch = int(np.clip(_ENTRIES // (alive + self.width), *_RUNS))
 
-    def steered(self, normals: np.ndarray) -> "Batch":
+    def steered(self, normals: np.ndarray) -> "RunBatch":
         """The runs on these normals, which have a row for each draw and a column for each run."""
-        return Batch(self, normals.shape[1], normals, None)
+        return RunBatch(self, normals.shape[1], normals, None)
 
-    def fresh(self, count: int, rng: np.random.Generator) -> "Batch":
+    def fresh(self, count: int, rng: np.random.Generator) -> "RunBatch":
         """So many runs on NumPy's own draws."""
-        return Batch(self, count, None, rng)
+        return RunBatch(self, count, None, rng)
 
 
 def _takes_floats(record: Recorder, node: Node) -> bool:
@@ -153,7 +153,7 @@ def _steps(record: Recorder, slots: dict[Node, _Slot], kept: set[_Slot]) -> list
     return steps[::-1]
 
 
-class Batch:
+class RunBatch:
     """Some runs of a graph.
 
     Attributes:

@@ -106,7 +106,7 @@ _FORMS: dict[Any, Callable] = {
 
 
 def array_form(function: Any, operands: int, types: set[type]) -> Callable | None:
-    """That of a function whose results have these ``types``, or ``None`` if it has none."""
+    """The array form of a function whose results have these ``types``, if it has one."""
     if isinstance(function, np.ufunc | Entrywise) or is_distributions(function):
         return function
     if isinstance(function, type) and issubclass(function, np.number | np.bool_):

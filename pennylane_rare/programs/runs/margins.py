@@ -251,7 +251,7 @@ def _bare(operand: Any) -> Any:
 
 
 def _sides(node: Node) -> tuple[Any, Any]:
-    """Those of a comparison, with the one first that it claims to be greater."""
+    """The two sides of a comparison, with the one first that it claims to be greater."""
     if not node.operation.relation or len(node.operands) == 1:
         return node, 0
     return (

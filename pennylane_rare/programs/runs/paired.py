@@ -11,7 +11,7 @@ import numpy as np
 from ..distributions.steered import Steered
 from ..grids import Cells
 from ..tracing.trace import Trace, leaves_of
-from .columns import Batch, Columns
+from .columns import Columns, RunBatch
 from .plain import Runs
 from .reading import in_plain_types, parted
 from .simulation import Simulation
@@ -144,7 +144,7 @@ class PairedRuns(Runs):
     has_score = True
 
     def __init__(
-        self, gridded: Gridded, graphs: list[Columns], scores: Callable[[Batch], np.ndarray]
+        self, gridded: Gridded, graphs: list[Columns], scores: Callable[[RunBatch], np.ndarray]
     ) -> None:
         self._gridded, self._graphs, self._scores = gridded, graphs, scores
         self.width, self.batch = graphs[0].width, graphs[0].batch

@@ -138,7 +138,7 @@ class FunctionRuns(Runs):
         return self.cases_on(normals.T, rng)
 
     def cases_on(self, vectors: Iterable[np.ndarray], rng: np.random.Generator) -> list[Case]:
-        """Those of the runs on these vectors that are in the event."""
+        """The cases of those runs on these vectors that are in the event."""
         reading, results = self._reading, map(self._result, self._on(vectors, rng))
         return [self._case(r) for r in results if reading.holds(reading.number(r, self._place))]
 

@@ -91,7 +91,7 @@ class Reading:
         return Case(label, causes)
 
     def number(self, result: Any, place: Place) -> float:
-        """That of a result, or its truth value as 0 or 1."""
+        """The number of a result, or its truth value as 0 or 1."""
         if self.keys is None and self.function is None and type(result) in _NUMBERS:
             found = result
         else:

@@ -11,7 +11,7 @@ import numpy as np
 from ..graph import Node, Untraceable
 from ..tracing.payoffs import compared_inside
 from ..tracing.trace import Trace, followed_by
-from .columns import Batch, Columns
+from .columns import Columns, RunBatch
 from .margins import margin_of
 from .plain import FunctionRuns, Runs
 from .reading import Case, Reading
@@ -83,9 +83,9 @@ class TracedRuns(Runs):
         return twin
 
     def _numbers(
-        self, batch: Batch, rng: np.random.Generator, may_fail: bool = False
+        self, batch: RunBatch, rng: np.random.Generator, may_fail: bool = False
     ) -> np.ndarray:
-        """Those of a batch. The function itself gives the doubtful ones, or their error."""
+        """A batch's numbers. The function itself gives the doubtful ones, or their error."""
         numbers = as_floats(batch.outputs[0])
         self.calls += len(numbers)
         batch.doubtful |= ~np.isfinite(numbers)
@@ -96,7 +96,7 @@ class TracedRuns(Runs):
         return numbers
 
     def _pair(
-        self, batch: Batch, numbers: np.ndarray, runs: np.ndarray, rng: np.random.Generator
+        self, batch: RunBatch, numbers: np.ndarray, runs: np.ndarray, rng: np.random.Generator
     ) -> None:
         runs = runs[~batch.doubtful[runs]]
         ours, true = numbers[runs], self._function.numbers(batch.vectors(runs), rng, may_fail=True)
@@ -141,7 +141,7 @@ class TracedRuns(Runs):
         numbers = self._numbers(batch, rng, may_fail=True)
         self._pair(batch, numbers, np.arange(len(numbers)), rng)
 
-    def _cases(self, batch: Batch, runs: np.ndarray, rng: np.random.Generator) -> list[Case]:
+    def _cases(self, batch: RunBatch, runs: np.ndarray, rng: np.random.Generator) -> list[Case]:
         self.calls += len(runs)
         return self._function.cases_on(batch.vectors(runs), rng)
 

@@ -159,5 +159,5 @@ def places_of(steps: Steps, index: int, column: np.ndarray) -> np.ndarray:
 
 
 def values_of(steps: Steps, operand: Operand) -> Values | Span:
-    """Those of a step, or the one of a constant."""
+    """The values of a step, or the one value of a constant."""
     return operand if isinstance(operand, Values) else steps[operand].values

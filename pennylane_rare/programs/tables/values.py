@@ -58,7 +58,7 @@ class Values:
         return len(self.kinds)
 
     def at(self, places: np.ndarray) -> "Values":
-        """Those at these places."""
+        """The values at these places."""
         return Values(self.kinds[places], self.bits[places])
 
     def distinct(self) -> tuple["Values", np.ndarray]:
@@ -118,14 +118,14 @@ class Span:
 
     @classmethod
     def of_wholes(cls, low: int, high: int, kind: int, step: int = 1) -> "Span":
-        """Those from ``low`` to ``high``."""
+        """The whole numbers from ``low`` to ``high``."""
         return cls(Lattice(Fraction(low), Fraction(step), (high - low) // step), kind)
 
     def __len__(self) -> int:
         return self.lattice.last + 1
 
     def at(self, places: np.ndarray) -> Values:
-        """Those at these places."""
+        """The values at these places."""
         low, step, _ = self.lattice
         if self.kind >= FLOAT:
             bits = (float(low) + float(step) * places).view(np.int64)

@@ -14,7 +14,7 @@ from ..graph import Untraceable
 from .drawn import Drawn, NeedsValue, apply
 from .generator import Generator
 from .in_place import call_on_constants
-from .library import Method, call_library
+from .library import DrawnMethod, call_library
 from .paths import by_paths
 from .recorder import recorder, refusal
 from .scipy_draws import drawn_by_rvs, is_rvs
@@ -34,7 +34,7 @@ def call(function: Any, *args: Any, **options: Any) -> Any:
         return call(function.__func__, function.__self__, *args, **options)
     if isinstance(function, Function) or is_users(function):
         return _users(function, args, options)
-    if isinstance(function, Method):
+    if isinstance(function, DrawnMethod):
         return function(*args, **options)
     if isinstance(function, Drawn):
         return _picked(function, args, options)

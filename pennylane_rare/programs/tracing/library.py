@@ -319,7 +319,7 @@ def attribute(value: Any, name: str) -> Any:
             "all its entries beforehand, and assign to them by index."
         )
     if callable(getattr(value.example, name, None)):
-        return Method(value, name)
+        return DrawnMethod(value, name)
     return pure(getattr, value, name)
 
 
@@ -328,7 +328,7 @@ def _append(entries: list, value: Any) -> None:
     entries.append(Maybe(True, value))
 
 
-class Method:
+class DrawnMethod:
     """A method of a drawn value."""
 
     def __init__(self, value: Drawn, name: str) -> None:

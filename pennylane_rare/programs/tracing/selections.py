@@ -57,7 +57,7 @@ class Grown(Selection):
 
     @property
     def pairs(self) -> list[Pair]:  # type: ignore[override]
-        """Those that the list holds now."""
+        """The pairs that the list holds now."""
         return pairs_in(self.entries)
 
 
