@@ -1,9 +1,7 @@
 """Every example in the docstrings, the README, the manual and the notebooks is run."""
 
 import doctest
-import importlib
 import itertools
-import pkgutil
 import re
 import shlex
 import shutil
@@ -18,9 +16,14 @@ import pennylane_rare as rare
 from pennylane_rare.cli import main
 
 ROOT = Path(__file__).parents[1]
+PACKAGE = Path(rare.__file__).parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLES = itertools.count()
-MODULES = [found.name for found in pkgutil.walk_packages(rare.__path__, "pennylane_rare.")]
+SOURCES = {
+    path.relative_to(PACKAGE).as_posix(): text
+    for path in sorted(PACKAGE.rglob("*.py"))
+    if ">>> " in (text := path.read_text(encoding="utf-8"))
+}
 
 
 @pytest.fixture(autouse=True)
@@ -37,11 +40,10 @@ def passes(text, name, names):
     return not doctest.DocTestRunner().run(example, clear_globs=False).failed
 
 
-@pytest.mark.parametrize("name", MODULES)
+@pytest.mark.parametrize("name", SOURCES)
 def test_docstrings(name):
     # The source is searched, since PennyLane moves the operations to a module of its own.
-    source = Path(importlib.import_module(name).__file__).read_text(encoding="utf-8")
-    for docstring in re.findall(r'"""(.*?)"""', source, re.DOTALL):
+    for docstring in re.findall(r'"""(.*?)"""', SOURCES[name], re.DOTALL):
         assert passes(docstring, name, {"np": np, "qml": qml, "rare": rare})
 
 

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Hashable
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
@@ -75,7 +75,7 @@ class Route:
         if self.is_rounded:
             self.obstacle = "the program has a circuit, but real numbers leave it no table"
             if method == "amplify" and self.is_on_simulator:
-                self.model._compiled.exact_table()  # its error says what can be done instead
+                cast(Program, self.model)._compiled.exact_table()  # its error gives the way out
         elif not declared(self.model)._has_table:
             self.obstacle = "the program has a circuit, but is too tangled for a table"
         if method == "splitting" and self.simulation is None:

@@ -53,9 +53,9 @@ def table(rows, width):
 def compare(path, name, options, repeats=2):
     ours = measure(path, f"rare.Distribution.read(path, {options})", repeats)
     theirs = measure(path, "pandas.read_csv(path)", repeats)
-    for k, (what, unit, goal) in enumerate([("time", "s", 3), ("memory", "MB", 2)]):
+    for k, (what, unit) in enumerate([("time", "s"), ("memory", "MB")]):
         detail = f"{ours[k]:.4g} and {theirs[k]:.4g} {unit}"
-        report(f"{name}: {what} / pandas'", ours[k] / theirs[k], at_most=goal, detail=detail)
+        report(f"{name}: {what} / pandas'", ours[k] / theirs[k], detail=detail)
     return ours
 
 

@@ -11,8 +11,6 @@ from scipy import stats
 
 import pennylane_rare as rare
 
-SEEDS = range(3)
-
 
 def book(rng):
     """The README's twenty loans."""
@@ -24,17 +22,18 @@ def book(rng):
     return loss
 
 
-def compare(name, workflow, model, question, is_right):
+def compare(name, workflow, model, question, is_right, seeds=3):
+    """A program in fixed point has no simulated quantum run, so its calls are only forecast."""
     cost = rare.estimate_cost(model, **question)
-    for method in ("auto", "splitting"):
+    for method in ("auto", "splitting")[not cost.has_table :]:
         runs = []
-        for seed in SEEDS:
+        for seed in range(seeds):
             with contextlib.suppress(ValueError):
-                runs.append(workflow(model, **question, method=method, seed=seed, max_seconds=60))
-        forecast = cost.sampler_calls if method == "auto" else cost.splitting_runs
-        detail = f"right in {sum(map(is_right, runs))} of {len(SEEDS)}; forecast {forecast}"
+                runs.append(workflow(model, **question, method=method, seed=seed, max_seconds=600))
+        detail = f"right in {sum(map(is_right, runs))} of {seeds}, {seeds - len(runs)} refused"
         report(f"{name}, {method}", np.mean([each.sampler_calls for each in runs]), detail=detail)
-    report(f"{name}, plain draws by forecast", cost.classical_draws)
+    detail = f"splitting {cost.splitting_runs}, plain draws {cost.classical_draws:.2g}"
+    report(f"{name}, forecast", cost.sampler_calls, detail=detail)
 
 
 def holds(value):
@@ -49,10 +48,12 @@ def run():
         def has_value(run):
             return run.value_at_risk_interval[0] <= value <= run.value_at_risk_interval[1]
 
-        compare("Loans at 1 − 1e-6", rare.estimate_risk, loans, {"level": 1 - 1e-6}, has_value)
-        chance = loans.probabilities[np.array(loans.labels) > 170].sum()
-        name = f"Loans lose over 170, p = {chance:.1e}"
-        compare(name, rare.estimate_probability, loans, {"above": 170}, holds(chance))
+        compare(
+            "Loans at 1 − 1e-6", rare.estimate_risk, loans, {"level": 1 - 1e-6}, has_value, seeds=1
+        )
+        lives, chance = rare.Program(tails.lives), stats.gamma.cdf(3, 20)
+        name = f"Twenty lifetimes, p = {chance:.1e}"
+        compare(name, rare.estimate_probability, lives, {"below": 3}, holds(chance))
         chance = 1e-8 + stats.norm.sf(6.5)
         compare(
             "Two hidden draws", rare.estimate_probability, hidden, {"above": 6.5}, holds(chance)

@@ -177,6 +177,7 @@ def test_it_runs_as_a_module_and_counts_one_sample():
     assert done.stdout.splitlines()[-1] == "1 sample for 1 sampler call"
 
 
+@pytest.mark.heavy
 def test_a_terminal_gets_the_classical_forecast(command, monkeypatch):
     line = "sample demos/sp500.csv --threshold 1e-3 --seed 1"
     piped, calls = command(line)[1], json.loads(command(f"{line} --json")[1])["sampler_calls"]

@@ -100,6 +100,7 @@ def test_amplification_cannot_trade_depth(workflow):
 
 
 @pytest.mark.parametrize("method", ["auto", "sieve", "amplify"])
+@pytest.mark.heavy
 def test_a_good_device_passes(method):
     options = {"margin": 5, "method": method, "seed": 0, "min_rare_mass": 0.02}
     options["device"] = rare.Hardware("lightning.qubit", noise_check=True)

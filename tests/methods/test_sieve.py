@@ -1,5 +1,7 @@
 """The sieve and the classical method: both promises, the calls, and the bill."""
 
+from collections import Counter
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -37,7 +39,7 @@ def broken_promises(sampler, p, threshold, shots, tolerance, seeds):
 @pytest.mark.parametrize("name", SAMPLERS)
 @pytest.mark.parametrize(
     ("shots", "seeds"),
-    [(1, 30), *(pytest.param(n, 100, marks=pytest.mark.heavy) for n in (1, 400))],
+    [(1, 30), (100, 6), *(pytest.param(n, 100, marks=pytest.mark.heavy) for n in (1, 400))],
 )
 def test_both_promises_at_both_edges(name, shots, seeds):
     tolerance, p = 0.05, crowded(0.01, 4, 8)
@@ -45,6 +47,15 @@ def test_both_promises_at_both_edges(name, shots, seeds):
     assert common <= tolerance
     assert distance <= tolerance + 1.5 / np.sqrt(shots * seeds)
     assert broken <= tolerance
+
+
+def test_a_wrongly_dropped_event_would_be_seen():
+    def dropping(*arguments, **options):
+        run = rare.classical_sample(*arguments, **options)
+        events = [event or 1 for event in run.events]
+        return replace(run, events=events, counts=dict(Counter(events)))
+
+    assert broken_promises(dropping, crowded(0.01, 4, 8), 0.01, 100, 0.05, 2)[2] == 1
 
 
 @pytest.mark.parametrize("seed", range(8))

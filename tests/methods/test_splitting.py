@@ -55,6 +55,7 @@ def test_value_at_risk_and_shortfall(function):
         assert abs((low + high) / 2 - right) <= high - low <= 0.4 * right
 
 
+@pytest.mark.heavy
 def test_a_function_that_cannot_be_traced():
     def storms(rng):
         clock, count = rng.exponential(), 0
@@ -112,6 +113,7 @@ def test_a_truth_value_is_scored_by_its_comparisons(function, question, chance):
     assert_near(by_splitting(function, **question), chance)
 
 
+@pytest.mark.heavy
 def test_many_hidden_causes_beside_one_that_is_seen():
     def year(rng):
         return rng.normal() + 50 * (rng.random(20) < 5e-8).any()

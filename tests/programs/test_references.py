@@ -40,6 +40,7 @@ def two_loans(rng):
 
 
 @pytest.mark.parametrize("name", REFERENCES)
+@pytest.mark.heavy
 def test_masses_and_calls(name):
     model, (_, events, mean, mass) = model_of(name), REFERENCES[name]
     p = model.probabilities
@@ -94,6 +95,7 @@ def test_whole_arrays_are_taken_step_by_step():
     assert rare.Program(drawdown).probability([0, 39]) == pytest.approx([2.0**-39] * 2)
 
 
+@pytest.mark.heavy
 def test_gates_grow_with_the_program():
     def gates(steps):
         model = rare.Program(functools.partial(simulations.queue, steps=steps))

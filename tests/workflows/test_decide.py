@@ -28,7 +28,7 @@ def test_both_edges_of_the_promise(method, p1, p2):
 
 @EACH_METHOD
 def test_calls_grow_with_the_gap_of_the_roots(method):
-    gaps = np.geomspace(0.1, 1e-4, 7)
+    gaps = np.geomspace(1e-2, 1e-5, 7)  # at wider ones, the verdicts take most of the calls
     calls = [
         rare.decide(
             EDGES, 0.1, (0.2 + gap) ** 2, 0.04, source=drawn_from(0.04), seed=1, method=method

@@ -77,7 +77,8 @@ def test_the_whole_run_is_the_estimators_answer(qdk, machine, physical):
         max_error=0.01,
         trace_query=qre.PSSPC.q(num_ts_per_rotation=list(range(5, 40))) * qre.LatticeSurgery.q(),
     )
-    best = min(table, key=lambda each: each.qubits * each.runtime)
+    enough = 1.05 * min(each.qubits * each.runtime for each in table)
+    best = min((x for x in table if x.qubits * x.runtime <= enough), key=lambda x: x.qubits)
     assert (cost.physical_qubits, cost.seconds) == (best.qubits, pytest.approx(best.runtime / 1e9))
     assert cost.seconds / cost.circuit_seconds == pytest.approx(
         cost.total_t_count / cost.t_count, rel=0.25

@@ -40,6 +40,7 @@ def test_an_event_at_the_threshold_widens_the_interval():
 
 
 @pytest.mark.filterwarnings("ignore:The device is noisy")
+@pytest.mark.heavy
 def test_noise_ends_the_narrowing():
     model, options = rare.Distribution([80, 10, 10]), {"strict": True, "rtol": 0.3, "seed": 0}
     with pytest.warns(UserWarning, match="too much noise for a narrower margin"):

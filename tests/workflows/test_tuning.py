@@ -88,6 +88,7 @@ def test_staged_intervals_and_decisions_hold(seeds):
     assert wrong.max() <= 0.2 * seeds
 
 
+@pytest.mark.heavy
 def test_stages_make_a_comparison_cheaper():
     other = rare.Distribution.read("demos/nasdaq.csv")
     runs = [rare.compare_tails(SP500, other, 1e-3, 1000, seed=seed) for seed in range(8)]
@@ -95,6 +96,7 @@ def test_stages_make_a_comparison_cheaper():
     assert rare.compare_tails(SP500, other, 1e-3, 1000, staged=False, seed=0).sampler_calls > 50e6
 
 
+@pytest.mark.heavy
 def test_the_forecast():
     counted = [rare.sample(SP500, 1e-3, 1000, staged=True, seed=k).sampler_calls for k in range(8)]
     cost = rare.estimate_cost(SP500, 1e-3, 1000, staged=True)

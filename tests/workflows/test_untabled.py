@@ -48,6 +48,7 @@ def test_mass_and_decisions():
     assert not rare.decide(MODEL, THRESHOLD, 2 * MASS, MASS, seed=0).possible
 
 
+@pytest.mark.heavy
 def test_the_least_threshold_and_a_bill_past_64_bits():
     model = COIN.trajectories(170)
     result = rare.sample(model, 1e-30, 400, seed=0)

@@ -20,6 +20,7 @@ _GATE_NANOSECONDS = 50
 _DISTANCES = list(range(3, 60, 2))  # of the surface code; the estimator's own end at 25
 _T_STATES = list(range(5, 40))  # for a rotation; its own end at 20
 _MOST_ERROR_RATE = 1.5e-3  # from 2e-3 on, its search for factories does not end
+_NEAR_BEST = 1.05  # qubits × time is this flat over a wide range, in which qubits are the scarcer
 _TELEMETRY = "QDK_PYTHON_TELEMETRY"
 _IN_USE = threading.RLock()  # a thread that finished first would switch telemetry on again
 
@@ -102,7 +103,8 @@ def _environment_with(name: str, value: str) -> Iterator[None]:
 def resources(machine: Machine, wires: int, gates: Counter[str], error: float) -> tuple[int, float]:
     """The physical qubits and the seconds of gates that may fail with the chance ``error``.
 
-    Of the estimator's trade-offs between the two, it is the one with the least product.
+    Of the estimator's trade-offs between the two, it takes the fewest qubits at about the least
+    product.
 
     Args:
         gates: The numbers of ``t``, ``toffoli``, ``rotation``, ``layer`` and ``measurement``.
@@ -114,7 +116,9 @@ def resources(machine: Machine, wires: int, gates: Counter[str], error: float) -
             f"The estimator finds no way to run so many gates without a fault, with {machine}. "
             "Ask about likelier events, or lower the error rate."
         )
-    best = min(options, key=lambda each: each.qubits * each.runtime)
+    enough = _NEAR_BEST * min(each.qubits * each.runtime for each in options)
+    near = (each for each in options if each.qubits * each.runtime <= enough)
+    best = min(near, key=lambda each: each.qubits)
     return best.qubits, best.runtime / _GATE_NANOSECONDS * machine.gate_time
 
 

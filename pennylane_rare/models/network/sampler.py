@@ -17,7 +17,7 @@ from .graph import FactorGraph
 
 
 class NetworkSampler(Generative):
-    """The sampler of a `FactorGraph`. Its wires are those of the events, then the hidden variables'."""
+    """The sampler of a `FactorGraph`. Its wires hold the events, then the hidden variables."""
 
     def __init__(self, graph: FactorGraph, wires: Wires) -> None:
         super().__init__(wires, graph=graph)

@@ -1,0 +1,58 @@
+"""The claims of docs/architecture.md that the source can show."""
+
+import ast
+import graphlib
+from collections import Counter
+from importlib.util import resolve_name
+from pathlib import Path
+
+import pennylane_rare as rare
+
+PACKAGE = Path(rare.__file__).parent
+LAYERS = (
+    "cli plots workflows legacy methods execution device models programs files ops circuits qsp"
+)
+TREES = {
+    ".".join(path.relative_to(PACKAGE).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
+    for path in PACKAGE.rglob("*.py")
+}
+
+
+def imports_of(module):
+    """All of them: within functions too, and for types."""
+    found, package = set(), ".".join(["root", *module.split(".")[:-1]])
+    for node in ast.walk(TREES[module]):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            name = resolve_name("." * node.level + (node.module or ""), package)
+            names = [name, *(f"{name}.{alias.name}" for alias in node.names)]
+            found |= {each.removeprefix("root.") for each in names} & TREES.keys()
+    return found
+
+
+IMPORTS = {module: imports_of(module) for module in TREES}
+
+
+def test_imports_point_down():
+    rank = {name: k for k, name in enumerate(LAYERS.split())}
+
+    def layer(module):
+        return rank.get(module.split(".")[0], -1 if module.startswith("__") else len(rank))
+
+    assert not [(a, b) for a, others in IMPORTS.items() for b in others if layer(b) < layer(a)]
+
+
+def test_no_import_circle():
+    assert len(list(graphlib.TopologicalSorter(IMPORTS).static_order())) == len(TREES)
+
+
+def test_the_frozen_plan_stands_apart():
+    users = {a for a, others in IMPORTS.items() if any(b.startswith("legacy") for b in others)}
+    assert {a for a in users if not a.startswith("legacy")} == {"workflows.journal_v1"}
+    used = {b for a in IMPORTS if a.startswith("legacy") for b in IMPORTS[a]}
+    assert all(b.startswith("methods.evidence") for b in used if b.startswith("methods"))
+
+
+def test_no_two_classes_share_a_name():
+    live = (tree for module, tree in TREES.items() if not module.startswith("legacy"))
+    names = Counter(x.name for tree in live for x in tree.body if isinstance(x, ast.ClassDef))
+    assert not [name for name, count in names.items() if count > 1 and name[0] != "_"]
