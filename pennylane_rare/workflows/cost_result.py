@@ -187,7 +187,7 @@ def _assumptions(cost: Cost) -> list[str]:
         found.append(f"{cost.machine}; and no time passes between circuits")
         found.append(
             "for its time, the machine clears ANDs by measurement and has the estimator's own "
-            "synthesis of rotations; the T gates above are of a plainer and dearer one"
+            "synthesis of rotations; the T gates above are of a plainer and more expensive one"
         )
     return found
 

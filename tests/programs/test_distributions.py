@@ -143,7 +143,13 @@ def test_graphs_draw_as_the_steered_generator_does(name, args, law):
     assert stats.ks_2samp(ours, theirs, method="asymp").pvalue > 1e-3
 
 
-@each_law
+def with_mark(name, args, law):
+    """SciPy takes seconds for the quantiles of these."""
+    is_slow = name == "vonmises" or args[:1] == (100_000,)
+    return pytest.param(name, args, law, id=f"{name}{args}", marks=[pytest.mark.heavy] * is_slow)
+
+
+@pytest.mark.parametrize(("name", "args", "law"), [with_mark(*each) for each in LAWS])
 def test_a_comparison_is_exact_and_a_grid_is_close(name, args, law):
     bound = getattr(steered([4.0]), name)(*args) - METHODS[name].law.is_whole
     model = rare.Program(lambda rng: getattr(rng, name)(*args) > bound)

@@ -327,7 +327,14 @@ def wide_and_sparse(rng):
     return hits @ [10**9 + 7, 12_345_678, 999, 10**12, 1], *(1000 * hits[:2] + hits[2:4])
 
 
-@pytest.mark.parametrize("function", PROGRAMS, ids=lambda function: function.__name__)
+@pytest.mark.parametrize(
+    "function",
+    [
+        pytest.param(each, marks=[pytest.mark.heavy] * (each.__name__ == "helpers"))
+        for each in PROGRAMS
+    ],
+    ids=lambda function: function.__name__,
+)
 def test_table_gates_and_draws(function):
     model, wanted = rare.Program(function), by_paths(function)
     assert set(model.labels) == set(wanted)

@@ -17,6 +17,7 @@ def answer(
         may_finish = tuning.PLAIN_DRAWS * goal.tail_chance >= tuning.HOPELESS_HITS
         share = tuning.PLAIN_SHARE if may_finish else tuning.PILOT_SHARE
         of_draws = budget.take_of_rest(share if method == "auto" else 1)
-        if found := PlainDraws(goal, quantile, noise, of_draws).run(may_amplify=method == "auto"):
+        draws = PlainDraws(goal, quantile, noise, of_draws, method == "auto" and not may_finish)
+        if found := draws.run(may_amplify=method == "auto"):
             return found
     return Amplification(goal, quantile).run(budget.take_of_rest())

@@ -21,11 +21,18 @@ _MOST_DRAWS = 2**61  # NumPy counts in 64 bits
 class PlainDraws:
     """The classical method. Under noise, its bounds are widened by what the controls show."""
 
-    def __init__(self, goal: Goal, quantile: Quantile, noise: Noise, budget: ErrorBudget) -> None:
+    def __init__(
+        self,
+        goal: Goal,
+        quantile: Quantile,
+        noise: Noise,
+        budget: ErrorBudget,
+        is_pilot: bool = False,
+    ) -> None:
         self._goal, self._quantile, self._noise = goal, quantile, noise
         favourite = goal.rtol / (1 - goal.tail_chance)
         per_rank = LossCounts.per_rank(budget.take(tuning.QUANTILE_SHARE))
-        for_chances = _bets(goal.rtol, favourite, per_rank, tuning.FINE_BETS)
+        for_chances = _bets(goal.rtol, favourite, per_rank, tuning.FINE_BETS, is_pilot)
         for_excess = _bets(goal.rtol, tuning.SHORTFALL_BET, budget.take_of_rest())
         self._counts = LossCounts(goal.losses.values, for_chances, for_excess, noise.noiseless)
 
@@ -90,13 +97,19 @@ class PlainDraws:
         return max(int(within.min(initial=last)), first)
 
 
-def _bets(rtol: float, favourite: float, budget: ErrorBudget, finer: tuple = ()) -> Bets:
-    """Bets of every useful size. The ``favourite`` has half of the risk on each side."""
+def _bets(
+    rtol: float, favourite: float, budget: ErrorBudget, finer: tuple = (), is_pilot: bool = False
+) -> Bets:
+    """Bets of every useful size. The ``favourite`` has half of the risk on each side.
+
+    A pilot at a high level can prove only that a few hits are too many, so it favours those bets.
+    """
     least, bold = tuning.LEAST_BET * rtol, tuning.BOLD_BETS
     steps = math.ceil(math.log(bold[0] / least, tuning.BET_RATIO))
     cautious = least * tuning.BET_RATIO ** np.arange(steps)
     others, favourite = np.concatenate([cautious, -cautious, bold]), min(favourite, bold[0])
     weights = np.append(np.ones(len(others)), [len(others) / 2] * 2)
+    weights[:-2][(others < -1) & is_pilot] = len(others)
     fine = np.outer([-least, least], finer).ravel()
     sizes = np.concatenate([others, [favourite, -favourite], fine])
     return Bets.of(sizes, np.append(weights, np.full(len(fine), tuning.FINE_WEIGHT)), budget)

@@ -2,7 +2,7 @@
 
 # Shares of the error budget.
 PLAIN_SHARE = 0.7  # of plain draws that may finish, in a run that may go on to amplify, …
-PILOT_SHARE = 0.25  # … and of those that can only if the greatest loss is likely; it costs 2 %
+PILOT_SHARE = 0.1  # … and of those that can finish only if the greatest loss is likely
 QUANTILE_SHARE = 2 / 3  # of the value at risk, which has four bounds to the shortfall's two
 ATTEMPT_SHARE = 0.8  # of what is left for amplification; few runs need a second attempt
 
