@@ -1,6 +1,7 @@
 """Splitting against closed forms: its intervals, its scores and its search for hidden causes."""
 
 import math
+import random
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -9,6 +10,7 @@ import tails
 from scipy import stats
 
 import pennylane_rare as rare
+from pennylane_rare.programs.runs.simulation import Simulation
 
 
 def holds(interval, value):
@@ -186,3 +188,14 @@ def test_dask():
     with Client(n_workers=1, dashboard_address=None, host="127.0.0.1") as client:
         for question in questions:
             assert question(executor=client.get_executor()) == question()
+
+
+def test_one_draw_of_another_thread_is_not_blamed_on_the_function():
+    pending = [random.random]
+
+    def function(rng):
+        while pending:  # as if a thread had drawn during the first run
+            pending.pop()()
+        return rng.normal()
+
+    assert Simulation(function).probe.width == 1

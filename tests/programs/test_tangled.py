@@ -89,7 +89,7 @@ def test_wide_sums_are_adders(function):
 def shots_of_gates(sampler, width, shots, rng):
     """Each wire is measured as soon as it is turned, which changes nothing."""
     bits = {wire: np.zeros(shots, bool) for wire in sampler.wires}
-    for gate in sampler.decomposition():
+    for gate in sampler.steps():
         *controls, target = gate.wires
         if gate.name == "Multiplexer":
             rows = sum(bits[wire] * 2**k for k, wire in enumerate(controls[::-1]))

@@ -58,7 +58,7 @@ def two_normals(rng):
 
 @heavy
 def test_real_numbers_cost_what_their_table_would():
-    points = np.linspace(-10, 10, 2001)
+    points = np.array(rare.Program(two_normals).labels)
     table = rare.Distribution(np.exp(-(points**2) / 4), points.tolist())
     cost = rare.estimate_cost(rare.Program(two_normals), level=0.99999)
     assert cost.sampler_calls == pytest.approx(

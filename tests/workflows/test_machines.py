@@ -60,13 +60,14 @@ def test_bad_machines(machine, message):
     ],
 )
 def test_the_whole_run_is_the_estimators_answer(qdk, machine, physical):
-    """A table's rotations follow each other, and it has no ANDs to clear."""
+    """A table has no ANDs to clear."""
     cost = rare.estimate_cost(MODEL, 1e-5, 10, machine=machine)
     per_rotation = int(3 * qml.math.log2(cost.rotation_count / 0.01)) + 1
     rotations, toffolis = cost.total_rotation_count, cost.total_toffoli_count
     counts = {"numQubits": cost.wires, "measurementCount": cost.wires, "cczCount": toffolis}
     counts |= {"tCount": cost.total_t_count - 7 * toffolis - per_rotation * rotations}
-    counts |= {"rotationCount": rotations, "rotationDepth": rotations}
+    beside = (cost.rotation_count - cost.rotation_depth) // cost.circuit_calls
+    counts |= {"rotationCount": rotations, "rotationDepth": rotations - beside * cost.sampler_calls}
     qre, (rate, gate, reading) = qdk.qre, physical
     code = qre.models.SurfaceCode.q(distance=list(range(3, 60, 2)))
     factories = qre.models.RoundBasedFactory.q(code_query=code, use_cache=False)

@@ -72,9 +72,9 @@ def test_no_rare_events(weights):
     assert not rare.decide(model, 1e-3, 1e-6, 0, staged=True, seed=0).possible
 
 
-@pytest.mark.parametrize("seeds", [10, pytest.param(60, marks=pytest.mark.heavy)])
 @pytest.mark.heavy
-def test_staged_intervals_and_decisions_hold(seeds):
+def test_staged_intervals_and_decisions_hold():
+    seeds = 60
     model = rare.Distribution([0.9, 0.08, 0.015, 0.0033, 0.0015001, 0.0001999])
     mass, wrong = 0.0001999, np.zeros(3)
     for seed in range(seeds):

@@ -21,6 +21,7 @@ _VECTORS = 4  # each is run twice, with the others in between
 _DEPTH = 2  # of helpers within helpers, whose calls an error can name
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 _OWNERS = (ModuleType, *_GENERATORS)
+_RETRIES = 3  # a thread that draws now and then is hardly at work during all of them
 
 
 class Probe:
@@ -37,11 +38,15 @@ class Probe:
         self._function, self._place, start = function, place, time.perf_counter()
         before = dict(_other_generators(function))
         self.results, self._used = self._runs()
-        for name, state in _other_generators(function):
-            if state != before.get(name, state):
-                raise self._takes_from(name)
+        retried = 0
+        # Another thread may have drawn meanwhile. The function itself would draw every time.
+        while stirred := _changed_since(before, function):
+            if (retried := retried + 1) > _RETRIES:
+                raise self._takes_from(stirred[0])
+            before = dict(_other_generators(function))
+            self._runs()
         self.width = max(self._used)
-        self.calls = _VECTORS + self.repeat()
+        self.calls = _VECTORS * (1 + retried) + self.repeat()
         self.seconds = time.perf_counter() - start
 
     def _runs(self) -> tuple[list, list[int]]:
@@ -76,6 +81,11 @@ class Probe:
             f"than rng, so its draws can be neither steered nor repeated. {advice}. SciPy's rvs "
             "takes random_state=rng."
         )
+
+
+def _changed_since(before: dict, function: Any) -> list[str]:
+    """The names of the other generators whose states are no longer those ``before``."""
+    return [name for name, state in _other_generators(function) if state != before.get(name, state)]
 
 
 def _named(function: Any, depth: int = _DEPTH) -> dict[str, Any]:
