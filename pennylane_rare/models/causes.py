@@ -11,7 +11,7 @@ from pennylane.wires import Wires
 
 from ..circuits.codes import from_bits, to_bits
 from ..circuits.sampler import amplitudes, hidden_wires
-from ..conditioning import drawn_within
+from ..weights import drawn_within
 
 Cause = dict[Hashable, Any]
 

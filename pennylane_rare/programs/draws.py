@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ..weights import WeightTable
 from .tables.steps import (
     Choice,
     Lookup,
@@ -101,9 +102,9 @@ class _Draw:
         firsts, lasts = step.starts[:-1][step.laws], (step.starts[1:] - 1)[step.laws]
         self._first_chances = reader(np.where(firsts == lasts, 1, step.chances[firsts]))
         self._firsts, self._laws = reader(self._outcomes[firsts]), reader(step.laws)
-        # Then whether a run passes its first outcome is the place of its value.
+        # For a coin, whether a run passes the first outcome is already the place of its value.
         self._is_coin = len(step.values) == 2 and not self._outcomes[firsts].any()
-        self._running = np.cumsum(step.chances)  # law j lies between j and j + 1
+        self._weights = WeightTable(step.chances, np.diff(step.starts))
 
     def __call__(self, columns: list, count: int, rng: np.random.Generator) -> np.ndarray:
         step, points = self._step, rng.random(count)
@@ -113,6 +114,5 @@ class _Draw:
             return is_later.view(np.uint8)
         keys, (later,) = np.broadcast_to(keys, count), np.nonzero(is_later)
         found, laws = self._firsts(keys), self._laws(keys[later])
-        entries = self._running.searchsorted(laws + points[later], side="right")
-        found[later] = self._outcomes[entries.clip(step.starts[laws], step.starts[laws + 1] - 1)]
+        found[later] = self._outcomes[self._weights.entries_at(laws, points[later])]
         return found

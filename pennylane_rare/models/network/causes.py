@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...circuits.codes import bits_for
-from ...conditioning import drawn_within
+from ...weights import drawn_within
 from ..causes import Cause, Causes, no_causes
 from ..labels import from_digits, to_digits
 from .contraction import flat_index

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ...circuits.codes import bits_for
 from ...circuits.keys import digest
+from ...weights import WeightMatrix
 from .contraction import Factor, Likelihood, Scope, flat_index, table
 
 _DRAWS = 1 << 14  # at a time, so that the work stays in the cache
@@ -65,24 +65,16 @@ class FactorGraph:
         drawn = np.empty((len(self.events), shots), kind)
         for start in range(0, shots, _DRAWS):
             digits = np.empty((len(self.sizes), min(_DRAWS, shots - start)), kind)
-            for (scope, _), running, digit in zip(self.factors, self._running, digits, strict=True):
-                width, chance = running.shape[1], rng.random(len(digit))
-                place = flat_index((digits[v], self.sizes[v]) for v in scope[:-1]) * width
-                for step in 1 << np.arange(bits_for(width))[::-1]:  # a binary search in each row
-                    place = place + step * (running.ravel()[step - 1 :].take(place) <= chance)
-                digit[:] = place & width - 1
+            for (scope, _), weights, digit in zip(self.factors, self._weights, digits, strict=True):
+                rows = flat_index((digits[v], self.sizes[v]) for v in scope[:-1])
+                digit[:] = weights.draw(np.broadcast_to(rows, len(digit)), rng)
             drawn[:, start : start + _DRAWS] = digits[list(self.events)]
         return drawn.T
 
     @cached_property
-    def _running(self) -> list[np.ndarray]:
-        """The running sums of each row, padded with ones to a power of two."""
-        found = []
-        for (_, values), size in zip(self.factors, self.sizes, strict=True):
-            padding = [(0, 0), (0, (1 << bits_for(size)) - size)]
-            sums = np.pad(values.reshape(-1, size), padding).cumsum(axis=1)
-            found.append(sums / sums[:, -1:])
-        return found
+    def _weights(self) -> list[WeightMatrix]:
+        """Each variable's table, with a row for each combination of its parents' states."""
+        return [WeightMatrix(values.reshape(-1, values.shape[-1])) for _, values in self.factors]
 
     @property
     def varying(self) -> list[Factor]:

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ... import memory
+from ...weights import WeightMatrix
 from .contraction import BATCH, Factor, Scope, product, size_of, steps_given
 
 _CHUNK = 1 << 22  # entries of all steps together, for one chunk of samples
@@ -43,9 +44,8 @@ class Posterior:
             free = tuple({v: None for each in pair for v in each.scope if v not in known})
             if free:
                 left, right = (self._at(each, known, free) for each in pair)
-                running = (left * right).reshape(len(digits), -1).cumsum(axis=1)
-                points = rng.random((len(digits), 1)) * running[:, -1:]
-                drawn = (running[:, :-1] <= points).sum(axis=1)
+                weights = WeightMatrix((left * right).reshape(len(digits), -1))
+                drawn = weights.draw(np.arange(len(digits)), rng)
                 shape = [self._sizes[v] for v in free]
                 known |= dict(zip(free, np.unravel_index(drawn, shape), strict=True))
         del known[BATCH]

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ...circuits.codes import bits_for
 from ...circuits.composite import Table
+from ...weights import WeightTable
 from .chains import is_unifilar
 
 _ROWS = 1 << 14  # at a time, so that one step's arrays stay in the cache
@@ -32,20 +33,16 @@ class Transitions(Table):
         self, start: np.ndarray, length: int, shots: int, rng: np.random.Generator
     ) -> np.ndarray:
         """Trajectories, as rows of bits."""
-        bounds, symbols, targets = self._edges
-        fan = len(bounds) // len(start)
-        halves = [fan >> k for k in range(1, fan.bit_length())]
+        weights, symbols, targets = self._edges
         shifts = np.arange(self.width, dtype=symbols.dtype)[::-1, None]
         bits = np.empty((length, self.width, shots), np.uint8)
         for low in range(0, shots, _ROWS):
             chunk = bits[:, :, low : low + _ROWS]
-            edge = fan * rng.choice(np.arange(len(start)), chunk.shape[2:], p=start)
+            states = rng.choice(np.arange(len(start)), chunk.shape[2:], p=start)
             for register in chunk:
-                luck = rng.random(len(edge))
-                for half in halves:  # a binary search among each state's own edges
-                    edge += half * (luck >= bounds[half:].take(edge))
-                register[:] = symbols.take(edge) >> shifts & 1
-                edge = targets.take(edge)
+                edges = weights.entries_at(states, rng.random(len(states)))
+                register[:] = symbols.take(edges) >> shifts & 1
+                states = targets.take(edges)
         return bits.reshape(length * self.width, shots).T
 
     def chances(self, start: np.ndarray, bits: np.ndarray) -> np.ndarray:
@@ -67,21 +64,11 @@ class Transitions(Table):
         return is_unifilar(self.values)
 
     @cached_property
-    def _edges(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Where each edge begins in [0, 1), its symbol, and the first edge of its target.
-
-        All states have the same number of edges, a power of two. Spare ones begin at infinity.
-        """
-        size = self.values.shape[1]
-        fan = 1 << bits_for(int(np.count_nonzero(self.values, axis=(0, 2)).max()))
-        bounds, targets = np.full((size, fan), np.inf), np.zeros((size, fan), np.intp)
-        symbols = np.zeros((size, fan), np.min_scalar_type(len(self.values) - 1))
-        for state, steps in enumerate(self.values.swapaxes(0, 1)):
-            emitted, reached = np.nonzero(steps)
-            own = state, slice(len(emitted))
-            bounds[own] = np.r_[0, steps[emitted, reached].cumsum()[:-1]]
-            symbols[own], targets[own] = emitted, fan * reached
-        return bounds.ravel(), symbols.ravel(), targets.ravel()
+    def _edges(self) -> tuple[WeightTable, np.ndarray, np.ndarray]:
+        """The weights of the edges that leave each state, and each edge's symbol and target."""
+        sources, symbols, targets = np.nonzero(self.values.swapaxes(0, 1))
+        weights = WeightTable(self.values[symbols, sources, targets], np.bincount(sources))
+        return weights, symbols.astype(np.min_scalar_type(len(self.values) - 1)), targets.copy()
 
     @cached_property
     def _strides(self) -> dict[int, tuple[np.ndarray, np.ndarray]]:

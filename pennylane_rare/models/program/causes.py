@@ -5,12 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from ...circuits.codes import from_bits
-from ...conditioning import drawn_within
 from ...programs.compiled import Compiled, bits_of, codes_of, event_rows, steps_of
 from ...programs.draws import StepRunner
 from ...programs.tables.backwards import History
 from ...programs.tables.steps import variable_of
 from ...programs.tracing.trace import with_leaves
+from ...weights import drawn_within
 from ..causes import Cause, Causes, no_causes
 from ..labels import to_digits
 

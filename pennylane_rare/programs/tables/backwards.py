@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...conditioning import drawn_within
+from ...weights import drawn_within
 from .rows import MAX_ROWS, Block, Joint, distinct_rows
 from .steps import Choice, Lookup, Steps, View, keys_of
 
