@@ -25,7 +25,7 @@ def number(name: str, value: Any, low: float, high: float = math.inf, ends: str 
 
 
 def _shortest(value: float) -> str:
-    """In six digits, unless those would show another number, such as 1 for 1 − 1e-12."""
+    """The number in six digits, unless those would show another, such as 1 for 1 − 1e-12."""
     return short if float(short := f"{value:g}") == value or abs(value - 1) > 1e-5 else repr(value)
 
 
@@ -47,7 +47,7 @@ def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
     return whole
 
 
-def read_risk(confidence: float) -> float:
+def read_error_chance(confidence: float) -> float:
     """The chance of error that a user's confidence allows."""
     return 1 - number("confidence", confidence, 0, 1)
 

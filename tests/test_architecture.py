@@ -41,6 +41,16 @@ def test_imports_point_down():
     assert not [(a, b) for a, others in IMPORTS.items() for b in others if layer(b) < layer(a)]
 
 
+def test_every_import_names_a_module():
+    """Some stand within functions, where neither an import of the package nor mypy meets them."""
+    for module, tree in TREES.items():
+        package = ".".join(["root", *module.split(".")[:-1]])
+        for node in ast.walk(tree):
+            if isinstance(node, ast.ImportFrom) and node.level and node.module:
+                name = resolve_name("." * node.level + node.module, package).removeprefix("root.")
+                assert {name, f"{name}.__init__"} & TREES.keys(), (module, name)
+
+
 def test_no_import_circle():
     assert len(list(graphlib.TopologicalSorter(IMPORTS).static_order())) == len(TREES)
 
@@ -55,4 +65,10 @@ def test_the_frozen_plan_stands_apart():
 def test_no_two_classes_share_a_name():
     live = (tree for module, tree in TREES.items() if not module.startswith("legacy"))
     names = Counter(x.name for tree in live for x in tree.body if isinstance(x, ast.ClassDef))
+    assert not [name for name, count in names.items() if count > 1 and name[0] != "_"]
+
+
+def test_no_two_functions_of_the_methods_or_of_the_compiler_share_a_name():
+    trees = (tree for module, tree in TREES.items() if module.startswith(("methods", "programs")))
+    names = Counter(x.name for tree in trees for x in tree.body if isinstance(x, ast.FunctionDef))
     assert not [name for name, count in names.items() if count > 1 and name[0] != "_"]

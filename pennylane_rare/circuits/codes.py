@@ -59,7 +59,7 @@ class Counts(NamedTuple):
         return cls.of(*map(np.concatenate, zip(*parts, strict=True)))
 
     def where(self, kept: np.ndarray) -> "Counts":
-        """Some of the entries."""
+        """The entries that are ``kept``."""
         return Counts(self.codes[kept], self.counts[kept])
 
     def shuffled(self, rng: np.random.Generator) -> np.ndarray:

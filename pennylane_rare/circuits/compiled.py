@@ -36,7 +36,7 @@ class _Modifiers(NamedTuple):
 
 
 def is_ours(op: Any) -> bool:
-    """Whether it is a `Composite`, perhaps inverted or controlled."""
+    """Whether an operator is a `Composite`, perhaps inverted or controlled."""
     return is_ours(op.base) if isinstance(op, Adjoint | Controlled) else isinstance(op, Composite)
 
 
@@ -88,7 +88,10 @@ def _apply(op: Operator, modifiers: _Modifiers) -> None:
 
 
 def _apply_all(steps: Any, modifiers: _Modifiers, core: Any = object) -> None:
-    """Only the steps of the ``core`` types take the controls, since the others cancel."""
+    """Apply the steps.
+
+    Only those of the ``core`` types take the controls, since the others cancel.
+    """
     for step in steps[::-1] if modifiers.is_inverted else steps:
         if isinstance(step, Loop):
             _apply_loop(step, modifiers, core)

@@ -79,7 +79,7 @@ def _in_python() -> Iterator[None]:
 
 @contextmanager
 def _with_branches(conditional: Any) -> Iterator[None]:
-    """For the time of one sampler, this class of conditional functions takes traced conditions."""
+    """Let this class of conditional functions take traced conditions, while a sampler is read."""
     own = conditional.__call__
 
     def call(self: Any, *args: Any, **options: Any) -> Any:

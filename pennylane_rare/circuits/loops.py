@@ -22,7 +22,7 @@ class Loop(NamedTuple):
     angles: tuple[np.ndarray, ...] = ()
 
     def unrolled(self) -> list[Operator]:
-        """Its gates. Turns with equal angles share their gate objects."""
+        """The loop's gates. Turns with equal angles share their gate objects."""
         if not self.angles:
             return self.body() * self.turns if self.turns else []
         body, rows = cache(self.body), zip(*(each.tolist() for each in self.angles), strict=True)
@@ -30,7 +30,7 @@ class Loop(NamedTuple):
 
 
 class TracedNumber(Operation):
-    """It acts on no wire. As an operand, it has PennyLane carry a number as a parameter."""
+    """An operator on no wire. As an operand, it has PennyLane carry a number as a parameter."""
 
     num_params = 1
     grad_method = None

@@ -19,7 +19,7 @@ class Permutation(Composite):
         super().__init__(wires, images=Table(images))
 
     def permuted(self, rows: np.ndarray) -> np.ndarray:
-        """Its effect on an array with a row for each basis state."""
+        """The permutation's effect on an array with a row for each basis state."""
         images = self.hyperparameters["images"].values
         origins = np.empty_like(images)
         origins[images] = np.arange(len(images))

@@ -11,7 +11,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Points(Sequence):
-    """As a `range`, but of floats: ``size`` of them, from ``start`` up."""
+    """A `range` of floats: ``size`` of them, from ``start`` up."""
 
     start: float
     step: float
@@ -41,7 +41,7 @@ class Points(Sequence):
         return self._nearest(value)
 
     def searchsorted(self, value: float, side: str = "left") -> int:
-        """As NumPy's, for one value."""
+        """The place of one value among the points, as `numpy.searchsorted` gives it."""
         return (bisect_left if side == "left" else bisect_right)(self, value)
 
     def _nearest(self, value: Any) -> int:

@@ -64,7 +64,7 @@ class Preparation(Composite):
 
     @property
     def temporary_ands(self) -> int:
-        """Its Toffolis that only clear a scratch wire, for which a machine can measure instead."""
+        """The Toffolis that only clear a scratch wire, for which a machine can measure instead."""
         return 0
 
     def amplitudes(self) -> np.ndarray:
@@ -192,7 +192,7 @@ def trainable(op: Operator | None) -> bool:
 
 
 def is_rotation(op: Operator) -> bool:
-    """Whether it is a standard gate whose parameters are angles."""
+    """Whether an operator is a standard gate whose parameters are angles."""
     wrapper = isinstance(op, SymbolicOp) and not isinstance(op, _CONTROLLED_ROTATIONS)
     plain = not wrapper and not isinstance(op, _NO_ROTATIONS)
     return plain and getattr(op, "grad_method", None) == "A" and not any(op.ndim_params)

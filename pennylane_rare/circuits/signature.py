@@ -63,7 +63,10 @@ def digest(parts: Iterable[Any]) -> list[str | float]:
 
 
 def _weights(start: int, count: int) -> np.ndarray:
-    """From −1/2 to 1/2, with no pattern that a table could share. Integers make them portable."""
+    """Weights from −1/2 to 1/2, with no pattern that a table could share.
+
+    Integers make them portable.
+    """
     places = np.arange(start + 1, start + count + 1, dtype=np.uint64)
     mixed = places * np.uint64(_GOLDEN)
     mixed = (mixed ^ mixed >> np.uint64(29)) * np.uint64(_GOLDEN)

@@ -17,7 +17,7 @@ PLAIN_TEMPLATES = (
 
 
 def is_plain(op: Operator) -> bool:
-    """Whether its type, wires, parameters, settings and operands are known to be all of it."""
+    """Whether an operator's type, wires, parameters, settings and operands say all of it."""
     kind = type(op)
     return kind in PLAIN_TEMPLATES or kind.__module__.startswith(
         ("pennylane.ops.", "pennylane_rare.")

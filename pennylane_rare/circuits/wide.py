@@ -19,12 +19,12 @@ _GATE_BYTES = 2000  # of an operator object, with its moved and inverted copies
 
 
 def is_wide(gate: Operator) -> bool:
-    """Whether its dense matrix is to be avoided."""
+    """Whether an operator's dense matrix is to be avoided."""
     return len(gate.wires) > _MAX_MATRIX_WIRES
 
 
 def is_sparse(gate: Operator) -> bool:
-    """Whether it is known only as a sparse matrix."""
+    """Whether an operator is known only as a sparse matrix."""
     return gate.has_sparse_matrix and not gate.has_matrix
 
 

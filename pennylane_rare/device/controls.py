@@ -21,7 +21,7 @@ class Action(NamedTuple):
 
     @classmethod
     def of(cls, op: Operator) -> "Action":
-        """With all of its controls taken off."""
+        """The action of an operator, with all of its controls taken off."""
         controls: dict[Hashable, int] = {}
         while isinstance(op, Controlled):
             controls |= zip(op.control_wires, map(int, op.control_values), strict=True)
@@ -36,12 +36,12 @@ class Action(NamedTuple):
 
     @property
     def keeps_basis(self) -> bool:
-        """Whether it takes each basis state to one basis state."""
+        """Whether the action takes each basis state to one basis state."""
         return isinstance(self.base, qml.X | qml.SWAP | Permutation) or not self.targets
 
 
 def with_resets_renamed(tape: QuantumScript) -> QuantumScript:
-    """The same circuit, in which what a reset takes off a wire has been on another all along.
+    """The circuit, in which what a reset takes off a wire has been on another all along.
 
     A deferred reset is two CNOTs that move the wire's content to a fresh one. With the earlier
     gates renamed in their place, an operation may use the wire again, and no gate reads work wires.

@@ -73,7 +73,7 @@ def warn_of_shifts(tape: QuantumScript) -> None:
 
 
 def _is_rare(op: Operator) -> bool:
-    """Whether it filters events, perhaps under controls or a measured condition."""
+    """Whether an operator filters events, perhaps under controls or a measured condition."""
     return isinstance(
         Action.of(op.base if isinstance(op, Conditional) else op).base, FilterOperation
     )

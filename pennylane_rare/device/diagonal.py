@@ -24,7 +24,7 @@ def is_diagonal(obs: Operator) -> bool:
 
 
 def is_tabled_moment(mp: MeasurementProcess) -> bool:
-    """Whether it is the mean or variance of such a function that is given as a matrix.
+    """Whether a measurement is the mean or variance of a diagonal observable that is a matrix.
 
     A simulator would multiply that out with the other factors, or diagonalise it.
     """
@@ -33,7 +33,7 @@ def is_tabled_moment(mp: MeasurementProcess) -> bool:
 
 
 def moment(mp: MeasurementProcess, chances: np.ndarray) -> np.float64:
-    """Its value, from the probabilities on its wires."""
+    """The value of a diagonal mean or variance, from the probabilities on its wires."""
     values = diagonal_of(mp.obs, mp.wires)
     mean = chances @ values
     return mean if isinstance(mp, ExpectationMP) else chances @ (values - mean) ** 2

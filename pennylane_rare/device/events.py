@@ -44,7 +44,7 @@ class TabledEvents:
 
     @cached_property
     def mass(self) -> float:
-        """Their probability together."""
+        """The probability of these events together."""
         return float(self._table.sum())
 
     @cached_property
@@ -96,7 +96,7 @@ class DrawnEvents:
 
     @cached_property
     def mass(self) -> float:
-        """Their probability together."""
+        """The probability of these events together."""
         rest = max(1 - math.fsum(self.chances(self._known)), 0.0)
         return self._table.mass if rest < _ROUNDED and self._table else rest
 

@@ -68,7 +68,7 @@ class RareQubit(Device):
         self._shortcut = Shortcut()
 
     def seeded(self, seed: int) -> "RareQubit":
-        """The same device, with its random numbers started anew. @private"""
+        """This device, with its random numbers started anew. @private"""
         self._rng = np.random.default_rng(seed)
         return self
 

@@ -55,7 +55,7 @@ def _standard_order(tape: QuantumScript) -> Wires:
 
 
 def _first_uses(op: Operator, seen: set) -> Iterator[Operator]:
-    """Those of default.qubit's gates for ``op`` that reach a wire not yet ``seen``."""
+    """The gates of ``op`` on default.qubit that reach a wire not yet ``seen``."""
     work = getattr(op, "work_wires", None) or ()
     if seen.issuperset([*op.wires, *work]):
         return

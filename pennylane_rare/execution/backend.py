@@ -59,7 +59,7 @@ class Backend:
         return max(_EASY_BITS // self._quirks.bits - width, 1) if self._quirks.bits else math.inf
 
     def in_bulk(self, job: Job) -> bool:
-        """Whether it gives this job's outcome whole, with no memory for each shot."""
+        """Whether the device gives this job's outcome whole, with no memory for each shot."""
         return self.has_shortcut and isinstance(job.ops[0], Search)
 
     def run(self, jobs: Sequence[Job], seed: int) -> list[Counts]:

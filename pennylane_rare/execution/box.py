@@ -179,13 +179,14 @@ class Box:
         wires = self.problem.wires if self.has_source and draws.of_sampler else self._shown
         return Job([op], wires, draws.shots, draws.length, circuit=circuit)
 
-    def tail(self, cut: int, edges: np.ndarray) -> Hits:
-        """Amplifies the tail with these ``edges``, which a journal knows by its ``cut``."""
-        return self._hits_of(lambda length: self.tail_job(edges, length, cut))
+    def tail(self, rank: int, edges: np.ndarray) -> Hits:
+        """Amplifies the tail with these ``edges``, which a journal knows by its ``rank``."""
+        return self._hits_of(lambda length: self.tail_job(edges, length, rank))
 
-    def tail_job(self, edges: np.ndarray, length: int, cut: int = 0) -> Job:
+    def tail_job(self, edges: np.ndarray, length: int, rank: int = 0) -> Job:
         """One shot that amplifies the events past an odd number of these ``edges``."""
-        op, circuit = AmplifiedTail(self._sampler, edges, length // 2), {"kind": "tail", "cut": cut}
+        op = AmplifiedTail(self._sampler, edges, length // 2)
+        circuit = {"kind": "tail", "cut": rank}  # the journal's format fixes this key
         return Job([op], self._shown, 1, length, circuit=circuit | {"length": length})
 
     def payoff(self, losses: Losses, start: float, end: float) -> Hits:

@@ -61,7 +61,10 @@ class CauseLog:
         return from_bits(bits[:, :width]), bits[:, width:]
 
     def _measured(self, codes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Only counts were kept, so the samples of an event are any of its shots."""
+        """The measured causes of the samples.
+
+        Only counts were kept, so the samples of an event are any of its shots.
+        """
         relevant = [each.where(np.isin(self._parted(each.codes)[0], codes)) for each in self._seen]
         shots = Counts.joined(relevant)
         events, bits = self._parted(shots.codes)

@@ -10,7 +10,9 @@ _HOPELESS = 10_000  # × the limit: no error of the speed could bring such a for
 
 
 class Clock:
-    """It never steers a run, so a seed gives the same answer at any speed, or none.
+    """The time that a run may take.
+
+    It never steers a run, so a seed gives the same answer at any speed, or none.
 
     Args:
         limit: The seconds that the rest of a question may be forecast to take.
@@ -50,6 +52,6 @@ def about(number: float) -> str:
 
 
 def duration(seconds: float) -> str:
-    """In the largest unit of which it has two."""
+    """A time in words, in the largest unit of which it has two."""
     unit = next((name for name, size in UNITS.items() if seconds >= 2 * size), "seconds")
     return f"{about(seconds / UNITS[unit])} {unit}"

@@ -5,9 +5,7 @@ import numpy as np
 from ..arguments import integer
 from ..circuits.codes import drawn_bits, from_bits
 from .problem import Problem
-from .runner import Seed
-
-_MAX_DRAWS = 2**62  # NumPy counts in 64 bits
+from .runner import MAX_DRAWS, Seed
 
 
 class CountedDraws:
@@ -22,21 +20,21 @@ class CountedDraws:
         self._counts, self._learned = np.zeros(len(self._model), np.int64), 0
         self.sampler_calls = 0
 
-    def learn(self, draws: int, cut: int) -> None:
-        """Bring the model's draws up to ``draws``, and accept events seen at most ``cut`` times."""
-        integer("The number of classical draws", draws, 0, _MAX_DRAWS)
+    def learn(self, draws: int, most: int) -> None:
+        """Bring the model's draws up to ``draws``, and accept events seen up to ``most`` times."""
+        integer("The number of classical draws", draws, 0, MAX_DRAWS)
         # Impossible events are left out: the last one would gather the rounding errors.
         (support,) = np.nonzero(self._model)
         chances = self._model[support]
         more, self._learned = draws - self._learned, draws
         self._counts[support] += self.rng.multinomial(more, chances / chances.sum())
         self.sampler_calls += more
-        self._accepted = np.cumsum(self._source * (self._counts <= cut))
+        self._accepted = np.cumsum(self._source * (self._counts <= most))
         self._rate = min(float(self._accepted[-1]), 1.0)
 
     def hits(self, draws: int) -> int:
         """How many of ``draws`` from the source are accepted."""
-        self.sampler_calls += integer("The number of classical draws", draws, 0, _MAX_DRAWS)
+        self.sampler_calls += integer("The number of classical draws", draws, 0, MAX_DRAWS)
         return int(self.rng.binomial(draws, self._rate))
 
     def wait_for(self, hits: int) -> None:

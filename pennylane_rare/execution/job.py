@@ -14,7 +14,7 @@ _DIGITS = 10  # far below what a shot could tell, and above the last bits, in wh
 
 @dataclass(frozen=True)
 class Job:
-    """Its outcome counts the values of ``wires`` over the shots in which all ``flags`` are 0.
+    """A circuit whose outcome counts the values of ``wires``, where all ``flags`` are 0.
 
     The outcome of an `EventFilter` is the hits of each member, and that of any other `Search`
     leaves out the events that its oracle marks.

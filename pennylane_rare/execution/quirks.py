@@ -83,7 +83,10 @@ def _without_chain(device: Any, rng: np.random.Generator) -> Settings:
 
 
 def _cirq(device: Any, rng: np.random.Generator) -> Settings:
-    """It takes no seed, but its simulator may have one. If not, it draws from NumPy's module."""
+    """The quirks of Cirq.
+
+    It takes no seed, but its simulator may have one. If not, it draws from NumPy's module.
+    """
     if getattr(device._simulator, "_prng", None) is not np.random:
         return {}
     simulator = copy.copy(device._simulator)

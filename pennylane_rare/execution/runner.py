@@ -26,7 +26,7 @@ from .stock import Stock, recorded
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 
 MAX_SHOTS = 10_000_000
-_MAX_DRAWS = 2**62  # NumPy counts in 64 bits
+MAX_DRAWS = 2**62  # NumPy counts in 64 bits
 _MAX_CIRCUITS = 1_000_000  # that one job is split into
 _MIN_MASS = 1e-12
 # Devices hold a row for each shot, so these keep a circuit and a batch within memory.
@@ -164,8 +164,8 @@ class Runner:
 
     def _circuits(self, job: Job) -> Iterator[Job]:
         """The job as the device takes it."""
-        integer("The number of classical draws", job.shots, 0, _MAX_DRAWS)
-        first, singles, most = job.ops[0], [job], min(self._max_shots, _MAX_DRAWS)
+        integer("The number of classical draws", job.shots, 0, MAX_DRAWS)
+        first, singles, most = job.ops[0], [job], min(self._max_shots, MAX_DRAWS)
         if not self.backend.in_bulk(job):
             most = min(most, _CIRCUIT_SHOTS, self._batch_shots)
             if isinstance(first, EventFilter):

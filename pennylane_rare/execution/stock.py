@@ -143,7 +143,7 @@ def decoded(states: list, width: int) -> np.ndarray:
 
 
 def _keys(circuit: Description) -> list[Hashable]:
-    """One for each circuit of a job."""
+    """A key for each circuit of a job."""
     if circuit["kind"] == "tests":
         return list(zip(circuit["events"], circuit["lengths"], circuit["edges"], strict=True))
     return [json.dumps(circuit, sort_keys=True)]

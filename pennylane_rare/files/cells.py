@@ -69,7 +69,7 @@ def note(message: str) -> None:
 
 
 def line_ends(text: bytes) -> int:
-    """How many it holds. NumPy counts them several times faster than `bytes.count`."""
+    """The number of line ends. NumPy counts them several times faster than `bytes.count`."""
     pieces = np.array_split(np.frombuffer(text, np.uint8), 1 + len(text) // _PIECE)
     return sum(int(np.count_nonzero(piece == ord("\n"))) for piece in pieces)
 

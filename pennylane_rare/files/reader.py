@@ -182,7 +182,7 @@ class Reader:
         return values
 
     def _flat(self) -> np.ndarray:
-        """The same for a flat array."""
+        """The numbers of a flat array, as its one column."""
         if (values := self._array) is None or not len(values):
             raise ValueError("there is no data.")
         if np.isinf(values).any():
@@ -354,7 +354,7 @@ def _encoded(text: pa.ChunkedArray) -> tuple[np.ndarray, list[str]]:
 
 
 def _joint(columns: list[tuple[np.ndarray, list[str]]]) -> tuple[np.ndarray, list]:
-    """The same for labels that are tuples, from several columns."""
+    """A code for each row, and the labels, which are tuples from several columns."""
     parts = [np.array(labels, object)[codes] for codes, labels in columns]
     return _merged(np.arange(len(parts[0])), zip(*parts, strict=True))
 

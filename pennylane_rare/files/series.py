@@ -85,7 +85,7 @@ def _each(text: pa.Array, read: Callable[[str], float]) -> np.ndarray:
 
 
 def changes(prices: np.ndarray, lines: np.ndarray) -> np.ndarray:
-    """From each price to the next, in percent. ``lines`` are those of the prices."""
+    """The change from each price to the next, in percent. ``lines`` are those of the prices."""
     sizes = np.abs(np.diff(np.log(prices)))
     if np.isnan(sizes).all():
         raise ValueError("returns needs two prices in a row, but there are none.")

@@ -13,7 +13,7 @@ class Spelled(tuple):
 
     @classmethod
     def of(cls, labels: list, lines: np.ndarray, marks: tuple) -> "Spelled":
-        """With a line on which each stands, and the ``marks`` as `numbers.numbers` takes them."""
+        """The labels, with a line of each, and the ``marks`` as `numbers.numbers` takes them."""
         spelled = cls(labels)
         spelled.lines, spelled.marks = lines, marks
         return spelled

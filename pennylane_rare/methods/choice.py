@@ -3,16 +3,17 @@
 import math
 
 from ..execution.box import Box
+from .amplification.looks import ONE_ROUND
 from .evidence.band import Band
 from .noise.check import Noise
 from .noise.depth import UNLIMITED
-from .sieve.design import ALLOWED, SHORTEST_ROUND, Allowed
+from .sieve.design import ALLOWED, Allowed
 
 METHODS = ("auto", "sieve", "amplify")
 
 
 def read_method(method: str, staged: bool = False) -> str:
-    """The checked method."""
+    """The user's ``method``, checked against the known ones and against ``staged``."""
     if method not in METHODS:
         raise ValueError(f"method must be 'auto', 'sieve' or 'amplify', not {method!r}.")
     if staged and method == "sieve":
@@ -28,10 +29,13 @@ def stages_for(box: Box, staged: bool, width: int | None = None) -> float:
 
 
 def allowed_on(noise: Noise, band: Band, method: str) -> tuple[Allowed, Band]:
-    """What the sieve may do on this device, and its band. What depth cannot settle, draws must."""
+    """What the sieve may do on this device, and the band that its errors leave.
+
+    Where circuits cannot be deep enough to settle an event, plain draws do it.
+    """
     noise.box.require_more_than_draws()
     band = noise.narrowed(band)
     depth = noise.depth(band, always=method == "sieve")
     if depth == UNLIMITED:
         return ALLOWED[method], band
-    return Allowed(tests=depth.longest >= SHORTEST_ROUND, draws=True, depth=depth), band
+    return Allowed(tests=depth.longest >= ONE_ROUND, draws=True, depth=depth), band

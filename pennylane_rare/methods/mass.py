@@ -30,7 +30,7 @@ _LEAST_DEEP_MARGIN = 0.01  # where the gates are run, or the depth is capped
 _NOISY_SHARE = 0.4  # of the width, for the shots; the rest is left for a noisy device's errors
 
 
-class Bounds(NamedTuple):
+class MassBounds(NamedTuple):
     """Bounds on a mass, and the method that gave them."""
 
     low: float
@@ -53,8 +53,11 @@ class MassQuestion:
         """Whether these bounds take at most this share of the width that is allowed."""
         return (high - low <= 2 * share * self.rtol * low) | (high <= share * self.floor)
 
-    def bounds(self, threshold: float, margin: float, budget: ErrorBudget) -> Bounds:
-        """The upper one is above the rare mass; the lower one may count ambiguous events."""
+    def bounds(self, threshold: float, margin: float, budget: ErrorBudget) -> MassBounds:
+        """Bounds on the rare mass at one margin.
+
+        The upper one is above the rare mass, and the lower one may count ambiguous events.
+        """
         box, noise, band = self.box, self.noise, Band.checked(threshold, margin)
         stages = stages_for(box, self.staged or self.method != "amplify")
         epsilon = self.rtol / ESTIMATE_ERRORS
@@ -65,10 +68,10 @@ class MassQuestion:
             hand_over = estimation.beats if self.method == "auto" else None
             with suppress(HandOver):
                 found = bound_mass(box, own, allowed, budget, tight, hand_over)
-                return Bounds(*noise.widened(*found, self.enough), allowed.name)
-        return Bounds(*estimation.bounds(margin, budget.take_of_rest()), "amplify")
+                return MassBounds(*noise.widened(*found, self.enough), allowed.name)
+        return MassBounds(*estimation.bounds(margin, budget.take_of_rest()), "amplify")
 
-    def strict_bounds(self, threshold: float, margin: float, budget: ErrorBudget) -> Bounds:
+    def strict_bounds(self, threshold: float, margin: float, budget: ErrorBudget) -> MassBounds:
         """Bounds on the mass of P ≤ ``threshold`` itself, with a warning if they are too wide.
 
         A band that starts at the threshold gives the upper bound, and one that ends there the
@@ -95,14 +98,14 @@ class MassQuestion:
                 break
             margin = narrowed
             if self.enough(low, high):
-                return Bounds(min(low, high), max(low, high), above.method)
+                return MassBounds(min(low, high), max(low, high), above.method)
         warnings.warn(
             f"The interval is wider than rtol={self.rtol:g} asks. Events with P between "
             f"{threshold / (1 + margin):.6g} and {threshold * (1 + margin):.6g} are too near the "
             f"threshold to settle, and hold up to {high - low:.3g} of the mass. {reason}.",
             stacklevel=4,
         )
-        return Bounds(low, high, above.method)
+        return MassBounds(low, high, above.method)
 
     def _margins(self, threshold: float, margin: float) -> list[float]:
         """The user's margin, and then narrower ones, as far as the device can test them."""

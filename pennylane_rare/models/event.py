@@ -25,7 +25,7 @@ class Condition:
 
     @classmethod
     def checked(cls, event: Any, above: float | None, below: float | None) -> "Condition":
-        """From a user's arguments."""
+        """The condition for a user's arguments, which are checked first."""
         given = {"event": event, "above": above, "below": below}
         if len(names := [name for name, value in given.items() if value is not None]) > 1:
             raise ValueError(

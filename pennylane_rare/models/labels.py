@@ -59,7 +59,7 @@ def as_numbers(labels: Sequence) -> np.ndarray | None:
 
 
 def is_even(labels: Sequence) -> TypeGuard[Points | range]:
-    """Whether they are numbers that rise in equal steps, each with its place as its basis state."""
+    """Whether labels are numbers that rise in equal steps, each with its place as its code."""
     return isinstance(labels, Points) or (isinstance(labels, range) and labels.step > 0)
 
 
@@ -87,7 +87,7 @@ class Product(Sequence):
 
     @cached_property
     def size(self) -> int:
-        """Their number, which may be past what `len` can give."""
+        """The number of labels, which may be past what `len` can give."""
         return math.prod(self.bases)
 
     def __len__(self) -> int:

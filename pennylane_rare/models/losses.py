@@ -73,9 +73,9 @@ class Losses:
         """A sampler of one wire, which is 1 with the mean of the events' `shares`."""
         return Payoff(sampler, register, _PAYOFF_WIRE, self.shares(start, end, len(register)))
 
-    def edges(self, cut: int) -> np.ndarray:
+    def edges(self, rank: int) -> np.ndarray:
         """The basis states at which a run of losses above this rank starts, or has ended."""
-        return self._codes[np.diff(self.ranks > cut, prepend=False)]
+        return self._codes[np.diff(self.ranks > rank, prepend=False)]
 
     def shares(self, start: float, end: float, num_wires: int) -> np.ndarray:
         """For each basis state, the share of the way from ``start`` to ``end`` that it reaches."""
@@ -98,7 +98,7 @@ class Losses:
 class EvenLosses(Losses):
     """Labels that rise in equal steps, and are their own losses. Nothing lists them.
 
-    A cut is one comparator, and so is a payoff.
+    A tail is one comparator, and so is a payoff.
     """
 
     def __init__(self, labels: Points | range, side: str) -> None:
@@ -110,8 +110,8 @@ class EvenLosses(Losses):
     def ranks_at(self, positions: np.ndarray) -> np.ndarray:
         return positions if self._sign > 0 else self._count - 1 - positions
 
-    def edges(self, cut: int) -> np.ndarray:
-        return np.array([cut + 1] if self._sign > 0 else [0, self._count - 1 - cut])
+    def edges(self, rank: int) -> np.ndarray:
+        return np.array([rank + 1] if self._sign > 0 else [0, self._count - 1 - rank])
 
     def _bits(self, start: float, end: float) -> int:
         """The fewest with which a register counts the steps between two losses."""

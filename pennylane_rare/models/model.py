@@ -121,12 +121,12 @@ class Model(ABC):
 
     @property
     def _is_approximate(self) -> bool:
-        """Whether its circuit differs from the user's function."""
+        """Whether the model's circuit differs from the user's function."""
         return False
 
     @property
     def _has_real_events(self) -> bool:
-        """Whether its events are real numbers, which are as rare as their register makes them."""
+        """Whether the events are real numbers, which are as rare as their register makes them."""
         return False
 
     def _function(self) -> "Simulation | None":
@@ -138,7 +138,7 @@ class Model(ABC):
         return None
 
     def _causes(self) -> Causes:
-        """What its hidden wires mean, or the error that it has no causes."""
+        """What the model's hidden wires mean, or the error that it has no causes."""
         raise no_causes("model", "only a Program, a Network or a CircuitModel has hidden values")
 
     def _details(self, with_causes: bool) -> list | None:

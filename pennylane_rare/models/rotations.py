@@ -97,7 +97,7 @@ def _fewest(angles: Table, occurs: Table) -> _Turns:
 
 
 def _in_gray_order(turns: np.ndarray) -> _Turns:
-    """So that one CNOT leads from each to the next."""
+    """The turns in the order of a Gray code, in which one CNOT leads from each to the next."""
     order = (places := np.arange(len(turns))) ^ places >> 1
     return list(zip(order.tolist(), turns[order].tolist(), strict=True))
 

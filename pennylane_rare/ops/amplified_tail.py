@@ -1,4 +1,4 @@
-"""Draws in which the events above a cut are amplified."""
+"""Draws in which the events above a rank of loss are amplified."""
 
 from collections import Counter
 

@@ -32,7 +32,7 @@ class FilterOperation(SamplerOperation):
         return self.hyperparameters["flag"][0]
 
     def label(self, decimals: Any = None, base_label: str | None = None, cache: Any = None) -> str:
-        """Its name in a drawing; with ``decimals``, also its threshold and its size. @private"""
+        """The name in a drawing; with ``decimals``, also the threshold and the size. @private"""
         name = super().label(decimals, base_label, cache)
         shown = "" if decimals is None else ",\n".join(self._settings_shown(decimals))
         return f"{name}\n({shown})" if shown else name

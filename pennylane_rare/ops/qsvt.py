@@ -77,7 +77,10 @@ class FilterQSVT(Conjugation, qml.QSVT):
 
     @property
     def hyperparameters(self) -> dict:
-        """With the ``projectors`` of a `qml.QSVT`. A compiled loop never makes them."""
+        """The settings, with the ``projectors`` of a `qml.QSVT`.
+
+        A compiled loop never makes those.
+        """
         return self._hyperparameters | {"projectors": self.gates()[::2]}
 
     def _gates(self) -> list[Operator | Loop]:

@@ -22,7 +22,7 @@ def axes_for(ax: "Axes | None") -> "Axes":
 
 
 def legend_above(ax: "Axes") -> None:
-    """There it covers no data."""
+    """Put the legend above the axes, where it covers no data."""
     style: dict = {"frameon": False, "fontsize": "small", "borderaxespad": 0, "columnspacing": 1}
     ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, **style)
 

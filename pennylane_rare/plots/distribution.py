@@ -100,7 +100,7 @@ def counted_events(problem: Problem, found: list[Hashable]) -> tuple[tuple, np.n
 
 
 def _suit_bars(numbers: np.ndarray) -> bool:
-    """Whether they are few, and rise evenly, so that named bars are an axis too."""
+    """Whether the labels are few, and rise evenly, so that named bars are an axis too."""
     gaps = np.diff(numbers)
     return len(numbers) <= MAX_BARS and bool(np.all(gaps > 0) and np.allclose(gaps, gaps[:1]))
 

@@ -33,11 +33,11 @@ def plot_tails(
     Of many events the heaviest are named, below a strip that splits all the mass.
     """
     problem = Problem.of(model_a, model_b)
-    cuts = threshold, threshold if threshold_b is None else threshold_b
+    thresholds = threshold, threshold if threshold_b is None else threshold_b
     tails = np.array(
         [
-            table * (table <= number("threshold", cut, 0, 1) * (1 + 1e-12))
-            for table, cut in zip(problem.tables(), cuts, strict=True)
+            table * (table <= number("threshold", most, 0, 1) * (1 + 1e-12))
+            for table, most in zip(problem.tables(), thresholds, strict=True)
         ]
     )
     (codes,) = np.nonzero(tails.max(axis=0) > 1e-30)

@@ -71,7 +71,7 @@ class Compiled:
 
     @cached_property
     def is_rounded(self) -> bool:
-        """Whether it computes in fixed point. Its runs are then those of its gates."""
+        """Whether the program computes in fixed point. Its runs are then those of its gates."""
         return any(isinstance(step, Rounded) for step in self.steps.values())
 
     @property
@@ -83,7 +83,7 @@ class Compiled:
 
     @property
     def width(self) -> int:
-        """The event wires."""
+        """The number of event wires."""
         if self.table is not None and self.is_packed:
             return bits_for(len(self.table.chances))
         return sum(output.width for output in self.events)
@@ -128,7 +128,7 @@ class Compiled:
 
     @cached_property
     def showing_causes(self) -> "Compiled":
-        """For draws alone: the program whose events are followed by the causes."""
+        """The program whose events are followed by the causes. It serves only for draws."""
         return replace(self, events=self.events + self.causes, table=None, _key=uuid.uuid4())
 
     @cached_property
@@ -144,7 +144,7 @@ class Compiled:
 
 
 def steps_of(outputs: Sequence[Output]) -> list[int]:
-    """The steps of those that are not constant."""
+    """The steps of the outputs that are not constant."""
     return [output.step for output in outputs if output.step is not None]
 
 
@@ -159,7 +159,7 @@ def codes_of(
 
 
 def bits_of(outputs: Sequence[Output], codes: Sequence[np.ndarray]) -> np.ndarray:
-    """Their codes side by side, as rows of bits."""
+    """The outputs' codes side by side, as rows of bits."""
     columns = [
         (code >> shift & 1).astype(np.uint8)
         for output, code in zip(outputs, codes, strict=True)

@@ -9,24 +9,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import users_level
-from . import sides
 from .compiled import Compiled, ExactTable, event_rows, steps_of
-from .cutting import exact_part, finite
+from .discretising import sides
+from .discretising.finite_graph import exact_part, finite_graph
 from .failures import require_no_failure
 from .fixed_point.formats import Precision
 from .fixed_point.planner import RegisterPlanner
 from .fixed_point.rewriting import Rewritten
 from .graph import BeyondTables, Failure, Node, Place, Untraceable, ancestors
-from .grids import Approximation, Cells, Grid, by_line, cut_draw
+from .grids import Approximation, Cells, Grid, approximation_of, by_line
 from .guard.check import Guard
 from .guard.on_normals import check_on_normals
 from .outputs import Output, output_of
-from .overruns import loops_cut_short
+from .overruns import truncated_loops
 from .runs.reading import parted
 from .runs.simulation import Simulation, quietly
 from .tables.analysis import Analysis
 from .tables.rows import LOOSE_ROWS, MAX_ROWS, Joint
-from .tables.schedule import is_rounding
+from .tables.schedule import is_coarsening
 from .tables.steps import Choice, Rounded, Steps, variable_of
 from .tracing.trace import Trace, leaves_of, with_leaves
 
@@ -48,7 +48,7 @@ def compile_program(
 ) -> tuple[Compiled, dict[int, Cells]]:
     """Check a function's trace, and find its steps. The ``keys`` pick the event from its result.
 
-    The cells of each draw that a grid has cut come too, by its place among the trace's draws.
+    The cells of each draw that a grid divides come too, by its place among the trace's draws.
     """
     traced = simulation.traced()
     if not leaves_of(parted(traced.result, keys, traced.place).label):
@@ -63,7 +63,7 @@ def compile_program(
         with quietly():
             compiled, cells = _in_fixed_point(simulation, keys, options.precision, error), {}
     with quietly():
-        loops = loops_cut_short(traced)
+        loops = truncated_loops(traced)
     return replace(compiled, approximations=compiled.approximations + loops), cells
 
 
@@ -73,7 +73,7 @@ def _listed(
     """The program with exact steps, and with a table unless it is tangled."""
     place = traced.place
     with quietly():
-        program = finite(traced, options.grid, options.as_first_released)
+        program = finite_graph(traced, options.grid, options.as_first_released)
         event, causes = parted(program.result, keys, place)
         leaves, others = leaves_of(event), leaves_of(causes)
         analysis, joint, event_order = _analysed(leaves, options)
@@ -101,7 +101,7 @@ def _analysed(leaves: list, options: Options) -> tuple[Analysis, Joint, list[int
     try:
         return analysis, *analysis.follow(leaves, leaves, MAX_ROWS)
     except BeyondTables:
-        if not any(map(is_rounding, ancestors(leaves))):
+        if not any(map(is_coarsening, ancestors(leaves))):
             raise
         analysis = Analysis(holds_roundings=True)
         joint, order = analysis.follow(leaves, leaves, MAX_ROWS)
@@ -148,9 +148,11 @@ def _in_fixed_point(
 def _compiled(
     traced: Trace, analysis: Analysis, event: Any, causes: dict, order: list[int], nodes: list[Node]
 ) -> Compiled:
-    """With no table yet."""
-    cut = [
-        cut_draw(node.place, node.function) for node in nodes if isinstance(node.function, Cells)
+    """The compiled program for these steps, with no table yet."""
+    gridded = [
+        approximation_of(node.place, node.function)
+        for node in nodes
+        if isinstance(node.function, Cells)
     ]
     return Compiled(
         {index: analysis.steps[index] for index in order},
@@ -162,7 +164,7 @@ def _compiled(
         [output_of(leaf, analysis, traced.place, is_event=False) for leaf in leaves_of(causes)],
         None,
         None,
-        by_line(cut),
+        by_line(gridded),
         len(traced.draws),
     )
 

@@ -1,15 +1,14 @@
 """Whether an operation fails on a path that can occur. On any other path it is no error."""
 
-import contextlib
 from collections.abc import Callable
 
 import numpy as np
 
-from .cutting import Finite
+from .discretising.finite_graph import FiniteGraph
 from .draws import StepRunner
 from .graph import Failure, Node, Place, Untraceable, fails_if
 from .tables.analysis import Analysis
-from .tables.rows import LOOSE_ROWS, MAX_ROWS
+from .tables.rows import MAX_ROWS
 from .tables.values import FAILED, Values
 from .tracing.recorder import Use
 from .tracing.trace import leaves_of
@@ -18,7 +17,7 @@ _RUNS = 1 << 16  # that look for a failure, where a tangled program leaves it op
 
 
 def require_no_failure(
-    program: Finite,
+    program: FiniteGraph,
     analysis: Analysis,
     place: Place,
     refusal: Callable[[Node, Failure], Untraceable],
@@ -56,19 +55,17 @@ def require_no_failure(
     ]
 
 
-def _follow_unused(program: Finite, analysis: Analysis) -> None:
+def _follow_unused(program: FiniteGraph, analysis: Analysis) -> None:
     """An operation can fail even if the result does not depend on it."""
     unused = [
         node
         for node, _ in program.uses
         if type(node) is Node and node.index not in analysis.steps and node.operation.may_fail
     ]
-    with contextlib.suppress(Untraceable):  # what has too many cases is left to the guard
-        if analysis.add_views(unused) is None:
-            analysis.follow(unused, [], LOOSE_ROWS)
+    analysis.follow_loosely(unused)  # what has too many cases is left to the guard
 
 
-def _check(program: Finite, use: Use, place: Place) -> Node:
+def _check(program: FiniteGraph, use: Use, place: Place) -> Node:
     """A node that is the failure where its path is taken, and ``None`` elsewhere."""
     conditions, wanted = [node for node, _ in use.path], tuple(holds for _, holds in use.path)
     return program.graph.operation(fails_if, [wanted, use.value, *conditions], place)

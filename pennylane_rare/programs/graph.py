@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from scipy import special
 
 from .operations import Limit, Operation, choose, operation_of
 
@@ -50,13 +51,13 @@ class Failure:
 
     Attributes:
         is_limit: Whether it is the graph that cannot go on, and not the function.
-        cuts_at: If a loop would go on here: the turns after which a circuit may end it instead.
+        truncated_at: If a loop would go on here: the turns after which a circuit may end it.
     """
 
     place: Place
     error: str = field(compare=False)
     is_limit: bool = False
-    cuts_at: int | None = None
+    truncated_at: int | None = None
 
     @classmethod
     def of(cls, error: Exception, place: Place) -> "Failure":
@@ -99,6 +100,10 @@ class Entrywise:
         return self.function(*operands)
 
 
+# The standard normal that has a given chance below it. The ends are kept finite.
+NORMAL_RANK = Entrywise(lambda chance: special.ndtri(np.clip(chance, 1e-300, 1 - 2.0**-53)))
+
+
 def sees_failures(function: Callable) -> Callable:
     """Mark a function that is called on a `Failure`. For any other, that is the result too."""
     _SEEING.add(id(function))
@@ -115,7 +120,7 @@ _OF_DISTRIBUTIONS = {"cdf", "isf", "logcdf", "logpdf", "logsf", "pdf", "pmf", "p
 
 
 def is_distributions(function: Any) -> bool:
-    """Whether it is a method of SciPy such as ``norm.cdf``, which treats each entry on its own."""
+    """Whether a function is a method of SciPy such as ``norm.cdf``, which acts on each entry."""
     is_scipys = str(getattr(function, "__module__", "")).startswith("scipy.stats")
     return is_scipys and getattr(function, "__name__", "") in _OF_DISTRIBUTIONS
 
@@ -139,7 +144,7 @@ class Node:
 
     @property
     def operation(self) -> Operation:
-        """What its function is known to do."""
+        """What the node's function is known to do."""
         return operation_of(self.function)
 
     @property
@@ -148,7 +153,7 @@ class Node:
         return [operand for operand in self.operands if type(operand) is Node]
 
     def computed(self, operands: Sequence) -> Any:
-        """What its function gives for these values, which may be a `Failure`."""
+        """What the node's function gives for these values, which may be a `Failure`."""
         if self.function is choose:
             watched = operands[:1]
         else:
@@ -209,7 +214,10 @@ class Graph:
 
 
 def key_of(value: Any) -> Any:
-    """Equal for constants that act alike: 1, 1.0 and True do not, nor do 0.0 and −0.0."""
+    """A key that is equal for constants that act alike.
+
+    1, 1.0 and True do not, nor do 0.0 and −0.0.
+    """
     if isinstance(value, float):
         return type(value), value.hex()
     if isinstance(value, int | str | np.generic):
@@ -228,3 +236,15 @@ def ancestors(roots: Iterable[Any]) -> list[Node]:
             found.add(node)
             waiting += node.inputs
     return sorted(found, key=lambda node: node.index)
+
+
+def single_draws(nodes: Sequence[Node]) -> dict[Node, Node | None]:
+    """For each node, the one draw on which it depends; ``None`` if there are several.
+
+    The nodes must hold their own inputs, in the order of `ancestors`.
+    """
+    found: dict[Node, Node | None] = {}
+    for node in nodes:
+        behind = {found[each] for each in node.inputs} | ({node} if node.is_draw else set())
+        found[node] = behind.pop() if len(behind) == 1 else None
+    return found

@@ -1,4 +1,4 @@
-"""Cutting a draw into cells, and the account of what that leaves out."""
+"""Dividing a draw into cells, and the account of what that leaves out."""
 
 import math
 from collections.abc import Iterable
@@ -12,7 +12,7 @@ from .distributions.methods import EXPONENTIAL, NORMAL, POISSON, UNIFORM
 from .graph import Node, Place
 
 TAIL_POWER = 4  # n cells reach out to the chance n^−this, so more cells also reach further
-_WIDTH_BITS = 4  # of a cell's width, so that sums of cut draws are not rounded and share values
+_WIDTH_BITS = 4  # of a cell's width, so that sums of such draws are not rounded and share values
 _MOST_COUNTS = 4096  # values of a count that are listed where no grid is given; a register has more
 LOOP = "loop"  # in place of a law's name
 _STANDARD = {family.name for family in (UNIFORM, NORMAL, EXPONENTIAL)}
@@ -20,7 +20,7 @@ _STANDARD = {family.name for family in (UNIFORM, NORMAL, EXPONENTIAL)}
 
 @dataclass(frozen=True)
 class Approximation:
-    """How the draws of one line were cut into cells, or its loop of drawn length cut short.
+    """How the draws of one line were divided into cells, or its loop of drawn length truncated.
 
     Attributes:
         place: The file and the line.
@@ -156,8 +156,8 @@ class Grid:
     cells: int | None
     tail: float
 
-    def can_cut(self, draw: Node) -> bool:
-        """Whether it has cells for this draw."""
+    def has_cells_for(self, draw: Node) -> bool:
+        """Whether the grid has cells for this draw."""
         if self.cells is not None or not draw.function.is_whole or draw.inputs:
             return self.cells is not None or draw.function.is_whole
         first, last = _ends(draw.function, self.tail, *draw.operands)
@@ -168,14 +168,14 @@ class Grid:
         return Cells(family, self.cells, self.tail)
 
 
-def cut_draw(place: Place, law: Cells) -> Approximation:
+def approximation_of(place: Place, law: Cells) -> Approximation:
     """The approximation of one draw whose law has met all its parameters."""
     cells = law.count or round(law.reach.high - law.reach.low)
     return Approximation(str(place), law.family.name, 1, cells, *law.reach, max(law.cut_off, 0))
 
 
 def by_line(draws: Iterable[Approximation]) -> tuple[Approximation, ...]:
-    """One for each line and family, from one for each draw."""
+    """One approximation for each line and family, from one for each draw."""
     found: dict[tuple, Approximation] = {}
     for own in draws:
         if (earlier := found.get(key := (own.place, own.law))) is not None:

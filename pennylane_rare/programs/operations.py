@@ -29,7 +29,10 @@ NOTHING = _Nothing()
 
 
 def choose(condition: Any, then: Any, otherwise: Any) -> Any:
-    """Where two branches meet. A failure in the branch that is not taken goes no further."""
+    """The value where two branches meet.
+
+    A failure in the branch that is not taken goes no further.
+    """
     return then if condition else otherwise
 
 
@@ -124,7 +127,7 @@ class Operation:
         return f"<{self.name}>"
 
     def rule(self, name: str) -> Any:
-        """Its ``"inverse"``, ``"reach"``, ``"relation"`` or ``"gates"``."""
+        """The operation's ``"inverse"``, ``"reach"``, ``"relation"`` or ``"gates"``."""
         if (found := getattr(self, name)) is None:
             raise NotImplementedError(f"The operation {self.name!r} has no rule for its {name}.")
         return found
@@ -176,7 +179,7 @@ def _at_corners(function: Callable) -> Callable[..., tuple]:
 def _arithmetic(
     name: str, functions: tuple, inverse: Callable | None, gates: Gates | None, **rest: Any
 ) -> Operation:
-    """One whose first function is Python's operator, which takes arrays too."""
+    """An operation whose first function is Python's operator, which takes arrays too."""
     rest.setdefault("reach", _at_corners(functions[0]))
     rest.setdefault("may_fail", False)
     return Operation(name, functions, functions[0], inverse, gates=gates, **rest)
@@ -202,7 +205,10 @@ def _rising(
 
 
 def _extreme(name: str, functions: tuple) -> Operation:
-    """The tracer keeps it whole only for continuous values, and else compares and chooses."""
+    """A maximum or a minimum.
+
+    The tracer keeps it whole only for continuous values, and else compares and chooses.
+    """
     reach = _at_corners(functions[0])
     return Operation(name, functions, functions[-1], None, reach, False, None, is_piecewise=True)
 

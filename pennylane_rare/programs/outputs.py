@@ -35,7 +35,7 @@ class Output(NamedTuple):
 
     @property
     def width(self) -> int:
-        """Its wires."""
+        """The number of wires that the output takes."""
         return bits_for(len(self.names))
 
     def coded(self, places: np.ndarray) -> np.ndarray:
@@ -44,7 +44,7 @@ class Output(NamedTuple):
 
 
 def output_of(leaf: Any, analysis: Analysis, place: Place, is_event: bool) -> Output:
-    """For a node that is analysed, or a constant, in the result of the function at ``place``."""
+    """The output for an analysed node or a constant, in the result of the function at ``place``."""
     if type(leaf) is not Node:
         return Output(None, (_name(leaf, place, is_event),))
     values = analysis.steps[leaf.index].values

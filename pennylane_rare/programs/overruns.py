@@ -1,4 +1,4 @@
-"""The loops of drawn length that a circuit cuts short, and the chance that it does."""
+"""The loops of drawn length that a circuit truncates, and the chance that it does."""
 
 from functools import reduce
 from typing import Any
@@ -10,8 +10,8 @@ from .tracing.drawn import placeholder_of, select
 from .tracing.trace import Trace
 
 
-def loops_cut_short(trace: Trace) -> tuple[Approximation, ...]:
-    """One for each line."""
+def truncated_loops(trace: Trace) -> tuple[Approximation, ...]:
+    """An approximation for each line whose loop the circuit may end early."""
     lines: dict[Place, list] = {}
     for use in trace.uses:
         if use.is_overrun:
@@ -21,7 +21,9 @@ def loops_cut_short(trace: Trace) -> tuple[Approximation, ...]:
         with (record := trace.record.continued()).recording():
             overruns = reduce(_either, (_is_taken(use.path) for use in uses))
         chance = chance_of(record, overruns.node, record.unrolling.tail / 2)
-        found.append(Approximation.of_loop(place, max(use.value.cuts_at for use in uses), chance))
+        found.append(
+            Approximation.of_loop(place, max(use.value.truncated_at for use in uses), chance)
+        )
     return tuple(found)
 
 

@@ -18,9 +18,9 @@ def miss(length: ArrayLike, edge: ArrayLike, probability: ArrayLike) -> np.ndarr
     return np.minimum((swing / peak) ** 2, 1)
 
 
-def miss_range(length: np.ndarray, edge: np.ndarray, cuts: np.ndarray) -> tuple[np.ndarray, ...]:
+def miss_range(length: np.ndarray, edge: np.ndarray, chances: np.ndarray) -> tuple[np.ndarray, ...]:
     """The least and the greatest `miss` between each two neighbours of rising probabilities."""
-    ends, turns = miss(length, edge, cuts), _phase(length, edge, cuts) / np.pi
+    ends, turns = miss(length, edge, chances), _phase(length, edge, chances) / np.pi
     low, high = (pick(ends[..., 1:], ends[..., :-1]) for pick in (np.minimum, np.maximum))
     has_zero, has_peak = (np.diff(np.floor(turns + shift)) > 0 for shift in (0.5, 0))
     ripple = miss(length, edge, edge)

@@ -32,7 +32,7 @@ class Finding(NamedTuple):
 
 
 def is_approximate(model: Any) -> bool:
-    """Whether it is a program whose circuit differs from its function."""
+    """Whether a model is a program whose circuit differs from its function."""
     return declared(model)._is_approximate
 
 
@@ -101,10 +101,12 @@ def checked_risk(
 
         tail = runs or paired_tail(model, rtol, tail_chance, function=loss, sign=sign, is_loss=True)
         (true_value, true_mean), (value, mean) = (
-            tail.risk(tail_chance, k) for k in (FUNCTION, CIRCUIT)
+            tail.risk_figures(tail_chance, k) for k in (FUNCTION, CIRCUIT)
         )
         # Any value at risk is right that lies between the quantiles at nearby levels.
-        least, most = (tail.risk((1 + side * rtol) * tail_chance, FUNCTION)[0] for side in (1, -1))
+        least, most = (
+            tail.risk_figures((1 + side * rtol) * tail_chance, FUNCTION)[0] for side in (1, -1)
+        )
         lead = true_mean - true_value
         errors = [
             _relative(value - min(max(value, least), most), max(abs(true_value), lead)),
@@ -153,14 +155,14 @@ def _where(model: Program) -> str:
 def _of_chance(model: Program, name: str, tail: "Tail", answer: float | None) -> Finding:
     from ..methods.splitting.grid_error import CIRCUIT, FUNCTION, Unchecked
 
-    true, cut = tail.chance(FUNCTION), tail.chance(CIRCUIT)
-    if not (true or cut) and answer != 0:
+    true, circuit = tail.chance(FUNCTION), tail.chance(CIRCUIT)
+    if not (true or circuit) and answer != 0:
         raise Unchecked("paired runs did not reach it")
-    if answer and cut:  # the ladder's own error is in both, and the answer has less
-        true, cut = true * answer / cut, answer
+    if answer and circuit:  # the ladder's own error is in both, and the answer has less
+        true, circuit = true * answer / circuit, answer
     return Finding(
-        _relative(cut - true, true),
-        f"{name} is about {true:.3g} in the function, but {cut:.3g} {_where(model)}",
+        _relative(circuit - true, true),
+        f"{name} is about {true:.3g} in the function, but {circuit:.3g} {_where(model)}",
     )
 
 
@@ -209,7 +211,7 @@ def _checked(
 
 
 def _warn_of_reach(model: Any, chance: float, is_measured: bool = False) -> None:
-    """What leaves out more than the chance in question may have cut off the answer.
+    """Warn if the model leaves out more than the chance in question, and so maybe the answer.
 
     Where paired runs measure the question itself, they show that for all but a grid's table.
     """

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeAlias
 
-from ..arguments import integer, number, read_risk, read_tolerance
+from ..arguments import integer, number, read_error_chance, read_tolerance
 from ..methods.choice import read_method
 from ..methods.forecast.machine import MachineLike, read_machine
 from ..methods.forecast.outline import Bill
@@ -139,16 +139,16 @@ def question_for(
         raise ValueError(
             "shots, source, staged and method='sieve' are for rare samples, so they need threshold."
         )
-    rtol, risk = (
+    rtol, error_chance = (
         number("rtol", rtol, 1e-4, 1 if level is None else 1 / 2, "[)"),
-        read_risk(confidence),
+        read_error_chance(confidence),
     )
     if level is None:
-        return EventQuestion(model, of_event, rare_mass, rtol, risk, method)
+        return EventQuestion(model, of_event, rare_mass, rtol, error_chance, method)
     if rare_mass is not None:
         raise ValueError("rare_mass says nothing of a value at risk, whose level fixes its tail.")
     level = number("level", level, 0, 1 - LEAST_TAIL_CHANCE, "(]")
-    return RiskQuestion(model, level, loss, side, rtol, risk, method)
+    return RiskQuestion(model, level, loss, side, rtol, error_chance, method)
 
 
 def _counts(bill: Bill, tolerance: float) -> dict[str, Any]:

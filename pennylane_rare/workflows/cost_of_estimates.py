@@ -39,7 +39,7 @@ class EventQuestion(ProbabilityForecaster):
         arguments: dict,
         given: float | None,
         rtol: float,
-        risk: float,
+        error_chance: float,
         method: str,
     ) -> None:
         self._model, self._is_given = model, given is not None
@@ -62,12 +62,13 @@ class EventQuestion(ProbabilityForecaster):
                 MIN_MASS,
             )
         self.rarity = min(self._chance.value, 1.0)
-        super().__init__(problem, event.edges, rtol, risk, method)
+        super().__init__(problem, event.edges, rtol, error_chance, method)
 
     def fields(self) -> dict[str, Any]:
         """The fields of its `Cost` that no bill gives."""
         chance, origin = self.rarity, self._chance.origin
-        asked = f"The chance that the label is {self._condition}, {_aim(self._rtol, self._risk)}"
+        aim = _aim(self._rtol, self._error_chance)
+        asked = f"The chance that the label is {self._condition}, {aim}"
         test, sign, bound = self._condition.test, self._condition.sign, self._condition.bound
         question = {"function": test, "sign": sign, "bound": bound}
         return _OF_SAMPLES_ALONE | {
@@ -76,7 +77,9 @@ class EventQuestion(ProbabilityForecaster):
             "assumption": origin,
             "has_table": origin is None,
             "question": f"{asked}; it is {'given as' if self._is_given else 'about'} {chance:.2g}",
-            **splitting_fields(self._model, question, None, self._rtol, self._risk, self._is_right),
+            **splitting_fields(
+                self._model, question, None, self._rtol, self._error_chance, self._is_right
+            ),
         }
 
     def _is_right(self, chance: float) -> bool:
@@ -105,7 +108,7 @@ class RiskQuestion(RiskForecaster):
         loss: LossFunction | None,
         side: str,
         rtol: float,
-        risk: float,
+        error_chance: float,
         method: str,
     ) -> None:
         self._model, self._level, self._loss, self._side = model, level, loss, side
@@ -115,7 +118,9 @@ class RiskQuestion(RiskForecaster):
         self._question = question = {"function": loss, "sign": read_side(side), "is_loss": True}
         self._found = losses_for_forecast(problem, losses, question, self.rarity, rtol)
         known_at = None if self._found.origin is None else self.rarity
-        super().__init__(problem, losses, self._found.law, rtol, risk, method, known_at)
+        super().__init__(
+            problem, losses, self._found.distribution, rtol, error_chance, method, known_at
+        )
 
     def fields(self) -> dict[str, Any]:
         """The fields of its `Cost` that no bill gives."""
@@ -125,16 +130,21 @@ class RiskQuestion(RiskForecaster):
             "method": "amplify" if self.amplifies(self.rarity) else "classical",
             "assumption": self._found.origin,
             "has_table": self._found.origin is None,
-            "question": f"{asked}, {_aim(self._rtol, self._risk)}",
+            "question": f"{asked}, {_aim(self._rtol, self._error_chance)}",
             **splitting_fields(
-                self._model, self._question, self.rarity, self._rtol, self._risk, self._is_right
+                self._model,
+                self._question,
+                self.rarity,
+                self._rtol,
+                self._error_chance,
+                self._is_right,
             ),
         }
 
     def _is_right(self, shortfall: float) -> bool:
         """Whether the losses above its shortfall are as rare as they must be."""
-        beyond = self._law.values > shortfall
-        return self._law.chances[beyond].sum() < self.rarity * tuning.SPLITTING_MISS
+        beyond = self._distribution.values > shortfall
+        return self._distribution.chances[beyond].sum() < self.rarity * tuning.SPLITTING_MISS
 
     def crossover(self, rarity: float) -> dict[str, Any]:
         """The field of a `Cost` that gives the crossover at this rarity."""
@@ -146,5 +156,5 @@ class RiskQuestion(RiskForecaster):
         return checked_risk(cost, *parts, self._found.tail)
 
 
-def _aim(rtol: float, risk: float) -> str:
-    return f"to {100 * rtol:g} % with {100 * (1 - risk):g} % confidence"
+def _aim(rtol: float, error_chance: float) -> str:
+    return f"to {100 * rtol:g} % with {100 * (1 - error_chance):g} % confidence"

@@ -213,7 +213,7 @@ def _verdict(ours: float, theirs: float) -> str:
 
 
 def _on_time(cost: Cost) -> list[str]:
-    """Against plain draws, with the crossover."""
+    """The sentence that sets the machine's time against plain draws, with the crossover."""
     assert cost.seconds is not None
     text = f"The quantum run takes {duration(cost.seconds)}"
     if cost.classical_seconds is None:
@@ -236,7 +236,7 @@ def _on_time(cost: Cost) -> list[str]:
 
 
 def _on_the_best(cost: Cost) -> str:
-    """Against the best classical method that can answer: by time if that is known, else calls."""
+    """The sentence on the best classical method that can answer: by time if known, else calls."""
     start = "The best classical method here is"
     if cost.has_table:
         return f"{start} the exact table, which answers at once, so the quantum run gains nothing."

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from ..arguments import number, read_risk
+from ..arguments import number, read_error_chance
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
@@ -93,12 +93,16 @@ def decide(
     >>> rare.decide(rare.Distribution([97, 2, 1]), 0.05, p1=0.02, p2=0.01, seed=1).possible
     True
     """
-    (p1, p2), risk, method = read_masses(p1, p2), read_risk(confidence), read_method(method, staged)
+    (p1, p2), error_chance, method = (
+        read_masses(p1, p2),
+        read_error_chance(confidence),
+        read_method(method, staged),
+    )
     gap = number("√p1 − √p2", math.sqrt(p1) - math.sqrt(p2), 1e-6, 1, "[]") / math.sqrt(p1)
     band, problem = Band.checked(threshold, margin), Problem.of(model, source)
     arguments = {"threshold": band.rare, "margin": float(margin), "p1": p1, "p2": p2}
     options = {"confidence": float(confidence), "method": method, "staged": staged}
-    with started("decide", [problem], device, seed, risk, **arguments, **options) as run:
+    with started("decide", [problem], device, seed, error_chance, **arguments, **options) as run:
         [box], noise, budget = run.boxes, run.noise, run.budget.take_of_rest()
         result = partial(Decision.of, box, band, confidence)
         stages = stages_for(box, staged or method != "amplify")
@@ -133,12 +137,16 @@ def classical_decide(
     seed: Seed = None,
 ) -> Decision:
     """What `decide` answers, by draws alone. It stops once enough events are settled."""
-    band, (p1, p2), risk = (
+    band, (p1, p2), error_chance = (
         Band.checked(threshold, margin),
         read_masses(p1, p2),
-        read_risk(confidence),
+        read_error_chance(confidence),
     )
-    with started("decide", [Problem.of(model, source)], None, seed, risk) as ([box], _, budget):
+    with started("decide", [Problem.of(model, source)], None, seed, error_chance) as (
+        [box],
+        _,
+        budget,
+    ):
         low, _high = bound_mass(box, band, ALLOWED["classical"], budget, partial(settles, p1, p2))
     return Decision.of(box, band, confidence, low > p2, "classical")
 

@@ -10,7 +10,7 @@ from typing import Any
 from pennylane.operation import Operator
 from pennylane.wires import WiresLike
 
-from ..arguments import number, read_risk, read_tolerance
+from ..arguments import number, read_error_chance, read_tolerance
 from ..circuits.opening import Opener, opened
 from ..errors import BudgetError
 from ..execution.box import Box
@@ -117,8 +117,10 @@ def sample(
                 except Outrun as outrun:
                     tolerance, staged = outrun.risk, True
             budget = ErrorBudget(tolerance / (1 + noise.checked))
-            accuracy, risks = shares(threshold, margin, budget)
-            codes = amplify(box, noise, accuracy, risks, shots, floor, stages_for(box, staged))
+            accuracy, error_chances = shares(threshold, margin, budget)
+            codes = amplify(
+                box, noise, accuracy, error_chances, shots, floor, stages_for(box, staged)
+            )
             return samples_of(box, codes, shots, band, floor, "amplify")
         except BudgetError as error:
             error.events = samples_of(box, box.found(), shots, band, floor, method).events
@@ -142,13 +144,13 @@ def estimate_rare_mass(
     **later: Any,
 ) -> MassEstimate:
     rtol = number("rtol", rtol, 1e-5, 1, "[)")
-    band, risk = Band.checked(threshold, margin), read_risk(confidence)
+    band, error_chance = Band.checked(threshold, margin), read_error_chance(confidence)
     method, problem = read_method(method, staged), _problem(model, source)
-    call = "mass", problem.circuits, band, rtol, risk, min_rare_mass, method, staged
+    call = "mass", problem.circuits, band, rtol, error_chance, min_rare_mass, method, staged
     with _resumed(device, seed, later, *call) as runner:
         box = Box(problem, runner)
-        floor, noise = box.floor(band.rare, min_rare_mass), Noise(box, RISK_SHARE * risk)
-        risk *= 1 - RISK_SHARE * noise.checked
+        floor, noise = box.floor(band.rare, min_rare_mass), Noise(box, RISK_SHARE * error_chance)
+        error_chance *= 1 - RISK_SHARE * noise.checked
         result = partial(mass_estimate, box, band, rtol, min_rare_mass, confidence)
 
         def enough(low: Any, high: Any, share: float = 1) -> Any:
@@ -161,11 +163,11 @@ def estimate_rare_mass(
             rival = estimation.beats if method == "auto" else None
             tight = partial(enough, share=0.7 if noise.checked else 1)
             try:
-                bounds = bound_mass(box, own, plan, risk, tight, rival)
+                bounds = bound_mass(box, own, plan, error_chance, tight, rival)
                 return result(*noise.widened(*bounds, enough), plan.name)
             except Outrun as outrun:
-                risk = outrun.risk
-        return result(*estimation.bounds(margin, ErrorBudget(risk)), "amplify")
+                error_chance = outrun.risk
+        return result(*estimation.bounds(margin, ErrorBudget(error_chance)), "amplify")
 
 
 @follows_version_1
@@ -184,43 +186,47 @@ def decide(
     staged: bool = False,
     **later: Any,
 ) -> Decision:
-    (p1, p2), risk, method = read_masses(p1, p2), read_risk(confidence), read_method(method, staged)
+    (p1, p2), error_chance, method = (
+        read_masses(p1, p2),
+        read_error_chance(confidence),
+        read_method(method, staged),
+    )
     gap = number("√p1 − √p2", math.sqrt(p1) - math.sqrt(p2), 1e-6, 1, "[]") / math.sqrt(p1)
     band, problem = Band.checked(threshold, margin), _problem(model, source)
-    call = "decide", problem.circuits, band, p1, p2, risk, method, staged
+    call = "decide", problem.circuits, band, p1, p2, error_chance, method, staged
     with _resumed(device, seed, later, *call) as runner:
         box = Box(problem, runner)
         result = partial(Decision.of, box, band, confidence)
-        noise = Noise(box, RISK_SHARE * risk)
+        noise = Noise(box, RISK_SHARE * error_chance)
         stages = stages_for(box, staged or method != "amplify")
-        risk *= 1 - RISK_SHARE * noise.checked
+        error_chance *= 1 - RISK_SHARE * noise.checked
         estimation = Estimation(box, noise, band, 2 * gap, gap / 10, p1, stages)
         if method != "amplify":
             rival = (lambda _, calls: estimation.beats(p1, calls)) if method == "auto" else None
             (plan, own), room = _plan_for(noise, band, method), (p1 - p2) / 8 * noise.checked
             try:
                 tight = partial(settles, p1 - room, p2 + 3 * room)
-                bounds = bound_mass(box, own, plan, risk, tight, rival)
+                bounds = bound_mass(box, own, plan, error_chance, tight, rival)
                 low, _ = noise.widened(*bounds, partial(settles, p1, p2))
                 return result(low > p2, plan.name)
             except Outrun as outrun:
-                risk = outrun.risk
-        return result(estimation.exceeds(margin, p1, p2, ErrorBudget(risk)), "amplify")
+                error_chance = outrun.risk
+        return result(estimation.exceeds(margin, p1, p2, ErrorBudget(error_chance)), "amplify")
 
 
 def _tuned(
-    trial: Trial, tuned: Any, ratio: float, risk: float | None = None, together: int = 1
+    trial: Trial, tuned: Any, ratio: float, error_chance: float | None = None, together: int = 1
 ) -> Tuned | None:
     if tuned is None:
         return None
     prefix, found = tuned
-    angle = sharpened(trial, prefix, found, ratio, risk)
+    angle = sharpened(trial, prefix, found, ratio, error_chance)
     length = cheapest_length(angle, trial.longest(found.promise), together)
     return Tuned((*prefix.steps, (found.promise, length)), math.sin(length * angle) ** 2)
 
 
 class _SwapTest(SwapTest):
-    def _risks(self, budget: ErrorBudget) -> Iterator[float]:
+    def _error_chances(self, budget: ErrorBudget) -> Iterator[float]:
         return budget.take(frozen.SEARCH_SHARE).looks(frozen.LOOKS)
 
     def _tuned(
@@ -229,21 +235,21 @@ class _SwapTest(SwapTest):
         noise: Any,
         accuracy: Any,
         floor: float,
-        risks: Iterator[float],
-        depth: float,
+        error_chances: Iterator[float],
+        most_stages: float,
     ) -> Tuned | None:
         trial = Trial.on(box, noise, share=0.5)
-        found = tune(trial, accuracy, floor, risks, self.shots, depth, together=2)
+        found = tune(trial, accuracy, floor, error_chances, self.shots, most_stages, together=2)
         return _tuned(trial, found, frozen.SWAP_RATIO, together=2)
 
 
 class _Tuning(Tuning):
     def _tuned(
-        self, box: Box, noise: Any, budget: ErrorBudget, floor: float, depth: float
+        self, box: Box, noise: Any, budget: ErrorBudget, floor: float, most_stages: float
     ) -> Tuned | None:
         trial = Trial.on(box, noise)
-        accuracy, risks = shares(self._threshold, self._margin, budget)
-        found = tune(trial, accuracy, floor, risks, frozen.TUNED_USES, depth)
+        accuracy, error_chances = shares(self._threshold, self._margin, budget)
+        found = tune(trial, accuracy, floor, error_chances, frozen.TUNED_USES, most_stages)
         return _tuned(trial, found, frozen.TUNED_RATIO, frozen.TUNED_RISK)
 
 
@@ -267,10 +273,21 @@ def compare_tails(
     models = _as_written(model_a), _as_written(model_b)
     test = _SwapTest(models, (threshold, threshold_b), shots, confidence, margin, tolerance)
     samplers = [each.sampler for each in test.problems]
-    call = "compare", samplers, test.accuracies, test.shots, test.risk, min_rare_mass, staged
+    call = (
+        "compare",
+        samplers,
+        test.accuracies,
+        test.shots,
+        test.error_chance,
+        min_rare_mass,
+        staged,
+    )
     with _resumed(device, seed, later, *call) as runner:
-        boxes, budget = [Box(each, runner) for each in test.problems], ErrorBudget(test.risk)
-        noise = Noise(boxes[0], RISK_SHARE * test.risk)
+        boxes, budget = (
+            [Box(each, runner) for each in test.problems],
+            ErrorBudget(test.error_chance),
+        )
+        noise = Noise(boxes[0], RISK_SHARE * test.error_chance)
         budget.take(RISK_SHARE * noise.checked)
         return test.run(boxes, noise, budget, min_rare_mass, staged)
 

@@ -1,4 +1,4 @@
-"""An event's chance or the losses' law, as well as a forecast needs it, by the cheapest way."""
+"""An event's chance or the losses' distribution, as a forecast needs it, by the cheapest way."""
 
 import math
 from typing import TYPE_CHECKING, NamedTuple, TypeGuard
@@ -9,7 +9,7 @@ from .. import progress
 from ..circuits.sampler import state_fits
 from ..execution.problem import Problem
 from ..methods.forecast import tuning
-from ..methods.forecast.risk import LossLaw
+from ..methods.forecast.risk import LossDistribution
 from ..models.event import Condition, Event
 from ..models.labels import codes, positions
 from ..models.losses import Losses
@@ -37,7 +37,7 @@ class EventChance(NamedTuple):
 def chance_for_forecast(
     problem: Problem, condition: Condition, event: Event, rtol: float
 ) -> EventChance:
-    """From the model's table, from splitting on its function, or from plain draws."""
+    """An event's chance: from the table, from splitting on the function, or from plain draws."""
     [model] = problem.models
     if _takes_splitting(model):
         return _by_splitting(model, condition, rtol)
@@ -50,7 +50,7 @@ def chance_for_forecast(
 class KnownLosses(NamedTuple):
     """The law of the circuit's losses. The rest is as for an `EventChance`."""
 
-    law: LossLaw
+    distribution: LossDistribution
     origin: str | None = None
     tail: "Tail | None" = None
 
@@ -58,13 +58,18 @@ class KnownLosses(NamedTuple):
 def losses_for_forecast(
     problem: Problem, losses: Losses, question: dict, tail_chance: float, rtol: float
 ) -> KnownLosses:
-    """By the same three ways. The ``question`` is as for a `Reading`."""
+    """The losses' distribution: from the table, from splitting, or from plain draws.
+
+    The ``question`` is as for a `Reading`.
+    """
     [model] = problem.models
     if _takes_splitting(model):
         return _losses_by_splitting(model, losses, question, tail_chance, rtol)
     if not _takes_draws(problem):
         chances = problem.tables()[0][codes(model.labels)]
-        return KnownLosses(LossLaw.of(losses, losses.ranks_at(np.arange(len(chances))), chances))
+        return KnownLosses(
+            LossDistribution.of(losses, losses.ranks_at(np.arange(len(chances))), chances)
+        )
     if (draws := tuning.MOST_BATCHES * tuning.BATCH) * tail_chance < tuning.LEAST_HITS:
         raise ValueError(
             f"The level is too high to reach by {draws:,} draws, and the model is too large for a "
@@ -73,8 +78,8 @@ def losses_for_forecast(
     rng = np.random.default_rng(0)
     batches = (problem.sampler.draw(tuning.BATCH, rng) for _ in range(tuning.MOST_BATCHES))
     ranks = np.concatenate([losses.ranks_at(positions(model.labels, bits)) for bits in batches])
-    law = LossLaw.of(losses, ranks, np.full(draws, 1 / draws))
-    return KnownLosses(law, f"{draws:,} draws show the tail of the losses rightly")
+    distribution = LossDistribution.of(losses, ranks, np.full(draws, 1 / draws))
+    return KnownLosses(distribution, f"{draws:,} draws show the tail of the losses rightly")
 
 
 def _takes_splitting(model: Model) -> TypeGuard[Program]:
@@ -89,7 +94,7 @@ def _takes_draws(problem: Problem) -> bool:
 def _losses_by_splitting(
     model: Program, losses: Losses, question: dict, tail_chance: float, rtol: float
 ) -> KnownLosses:
-    from ..methods.splitting.grid_error import CIRCUIT, Unchecked, surveyed
+    from ..methods.splitting.grid_error import CIRCUIT, Unchecked, tail_by_one_ladder
     from ..methods.splitting.targets import RiskTarget
 
     simulation, is_paired = model._function(), is_approximate(model)
@@ -99,18 +104,22 @@ def _losses_by_splitting(
             tail = paired_tail(model, rtol, tail_chance, **question)
         else:
             reading = model._reading(**question)
-            tail = surveyed(lambda: simulation.runs(reading), RiskTarget(rtol, tail_chance))
+            tail = tail_by_one_ladder(
+                lambda: simulation.runs(reading), RiskTarget(rtol, tail_chance)
+            )
     except Unchecked as reason:
         raise ValueError(f"The tail of the losses cannot be found, since {reason}.") from None
     values = losses.values
     figures, which = np.unique(tail.figures[CIRCUIT if is_paired else 0], return_inverse=True)
     ranks = np.minimum([values.searchsorted(each) for each in figures], len(values) - 1)[which]
     origin = "one ladder of splitting shows the tail of the losses rightly"
-    return KnownLosses(LossLaw.of(losses, ranks, tail.weights), origin, tail if is_paired else None)
+    return KnownLosses(
+        LossDistribution.of(losses, ranks, tail.weights), origin, tail if is_paired else None
+    )
 
 
 def _by_splitting(model: Program, condition: Condition, rtol: float) -> EventChance:
-    from ..methods.splitting.grid_error import CIRCUIT, FUNCTION, Unchecked, surveyed
+    from ..methods.splitting.grid_error import CIRCUIT, FUNCTION, Unchecked, tail_by_one_ladder
     from ..methods.splitting.targets import EventTarget
 
     origin = "one ladder of splitting shows the event's chance rightly; it errs by about a fifth"
@@ -124,7 +133,7 @@ def _by_splitting(model: Program, condition: Condition, rtol: float) -> EventCha
         simulation = model._function()
         assert simulation is not None
         return EventChance(
-            surveyed(lambda: simulation.runs(reading), EventTarget(rtol)).chance(), origin
+            tail_by_one_ladder(lambda: simulation.runs(reading), EventTarget(rtol)).chance(), origin
         )
     except Unchecked as reason:
         raise ValueError(

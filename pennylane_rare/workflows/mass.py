@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from ..arguments import number, read_risk
+from ..arguments import number, read_error_chance
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
@@ -83,12 +83,12 @@ def estimate_rare_mass(
     True
     """
     rtol = number("rtol", rtol, 1e-5, 1, "[)")
-    band, risk = Band.checked(threshold, margin), read_risk(confidence)
+    band, error_chance = Band.checked(threshold, margin), read_error_chance(confidence)
     method, problem = read_method(method, staged), Problem.of(model, source)
     arguments: dict = {"threshold": band.rare, "margin": float(margin), "rtol": rtol}
     arguments |= {"confidence": float(confidence), "min_rare_mass": min_rare_mass}
     options = {"method": method, "staged": staged, "strict": strict}
-    with started("mass", [problem], device, seed, risk, **arguments, **options) as run:
+    with started("mass", [problem], device, seed, error_chance, **arguments, **options) as run:
         [box], noise, budget = run
         floor = box.floor(band.rare, min_rare_mass)
         question = MassQuestion(box, noise, rtol, floor, method, staged)

@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..arguments import integer, number, read_risk
+from ..arguments import integer, number, read_error_chance
 from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
 from ..execution.runner import MAX_SHOTS, Seed
@@ -120,7 +120,7 @@ def estimate_probability(
         Condition.checked(event, above, below),
         integer("samples", samples, 0, MAX_SHOTS),
     )
-    rtol, risk = number("rtol", rtol, 1e-4, 1, "[)"), read_risk(confidence)
+    rtol, error_chance = number("rtol", rtol, 1e-4, 1, "[)"), read_error_chance(confidence)
     if min_probability is not None:
         min_probability = number("min_probability", min_probability, _LEAST_FLOOR, 1, "[)")
     route = Route(model, key, event, method, device, executor, max_seconds)
@@ -129,7 +129,7 @@ def estimate_probability(
 
         (chance, survey), calls = route.by_runs(
             lambda workers: OfFunction(workers, rtol, samples, min_probability or 0).answer(
-                method, risk
+                method, error_chance
             ),
             seed,
             function=condition.test,
@@ -154,7 +154,7 @@ def estimate_probability(
     named = Event(route.model.labels, condition)
     arguments: dict = {"event": named.signature, "samples": samples, "rtol": rtol, "method": method}
     arguments |= {"confidence": float(confidence), "min_probability": min_probability}
-    with started("probability", [problem], device, seed, risk, **arguments) as (
+    with started("probability", [problem], device, seed, error_chance, **arguments) as (
         [box],
         noise,
         budget,

@@ -52,7 +52,7 @@ class Result:
 
 
 def counted(count: int, noun: str) -> str:
-    """As in "1 sample" and "1,000 samples"."""
+    """A number with its noun, as in "1 sample" and "1,000 samples"."""
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 

@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
-from ..arguments import number, read_risk
+from ..arguments import number, read_error_chance
 from ..device.events import most_draws
 from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
@@ -126,12 +126,12 @@ def estimate_risk(
     (50.0, True)
     """
     level = number("level", level, 0, 1 - LEAST_TAIL_CHANCE, "(]")
-    rtol, risk = number("rtol", rtol, 1e-4, 1 / 2, "[)"), read_risk(confidence)
+    rtol, error_chance = number("rtol", rtol, 1e-4, 1 / 2, "[)"), read_error_chance(confidence)
     sign, route = read_side(side), Route(model, key, loss, method, device, executor, max_seconds)
     if loss is not None and not callable(loss):
         raise TypeError(f"loss must be a function of a label, not {loss!r}.")
     if route.takes_runs and (method == "splitting" or not _circuit_can_draw(route, level, rtol)):
-        found = _of_function(route, 1 - level, loss, sign, rtol, risk, method, seed)
+        found = _of_function(route, 1 - level, loss, sign, rtol, error_chance, method, seed)
         return Risk(level, confidence=float(confidence), side=side, by_label=loss is None, **found)
     model, by_label, loss = route.model, loss is None, route.of_label(loss, "loss")
     problem = Problem.of(model)
@@ -141,7 +141,7 @@ def estimate_risk(
     arguments: dict = {"level": level, "loss": losses.signature, "rtol": rtol}
     arguments |= {"confidence": float(confidence), "method": method}
     details = {"set of losses": losses.details, "chance beyond the level": 1 - level}
-    with started("risk", [problem], device, seed, risk, details, **arguments) as run:
+    with started("risk", [problem], device, seed, error_chance, details, **arguments) as run:
         [box] = run.boxes
         goal = Goal(box, losses, 1 - level, rtol)
         quantile = Quantile(len(losses.values), goal.tail_chance, rtol)
@@ -203,7 +203,7 @@ def _of_function(
     loss: LossFunction | None,
     sign: int,
     rtol: float,
-    risk: float,
+    error_chance: float,
     method: str,
     seed: Seed,
 ) -> dict[str, Any]:
@@ -211,7 +211,7 @@ def _of_function(
     from ..methods.risk.of_function import by_repeats  # with the compiler, only when needed
 
     (figures, survey, has_mean), calls = route.by_runs(
-        lambda workers: by_repeats(workers, tail_chance, rtol, risk, method),
+        lambda workers: by_repeats(workers, tail_chance, rtol, error_chance, method),
         seed,
         function=loss,
         sign=sign,

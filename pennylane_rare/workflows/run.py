@@ -111,7 +111,7 @@ def _thresholds(arguments: dict[str, Any]) -> list[tuple[Any, float]]:
 
 
 def what_ran(box: Box, obstacle: str | None = None) -> str:
-    """In words. The ``obstacle`` is why a method took plain draws, where it knows."""
+    """What ran, in words. The ``obstacle`` is why a method took plain draws, where it knows."""
     runner, backend = box.runner, box.runner.backend
     where = (
         f"simulated on {backend.name}" if backend.is_simulator else f"on the device {backend.name}"
@@ -145,12 +145,12 @@ def started(
     problems: Sequence[Problem],
     device: DeviceLike,
     seed: Seed,
-    risk: float,
+    error_chance: float,
     details: dict[str, Any] | None = None,
     /,
     **arguments: Any,
 ) -> Iterator[Run]:
-    """A run that may err with the chance ``risk``. It holds its journal, if any, until it ends.
+    """A run that may err with this ``error_chance``. It holds its journal, if any, until it ends.
 
     Args:
         details: What the ``arguments`` do not tell exactly, for a journal.
@@ -158,7 +158,7 @@ def started(
             added later must be ``None`` where the user leaves it out.
     """
     with _runner(name, problems, device, seed, arguments, details or {}) as runner:
-        boxes, budget = [Box(problem, runner) for problem in problems], ErrorBudget(risk)
+        boxes, budget = [Box(problem, runner) for problem in problems], ErrorBudget(error_chance)
         yield Run(boxes, Noise(boxes[0], budget), budget)
 
 

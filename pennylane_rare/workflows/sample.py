@@ -12,7 +12,7 @@ from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
 from ..execution.runner import Seed, read_shots
 from ..methods.amplification.costs import finds_sooner
-from ..methods.amplification.sampling import amplify, shares
+from ..methods.amplification.sampling import amplify, split_tolerance
 from ..methods.choice import allowed_on, read_method, stages_for
 from ..methods.evidence.band import Band
 from ..methods.sieve.sampling import sift
@@ -109,8 +109,10 @@ def _codes(
             hand_over = partial(finds_sooner, box, band)
             return sift(box, own, allowed, count, budget, floor, hand_over, noise), allowed.name
         budget, staged = budget.take(HAND_OVER_SHARE), True
-    accuracy, risks = shares(band.rare, margin, budget)
-    return amplify(box, noise, accuracy, risks, shots, floor, stages_for(box, staged)), "amplify"
+    accuracy, error_chances = split_tolerance(band.rare, margin, budget)
+    return amplify(
+        box, noise, accuracy, error_chances, shots, floor, stages_for(box, staged)
+    ), "amplify"
 
 
 def samples_of(

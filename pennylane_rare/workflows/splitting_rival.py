@@ -18,10 +18,10 @@ def splitting_fields(
     question: dict[str, Any],
     tail_chance: float | None,
     rtol: float,
-    risk: float,
+    error_chance: float,
     is_right: Callable[[float], bool],
 ) -> dict[str, Any]:
-    """Its runs and their seconds, as fields of a `Cost`. There are none if it cannot answer.
+    """Splitting's runs and seconds, as fields of a `Cost`. There are none if it cannot answer.
 
     Args:
         question: As for a `Reading`. It is of an event, unless there is a ``tail_chance``.
@@ -40,9 +40,11 @@ def splitting_fields(
         survey = estimates.surveyed(workers, target)
         pilot = workers.runs.calls
         if isinstance(target, EventTarget):
-            figure = estimates.probability(workers, survey, loose, risk, 0).value
+            figure = estimates.probability(workers, survey, loose, error_chance, 0).value
         else:
-            figure = estimates.risk_by_splitting(workers, survey, target, risk).shortfall.bounds[1]
+            figure = estimates.risk_by_splitting(
+                workers, survey, target, error_chance
+            ).shortfall.bounds[1]
         if not needed or not is_right(figure):
             return {}
         made, seconds = workers.runs.calls, time.perf_counter() - start

@@ -10,7 +10,7 @@ import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 
-from ..arguments import read_risk, read_tolerance
+from ..arguments import read_error_chance, read_tolerance
 from ..circuits.sampler import Preparation, amplitudes, hidden_wires, read_wires, require_state
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike
@@ -141,7 +141,9 @@ def compare_tails(
     arguments = {"threshold": [band[0] for band in test.bands], "margin": float(margin)}
     arguments |= {"shots": test.shots, "confidence": float(confidence)}
     options = {"tolerance": float(tolerance), "min_rare_mass": min_rare_mass, "staged": staged}
-    with started("compare", test.problems, device, seed, test.risk, **arguments, **options) as run:
+    with started(
+        "compare", test.problems, device, seed, test.error_chance, **arguments, **options
+    ) as run:
         return test.run(*run, min_rare_mass, staged)
 
 
@@ -157,7 +159,7 @@ class SwapTest:
         margin: float,
         tolerance: float,
     ) -> None:
-        self.shots, self.risk = read_shots(shots), read_risk(confidence)
+        self.shots, self.error_chance = read_shots(shots), read_error_chance(confidence)
         self._confidence, self._tolerance = confidence, read_tolerance(tolerance)
         # Loss and leakage each turn each of the two states by a quarter of the tolerance at most.
         loss, leakage = self._tolerance / 2, (self._tolerance / 4) ** 2
@@ -185,16 +187,16 @@ class SwapTest:
                 "The SWAP test needs the full state of both tails. Compare their samples instead."
             )
             require_state(2 * width + hidden + 2, advice)
-        risks = self._risks(budget)
+        error_chances = self._error_chances(budget)
         wires = sum(box.width - len(box.problem.wires) + width for box in boxes) + 1
-        depth = stages_for(boxes[0], staged, wires) / 2
+        most_stages = stages_for(boxes[0], staged, wires) / 2
         floors = [boxes[0].floor(accuracy.threshold, min_rare_mass) for accuracy in accuracies]
         # The second side is checked before the first is paid for.
         require_depth(Trial.on(boxes[1], noise, share=0.5), accuracies[1], floors[1])
         for box in [] if self._by_samples else boxes:
             _warn_if_not_positive(box.problem, f"model_{box.problem.name}")
         (a, rate_a), (b, rate_b) = (
-            self._amplifier(box, noise, accuracy, floor, risks, depth)
+            self._amplifier(box, noise, accuracy, floor, error_chances, most_stages)
             for box, accuracy, floor in zip(boxes, accuracies, floors, strict=True)
         )
         # Errors may make up this share of the successes, which moves their rate by as much.
@@ -216,7 +218,7 @@ class SwapTest:
         facts = self._confidence, runner.sampler_calls, self.bands, runner.backend.exact
         return Comparison(_overlap(zeros / shots), interval, *facts, ran=what_ran(boxes[0]))
 
-    def _risks(self, budget: ErrorBudget) -> Iterator[float]:
+    def _error_chances(self, budget: ErrorBudget) -> Iterator[float]:
         """The chances of trusting a filter wrongly."""
         return budget.take(SEARCH_SHARE).looks(LOOKS)
 
@@ -226,11 +228,11 @@ class SwapTest:
         noise: NoiseCheck,
         accuracy: Accuracy,
         floor: float,
-        risks: Iterator[float],
-        depth: float,
+        error_chances: Iterator[float],
+        most_stages: float,
     ) -> Tuned | None:
         trial = Trial.on(box, noise, share=0.5)
-        found = tune(trial, accuracy, floor, risks, self.shots, depth, together=2)
+        found = tune(trial, accuracy, floor, error_chances, self.shots, most_stages, together=2)
         return with_rounds(trial, found, SWAP_RATIO, together=2)
 
     def _amplifier(
@@ -239,11 +241,11 @@ class SwapTest:
         noise: NoiseCheck,
         accuracy: Accuracy,
         floor: float,
-        risks: Iterator[float],
-        depth: float,
+        error_chances: Iterator[float],
+        most_stages: float,
     ) -> tuple[Job, float]:
         """One side's amplifier, and about how often it succeeds."""
-        if (tuned := self._tuned(box, noise, accuracy, floor, risks, depth)) is None:
+        if (tuned := self._tuned(box, noise, accuracy, floor, error_chances, most_stages)) is None:
             raise box.nothing_rare(accuracy.threshold, floor, f" in model_{box.problem.name}")
         return box.amplifier(tuned.steps), tuned.success
 

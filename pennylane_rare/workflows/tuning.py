@@ -12,9 +12,9 @@ from ..execution.box import Box
 from ..execution.hardware import DeviceLike
 from ..execution.problem import ANY_FILTER, Problem
 from ..execution.runner import Seed
-from ..methods.amplification.sampling import Tuned, shares, tune, with_rounds
+from ..methods.amplification.sampling import Tuned, split_tolerance, tune, with_rounds
 from ..methods.amplification.trial import NoiseCheck, Trial
-from ..methods.amplification.tuning import TUNED_RATIO, TUNED_RISK, TUNED_USES
+from ..methods.amplification.tuning import TUNED_ERROR_CHANCE, TUNED_RATIO, TUNED_USES
 from ..methods.choice import stages_for
 from ..methods.evidence.band import Band
 from ..methods.evidence.budget import ErrorBudget
@@ -99,24 +99,24 @@ class Tuning:
         self._places: dict[str, Any] = {"flag_wire": flag_wire, "work_wires": work_wires}
         plain = self._theirs.amplifier(ANY_FILTER, 1, **self._places)
         self.room = work_wires is not None and len(read_wires(work_wires))
-        self._depth = math.inf if work_wires is None else self.room - len(plain.work_wires)
+        self._most_stages = math.inf if work_wires is None else self.room - len(plain.work_wires)
 
     def run(
         self, box: Box, noise: NoiseCheck, budget: ErrorBudget, min_rare_mass: float | None
     ) -> RareAmplifier:
         """Run the pilots, and build the operation on the user's wires."""
-        depth = min(stages_for(box, staged=True), self._depth)
+        most_stages = min(stages_for(box, staged=True), self._most_stages)
         floor = box.floor(self._threshold, min_rare_mass)
-        if (tuned := self._tuned(box, noise, budget, floor, depth)) is None:
+        if (tuned := self._tuned(box, noise, budget, floor, most_stages)) is None:
             raise box.nothing_rare(self._threshold, floor)
         op = self._theirs.amplifier(*tuned.steps[-1], tuned.steps[:-1], **self._places)
         op.pilot_calls, op.success_probability = box.bill, tuned.success
         return op
 
     def _tuned(
-        self, box: Box, noise: NoiseCheck, budget: ErrorBudget, floor: float, depth: float
+        self, box: Box, noise: NoiseCheck, budget: ErrorBudget, floor: float, most_stages: float
     ) -> Tuned | None:
-        accuracy, risks = shares(self._threshold, self._margin, budget)
+        accuracy, error_chances = split_tolerance(self._threshold, self._margin, budget)
         trial = Trial.on(box, noise)
-        found = tune(trial, accuracy, floor, risks, TUNED_USES, depth)
-        return with_rounds(trial, found, TUNED_RATIO, TUNED_RISK)
+        found = tune(trial, accuracy, floor, error_chances, TUNED_USES, most_stages)
+        return with_rounds(trial, found, TUNED_RATIO, TUNED_ERROR_CHANCE)

@@ -13,14 +13,14 @@ from pennylane_rare.methods.evidence.budget import ErrorBudget
 from pennylane_rare.methods.probability.amplitude import AmplitudeGoal, estimated_angle
 
 
-def run(chance, seed, rtol=0.05, risk=0.05, longest=math.inf):
+def run(chance, seed, rtol=0.05, error_chance=0.05, longest=math.inf):
     rng, looks = np.random.default_rng(seed), []
 
     def look(length, shots):
         looks.append(length)
         return int(rng.binomial(shots, math.sin(length * math.asin(chance**0.5)) ** 2))
 
-    angle, _ = estimated_angle(look, ErrorBudget(risk), AmplitudeGoal(rtol, 0, longest))
+    angle, _ = estimated_angle(look, ErrorBudget(error_chance), AmplitudeGoal(rtol, 0, longest))
     return angle, looks
 
 

@@ -14,8 +14,8 @@ from pennylane_rare.methods import evidence
 from pennylane_rare.methods.evidence.band import COMMON
 from pennylane_rare.methods.evidence.budget import ErrorBudget, Ranking
 from pennylane_rare.methods.sieve import sampling
-from pennylane_rare.methods.sieve.ladder import Ladder
-from pennylane_rare.methods.sieve.sieve import Round
+from pennylane_rare.methods.sieve.filter_planner import FilterPlanner
+from pennylane_rare.methods.sieve.sieve import PlannedBatch
 
 FILES = sorted(Path(evidence.__file__).parent.glob("*.py"))
 # Codes, facts of mathematics, limits of floating point, and the noise model's one assumption.
@@ -77,7 +77,7 @@ def random_planner(monkeypatch):
     """It draws, tests and lists events at random, with random filters. Returns what it has done."""
     rng, done = np.random.default_rng(0), set()
 
-    def next_round(planner, _):
+    def next_batch(planner, _):
         sieve, queue = planner._sieve, planner._queue
         common = np.flatnonzero(sieve.ledger.verdicts == COMMON)
         listed = np.setdiff1d(common, np.flatnonzero(np.isin(sieve.ledger.codes, queue.pool.known)))
@@ -89,15 +89,15 @@ def random_planner(monkeypatch):
         tested = sieve.judge.open[rng.random(len(sieve.judge.open)) < rng.random()]
         done.update({"amplified"} if length > 1 else ())
         done.update(("tested",) * bool(len(tested)) + ("counted",) * bool(counted))
-        return Round(queue.pool, tested, counted, request, rng.uniform(0, queue.shots))
+        return PlannedBatch(queue.pool, tested, counted, request, rng.uniform(0, queue.shots))
 
     def choose(ladder, *_):
         nodes = len(ladder._test.spent)
         return np.stack([rng.integers(len(ladder._filters.lengths), size=nodes), [9] * nodes])
 
-    monkeypatch.setattr(sampling.Planner, "next_round", next_round)
-    monkeypatch.setattr(sampling.Planner, "prefers", lambda *_: False)
-    monkeypatch.setattr(Ladder, "choose", choose)
+    monkeypatch.setattr(sampling.SamplePlanner, "next_batch", next_batch)
+    monkeypatch.setattr(sampling.SamplePlanner, "prefers", lambda *_: False)
+    monkeypatch.setattr(FilterPlanner, "choose", choose)
     return done
 
 

@@ -143,7 +143,7 @@ def test_the_bounds_of_a_test_hold_under_noise():
             filters.lengths, filters.edges, np.full(len(filters.edges), 50_000)
         )
         misses = 1 - box.run([], np.full(len(filters.edges), event), tests)[1] / 50_000
-        cell = filters.cells.cuts.searchsorted(model.probabilities[event]) - 1
+        cell = filters.cells.borders.searchsorted(model.probabilities[event]) - 1
         assert np.all(filters.least[:, cell] - 0.008 <= misses)
         assert np.all(misses <= filters.most[:, cell] + 0.008)
 

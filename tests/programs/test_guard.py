@@ -12,7 +12,7 @@ from enumeration import assert_alike, by_paths, table_of
 from scipy import stats
 
 import pennylane_rare as rare
-from pennylane_rare.programs import cutting, sides
+from pennylane_rare.programs.discretising import exact_draws, sides
 from pennylane_rare.programs.tracing import arithmetic, structures
 from pennylane_rare.programs.tracing.aliases import Aliases
 
@@ -58,7 +58,7 @@ def through_a_library(rng):
             "_promoted",
             lambda values: [arithmetic.apply(np.int64, v) for v in values],
         ),
-        (days, cutting._Endless, "obstacles", lambda *_: []),
+        (days, exact_draws.ExactDraws, "obstacles", lambda *_: []),
         (through_a_picked_name, Aliases, "link", lambda *_: None),
         (through_a_library, structures, "snapshot", lambda _: None),
         (lambda rng: 2 * rng.normal() > 9, sides, "undone", lambda _, __, side, other: side),

@@ -18,7 +18,7 @@ from .trial import NoiseCheck, Trial
 
 
 class Estimation:
-    """Bounds on the rare mass to the relative ``error``, with up to ``depth`` earlier stages.
+    """Bounds on the rare mass to the relative ``error``, with up to ``most_stages`` earlier stages.
 
     Args:
         epsilon: The most amplitude that a rare event may lose.
@@ -33,20 +33,23 @@ class Estimation:
         error: float,
         epsilon: float,
         floor: float,
-        depth: float,
+        most_stages: float,
     ) -> None:
         self._box, self._trial, self._band, self._error = box, Trial.on(box, noise), band, error
-        self._epsilon, self._floor, self._depth = epsilon, floor, depth
+        self._epsilon, self._floor, self._most_stages = epsilon, floor, most_stages
         margin = band.common / band.rare - 1 or 1
         self._sharp = Promise(band.rare, margin, epsilon, tuning.SCOUT_LEAKAGE)
         self._mass: float | None = None
 
     @cached_property
     def _scout(self) -> Scout:
-        return Scout(self._trial, self._band, self._epsilon, self._floor, self._depth)
+        return Scout(self._trial, self._band, self._epsilon, self._floor, self._most_stages)
 
     def beats(self, mass: float, calls: float) -> bool:
-        """Whether it should take fewer ``calls`` than these. Stages are scouted if they might."""
+        """Whether this estimate should take fewer ``calls``.
+
+        Stages are scouted if they might decide that.
+        """
         self._mass = mass = max(mass, self._floor)
         plain = amplified_calls(self._box, self._band, mass, self._error)
         if plain * min(tuning.STAGED_STATE * math.sqrt(mass), 1) >= calls:
@@ -76,7 +79,7 @@ class Estimation:
             prefix.narrow(trial, promise, angle, width_for(rtol, angle))
 
     def exceeds(self, margin: float, p1: float, p2: float, budget: ErrorBudget) -> bool:
-        """True for a rare mass of at least ``p1``, and false for one of at most ``p2``."""
+        """Decide the rare mass: true if it is at least ``p1``, and false if at most ``p2``."""
         upper, lower, stages = math.sqrt(p1), math.sqrt(p2), self._best(p1)
         looks = budget.take(tuning.PILOT_SHARE if stages else 0).looks(tuning.LOOKS)
         if (prefix := self._scout.confirmed(stages, looks)) is None:

@@ -9,23 +9,28 @@ from ..evidence.budget import ErrorBudget
 from . import tuning
 
 _RESOLUTION = Resolution(
-    tuning.CELLS, tuning.CELL_DEPTH, tuning.PRIOR_SCALE, tuning.SHARPNESS, tuning.DOUBT
+    tuning.CELLS, tuning.CELL_SPAN, tuning.PRIOR_SCALE, tuning.SHARPNESS, tuning.DOUBT
 )
 _SHORTER = tuning.SHORTEST_SHARE ** np.linspace(0, 1, tuning.COMPARED_LENGTHS)
-_FINEST = 1e-12  # × an angle: the narrowest interval that floating point still cuts into cells
+_FINEST = 1e-12  # × an angle: the narrowest interval that floating point can divide into cells
 
 
 class Estimator(Angle):
-    """An angle that plans its own looks. At the default ``risk`` its interval may only steer.
+    """An angle that plans its own looks.
+
+    At the default ``error_chance`` its interval may only steer a plan.
 
     Attributes:
         calls: Those of all its shots.
     """
 
     def __init__(
-        self, risk: float = tuning.STEERING_RISK, low: float = 0.0, high: float = QUARTER
+        self,
+        error_chance: float = tuning.STEERING_ERROR_CHANCE,
+        low: float = 0.0,
+        high: float = QUARTER,
     ) -> None:
-        super().__init__(risk, _RESOLUTION, low, high)
+        super().__init__(error_chance, _RESOLUTION, low, high)
         self.calls, self._information = 0, 0.0  # the second is a quarter of Fisher's
         self._budget: ErrorBudget | None = None
 
@@ -62,7 +67,7 @@ class Estimator(Angle):
     def _restart_if_near(self, width: float) -> None:
         near = min(tuning.NEAR * width, tuning.NEAR_RATIO * self.low)
         if self._budget is not None and self.high - self.low <= near:
-            unused = 0 if self._looks else self._risk
+            unused = 0 if self._looks else self._error_chance
             self.restart(self._budget.take_of_rest().spend() + unused)
             self._budget = None
 
@@ -85,7 +90,7 @@ class Estimator(Angle):
         evidence = -2 * shots * np.log(np.maximum(alike, np.finfo(float).tiny))
         # Cells have equal ratios, so their widths go as their angles.
         stakes = np.abs(self.points - self.points[chosen, None]) * self.points
-        gains = (np.minimum(evidence, self.margins + 1) * stakes).sum(axis=(1, 2))
+        gains = (np.minimum(evidence, self.nats_left + 1) * stakes).sum(axis=(1, 2))
         return gains / np.sqrt(lengths)
 
 

@@ -4,6 +4,7 @@ import math
 
 from ...ops.schedule import MAX_ROUNDS
 
+ONE_ROUND = 3  # the length, in calls, of the shortest circuit that amplifies
 LONGEST = 2 * MAX_ROUNDS
 _BEST_ANGLES = {1: 1.16556, 2: 1.39325}  # tan x = 2x and 4x, where a success takes the fewest calls
 

@@ -26,30 +26,30 @@ class Tuned(NamedTuple):
     success: float
 
 
-def shares(
+def split_tolerance(
     threshold: float, margin: float, budget: ErrorBudget
 ) -> tuple[Accuracy, Iterator[float]]:
-    """Share out a tolerance: the filters' accuracy, and the risks of trusting one wrongly.
+    """Split a tolerance into the filters' accuracy, and the chances of trusting one wrongly.
 
     A loss of ε makes the rare events uneven by ε/(2 − ε).
     """
     uneven, leakage = (budget.take(s).total for s in (tuning.UNEVEN_SHARE, tuning.LEAKAGE_SHARE))
-    risks = budget.take(tuning.SEARCH_SHARE).looks(tuning.LOOKS)
-    return Accuracy(threshold, margin, 2 * uneven / (1 + uneven), leakage), risks
+    error_chances = budget.take(tuning.SEARCH_SHARE).looks(tuning.LOOKS)
+    return Accuracy(threshold, margin, 2 * uneven / (1 + uneven), leakage), error_chances
 
 
 def amplify(
     box: Box,
     noise: NoiseCheck,
     accuracy: Accuracy,
-    risks: Iterator[float],
+    error_chances: Iterator[float],
     shots: int,
     floor: float,
-    depth: float,
+    most_stages: float,
 ) -> np.ndarray | None:
     """The codes of the samples, or ``None`` if the rare mass is below ``floor``."""
     trial = Trial.on(box, noise)
-    if (tuned := tune(trial, accuracy, floor, risks, shots, depth)) is None:
+    if (tuned := tune(trial, accuracy, floor, error_chances, shots, most_stages)) is None:
         return None
     prefix, found = tuned
     batches = [] if noise.checked else [found.events]
@@ -69,12 +69,12 @@ def tune(
     floor: float,
     looks: Iterator[float],
     uses: float,
-    depth: float,
+    most_stages: float,
     together: int = 1,
 ) -> tuple[Prefix, TrustedFilter] | None:
-    """Up to ``depth`` earlier stages, and a last filter to trust behind them; see `search`."""
+    """Find up to ``most_stages`` earlier stages, and by `search` a last filter to trust."""
     band = Band.checked(accuracy.threshold, accuracy.margin)
-    scout = Scout(trial, band, accuracy.epsilon, floor, depth)
+    scout = Scout(trial, band, accuracy.epsilon, floor, most_stages)
     cost = partial(Prefix.per_success, together=together)
     stages = scout.best(cost, accuracy.promise(tuning.FIRST_BOUND))
     return finish(trial, scout, stages, accuracy, looks, uses)
@@ -98,14 +98,18 @@ def finish(
 
 
 def sharpened(
-    trial: Trial, prefix: Prefix, found: TrustedFilter, ratio: float, risk: float | None = None
+    trial: Trial,
+    prefix: Prefix,
+    found: TrustedFilter,
+    ratio: float,
+    error_chance: float | None = None,
 ) -> float:
     """The last stage's angle, after looks that bring its bounds within this ratio.
 
-    With no ``risk`` they are only likely.
+    With no ``error_chance`` they are only likely.
     """
     angle = found.angle
-    angle.restart(risk or tuning.STEERING_RISK)
+    angle.restart(error_chance or tuning.STEERING_ERROR_CHANCE)
     while angle.high > ratio * angle.low:
         look(prefix.behind(trial), found.promise, angle)
     return angle.middle
@@ -115,13 +119,13 @@ def with_rounds(
     trial: Trial,
     tuned: tuple[Prefix, TrustedFilter] | None,
     ratio: float,
-    risk: float | None = None,
+    error_chance: float | None = None,
     together: int = 1,
 ) -> Tuned | None:
     """What `tune` has found, with the rounds that a `sharpened` angle makes cheapest."""
     if tuned is None:
         return None
-    (prefix, found), angle = tuned, sharpened(trial, *tuned, ratio, risk)
+    (prefix, found), angle = tuned, sharpened(trial, *tuned, ratio, error_chance)
     length = cheapest_length(angle, trial.longest(found.promise), together)
     return Tuned((*prefix.steps, (found.promise, length)), math.sin(length * angle) ** 2)
 

@@ -52,7 +52,7 @@ def search(
     trial: Trial,
     accuracy: Accuracy,
     floor: float,
-    risks: Iterator[float],
+    error_chances: Iterator[float],
     uses: float,
     guess: float,
 ) -> TrustedFilter | None:
@@ -67,7 +67,7 @@ def search(
     require_depth(trial, accuracy, floor)
     bound = min(max(_power_of_two(guess / tuning.BELOW_GUESS), last), tuning.FIRST_BOUND)
     while True:
-        promise, angle, events = accuracy.promise(bound), Estimator(next(risks)), []
+        promise, angle, events = accuracy.promise(bound), Estimator(next(error_chances)), []
         while True:
             events.append(look(trial, promise, angle))
             low, high = angle.masses

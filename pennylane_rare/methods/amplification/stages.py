@@ -18,12 +18,11 @@ from ..evidence.band import Band, angle_of
 from ..evidence.staged_mass import gain
 from . import tuning
 from .estimator import Estimator
-from .looks import cheapest_length
+from .looks import ONE_ROUND, cheapest_length
 from .search import look
 from .trial import Trial
 
 _TINY = 1e-300
-_SHORTEST_ROUND = 3  # calls
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class Stage:
 
     @property
     def gains(self) -> tuple[float, float]:
-        """Bounds on the factor on what passes, which falls as the angle grows."""
+        """Bounds on the factor by which the stage raises a mass. It falls as the angle grows."""
         return gain(self.length, self.angle.high), gain(self.length, self.angle.low)
 
 
@@ -52,27 +51,27 @@ class Prefix(tuple[Stage, ...]):
     """The stages before a filter. With none, it is the paper's algorithm."""
 
     def then(self, stage: Stage) -> "Prefix":
-        """One stage more."""
+        """These stages, followed by one more."""
         return Prefix((*self, stage))
 
     @property
     def steps(self) -> Steps:
-        """What a circuit needs of them."""
+        """The filter and the length of each stage, which is all that a circuit needs."""
         return tuple((stage.promise, stage.length) for stage in self)
 
     @property
     def epsilon(self) -> float:
-        """The most amplitude that a rare event loses in them."""
+        """The most amplitude that a rare event loses in these stages."""
         return sum(stage.promise.epsilon for stage in self)
 
     @property
     def gain(self) -> float:
-        """The best guess of the factor on the mass that passes them all."""
+        """The best guess of the factor by which these stages raise the mass that passes them."""
         return math.prod(gain(stage.length, stage.angle.middle) for stage in self)
 
     @property
     def gains(self) -> tuple[float, float]:
-        """Bounds on that factor."""
+        """Bounds on the factor by which these stages raise the mass that passes them."""
         return math.prod(s.gains[0] for s in self), math.prod(s.gains[1] for s in self)
 
     def calls(self, promise: Promise) -> float:
@@ -103,7 +102,7 @@ class Prefix(tuple[Stage, ...]):
         return replace(trial, stages=self.steps)
 
     def floor(self, mass: float) -> float:
-        """The least that they make of a rare mass."""
+        """The least to which these stages raise a rare mass."""
         return min(mass * self.gains[0] * (1 - self.epsilon) ** 2, 1)
 
     def narrow(self, trial: Trial, promise: Promise, angle: Estimator, width: float) -> None:
@@ -124,7 +123,7 @@ class Prefix(tuple[Stage, ...]):
         look(Prefix(self[:k]).behind(trial), stages[k].promise, stages[k].angle, width)
 
 
-Cost = Callable[[Prefix, Promise, float], float]
+StageCost = Callable[[Prefix, Promise, float], float]
 
 
 class Scout:
@@ -133,20 +132,20 @@ class Scout:
     Args:
         epsilon: The most amplitude that a rare event may lose in all filters together.
         floor: The mass below which nothing matters.
-        depth: The most stages before the last.
+        most_stages: The most stages before the last.
 
     Attributes:
         mass: About what the narrowest filter so far passes.
     """
 
     def __init__(
-        self, trial: Trial, band: Band, epsilon: float, floor: float, depth: float
+        self, trial: Trial, band: Band, epsilon: float, floor: float, most_stages: float
     ) -> None:
-        self._trial, self.floor, self._depth = trial, floor, depth
+        self._trial, self.floor, self._most_stages = trial, floor, most_stages
         self._options, self.mass = [Prefix()], 1.0
-        for promise in _wide_filters(band, epsilon) if depth >= 1 else []:
+        for promise in _wide_filters(band, epsilon) if most_stages >= 1 else []:
             if self.mass > floor / tuning.SCOUT_FLOOR:
-                prefix, angle = self._measured(promise, depth - 1)
+                prefix, angle = self._measured(promise, most_stages - 1)
                 longest = max(_longest(angle, tuning.SCOUTED_TURN), 1)
                 lengths = np.geomspace(1, longest, tuning.STAGE_LENGTHS).astype(int) - 1 | 1
                 stages = (
@@ -154,11 +153,11 @@ class Scout:
                 )
                 self._options += map(prefix.then, stages)
 
-    def _measured(self, promise: Promise, depth: float) -> tuple[Prefix, Estimator]:
+    def _measured(self, promise: Promise, most_stages: float) -> tuple[Prefix, Estimator]:
         """The best stages for a filter, and about the angle of what it passes behind them."""
         # Amplified, a filter's cost goes as calls / √gain, whatever it will turn out to pass.
         prefix = min(
-            (option for option in self._options if len(option) <= depth),
+            (option for option in self._options if len(option) <= most_stages),
             key=lambda option: option.calls(promise) / math.sqrt(option.gain),
         )
         angle, least = Estimator(), self.floor * prefix.gain / tuning.SCOUT_FLOOR
@@ -167,27 +166,28 @@ class Scout:
         self.mass = math.sin(angle.middle) ** 2 / prefix.gain
         return prefix, angle
 
-    def best(self, cost: Cost, last: Promise, mass: float | None = None) -> Prefix:
+    def best(self, cost: StageCost, last: Promise, mass: float | None = None) -> Prefix:
         """The cheapest stages before the ``last`` filter, which passes this ``mass``."""
         if mass is not None:
             self.mass = mass
         elif len(self._options) > 1 and self.mass > self.floor / tuning.SCOUT_FLOOR:
             rough = replace(last, epsilon=tuning.SCOUT_ERROR, leakage=tuning.SCOUT_ERROR)
-            self._measured(rough, self._depth)
+            self._measured(rough, self._most_stages)
         return min(self._options, key=lambda option: cost(option, last, self.mass))
 
-    def confirmed(self, stages: Prefix, risks: Iterator[float]) -> Prefix | None:
-        """These stages with bounds that hold, or ``None`` if the mass is below the floor."""
+    def confirmed(self, stages: Prefix, error_chances: Iterator[float]) -> Prefix | None:
+        """Measure the stages afresh, for bounds that hold.
+
+        It gives ``None`` if the mass is below the floor.
+        """
         prefix = Prefix()
         for stage in stages:
-            angle = Estimator(next(risks))
+            angle = Estimator(next(error_chances))
             while angle.high > tuning.CONFIRMED_RATIO * angle.low:
                 look(prefix.behind(self._trial), stage.promise, angle)
                 if angle.masses[1] < prefix.floor(self.floor) * (1 - stage.promise.epsilon) ** 2:
                     return None
-            if (
-                length := min(stage.length, _longest(angle, tuning.CONFIRMED_TURN))
-            ) >= _SHORTEST_ROUND:
+            if (length := min(stage.length, _longest(angle, tuning.CONFIRMED_TURN))) >= ONE_ROUND:
                 prefix = prefix.then(replace(stage, angle=angle, length=length))
         return prefix
 
@@ -198,6 +198,7 @@ def _longest(angle: Estimator, turn: float) -> int:
 
 
 def _wide_filters(band: Band, epsilon: float) -> list[Promise]:
+    """The filters that scouting tries as earlier stages, from the widest band on."""
     (low, high), found = band.angles, []
     for k in itertools.count():
         if (edge := low + (high - low) * tuning.NARROWEST * tuning.WIDENING**k) > tuning.WIDEST:

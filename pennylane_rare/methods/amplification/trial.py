@@ -27,7 +27,9 @@ class NoiseCheck(Protocol):
 
 @dataclass(frozen=True)
 class Trial:
-    """Called with a filter's promise, a length and shots, it gives the successful shots' events.
+    """Shots of an amplifier.
+
+    Called with a filter's promise, a length and shots, it gives the successful shots' events.
 
     Attributes:
         run: The same for all stages, the shots and the ``error``.
@@ -67,7 +69,7 @@ class Trial:
         return self.most_calls // (ThresholdFilter(**vars(promise)).degree + 1)
 
     def require(self, promise: Promise) -> None:
-        """Refuse if even one such filter is too deep."""
+        """Refuse a filter that is too deep for the cap even with no round of amplification."""
         if self.longest(promise) < 1:
             raise ValueError(
                 f"Amplification may need a filter of {promise.degree + 1:,} calls, and "

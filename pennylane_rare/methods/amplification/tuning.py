@@ -4,19 +4,19 @@
 UNEVEN_SHARE = 0.6  # rare events lose unequal parts of their amplitude
 LEAKAGE_SHARE = 0.3  # common events pass
 SEARCH_SHARE = 0.1  # a filter is trusted for a mass that is not there
-PILOT_SHARE = 0.2  # of an estimate's risk, for the search
+PILOT_SHARE = 0.2  # of an estimate's error budget, for the search
 ESTIMATE_ERRORS = 8  # a filter's loss, and its leakage, are each rtol over this
 DECISION_ERRORS = 10  # a filter's loss is the relative gap between √p1 and √p2, over this
-LOOKS = 10  # the first so many angles of a search get half of its risk
+LOOKS = 10  # the first so many angles of a search get half of its error budget
 
 # The estimator's cells; see `Resolution`.
-CELLS, CELL_DEPTH = 64, 1000  # twice the cells would save 3 % of the calls
+CELLS, CELL_SPAN = 64, 1000  # twice the cells would save 3 % of the calls
 PRIOR_SCALE = 8  # half of the first forecast's weight is on masses above 1e-7
 SHARPNESS = 300  # so a batch loses at most 1/600 nat to the spread of a cell's forecast
 DOUBT = 1e-3  # the nats that a batch pays, for noticing at once that an interval has failed
 
 # Its error budget.
-STEERING_RISK = 0.3  # of an interval on which nothing rests; it fails far less often
+STEERING_ERROR_CHANCE = 0.3  # of an interval on which nothing rests; it fails far less often
 LOCATING_SHARE = 0.25  # for the early looks, which are cheap
 NEAR, NEAR_RATIO = 7, 1  # they end at so many times the wanted width, and the lower bound
 
@@ -63,9 +63,9 @@ STAGE_LOOK = 3  # a stage's looks may be this × longer than the last filter's p
 STAGED_STATE = 3  # filters' calls for a state, where stages work at their best
 MOST_LEAKAGE = 0.5  # of a decision's filter
 
-# The angle that sets the final rounds: the ratio of its bounds, and their risk.
+# The angle that sets the final rounds: the ratio of its bounds, and their error chance.
 NOISY_RATIO, SWAP_RATIO = 1.3, 1.4
-TUNED_RATIO, TUNED_RISK = 1.25, 0.05  # they put the chance of success within about 0.05
+TUNED_RATIO, TUNED_ERROR_CHANCE = 1.25, 0.05  # they put the chance of success within about 0.05
 TUNED_USES = 1000  # the shots that an amplifier's pilots are balanced against
 
 # Fits to runs, by which the sieve decides to hand over.

@@ -1,9 +1,9 @@
 """A confidence sequence for the angle θ, from shots that hit with the probability sin²(Kθ).
 
 The odd number K = 2·rounds + 1 is called the length. Before each batch, a forecast gives a
-distribution of its hits. An angle is ruled out once the forecasts have fitted all batches 1/risk
+distribution of its hits. An angle is ruled out once the forecasts have fitted all batches 1/α
 times better than that angle can. For the true angle this ratio is a supermartingale, so it is ruled
-out with at most that risk (Ville's inequality), whatever lengths and shots are chosen.
+out with a chance of at most α (Ville's inequality), whatever lengths and shots are chosen.
 """
 
 import math
@@ -25,15 +25,15 @@ class Resolution(NamedTuple):
     """How the angles are searched. No choice of these makes an interval wrong.
 
     Attributes:
-        cells: Into which the interval is cut.
-        depth: The factor below the upper end to which cells reach, while the lower end is 0.
+        cells: Into how many the interval is divided.
+        span: The factor below the upper end to which cells reach, while the lower end is 0.
         prior_scale: The nats below π/2 within which the first forecast puts half of its weight.
         sharpness: A cell's forecast is at most as sure as so many times the batch would make it.
         doubt: The weight that each forecast gives to a rate of which nothing is known.
     """
 
     cells: int
-    depth: float
+    span: float
     prior_scale: float
     sharpness: float
     doubt: float
@@ -47,14 +47,14 @@ class Angle(ABC):
     Attributes:
         points: The middles of the cells that are not ruled out.
         weights: How likely each of those cells is.
-        margins: The nats of further evidence that would rule each out.
+        nats_left: The nats of further evidence that would rule each out.
     """
 
     def __init__(
-        self, risk: float, resolution: Resolution, low: float = 0.0, high: float = QUARTER
+        self, error_chance: float, resolution: Resolution, low: float = 0.0, high: float = QUARTER
     ) -> None:
         self.low, self.high, self._resolution = low, high, resolution
-        self.restart(risk)
+        self.restart(error_chance)
 
     @abstractmethod
     def next_look(self, width: float = 0.0, longest: float = math.inf) -> tuple[int, int]:
@@ -70,9 +70,12 @@ class Angle(ABC):
         """The interval for sin²θ."""
         return math.sin(self.low) ** 2, math.sin(self.high) ** 2
 
-    def restart(self, risk: float) -> None:
-        """Keep the interval, forget the shots, and go on at a further ``risk``."""
-        self._risk, self._forecasts = risk, 0.0  # the second is their log-likelihood
+    def restart(self, error_chance: float) -> None:
+        """Keep the interval, forget the shots, and go on with a further ``error_chance``."""
+        self._error_chance, self._forecasts = (
+            error_chance,
+            0.0,
+        )  # the second is their log-likelihood
         self._looks: dict[tuple[int, float], list[int]] = {}  # hits and shots, by length and error
         self._narrow()
 
@@ -102,24 +105,24 @@ class Angle(ABC):
         return top + math.log(mixed)
 
     def _narrow(self) -> None:
-        """Drop the cells that are ruled out, and cut the rest finer for as long as that helps."""
+        """Drop the cells that are ruled out, and divide the rest more finely while that helps."""
         lengths, errors = np.reshape(list(self._looks), (-1, 2)).T[..., None]
         hits, shots = np.reshape(list(self._looks.values()), (-1, 2)).T[..., None]
-        level = self._forecasts + math.log(self._risk)
+        level = self._forecasts + math.log(self._error_chance)
         while True:
             edges, width = self._edges(), self.high - self.low
             least, most = _rates(lengths, edges[:-1], edges[1:], errors)
             # No angle of a cell fits a look better than the cell's nearest rate to the one seen.
-            margins = _log_likelihood(hits, shots, np.clip(hits / shots, least, most)) - level
-            if not len(kept := np.flatnonzero(margins >= 0)):
-                # The risk has struck, so no promise is left to keep. Find the angle again.
+            nats_left = _log_likelihood(hits, shots, np.clip(hits / shots, least, most)) - level
+            if not len(kept := np.flatnonzero(nats_left >= 0)):
+                # The interval has failed, so no promise is left to keep. Find the angle again.
                 self.low, self.high = 0.0, QUARTER
-                return self.restart(self._risk)
+                return self.restart(self._error_chance)
             self.low, self.high = edges[kept[0]].item(), edges[kept[-1] + 1].item()
             if not 0 < self.high - self.low < width / 2:
                 break
         self._cells = edges[kept], edges[kept + 1]
-        self.points, self.margins = (edges[kept] + edges[kept + 1]) / 2, margins[kept]
+        self.points, self.nats_left = (edges[kept] + edges[kept + 1]) / 2, nats_left[kept]
         typical = ((least + most) / 2)[:, kept].clip(_TINY, _NEARLY_ONE)
         fits = _log_likelihood(hits, shots, typical)
         below = 1 / (1 + np.log(QUARTER / (edges + _TINY)) / self._resolution.prior_scale)
@@ -128,14 +131,15 @@ class Angle(ABC):
 
     def _edges(self) -> np.ndarray:
         """The edges of cells of equal ratios. The first cell reaches down to ``low``."""
-        cells, depth = self._resolution.cells, self._resolution.depth
-        start = max(self.low, self.high / depth)
+        cells, span = self._resolution.cells, self._resolution.span
+        start = max(self.low, self.high / span)
         edges = start * (self.high / start) ** (np.arange(cells + 1) / cells)
         edges[0], edges[-1] = self.low, self.high
         return edges
 
 
-NewAngle = Callable[[float, float, float], Angle]  # from its risk, and the bounds that are known
+# An angle, from its error chance and the bounds that are known.
+NewAngle = Callable[[float, float, float], Angle]
 
 
 def _rates(
@@ -153,4 +157,5 @@ def _rates(
 
 
 def _log_likelihood(hits: np.ndarray, shots: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """The log-likelihood of all looks (rows), for each column of rates."""
     return (xlogy(hits, rates) + xlog1py(shots - hits, -rates)).sum(axis=0)

@@ -25,7 +25,7 @@ class Band:
 
     @classmethod
     def checked(cls, threshold: float, margin: float) -> "Band":
-        """The band for a user's arguments."""
+        """The band for a user's threshold and margin, which are checked first."""
         threshold = number("threshold", threshold, 0, 1)
         return cls(threshold, min((1 + number("margin", margin, MIN_MARGIN)) * threshold, 1))
 

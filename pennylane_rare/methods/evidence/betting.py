@@ -1,8 +1,8 @@
 """Bounds on the mean μ of a variable X in [0, 1], which hold after every number of draws at once.
 
 For any bet λ < 1, the product of (1 − λX) / (1 − λμ) over the draws is a positive martingale of
-mean 1. By Ville's inequality it never reaches 1/risk, but with that risk. Solved for μ, this is an
-upper bound if λ > 0, and a lower one if λ < 0 (Waudby-Smith and Ramdas, arXiv:2010.09686).
+mean 1. By Ville's inequality it ever reaches 1/α with a chance of at most α. Solved for μ, this is
+an upper bound if λ > 0, and a lower one if λ < 0 (Waudby-Smith and Ramdas, arXiv:2010.09686).
 """
 
 from typing import NamedTuple
@@ -15,20 +15,23 @@ Bounds = tuple[float, float]
 
 
 class Bets(NamedTuple):
-    """Bets on both sides, with the nats ln(1 / risk) of each."""
+    """Bets on both sides of a mean. Each needs the ``nats`` ln(1 / its error chance)."""
 
     sizes: np.ndarray
     nats: np.ndarray
 
     @classmethod
     def of(cls, sizes: np.ndarray, weights: np.ndarray, budget: ErrorBudget) -> "Bets":
-        """Each side has half of the budget, and shares it out by the ``weights``."""
+        """Bets of these sizes.
+
+        Each side has half of the budget, and shares it out by the ``weights``.
+        """
         is_upper = sizes > 0
         totals = np.where(is_upper, weights[is_upper].sum(), weights[~is_upper].sum())
         return cls(sizes, -np.log(budget.each_of(2) * weights / totals))
 
     def bounds(self, values: np.ndarray, counts: np.ndarray, draws: float) -> Bounds:
-        """From so many ``draws``, which showed these values so often, and else 0."""
+        """Bounds on the mean of ``draws`` which showed these values so often, and otherwise 0."""
         if not draws:
             return 0.0, 1.0
         gains = np.log1p(-self.sizes[:, None] * values) @ counts

@@ -3,12 +3,14 @@
 import numpy as np
 from scipy.special import betainccinv, betaincinv, xlog1py, xlogy
 
+MOST_COUNTED = 2**61  # draws; NumPy counts in 64 bits, and a batch may double them
 
-def clopper_pearson(successes: int, shots: int, risk: float) -> tuple[float, float]:
-    """The exact binomial interval, which misses with a chance of at most ``risk``."""
+
+def clopper_pearson(successes: int, shots: int, error_chance: float) -> tuple[float, float]:
+    """The exact binomial interval, which misses with a chance of at most ``error_chance``."""
     hits, failures = float(successes), float(shots - successes)
-    low = betaincinv(hits, failures + 1, risk / 2) if successes else 0.0
-    high = betainccinv(hits + 1, failures, risk / 2) if failures else 1.0
+    low = betaincinv(hits, failures + 1, error_chance / 2) if successes else 0.0
+    high = betainccinv(hits + 1, failures, error_chance / 2) if failures else 1.0
     return float(low), float(high)
 
 

@@ -23,7 +23,7 @@ class ErrorBudget:
         return self._left * self.total
 
     def take(self, share: float) -> "ErrorBudget":
-        """This share of the total, as a budget of its own."""
+        """Hand out this share of the total, as a budget of its own."""
         if not 0 <= share <= self._left + _ROUNDING:
             raise RuntimeError(
                 f"The error budget is overdrawn: a share of {share:g} is asked for, and "
@@ -33,33 +33,33 @@ class ErrorBudget:
         return ErrorBudget(share * self.total)
 
     def take_of_rest(self, share: float = 1) -> "ErrorBudget":
-        """This share of what is left, by default all of it."""
+        """Hand out this share of what is left, by default all of it."""
         return self.take(share * self._left)
 
     def spend(self) -> float:
-        """The whole budget, as the risk of one test."""
+        """Hand out the whole budget, as the error chance of one test."""
         return self.take(1).total
 
     def split(self, count: int) -> list["ErrorBudget"]:
-        """The whole budget, in equal parts."""
+        """Hand out the whole budget, in equal parts."""
         each = self.each_of(count)
         return [ErrorBudget(each) for _ in range(count)]
 
     def each_of(self, count: int) -> float:
-        """The whole budget, as the risk of each of so many tests."""
+        """Hand out the whole budget, as the error chance of each of ``count`` tests."""
         return self.spend() / count
 
     def looks(self, scale: int = 1) -> Iterator[float]:
-        """The whole budget, as risks for endless looks. The first ``scale`` get half."""
+        """Hand out the whole budget to endless looks. The first ``scale`` of them get half."""
         total = self.spend()
         return (total * scale / (k * (k + 1)) for k in itertools.count(scale))
 
-    def by_rank(self, ranking: "Ranking") -> "RankedRisks":
-        """The whole budget, as a risk for each of the ranks 0, 1, 2, …"""
-        return RankedRisks(self.spend(), ranking)
+    def by_rank(self, ranking: "Ranking") -> "RankedErrorChances":
+        """Hand out the whole budget, as an error chance for each of the ranks 0, 1, 2, …"""
+        return RankedErrorChances(self.spend(), ranking)
 
     def one_sided(self) -> "ErrorBudget":
-        """The whole budget, for intervals with equal tails of which only one end is relied on."""
+        """Hand out the whole budget, for two-sided intervals of which one end is relied on."""
         return ErrorBudget(2 * self.spend())
 
 
@@ -71,14 +71,14 @@ class Ranking(NamedTuple):
 
 
 @dataclass(frozen=True)
-class RankedRisks:
-    """Risks that fall with the rank, and sum to ``total``."""
+class RankedErrorChances:
+    """Error chances that fall with the rank, and sum to ``total``."""
 
     total: float
     ranking: Ranking
 
     def nats(self, rank: ArrayLike) -> np.ndarray:
-        """The evidence, ln(1 / risk), that a test of this rank needs."""
+        """The evidence, ln(1 / error chance), that a test of this rank needs."""
         scale, power = self.ranking
         start = scale + np.asarray(rank)
         share = (start / scale) ** -power * -np.expm1(-power * np.log1p(1 / start))

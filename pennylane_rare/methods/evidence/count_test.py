@@ -24,13 +24,13 @@ class Alternatives(NamedTuple):
 
 
 class CountTest:
-    """Verdicts from counts. None that matters is wrong but with the budget.
+    """Verdicts from counts. The budget bounds the chance of any wrong one that matters.
 
     Args:
         bets: For a keep and for a drop.
-        rankings: How the risks of a wrong keep and of a wrong drop are shared among the events.
+        rankings: How the chances of a wrong keep and of a wrong drop are shared among the events.
         shots: How many samples are wanted, if any. Only the first so many rare candidates matter
-            then, and they share the risk of a wrong drop evenly.
+            then, and they share the chance of a wrong drop evenly.
         mixed: Whether candidates may be both counted draws and others. Each kind has its own
             ranks, and so takes half of the budget.
     """
@@ -75,5 +75,6 @@ class CountTest:
 def _mean_ratio(
     counts: np.ndarray, draws: np.ndarray, bets: Alternatives, null: float
 ) -> np.ndarray:
+    """The log of the bets' mean likelihood over that of ``null``, for each count."""
     ratios = log_ratio(counts[:, None], draws[:, None], bets.chances, null)
     return np.logaddexp.reduce(ratios + np.log(bets.weights / bets.weights.sum()), axis=1)

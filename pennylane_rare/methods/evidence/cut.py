@@ -29,7 +29,9 @@ class RunTally:
 
 
 class Cut:
-    """It looks whenever the counted draws stop at one of its numbers. A plan may pass any by.
+    """The cut of one run.
+
+    It looks whenever the counted draws stop at one of its numbers. A plan may skip any look.
 
     Attributes:
         draws: Of each look. They are a Poisson process at the looks' times, which makes the counts
@@ -42,7 +44,7 @@ class Cut:
 
     @property
     def closed(self) -> bool:
-        """Whether it gives verdicts."""
+        """Whether a look has met the bounds, so that the cut gives verdicts."""
         return self._dropped is not None
 
     def stop_within(self, start: int, end: int) -> int:
@@ -51,7 +53,10 @@ class Cut:
         return int(looks[-1]) if len(looks) and not self.closed else end
 
     def look(self, draws: int, counts: np.ndarray, uses: np.ndarray, source_draws: int) -> None:
-        """Close if the bounds allow. ``uses`` are the counts among the plain draws of a source."""
+        """Close the cut if the bounds allow.
+
+        ``uses`` are the counts among the plain draws of a source.
+        """
         looks = np.flatnonzero(self.draws == draws)
         if self.closed or not len(looks):
             return

@@ -112,7 +112,7 @@ class CutBounds:
         hits = tally.candidates(counts)[strays == 0].max(initial=0)
         return float((hits * math.log(2) - self._nats) / max(draws, 1))
 
-    def _error_chance(self, look: int) -> float:
+    def _misjudging_chance(self, look: int) -> float:
         """The most chance that an event at an edge is judged wrongly, by this look or a later one.
 
         The likelihood ratio of the two edges is a martingale. It is 1 at every cut, so from a value
@@ -134,7 +134,7 @@ class CutBounds:
             below, above = ((cuts - widths).clip(0), cuts), (cuts, cuts + widths)
             at_rare_edge = min(self._mass_at(self.band.rare, look, tally, *below), mass)
             at_common_edge = min(self._mass_at(self.band.common, look, tally, *above), 1)
-        return self._error_chance(look) * (at_rare_edge + at_common_edge) / mass
+        return self._misjudging_chance(look) * (at_rare_edge + at_common_edge) / mass
 
     def _mass_at(
         self, edge: float, look: int, tally: Tally, above: np.ndarray, most: np.ndarray
@@ -148,7 +148,7 @@ class CutBounds:
         """Some caps; and for each, the most chance that one event above it is kept."""
         ratios, common = self.design.caps, self.band.common
         nats = self.times[look] * common * (ratios - 1) - self.design.cuts[look] * np.log(ratios)
-        return ratios * common, self._error_chance(look) * np.exp(-nats)
+        return ratios * common, self._misjudging_chance(look) * np.exp(-nats)
 
     def _deviation(self, look: int, mean: float, mass: float) -> float:
         """An upper bound on the wrong mass's standard deviation, as a share of the rare mass."""

@@ -14,7 +14,7 @@ Enough = Callable[[Any, Any], Any]
 
 
 class Epoch:
-    """A pool that is full. Its size must not have depended on which events it holds.
+    """A full pool, which bounds the rare mass. Its size must not have depended on its events.
 
     Its rare draws are then binomial, and so are those that are not common. The bounds hold for
     these two numbers at once, however often the verdicts are looked at.
@@ -22,19 +22,21 @@ class Epoch:
 
     def __init__(self, pool: Pool, ledger: Ledger, budget: ErrorBudget) -> None:
         self.pool, self._ledger = pool, ledger
-        self.risk, self._size = budget.spend(), pool.drawn
+        self.error_chance, self._size = budget.spend(), pool.drawn
 
     def draws(self, verdict: int) -> float:
         """How many of the draws have this verdict."""
         return self.pool.total(self._ledger.verdicts == verdict)
 
     def bounds(self) -> tuple[float, float]:
-        """Open events widen them."""
+        """Bounds on the rare mass, by the verdicts so far. Open events widen them."""
         return self.bounds_for(self.draws(RARE), self.draws(RARE) + self.draws(OPEN))
 
     def bounds_for(self, least: float, most: float) -> tuple[float, float]:
-        """The bounds, if from ``least`` to ``most`` of the draws are rare."""
+        """Bounds on the rare mass, if from ``least`` to ``most`` of the draws are rare."""
         if self.pool.drawn != self._size:
             raise RuntimeError("An epoch cannot grow once its events have been looked at.")
-        low, high = (clopper_pearson(round(hits), self._size, self.risk) for hits in (least, most))
+        low, high = (
+            clopper_pearson(round(hits), self._size, self.error_chance) for hits in (least, most)
+        )
         return self.pool.angle.masses[0] * low[0], self.pool.angle.masses[1] * high[1]

@@ -1,7 +1,7 @@
 """The test that ends whatever a plan did before: amplitude estimation of one event.
 
 The interval for the event's angle shrinks with each look, and once it is narrower than the band it
-lies clear of one edge. That takes O(log(1/risk) / width of the band) calls.
+lies clear of one edge. That takes O(log(1/α) / width of the band) calls at the error chance α.
 """
 
 from .angle import QUARTER, Angle, NewAngle
@@ -10,7 +10,9 @@ from .budget import ErrorBudget
 
 
 class Fallback:
-    """Verdicts from plain rounds of up to ``longest`` calls. None is wrong but with the budget.
+    """Verdicts by amplitude estimation, in circuits of up to ``longest`` calls.
+
+    The budget bounds the chance of any wrong one.
 
     Args:
         looks: The scale on which the budget is shared among events.
@@ -27,14 +29,14 @@ class Fallback:
         new_angle: NewAngle,
         longest: float,
     ) -> None:
-        self._edges, self._risks = band.angles, budget.looks(looks)
+        self._edges, self._error_chances = band.angles, budget.looks(looks)
         self._new_angle, self.longest = new_angle, longest
         self.angles: dict[int, Angle] = {}
 
     def enter(self, entry: int) -> None:
-        """Start on this event, unless that is done."""
+        """Start an estimate of this event's angle, unless it has one."""
         if entry not in self.angles:
-            self.angles[entry] = self._new_angle(next(self._risks), 0.0, QUARTER)
+            self.angles[entry] = self._new_angle(next(self._error_chances), 0.0, QUARTER)
 
     def next_look(self, entry: int) -> tuple[int, int]:
         """The length and the shots that the event needs next."""

@@ -20,11 +20,13 @@ _TINY = 1e-300
 
 
 class FilterTest:
-    """Verdicts on events, which are known by their *entries*. None is wrong but with the budget.
+    """Verdicts from filters, on events that are known by their *entries*.
+
+    The budget bounds the chance of any wrong one.
 
     Args:
         weights: Of the cells, in the mean likelihood.
-        rankings: How the risks of a wrong keep and of a wrong drop are shared among the events.
+        rankings: How the chances of a wrong keep and of a wrong drop are shared among the events.
 
     Attributes:
         sides: To keep and to drop: the cells that are bet on, and those that must be ruled out.
@@ -56,14 +58,17 @@ class FilterTest:
         ]
         self.verdicts, self.nodes = np.zeros(0, np.int8), np.zeros(0, int)
         self.fits = self.bounds = self.peaks = np.zeros((0, len(weights)))
-        self.spent, self.rounds = np.zeros(0), np.zeros(0, int)
+        self.spent, self.jobs = np.zeros(0), np.zeros(0, int)
 
     def levels(self, others: np.ndarray | float, rare: np.ndarray | float) -> np.ndarray:
         """The nats needed to keep and to drop an event, after this many events of either kind."""
         return np.array([self._keep.nats(others), self._drop.nats(rare)])
 
     def levels_of(self, entries: np.ndarray) -> np.ndarray:
-        """Their `levels`. Open events count on both sides, so no rank is below the true one."""
+        """The `levels` of these entries.
+
+        Open events count on both sides, so no rank is below the true one.
+        """
         ranks = (np.cumsum(self.verdicts != kind)[entries] - 1 for kind in (RARE, COMMON))
         return self.levels(*ranks)
 
@@ -74,7 +79,7 @@ class FilterTest:
         self.fits, self.bounds, self.peaks = (
             np.pad(rows, [(0, 1), (0, 0)]) for rows in (self.fits, self.bounds, self.peaks)
         )
-        self.spent, self.rounds = np.append(self.spent, 0), np.append(self.rounds, 0)
+        self.spent, self.jobs = np.append(self.spent, 0), np.append(self.jobs, 0)
         return np.arange(len(self.nodes) - count, len(self.nodes))
 
     def leave(self, entries: np.ndarray) -> None:
@@ -103,7 +108,7 @@ class FilterTest:
         self._settle()
 
     def evidence(self, fits: np.ndarray, bounds: np.ndarray) -> np.ndarray:
-        """Against each cell: the log of the ratio above."""
+        """The nats against each cell: the log of the ratio that the module's docstring defines."""
         top, weights = fits.max(axis=1, keepdims=True), self._weights
         likelihoods, evidence = np.exp(fits - top), top - bounds
         for own, other in self.sides:
@@ -137,10 +142,13 @@ class FilterTest:
         self.bounds = self.bounds[parents] + likelihood(likeliest)
         self.peaks = np.maximum(self.peaks[parents], self.evidence(self.fits, self.bounds))
         self.spent = self.spent[parents] + shots * filters.lengths[rows].astype(float)
-        self.rounds = self.rounds[parents] + (shots > 0)
+        self.jobs = self.jobs[parents] + (shots > 0)
 
     def _settle(self) -> None:
-        """A verdict lowers the ranks of later events, which may settle those too."""
+        """Give the verdicts that the evidence allows.
+
+        A verdict lowers the ranks of later events, which may settle those too.
+        """
         weakest = np.array([self.peaks[:, other].min(axis=1) for _, other in self.sides])
         (live,) = np.nonzero((self.nodes >= 0) & (self.verdicts == OPEN))
         while len(live):

@@ -9,13 +9,13 @@ ROUNDING = 1e-15  # of a chance
 
 
 class ChanceCells:
-    """Slices of the angles from 0 to π/2. They are cut at the band's edges, and where one likes.
+    """Slices of the angles from 0 to π/2, with a border at each edge of the band.
 
     Args:
-        below, inside, above: Further cuts, as rising angles on each side of the band and in it.
+        below, inside, above: Further borders, as rising angles on each side of the band and in it.
 
     Attributes:
-        cuts: The probabilities at the cells' ends.
+        borders: The probabilities at the cells' ends.
         widths, angles: Each cell's width, and the angle in its middle.
         chances: The probability in its middle.
         rare: The cells of rare events.
@@ -28,7 +28,7 @@ class ChanceCells:
     ) -> None:
         low, high = band.angles
         ends = np.concatenate([[0], below, [low], inside, [high], above, [np.pi / 2]])
-        self.cuts, self.widths = np.sin(ends) ** 2, np.diff(ends)
+        self.borders, self.widths = np.sin(ends) ** 2, np.diff(ends)
         self.angles = (ends[1:] + ends[:-1]) / 2
         self.chances, self.lower = np.sin(self.angles) ** 2, self.angles < (low + high) / 2
         self.rare, self.common = slice(len(below) + 1), slice(len(ends) - len(above) - 2, None)
@@ -56,7 +56,7 @@ class Filters:
     ) -> None:
         self.cells, self.lengths, self.edges = cells, lengths, edges
         self.guesses = guesses.clip(ROUNDING, 1 - ROUNDING)
-        least, most = miss_range(lengths[:, None], edges[:, None], cells.cuts)
+        least, most = miss_range(lengths[:, None], edges[:, None], cells.borders)
         # An error may read as a miss or as a hit, so it can pass for neither verdict.
         whole = survival[:, None]
         least, most = whole * least, whole * most + (1 - whole)

@@ -18,7 +18,7 @@ _MOST_HITS = 2**40
 
 @dataclass
 class HitCount:
-    """The ``draws`` up to the hit number ``wanted``, or all so far."""
+    """A count of plain draws that ends at the hit number ``wanted``."""
 
     wanted: int
     hits: int = 0
@@ -36,20 +36,26 @@ class HitCount:
             hits, draws = missing, missing + int(misses)
         self.hits, self.draws = self.hits + hits, self.draws + draws
 
-    def bounds(self, risk: float) -> Bounds:
-        """They fail with at most this chance, once the count is complete."""
-        return clopper_pearson(self.hits, self.draws, risk)
+    def bounds(self, error_chance: float) -> Bounds:
+        """Bounds on the chance of a hit.
+
+        Once the count is complete, they fail with at most the ``error_chance``.
+        """
+        return clopper_pearson(self.hits, self.draws, error_chance)
 
 
-def hits_for(rtol: float, risk: float, least: float = 0) -> int:
+def hits_for(rtol: float, error_chance: float, least: float = 0) -> int:
     """The hits after which both bounds are within ``rtol`` of a chance of ``least`` or more."""
 
     def suffice(hits: int) -> bool:
         if not least:
-            low, high = gammaincinv(hits, risk / 2), gammainccinv(hits + 1, risk / 2)
+            low, high = (
+                gammaincinv(hits, error_chance / 2),
+                gammainccinv(hits + 1, error_chance / 2),
+            )
             return is_within(rtol, hits, (low, high))
         draws = int(hits / least) + 1
-        return is_within(rtol, hits / draws, clopper_pearson(hits, draws, risk))
+        return is_within(rtol, hits / draws, clopper_pearson(hits, draws, error_chance))
 
     return 1 + bisect_left(range(1, _MOST_HITS), True, key=suffice)
 

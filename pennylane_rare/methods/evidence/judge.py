@@ -68,7 +68,7 @@ class Judge:
 
     @property
     def standing(self) -> float:
-        """The candidates that are not dropped."""
+        """The number of candidates that are not dropped."""
         return float(self.ledger.uses @ (self.ledger.verdicts != COMMON))
 
     def counts(self, events: np.ndarray) -> np.ndarray:
@@ -76,7 +76,10 @@ class Judge:
         return self.ledger.counts[events] - self.ledger.counted[events]
 
     def enter(self, events: np.ndarray) -> np.ndarray:
-        """Their entries in the filter test. New ones are ranked by their first draws."""
+        """The entries of these events in the filter test.
+
+        New ones are ranked by their first draws.
+        """
         assert self.filter_test is not None
         ledger, settled = self.ledger, self.ledger.entries[self.ledger.verdicts != OPEN]
         self.filter_test.leave(settled[settled >= 0])
@@ -154,7 +157,7 @@ class Judge:
         self.open = np.union1d(self.open, new)
 
     def _give_verdicts(self) -> None:
-        """A filter test has the first word, then the count test, and then the cut."""
+        """Judge the open events: by the filter test first, then the count test, then the cut."""
         ledger, events = self.ledger, self.open
         verdicts = np.full(len(events), RARE)
         if self.count_test is not None:

@@ -24,7 +24,7 @@ class Ledger:
         uses: How often it was drawn as a candidate.
         places: The number of candidates before its first, or infinity.
         counted: Whether that first one is among its ``counts``.
-        ranks: What fixes its share of the risk: its place if it is ``counted``, and otherwise the
+        ranks: What fixes its error chance: its place if it is ``counted``, and otherwise the
             number of distinct candidates before it.
         verdicts: `RARE`, `COMMON` or `OPEN`.
         entries: Its number in the filter test, or −1.

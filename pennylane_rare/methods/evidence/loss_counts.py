@@ -41,12 +41,12 @@ class LossCounts:
         return budget.split(2)[0]
 
     def add(self, found: Counts, draws: int) -> None:
-        """Take so many more draws."""
+        """Count a batch of ``draws``, which ``found`` these ranks."""
         self.seen = Counts.joined([self.seen, found])
         self.draws += draws
 
     def imagined(self, factor: float) -> "LossCounts":
-        """For plans only: with no noise, and with all counts greater by this factor."""
+        """A copy for plans only: with no noise, and with all counts greater by this factor."""
         seen = Counts(self.seen.codes, factor * self.seen.counts)
         return replace(self, noiseless=lambda *same: same, seen=seen, draws=factor * self.draws)
 

@@ -20,15 +20,15 @@ class Rate(NamedTuple):
     high: float
 
     @classmethod
-    def of(cls, failures: int, shots: int, risk: float) -> "Rate":
+    def of(cls, failures: int, shots: int, error_chance: float) -> "Rate":
         """The chance of a failure."""
-        low, high = clopper_pearson(failures, shots, risk)
+        low, high = clopper_pearson(failures, shots, error_chance)
         return cls(low, failures / shots, high)
 
 
-def errs_at_most(allowed: float, failures: int, shots: int, risk: float) -> bool:
+def errs_at_most(allowed: float, failures: int, shots: int, error_chance: float) -> bool:
     """Whether a control with so many ``failures`` proves its circuit's errors to be ``allowed``."""
-    return bool(UNSEEN * clopper_pearson(failures, shots, risk)[1] <= allowed)
+    return bool(UNSEEN * clopper_pearson(failures, shots, error_chance)[1] <= allowed)
 
 
 def could_be_errors(least_mass: float, plain: Rate) -> bool:

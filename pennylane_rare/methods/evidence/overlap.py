@@ -1,6 +1,6 @@
 """The overlap (Σ √(A·B))² of two distributions, from samples of each.
 
-Two pairs of bounds share the risk. One is tight for few events, and the other for many.
+Two pairs of bounds share the error chance. One is tight for few events, and the other for many.
 """
 
 import math
@@ -30,19 +30,22 @@ class OverlapDesign(NamedTuple):
 
 
 def sampled_overlap(
-    first: np.ndarray, second: np.ndarray, risk: float, design: OverlapDesign
+    first: np.ndarray, second: np.ndarray, error_chance: float, design: OverlapDesign
 ) -> tuple[float, ...]:
-    """An estimate, and bounds that hold but with the chance ``risk``, from equally many codes."""
+    """An estimate of the overlap and bounds on it, from equally many codes of each side.
+
+    The bounds fail with at most the ``error_chance``.
+    """
     naming, shared = len(first) // design.naming, np.intersect1d(first, second)
     root = np.sqrt(_shares(first, shared) * _shares(second, shared))[:-1].sum()
-    low, high = _by_cells(first, second, naming, risk / 2)
-    low = max(low, _least_root(root, len(first), risk / 2 / 2) ** 2)
-    high = min(high, _by_ratios(first, second, naming, risk / 2 / 2, design))
+    low, high = _by_cells(first, second, naming, error_chance / 2)
+    low = max(low, _least_root(root, len(first), error_chance / 2 / 2) ** 2)
+    high = min(high, _by_ratios(first, second, naming, error_chance / 2 / 2, design))
     return float(np.clip(root**2, low, high)), min(low, high), high
 
 
-def _by_cells(first: np.ndarray, second: np.ndarray, naming: int, risk: float) -> Bounds:
-    """The first samples name some events, and all other events make one more cell.
+def _by_cells(first: np.ndarray, second: np.ndarray, naming: int, error_chance: float) -> Bounds:
+    """Bounds on the overlap, from cells: each event of the first samples, and all others together.
 
     The later samples are then multinomial over m fixed cells. For n of them, the divergence of
     their shares from the truth passes x/n with a chance of at most e^−x (e·x / (m − 1))^(m − 1)
@@ -52,13 +55,13 @@ def _by_cells(first: np.ndarray, second: np.ndarray, naming: int, risk: float) -
     """
     events = np.intersect1d(first[:naming], second[:naming])
     a, b = (np.sqrt(_shares(codes[naming:], events)) for codes in (first, second))
-    radius = 2 * _angle(len(first) - naming, len(events) + 1, risk / 2)
+    radius = 2 * _angle(len(first) - naming, len(events) + 1, error_chance / 2)
     widest, narrowest = (math.acos(min(cosine, 1)) for cosine in (a[:-1] @ b[:-1], a @ b))
     low = math.cos(min(widest + radius, math.pi / 2)) ** 2
     return low, math.cos(max(narrowest - radius, 0)) ** 2
 
 
-def _least_root(root: float, samples: int, risk: float) -> float:
+def _least_root(root: float, samples: int, error_chance: float) -> float:
     """A lower bound on Σ √(A·B), from the same sum over the shares of so many samples of each.
 
     By Jensen's inequality that sum is too small on average. Changing one sample of an event that
@@ -66,15 +69,16 @@ def _least_root(root: float, samples: int, risk: float) -> float:
     add up to at most v = 2 / samples. So by the entropy method's bounded-differences inequality it
     passes its mean by t with a chance of at most e^(−t² / 2v).
     """
-    return max(root - 2 * math.sqrt(-math.log(risk) / samples), 0)
+    return max(root - 2 * math.sqrt(-math.log(error_chance) / samples), 0)
 
 
 def _by_ratios(
-    first: np.ndarray, second: np.ndarray, naming: int, risk: float, design: OverlapDesign
+    first: np.ndarray, second: np.ndarray, naming: int, error_chance: float, design: OverlapDesign
 ) -> float:
-    """An upper bound. By Cauchy and Schwarz, the overlap is at most E_A[r] · E_B[1/r] for any r.
+    """An upper bound on the overlap, which by Cauchy and Schwarz is at most E_A[r] · E_B[1/r].
 
-    The best r is √(B/A), which the first samples estimate. The later ones bound the two means.
+    That holds for any r. The best is √(B/A), which the first samples estimate. The later ones
+    bound the two means.
     """
     events = np.union1d(first[:naming], second[:naming])
     a, b = (_counts(codes[:naming], events) + design.prior for codes in (first, second))
@@ -82,7 +86,9 @@ def _by_ratios(
     bound = 1.0
     for codes, values in [(first[naming:], ratios), (second[naming:], 1 / ratios)]:
         bets = Bets.of(
-            np.array(design.bets), np.ones(len(design.bets)), ErrorBudget(risk / 2).one_sided()
+            np.array(design.bets),
+            np.ones(len(design.bets)),
+            ErrorBudget(error_chance / 2).one_sided(),
         )
         bound *= (
             values.max() * bets.bounds(values / values.max(), _counts(codes, events), len(codes))[1]
@@ -95,14 +101,15 @@ def _shares(codes: np.ndarray, events: np.ndarray) -> np.ndarray:
 
 
 def _counts(codes: np.ndarray, events: np.ndarray) -> np.ndarray:
-    """Of each of these sorted events, and then of all others."""
+    """How often the codes show each of these sorted events, and then any other."""
     cells = np.where(np.isin(codes, events), events.searchsorted(codes), len(events))
     return np.bincount(cells, minlength=len(events) + 1)
 
 
-def _angle(samples: int, cells: int, risk: float) -> float:
+def _angle(samples: int, cells: int, error_chance: float) -> float:
+    """The most by which so many samples turn the vector of roots of their cells' shares."""
     if not (free := cells - 1):
         return 0.0
-    nats = -math.log(risk)
+    nats = -math.log(error_chance)
     x = brentq(lambda x: x - free * (1 + math.log(x / free)) - nats, free, 3 * (free + nats))
     return math.acos(math.exp(-x / samples / 2))

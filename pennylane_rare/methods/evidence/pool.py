@@ -52,7 +52,7 @@ class Pool:
         return math.sin(self.angle.middle) ** 2
 
     def add(self, draws: Draws, events: np.ndarray, uses: np.ndarray) -> None:
-        """Take the outcome of some draws."""
+        """Count the outcome of some draws, and narrow the angle by it if they were amplified."""
         found = int(uses.sum())
         self.drawn += draws.shots if self.plain else found
         if not self.plain:

@@ -24,12 +24,12 @@ class Crossing:
     before: int
     after: int
 
-    def note(self, cut: int, low: float, high: float) -> None:
-        """Take bounds on S(cut)."""
+    def note(self, rank: int, low: float, high: float) -> None:
+        """Move the crossing's ranks by these bounds on S(rank)."""
         if low > self.least:
-            self.before = max(self.before, cut)
+            self.before = max(self.before, rank)
         if high <= self.most:
-            self.after = min(self.after, cut)
+            self.after = min(self.after, rank)
 
     @property
     def is_found(self) -> bool:
@@ -58,10 +58,10 @@ class Quantile:
         """Seek a finer interval within the present one."""
         self._seek(rtol, *self.ranks)
 
-    def note(self, cut: int, low: float, high: float) -> None:
-        """Take bounds on S(cut)."""
+    def note(self, rank: int, low: float, high: float) -> None:
+        """Narrow the interval by these bounds on S(rank)."""
         for crossing in self.crossings:
-            crossing.note(cut, low, high)
+            crossing.note(rank, low, high)
 
     @property
     def is_found(self) -> bool:
@@ -70,13 +70,16 @@ class Quantile:
 
     @property
     def ranks(self) -> tuple[int, int]:
-        """The interval. Its ends come in the wrong order only if some bound has failed."""
+        """The ends of the interval.
+
+        The crossings give them in the wrong order only if a bound has failed.
+        """
         low, high = self.crossings[0].before + 1, self.crossings[1].after
         return min(low, high), max(low, high)
 
 
-def between_cuts(angles: Mapping[int, Angle], cut: int) -> tuple[float, float]:
-    """Bounds on the angle of S(cut), from the ``angles`` at other cuts, since S falls."""
-    low = max((angle.low for other, angle in angles.items() if other > cut), default=0.0)
-    high = min((angle.high for other, angle in angles.items() if other <= cut), default=QUARTER)
+def between_ranks(angles: Mapping[int, Angle], rank: int) -> tuple[float, float]:
+    """Bounds on the angle of S(rank), from the ``angles`` at other ranks, since S falls."""
+    low = max((angle.low for other, angle in angles.items() if other > rank), default=0.0)
+    high = min((angle.high for other, angle in angles.items() if other <= rank), default=QUARTER)
     return low if low < high else 0.0, high

@@ -35,17 +35,17 @@ class Queue:
         bet: float,
     ) -> None:
         self._judge, self._ledger, self.shots = judge, judge.ledger, shots
-        self._risks, self._bet = budget.looks(looks), bet
+        self._error_chances, self._bet = budget.looks(looks), bet
         self.events = np.zeros(0, int)
         self._new_angle = new_angle
         self._start(Pool(self._ledger, new_angle(1, QUARTER, QUARTER)))
 
     def _start(self, pool: Pool) -> None:
-        self.pool, self._level = pool, -math.log(next(self._risks))
+        self.pool, self._level = pool, -math.log(next(self._error_chances))
 
     def amplify_away(self, events: np.ndarray) -> None:
         """Go on with a pool whose list holds these common events too."""
-        self._start(self.pool.without(events, partial(self._new_angle, next(self._risks))))
+        self._start(self.pool.without(events, partial(self._new_angle, next(self._error_chances))))
 
     def extend(self, found: Candidates, rng: np.random.Generator) -> None:
         """Add a batch's candidates in random order, and take out all that are dropped."""
@@ -62,7 +62,10 @@ class Queue:
 
     @property
     def may_be_abandoned(self) -> bool:
-        """To throw away candidates that stand would favour the rare events that settle soonest."""
+        """Whether another method may take over.
+
+        To throw away candidates that stand would favour the rare events that settle soonest.
+        """
         return not len(self.events)
 
     def kept(self) -> np.ndarray:

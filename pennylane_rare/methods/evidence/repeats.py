@@ -1,7 +1,7 @@
 """Approximate intervals from independent repeats, each of which is right on average.
 
-They rest on the central limit theorem, so are no guarantee. A third of the risk is held back for
-what that leaves out: the repeats are skewed, and their number depends on their scatter.
+They rest on the central limit theorem, so are no guarantee. A third of the error chance is kept
+for what that leaves out: the repeats are skewed, and their number depends on their scatter.
 """
 
 from collections.abc import Sequence
@@ -23,23 +23,23 @@ class Mean(NamedTuple):
     reach: float
 
     @classmethod
-    def of(cls, repeats: Sequence[float], risk: float) -> "Mean":
-        """By Student's t."""
+    def of(cls, repeats: Sequence[float], error_chance: float) -> "Mean":
+        """The mean of independent repeats, with Student's interval."""
         error = np.std(repeats, ddof=1) / np.sqrt(len(repeats))
-        return cls(float(np.mean(repeats)), float(_factor(len(repeats), risk) * error))
+        return cls(float(np.mean(repeats)), float(_factor(len(repeats), error_chance) * error))
 
     @property
     def bounds(self) -> Bounds:
-        """The interval."""
+        """The ends of the mean's interval."""
         return self.value - self.reach, self.value + self.reach
 
 
-def _factor(count: int, risk: float) -> float:
-    return -stdtrit(count - 1, risk / 3)  # a third on each side
+def _factor(count: int, error_chance: float) -> float:
+    return -stdtrit(count - 1, error_chance / 3)  # a third on each side
 
 
 class SampledQuantile(NamedTuple):
-    """Where the chance of a greater loss falls to the tail chance.
+    """The loss at which the chance of a greater one falls to the tail chance.
 
     Attributes:
         doubt: How far the true chances at its ``bounds`` may be from that, relative to it.
@@ -50,7 +50,9 @@ class SampledQuantile(NamedTuple):
     doubt: float
 
     @classmethod
-    def of(cls, samples: Sequence[Sample], tail_chance: float, risk: float) -> "SampledQuantile":
+    def of(
+        cls, samples: Sequence[Sample], tail_chance: float, error_chance: float
+    ) -> "SampledQuantile":
         """The losses whose interval for the chance of a greater one holds the tail chance."""
         count, losses = len(samples), np.concatenate([sample[0] for sample in samples])
         order = np.argsort(-losses, kind="stable")
@@ -66,7 +68,10 @@ class SampledQuantile(NamedTuple):
         # Entry k is for a loss above losses[k], and so also for one of losses[k − 1] or more.
         mean = total / count
         scatter = np.sqrt(np.maximum(square / count - mean**2, 0) / (count - 1))
-        low, high = mean - _factor(count, risk) * scatter, mean + _factor(count, risk) * scatter
+        low, high = (
+            mean - _factor(count, error_chance) * scatter,
+            mean + _factor(count, error_chance) * scatter,
+        )
         best, least, most = (
             int(np.argmax(np.append(each[1:-1], np.inf) > 1)) for each in (mean, low, high)
         )
@@ -75,8 +80,11 @@ class SampledQuantile(NamedTuple):
 
 
 def shortfall(
-    samples: Sequence[Sample], value_at_risk: float, tail_chance: float, risk: float
+    samples: Sequence[Sample], value_at_risk: float, tail_chance: float, error_chance: float
 ) -> Mean:
-    """The value at risk and the mean excess over it. To first order, its own error cancels."""
+    """The value at risk plus the mean excess over it.
+
+    To first order, the error of the value at risk cancels.
+    """
     excesses = [weights @ np.maximum(losses - value_at_risk, 0) for losses, weights in samples]
-    return Mean.of([value_at_risk + excess / tail_chance for excess in excesses], risk)
+    return Mean.of([value_at_risk + excess / tail_chance for excess in excesses], error_chance)

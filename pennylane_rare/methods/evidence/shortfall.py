@@ -14,10 +14,10 @@ from .quantile import Quantile
 def from_any_excess(
     values: np.ndarray, quantile: Quantile, excess: Callable[[int], Bounds], step: float
 ) -> Bounds:
-    """From bounds on the ``excess`` over any rank, which need hold only at the true v.
+    """Bounds on the shortfall, from bounds on the ``excess`` that need hold only at the true v.
 
-    They fall as the rank rises, so those at the ends of a group of ranks cover each v within it. A
-    group spans at most ``step``.
+    The bounds on the excess fall as the rank rises, so those at the ends of a group of ranks cover
+    each v within it. A group spans at most ``step``.
     """
     (first, last), lows, highs = quantile.ranks, [], []
     while first <= last:
@@ -30,12 +30,6 @@ def from_any_excess(
     return _possible(min(lows), max(highs), values, quantile)
 
 
-def from_lowest_excess(values: np.ndarray, quantile: Quantile, excess: Bounds) -> Bounds:
-    """From bounds on the ``excess`` over the lowest rank that the quantile may have."""
-    low, high = values[quantile.ranks[0]] + np.divide(excess, quantile.tail_chance)
-    return _possible(low - overshoot(values, quantile), high, values, quantile)
-
-
 def from_layers(
     values: np.ndarray, quantile: Quantile, widths: np.ndarray, masses: np.ndarray
 ) -> Bounds:
@@ -44,11 +38,12 @@ def from_layers(
     Args:
         masses: For each layer, bounds on the mean share of its width that a loss reaches.
     """
-    return from_lowest_excess(values, quantile, tuple(widths @ masses))
+    low, high = values[quantile.ranks[0]] + widths @ masses / quantile.tail_chance
+    return _possible(low - overshoot(values, quantile), high, values, quantile)
 
 
 def overshoot(values: np.ndarray, quantile: Quantile) -> float:
-    """The most by which x + E (L − x)⁺ / α at that lowest rank x exceeds the shortfall.
+    """The most by which x + E (L − x)⁺ / α exceeds the shortfall, at the quantile's lowest x.
 
     It is least at v (Rockafellar and Uryasev, 2000), and until then falls with the slope S / α − 1.
     """

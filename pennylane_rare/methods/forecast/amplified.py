@@ -12,7 +12,7 @@ from ...execution.problem import Steps
 from ...execution.runner import smallest_mass
 from ...qsp.filter import MIN_LEAKAGE, Promise, ThresholdFilter
 from ..amplification.looks import cheapest_length
-from ..amplification.sampling import collect, shares, tune
+from ..amplification.sampling import collect, split_tolerance, tune
 from ..amplification.stages import circuit_calls
 from ..amplification.trial import Trial
 from ..evidence.band import Band, angle_of
@@ -36,7 +36,7 @@ def amplify_calls(
     margin: float,
     shots: int,
     tolerance: float,
-    depth: float,
+    most_stages: float,
     degree: Callable[[Promise], float] = attrgetter("degree"),
 ) -> Forecast:
     """What `amplify` would spend."""
@@ -60,13 +60,13 @@ def amplify_calls(
         stages, (promise, length) = steps[:-1], steps[-1]
         return np.empty(round(count * math.sin(length * amplified_angle(promise, stages)) ** 2))
 
-    accuracy, risks = shares(band.rare, margin, ErrorBudget(tolerance))
+    accuracy, error_chances = split_tolerance(band.rare, margin, ErrorBudget(tolerance))
     floor = min(smallest_mass(band.rare, None), spectrum.rare_mass(band) / 2)
     # Masses below what `sample` searches for must not ask for a filter finer than there is.
     accuracy = replace(
         accuracy, share=max(accuracy.share, tuning.LEAKAGE_ROOM * MIN_LEAKAGE**2 / floor)
     )
-    tuned = tune(trial, accuracy, floor, risks, shots, depth)
+    tuned = tune(trial, accuracy, floor, error_chances, shots, most_stages)
     assert tuned is not None, "the floor is below the mass"
     prefix, found = tuned
     collect(prefix.behind(trial), found, min(shots, tuning.REHEARSED_SHOTS), [found.events])
@@ -77,7 +77,10 @@ def amplify_calls(
 
 
 def _response(promise: Promise, chances: np.ndarray) -> np.ndarray:
-    """f². Its shape hardly depends on where the band lies, so a small filter stands in."""
+    """The share f² that a filter keeps of each chance.
+
+    Its shape hardly depends on where the band lies, so a small filter stands in.
+    """
     if promise.band is None:
         return np.ones(len(chances))
     errors: dict = {"epsilon": promise.epsilon, "leakage": promise.leakage}

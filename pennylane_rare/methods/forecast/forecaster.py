@@ -34,7 +34,9 @@ _COUNTED = (
 
 
 class Forecaster:
-    """It reads the model's probabilities, or those of draws, unless it is given a ``rare_mass``.
+    """The forecasts for samples of one problem.
+
+    They rest on the model's probabilities, or on those of draws, unless a ``rare_mass`` is given.
 
     Attributes:
         error: The standard error of the rare mass, relative to it, if it comes from draws.
@@ -60,7 +62,7 @@ class Forecaster:
         self.problem, self._margin, self._tolerance = problem, margin, tolerance
         self._method, self._scale, self._mass = method, 1.0, rare_mass
         self._scales = UNSCALED
-        self._depth = math.inf if staged else 0
+        self._most_stages = math.inf if staged else 0
         self._spectra: dict[Band, Spectrum] = {}
         if rare_mass is not None:
             self._mass = summed_probability("rare_mass", rare_mass, MIN_MASS)
@@ -99,11 +101,11 @@ class Forecaster:
 
     @property
     def has_table(self) -> bool:
-        """Whether it has computed every probability."""
+        """Whether the forecast has computed every probability."""
         return self._weights is not None
 
     def reaches(self, threshold: float) -> bool:
-        """Whether it knows of enough rare mass at this threshold."""
+        """Whether the forecast knows of enough rare mass at this threshold."""
         return self.rare_mass(threshold) >= self._least_mass
 
     def _at(self, threshold: float | None) -> tuple[Spectrum, Band]:
@@ -136,7 +138,7 @@ class Forecaster:
             self._margin,
             shots,
             self._tolerance,
-            self._depth,
+            self._most_stages,
             lambda p: self._scale * p.rough_degree,
         ).calls
 
@@ -149,7 +151,9 @@ class Forecaster:
         """The calls and gates of `sample`, with its real filters."""
         spectrum, band = self._at(threshold)
         if self._method == "amplify":
-            run = amplify_calls(spectrum, band, self._margin, shots, self._tolerance, self._depth)
+            run = amplify_calls(
+                spectrum, band, self._margin, shots, self._tolerance, self._most_stages
+            )
             promise = run.steps[-1][0]
             self._scale = promise.degree / promise.rough_degree if promise.degree else 1
             return amplified_bill(self.problem, run)

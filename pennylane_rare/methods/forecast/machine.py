@@ -70,7 +70,10 @@ def read_machine(machine: MachineLike) -> Machine:
 
 @contextmanager
 def _estimator() -> Iterator[Any]:
-    """The package, with its telemetry off: it would report to Microsoft from its import on."""
+    """The package qdk, with its telemetry off.
+
+    Otherwise it would report to Microsoft from its import on.
+    """
     with _IN_USE, _environment_with(_TELEMETRY, "none"):
         try:
             import qdk.qre.application
@@ -124,7 +127,10 @@ def resources(machine: Machine, wires: int, gates: Counter[str], error: float) -
 
 @cache
 def _scratch() -> TemporaryDirectory:
-    """Its factories take seconds to design. It keeps them in files, by default under home."""
+    """A folder for the estimator's factories, which take seconds to design.
+
+    By default it would keep them in the user's home.
+    """
     return TemporaryDirectory()
 
 

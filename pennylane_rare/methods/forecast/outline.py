@@ -13,14 +13,13 @@ from ...execution.box import Box, Draws
 from ...execution.problem import ANY_FILTER, Problem
 from ...execution.runner import Runner
 from ...ops.search import Search
-from ..amplification.looks import cheapest_length
+from ..amplification.looks import ONE_ROUND, cheapest_length
 from ..amplification.stages import circuit_calls
 from ..evidence.band import angle_of
 from .amplified import Forecast
 from .rehearsal import Rehearsal
 from .sieved import SieveForecast
 
-_ONE_ROUND = 3  # calls
 _ANY_EDGE = 0.1  # every edge above 0 gives the same kinds of gate
 
 
@@ -61,7 +60,7 @@ class SearchGates(NamedTuple):
     @classmethod
     def of(cls, search: Callable[[int], Operator]) -> "SearchGates":
         """The gates of the circuit that ``search`` gives for a length."""
-        one_round, of_draw = search(_ONE_ROUND), count_gates([(search(1), 1)])
+        one_round, of_draw = search(ONE_ROUND), count_gates([(search(1), 1)])
         return cls(len(one_round.wires), of_draw, count_gates([(one_round, 1)]) - of_draw)
 
     def total(self, calls: float, shots: float) -> Counter[str]:
@@ -74,7 +73,10 @@ class SearchGates(NamedTuple):
 
 
 def amplified_bill(problem: Problem, forecast: Forecast) -> Bill:
-    """Every call stands in a filter, so the pilots take as many gates for a call as the samples."""
+    """The bill of amplification.
+
+    Every call stands in a filter, so the pilots take as many gates for a call as the samples.
+    """
     promise, length = forecast.steps[-1]
     earlier = tuple((ANY_FILTER, times) for _, times in forecast.steps[:-1])
     op = problem.amplifier(ANY_FILTER, length, earlier)
@@ -110,7 +112,7 @@ def sieved_bill(
         terms.append((calls.tests, of_sampler))
         for edge, rounds in zip((0, _ANY_EDGE), rehearsal.rounds_per_call, strict=True):
             times = calls.tests * rounds
-            terms += [(times, _gates(test(_ONE_ROUND, edge))), (-_ONE_ROUND * times, of_sampler)]
+            terms += [(times, _gates(test(ONE_ROUND, edge))), (-ONE_ROUND * times, of_sampler)]
     largest = max(outlines, key=lambda outline: outline.gates.total())
     return Bill(round(sum(calls)), weighted_sum(terms), largest)
 

@@ -19,28 +19,28 @@ from .spectrum import MIN_MASS
 
 
 class ProbabilityForecaster:
-    """For the event with these ``edges``, at any chance that it may have."""
+    """The forecasts for the event with these ``edges``, at any chance that it may have."""
 
     def __init__(
-        self, problem: Problem, edges: np.ndarray, rtol: float, risk: float, method: str
+        self, problem: Problem, edges: np.ndarray, rtol: float, error_chance: float, method: str
     ) -> None:
-        self.problem, self._rtol, self._risk = problem, rtol, risk
-        self._common = break_even(rtol, risk) if method == "auto" else None
+        self.problem, self._rtol, self._error_chance = problem, rtol, error_chance
+        self._common = break_even(rtol, error_chance) if method == "auto" else None
         with unrecorded():
             box = Box(problem, Runner(None, 0))
             self._gates = SearchGates.of(lambda length: box.tail_job(edges, length).ops[0])
 
     def reaches(self, chance: float) -> bool:
-        """Whether it can forecast this chance."""
+        """Whether an event of this chance can be forecast."""
         return MIN_MASS <= chance < 1
 
     def amplifies(self, chance: float) -> bool:
-        """Whether the run would. For a common event it takes plain draws of the circuit."""
+        """Whether a run would amplify. For a common event it takes plain draws of the circuit."""
         return self._common is None or chance < self._common
 
     def plain_draws(self, chance: float) -> float:
         """The plain draws that give the same interval."""
-        return max(hits_for(self._rtol, self._risk, chance), 1) / chance
+        return max(hits_for(self._rtol, self._error_chance, chance), 1) / chance
 
     def bill(self, chance: float) -> Bill:
         """The mean calls and gates of a run, and a typical largest circuit."""
@@ -55,13 +55,15 @@ class ProbabilityForecaster:
         return Bill(round(calls), self._gates.total(calls, shots), self._gates.outline(longest))
 
     def _dry_run(self, chance: float, seed: int) -> tuple[int, int, int]:
-        """Its calls, its shots, and its greatest length."""
+        """The calls, the shots and the greatest length of one simulated estimate."""
         rng, looks = np.random.default_rng(seed), []
 
         def look(length: int, shots: int) -> int:
             looks.append((length, shots))
             return int(rng.binomial(shots, math.sin(length * angle_of(chance)) ** 2))
 
-        estimated_angle(look, ErrorBudget(self._risk), AmplitudeGoal(self._rtol, 0, math.inf))
+        estimated_angle(
+            look, ErrorBudget(self._error_chance), AmplitudeGoal(self._rtol, 0, math.inf)
+        )
         lengths, shots = np.array(looks, float).T
         return lengths @ shots, shots.sum(), lengths.max()

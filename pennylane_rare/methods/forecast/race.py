@@ -27,7 +27,7 @@ class Question(Protocol):
 
 
 class Race:
-    """Both times for one question."""
+    """The quantum and the classical time for one question."""
 
     def __init__(self, question: Question, machine: Machine, tolerance: float) -> None:
         self._question, self.on_machine = question, OnMachine(question.problem, machine, tolerance)

@@ -11,7 +11,7 @@ from ..evidence.budget import ErrorBudget
 from ..evidence.filter_test import FilterTest
 from ..sieve.costs import calls_to_test
 from ..sieve.design import filter_test
-from ..sieve.ladder import Ladder
+from ..sieve.filter_planner import FilterPlanner
 from . import tuning
 from .sieved import UNSCALED, SieveForecast, zones_of
 
@@ -41,15 +41,18 @@ class _EvenTest(FilterTest):
 
 
 def rehearse(band: Band, forecast: SieveForecast) -> Rehearsal:
-    """Run the ladder on simulated outcomes, with a fixed seed so that a forecast is repeatable."""
+    """Run the filter test on simulated outcomes.
+
+    The seed is fixed, so that a forecast is repeatable.
+    """
     rng, count, running = np.random.default_rng(0), tuning.REHEARSED_EVENTS, forecast.tests.cumsum()
     angles = forecast.angles[running.searchsorted((np.arange(count) + 1 / 2) / count * running[-1])]
     budget = ErrorBudget(math.exp(-min(forecast.levels)))  # only the fallback takes from it
     test = _EvenTest(filter_test(band, budget, 1), forecast.levels)
-    ladder, entries = Ladder(band, test), test.enter(count)
+    planner, entries = FilterPlanner(band, test), test.enter(count)
     spent, rounds, longest = np.zeros(count), np.zeros(2), (1, 0.0)
     while len(entries):
-        lengths, edges, shots = test.circuits(entries, choice := ladder.choose(entries))
+        lengths, edges, shots = test.circuits(entries, choice := planner.choose(entries))
         longest = max(longest, (int(lengths.max()), float(edges[lengths.argmax()])))
         spent[entries] += shots * lengths.astype(float)
         rounds += np.bincount(edges > 0, shots * (lengths // 2).astype(float), 2)

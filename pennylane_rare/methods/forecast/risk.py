@@ -26,7 +26,7 @@ from .outline import Bill, SearchGates, weighted_sum
 _PLAIN, _TAIL, _PAYOFF = "plain", "tail", "payoff"  # the kinds of circuit
 
 
-class LossLaw(NamedTuple):
+class LossDistribution(NamedTuple):
     """The ranks that occur, rising, with their losses and their chances."""
 
     ranks: np.ndarray
@@ -34,8 +34,8 @@ class LossLaw(NamedTuple):
     chances: np.ndarray
 
     @classmethod
-    def of(cls, losses: Losses, ranks: np.ndarray, weights: np.ndarray) -> "LossLaw":
-        """From weighted ranks. Any weight that is missing goes to the lowest."""
+    def of(cls, losses: Losses, ranks: np.ndarray, weights: np.ndarray) -> "LossDistribution":
+        """The distribution of weighted ranks. Any weight that is missing goes to the lowest."""
         distinct, which = np.unique(ranks[weights > 0], return_inverse=True)
         chances = np.bincount(which, weights[weights > 0])
         chances[0] += max(1 - chances.sum(), 0)
@@ -44,9 +44,12 @@ class LossLaw(NamedTuple):
 
 @dataclass(frozen=True)
 class _DryGoal(Goal):
-    """It draws from the ``law``, and notes the ``looks`` of each circuit: lengths and shots."""
+    """A goal whose shots come from a known ``distribution``.
 
-    law: LossLaw
+    It notes the ``looks`` of each circuit, as lengths and shots.
+    """
+
+    distribution: LossDistribution
     rng: np.random.Generator
     looks: dict[tuple, list[tuple[int, int]]] = field(default_factory=lambda: defaultdict(list))
 
@@ -57,15 +60,17 @@ class _DryGoal(Goal):
     def draw(self, shots: int, before: int) -> Counts:
         self.looks[_PLAIN,].append((1, shots))
         # From the rarest on, so that the rounding of the sum falls on the likeliest.
-        counts = self.rng.multinomial(shots, self.law.chances[::-1])[::-1]
-        return Counts(self.law.ranks[counts > 0], counts[counts > 0])
+        counts = self.rng.multinomial(shots, self.distribution.chances[::-1])[::-1]
+        return Counts(self.distribution.ranks[counts > 0], counts[counts > 0])
 
-    def tail(self, cut: int) -> Hits:
-        return self._hits((_TAIL, cut), self.law.chances[self.law.ranks > cut].sum())
+    def tail(self, rank: int) -> Hits:
+        return self._hits(
+            (_TAIL, rank), self.distribution.chances[self.distribution.ranks > rank].sum()
+        )
 
     def payoff(self, start: float, end: float) -> Hits:
-        shares = ((self.law.values - start) / (end - start)).clip(0, 1)
-        return self._hits((_PAYOFF, start, end), self.law.chances @ shares)
+        shares = ((self.distribution.values - start) / (end - start)).clip(0, 1)
+        return self._hits((_PAYOFF, start, end), self.distribution.chances @ shares)
 
     def _hits(self, circuit: tuple, chance: float) -> Hits:
         def hits(length: int, shots: int) -> int:
@@ -76,35 +81,41 @@ class _DryGoal(Goal):
 
 
 class RiskForecaster:
-    """For these losses, at any tail chance.
+    """The forecasts for these losses, at any tail chance.
 
     Args:
-        known_at: The one tail chance for which the ``law`` is good, unless it is exact. From there,
-            calls are taken to go as the inverse root of the tail chance, and draws as its inverse.
+        known_at: The one tail chance for which the ``distribution`` is good, unless it is exact.
+            From there, calls are taken to go as the inverse root of the tail chance, and draws as
+            its inverse.
     """
 
     def __init__(
         self,
         problem: Problem,
         losses: Losses,
-        law: LossLaw,
+        distribution: LossDistribution,
         rtol: float,
-        risk: float,
+        error_chance: float,
         method: str,
         known_at: float | None,
     ) -> None:
-        self.problem, self._losses, self._law, self._known_at = problem, losses, law, known_at
-        self._rtol, self._risk, self._method = rtol, risk, method
+        self.problem, self._losses, self._distribution, self._known_at = (
+            problem,
+            losses,
+            distribution,
+            known_at,
+        )
+        self._rtol, self._error_chance, self._method = rtol, error_chance, method
         self._box, self._gates_of = Box(problem, Runner(None, 0)), cache(self._count_gates)
         self._dry_runs = cache(self._run_dry)
 
     def reaches(self, tail_chance: float) -> bool:
         """Whether the level is within the limit, and short of the greatest loss."""
-        is_inside = self._known_at is not None or tail_chance > self._law.chances[-1]
+        is_inside = self._known_at is not None or tail_chance > self._distribution.chances[-1]
         return LEAST_TAIL_CHANCE <= tail_chance < 1 / 2 and is_inside
 
     def amplifies(self, tail_chance: float) -> bool:
-        """Whether a typical run would."""
+        """Whether a typical run would amplify."""
         return self.bill(tail_chance).largest.calls > 1
 
     def plain_draws(self, tail_chance: float) -> float:
@@ -140,8 +151,10 @@ class RiskForecaster:
     def _run_dry(self, tail_chance: float, method: str) -> list[dict]:
         runs = []
         for seed in range(tuning.DRY_RISK_RUNS):
-            rng, budget = np.random.default_rng(seed), ErrorBudget(self._risk)
-            goal = _DryGoal(self._box, self._losses, tail_chance, self._rtol, self._law, rng)
+            rng, budget = np.random.default_rng(seed), ErrorBudget(self._error_chance)
+            goal = _DryGoal(
+                self._box, self._losses, tail_chance, self._rtol, self._distribution, rng
+            )
             quantile = Quantile(len(self._losses.values), tail_chance, self._rtol)
             answer(goal, quantile, Noise(self._box, budget), budget, method)
             runs.append(goal.looks)

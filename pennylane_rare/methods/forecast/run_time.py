@@ -50,7 +50,10 @@ class OnMachine:
         self._beside, self._ands = min(beside), min(ands)
 
     def needs(self, bill: Bill) -> Needs:
-        """A long run is estimated in equal stretches, each with its part of the tolerance."""
+        """The qubits and the time of a bill.
+
+        A long run is estimated in equal stretches, each with its part of the tolerance.
+        """
         largest = bill.largest
         own, total = self._steps(largest.gates, largest.calls), self._steps(bill.gates, bill.calls)
         total["measurement"] += largest.wires

@@ -15,7 +15,7 @@ from ..evidence.filter_test import FilterTest
 from ..sieve.closing import Closing
 from ..sieve.costs import calls_to_draw, calls_to_start, calls_to_test, open_chances
 from ..sieve.design import Allowed, tests_for
-from ..sieve.sampling import shares
+from ..sieve.sampling import split_budget
 from ..sieve.tuning import MOST_KNOWN
 from . import tuning
 from .spectrum import Spectrum
@@ -100,9 +100,9 @@ class _DryRun:
         self._dropped = sizes * (1 - kept) * -np.expm1(-self._shots * np.log1p(ratios))
 
     def forecast(self, allowed: Allowed, scales: np.ndarray) -> SieveForecast:
-        """Its calls, by the cheapest mix of counted draws and filter tests that is allowed."""
+        """The run's calls, by the cheapest allowed mix of counted draws and filter tests."""
         (shots, tolerance, has_source), angles = self._promises, self._spectrum.angles
-        budget, cut = shares(self._band, allowed, shots, ErrorBudget(tolerance), has_source)
+        budget, cut = split_budget(self._band, allowed, shots, ErrorBudget(tolerance), has_source)
         count_test, filter_test = tests_for(self._band, allowed, budget, shots)
         draws, left = self._left_open(count_test, cut)
         if filter_test is None:

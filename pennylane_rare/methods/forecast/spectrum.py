@@ -30,7 +30,7 @@ class Spectrum:
 
     @classmethod
     def of(cls, p: np.ndarray, q: np.ndarray, masses: np.ndarray, band: Band) -> "Spectrum":
-        """From single events, in groups so fine that other thresholds can be tried on them."""
+        """The spectrum of single events, in groups so fine that other thresholds can be tried."""
         step = math.log(band.common / band.rare) / tuning.FINE_GROUPS_PER_BAND
         step = min(max(step, tuning.FINEST_STEP), tuning.COARSEST_STEP)
         every = cls(*(values[masses > 0] for values in (p, q, masses)))
@@ -52,7 +52,9 @@ class Spectrum:
 
     @classmethod
     def counted(cls, counts: np.ndarray, band: Band) -> "Spectrum":
-        """From the counts of events in draws, which show the heavy ones.
+        """The spectrum that the counts of events in plain draws suggest.
+
+        They show the heavy events.
 
         The rest of the mass is taken to lie in an exponential tail, in which the mass below a
         probability is proportional to it.

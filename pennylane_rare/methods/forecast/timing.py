@@ -20,7 +20,7 @@ class DrawTimes(NamedTuple):
 
 
 def draw_times(problem: Problem) -> DrawTimes:
-    """By the model's fastest vectorised draws, or else from its simulated circuit's table."""
+    """The time of one classical draw: the model's fastest, or else one from its table."""
     sampler, rng = problem.sampler, np.random.default_rng(0)
     if has_short_form(sampler, problem.wires):
         plain = seconds_each(lambda count: sampler.draw(count, rng))

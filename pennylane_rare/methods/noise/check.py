@@ -39,9 +39,12 @@ class Noise:
 
     def __init__(self, box: Box, budget: ErrorBudget) -> None:
         self.box, self.checked = box, box.runner.checks_noise
-        self._risks = budget.take(tuning.RISK_SHARE * self.checked).looks(tuning.LOOKS)
-        self._plain, self._loss = DrawError(box, self._risks), BranchLoss(box, self._risks)
-        self._offset = Offset(box, self._risks, self._plain, self._loss)
+        self._error_chances = budget.take(tuning.BUDGET_SHARE * self.checked).looks(tuning.LOOKS)
+        self._plain, self._loss = (
+            DrawError(box, self._error_chances),
+            BranchLoss(box, self._error_chances),
+        )
+        self._offset = Offset(box, self._error_chances, self._plain, self._loss)
         self._measurements: tuple[Measurement, ...] = self._plain, self._loss, self._offset
         self._vouched: list[tuple[int, float]] = []
 
@@ -113,7 +116,10 @@ class Noise:
         )
 
     def depth(self, band: Band, always: bool) -> Depth:
-        """How deep tests may go. Unless ``always``, none are allowed where draws cost less."""
+        """How deep filter tests may go.
+
+        Unless ``always``, none are allowed where draws cost less.
+        """
         box, (low, high) = self.box, band.angles
         if not self.checked:
             return Depth(box.runner.most_calls)
@@ -153,7 +159,7 @@ class Noise:
         return Depth(longest, (Survival(1, 1 - min(UNSEEN * most, 1), 1 - seen), *usable))
 
     def _deep_rate(self, failures: int) -> Rate:
-        return Rate.of(int(failures), tuning.DEEP_SHOTS, next(self._risks))
+        return Rate.of(int(failures), tuning.DEEP_SHOTS, next(self._error_chances))
 
     def _test_of(self, length: int) -> Job:
         """The control that has the gates of a test of twice this length."""
@@ -166,13 +172,13 @@ class Noise:
         if not self.checked or any(job.calls <= c and e <= allowed for c, e in self._vouched):
             return
         control = mirrored(job.ops, job.calls, job.flags + job.wires, of=job.circuit)
-        risk = next(self._risks)
-        shots = math.ceil(2 * UNSEEN * math.log(2 / risk) / allowed)
+        error_chance = next(self._error_chances)
+        shots = math.ceil(2 * UNSEEN * math.log(2 / error_chance) / allowed)
         for count in (tuning.PROBE_SHOTS, shots):
             [failures] = self.box.failures([control], count).tolist()
             if failures > max(allowed * count, 2):
                 break
-        if not errs_at_most(allowed, failures, count, risk):
+        if not errs_at_most(allowed, failures, count, error_chance):
             raise self.error(
                 f"control circuits of {control.calls:,} calls failed in {failures / count:.2%} of "
                 f"their shots, and amplification allows about {allowed / 3:.2g}",
@@ -182,8 +188,8 @@ class Noise:
 
     def vouch_for_samples(self, kept: np.ndarray, hits: int, drawn: int, tolerance: float) -> None:
         """Refuse if errors could be what was found: ``hits`` of draws, on the ``kept`` events."""
-        box, risk, mass = self.box, next(self._risks), hits / drawn
-        least = Rate.of(hits, drawn, risk).low
+        box, error_chance, mass = self.box, next(self._error_chances), hits / drawn
+        least = Rate.of(hits, drawn, error_chance).low
         plain = self._plain
         if not plain.shots:
             plain.measure(tuning.FIRST_HITS / mass)
@@ -196,7 +202,7 @@ class Noise:
             plain.measure(max(4 * plain.shots, tuning.LATER_HITS / least))
             [found], _ = box.run([Draws(plain.shots)])
             hits = int(found.counts[np.isin(found.codes, kept)].sum())
-            own = Rate.of(hits, plain.shots, next(self._risks)).low
+            own = Rate.of(hits, plain.shots, next(self._error_chances)).low
             if own > least:
                 least, mass = own, hits / plain.shots
         if error := self._distortion(mass, tolerance):
@@ -228,7 +234,10 @@ class Noise:
             self._offset.reach(1)
 
     def widened(self, low: float, high: float, enough: Enough) -> tuple[float, float]:
-        """Bounds on a mass that the device shows, made to hold with no noise, if ``enough``."""
+        """Widen bounds on a mass that the device shows into bounds on the true mass.
+
+        Controls are refined until those are ``enough``, or else the run is refused.
+        """
         if not self.checked:
             return low, high
         self._measure_all()

@@ -26,13 +26,16 @@ class Measurement:
         shots: Those of the last look.
     """
 
-    def __init__(self, box: Box, risks: Iterator[float]) -> None:
-        self._box, self._risks = box, risks
+    def __init__(self, box: Box, error_chances: Iterator[float]) -> None:
+        self._box, self._error_chances = box, error_chances
         self.rate, self.shots, self._calls = Rate(0, 0, 0), 0, 0
 
     @cached_property
     def _circuits(self) -> list[tuple[str, Operator, Wires]]:
-        """Name, gates and wires of each. The inverse may carry an error to a hidden wire."""
+        """The name, gates and wires of the sampler and of any source.
+
+        The inverse may carry an error to a hidden wire.
+        """
         problem = self._box.problem
         circuits = problem.circuits if self._box.runner.most_calls > 1 else []
         return [
@@ -41,7 +44,7 @@ class Measurement:
         ]
 
     def measure(self, shots: float) -> Rate:
-        """Take a fresh look."""
+        """Measure the error afresh, with so many shots."""
         before, self.shots = self._box.calls, math.ceil(shots)
         self.rate = self._look()
         self._calls = self._box.calls - before
@@ -51,7 +54,7 @@ class Measurement:
         raise NotImplementedError
 
     def refine(self) -> None:
-        """Take a closer look than the last."""
+        """Measure the error more closely than the last time."""
         self.measure(tuning.GROWTH * self.shots)
 
     @property
@@ -81,7 +84,7 @@ class DrawError(Measurement):
             controls += [mirrored([op], 1, wires, end, of) for end in (0, 1)]
         found = self._box.failures(controls, self.shots).reshape(-1, 2)
         failures = int((found[0] + found.max(axis=0)).max())
-        return Rate.of(failures, 2 * self.shots, next(self._risks))
+        return Rate.of(failures, 2 * self.shots, next(self._error_chances))
 
     def __str__(self) -> str:
         return f"a plain draw errs in about {self.rate.seen:.2%} of its shots"
@@ -102,7 +105,7 @@ class BranchLoss(Measurement):
         controls = [excited(op, wires, start[None], name) for start in self._starts(len(wires))]
         shots = math.ceil(self.shots / len(controls))
         failures = self._box.failures(controls, shots)
-        mean = Rate.of(int(failures.sum()), shots * len(controls), next(self._risks))
+        mean = Rate.of(int(failures.sum()), shots * len(controls), next(self._error_chances))
         low, seen, high = (1 - (1 - each) ** 2 for each in mean)
         # A few random starts may excite a wire less often than all of them would.
         worst = int(failures.max()) / shots
@@ -134,9 +137,9 @@ class Offset(Measurement):
     """
 
     def __init__(
-        self, box: Box, risks: Iterator[float], plain: DrawError, loss: BranchLoss
+        self, box: Box, error_chances: Iterator[float], plain: DrawError, loss: BranchLoss
     ) -> None:
-        super().__init__(box, risks)
+        super().__init__(box, error_chances)
         self._plain, self._loss = plain, loss
         self._repeats, self._wanted = 1, 1.0
         self._turn = math.inf  # an upper bound on the angle of one repeat
@@ -175,7 +178,10 @@ class Offset(Measurement):
         return longer if self._circuits and longer >= tuning.LEAST_GROWTH * self._repeats else 0
 
     def _longest(self, turn: float, most: float) -> int:
-        """Past a right angle an echo would turn back, and past its lifetime it gains nothing."""
+        """The most repeats that an echo can use.
+
+        Past a right angle it would turn back, and past its lifetime it gains nothing.
+        """
         limits = math.pi / 2 / max(turn, 1e-300), 1 / self._decay, self._box.runner.most_calls / 2
         return max(int(min(most, *limits)), 1)
 
@@ -191,7 +197,8 @@ class Offset(Measurement):
         failures = int(self._box.failures(controls, self.shots).max())
         gain = float(np.sum((1 - self._decay) ** np.arange(self._repeats)))
         low, seen, high = (
-            angle_of(each) / gain for each in Rate.of(failures, self.shots, next(self._risks))
+            angle_of(each) / gain
+            for each in Rate.of(failures, self.shots, next(self._error_chances))
         )
         self._turn = min(self._turn, high)
         # Where errors do not commute with their gates, the inverse adds less than the call did.

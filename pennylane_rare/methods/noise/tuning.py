@@ -1,7 +1,7 @@
 """Every tuned number of the noise check. `tests/benchmarks hardware` weighs them."""
 
 # The check.
-RISK_SHARE = 0.1  # of a workflow's own
+BUDGET_SHARE = 0.1  # of a workflow's error budget
 LOOKS = 10  # the first so many controls get half of that
 ERROR_SHARE = 1 / 3  # of the band's width is the most that errors of a plain draw may take
 PLAIN_SHOTS = 30  # over the band's angle, at most: about the calls of one verdict
@@ -11,7 +11,7 @@ SHORTEST_CONTROL = 6  # calls: one round, and its inverse
 CONTROLS, CONTROL_RATIO = 3, 3  # depths that are tried, each this much shorter than the last
 PROBE_SHOTS = 32  # find out cheaply a device that is far off
 FIRST_HITS, LATER_HITS, MOST_HITS = 10, 5, 500  # rare draws, as the shots of plain controls
-DEEP_SHOTS = 80  # with no failure they vouch for 85 %, at which the ladder pays
+DEEP_SHOTS = 80  # with no failure they vouch for 85 %, at which filter tests pay
 LEAST_SURVIVAL = 0.55
 WIDEST_GAP = 0.08  # of the band's angles; above it, controls cost more than plain draws
 FIRST_SHOTS = 200  # of a control that no band has sized

@@ -12,7 +12,7 @@ from . import tuning
 
 
 class AmplitudeGoal(NamedTuple):
-    """What is asked of the estimate, and what the device allows.
+    """What is asked of an amplitude estimate, and what the device allows.
 
     Attributes:
         floor: The chance at which the search for the event gives up, …
@@ -42,9 +42,9 @@ def estimated_angle(
     return angle, True
 
 
-def break_even(rtol: float, risk: float, is_noisy: bool = False) -> float:
+def break_even(rtol: float, error_chance: float, is_noisy: bool = False) -> float:
     """The chance above which plain draws take fewer calls, by a fit to counted runs."""
     amplified = tuning.CALLS / rtol * (tuning.NOISY_CALLS if is_noisy else 1)
     # Plain draws go as (1 − p) / p, and amplification as √((1 − p) / p).
-    hits = hits_for(rtol * (1 - tuning.NOISE_ROOM * is_noisy), risk)
+    hits = hits_for(rtol * (1 - tuning.NOISE_ROOM * is_noisy), error_chance)
     return 1 / (1 + (amplified / hits) ** 2)

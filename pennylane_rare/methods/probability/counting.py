@@ -14,8 +14,10 @@ from . import tuning
 
 
 @dataclass
-class Counter:
-    """Plain draws. Those of the pilot only plan, so the method that follows has the whole budget.
+class HitCounter:
+    """The hits of plain draws.
+
+    The pilot's only plan, so the method that follows has the whole budget.
 
     Attributes:
         draw: Makes up to so many draws, and gives their hits and their number.
@@ -26,12 +28,12 @@ class Counter:
     require: Callable[[float, Bounds], None]
     rng: np.random.Generator
     rtol: float
-    risk: float
+    error_chance: float
     _pilot: tuple[int, int] = (0, 0)
 
     def draws_for(self, chance: float) -> float:
-        """About those that an event of this chance takes."""
-        return hits_for(self.rtol, self.risk) * (1 - chance) / chance
+        """About the draws that an event of this chance takes."""
+        return hits_for(self.rtol, self.error_chance) * (1 - chance) / chance
 
     def pilot(self, least: float) -> float:
         """A guess of the chance. It draws just enough to tell whether that is above ``least``."""
@@ -47,27 +49,30 @@ class Counter:
         if self._pilot[0] > tuning.COMMON * self._pilot[1]:
             hits, draws = self.draw(tuning.COMMON_DRAWS)
             self._pilot = self._pilot[0] + hits, self._pilot[1] + draws
-        least = clopper_pearson(*self._pilot, tuning.PILOT_RISK)[0]
-        for risk in (budget.take_of_rest(tuning.FIRST_COUNT).total, budget.take_of_rest().total):
-            count = HitCount(hits_for(self.rtol, risk, least))
+        least = clopper_pearson(*self._pilot, tuning.PILOT_ERROR_CHANCE)[0]
+        for error_chance in (
+            budget.take_of_rest(tuning.FIRST_COUNT).total,
+            budget.take_of_rest().total,
+        ):
+            count = HitCount(hits_for(self.rtol, error_chance, least))
             self._count(count, patience=math.inf if self._pilot[0] else patience)
             if not count.hits:
                 return 0.0, clopper_pearson(0, count.draws, unseen)
-            value, bounds = count.hits / count.draws, count.bounds(risk)
+            value, bounds = count.hits / count.draws, count.bounds(error_chance)
             if is_within(self.rtol, value, bounds):
                 break
             least, patience = 0, math.inf
         return value, bounds
 
     def _count(self, count: HitCount, most: float = math.inf, patience: float = math.inf) -> None:
-        """Draw until it is complete, or for ``most`` draws, or ``patience`` draws with no hit."""
+        """Draw until the count is complete, or for ``most`` draws, or ``patience`` with no hit."""
         while not count.is_complete and count.draws < (
             end := most if count.hits else min(most, patience)
         ):
             hits, draws = count.hits + self._pilot[0], count.draws + self._pilot[1]
             missing, bounds = (
                 count.wanted - count.hits,
-                clopper_pearson(hits, draws, tuning.PILOT_RISK),
+                clopper_pearson(hits, draws, tuning.PILOT_ERROR_CHANCE),
             )
             self.require(min(missing / bounds[1], end - count.draws), bounds)
             # A batch that passes the last hit is partly in vain, so each stops a little short.

@@ -15,7 +15,7 @@ from ..splitting.estimates import Chance
 from ..splitting.plan import Survey
 from ..splitting.targets import EventTarget
 from . import tuning
-from .counting import Counter
+from .counting import HitCounter
 
 _GIVE_A_SCORE = (
     "Splitting would be far faster, but needs a score: return a number that grows towards the "
@@ -39,7 +39,7 @@ def most_plain_draws(runs: Runs) -> float:
 
 
 class OfFunction:
-    """One run.
+    """One estimate of the chance of a function's event.
 
     Args:
         floor: The chance at which plain draws give up on an event; by default they never do.
@@ -49,26 +49,26 @@ class OfFunction:
         self._workers, self._rtol, self._samples, self._floor = workers, rtol, samples, floor
         self._cases: list[Case] = []
 
-    def answer(self, method: str, risk: float) -> ChanceByRuns:
-        """By the ``method``, which ``"auto"`` chooses after a pilot."""
+    def answer(self, method: str, error_chance: float) -> ChanceByRuns:
+        """The chance by this ``method``, which ``"auto"`` chooses after a pilot."""
         workers, runs = self._workers, self._workers.runs
         if method == "splitting" and not runs.has_score:
             raise ValueError(
                 "method='splitting' needs a score, but the event is only true or false, and cannot "
                 f"be traced to a comparison. {_GIVE_A_SCORE.partition(': ')[2].capitalize()}"
             )
-        counter = Counter(self._draw, self._require, workers.rng, self._rtol, risk)
+        counter = HitCounter(self._draw, self._require, workers.rng, self._rtol, error_chance)
         if method != "splitting":
             least = min(counter.draws_for(1 / 2) / most_plain_draws(runs), 1 / 100)
             if counter.pilot(least) >= least or method == "classical" or not runs.has_score:
-                return ChanceByRuns(self._counted(counter, risk), None)
+                return ChanceByRuns(self._counted(counter, error_chance), None)
         survey = estimates.surveyed(workers, EventTarget(self._rtol))
         return ChanceByRuns(
-            estimates.probability(workers, survey, self._rtol, risk, self._samples), survey
+            estimates.probability(workers, survey, self._rtol, error_chance, self._samples), survey
         )
 
-    def _counted(self, counter: Counter, risk: float) -> Chance:
-        value, bounds = counter.estimate(ErrorBudget(risk), self._floor)
+    def _counted(self, counter: HitCounter, error_chance: float) -> Chance:
+        value, bounds = counter.estimate(ErrorBudget(error_chance), self._floor)
         while value and (missing := self._samples - len(self._cases)) > 0:
             self._require(missing / value, bounds)
             self._draw(math.ceil(missing / value))

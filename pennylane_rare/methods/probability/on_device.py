@@ -12,14 +12,14 @@ from ...execution.clock import Clock
 from ...execution.stock import first_shots
 from ...models.event import Event
 from ..amplification.looks import cheapest_length
+from ..amplification.tuning import CIRCUIT_ERROR, MOST_NOISY_SHOTS
 from ..evidence.betting import Bounds
+from ..evidence.binomial import MOST_COUNTED
 from ..evidence.budget import ErrorBudget
 from ..noise.check import Noise
 from . import tuning
 from .amplitude import AmplitudeGoal, break_even, estimated_angle
-from .counting import Counter
-
-_MOST_DRAWS = 2**61  # NumPy counts in 64 bits
+from .counting import HitCounter
 
 
 class ChanceOnDevice(NamedTuple):
@@ -32,7 +32,9 @@ class ChanceOnDevice(NamedTuple):
 
 
 class OnDevice:
-    """One run. The event is classical data, like the labels; the sampler is a black box.
+    """One estimate of the chance of a model's event.
+
+    The event is classical data, like the labels, and the sampler is a black box.
 
     Args:
         floor: The chance at which the search for an event gives up.
@@ -47,10 +49,10 @@ class OnDevice:
         self._longest = box.runner.most_calls / (1 + noise.checked)
 
     def answer(self, method: str, budget: ErrorBudget, samples: int) -> ChanceOnDevice:
-        """By the ``method``, which ``"auto"`` chooses after a pilot."""
+        """The chance by this ``method``, which ``"auto"`` chooses after a pilot."""
         noise, obstacle = self._noise, self._obstacle(method)
         rtol = self._rtol * (1 - tuning.NOISE_ROOM * noise.checked)
-        counter = Counter(self._draw, self._require, self._box.rng, rtol, budget.left)
+        counter = HitCounter(self._draw, self._require, self._box.rng, rtol, budget.left)
         if method == "amplify":
             if obstacle is not None:
                 raise ValueError(
@@ -98,7 +100,7 @@ class OnDevice:
 
     def _require(self, draws: float, bounds: Bounds) -> None:
         self._box.require_draws(draws)
-        if draws > _MOST_DRAWS:
+        if draws > MOST_COUNTED:
             raise ValueError(f"This takes {draws:.2g} plain draws, which is too many. Raise rtol.")
         if self._box.exact:  # a real machine's time is mostly its queue
             task = f"Plain draws of an event with a chance of at most {bounds[1]:.2g}"
@@ -109,12 +111,15 @@ class OnDevice:
         return Counts.joined(self._hits)
 
     def _chosen(self, samples: int) -> np.ndarray:
-        """So many of the hits. Which event a hit shows is independent of how many there were."""
+        """The codes of ``samples`` hits.
+
+        Which event a hit shows is independent of how many there were.
+        """
         codes, counts = self._found
         return Counts(codes, first_shots(counts, samples, self._box.rng)).shuffled(self._box.rng)
 
     def _amplified(self, budget: ErrorBudget, samples: int) -> ChanceOnDevice:
-        error = tuning.CIRCUIT_ERROR * self._noise.checked
+        error = CIRCUIT_ERROR * self._noise.checked
         goal = AmplitudeGoal(self._rtol, self._floor, self._longest, self._box.exact, error)
         angle, was_found = estimated_angle(self._look, budget, goal)
         if not was_found:
@@ -127,11 +132,9 @@ class OnDevice:
     def _look(self, length: int, shots: int, is_for_angle: bool = True) -> int:
         """The hits of an amplified circuit. The event keeps its proportions, so each is a case."""
         job, noise = self._box.tail_job(self._event.edges, length), self._noise
-        noise.vouch_for(job, tuning.CIRCUIT_ERROR)
-        if noise.checked and is_for_angle and shots > tuning.MOST_NOISY_SHOTS:
-            unclear = (
-                f"errors of up to {tuning.CIRCUIT_ERROR:g} cannot be ruled out, and hide the event"
-            )
+        noise.vouch_for(job, CIRCUIT_ERROR)
+        if noise.checked and is_for_angle and shots > MOST_NOISY_SHOTS:
+            unclear = f"errors of up to {CIRCUIT_ERROR:g} cannot be ruled out, and hide the event"
             raise noise.error(unclear, "Raise max_circuit_calls, or use method='auto'.")
         self._hits.append(self._box.counts(job, shots))
         return int(self._hits[-1].counts.sum())

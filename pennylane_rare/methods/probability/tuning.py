@@ -9,7 +9,7 @@ BESIDE_NOISE = 0.5  # for amplification on a noisy device; plain draws take over
 FIRST_DRAWS = 8
 GROWTH = 3  # of the draws so far, in one batch at most
 PILOT_HITS = 12  # tell the chance to within a factor of two
-PILOT_RISK = 0.02  # of the pilot's bounds, which only plan
+PILOT_ERROR_CHANCE = 0.02  # of the pilot's bounds, which only plan
 COMMON, COMMON_DRAWS = 0.3, 100  # a likelier event needs fewer hits, so a longer pilot pays
 NOISE_ROOM = 0.3  # of rtol is left for the errors of a noisy device
 
@@ -17,8 +17,6 @@ NOISE_ROOM = 0.3  # of rtol is left for the errors of a noisy device
 CALLS = 18  # × 1 / (rtol √p), as counted at a confidence of 95 %
 NOISY_CALLS = 25  # × those, with the control circuits
 LEAST_LENGTH = 9  # under a lower cap on depth, its looks cost more than plain draws
-CIRCUIT_ERROR = 0.03  # that it allows for on a noisy device
-MOST_NOISY_SHOTS = 20_000  # at one length; more tell nothing beyond that error
 LEAST_CHANCE, LEAST_GATE_CHANCE = 1e-14, 1e-6  # where it gives up, on rare.qubit and elsewhere
 
 # A function: plain draws, whose interval is exact, or else splitting.

@@ -1,6 +1,6 @@
 """Value at risk and shortfall by amplitude estimation (Woerner and Egger, arXiv:1806.06893).
 
-The value at risk is found by bisection, from the masses of the losses above a cut. The excess over
+The value at risk is found by bisection, from the masses of the losses above a rank. The excess over
 it is a sum over layers of growing width, so that a few huge losses cannot drown the others.
 """
 
@@ -15,7 +15,7 @@ from ..amplification.estimator import Estimator, width_for
 from ..evidence.band import angle_of
 from ..evidence.betting import Bounds
 from ..evidence.budget import ErrorBudget
-from ..evidence.quantile import Crossing, Quantile, between_cuts
+from ..evidence.quantile import Crossing, Quantile, between_ranks
 from ..evidence.shortfall import from_layers, overshoot
 from . import tuning
 from .goal import Goal, RiskAnswer
@@ -35,7 +35,7 @@ class _Estimate:
 
 
 class Amplification:
-    """One run. It goes on from what is known of the ``quantile``."""
+    """One amplified estimate of risk, which goes on from what is known of the ``quantile``."""
 
     def __init__(self, goal: Goal, quantile: Quantile) -> None:
         self._goal, self._quantile, self._values = goal, quantile, goal.losses.values
@@ -43,7 +43,10 @@ class Amplification:
         self._tails: dict[int, _Estimate] = {}
 
     def run(self, budget: ErrorBudget) -> RiskAnswer:
-        """Both figures. Across a wide gap between losses, the shortfall needs a finer quantile."""
+        """Find the value at risk and the shortfall.
+
+        Across a wide gap between losses, the shortfall needs a finer quantile.
+        """
         is_fast, rtol = self._goal.box.runner.backend.has_shortcut, self._goal.rtol
         finest = tuning.FINEST if is_fast else min(tuning.FINEST_ON_GATES, tuning.FINER * rtol)
         while (
@@ -53,49 +56,50 @@ class Amplification:
         return RiskAnswer(self._likeliest_rank(), shortfall, "amplify")
 
     def _attempt(self, budget: ErrorBudget, is_last: bool) -> Bounds | None:
+        """Bisect for the quantile, and then bound the shortfall if the quantile is fine enough."""
         # Each test halves the ranks that are left for one of the two crossings.
-        of_cuts = budget.take(tuning.QUANTILE_SHARE).split(2 * bits_for(len(self._values)))
+        of_ranks = budget.take(tuning.QUANTILE_SHARE).split(2 * bits_for(len(self._values)))
         for crossing in self._quantile.crossings:
             while not crossing.is_found:
-                if (cut := (crossing.before + crossing.after) // 2) not in self._tails:
-                    self._tails[cut] = self._tail(cut, of_cuts.pop())
-                self._place(cut, crossing)
+                if (rank := (crossing.before + crossing.after) // 2) not in self._tails:
+                    self._tails[rank] = self._tail(rank, of_ranks.pop())
+                self._place(rank, crossing)
         return self._shortfall(budget.take_of_rest(), is_last)
 
-    def _known_angle(self, cut: int) -> tuple[float, float]:
-        """The bounds that the cuts so far put on the angle of a loss above this one."""
-        return between_cuts({other: tail.angle for other, tail in self._tails.items()}, cut)
+    def _known_angle(self, rank: int) -> tuple[float, float]:
+        """The bounds that the ranks tested so far put on the angle of a loss above this one."""
+        return between_ranks({other: tail.angle for other, tail in self._tails.items()}, rank)
 
-    def _tail(self, cut: int, budget: ErrorBudget) -> _Estimate:
-        """The chance of a loss above the cut."""
-        low, high = self._known_angle(cut)
+    def _tail(self, rank: int, budget: ErrorBudget) -> _Estimate:
+        """A new estimate of the chance of a loss above this rank."""
+        low, high = self._known_angle(rank)
         angle = Estimator(low=low, high=high).rest_on(budget)
-        return _Estimate(self._goal.tail(cut), angle)
+        return _Estimate(self._goal.tail(rank), angle)
 
-    def _place(self, cut: int, crossing: Crossing) -> None:
-        """Put the cut on one side of the crossing, or on both if its mass seems to lie within."""
-        tail, (least, most) = self._tails[cut], map(angle_of, (crossing.least, crossing.most))
+    def _place(self, rank: int, crossing: Crossing) -> None:
+        """Put the rank on one side of the crossing, or on both if its mass seems to lie within."""
+        tail, (least, most) = self._tails[rank], map(angle_of, (crossing.least, crossing.most))
         centre, half = (least + most) / 2, (most - least) / 2
         while True:
-            self._quantile.note(cut, *tail.angle.masses)
-            is_placed = not crossing.before < cut < crossing.after
+            self._quantile.note(rank, *tail.angle.masses)
+            is_placed = not crossing.before < rank < crossing.after
             if crossing.is_found or (is_placed and abs(tail.angle.middle - centre) > half / 2):
                 return
-            # Only a cut near the crossing needs an interval as narrow as the window.
+            # Only a rank near the crossing needs an interval as narrow as the window.
             apart = max(tail.angle.low - centre, centre - tail.angle.high, 0)
             tail.look(2 * max(half, apart), self._longest)
 
     def _likeliest_rank(self) -> int:
-        """Where S passes the tail chance, between the cuts that were tested."""
-        (first, last), cuts = self._quantile.ranks, sorted(self._tails)
-        if not cuts:
+        """The rank at which S passes the tail chance, between those that were tested."""
+        (first, last), ranks = self._quantile.ranks, sorted(self._tails)
+        if not ranks:
             return (first + last) // 2
-        angles = np.minimum.accumulate([self._tails[cut].angle.middle for cut in cuts])
-        passing = np.interp(-angle_of(self._goal.tail_chance), -angles, cuts)
+        angles = np.minimum.accumulate([self._tails[rank].angle.middle for rank in ranks])
+        passing = np.interp(-angle_of(self._goal.tail_chance), -angles, ranks)
         return int(np.clip(math.ceil(passing), first, last))
 
     def _shortfall(self, budget: ErrorBudget, is_last: bool) -> Bounds | None:
-        """Its bounds, or ``None`` if the quantile's interval is too wide for them."""
+        """Bounds on the shortfall, or ``None`` if the quantile's interval is too wide for them."""
         goal, quantile, values, edges = self._goal, self._quantile, self._values, self._edges()
         widths, budgets = np.diff(edges), budget.split(len(edges[1:]) or 1)
         layers = list(map(self._layer, edges, edges[1:], budgets))
@@ -134,6 +138,6 @@ class Amplification:
 
     def _layer(self, start: float, end: float, budget: ErrorBudget) -> _Estimate:
         """The mean share of the way from ``start`` to ``end`` that a loss reaches."""
-        goal, cut = self._goal, int(self._values.searchsorted(start, side="right")) - 1
-        angle = Estimator(high=self._known_angle(cut)[1]).rest_on(budget)
+        goal, rank = self._goal, int(self._values.searchsorted(start, side="right")) - 1
+        angle = Estimator(high=self._known_angle(rank)[1]).rest_on(budget)
         return _Estimate(goal.payoff(start, end), angle)

@@ -12,7 +12,7 @@ from .plain import PlainDraws
 def answer(
     goal: Goal, quantile: Quantile, noise: Noise, budget: ErrorBudget, method: str
 ) -> RiskAnswer:
-    """By the ``method``: ``"amplify"``, ``"classical"`` or ``"auto"``."""
+    """The value at risk and the shortfall by ``"amplify"``, ``"classical"`` or ``"auto"``."""
     if method != "amplify":
         may_finish = tuning.PLAIN_DRAWS * goal.tail_chance >= tuning.HOPELESS_HITS
         share = tuning.PLAIN_SHARE if may_finish else tuning.PILOT_SHARE

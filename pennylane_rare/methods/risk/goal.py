@@ -44,9 +44,9 @@ class Goal:
         [(codes, counts)], _ = self.box.run([Draws(shots)])
         return Counts(self.losses.ranks_at(self.box.problem.positions(codes)), counts)
 
-    def tail(self, cut: int) -> Hits:
+    def tail(self, rank: int) -> Hits:
         """The circuit that amplifies the losses above this rank."""
-        return self.box.tail(cut, self.losses.edges(cut))
+        return self.box.tail(rank, self.losses.edges(rank))
 
     def payoff(self, start: float, end: float) -> Hits:
         """The circuit that amplifies a layer of the losses."""
@@ -63,7 +63,7 @@ class Goal:
         )
 
     def allowed_width(self, size: float) -> float:
-        """Of the bounds on a shortfall of this size."""
+        """The width that the bounds on a shortfall of this size may have."""
         return 2 * self.rtol * size
 
     def size(self, quantile: Quantile, shortfall: Bounds) -> float:
@@ -72,11 +72,11 @@ class Goal:
         return max(low, -high, low - at_risk)
 
     def is_precise(self, quantile: Quantile, shortfall: Bounds) -> bool:
-        """Whether its bounds are as narrow as promised."""
+        """Whether the shortfall's bounds are as narrow as promised."""
         return shortfall[1] - shortfall[0] <= self.allowed_width(self.size(quantile, shortfall))
 
     def is_met(self, quantile: Quantile, shortfall: Bounds) -> bool:
-        """Whether it is precise, or so near 0 that it need not be."""
+        """Whether the shortfall is precise, or so near 0 that it need not be."""
         return self.is_precise(quantile, shortfall) or self.is_near_zero(quantile, shortfall)
 
     def is_near_zero(self, quantile: Quantile, shortfall: Bounds) -> bool:

@@ -12,7 +12,7 @@ from ..splitting.tuning import FEWEST_REPEATS
 
 
 class RiskByRuns(NamedTuple):
-    """Both figures, the pilot of splitting if that gave them, and whether the shortfall settles."""
+    """The figures, the pilot of splitting if that gave them, and whether the shortfall settles."""
 
     figures: Figures
     survey: Survey | None
@@ -20,9 +20,12 @@ class RiskByRuns(NamedTuple):
 
 
 def by_repeats(
-    workers: Workers, tail_chance: float, rtol: float, risk: float, method: str
+    workers: Workers, tail_chance: float, rtol: float, error_chance: float, method: str
 ) -> RiskByRuns:
-    """Unless plain draws are asked for, a pilot looks for rare losses that they would miss."""
+    """The value at risk and the shortfall, from repeats of plain draws or of splitting.
+
+    Unless plain draws are asked for, a pilot looks for rare losses that they would miss.
+    """
     target = RiskTarget(rtol, tail_chance)
     if method != "classical":
         survey = estimates.surveyed(workers, target)
@@ -30,6 +33,6 @@ def by_repeats(
             workers.runs
         )
         if method == "splitting" or not (is_cheap and estimates.is_plain_enough(survey, target)):
-            figures = estimates.risk_by_splitting(workers, survey, target, risk)
+            figures = estimates.risk_by_splitting(workers, survey, target, error_chance)
             return RiskByRuns(figures, survey, not survey.is_endless)
-    return RiskByRuns(estimates.risk_by_plain_draws(workers, target, risk), None)
+    return RiskByRuns(estimates.risk_by_plain_draws(workers, target, error_chance), None)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...arguments import integer
 from ..evidence.betting import Bets, Bounds
+from ..evidence.binomial import MOST_COUNTED
 from ..evidence.budget import ErrorBudget
 from ..evidence.loss_counts import LossCounts
 from ..evidence.quantile import Quantile
@@ -14,8 +15,6 @@ from ..evidence.shortfall import from_any_excess
 from ..noise.check import Noise
 from . import tuning
 from .goal import Goal, RiskAnswer
-
-_MOST_DRAWS = 2**61  # NumPy counts in 64 bits
 
 
 class PlainDraws:
@@ -54,7 +53,7 @@ class PlainDraws:
     @property
     def _gives_up(self) -> bool:
         """Whether the excess is too small to seek, or no room is left for a batch."""
-        most = min(self._goal.most_draws, _MOST_DRAWS) / tuning.FAST_GROWTH
+        most = min(self._goal.most_draws, MOST_COUNTED) / tuning.FAST_GROWTH
         reach = self._counts.reach(self._quantile.ranks[0])[1]
         return self._counts.draws >= most or reach <= self._goal.least_mass
 
@@ -62,7 +61,7 @@ class PlainDraws:
         drawn = int(self._counts.draws)
         growth = tuning.SLOW_GROWTH if self._would_end(tuning.NEAR) else tuning.FAST_GROWTH
         shots = max(math.ceil((growth - 1) * drawn), tuning.FIRST_DRAWS)
-        integer("The number of classical draws", drawn + shots, 0, _MOST_DRAWS)
+        integer("The number of classical draws", drawn + shots, 0, MOST_COUNTED)
         self._counts.add(self._goal.draw(shots, drawn), shots)
 
     def _ends(self, counts: LossCounts, quantile: Quantile) -> bool:
@@ -71,7 +70,7 @@ class PlainDraws:
         return quantile.is_found and self._goal.is_met(quantile, self._shortfall(counts, quantile))
 
     def _would_end(self, factor: float) -> bool:
-        """Whether it would on a device with no noise, were all counts so many times greater."""
+        """Whether the goal would be met with no noise, were all counts greater by this factor."""
         return self._ends(self._counts.imagined(factor), copy.deepcopy(self._quantile))
 
     def _shortfall(self, counts: LossCounts, quantile: Quantile) -> Bounds:
@@ -84,11 +83,11 @@ class PlainDraws:
         return from_any_excess(values, quantile, counts.excess, tuning.GROUP_STEP * allowed)
 
     def _refine_controls(self) -> None:
-        """Noise is all that is in the way. Narrow its bounds, or refuse."""
+        """Narrow the bounds on the noise, or refuse, once noise is all that is in the way."""
         mass = self._goal.tail_chance
         if self._quantile.is_found:
             mass = self._counts.reach(self._quantile.ranks[0])[0]
-        self._noise.sharpen(mass, tuning.NOISE_CUT)
+        self._noise.sharpen(mass, tuning.NOISE_STEP)
 
     def _likeliest_rank(self) -> int:
         (ranks, counts), (first, last) = self._counts.seen, self._quantile.ranks
@@ -100,7 +99,7 @@ class PlainDraws:
 def _bets(
     rtol: float, favourite: float, budget: ErrorBudget, finer: tuple = (), is_pilot: bool = False
 ) -> Bets:
-    """Bets of every useful size. The ``favourite`` has half of the risk on each side.
+    """Bets of every useful size. The ``favourite`` has half of the budget on each side.
 
     A pilot at a high level can prove only that a few hits are too many, so it favours those bets.
     """

@@ -27,9 +27,9 @@ NEAR = 3  # the end is near if so many times the counts would reach it
 PILOT_DRAWS = 2000  # are made before any amplification, which costs as much at the least
 HOPELESS_HITS = 1  # × 1 / tail chance: with fewer PLAIN_DRAWS, plain draws hardly ever finish
 PLAIN_DRAWS = 30_000  # a run that should end within so many is not amplified
-LEAST_LENGTH = 31  # under a lower cap on depth, one test for each cut costs more than plain draws
+LEAST_LENGTH = 31  # under a lower cap on depth, one test for each rank costs more than plain draws
 NOISE_AFTER = 2  # × the draws that a device with no noise needs; then the controls are refined
-NOISE_CUT = 0.7  # of their blur is left by each such step
+NOISE_STEP = 0.7  # of their blur is left by each such step
 TANGLED_DRAWS = 50  # × 1 / (rtol² tail chance) is four times what a light tail takes
 
 # Amplification.

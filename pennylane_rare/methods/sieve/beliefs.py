@@ -7,7 +7,7 @@ import numpy as np
 from ..evidence.band import OPEN, Band
 from ..evidence.judge import Judge
 from . import tuning
-from .design import cells_of, prior_of
+from .design import chance_cells, prior_of
 
 _BELOW_ONE = 1 - 1e-12
 
@@ -24,16 +24,16 @@ class Beliefs:
     """A posterior over the cells for each class of events, under a prior learned from all.
 
     Attributes:
-        chances: How likely each open event is to be kept.
+        keep_chances: How likely each open event is to be kept.
         seen: About how many of the candidates' events, settled or not, lie in each cell.
     """
 
     def __init__(self, band: Band, judge: Judge) -> None:
-        self._cells, self._prior, self._judge = cells_of(band), prior_of(band), judge
+        self._cells, self._prior, self._judge = chance_cells(band), prior_of(band), judge
         self._settled = self.seen = tuning.PRIOR_EVENTS * self._prior
 
     def update(self) -> None:
-        """Weigh the events that the judge has just heard."""
+        """Weigh the events that were open before the judge's last batch, or came with it."""
         classes, likelihoods, self._spent = self._likelihoods()
         still = self._judge.ledger.verdicts[self._judge.heard] == OPEN
         sizes, settled = (
@@ -46,7 +46,7 @@ class Beliefs:
         self._posteriors = likelihoods * self._prior / (likelihoods @ self._prior)[:, None]
         self._settled = self._settled + settled @ self._posteriors
         self._classes = classes[still]
-        self.chances = (self._posteriors @ self._cells.lower)[self._classes]
+        self.keep_chances = (self._posteriors @ self._cells.lower)[self._classes]
 
     def _likelihoods(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The class of each event heard; and each class's likelihoods and calls of tests."""

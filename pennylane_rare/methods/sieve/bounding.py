@@ -1,7 +1,7 @@
 """Bounds on the rare mass from the sieve.
 
-The draws come in *epochs*, each with a fresh pool, and with a size and a risk that are fixed
-before it starts. Small ones only guide the next, and risk little.
+The draws come in *epochs*, each with a fresh pool, and with a size and an error chance that are
+fixed before it starts. Small ones only guide the next, and take little of the budget.
 """
 
 import math
@@ -20,7 +20,7 @@ from ..evidence.pool import Pool
 from . import draws_or_tests, pools, tuning
 from .costs import calls_to_draw, calls_to_start
 from .design import Allowed
-from .sieve import NO_EVENTS, HandOver, HandOverRule, Round, Sieve
+from .sieve import NO_EVENTS, HandOver, HandOverRule, PlannedBatch, Sieve
 
 _LEAST_ERROR = 1e-9
 
@@ -35,7 +35,7 @@ class _Goal(NamedTuple):
 
 
 class _Next(NamedTuple):
-    """The next epoch."""
+    """The plan for the next epoch."""
 
     size: float
     error: float = 0.0
@@ -76,7 +76,7 @@ def bound_mass(
 def _fresh_pool(
     sieve: Sieve, last: Pool | None, listed: np.ndarray | None, budget: ErrorBudget
 ) -> Pool:
-    """An amplified pool takes half of the epoch's budget for its angle."""
+    """The pool of a new epoch. An amplified one takes half of the epoch's budget for its angle."""
     if last is None or listed is None:
         return Pool(sieve.ledger, Estimator(low=QUARTER))
     own = budget.take(1 / 2)
@@ -84,7 +84,7 @@ def _fresh_pool(
 
 
 class MassPlanner:
-    """It chooses the epochs, and the rounds within each."""
+    """The planner of a mass: it chooses the epochs, and the batches within each."""
 
     def __init__(self, sieve: Sieve, enough: Enough, hand_over: HandOverRule) -> None:
         self._sieve, self._enough, self._hand_over = sieve, enough, hand_over
@@ -105,7 +105,7 @@ class MassPlanner:
                 request = pools.request(pool, plan.size - pool.drawn, self._longest)
             else:
                 return True
-            self._sieve.step(Round(pool, request=request))
+            self._sieve.step(PlannedBatch(pool, request=request))
 
     def settle(self, epoch: Epoch) -> None:
         """Judge the epoch's events for as long as that could matter."""
@@ -115,19 +115,19 @@ class MassPlanner:
             is_open = self._ledger.verdicts[pool.events] == OPEN
             needed = pool.events[is_open]
             # Draws serve the epochs to come too, where events seen once stand for many new ones.
-            mass = pool.mass * (pool.total(self._sieve.chances) + 1) / pool.drawn
-            goal = _goal(mass, pool.mass, epoch.risk, self._enough)
+            mass = pool.mass * (pool.total(self._sieve.keep_chances) + 1) / pool.drawn
+            goal = _goal(mass, pool.mass, epoch.error_chance, self._enough)
             growth = goal.size / pool.drawn * np.mean(pool.uses[is_open] == 1)
             growth = min(max(growth, 1), tuning.FORESIGHT)
-            draws = draws_or_tests.choose(
+            draws = draws_or_tests.next_step(
                 self._sieve, needed, draws_or_tests.Ahead(growth=growth)
             ).draws
-            self._sieve.step(Round(pool, NO_EVENTS if draws else needed, draws))
+            self._sieve.step(PlannedBatch(pool, NO_EVENTS if draws else needed, draws))
         self._calls_for_each_event = (self._calls_less_counts - before) / max(self._new_events, 1)
 
     @property
     def _calls_less_counts(self) -> int:
-        """Counted draws serve all later events too, so those do not cost them again."""
+        """The calls so far, less the counted draws, which serve all later events too."""
         return self._box.calls - self._sieve.judge.draws
 
     def _verdicts_matter(self, epoch: Epoch) -> bool:
@@ -136,20 +136,20 @@ class MassPlanner:
         They do not once the question is answered, nor once an epoch that cannot answer it can
         guide the next.
         """
-        waiting, expected = epoch.draws(OPEN), epoch.pool.total(self._sieve.chances)
+        waiting, expected = epoch.draws(OPEN), epoch.pool.total(self._sieve.keep_chances)
         if not waiting or self._enough(*epoch.bounds()):
             return False
         guides = waiting <= max(epoch.draws(RARE) / tuning.GUIDING_RATIO, tuning.GUIDING_OPEN)
         return not guides or self._enough(*epoch.bounds_for(expected, expected))
 
-    def next_epoch(self, pool: Pool, risk: float) -> _Next:
-        """The last epoch, which would have this ``risk``, or one on the way to it."""
-        kept, seen = pool.total(self._sieve.chances), pool.drawn / pool.mass
+    def next_epoch(self, pool: Pool, error_chance: float) -> _Next:
+        """The last epoch, which would have this ``error_chance``, or one on the way to it."""
+        kept, seen = pool.total(self._sieve.keep_chances), pool.drawn / pool.mass
         mass, (events, left) = pool.mass * kept / pool.drawn, pools.listable(pool, self._ledger)
-        goal = _goal(mass, 1, risk, self._enough)
+        goal = _goal(mass, 1, error_chance, self._enough)
         if self._sieve.allowed.amplifies and len(pool.known) + len(events):
             unknown = min(pool.mass * left, tuning.MOST_UNKNOWN)
-            goal = min(goal, _goal(mass, unknown, risk / 2, self._enough, self._longest))
+            goal = min(goal, _goal(mass, unknown, error_chance / 2, self._enough, self._longest))
         growth = goal.size / goal.mass / seen
         if kept >= tuning.TRUSTED_KEPT or seen > tuning.TRUSTED_DRAWS:
             self._box.require_draws(goal.size / goal.mass)
@@ -163,9 +163,14 @@ class MassPlanner:
         return plan._replace(size=plan.size / goal.mass)
 
     def _consider_hand_over(self, pool: Pool, mass: float, goal: _Goal, growth: float) -> None:
-        """New events cost what the last did, unless the counts settle them first."""
+        """Raise `HandOver` if amplification is cheaper than the goal and its verdicts.
+
+        New events are taken to cost what the last did, unless the counts settle them first.
+        """
         coming = growth * min(int(np.sum(pool.uses == 1)), self._new_events)
-        verdicts = min(self._calls_for_each_event * coming, draws_or_tests.most_draws(self._sieve))
+        verdicts = min(
+            self._calls_for_each_event * coming, draws_or_tests.draws_to_settle_all(self._sieve)
+        )
         if self._hand_over is not None and self._hand_over(mass, goal.calls + verdicts):
             raise HandOver
 
@@ -184,12 +189,12 @@ def _towards(goal: _Goal, growth: float, kept: float) -> _Next:
 
 
 def _goal(
-    mass: float, unknown: float, risk: float, enough: Enough, longest: float = math.inf
+    mass: float, unknown: float, error_chance: float, enough: Enough, longest: float = math.inf
 ) -> _Goal:
     """The cheapest epoch that should be enough, if the mass ``unknown`` holds this rare mass."""
     sizes = _geometric(*tuning.EPOCH_SIZES)
     errors = _geometric(*tuning.EPOCH_ERRORS)[:, None] if unknown < 1 else np.zeros((1, 1))
-    low, high = _likely_bounds(min(mass / unknown, 1), sizes, risk)
+    low, high = _likely_bounds(min(mass / unknown, 1), sizes, error_chance)
     works = enough(unknown * low * (1 - errors), unknown * high * (1 + errors))
     works[-1, -1] = True
     estimation = tuning.ESTIMATION * math.sqrt((1 - unknown) / unknown) / errors.clip(_LEAST_ERROR)
@@ -200,9 +205,9 @@ def _goal(
     return _Goal(calls[row, column], sizes[column], unknown, errors[row, 0])
 
 
-def _likely_bounds(share: float, sizes: np.ndarray, risk: float) -> list[np.ndarray]:
+def _likely_bounds(share: float, sizes: np.ndarray, error_chance: float) -> list[np.ndarray]:
     """A binomial interval, for each size. On the scale of arcsin √share, all spread alike."""
-    spread, (fewer, more) = -ndtri(risk / 2) / 2 / np.sqrt(sizes), tuning.ROUNDED_HITS
+    spread, (fewer, more) = -ndtri(error_chance / 2) / 2 / np.sqrt(sizes), tuning.ROUNDED_HITS
     return [
         np.sin((np.arcsin(np.sqrt(hits.clip(0, sizes) / sizes)) + shift).clip(0, np.pi / 2)) ** 2
         for hits, shift in [(sizes * share - fewer, -spread), (sizes * share + more, spread)]

@@ -10,17 +10,16 @@ import numpy as np
 from scipy.special import pdtr
 
 from ..evidence.band import Band
+from ..evidence.binomial import MOST_COUNTED
 from ..evidence.budget import ErrorBudget
 from ..evidence.cut_bounds import CutBounds, CutDesign, Promises
 from . import tuning
-
-_MOST_DRAWS = 2.0**61  # NumPy counts in 64 bits
 
 
 def cut_bounds(band: Band, budget: ErrorBudget, promises: Promises) -> CutBounds | None:
     """The rule of a cut with this budget, unless even its first look is out of reach."""
     last = tuning.LAST_LOOK / (1 - math.sqrt(band.rare / band.common)) ** 2
-    cuts = _rising(tuning.FIRST_LOOK, min(last, _MOST_DRAWS * band.rare), tuning.LOOK_GROWTH)
+    cuts = _rising(tuning.FIRST_LOOK, min(last, MOST_COUNTED * band.rare), tuning.LOOK_GROWTH)
     if not len(cuts):
         return None
     widths = _rising(1, cuts[-1], tuning.WINDOW_GROWTH)
@@ -60,11 +59,11 @@ class Closing:
 
     def __init__(self, bounds: CutBounds, chances: np.ndarray) -> None:
         self._bounds, self._chances = bounds, chances
-        # A plan asks again after every round, and mostly of the same looks.
+        # A plan asks again after every batch, and mostly of the same looks.
         self._within = cache(self._chance_within)
 
     def draws(self, masses: np.ndarray, source_draws: float) -> float:
-        """About the draws at which it closes, if the groups hold these masses."""
+        """About the draws at which the cut closes, if the groups hold these masses."""
         bounds, chances = self._bounds, self._chances
         has_source = bounds.promises.has_source
         sizes = np.divide(masses, chances, out=np.zeros(len(masses)), where=chances > 0)

@@ -17,7 +17,7 @@ TINY = 1e-300
 
 
 def calls_to_test(band: Band, angles: np.ndarray, keep: float, drop: float) -> np.ndarray:
-    """The calls of a filter test that needs these nats. It is a fit to runs."""
+    """About the calls of a filter test that needs these nats, by a fit to runs."""
     low, high = band.angles
     return 1 / np.maximum((high - angles) / keep, (angles - low) / (tuning.DROP_SLOWNESS * drop))
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...qsp.fixed_point import miss
 from ..amplification.estimator import Estimator
+from ..amplification.looks import ONE_ROUND
 from ..evidence.band import MIN_THRESHOLD, Band
 from ..evidence.budget import ErrorBudget, Ranking
 from ..evidence.count_test import Alternatives, CountTest
@@ -18,7 +19,6 @@ from ..noise.depth import UNLIMITED, Depth
 from . import tuning
 
 _LONGEST_FILTER = 2**62 / 4  # × 1/gap; NumPy counts in 64 bits
-SHORTEST_ROUND = 3  # calls
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Allowed:
     @property
     def amplifies(self) -> bool:
         """Whether known events may be amplified away."""
-        return self.longest_draw >= SHORTEST_ROUND
+        return self.longest_draw >= ONE_ROUND
 
     @property
     def name(self) -> str:
@@ -63,7 +63,10 @@ def tests_for(
 
 
 def count_test(band: Band, budget: ErrorBudget, shots: int | None, mixed: bool) -> CountTest:
-    """Its bets start in the middle of the band, where a verdict takes longest."""
+    """The count test of a run.
+
+    Its bets start in the middle of the band, where a verdict takes longest.
+    """
     (low, high), steps = band.angles, 2.0 ** np.arange(*tuning.BET_STEPS)
     below, above = high - (high - low) * steps, low + (high - low) * steps
     farthest = min(np.pi / 2, tuning.FARTHEST_BET * high)
@@ -99,8 +102,8 @@ def filter_test(
 
 
 @lru_cache(maxsize=64)
-def cells_of(band: Band) -> ChanceCells:
-    """The range of probabilities, cut finely near the band."""
+def chance_cells(band: Band) -> ChanceCells:
+    """The cells of the filter test, which are finest near the band."""
     low, high = band.angles
     first = min(high - low, low)
     below = low - _distances(low, first, low)[::-1]
@@ -109,7 +112,10 @@ def cells_of(band: Band) -> ChanceCells:
 
 
 def _distances(reach: float, first: float, unit: float) -> np.ndarray:
-    """Of the cuts from an edge. Far events all look alike to a filter, and share wide cells."""
+    """The distances of the cells' borders from an edge of the band.
+
+    Far events all look alike to a filter, and share wide cells.
+    """
     found = [0.0]
     while (here := found[-1]) < min(reach, tuning.FARTHEST_CELL * unit):
         step = tuning.CELL_STEP * (1 + here / (tuning.CELL_WIDENING * unit))
@@ -120,7 +126,7 @@ def _distances(reach: float, first: float, unit: float) -> np.ndarray:
 @lru_cache(maxsize=64)
 def prior_of(band: Band) -> np.ndarray:
     """How likely an event is thought to lie in each cell, before any is seen."""
-    (low, high), cells = band.angles, cells_of(band)
+    (low, high), cells = band.angles, chance_cells(band)
     middle, angles = (low + high) / 2, cells.angles
     broad = cells.widths / (1 + (angles / (tuning.BROAD_SCALE * low)) ** tuning.BROAD_POWER)
     near = (
@@ -132,7 +138,7 @@ def prior_of(band: Band) -> np.ndarray:
 @lru_cache(maxsize=16)
 def filters_of(band: Band, depth: Depth) -> Filters:
     """Plain rounds, and filters with each of some stop bands, at lengths that the device allows."""
-    (low, high), cells = band.angles, cells_of(band)
+    (low, high), cells = band.angles, chance_cells(band)
     gap = high - low
     if band.rare < MIN_THRESHOLD or 1 / gap > _LONGEST_FILTER:
         raise ValueError(
@@ -157,5 +163,6 @@ def filters_of(band: Band, depth: Depth) -> Filters:
 
 
 def _odd(start: float, stop: float, step: float) -> np.ndarray:
+    """Odd lengths from ``start`` to ``stop``, whose logarithms are about ``step`` apart."""
     sizes = np.exp(np.arange(math.log(start), math.log(stop), step))
     return np.unique(sizes.astype(np.int64) | 1)

@@ -9,7 +9,7 @@ from ..evidence.band import COMMON, RARE
 from . import tuning
 from .beliefs import Classes
 from .costs import TINY, calls_to_test, open_chances, slowness
-from .design import cells_of
+from .design import chance_cells
 from .sieve import Sieve
 
 _SURELY_SETTLED = 1e-9
@@ -22,7 +22,7 @@ class NextStep(NamedTuple):
     calls: float
 
 
-def most_draws(sieve: Sieve) -> float:
+def draws_to_settle_all(sieve: Sieve) -> float:
     """About the counted draws that would settle every event, if they are allowed."""
     low, high = sieve.band.angles
     draws = tuning.MIDDLE_DRAWS / (high - low) ** 2
@@ -63,7 +63,7 @@ class _TestCosts(NamedTuple):
     calls: float
 
 
-def choose(sieve: Sieve, needed: np.ndarray, ahead: Ahead) -> NextStep:
+def next_step(sieve: Sieve, needed: np.ndarray, ahead: Ahead) -> NextStep:
     """The next step for these open events: counted draws if they save enough tests, else tests."""
     if not len(needed):
         return NextStep(0, 0.0)
@@ -127,9 +127,9 @@ def _calls_by_cell(sieve: Sieve, needed: np.ndarray) -> np.ndarray:
     """The calls of a whole filter test, at the ranks of the middle one of these events."""
     test, band = sieve.judge.filter_test, sieve.band
     assert test is not None
-    kept = np.count_nonzero(test.verdicts == RARE) + sieve.chances[needed].sum() / 2
+    kept = np.count_nonzero(test.verdicts == RARE) + sieve.keep_chances[needed].sum() / 2
     others = np.count_nonzero(test.verdicts == COMMON) + len(needed) / 2
-    calls = calls_to_test(band, cells_of(band).angles, *test.levels(others, kept))
+    calls = calls_to_test(band, chance_cells(band).angles, *test.levels(others, kept))
     return calls * slowness(band, sieve.allowed.depth)
 
 
@@ -142,7 +142,7 @@ def _open_by_cell(
     more = np.geomspace(min(tuning.LEAST_GROWTH * drawn + 1, reach), reach, tuning.COMPARED_DRAWS)
     more = np.append(0, more.clip(None, closing - drawn))
     levels = judge.count_test.levels(np.median(sieve.ledger.ranks[needed]), judge.standing)
-    left = open_chances(sieve.band, cells_of(sieve.band).chances, drawn + more, *levels)
+    left = open_chances(sieve.band, chance_cells(sieve.band).chances, drawn + more, *levels)
     left[:, more >= closing - drawn] = 0
     return more, left
 

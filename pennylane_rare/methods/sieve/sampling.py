@@ -15,8 +15,8 @@ from ..noise.check import Noise
 from . import draws_or_tests, pools, tuning
 from .closing import Closing, cut_bounds
 from .costs import calls_to_draw, calls_to_start
-from .design import Allowed, cells_of
-from .sieve import NO_EVENTS, HandOver, HandOverRule, Round, Sieve
+from .design import Allowed, chance_cells
+from .sieve import NO_EVENTS, HandOver, HandOverRule, PlannedBatch, Sieve
 
 _HALF = 1 / 2  # of a sample, by which expected counts are rounded
 
@@ -37,19 +37,19 @@ def sift(
         HandOver: If every candidate is common, after the calls with which amplification would have
             come as far.
     """
-    sequential, bounds = shares(band, allowed, shots, budget, box.has_source)
+    sequential, bounds = split_budget(band, allowed, shots, budget, box.has_source)
     cut = None if bounds is None else Cut(bounds, box.rng)
     sieve = Sieve(box, band, allowed, sequential, shots, cut)
     giving_up = budget.take(tuning.GIVE_UP_SHARE)
     queue = Queue(sieve.judge, shots, giving_up, tuning.LOOKS, Estimator, tuning.GIVE_UP_BET)
-    planner, box.found = Planner(sieve, queue, floor), queue.kept
+    planner, box.found = SamplePlanner(sieve, queue, floor), queue.kept
     while not queue.complete:
         handing_over = planner.prefers(hand_over)
         if handing_over and queue.may_be_abandoned:
             raise HandOver
         if queue.rules_out(floor):
             return None
-        queue.extend(sieve.step(planner.next_round(handing_over)), box.rng)
+        queue.extend(sieve.step(planner.next_batch(handing_over)), box.rng)
     if noise is not None and noise.checked:
         kept, pool = sieve.ledger.verdicts == RARE, queue.pool
         codes = sieve.ledger.codes[kept]
@@ -57,7 +57,7 @@ def sift(
     return queue.samples(box.rng)
 
 
-def shares(
+def split_budget(
     band: Band, allowed: Allowed, shots: int, budget: ErrorBudget, has_source: bool
 ) -> tuple[ErrorBudget, CutBounds | None]:
     """The budget of the sequential tests, and the cut, if the shots are many."""
@@ -70,15 +70,17 @@ def shares(
     return budget.take(tuning.SEQUENTIAL_SHARE - tuning.CUT_SHARE), bounds
 
 
-class Planner:
-    """It chooses the rounds that complete a queue."""
+class SamplePlanner:
+    """The planner of samples: it chooses the batches that complete a queue."""
 
     def __init__(self, sieve: Sieve, queue: Queue, floor: float) -> None:
         self._sieve, self._queue, self._floor = sieve, queue, floor
         self._box, self._ledger, self._longest = sieve.box, sieve.ledger, sieve.allowed.longest_draw
         self._earlier_draws = 0.0  # the plain draws that the earlier pools stand for
         cut = sieve.judge.cut
-        self._closing = None if cut is None else Closing(cut.bounds, cells_of(sieve.band).chances)
+        self._closing = (
+            None if cut is None else Closing(cut.bounds, chance_cells(sieve.band).chances)
+        )
         self._closing_for, self._closing_at = (-1, -1), math.inf
 
     def prefers(self, hand_over: HandOverRule) -> bool:
@@ -88,17 +90,17 @@ class Planner:
         pool = self._queue.pool
         unseen = max(pool.mass / (pool.drawn + 1), self._floor)
         # Beyond its search, amplification would also have to find what is expected of the open.
-        doubt = math.sqrt(pool.total(self._sieve.chances)) / tuning.HAND_OVER_DOUBT
+        doubt = math.sqrt(pool.total(self._sieve.keep_chances)) / tuning.HAND_OVER_DOUBT
         return hand_over(unseen, self._box.calls / (tuning.HAND_OVER_LEAD + doubt))
 
-    def next_round(self, handing_over: bool) -> Round:
+    def next_batch(self, handing_over: bool) -> PlannedBatch:
         """Settle the open events that the samples need, and draw the missing candidates."""
         queue, has_source = self._queue, self._box.has_source
-        expected = queue.pool.total(self._sieve.chances)
+        expected = queue.pool.total(self._sieve.keep_chances)
         self._require_draws(expected)
         needed, missing = self._needed()
         rate = (expected + _HALF) / (queue.pool.drawn + _HALF)  # of kept draws in the pool
-        choice = draws_or_tests.choose(self._sieve, needed, self._ahead(max(missing, 0), rate))
+        choice = draws_or_tests.next_step(self._sieve, needed, self._ahead(max(missing, 0), rate))
         room = 0 if handing_over else self._room()
         request = None
         if missing > _HALF:
@@ -107,7 +109,9 @@ class Planner:
                 rate = 1
             if not (handing_over or self._waits(needed, expected)):
                 request = self._request(missing, rate, choice.calls if len(needed) else math.inf)
-        return Round(queue.pool, NO_EVENTS if choice.draws else needed, choice.draws, request, room)
+        return PlannedBatch(
+            queue.pool, NO_EVENTS if choice.draws else needed, choice.draws, request, room
+        )
 
     def _ahead(self, missing: float, rate: float) -> draws_or_tests.Ahead:
         """The rest of the run, if the ``missing`` samples are kept at this ``rate``."""
@@ -119,7 +123,7 @@ class Planner:
         drawn = self._earlier_draws + pool.drawn / pool.mass
         if not len(sieve.judge.open):
             return ahead
-        chances = cells_of(sieve.band).chances
+        chances = chance_cells(sieve.band).chances
         if self._box.has_source:
             masses = sieve.beliefs.seen / sieve.beliefs.seen.sum()
             return ahead._replace(closing=self._closing_draws(masses))
@@ -141,13 +145,13 @@ class Planner:
 
     def _require_draws(self, expected: float) -> None:
         """Refuse a run that will surely need more draws than the device can give."""
-        pool, most_kept = self._queue.pool, (math.sqrt(expected) + tuning.SURE_MARGIN) ** 2
+        pool, most_kept = self._queue.pool, (math.sqrt(expected) + tuning.SURE_SLACK) ** 2
         self._box.require_draws(self._queue.shots * pool.drawn / pool.angle.masses[1] / most_kept)
 
     def _needed(self) -> tuple[np.ndarray, float]:
         """The open events that should stand before the last sample, and the missing samples."""
         queue = self._queue
-        ahead = np.cumsum(self._sieve.chances[queue.events])
+        ahead = np.cumsum(self._sieve.keep_chances[queue.events])
         reached = queue.events[: ahead.searchsorted(queue.shots - _HALF) + 1]
         is_reached = np.bincount(reached, minlength=len(self._ledger)) > 0
         needed = np.flatnonzero(is_reached & (self._ledger.verdicts == OPEN))

@@ -17,7 +17,7 @@ from ..evidence.pool import Pool
 from . import tuning
 from .beliefs import Beliefs
 from .design import Allowed, tests_for
-from .ladder import Ladder
+from .filter_planner import FilterPlanner
 
 NO_EVENTS = np.zeros(0, int)
 
@@ -29,7 +29,7 @@ class HandOver(Exception):
     """The sieve has found that amplification would be cheaper."""
 
 
-class Round(NamedTuple):
+class PlannedBatch(NamedTuple):
     """What a plan wants next.
 
     Attributes:
@@ -51,7 +51,7 @@ class Sieve:
     """One run's judge, and the beliefs by which its batches are planned.
 
     Attributes:
-        chances: For each event of the ledger, how likely it is to be kept.
+        keep_chances: For each event of the ledger, how likely it is to be kept.
     """
 
     def __init__(
@@ -63,7 +63,7 @@ class Sieve:
         shots: int | None = None,
         cut: Cut | None = None,
     ) -> None:
-        self.box, self.band, self.allowed, self.chances = box, band, allowed, np.zeros(0)
+        self.box, self.band, self.allowed, self.keep_chances = box, band, allowed, np.zeros(0)
         if band.keeps_all:
             self.judge = Judge(box, None)
         else:
@@ -73,7 +73,7 @@ class Sieve:
             self.beliefs = Beliefs(band, self.judge)
         self.ledger = self.judge.ledger
 
-    def step(self, wanted: Round) -> Candidates:
+    def step(self, wanted: PlannedBatch) -> Candidates:
         """Run one batch, and return its new candidates."""
         counted, shared, apart = self._draws(wanted)
         self.box.require_draws(len(self.ledger) + counted)
@@ -82,7 +82,7 @@ class Sieve:
         self._weigh_open_events()
         return found
 
-    def _draws(self, wanted: Round) -> tuple[int, float, Draws | None]:
+    def _draws(self, wanted: PlannedBatch) -> tuple[int, float, Draws | None]:
         """The counted draws, those of them that are candidates, and the other candidates."""
         counted, shared, apart = wanted.counted, 0.0, wanted.request
         if wanted.pool.plain and not self.box.has_source:
@@ -97,10 +97,10 @@ class Sieve:
         if self.judge.filter_test is None or not len(tested):
             return None
         entries = self.judge.enter(tested)
-        return Ladder(self.band, self.judge.filter_test).choose(entries, self.box.calls)
+        return FilterPlanner(self.band, self.judge.filter_test).choose(entries, self.box.calls)
 
     def _weigh_open_events(self) -> None:
-        self.chances = (self.ledger.verdicts == RARE).astype(float)
+        self.keep_chances = (self.ledger.verdicts == RARE).astype(float)
         if not self.band.keeps_all:
             self.beliefs.update()
-            self.chances[self.judge.open] = self.beliefs.chances
+            self.keep_chances[self.judge.open] = self.beliefs.keep_chances

@@ -47,7 +47,7 @@ NEAR_PRIOR = 0.4  # the weight of events near the band, since those cost the mos
 NEAR_REACH = 2  # × the common edge's θ
 BROAD_SCALE, BROAD_POWER = 2.5, 1.5  # the rest is flat to this × the rare edge's θ, and then falls
 PRIOR_EVENTS = 1.5  # the weight of that prior against the events seen
-BELIEF_PASSES = 3  # of expectation–maximisation in each round
+BELIEF_PASSES = 3  # of expectation–maximisation after each batch
 
 # The filters on offer: the shortest, the longest, and the step of log(length).
 SHORTEST_PLAIN, LONGEST_PLAIN = 0.1, 3.2  # × 1/θ and × 1/gap; the best length is near 1.6/gap
@@ -63,7 +63,7 @@ CHARGED_KEPT = 0.25  # the charge is full where this share of events is kept, an
 LEAST_CHARGE = 0.02  # of the full charge
 BILL_CHARGE = 0.03  # of the bill so far, among the open events: the last few take long strides
 JOB_PART = 0.25  # of the way to a verdict, since several filters tell more than one repeated
-PATIENT_ROUNDS = 13  # after these, jobs grow with the square of the rounds
+PATIENT_JOBS = 13  # after these, the size of a job grows with the square of their number
 REPEAT_POWER = 0.7  # n shots of one filter are worth n to this power, for the same reason
 DROP_SLOWNESS = 1.2  # calls for a nat of a drop over those of a keep; a fit to runs
 OVERDUE = 16  # calls × gap / nats before the fallback: ten times what an edge event takes
@@ -74,24 +74,24 @@ LEAST_DRAWS = 5  # × 1/Δ, before which no count can keep an event
 MANY_EVENTS = 1e7  # where 1/Δ is above this, counts take seconds and gigabytes, so draws must …
 DRAW_SAVING = 0.95  # … leave at most this share of the calls
 FIRST_DRAWS = 8  # of a run with no better guess
-GROWTH = 4  # of the draws in one round, at most, until …
+GROWTH = 4  # of the draws in one batch, at most, until …
 EARLY_DRAWS = 4  # … they reach this × 1/Δ; after that they grow by at most …
 LATE_GROWTH = 0.5  # … this share, and by at least …
 LEAST_GROWTH = 0.04  # … this one
-STRIDE = 3  # a round goes one over this of the way to its goal, as counts will sharpen the plan
+STRIDE = 3  # a batch goes one over this of the way to its goal, as counts will sharpen the plan
 COMPARED_DRAWS = 32  # numbers of draws that a plan compares
 HOPEFUL_NATS = 3  # draws alone go to where all needed events are settled with the chance e^−this
 LEAST_LEFT = 0.3  # of a test's expected calls are still to come, however many it has taken
 
 # Candidates.
 FIRST_CANDIDATES = 1000  # at most, before their share of rare events is known
-CANDIDATE_GROWTH = 3  # × the pool's draws in one round, at most
-AHEAD = 0.03  # of the open tests' cost goes to further candidates in each round, …
+CANDIDATE_GROWTH = 3  # × the pool's draws in one batch, at most
+AHEAD = 0.03  # of the open tests' cost goes to further candidates in each batch, …
 LEAST_ALLOWANCE = 8  # … and at least these calls
 SPARE_SHOTS, SPARE_CANDIDATES = 4, 100  # counted draws fill the queue to this × shots + these
 MOST_WAITING = 2_000_000  # candidates without a verdict, beyond the shots; it bounds the memory
 UNTABLED_OPEN = 10_000  # with no table, draws are slow to simulate, and wait for so many verdicts
-SURE_MARGIN = 2  # on √count, so four standard deviations, before a run is refused as too long
+SURE_SLACK = 2  # on √count, so four standard deviations, before a run is refused as too long
 HAND_OVER_LEAD = 2  # amplification takes over once the sieve has spent this × its search, …
 HAND_OVER_DOUBT = 10  # … and more by √(rare candidates that are expected) over this
 
@@ -104,8 +104,8 @@ POOL_SETUP = 120  # calls × √mass that finding a pool's angle takes
 POOL_SAVING = 0.7  # a new pool is started if it leaves at most this share of the cost
 
 # Epochs, for a mass.
-VERDICT_SHARE = 0.15  # of the risk
-LAST_EPOCH_SHARE = 0.75  # of the risk that is left, for an epoch that should be the last
+VERDICT_SHARE = 0.15  # of the error budget
+LAST_EPOCH_SHARE = 0.75  # of the budget that is left, for an epoch that should be the last
 GUIDE_EPOCH_SHARE = 0.015  # the same for one that only guides the next
 FIRST_EPOCH = 32  # draws
 AMPLIFIED_GUIDE = 200  # draws at least, on a table of many events; fewer often need a second one

@@ -1,4 +1,4 @@
-"""A probability or a risk from repeats, which go on until their scatter is small enough."""
+"""A probability or a value at risk from repeats, which go on until their scatter is small."""
 
 import math
 import time
@@ -16,7 +16,7 @@ from ..evidence.binomial import clopper_pearson
 from ..evidence.repeats import Mean, SampledQuantile, shortfall
 from . import tuning
 from .ladder import Climb
-from .plan import Repeat, Survey, evenly, follow
+from .plan import Repeat, Survey, evenly, one_repeat
 from .targets import EventTarget, RiskTarget, Tail, Target
 
 _WAY_OUT = "Raise rtol or max_seconds, or share the runs out with executor=."
@@ -42,7 +42,7 @@ class Figures(NamedTuple):
 
 
 def surveyed(workers: Workers, target: Target) -> Survey:
-    """The pilot, which runs here."""
+    """The survey of a pilot, which runs in this process and shows the speed of a run."""
     least = tuning.CHAINS * tuning.TURNS * (1 if workers.is_shared else tuning.FEWEST_REPEATS)
     workers.clock.require(least, "Splitting", _WAY_OUT)
     start, before = time.perf_counter(), workers.runs.calls
@@ -52,13 +52,18 @@ def surveyed(workers: Workers, target: Target) -> Survey:
     return survey
 
 
-def probability(workers: Workers, survey: Survey, rtol: float, risk: float, samples: int) -> Chance:
-    """By the survey's ladders. An event that they never reach gets an upper bound."""
+def probability(
+    workers: Workers, survey: Survey, rtol: float, error_chance: float, samples: int
+) -> Chance:
+    """The chance of an event, by repeats on the survey's ladders.
+
+    An event that they never reach gets an upper bound.
+    """
     if not survey.tail.chance():
-        return Chance(0.0, (0.0, sum(_unseen(climb, risk) for climb in survey.climbs)), [])
+        return Chance(0.0, (0.0, sum(_unseen(climb, error_chance) for climb in survey.climbs)), [])
 
     def mean_of(repeats: list[Repeat]) -> Mean:
-        return Mean.of([each.tail.chance() for each in repeats], risk)
+        return Mean.of([each.tail.chance() for each in repeats], error_chance)
 
     def excess(repeats: list[Repeat]) -> float:
         value, reach = mean_of(repeats)
@@ -66,7 +71,7 @@ def probability(workers: Workers, survey: Survey, rtol: float, risk: float, samp
 
     plan = survey.plan(EventTarget(rtol), workers.runs)
     cases = math.ceil(tuning.SPARE_CASES * samples / tuning.FEWEST_REPEATS)
-    repeats = _repeated(workers, follow, (plan, cases), plan.runs, excess)
+    repeats = _repeated(workers, one_repeat, (plan, cases), plan.runs, excess)
     mean, offered = mean_of(repeats), [pair for each in repeats for pair in each.cases]
     weights = np.array([weight for _, weight in offered])
     chosen = evenly(weights, samples, workers.rng) if offered else np.zeros(0, int)
@@ -74,16 +79,20 @@ def probability(workers: Workers, survey: Survey, rtol: float, risk: float, samp
     return Chance(min(mean.value, 1), (low, min(high, 1)), [offered[k][0] for k in chosen])
 
 
-def _unseen(climb: Climb, risk: float) -> float:
+def _unseen(climb: Climb, error_chance: float) -> float:
     """A bound on the chance of an event that the last rung of a ladder did not show."""
     independent = climb.runs if len(climb.rungs) == 1 else climb.runs // tuning.SAME_RUNS
-    return climb.chance * clopper_pearson(0, independent, risk)[1]
+    return climb.chance * clopper_pearson(0, independent, error_chance)[1]
 
 
-def risk_by_splitting(workers: Workers, survey: Survey, target: RiskTarget, risk: float) -> Figures:
-    """By the survey's ladders."""
+def risk_by_splitting(
+    workers: Workers, survey: Survey, target: RiskTarget, error_chance: float
+) -> Figures:
+    """The value at risk and the shortfall, by repeats on the survey's ladders."""
     plan = survey.plan(target, workers.runs)
-    return _risk(workers, follow, (plan, 0), plan.runs, target, risk, not survey.is_endless)
+    return _risk_from_repeats(
+        workers, one_repeat, (plan, 0), plan.runs, target, error_chance, not survey.is_endless
+    )
 
 
 def plain_runs_for(target: RiskTarget) -> int:
@@ -96,20 +105,28 @@ def plain_runs_for(target: RiskTarget) -> int:
 def is_plain_enough(survey: Survey, target: RiskTarget) -> bool:
     """Whether the losses that are too rare for plain draws add little to the shortfall."""
     tail, rare_chance = survey.tail, tuning.UNSEEN_TAIL * target.tail_chance
-    (value, mean), (_, of_rarest) = tail.risk(target.tail_chance), tail.risk(rare_chance)
+    (value, mean), (_, of_rarest) = (
+        tail.risk_figures(target.tail_chance),
+        tail.risk_figures(rare_chance),
+    )
     unseen = tuning.UNSEEN_TAIL * (of_rarest - value)
     return unseen <= tuning.UNSEEN_SHARE * target.rtol * max(abs(mean), mean - value)
 
 
-def risk_by_plain_draws(workers: Workers, target: RiskTarget, risk: float) -> Figures:
-    """The losses have no known bound, so here too the intervals come from repeats."""
+def risk_by_plain_draws(workers: Workers, target: RiskTarget, error_chance: float) -> Figures:
+    """The value at risk and the shortfall, by plain draws.
+
+    The losses have no known bound, so here too the intervals come from repeats.
+    """
     count = plain_runs_for(target)
     # Short tasks first give the speed, so that a hopeless question is refused before a long one.
     for size in (count // 16**k for k in reversed(range(1, 12))):
         if size >= tuning.TURNS:
             workers.clock.require(tuning.FEWEST_REPEATS * count, "Plain draws", _WAY_OUT)
             workers.map(_draw_plainly, [(target, size)] * (1 + workers.is_shared * 15))
-    return _risk(workers, _draw_plainly, (target, count), count, target, risk, True)
+    return _risk_from_repeats(
+        workers, _draw_plainly, (target, count), count, target, error_chance, True
+    )
 
 
 def _draw_plainly(runs: Runs, rng: np.random.Generator, target: RiskTarget, count: int) -> Repeat:
@@ -124,21 +141,23 @@ def _draw_plainly(runs: Runs, rng: np.random.Generator, target: RiskTarget, coun
     return Repeat(tail, [])
 
 
-def _risk(
+def _risk_from_repeats(
     workers: Workers,
     task: Callable[..., Repeat],
     arguments: tuple,
     runs: int,
     target: RiskTarget,
-    risk: float,
+    error_chance: float,
     has_shortfall: bool,
 ) -> Figures:
     def figures_of(repeats: list[Repeat]) -> Figures:
         samples = [(each.tail.figures[0], each.tail.weights) for each in repeats]
         size = tuning.MOST_GROWTH * _BYTES * sum(len(weights) for _, weights in samples)
         memory.require(size, "Keeping the greatest losses", "Raise rtol.")
-        crossing = SampledQuantile.of(samples, target.tail_chance, risk / 2)
-        return Figures(crossing, shortfall(samples, crossing.value, target.tail_chance, risk / 2))
+        crossing = SampledQuantile.of(samples, target.tail_chance, error_chance / 2)
+        return Figures(
+            crossing, shortfall(samples, crossing.value, target.tail_chance, error_chance / 2)
+        )
 
     def excess(repeats: list[Repeat]) -> float:
         crossing, mean = figures_of(repeats)

@@ -12,12 +12,12 @@ from ...programs.compiled import Compiled
 from ...programs.graph import Untraceable
 from ...programs.outputs import Output
 from ...programs.runs.columns import RunBatch
-from ...programs.runs.margins import margin_of
+from ...programs.runs.guides import guide_of
 from ...programs.runs.paired import Gridded, PairedRuns
 from ...programs.runs.plain import Runs
 from ...programs.runs.reading import Reading
 from ...programs.runs.simulation import quietly
-from ...programs.runs.traced import Differs, as_floats, read
+from ...programs.runs.traced import Differs, as_floats, traced_question
 from . import tuning
 from .plan import Survey
 from .targets import EventTarget, RiskTarget, Tail, Target
@@ -36,14 +36,14 @@ def tail_of_question(
     """Paired runs that reach an event, or the losses with this ``tail_chance``."""
 
     def runs() -> PairedRuns:
-        trace, number, margin = read(gridded.simulation.traced(), reading)
+        trace, number, guide = traced_question(gridded.simulation.traced(), reading)
 
         def scores(batch: RunBatch) -> np.ndarray:
             return reading.scores(as_floats(batch.outputs[0]), as_floats(batch.guides[0]))
 
-        return PairedRuns(gridded, gridded.graphs(trace, [number], [margin]), scores)
+        return PairedRuns(gridded, gridded.graphs(trace, [number], [guide]), scores)
 
-    return surveyed(
+    return tail_by_one_ladder(
         runs, EventTarget(rtol) if tail_chance is None else RiskTarget(rtol, tail_chance)
     )
 
@@ -53,22 +53,22 @@ def tail_of_rare_events(gridded: Gridded, program: Compiled, threshold: float, r
 
     def runs() -> PairedRuns:
         trace, leaves, table = gridded.simulation.traced(), gridded.leaves, program.exact_table()
-        # A truth value gives no hint of how near it is to turning, but its margin does.
+        # A truth value gives no hint of how near it is to turning, but its guide does.
         truths = [k for k, output in enumerate(program.events) if type(output.names[0]) is bool]
-        margins = [margin_of(trace.record, leaves[k]) for k in truths]
+        guides = [guide_of(trace.record, leaves[k]) for k in truths]
         shares = [table.chances @ np.array(program.events[k].names)[table.parts[k]] for k in truths]
 
         def scores(batch: RunBatch) -> np.ndarray:
             codes = list(map(_nearest, program.events, batch.outputs))
             chances = program.chances_of(codes)
             found = -np.log(chances)
-            for share, margin in zip(shares, batch.guides, strict=True):
-                found += np.arctan(np.nan_to_num(margin if share < 1 / 2 else -margin))
+            for share, guide in zip(shares, batch.guides, strict=True):
+                found += np.arctan(np.nan_to_num(guide if share < 1 / 2 else -guide))
             return np.where(chances <= threshold, np.inf, found)
 
-        return PairedRuns(gridded, gridded.graphs(trace, leaves, margins), scores)
+        return PairedRuns(gridded, gridded.graphs(trace, leaves, guides), scores)
 
-    return surveyed(runs, EventTarget(rtol))
+    return tail_by_one_ladder(runs, EventTarget(rtol))
 
 
 def _nearest(output: Output, values: np.ndarray) -> np.ndarray:
@@ -86,8 +86,8 @@ def _nearest(output: Output, values: np.ndarray) -> np.ndarray:
     return np.array([known.get(x, -1) for x in values.tolist()])
 
 
-def surveyed(make: Callable[[], Runs], target: Target, chains: int | None = None) -> Tail:
-    """One ladder of paired runs. By default it takes as many chains as their work allows."""
+def tail_by_one_ladder(make: Callable[[], Runs], target: Target, chains: int | None = None) -> Tail:
+    """The runs of one ladder. By default it takes as many chains as their work allows."""
     rng = np.random.default_rng(0)
     try:
         with quietly():

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import progress
-from ...programs.runs.plain import widened
+from ...programs.runs.plain import with_fresh_rows
 from . import tuning
 from .strata import Stratum
 from .targets import Tail, Target
@@ -42,13 +42,13 @@ class Crowd(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Sequence["Crowd"], rng: np.random.Generator) -> "Crowd":
-        """All their runs."""
+        """The runs of several crowds together."""
         width = max(len(part.normals) for part in parts)
-        normals = [widened(part.normals, width, rng) for part in parts]
+        normals = [with_fresh_rows(part.normals, width, rng) for part in parts]
         return cls(np.hstack([part.figures for part in parts]), np.hstack(normals))
 
     def where(self, kept: np.ndarray) -> "Crowd":
-        """Some of the runs."""
+        """The runs that are ``kept``."""
         return Crowd(self.figures[:, kept], self.normals[:, kept])
 
     def above(self, level: float) -> "Crowd":
@@ -76,7 +76,7 @@ class Climb(NamedTuple):
 
 
 class _Chains:
-    """So many chains, which start evenly from the ``seeds``, or from nowhere on the ground."""
+    """Markov chains of runs, which start evenly from the ``seeds``, or afresh on the ground."""
 
     def __init__(
         self, stratum: Stratum, seeds: Crowd | None, count: int, rng: np.random.Generator
@@ -92,7 +92,7 @@ class _Chains:
         rng, old = self._rng, self._state
         progress.tick()
         if old is None:
-            normals = widened(np.zeros((0, self._count)), self._stratum.width, rng)
+            normals = with_fresh_rows(np.zeros((0, self._count)), self._stratum.width, rng)
             return Crowd(*self._stratum.steered(normals, rng))
         tried = rng.standard_normal(old.normals.shape)
         step = steps[turn % len(steps)]
@@ -104,7 +104,7 @@ class _Chains:
         figures, tried = self._stratum.steered(tried, rng)
         stays = ~(figures[0] > level)
         np.copyto(figures, old.figures, where=stays)
-        np.copyto(tried, widened(old.normals, len(tried), rng), where=stays)
+        np.copyto(tried, with_fresh_rows(old.normals, len(tried), rng), where=stays)
         self._state, self.accepted = Crowd(figures, tried), 1 - stays.mean()
         return self._state
 
@@ -114,7 +114,7 @@ class _Chains:
 
 
 def _weighed(figures: np.ndarray, weight: float) -> Tail:
-    """The last row of a stratum's figures is the share that each run counts."""
+    """Runs of a stratum, each with this weight times the share in its last row of figures."""
     return Tail(figures[:-1], weight * figures[-1])
 
 
@@ -165,7 +165,10 @@ def pilot(
 
 
 def _first_steps(scores: np.ndarray) -> tuple[float, ...]:
-    """Scores that tie come from draws that are only compared, which small moves seldom turn."""
+    """The kinds of move on the first rung above the ground.
+
+    Scores that tie come from draws that are only compared, which small moves seldom turn.
+    """
     has_ties = len(np.unique(scores)) < tuning.FEW_SCORES * len(scores)
     return (tuning.FIRST_STEP,) * (1 + has_ties)
 

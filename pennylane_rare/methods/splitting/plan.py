@@ -64,7 +64,7 @@ class Survey(NamedTuple):
 
     @property
     def tail(self) -> Tail:
-        """All their runs, which give a rough answer."""
+        """The runs of all the pilot's climbs, which give a rough answer."""
         return Tail.joined(climb.tail for climb in self.climbs)
 
     def plan(self, target: Target, runs: Runs) -> Plan:
@@ -79,7 +79,7 @@ class Survey(NamedTuple):
         return Plan(target, self.onsets, ladders, chains)
 
 
-def follow(runs: Runs, rng: np.random.Generator, plan: Plan, cases: int) -> Repeat:
+def one_repeat(runs: Runs, rng: np.random.Generator, plan: Plan, cases: int) -> Repeat:
     """One repeat, with about so many cases from each stratum."""
     tails, found = [], []
     for has_cause, rungs in enumerate(plan.ladders):
@@ -95,7 +95,7 @@ def follow(runs: Runs, rng: np.random.Generator, plan: Plan, cases: int) -> Repe
 
 
 def evenly(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """So many places by their weights, in random order, with as few repeats as those allow."""
+    """Pick ``count`` places by their weights, in random order, with as few repeats as can be."""
     order = rng.permutation(len(weights))
     running = np.cumsum(weights[order])
     points = (rng.random() + np.arange(count)) / count * running[-1]

@@ -1,7 +1,7 @@
 """A program's gates against its function in the tail of one question, by splitting on paired runs.
 
 Each run gives the same normals to the function and to the gates, which act on basis states. So the
-error of the loaders, of every rounding, of saturation and of loops that are cut short is in it.
+error of the loaders, of every rounding, of saturation and of truncated loops is in it.
 """
 
 from collections.abc import Hashable, Sequence
@@ -16,12 +16,15 @@ from ...programs.runs.reading import LEAST_SCORE, Reading
 from ...programs.runs.simulation import Simulation
 from ...programs.runs.traced import TracedRuns
 from . import tuning
-from .grid_error import surveyed
+from .grid_error import tail_by_one_ladder
 from .targets import EventTarget, RiskTarget, Tail
 
 
 class AgainstGates(Runs):
-    """Its figures are the worse of two scores, then the function's, and then the circuit's."""
+    """Paired runs of a function and of its gates.
+
+    The figures are the worse of the two scores, then the function's, and then the circuit's.
+    """
 
     has_score = True
 
@@ -45,7 +48,10 @@ class AgainstGates(Runs):
         return np.stack([np.maximum(true, rounded), true, rounded]), normals
 
     def _scores_of_gates(self, normals: np.ndarray) -> np.ndarray:
-        """The gates give only a label, so the way to an event is left to the function's score."""
+        """The circuit's score in each run.
+
+        The gates give only a label, so the way to an event is left to the function's score.
+        """
         places = positions(self._labels, events_on(self._program, normals))
         distinct, which = np.unique(places, return_inverse=True)
         numbers = [self._reading.of_label(self._labels[k], self._place) for k in distinct.tolist()]
@@ -67,4 +73,6 @@ def tail_against_gates(
     target = EventTarget(rtol) if tail_chance is None else RiskTarget(rtol, tail_chance)
     # A gate takes about as long for thousands of states as for one.
     chains = tuning.MOST_NORMALS // max(program.draws, 1)
-    return surveyed(lambda: AgainstGates(simulation, program, labels, reading), target, chains)
+    return tail_by_one_ladder(
+        lambda: AgainstGates(simulation, program, labels, reading), target, chains
+    )

@@ -55,7 +55,7 @@ class Stratum:
     def steered(
         self, normals: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
-        """As `Runs.steered`, with a last row of figures for the share that each run counts."""
+        """The figures and normals of `Runs.steered`, and a last row for the share of each run."""
         figures, inputs = self.runs.steered(self.inputs(normals), rng)
         causes = self._onsets.occurring(inputs)
         shares = 1 / np.maximum(causes, 1) if self._has_cause else causes == 0
@@ -64,5 +64,5 @@ class Stratum:
         return np.vstack([figures, shares]), normals
 
     def cases(self, normals: np.ndarray, rng: np.random.Generator) -> list[Case]:
-        """As `Runs.cases`."""
+        """What the function itself gives for each column of the stratum's normals."""
         return self.runs.cases(self.inputs(normals), rng)

@@ -21,19 +21,19 @@ class Tail(NamedTuple):
 
     @classmethod
     def joined(cls, parts: Iterable["Tail"]) -> "Tail":
-        """All their runs."""
+        """The runs of several tails together."""
         figures, weights = zip(*parts, strict=True)
         return cls(np.hstack(figures), np.concatenate(weights))
 
     def where(self, kept: np.ndarray) -> "Tail":
-        """Some of the runs."""
+        """The runs that are ``kept``."""
         return Tail(self.figures[:, kept], self.weights[kept])
 
     def chance(self, row: int = 0) -> float:
         """The chance of the event, in which this figure is infinite."""
         return float(self.weights[self.figures[row] == np.inf].sum())
 
-    def risk(self, tail_chance: float, row: int = 0) -> tuple[float, float]:
+    def risk_figures(self, tail_chance: float, row: int = 0) -> tuple[float, float]:
         """The value at risk and the shortfall of this figure."""
         order = np.argsort(-self.figures[row])
         place = int(np.cumsum(self.weights[order]).searchsorted(tail_chance, side="right"))
@@ -75,14 +75,14 @@ class RiskTarget:
         """Whether the last rung's ``top`` lies in the tail, and adds little to the shortfall."""
         if chance > self.tail_chance:
             return False
-        value, shortfall = whole.risk(self.tail_chance)
+        value, shortfall = whole.risk_figures(self.tail_chance)
         excess = top.weights @ np.maximum(top.figures[0] - value, 0) / self.tail_chance
         return bool(excess <= tuning.TOP_SHARE * max(abs(shortfall), shortfall - value))
 
     def search(self, whole: Tail) -> tuple[float, float, float]:
         """The score above which a run matters, the chance of that, and the least that matters."""
         least = tuning.RARER_LOSSES * tuning.NEGLIGIBLE * self.rtol * self.tail_chance
-        return whole.risk(self.tail_chance)[0], self.tail_chance, least
+        return whole.risk_figures(self.tail_chance)[0], self.tail_chance, least
 
     def kept(self, tail: Tail) -> Tail:
         """What a repeat hands on: its greatest losses from the top, and all others as one run."""

@@ -29,7 +29,7 @@ RARER_LOSSES = 1e-4  # for a shortfall it goes on by this factor, as a huge loss
 
 # Repeats.
 FEWEST_REPEATS = 24  # with fewer, their scatter is too often too small by chance
-MOST_GROWTH = 2  # of the repeats in one round, so that an early outlier buys no needless ones
+MOST_GROWTH = 2  # of the repeats at one time, so that an early outlier buys no needless ones
 WILD_SCATTER = 10  # × the width that is wanted: an interval that a refusal blames on the score
 RUNGS_PER_SCALE, MOST_SCALE = 4, 16  # a repeat has CHAINS for so many rungs, at an rtol of …
 USUAL_RTOL = 0.05  # … this, so that its scatter stays near a quarter

@@ -155,7 +155,7 @@ def size_of(scope: Iterable[int], sizes: Sequence[int]) -> int:
 
 
 def product(left: Factor, right: Factor, scope: Scope) -> Factor:
-    """Their product, summed down to ``scope``."""
+    """The product of two factors, summed down to ``scope``."""
     # Each step numbers its own axes, since einsum has only 52 names.
     name = {v: k for k, v in enumerate(dict.fromkeys(left.scope + right.scope))}
     a, b, out = ([name[v] for v in axes] for axes in (left.scope, right.scope, scope))

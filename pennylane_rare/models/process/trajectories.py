@@ -96,7 +96,7 @@ def _forward(transitions: np.ndarray, start: np.ndarray, length: int) -> np.ndar
 
 
 def _extended(joint: np.ndarray, transitions: np.ndarray) -> np.ndarray:
-    """From the probabilities of (string, state) to those for strings of one symbol more."""
+    """The probabilities of (string, state), for strings of one symbol more."""
     return (joint @ transitions).transpose(1, 0, 2).reshape(-1, joint.shape[1])
 
 

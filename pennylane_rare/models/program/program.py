@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from ...programs.runs.reading import Reading
     from ...programs.runs.simulation import Simulation
 
-_LOOPS_CUT_OFF = 1e-3  # a chance above which loops that are cut short change even common events
+_TRUNCATED_CHANCE = 1e-3  # a chance above which truncated loops change even common events
 _WITHOUT_CIRCUIT = (
     "Or pass the function itself to estimate_probability or estimate_risk, which need no circuit."
 )
@@ -43,7 +43,7 @@ class Program(Model):
             returns a number, a truth value, a tuple of them, or a dict of those.
         events: The keys of a dict that make the event, as a tuple; by default all. One name as a
             string gives plain labels. The other keys are the event's causes.
-        grid: In place of registers, cut each real draw that is more than compared into so many
+        grid: In place of registers, divide each real draw that is more than compared into so many
             cells. That keeps a table, and suits few draws.
         tail: The chance down to which registers, cells and loops of drawn length reach; by default
             1e-10, and ``grid``⁻⁴ for cells. `approximations` says what lies beyond.
@@ -63,7 +63,7 @@ class Program(Model):
     """
 
     approximations: "tuple[Approximation, ...]"
-    """For each line whose draws were cut into cells, or whose loop was cut short: what is lost."""
+    """For each line whose draws were put on a grid, or whose loop was truncated: what is lost."""
 
     _is_program = True
 
@@ -122,7 +122,7 @@ class Program(Model):
             )
 
     def _warn_of_loops(self) -> None:
-        if self._loops_cut_off > _LOOPS_CUT_OFF:
+        if self._loops_cut_off > _TRUNCATED_CHANCE:
             loops = (each for each in self.approximations if each.law == "loop")
             warnings.warn(
                 f"{max(loops, key=lambda each: each.cut_off)}. The circuit ends it there, and so "
@@ -168,7 +168,7 @@ class Program(Model):
         return twin
 
     def _gridded(self) -> "Gridded | None":
-        """Its function and its cells, unless they could not follow it to another process."""
+        """The function and its cells, unless they could not follow it to another process."""
         return self._source.if_kept
 
     def _function(self) -> "Simulation | None":
@@ -219,7 +219,7 @@ class Program(Model):
 
     @property
     def _approximation(self) -> str:
-        """In a few words, how its circuit differs from its function."""
+        """How the program's circuit differs from its function, in a few words."""
         grid, precision, _ = self._options
         assert grid is not None
         if precision is None:
@@ -246,7 +246,7 @@ class Program(Model):
 
     @property
     def cut_off(self) -> float:
-        """A bound on the chance that a draw lies outside its cells, or a loop is cut short."""
+        """A bound on the chance that a draw lies outside its cells, or a loop is truncated."""
         return min(sum(each.draws * each.cut_off for each in self.approximations), 1.0)
 
     @cached_property
@@ -266,7 +266,10 @@ class Program(Model):
         return ProgramSampler(self._compiled, wires)
 
     def _details(self, with_causes: bool) -> list | None:
-        """Its table tells all of its events, but nothing of their causes."""
+        """What identifies the program in a journal.
+
+        Its table tells all of its events, but nothing of their causes.
+        """
         from .details import whole_program
 
         return digest(whole_program(self._compiled)) if with_causes or not self._has_table else None
@@ -281,5 +284,5 @@ class Program(Model):
         if self._compiled.table is None:
             reason = "in fixed point" if self._is_rounded else "too tangled for a table"
             events = f"at most {events}, {reason},"
-        cuts = "".join(f"; {each}" for each in self.approximations)
-        return f"<Program {self._name}: {events} on {self.num_wires} event wires{cuts}>"
+        notes = "".join(f"; {each}" for each in self.approximations)
+        return f"<Program {self._name}: {events} on {self.num_wires} event wires{notes}>"

@@ -126,7 +126,7 @@ class ProgramSampler(Generative):
 
     @unrecorded()
     def steps(self) -> list[Operator]:
-        """Its flips and multiplexed rotations, in the program's own order."""
+        """The sampler's flips and multiplexed rotations, in the program's own order."""
         size = _BYTES * _counts_of(self._program).gates.total()
         memory.require(size, "This program's circuit", "Count in whole units, which are added.")
         circuit = circuit_of(self._program)

@@ -1,7 +1,7 @@
 """What a law is: the distribution of one draw, as a rising function of one standard normal.
 
-`distributions` has the record of each. A `FiniteLaw` law can list its `Outcomes`. A `Family` has no
-end of values, so `cutting` replaces each of its draws by finite ones.
+A `FiniteLaw` can list its `Outcomes`, and `finite` has the record of each. A `Family` has no end of
+values, so `discretising` replaces each of its draws by finite ones; `methods` has their records.
 """
 
 import math
@@ -15,6 +15,7 @@ from scipy import special
 
 MAX_OUTCOMES = 1 << 20
 FARTHEST = 8.5  # standard deviations. Beyond lies a chance of 1e-17, which no question reaches.
+FLOAT_REACH = 37  # standard deviations at which a float's chances end
 
 
 class Outcomes(NamedTuple):
@@ -48,12 +49,17 @@ def not_negative(name: str, value: Any) -> float:
     return float(value)
 
 
+def normal_between(under: Any, over: Any) -> np.ndarray:
+    """The normal with these chances under and over it, from the lesser, which has more digits."""
+    return np.where(under < over, special.ndtri(under), -special.ndtri(over))
+
+
 def _all_positive(*shapes: Any) -> Any:
     return reduce(np.logical_and, (np.greater(shape, 0) for shape in shapes), True)
 
 
 class Interval(NamedTuple):
-    """Where a draw is known to lie."""
+    """The ends between which a value is known to lie."""
 
     low: float
     high: float
@@ -94,7 +100,7 @@ class Law:
             share, (start, end) = rng.random(len(values)), (values - 1 / 2, values + 1 / 2)
             under = (1 - share) * self.below(start, *shapes) + share * self.below(end, *shapes)
             over = (1 - share) * self.above(start, *shapes) + share * self.above(end, *shapes)
-        return np.where(under < over, special.ndtri(under), -special.ndtri(over))
+        return normal_between(under, over)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -125,7 +131,7 @@ class Family(Law):
             raise ValueError(f"a {self.name} draw cannot take {', '.join(map(str, shapes))}")
 
     def chance(self, low: Any, high: Any, *shapes: float) -> Any:
-        """Of a value between these points, as a difference in the tail where it loses least."""
+        """The chance of a value between these points, taken in the tail that keeps more digits."""
         under, over = self.below(high, *shapes), self.above(low, *shapes)
         from_below = under - self.below(low, *shapes)
         from_above = over - self.above(high, *shapes)

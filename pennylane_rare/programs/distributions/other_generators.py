@@ -1,7 +1,10 @@
 """For a call of ``np.random.*`` or ``random.*``, the call on ``rng`` that replaces it."""
 
+import random
+
 import numpy as np
 
+OTHER_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 _OF_NUMPY = {
     "rand": "rng.random(size)",
     "randint": "rng.integers(low, high, size)",

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from .laws import FARTHEST, Family, Law
+from .laws import FARTHEST, Family, Law, normal_between
 
 LARGEST_WHOLE = 2.0**62
 _BISECTIONS = 60  # leave the last bits of a float
@@ -92,7 +92,7 @@ class Wholes:
         first = int(max(guesses.min() - fewest, guesses[1] - most // 2, self._least))
         points = first - 1 / 2 + np.arange(min(guesses.max() - first + fewest, most))
         under, over = self._below(points, *shapes), self._above(points, *shapes)
-        return first, np.where(under < over, special.ndtri(under), -special.ndtri(over))
+        return first, normal_between(under, over)
 
     def _guessed(self, normals: np.ndarray, *shapes: Any) -> np.ndarray:
         with np.errstate(all="ignore"):

@@ -93,7 +93,7 @@ class Steered(VectorDraws, np.random.Generator):
         dtype: Any = np.int64,
         endpoint: bool = False,
     ) -> Any:
-        """From ``low`` to ``high``, or from 0 to ``low``."""
+        """Draw integers from ``low`` to ``high``, or from 0 to ``low``."""
         model = self._plain.integers(low, high, size, dtype, endpoint)
         low, high = (0, low) if high is None else (low, high)
         shape = model.shape if isinstance(model, np.ndarray) else None
@@ -108,7 +108,7 @@ class Steered(VectorDraws, np.random.Generator):
         return model
 
     def bytes(self, length: int) -> bytes:
-        """So many random bytes."""
+        """Draw ``length`` bytes."""
         return self.integers(256, size=length, dtype=np.uint8).tobytes()
 
     def choice(
@@ -120,7 +120,7 @@ class Steered(VectorDraws, np.random.Generator):
         axis: int = 0,
         shuffle: bool = True,
     ) -> Any:
-        """Entries of ``a``, or numbers below it."""
+        """Draw entries of ``a``, or numbers below it."""
         entries = np.asarray(a)
         count = entries.shape[axis] if entries.ndim else a
         model = self._plain.choice(count, size, replace, p)
@@ -132,7 +132,7 @@ class Steered(VectorDraws, np.random.Generator):
 
     @property
     def bit_generator(self) -> NoReturn:
-        """Its draws could not be steered."""
+        """Refuse the bit generator, whose draws could not be steered."""
         _refuse("rng.bit_generator")
 
     def __reduce__(self) -> NoReturn:
@@ -140,12 +140,12 @@ class Steered(VectorDraws, np.random.Generator):
 
 
 def _ints(values: Any) -> Any:
-    """As Python's integers."""
+    """The values as Python's integers, which cannot overflow."""
     return np.frompyfunc(int, 1, 1)(np.asarray(values))
 
 
 def _without_replacement(normals: np.ndarray, count: int, chances: Any) -> np.ndarray:
-    """Each normal picks among the places that are left."""
+    """Distinct places below ``count``. Each normal picks among those that are left."""
     if chances is not None:
         weights, places = np.array(chances, float), []
         for normal in normals:

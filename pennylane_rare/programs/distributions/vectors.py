@@ -10,7 +10,9 @@ _LEAST_SHAPE = 0.1  # below it gamma draws underflow, so a Dirichlet draw breaks
 
 
 class VectorDraws:
-    """For the steered generator and the tracer alike, so that both take their draws in one order.
+    """The draws of vectors, for the steered generator and the tracer alike.
+
+    Sharing them makes both take their draws in one order.
 
     A subclass has NumPy's other methods, and says how it makes and fills an array.
     """

@@ -82,11 +82,11 @@ def step_for(window: Interval, bits: int, unit: float) -> Fraction:
     """The finest step, a power of two times the ``unit``, with which the bits hold a window."""
     length = window.high - window.low or abs(window.high) or 1
     step = math.ldexp(unit, math.ceil(math.log2(length / ((1 << bits) - 1) / unit)))
-    low, high = codes_of(window, Fraction(0), Fraction(step))
+    low, high = enclosing_codes(window, Fraction(0), Fraction(step))
     return Fraction(step if high - low < 1 << bits else 2 * step)
 
 
-def codes_of(interval: Interval, origin: Fraction, step: Fraction) -> tuple[int, int]:
+def enclosing_codes(interval: Interval, origin: Fraction, step: Fraction) -> tuple[int, int]:
     """The points of a lattice that enclose an interval, counted from its origin."""
     low, high = ((end - float(origin)) / float(step) for end in interval)
     return math.floor(low + _NOISE), math.ceil(high - _NOISE)
@@ -95,8 +95,8 @@ def codes_of(interval: Interval, origin: Fraction, step: Fraction) -> tuple[int,
 def lattice_for(
     window: Interval, bounds: Interval, origin: Fraction, step: Fraction, bits: int
 ) -> Lattice:
-    """So many bits around the window, but nothing beyond the bounds."""
-    (low, high), (least, most) = (codes_of(each, origin, step) for each in (window, bounds))
+    """A lattice of so many bits around the window, with nothing beyond the bounds."""
+    (low, high), (least, most) = (enclosing_codes(each, origin, step) for each in (window, bounds))
     last = (1 << bits) - 1
     start = max(least, min(low - (last - (high - low)) // 2, most - last))
     return Lattice(origin + step * start, step, min(last, most - start))

@@ -23,7 +23,9 @@ class TooManyPieces(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Pieces:
-    """From ``starts[k]`` on, the function ``cases[k]`` is ``height + slope·x``, each in its unit.
+    """Straight pieces of some functions.
+
+    From ``starts[k]`` on, the function ``cases[k]`` is ``height + slope·x``, each in its unit.
 
     Here x is the number in the ``low_bits`` of the operand's code.
 
@@ -82,7 +84,10 @@ def fitted(functions: Sequence[Heights], last: int, tolerance: Heights | None) -
 def _lines(
     case: int, function: Heights, last: int, tolerance: Heights | None, keeps_flats: bool
 ) -> _Lines:
-    """With ``keeps_flats`` no line runs into a flat stretch, so a floor or a cap stays exact."""
+    """The lines that fit one function, by halving its blocks.
+
+    With ``keeps_flats`` no line runs into a flat stretch, so a floor or a cap stays exact.
+    """
     found, starts, count = [], np.zeros(1, np.int64), 0
     for level in range(last.bit_length() + 1):
         size = 1 << last.bit_length() - level
@@ -123,6 +128,7 @@ def _cost(lines: _Lines, low_bits: int) -> int:
 
 
 def _tabled(lines: _Lines, low_bits: int, last: int) -> Pieces:
+    """The lines as the entries of a lookup table, with whole heights and slopes."""
     repeats = _repeats(lines, low_bits)
     cases, firsts, sizes, heights, slopes = (np.repeat(column, repeats) for column in lines)
     sizes = sizes // np.repeat(repeats, repeats)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..cutting import ExactPart
+from ..discretising.finite_graph import ExactPart
 from ..distributions.laws import Family, Interval
 from ..distributions.methods import NORMAL
 from ..graph import Failure, Node, Untraceable
@@ -43,7 +43,7 @@ _NUMBERS = (int, float, np.number, np.bool_)
 
 
 class RegisterPlanner:
-    """It plans all that some results need. Discrete values keep their exact steps.
+    """The plan of all registers that some results need. Discrete values keep their exact steps.
 
     Attributes:
         rows: For the node of each draw that it adds, its place among the trace's draws.
@@ -164,6 +164,7 @@ class RegisterPlanner:
         return self._polynomial(operand)
 
     def _plan(self, node: Node) -> None:
+        """Give a node its step or its polynomial, by the cheapest rule that fits."""
         self._place, real = node.place, self._program.real
         if node.function is NORMAL:
             self._steps[node] = self._registers.normal(self._program.rows[node], node.place)
@@ -253,7 +254,7 @@ class RegisterPlanner:
         return {ADD: first.plus, SUBTRACT: first.minus, MULTIPLY: first.times}[operation](*others)
 
     def _compared(self, relation: Any, difference: Polynomial) -> Polynomial:
-        """From whether the difference is at least 0, and whether it is at most 0."""
+        """A comparison with 0, from whether the difference is at least 0 and whether at most 0."""
         below, equal, above = (float(relation(sign, 0)) for sign in (-1, 0, 1))
         found = Polynomial.of_constant(below + above - equal)
         for sign, weight in [(1, equal - below), (-1, equal - above)]:
@@ -263,7 +264,10 @@ class RegisterPlanner:
         return found._replace(bounds=Interval(max(found.bounds.low, 0), min(found.bounds.high, 1)))
 
     def _chosen(self, test: Polynomial, *arms: Any) -> Polynomial:
-        """The second arm, plus the test times their difference, in which shared terms cancel."""
+        """A choice as the second arm plus the test times the arms' difference.
+
+        Terms that the arms share cancel.
+        """
         if not test.terms:
             return self._polynomial(arms[0] if test.constant else arms[1])
         then, otherwise = map(self._polynomial, arms)

@@ -17,7 +17,7 @@ Lattices = Callable[[int], Lattice]  # that of each step
 
 
 class Polynomial(NamedTuple):
-    """Its ``terms`` give a factor for each tuple of one or two steps.
+    """A constant, plus ``terms`` that give a factor for each tuple of one or two steps.
 
     Attributes:
         bounds: Where it lies, whatever the registers hold.
@@ -41,12 +41,12 @@ class Polynomial(NamedTuple):
 
     @property
     def is_linear(self) -> bool:
-        """Whether it has no product."""
+        """Whether no term is a product."""
         return all(len(steps) == 1 for steps in self.terms)
 
     @property
     def is_simple(self) -> bool:
-        """Whether it is at most one register, shifted and scaled."""
+        """Whether the polynomial is at most one register, shifted and scaled."""
         return len(self.terms) <= 1 and self.is_linear
 
     def plus(self, other: "Polynomial") -> "Polynomial":
@@ -77,7 +77,7 @@ class Polynomial(NamedTuple):
         return Polynomial(constant, _without_zeros(terms), Interval(min(corners), max(corners)))
 
     def tightened(self, lattice_of: Lattices) -> "Polynomial":
-        """With the bounds that its terms give, where those have cancelled."""
+        """The polynomial with the bounds that its terms give, where those have cancelled."""
         low = high = self.constant
         for steps, factor in self.terms.items():
             ends = ((float(each.low), float(each.high)) for each in map(lattice_of, steps))

@@ -15,18 +15,18 @@ from ..tables.analysis import Analysis
 from ..tables.steps import Rounded, Rule, variable_of
 from ..tables.values import FLOAT, KIND_OF, OTHER, Lattice, Span
 from . import tuning
-from .formats import Precision, Range, codes_of, lattice_for, step_for
+from .formats import Precision, Range, enclosing_codes, lattice_for, step_for
 from .pieces import TooManyPieces, fitted
 from .polynomials import Polynomial
 from .rules import Curve, Normal, Sum
 
 _FINER = 4  # bits beyond the usual, with which a discrete float enters a sum
 
-Function = Callable[[np.ndarray], np.ndarray]
+ArrayFunction = Callable[[np.ndarray], np.ndarray]
 
 
 class Value(NamedTuple):
-    """What is to be held.
+    """A value that needs a register.
 
     Attributes:
         name: What the user would call it.
@@ -44,7 +44,7 @@ class Value(NamedTuple):
 
 
 class Registers:
-    """It adds steps to an analysis, and gives each a node of its graph."""
+    """The maker of registers. It adds their steps to an analysis, and their nodes to its graph."""
 
     def __init__(self, graph: Graph, analysis: Analysis, precision: Precision) -> None:
         self._graph, self._analysis, self._precision = graph, analysis, precision
@@ -111,7 +111,9 @@ class Registers:
         polynomial = polynomial.tightened(self.lattice)
         bounds, window = polynomial.bounds, value.range.within(polynomial.bounds)
         origin, step = polynomial.exact_values(self.lattice)
-        low, high = codes_of(window, origin, max(step, Fraction(window.high - window.low) / 2**60))
+        low, high = enclosing_codes(
+            window, origin, max(step, Fraction(window.high - window.low) / 2**60)
+        )
         bits, is_round = (high - low).bit_length(), step.numerator == 1 or step.denominator == 1
         most = self._precision.usual_bits if value.is_real else tuning.WHOLE_BITS
         if bits <= most and (is_round or not (value.is_real and value.is_shown)):
@@ -120,7 +122,7 @@ class Registers:
             bits = self._precision.bits_for(window, value.range.spread, value.name, value.place)
             step = step_for(window, bits, 1 if value.is_shown else self._leading_unit(polynomial))
             lattice = lattice_for(window, bounds, Fraction(0), step, bits)
-        rounding = Rounding(lattice.last, codes_of(bounds, lattice.low, lattice.step))
+        rounding = Rounding(lattice.last, enclosing_codes(bounds, lattice.low, lattice.step))
         return self._sum(polynomial, lattice, rounding, value.kind, value.place)
 
     def _leading_unit(self, polynomial: Polynomial) -> float:
@@ -141,7 +143,7 @@ class Registers:
         window = value.range.within(bounds)
         self._precision.bits_for(window, value.range.spread, value.name, value.place)
         lattice = _exact_lattice(window, bounds, Fraction(0), Fraction(1), tuning.WHOLE_BITS)
-        codes = codes_of(bounds, lattice.low, lattice.step)
+        codes = enclosing_codes(bounds, lattice.low, lattice.step)
         rounding = Rounding(lattice.last, codes, offset, slack, is_centred=False)
         return self._sum(polynomial, lattice, rounding, value.kind, value.place)
 
@@ -175,7 +177,7 @@ class Registers:
         self,
         operand: Node,
         selector: Node | None,
-        functions: Sequence[Function],
+        functions: Sequence[ArrayFunction],
         value: Value,
         key: Hashable | None = None,
     ) -> Node:
@@ -191,9 +193,11 @@ class Registers:
         return self._added(rule, operands, lattice, value.kind, value.place)
 
     def _fitted(
-        self, source: Lattice, functions: Sequence[Function], value: Value
+        self, source: Lattice, functions: Sequence[ArrayFunction], value: Value
     ) -> tuple[Curve, Lattice]:
-        def at(function: Function, codes: np.ndarray) -> np.ndarray:
+        """The straight pieces of some functions of one lattice, and the lattice of their result."""
+
+        def at(function: ArrayFunction, codes: np.ndarray) -> np.ndarray:
             return function(float(source.low) + float(source.step) * codes)
 
         codes = np.unique(np.linspace(0, source.last, tuning.FIRST_SAMPLES).round())
@@ -208,8 +212,11 @@ class Registers:
         lattice = self._lattice_of_curve(finite, value)
         low, step = float(lattice.low), float(lattice.step)
 
-        def heights(function: Function, row: np.ndarray) -> Function:
-            """Where the function fails, as a root does below 0, it keeps its nearest value."""
+        def heights(function: ArrayFunction, row: np.ndarray) -> ArrayFunction:
+            """The function in steps of the result.
+
+            Where it fails, as a root does below 0, it keeps its nearest value.
+            """
             known = ~np.isnan(row) if not np.isnan(row).all() else np.arange(len(row)) == 0
 
             def of(wanted: np.ndarray) -> np.ndarray:
@@ -269,10 +276,10 @@ class Registers:
 def _exact_lattice(
     window: Interval, bounds: Interval, origin: Fraction, step: Fraction, most_bits: int
 ) -> Lattice:
-    """All within the bounds, unless the window alone takes far fewer bits."""
+    """A lattice of all values within the bounds, unless the window alone takes far fewer bits."""
     few, all_ = (
         (high - low).bit_length()
-        for low, high in (codes_of(e, origin, step) for e in (window, bounds))
+        for low, high in (enclosing_codes(e, origin, step) for e in (window, bounds))
     )
     saturates = all_ - few >= tuning.LEAST_SAVED_BITS or all_ > most_bits
     return lattice_for(window, bounds, origin, step, few if saturates else all_)

@@ -12,14 +12,13 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from ..cutting import ExactPart
+from ..discretising.finite_graph import ExactPart
 from ..distributions.finite import BINOMIAL
 from ..distributions.laws import Family
 from ..distributions.methods import NORMAL, UNIFORM
 from ..distributions.quantiles import values_at
-from ..graph import Entrywise, Node, Path, Untraceable, ancestors, key_of
+from ..graph import NORMAL_RANK, Entrywise, Node, Path, Untraceable, ancestors, key_of
 from ..operations import (
     ADD,
     CHOOSE,
@@ -43,7 +42,6 @@ OFFSETS: dict[Any, float] = {np.floor: 0.0, np.rint: 1 / 2}
 
 _ARITHMETIC = {ADD, SUBTRACT, MULTIPLY, DIVIDE, CHOOSE, MAXIMUM, MINIMUM}
 _POWERS, _HYPOTENUSES = (operator.pow, pow, math.pow, np.power), (math.hypot, np.hypot)
-_RANK = Entrywise(lambda chance: special.ndtri(np.clip(chance, 1e-300, 1 - 2.0**-53)))
 
 
 class Rewritten:
@@ -109,7 +107,7 @@ class Rewritten:
         if is_draw or key not in self._known:
             node = Node(next(self._numbers), function, operands, self._old.place, is_draw)
             self._known[key], self.kinds[node], self._origins[node] = node, kind, self._old
-            self.names[node] = f"this {name_of(self._old)}"
+            self.names[node] = f"this {description_of(self._old)}"
             self.nodes.append(node)
             if self._is_real(node):
                 self.real.add(node)
@@ -124,7 +122,7 @@ class Rewritten:
         return node.is_draw or combines or not self.real.isdisjoint(node.inputs)
 
     def _has(self, operand: Any) -> bool:
-        """Whether it is real."""
+        """Whether the operand is a real value."""
         return type(operand) is Node and operand in self.real
 
     def _rewritten(self, old: Node, operands: list) -> Node:
@@ -153,7 +151,10 @@ class Rewritten:
             and shapes[0] == 1
             and self._has(shapes[1])
         ):
-            normal, bound = self._new_draw(old, NORMAL, (), float), self._node(_RANK, shapes[1])
+            normal, bound = (
+                self._new_draw(old, NORMAL, (), float),
+                self._node(NORMAL_RANK, shapes[1]),
+            )
             hit = self._node(operator.gt, normal, self._node(operator.neg, bound), kind=bool)
             return self._node(int, hit, kind=int)
         if any(map(self._has, shapes)):
@@ -227,7 +228,9 @@ class Rewritten:
         is_ordered = operation.relation and operation not in (EQUAL, UNEQUAL)
         if is_ordered and (first in self._normals or second in self._normals):
             # No register of a uniform draw resolves a small chance, but that of its normal does.
-            ranks = (self._normals.get(each) or self._node(_RANK, each) for each in (first, second))
+            ranks = (
+                self._normals.get(each) or self._node(NORMAL_RANK, each) for each in (first, second)
+            )
             return self._node(function, *ranks, kind=kind)
         return None
 
@@ -240,7 +243,7 @@ def _is_among(function: Callable, functions: Any) -> bool:
     return any(function is each for each in functions)
 
 
-def name_of(node: Node) -> str:
+def description_of(node: Node) -> str:
     """What the user would call a node of a trace."""
     if node.is_draw:
         return f"{node.function.name} draw"

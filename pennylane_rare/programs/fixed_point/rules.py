@@ -41,7 +41,7 @@ class Normal:
         return Lattice(step / 2 - Fraction(self.reach), step, (1 << self.bits) - 1)
 
     def build(self, builder: Builder, _: Sequence[Number]) -> Wires:
-        """Its wires."""
+        """Add the gates that load the normal, and give its wires."""
         return builder.draw_normal(self.bits, _upper_weights(self.bits, self.reach), self.row)
 
 
@@ -76,7 +76,7 @@ class Sum:
     rounding: Rounding
 
     def build(self, builder: Builder, operands: Sequence[Number]) -> Wires:
-        """Its wires."""
+        """Add the gates of the sum, and give its wires."""
         terms = [Term(factor, tuple(operands[k] for k in places)) for factor, places in self.terms]
         return rounded_sum(builder, self.constant, terms, self.rounding)
 
@@ -95,7 +95,10 @@ class Curve:
     last: int
 
     def build(self, builder: Builder, operands: Sequence[Number]) -> Wires:
-        """Its wires. The looked-up height and slope stay as garbage."""
+        """Add the gates of the curve, and give its wires.
+
+        The looked-up height and slope stay as garbage.
+        """
         pieces, registers = self.pieces, [number.wires for number in operands]
         codes = [pieces.starts]
         codes += [
@@ -117,7 +120,7 @@ class Curve:
 
 
 def _register_for(builder: Builder, entries: np.ndarray) -> tuple[Number, np.ndarray]:
-    """The narrowest that holds these whole numbers with no multiplier, and the code of each."""
+    """The narrowest register for these whole numbers with no multiplier, and the code of each."""
     common = int(np.bitwise_or.reduce(entries))
     step, low = common & -common or 1, int(entries.min())
     # An origin that is 0, or minus a power of two, adds the fewest rows to a product.

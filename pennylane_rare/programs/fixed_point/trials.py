@@ -1,4 +1,4 @@
-"""Trial runs of a graph, which find how far each value reaches and how often a loop is cut short.
+"""Trial runs of a graph, which find how far each value reaches and how often a loop is truncated.
 
 Plain runs show a value's usual spread. Runs with one draw pushed to an end show what a single
 cause can do. Splitting then drives a sample of the values to each of their ends. The ranges only
@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from ..graph import Node, Path, ancestors
+from ..graph import Node, Path, ancestors, single_draws
 from ..runs.columns import Columns
-from ..runs.margins import margin_of
+from ..runs.guides import guide_of
 from ..runs.traced import as_floats
 from ..tracing.recorder import Recorder
 from . import tuning
@@ -103,11 +103,11 @@ def pushed_runs(
 def _drive_to_the_ends(
     trials: _Trials, nodes: Sequence[Node], tail: float, rng: np.random.Generator
 ) -> None:
-    """Values of a single draw need none of this. Of the others, near neighbours rise together."""
-    draw_behind: dict[Node, Node | None] = {}
-    for node in ancestors(nodes):
-        behind = {draw_behind[each] for each in node.inputs} | ({node} if node.is_draw else set())
-        draw_behind[node] = behind.pop() if len(behind) == 1 else None
+    """Drive a sample of the nodes to both of their ends, by splitting.
+
+    Values of a single draw need none of this. Of the others, near neighbours rise together.
+    """
+    draw_behind = single_draws(ancestors(nodes))
     joint = np.flatnonzero([draw_behind[node] is None for node in nodes])
     if not len(joint):
         return
@@ -163,7 +163,7 @@ def _halvings(
 
 def chance_of(record: Recorder, truth: Node, least: float) -> float:
     """About the chance that a node is true; or a bound on that, if it is far below ``least``."""
-    graph = Columns(record.with_draws_alone(), [truth], [margin_of(record, truth)])
+    graph = Columns(record.with_draws_alone(), [truth], [guide_of(record, truth)])
     needed = [step.draw for step in graph.steps if step.draw is not None]
 
     def scores(own: np.ndarray) -> np.ndarray:

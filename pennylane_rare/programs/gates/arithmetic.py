@@ -41,7 +41,7 @@ class Number(NamedTuple):
 
 
 def common_step(*numbers: Fraction) -> Fraction:
-    """The greatest of which all are whole multiples."""
+    """The greatest number of which all these are whole multiples."""
     below = math.lcm(*(number.denominator for number in numbers))
     return Fraction(math.gcd(*(int(number * below) for number in numbers)) or below, below)
 
@@ -59,7 +59,10 @@ class Calculator:
         return operation.rule("gates").build(self, operands, result, spare)
 
     def sum(self, terms: Sequence[Number], result: Lattice, spare: Wires = ()) -> Number:
-        """Their sum, in the wires of a term if those are ``spare``. Its step may be finer."""
+        """The sum of the terms, in the wires of one if those are ``spare``.
+
+        Its step may be finer than the result's.
+        """
         offset = sum(term.origin for term in terms) - result.low
         terms = [term for term in terms if term.wires]
         step = common_step(
@@ -116,7 +119,10 @@ class Calculator:
     def _flip_if_not_below(
         self, first: Number, second: Number, strictly: bool, target: int
     ) -> None:
-        """By the top bit of their difference, which is offset so that this bit tells its sign."""
+        """Flip the target unless the first is below the second, or with ``strictly`` equal to it.
+
+        Their difference is offset so that its top bit tells its sign.
+        """
         step, origin = common_step(first.step, second.step), first.origin - second.origin
         least = origin % step or strictly * step  # the first difference that counts
         reach = max(least - first.low + second.high, first.high - second.low - least + step)

@@ -64,7 +64,7 @@ def drawn_events(program: Compiled, shots: int, rng: np.random.Generator) -> np.
 
 
 class BasisStates:
-    """So many states of some wires, which start at 0."""
+    """A batch of ``count`` basis states of some wires, which start at 0."""
 
     def __init__(self, wires: int, count: int) -> None:
         self._wires, self._count = [0] * wires, count
@@ -100,6 +100,7 @@ class BasisStates:
 
 
 def _outcomes(draw: _Draw, states: BasisStates, normals: np.ndarray) -> np.ndarray:
+    """The code that a draw takes in each state, for that state's normal."""
     if isinstance(draw, NormalDraw):
         return draw.codes_at(normals)
     addresses, shift = np.zeros(len(draw.entries), np.int64), 0

@@ -24,7 +24,9 @@ Take: TypeAlias = Callable[[int], Wires]
 
 
 class Builder:
-    """Wires from 0 up keep their content. Those from −1 down are scratch, and always end in |0⟩.
+    """A circuit under construction.
+
+    Wires from 0 up keep their content. Those from −1 down are scratch, and always end in |0⟩.
 
     Attributes:
         kept_wires: How many there are of the first kind, …
@@ -58,14 +60,14 @@ class Builder:
 
     @contextmanager
     def borrowing(self) -> Iterator[None]:
-        """The scratch wires that the block takes are free again after it."""
+        """A block whose scratch wires are free again after it."""
         before = self._in_use
         yield
         self._in_use = before
 
     @contextmanager
     def meanwhile(self, compute: Callable[[], Any]) -> Iterator[Any]:
-        """The block has what ``compute`` gives, whose gates are then undone."""
+        """A block that has what ``compute`` gives, whose gates are undone after it."""
         with self.borrowing():
             start = len(self.instructions)
             found = compute()
@@ -81,7 +83,7 @@ class Builder:
             self._zero.discard(target)
 
     def flip_all(self, wires: Sequence[int]) -> None:
-        """X on each."""
+        """X on each of the wires."""
         for wire in wires:
             self.flip(wire)
 

@@ -111,10 +111,10 @@ def scratch_for(controls: int, cases: int, is_one_flip: bool = False) -> int:
 
 @dataclass(frozen=True, eq=False)
 class TableLookup(Addressed):
-    """It flips the targets by the bits of the entry, and so is its own inverse."""
+    """A lookup that flips the targets by the bits of the entry, and so is its own inverse."""
 
     def gates(self) -> Iterator[Flip]:
-        """Its gates."""
+        """The flips of the lookup."""
 
         def write(control: int | None, entry: int) -> Iterator[Flip]:
             for place, target in enumerate(self.targets):
@@ -126,7 +126,7 @@ class TableLookup(Addressed):
 
 @dataclass(frozen=True, eq=False)
 class TableDraw(Addressed):
-    """It takes the targets from 0 to the law with the entry's number.
+    """A draw that takes the targets from 0 to the law with the entry's number.
 
     Attributes:
         laws: The codes of each law's outcomes, and their chances.
@@ -138,7 +138,7 @@ class TableDraw(Addressed):
     holds_between: np.ndarray | None
 
     def gates(self) -> Iterator[Flip | Loading]:
-        """Its gates."""
+        """The flips and rotations of the draw."""
         if not is_dense(len(self.controls), len(self.entries)):
             return self._tree(self._load, is_linear=False)
         rows = np.zeros((1 << len(self.controls), 1 << len(self.targets)))
@@ -160,7 +160,7 @@ class TableDraw(Addressed):
 
 @dataclass(frozen=True, eq=False)
 class NormalDraw:
-    """It takes the targets from 0 to a distribution that is symmetric about their middle.
+    """A draw that takes the targets from 0 to a distribution symmetric about their middle.
 
     Attributes:
         weights: Those of equal cells from the middle up. Each spreads evenly over its codes.
@@ -172,7 +172,7 @@ class NormalDraw:
     row: int
 
     def gates(self) -> Iterator[Flip | Loading]:
-        """The upper half is loaded, and then mirrored where the top wire is 0."""
+        """The gates that load the upper half, and then mirror it where the top wire is 0."""
         *rest, sign = self.targets
         even = len(rest) - (len(self.weights) - 1).bit_length()
         yield Loading((), tuple(rest[even:]), np.sqrt(self.weights)[None])

@@ -91,6 +91,8 @@ def circuit_of(program: Compiled) -> Netlist:
 
 
 class _Lowering:
+    """The registers of the steps so far, to which it adds one step after another."""
+
     def __init__(self, steps: Steps, builder: Builder) -> None:
         self._steps, self._builder = steps, builder
         self._registers: dict[int, _Register] = {}
@@ -197,7 +199,7 @@ class _Lowering:
         return self._agrees(step)
 
     def _count_cases(self, step: Lookup | View) -> int:
-        """About the leaves of its table."""
+        """About the number of leaves that the step's table would have."""
         if isinstance(step, View):
             order = np.argsort(self._registers[step.parents[0]].at(np.arange(len(step.results))))
             return int(np.count_nonzero(np.diff(step.values.classes[step.results[order]]))) + 1
@@ -216,7 +218,7 @@ class _Lowering:
         return self._steps[operand].values.at(places_of(self._steps, operand, column)).floats
 
     def _agrees(self, step: Lookup | View) -> bool:
-        """Whether its results are those of plain numbers: NumPy's True + True is not."""
+        """Whether the step's results are those of plain numbers: NumPy's True + True is not."""
         found = step.operation.on_arrays(*(self._numbers(step, each) for each in step.operands))
         return bool(np.all(found == step.values.at(step.results).floats))
 

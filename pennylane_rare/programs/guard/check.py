@@ -4,7 +4,6 @@ The draws are scripted, and not by their chances. Some runs lean to the ends, an
 steered until both sides of each condition have been met.
 """
 
-import contextlib
 import itertools
 import math
 import reprlib
@@ -15,13 +14,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..cutting import Finite
+from ..discretising.finite_graph import FiniteGraph
 from ..distributions.laws import Family, Interval
 from ..graph import Failure, Node, Path, Place, Untraceable, ancestors
 from ..operations import CHOOSE
 from ..runs.reading import in_plain_types
 from ..tables.analysis import Analysis
-from ..tables.rows import LOOSE_ROWS
 from ..tracing.trace import Trace, leaves_of, place_of, with_leaves
 from .scripted import Line, OtherDraw, Outcome, agree, on_script
 from .steering import proposal
@@ -39,7 +37,7 @@ Run = Callable[[Any], Any]  # the value of any operand in one run
 
 
 class _Side(NamedTuple):
-    """That a condition has this truth value, where the program comes to it."""
+    """One truth value of a condition, on the path by which the program comes to it."""
 
     node: Node
     holds: bool
@@ -65,7 +63,7 @@ class Guard:
     """A function, with the finite program that was made of its trace."""
 
     def __init__(
-        self, function: Callable, trace: Trace, program: Finite, analysis: Analysis
+        self, function: Callable, trace: Trace, program: FiniteGraph, analysis: Analysis
     ) -> None:
         self._function, self._place, self._suspects = function, trace.place, trace.record.suspects
         self._program, self._analysis, self._rng = program, analysis, np.random.default_rng(0)
@@ -110,9 +108,7 @@ class Guard:
     def _follow(self, nodes: list[Node]) -> None:
         """Find the steps of conditions on which the result does not depend, or seems not to."""
         if missing := [node for node in nodes if node.index not in self._analysis.steps]:
-            with contextlib.suppress(Untraceable):  # too many cases; those sides are left to chance
-                if self._analysis.add_views(missing) is None:
-                    self._analysis.follow(missing, [], LOOSE_ROWS)
+            self._analysis.follow_loosely(missing)  # sides with too many cases are left to chance
 
     def _proposals(
         self, sides: list[_Side], met: set[tuple], room: int
@@ -146,7 +142,7 @@ class Guard:
         return failure.refusal()
 
     def _runs(self, proposals: Sequence[dict], leans: bool = False) -> list[Run]:
-        """One for each, in which the proposed draws are taken wherever they can occur."""
+        """A run for each proposal, in which its draws are taken wherever they can occur."""
         values: dict[Node, list] = {}
         leanings = [_leanings(k if leans else math.inf, self._rng) for k in range(len(proposals))]
         for node in self._nodes if proposals else ():
@@ -191,7 +187,7 @@ class Guard:
         return script
 
     def _bounded(self, family: Family, interval: Interval, shapes: list) -> Interval:
-        """With an end in place of an infinite one: near, unless a change may hide further out."""
+        """The interval with finite ends. They are near, unless a change may hide further out."""
         (low, high), far = interval, (math.inf, -math.inf)
         if self._suspects and Failure not in map(type, shapes) and family.accepts(*shapes):
             far = family.from_normal(-_FAR, *shapes), family.from_normal(_FAR, *shapes)
@@ -213,12 +209,7 @@ class Guard:
         if error is None and agree(wanted, outcome.result):
             return
         if any(not _is_same(on_script(self._function, script), outcome) for _ in range(_REPEATS)):
-            raise Untraceable(
-                self._place if error is None else place_of(error, self._place),
-                "for the same draws, the plain function does not always do the same. It may keep "
-                "state between runs, or take randomness from elsewhere than rng. Use only rng and "
-                "its own variables.",
-            )
+            raise keeps_state(self._place if error is None else place_of(error, self._place))
         if failures := [leaf for leaf in leaves_of(wanted) if type(leaf) is Failure]:
             raise failures[0].as_a_limit()
         raise self._misread(outcome, wanted)
@@ -240,6 +231,16 @@ class Guard:
             "can miss a change through a second name, a number's type, or how a sum of floats is "
             "rounded, so it may help to count in whole units.",
         )
+
+
+def keeps_state(place: Place) -> Untraceable:
+    """The error for a function that gives two results for the same draws."""
+    return Untraceable(
+        place,
+        "for the same draws, the plain function does not always do the same. It may keep state "
+        "between runs, or take randomness from elsewhere than rng. Use only rng and its own "
+        "variables.",
+    )
 
 
 def _middle(interval: Interval) -> float:

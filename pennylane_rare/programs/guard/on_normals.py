@@ -13,10 +13,11 @@ from ..distributions.steered import Steered
 from ..fixed_point.trials import pushed_runs
 from ..graph import Failure, Untraceable
 from ..runs.columns import Columns, RunBatch
-from ..runs.paired import agree
+from ..runs.paired import is_same_value
 from ..runs.reading import in_plain_types
 from ..runs.simulation import Simulation
 from ..tracing.trace import leaves_of, place_of
+from .check import keeps_state
 
 # It repeats as many runs in the function as take so many operations, within these limits.
 _OPERATIONS, _RUNS = 200_000, (16, 256)
@@ -57,12 +58,7 @@ def _compare(simulation: Simulation, batch: RunBatch, run: int, vector: np.ndarr
     if batch.doubtful[run] or _are_alike(ours, true):
         return
     if not _are_alike(_result(simulation, vector), true):
-        raise Untraceable(
-            simulation.place,
-            "for the same draws, the plain function does not always do the same. It may keep "
-            "state between runs, or take randomness from elsewhere than rng. Use only rng and "
-            "its own variables.",
-        )
+        raise keeps_state(simulation.place)
     suspects = simulation.traced().record.suspects
     place, construct = next(
         iter(suspects.items()), (simulation.place, "it has misread this function")
@@ -75,4 +71,4 @@ def _compare(simulation: Simulation, batch: RunBatch, run: int, vector: np.ndarr
 
 
 def _are_alike(ours: list[Any], true: list[Any]) -> bool:
-    return len(ours) == len(true) and all(map(agree, ours, true))
+    return len(ours) == len(true) and all(map(is_same_value, ours, true))

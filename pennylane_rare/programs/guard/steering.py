@@ -66,7 +66,7 @@ def _case(
     allowed: dict[int, np.ndarray],
     rng: np.random.Generator,
 ) -> int:
-    """One that can give an allowed value, and if possible one whose parents are allowed too."""
+    """A case that can give an allowed value, and if possible one whose parents are allowed too."""
     if isinstance(step, Lookup):
         fits = mask[step.results]
     else:

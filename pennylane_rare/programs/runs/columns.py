@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..distributions.laws import Law
+from ..distributions.laws import FLOAT_REACH, Law
 from ..distributions.quantiles import values_at
 from ..graph import Failure, Node, Path, ancestors
 from ..operations import NOTHING, OPAQUE, choose
@@ -20,7 +20,6 @@ from .forms import OF_OBJECTS, Failing, array_form
 _NUMBERS = (int, float, np.number, np.bool_)
 _ENTRIES = 1 << 24  # of all columns of one batch, which is 130 MB
 _RUNS = 256, 1 << 14  # in a batch: enough to repay Python's share, and few enough for the cache
-_FARTHEST = 37  # standard deviations at which a float's chances end
 
 
 def normal_of(draw: Any) -> Any:
@@ -58,7 +57,7 @@ class Columns:
 
     Args:
         guides: Further nodes, whose failures cast no doubt on a run.
-        rounding: For the draws that a grid cuts, what moves their values to its cells.
+        rounding: For the draws that a grid divides, what moves their values to its cells.
 
     Attributes:
         width: The program's draws, on all its paths together.
@@ -111,7 +110,7 @@ class Columns:
         return RunBatch(self, normals.shape[1], normals, None)
 
     def fresh(self, count: int, rng: np.random.Generator) -> "RunBatch":
-        """So many runs on NumPy's own draws."""
+        """A batch of ``count`` runs on NumPy's own draws."""
         return RunBatch(self, count, None, rng)
 
 
@@ -121,7 +120,10 @@ def _takes_floats(record: Recorder, node: Node) -> bool:
 
 
 def _may_fail(node: Node) -> bool:
-    """Functions with no record are left out, as each would be called on every single value."""
+    """Whether the node's operation can raise.
+
+    Functions with no record are left out, as each would be called on every single value.
+    """
     return node.operation.may_fail and node.operation is not OPAQUE
 
 
@@ -229,7 +231,7 @@ class RunBatch:
             self._spoilt.pop(slot, None)
 
     def _spread(self, step: _Step) -> None:
-        """What is computed from a failure is one, unless a choice passes it over."""
+        """Mark the runs in which a step is computed from a failure that no choice passes over."""
         spoilt = list(map(self._spoilage, step.operands))
         if all(each is False for each in spoilt):
             return
@@ -353,7 +355,7 @@ class RunBatch:
                     shapes = [s[places] if k in varying else s for k, s in enumerate(shapes)]
                     with np.errstate(all="ignore"):
                         found = law.to_normal(found, self._rng, *shapes)
-                normals[draw, is_made[draw]] = found.clip(-_FARTHEST, _FARTHEST)
+                normals[draw, is_made[draw]] = found.clip(-FLOAT_REACH, FLOAT_REACH)
         return normals
 
 

@@ -28,7 +28,7 @@ class Failing(NamedTuple):
 
 
 def _as_numbers(function: Callable, *columns: Any) -> Any:
-    """Python counts its truth values, where NumPy adds them as with ``or``."""
+    """The function with truth values as numbers, as in Python. NumPy adds them as with ``or``."""
     return function(
         *(c.astype(np.int64) if getattr(c, "dtype", 0) == np.bool_ else c for c in columns)
     )

@@ -26,7 +26,7 @@ _RELATIVE = 1e-6  # by which a graph's floats may differ from the function's
 
 
 class Gridded:
-    """A simulation, and the cells into which a program cuts some of its draws.
+    """A simulation, and the cells into which a program divides some of its draws.
 
     Args:
         cells: By the place of each such draw among the trace's.
@@ -61,7 +61,7 @@ class Gridded:
             except Exception as error:
                 raise Differs(f"it now raises {type(error).__name__}") from error
             ours = [column[run] for column in batch.outputs]
-            if len(true) != len(ours) or not all(map(agree, ours, true)):
+            if len(true) != len(ours) or not all(map(is_same_value, ours, true)):
                 raise Differs("it no longer does what it did when the program was made")
 
     def disagreement(self) -> str | None:
@@ -71,9 +71,9 @@ class Gridded:
         batches: list[list] = []
         for _ in range(0, int(np.clip(_WORK / operations, *_RUNS)), size):
             normals = rng.standard_normal((graphs[0].width, size))
-            true, cut = (graph.steered(normals) for graph in graphs)
-            kept = ~(true.doubtful | cut.doubtful)
-            batches.append([column[kept] for column in (*true.outputs, *cut.outputs)])
+            true, on_grid = (graph.steered(normals) for graph in graphs)
+            kept = ~(true.doubtful | on_grid.doubtful)
+            batches.append([column[kept] for column in (*true.outputs, *on_grid.outputs)])
         columns = list(map(np.concatenate, zip(*batches, strict=True)))
         count, half = len(columns[0]), len(columns) // 2
         claims = [
@@ -82,9 +82,10 @@ class Gridded:
             for claim in _claims(*pair)
         ]
         doubtful = [
-            (abs(true - cut) / np.sqrt(apart), text, true, cut)
-            for text, true, cut, apart in claims
-            if abs(true - cut) > max(_MATTERS * max(true, cut), _SIGNIFICANT * np.sqrt(apart))
+            (abs(true - on_grid) / np.sqrt(apart), text, true, on_grid)
+            for text, true, on_grid, apart in claims
+            if abs(true - on_grid)
+            > max(_MATTERS * max(true, on_grid), _SIGNIFICANT * np.sqrt(apart))
         ]
         if not doubtful:
             return None
@@ -95,11 +96,11 @@ class Gridded:
         )
 
 
-def _claims(true: np.ndarray, cut: np.ndarray) -> list[tuple[str, int, int, int]]:
+def _claims(true: np.ndarray, on_grid: np.ndarray) -> list[tuple[str, int, int, int]]:
     """Events, each with its count in the function's runs, in the grid's, and in just one."""
-    own, theirs = Counter(true.tolist()), Counter(cut.tolist())
+    own, theirs = Counter(true.tolist()), Counter(on_grid.tolist())
     if true.dtype == object or len(own) <= _FEW_RESULTS:
-        both = Counter(true[true == cut].tolist())
+        both = Counter(true[true == on_grid].tolist())
         return [
             (f"the result {x!r}", own[x], theirs[x], own[x] + theirs[x] - 2 * both[x])
             for x in own | theirs
@@ -110,10 +111,10 @@ def _claims(true: np.ndarray, cut: np.ndarray) -> list[tuple[str, int, int, int]
     bounds = np.append(
         points - np.append(gaps[0], gaps)[: len(points)] / 2, points[-1] + gaps[-1] / 2
     )
-    true, cut = as_floats(true), as_floats(cut)
+    true, on_grid = as_floats(true), as_floats(on_grid)
     under = [
         np.sort(each).searchsorted(bounds)
-        for each in (true, cut, np.fmin(true, cut), np.fmax(true, cut))
+        for each in (true, on_grid, np.fmin(true, on_grid), np.fmax(true, on_grid))
     ]
     return [
         (f"a result below {bound:.4g}", a, b, either - both)
@@ -125,7 +126,7 @@ def _claims(true: np.ndarray, cut: np.ndarray) -> list[tuple[str, int, int, int]
     ]
 
 
-def agree(ours: Any, true: Any) -> bool:
+def is_same_value(ours: Any, true: Any) -> bool:
     """Whether a graph's value is the function's, as far as floats allow."""
     if isinstance(true, float):
         return bool(np.isclose(ours, true, rtol=_RELATIVE, atol=_RELATIVE**2))
@@ -133,7 +134,7 @@ def agree(ours: Any, true: Any) -> bool:
 
 
 class PairedRuns(Runs):
-    """Its figures are the worse of two scores, then the function's, and then the grid's.
+    """Paired runs. The figures are the worse of two scores, the function's, and the grid's.
 
     So splitting goes wherever either has its tail. A run that fails has the least score.
 
@@ -160,8 +161,8 @@ class PairedRuns(Runs):
     def steered(
         self, normals: np.ndarray, rng: np.random.Generator, may_fail: bool = False
     ) -> tuple[np.ndarray, np.ndarray]:
-        true, cut = (self._scored(graph, normals) for graph in self._graphs)
-        return np.stack([np.maximum(true, cut), true, cut]), normals
+        true, on_grid = (self._scored(graph, normals) for graph in self._graphs)
+        return np.stack([np.maximum(true, on_grid), true, on_grid]), normals
 
     def confirm(self, normals: np.ndarray, rng: np.random.Generator) -> None:
         if normals.shape[1]:

@@ -62,8 +62,11 @@ class Runs:
         """Raise `Differs` if the function does not do on these normals what the runs do."""
 
 
-def widened(normals: np.ndarray, width: int, rng: np.random.Generator) -> np.ndarray:
-    """With fresh rows up to this width. No run has read them, so they are still independent."""
+def with_fresh_rows(normals: np.ndarray, width: int, rng: np.random.Generator) -> np.ndarray:
+    """The normals with fresh rows up to this width.
+
+    No run has read those, so they are still independent.
+    """
     if len(normals) >= width:
         return normals
     size, task = 8 * _COPIES * width * normals.shape[1], f"Splitting with {width:,} draws a run"
@@ -129,7 +132,7 @@ class FunctionRuns(Runs):
                 numbers[run] = self._number(generator, may_fail)
                 if generator.used > width:
                     longer[run] = generator.normals[: generator.used]
-        normals = widened(normals, max(map(len, longer.values()), default=0), rng)
+        normals = with_fresh_rows(normals, max(map(len, longer.values()), default=0), rng)
         for run, vector in longer.items():
             normals[: len(vector), run] = vector
         return self._reading.scores(numbers)[None], normals

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..distributions.other_generators import ANY_METHOD, replacement
+from ..distributions.other_generators import ANY_METHOD, OTHER_GENERATORS, replacement
 from ..distributions.steered import Steered
 from ..graph import Place
 from ..tracing.source import is_users
@@ -19,8 +19,7 @@ from .reading import in_plain_types
 
 _VECTORS = 4  # each is run twice, with the others in between
 _DEPTH = 2  # of helpers within helpers, whose calls an error can name
-_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
-_OWNERS = (ModuleType, *_GENERATORS)
+_OWNERS = (ModuleType, *OTHER_GENERATORS)
 _RETRIES = 3  # a thread that draws now and then is hardly at work during all of them
 
 
@@ -73,7 +72,7 @@ class Probe:
         calls = [
             f"{name} with {replacement(found.__name__, isinstance(owner, random.Random))}"
             for name, found in _named(self._function).items()
-            if isinstance(owner := getattr(found, "__self__", None), _GENERATORS)
+            if isinstance(owner := getattr(found, "__self__", None), OTHER_GENERATORS)
         ]
         advice = f"Replace {', and '.join(calls)}" if calls else f"Draw with {ANY_METHOD}"
         return ValueError(

@@ -43,7 +43,7 @@ def parted(result: Any, keys: Any, place: Place, name: str = "events") -> Case:
 
 
 def in_plain_types(value: Any) -> Any:
-    """With tuples for arrays and lists, and Python's numbers for NumPy's."""
+    """The value with tuples for arrays and lists, and Python's numbers for NumPy's."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, dict):
@@ -126,11 +126,11 @@ class Reading:
         """Whether the event holds in the runs with these numbers."""
         return numbers != 0 if self.bound is None else self.sign * numbers > self.bound
 
-    def scores(self, numbers: np.ndarray, margins: np.ndarray | None = None) -> np.ndarray:
-        """The score of each run. The ``margins`` of a graph guide better than the numbers."""
+    def scores(self, numbers: np.ndarray, guides: np.ndarray | None = None) -> np.ndarray:
+        """The score of each run. The ``guides`` of a graph steer better than the numbers."""
         if self.is_loss:
             return self.sign * numbers + 0.0
-        guides = self.sign * numbers if margins is None else margins
+        guides = self.sign * numbers if guides is None else guides
         guides = np.fmin(np.fmax(guides, LEAST_SCORE), -LEAST_SCORE)
         return np.where(np.isnan(numbers), np.nan, np.where(self.holds(numbers), np.inf, guides))
 

@@ -39,14 +39,14 @@ class Simulation:
         return vars(self) | {"_trace": None}  # its nodes nest too deeply, and it can be made again
 
     def traced(self, most_steps: float = float("inf")) -> Trace:
-        """Its trace, or the error that says why it has none."""
+        """The function's trace, or the error that says why it has none."""
         if self._trace is None:
             with quietly():
                 self._trace = trace(self.function, self.place, self._unrolling, most_steps)
         return self._trace
 
     def attempt(self) -> Trace | None:
-        """Its trace, if it has one that is quick to make."""
+        """The function's trace, if it has one that is quick to make."""
         if self.obstacle is None:
             try:
                 return self.traced(_MOST_STEPS)
@@ -64,7 +64,7 @@ class Simulation:
         return FunctionRuns(self.function, self.place, reading, self.probe.width)
 
     def runs(self, reading: Reading) -> Runs:
-        """Runs of its graph, if that agrees with the function so far; else those `as_it_is`."""
+        """Runs of the graph, if that agrees with the function so far; else those `as_it_is`."""
         plain = self.as_it_is(reading)
         for result in self.probe.results:
             reading.number(result, self.place)
@@ -75,13 +75,16 @@ class Simulation:
 
 
 def cause_of(error: Exception) -> str:
-    """In a few words, why the compiler has given up."""
+    """Why the compiler has given up, in a few words."""
     return error.cause if isinstance(error, Untraceable) else f"{type(error).__name__}: {error}"
 
 
 @contextlib.contextmanager
 def quietly() -> Iterator[None]:
-    """Both branches of every condition are evaluated, so NumPy would warn of paths not taken."""
+    """Silence warnings.
+
+    Both branches of every condition are evaluated, so NumPy would warn of paths not taken.
+    """
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         yield
 

@@ -12,7 +12,7 @@ from ..graph import Node, Untraceable
 from ..tracing.payoffs import compared_inside
 from ..tracing.trace import Trace, followed_by
 from .columns import Columns, RunBatch
-from .margins import margin_of
+from .guides import guide_of
 from .plain import FunctionRuns, Runs
 from .reading import Case, Reading
 
@@ -28,7 +28,7 @@ class Differs(Exception):
     """For the same draws, the function does not do what its graph does."""
 
 
-def read(trace: Trace, reading: Reading) -> tuple[Trace, Any, Any]:
+def traced_question(trace: Trace, reading: Reading) -> tuple[Trace, Any, Any]:
     """The trace, continued to the question's number and to what guides there: a node each."""
     number = reading.case(trace.result, trace.place).label
     if reading.function is not None:
@@ -38,22 +38,22 @@ def read(trace: Trace, reading: Reading) -> tuple[Trace, Any, Any]:
     if reading.is_loss:
         return trace, number, 0.0
     if reading.bound is None:
-        return trace, number, margin_of(trace.record, number)
+        return trace, number, guide_of(trace.record, number)
     relation = operator.gt if reading.sign > 0 else operator.lt
     is_beyond = partial(compared_inside, relation, reading.sign * reading.bound)
     trace = followed_by(trace, is_beyond, number)
-    return trace, number, margin_of(trace.record, trace.result)
+    return trace, number, guide_of(trace.record, trace.result)
 
 
 class TracedRuns(Runs):
-    """It raises `Differs` as soon as a paired run shows that the graph is not the function."""
+    """Runs of a graph. They raise `Differs` once a paired run shows that it is not the function."""
 
     def __init__(self, trace: Trace, reading: Reading, function: FunctionRuns) -> None:
         label = reading.case(trace.result, trace.place).label
-        trace, number, margin = read(trace, reading)
+        trace, number, guide = traced_question(trace, reading)
         # A label that is NaN is an error, even where the event's function would swallow it.
         watched = [label] * (type(label) is Node and label is not number)
-        self._graph = graph = Columns(trace.record, [number, *watched], [margin])
+        self._graph = graph = Columns(trace.record, [number, *watched], [guide])
         self._unguided = Columns(trace.record, [number, *watched])
         self._reading, self._function, self._size = reading, function.apart(), 0.0
         self.width, self.batch, self.operations = graph.width, 16 * graph.batch, len(graph.steps)

@@ -5,16 +5,17 @@ depend on each other, and goes on with all the combinations that might occur. Th
 every step, so draws and gates remain; only the probabilities are lost.
 """
 
+import contextlib
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from ..graph import BeyondTables, Node, ancestors
+from ..graph import BeyondTables, Node, Untraceable, ancestors
 from ..operations import CHOOSE, NOTHING, OPAQUE
 from .evaluation import Evaluator
-from .rows import Block, Joint, distinct_keys
+from .rows import LARGEST_KEY, LOOSE_ROWS, Block, Joint, distinct_keys
 from .schedule import Variables, scheduled
 from .steps import (
     Arithmetic,
@@ -35,7 +36,6 @@ from .values import KIND_OF, OTHER, Span, Values
 MAX_CASES = 1 << 20  # of one step, once the program is tangled
 MAX_STORED = 30_000_000  # cases of all steps
 _LISTED = 1 << 14  # cases, above which arithmetic in a tangled program is not listed
-_LARGEST_KEY = 1 << 62
 
 
 class Analysis:
@@ -81,6 +81,12 @@ class Analysis:
             self._view(node)
         return [node.index for node in new]
 
+    def follow_loosely(self, roots: Sequence[Any]) -> None:
+        """Find the steps of nodes whose chances do not matter, unless they have too many cases."""
+        with contextlib.suppress(Untraceable):
+            if self.add_views(roots) is None:
+                self.follow(roots, [], LOOSE_ROWS)
+
     def add_listed(self, node: Node) -> None:
         """The step of a node whose operands have steps, for all combinations of their values."""
         sizes = self._sizes(node)
@@ -110,6 +116,7 @@ class Analysis:
         return {parent: len(self.steps[parent].values) for parent in parents}
 
     def _view(self, node: Node) -> None:
+        """Add the step of a node that is a function of one variable."""
         if node.index in self.steps:
             return
         sizes = self._sizes(node)
@@ -151,7 +158,7 @@ class Analysis:
 
     def _step(self, node: Node, sizes: dict[int, int], block: Block) -> tuple[Any, np.ndarray]:
         """The node's step, and the case of each row."""
-        if (size := math.prod(sizes.values())) >= _LARGEST_KEY:
+        if (size := math.prod(sizes.values())) >= LARGEST_KEY:
             raise _too_many(node, size)
         keys = keys_of([block.columns[v] for v in sizes], list(sizes.values()), len(block))
         if (step := self.steps.get(node.index)) is not None:
@@ -217,7 +224,10 @@ class Analysis:
             )
 
     def _is_unlisted(self, node: Node, cases: int) -> bool:
-        """Make it a step of arithmetic, if it has many cases and can be one."""
+        """Whether the node has no list of cases.
+
+        One with many becomes a step of arithmetic here, if it can be one.
+        """
         if node.index in self.steps:
             return isinstance(self.steps[node.index], Arithmetic) or cases > MAX_CASES
         if cases > _LISTED and (span := self._span(node)) is not None:

@@ -12,8 +12,6 @@ from ...weights import drawn_within
 from .rows import MAX_ROWS, Block, Joint, distinct_rows
 from .steps import Choice, Lookup, Steps, View, keys_of
 
-Columns = dict[int, np.ndarray]
-
 # Entries of rows, about 130 MB, that are kept at one time. Earlier ones are computed a second time.
 _STRETCH = 1 << 24
 
@@ -63,7 +61,9 @@ class History:
             joint.blocks = dict(blocks)
             yield from reversed([(index, *self._advance(joint, index)) for index in indices])
 
-    def given(self, rows: np.ndarray, wanted: set[int], rng: np.random.Generator) -> Columns:
+    def given(
+        self, rows: np.ndarray, wanted: set[int], rng: np.random.Generator
+    ) -> dict[int, np.ndarray]:
         """The ``wanted`` variables in runs that end in these rows of `last`."""
         known = {v: column[rows] for v, column in self.last.columns.items()}
         sums = self._sums()

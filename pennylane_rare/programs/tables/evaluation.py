@@ -15,7 +15,7 @@ from .values import FLOAT, KIND_OF, KINDS, LARGEST, OTHER, Codebook, Values, fro
 MAX_CALLS = 3_000_000  # of functions on single values, for one program
 _FEW = 8  # combinations, which are faster one by one, …
 _FEW_TO_SORT = 32  # … and so many are not worth a search for repeats
-_REMEMBERED = 1 << 14  # combinations of a node, up to which later rounds of a loop reuse results
+_REMEMBERED = 1 << 14  # combinations of a node, up to which later turns of a loop reuse results
 _EXACT = 1 << 53  # whole numbers that a float holds
 
 
@@ -34,7 +34,7 @@ def _rounding_of(node: Node) -> Callable | None:
 
 
 class Evaluator:
-    """It evaluates nodes, and holds the codebook of their values."""
+    """The evaluator of nodes, with the codebook of their values."""
 
     def __init__(self) -> None:
         self.book = Codebook()
@@ -78,6 +78,7 @@ class Evaluator:
     def _for_distinct(
         self, node: Node, operands: Sequence[Values], convert: Callable
     ) -> tuple[list, np.ndarray]:
+        """The node's converted result for each distinct combination, and which each one has."""
         size = len(operands[0]) if operands else 1
         first = which = np.arange(size)
         if size > _FEW_TO_SORT:
@@ -105,7 +106,7 @@ class Evaluator:
         return found, which
 
     def _by_arrays(self, node: Node, operands: Sequence[Values]) -> Values | None:
-        """For operands of one kind each; ``None`` where arrays could differ from single values."""
+        """The results for operands of one kind each; ``None`` if arrays could give other ones."""
         kinds = [int(operand.kinds[0]) for operand in operands]
         if max(kinds) >= OTHER:
             return None

@@ -14,7 +14,7 @@ MAX_ROWS = 1 << 21  # at one time
 MAX_ENTRIES = 1 << 24  # of those rows, which keeps them and their copies within about 400 MB
 MAX_WORK = 600_000_000  # entries of rows over all steps: some ten seconds
 LOOSE_ROWS = 1 << 14  # at one time, where only the values matter and not their chances
-_LARGEST_KEY = 1 << 62
+LARGEST_KEY = 1 << 62  # of a row, whose columns are its digits in 64 bits
 _DENSE = 16  # possible keys for each row, up to which counting them is faster than sorting
 
 
@@ -34,7 +34,7 @@ def distinct_rows(columns: Sequence[np.ndarray], count: int) -> tuple[np.ndarray
     """One row for each distinct combination of these columns, and which of those each row has."""
     keys, size = np.zeros(count, np.int64), 1
     for column in columns:
-        if size * (base := int(column.max()) + 1) >= _LARGEST_KEY:
+        if size * (base := int(column.max()) + 1) >= LARGEST_KEY:
             distinct, keys = distinct_keys(keys, size)
             size = len(distinct)
         keys, size = keys * base + column, size * base
@@ -63,17 +63,20 @@ class Block:
         return cls({variable: np.arange(size)}, np.ones(size))
 
     def at(self, rows: np.ndarray) -> "Block":
-        """These rows."""
+        """The block of these rows alone."""
         return Block({v: column[rows] for v, column in self.columns.items()}, self.chances[rows])
 
     def times(self, other: "Block") -> "Block":
-        """Each row with each of an independent block."""
+        """The block of each row with each row of an independent block."""
         columns = {v: np.repeat(column, len(other)) for v, column in self.columns.items()}
         columns |= {v: np.tile(column, len(self)) for v, column in other.columns.items()}
         return Block(columns, np.multiply.outer(self.chances, other.chances).ravel())
 
     def with_step(self, variable: int, step: Lookup | Choice, cases: np.ndarray) -> "Block":
-        """With a step's column, given each row's case. A draw repeats a row for each outcome."""
+        """The block with a step's column, given each row's case.
+
+        A draw repeats a row for each outcome.
+        """
         if isinstance(step, Lookup):
             return Block(self.columns | {variable: step.results[cases]}, self.chances)
         laws, counts = step.laws[cases], np.diff(step.starts)
@@ -93,7 +96,7 @@ class Block:
         return Block(columns | {variable: outcomes}, np.repeat(self.chances, times) * chances)
 
     def only(self, variables: Iterable[int]) -> "Block":
-        """Summed over all other variables."""
+        """The block of these variables, summed over all others."""
         kept = {v: self.columns[v] for v in variables}
         if len(kept) == len(self.columns):
             return self
@@ -150,11 +153,11 @@ class Joint:
             self.put(block.only([v for v in variables if v in block.columns]))
 
     def drop(self, block: Block) -> None:
-        """Know nothing more of its variables."""
+        """Know nothing more of a block's variables."""
         for variable in block.columns:
             self.blocks.pop(variable, None)
 
     def put(self, block: Block) -> None:
-        """Let it stand for its variables."""
+        """Let a block stand for its variables."""
         self._work += len(block) * len(block.columns)
         self.blocks |= dict.fromkeys(block.columns, block)

@@ -11,8 +11,8 @@ from ..operations import FLOOR_DIVIDE, rounding_of
 _FEW_STEPS = 12
 
 
-def is_rounding(node: Node) -> bool:
-    """Whether it gives one result for a whole stretch of its operand's values."""
+def is_coarsening(node: Node) -> bool:
+    """Whether a node gives one result for a whole stretch of its operand's values."""
     return rounding_of(node.function) is not None or node.operation is FLOOR_DIVIDE
 
 
@@ -35,7 +35,7 @@ class Variables:
         self.views: dict[Node, list[Node]] = defaultdict(list)
         for node in nodes:
             parents = list(dict.fromkeys(self.of[each] for each in node.inputs))
-            is_held = holds_roundings and is_rounding(node) and not parents[0].is_draw
+            is_held = holds_roundings and is_coarsening(node) and not parents[0].is_draw
             if len(parents) == 1 and not node.is_draw and not is_held:
                 self.of[node] = parents[0]
                 self.views[parents[0]].append(node)
@@ -63,7 +63,7 @@ def scheduled(variables: Variables, kept: set[Node]) -> list[tuple[Node, list[No
 
 
 class _Order:
-    """Draws are taken only when something needs them, and variables are let go early."""
+    """An order that takes draws only when something needs them, and lets variables go early."""
 
     def __init__(self, variables: Variables, depths: dict[Node, int], kept: set[Node]) -> None:
         self._variables, self._depths, self._kept = variables, depths, kept
@@ -97,7 +97,7 @@ class _Order:
                     ready += self._steps_to_release(variable)[::-1]
 
     def _steps_to_release(self, variable: Node) -> list[Node]:
-        """Its remaining users and what they lack, in order; or none, if that is too much."""
+        """A variable's remaining users and what they lack, in order; none if that is too much."""
         if len(self._users[variable]) > _FEW_STEPS:
             return []
         steps: set[Node] = set()

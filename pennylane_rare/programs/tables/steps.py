@@ -67,7 +67,7 @@ def keys_of(columns: Sequence[np.ndarray], sizes: Sequence[int], count: int) -> 
 
 @dataclass(frozen=True, eq=False)
 class Step:
-    """A node.
+    """A node whose values are known.
 
     Attributes:
         parents: The variables that it is computed from.
@@ -82,7 +82,7 @@ class Step:
 
 @dataclass(frozen=True, eq=False)
 class View(Step):
-    """It has the value ``results[k]`` where its one parent has the value k."""
+    """A step that has the value ``results[k]`` where its one parent has the value k."""
 
     values: Values
     results: np.ndarray
@@ -90,7 +90,7 @@ class View(Step):
 
 @dataclass(frozen=True, eq=False)
 class Lookup(Step):
-    """It has the value ``results[k]`` in the k-th of its parents' cases."""
+    """A step that has the value ``results[k]`` in the k-th of its parents' cases."""
 
     values: Values
     cases: Cases
@@ -130,7 +130,7 @@ class Rule(Protocol):
     """How a `Rounded` step is computed. `fixed_point.rules` has them all."""
 
     def build(self, builder: Any, operands: Sequence[Any]) -> tuple[int, ...]:
-        """Add its gates, and give the wires that hold the place of its value."""
+        """Add the step's gates, and give the wires that hold the place of its value."""
 
 
 @dataclass(frozen=True, eq=False)

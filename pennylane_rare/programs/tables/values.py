@@ -33,7 +33,7 @@ class Lattice(NamedTuple):
 
     @property
     def high(self) -> Fraction:
-        """The greatest."""
+        """The greatest of the numbers."""
         return self.low + self.step * self.last
 
     @property
@@ -43,7 +43,7 @@ class Lattice(NamedTuple):
 
     @property
     def is_whole(self) -> bool:
-        """Whether it holds whole numbers alone."""
+        """Whether the lattice holds whole numbers alone."""
         return self.low.denominator == self.step.denominator == 1
 
 
@@ -62,23 +62,23 @@ class Values:
         return Values(self.kinds[places], self.bits[places])
 
     def distinct(self) -> tuple["Values", np.ndarray]:
-        """Each of them once, and where each of these stands among those."""
+        """Each value once, and where each of the given ones stands among those."""
         first, which = _distinct_pairs(self.kinds, self.bits)
         return self.at(first), which
 
     @property
     def has_failed(self) -> bool:
-        """Whether one is a `Failure`."""
+        """Whether some value is a `Failure`."""
         return bool((self.kinds == FAILED).any())
 
     @property
     def floats(self) -> np.ndarray:
-        """The numbers among them; other entries mean nothing."""
+        """The values as floats. The entry of one that is no number means nothing."""
         return np.where(self.kinds >= FLOAT, self.bits.view(float), self.bits)
 
     @cached_property
     def classes(self) -> np.ndarray:
-        """A number for each, which equal values such as 1, 1.0 and True share."""
+        """A number for each value, which equal ones such as 1, 1.0 and True share."""
         floats, is_float = self.floats, (self.kinds >= FLOAT) & (self.kinds < OTHER)
         is_whole = is_float & (np.abs(floats) < _EXACT) & (floats == np.round(floats))
         bits = np.where(is_whole, np.where(is_whole, floats, 0).astype(np.int64), self.bits)
@@ -87,7 +87,7 @@ class Values:
 
     @cached_property
     def on_lattice(self) -> tuple[Lattice, np.ndarray] | None:
-        """The coarsest lattice that holds them, and the k of each; ``None`` if there is none."""
+        """The coarsest lattice that holds the values, and the k of each; or ``None``."""
         if self.kinds.max() >= OTHER:
             return None
         scale, wholes = 1, self.bits
@@ -104,7 +104,7 @@ class Values:
 
     @property
     def lattice(self) -> Lattice | None:
-        """The coarsest lattice that holds them, if there is one."""
+        """The coarsest lattice that holds the values, if there is one."""
         return self.on_lattice and self.on_lattice[0]
 
 
@@ -135,7 +135,7 @@ class Span:
 
     @property
     def is_exact(self) -> bool:
-        """Whether the arrays hold all of them, and their kind adds them without error."""
+        """Whether the arrays hold all these numbers, and their kind adds them without error."""
         low, high = int(self.lattice.low), int(self.lattice.high)
         kind, largest = KINDS[self.kind], max(-low, high)
         if issubclass(kind, np.integer) and kind is not np.int64:
@@ -146,7 +146,7 @@ class Span:
 
 
 def listed(values: Values | Span) -> Values:
-    """All of them, as arrays."""
+    """The values as arrays, also those of a `Span`."""
     return values if isinstance(values, Values) else values.at(np.arange(len(values)))
 
 
@@ -161,7 +161,10 @@ def _distinct_pairs(kinds: np.ndarray, bits: np.ndarray) -> tuple[np.ndarray, np
 
 
 class Codebook:
-    """It turns Python's values into `Values` and back, and numbers those that are no numbers."""
+    """The translation between Python's values and `Values`.
+
+    It numbers those that are no numbers.
+    """
 
     def __init__(self) -> None:
         self._objects: list = []
@@ -188,7 +191,7 @@ class Codebook:
         return NOTHING if KINDS[kind] is type(NOTHING) else KINDS[kind](bits)
 
     def encoded(self, values: Sequence) -> Values:
-        """These values as arrays."""
+        """Python's values as arrays."""
         if isinstance(values, range) and max(-values.start, values.stop) < LARGEST:
             return listed(Span.of_wholes(values[0], values[-1], KIND_OF[int]))
         return from_entries(list(map(self.entry, values)))

@@ -87,7 +87,10 @@ def _last(pairs: list[Pair]) -> Any:
 
 
 def _of_constants(container: Any, index: Any) -> Any:
-    """Any entry can be the one, whichever the examples have taken."""
+    """The entry of a constant container at a drawn index.
+
+    Any entry can be the one, whichever the examples have taken.
+    """
     found = pure(operator.getitem, container, index)
     if isinstance(container, list | tuple | dict):
         entries = list(container.values() if isinstance(container, dict) else container)
@@ -277,7 +280,10 @@ def _set_cells(array: Any, index: Any, value: Any) -> None:
 
 
 def _boxed_or_single(target: Any, cell: np.ndarray) -> Any:
-    """NumPy would look into a placeholder that fills a slice, and store an array in one entry."""
+    """The cell as NumPy must get it, to store it in a slice or in one entry.
+
+    It would look into a placeholder that fills a slice, and store an array in one entry.
+    """
     return cell if isinstance(target, np.ndarray) else cell.item()
 
 

@@ -28,11 +28,11 @@ class Aliases:
         return id(container) in self._sources or id(container) in self._picks
 
     def unlink(self, pick: Any) -> None:
-        """Its changes are about to be stored in what it was picked from."""
+        """Forget the sources of a pick, whose changes are about to be stored in them."""
         self._sources.pop(id(pick), None)
 
     def note_change(self, container: Any, place: Place) -> bool:
-        """What it was picked from and what was picked from it go stale. Returns whether any did."""
+        """Mark a changed container's sources and picks as stale, and tell whether it has any."""
         found: dict[int, Place] = {}
         for links in (self._sources, self._picks):
             waiting = list(links.get(id(container), ()))

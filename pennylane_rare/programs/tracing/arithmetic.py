@@ -96,7 +96,7 @@ def _promoted(values: Sequence) -> list:
 
 
 def is_rounded(terms: Iterable) -> bool:
-    """Whether these are few floats whose sum depends on how it is taken."""
+    """Whether the terms are few floats whose sum depends on the order in which it is taken."""
     terms = list(terms)
     cases = math.prod(term.most_values for term in terms if type(term) is Drawn)
     values = (v for term in terms for v in (term.examples if type(term) is Drawn else [term]))
@@ -126,8 +126,8 @@ def folded(function: np.ufunc, line: Sequence) -> Any:
     return reduce(lambda total, cell: single(function, total, cell), line)
 
 
-def widened(array: Any) -> Any:
-    """In the type in which NumPy sums it: truth values and short integers become 64 bits."""
+def in_sum_type(array: Any) -> Any:
+    """The array in the type of NumPy's sums: truth values and short integers become 64 bits."""
     array = as_array(array)
     return as_array(array, np.add.reduce(np.empty(0, array.dtype)).dtype)
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..graph import Entrywise
 from ..operations import exceeds
 from .access import store
-from .arithmetic import dot, elementwise, folded, operate, single, widened
+from .arithmetic import dot, elementwise, folded, in_sum_type, operate, single
 from .drawn import DrawnArray, apply, is_continuous, select
 from .formulas import FORMULAS, has_real_numbers
 from .recorder import recorder, refusal
@@ -64,18 +64,18 @@ def ufunc(function: np.ufunc, method: str, *inputs: Any, out: Any = None, **opti
 
 
 def _first_axis(inputs: tuple, options: dict) -> dict:
-    """A ufunc's methods go along it by default, where `numpy.sum` goes along all axes."""
+    """The options with the first axis as the default of a ufunc, where `numpy.sum` has all."""
     return options if len(inputs) > 1 else {"axis": 0} | options
 
 
-def call(function: Callable, *args: Any, **options: Any) -> Any:
+def call_numpy(function: Callable, *args: Any, **options: Any) -> Any:
     """Any function of NumPy. One that is not known here is evaluated on the arrays as a whole."""
     if isinstance(function, np.ufunc):
         return ufunc(function, "__call__", *args, **options)
     if isinstance(owning := getattr(function, "__self__", None), np.ufunc):
         return ufunc(owning, function.__name__, *args, **options)
     if (out := options.pop("out", None)) is not None:
-        store(out, [...], call(function, *args, **options))
+        store(out, [...], call_numpy(function, *args, **options))
         return out
     if function in _FUNCTIONS and _takes(_FUNCTIONS[function], args, options):
         return _FUNCTIONS[function](*args, **options)
@@ -160,7 +160,7 @@ def _reduced(
         array = as_array(array, bool)
     array = as_array(array, dtype)
     if function in (np.add, np.multiply) and dtype is None:
-        array = widened(array)
+        array = in_sum_type(array)
     if (mask := getattr(array, "mask", None)) is not None:
         array, where, axis = DrawnArray(array.cells, array.dtype), DrawnArray(mask, bool), None
     if where is not True:
@@ -184,7 +184,7 @@ def _by_line(work: Callable[[list], list], array: Any, axis: int | None) -> Any:
 
 def _accumulated(function: np.ufunc, array: Any, axis: Any = None, dtype: Any = None) -> Any:
     wide = function in (np.add, np.multiply) and dtype is None
-    array = widened(array) if wide else as_array(array, dtype)
+    array = in_sum_type(array) if wide else as_array(array, dtype)
     return _by_line(lambda line: list(accumulate(line, partial(single, function))), array, axis)
 
 
@@ -199,7 +199,10 @@ def in_order(values: list, least: Callable, greatest: Callable) -> list:
 
 
 def _ordered(least: Callable, greatest: Callable, first: Any, second: Any) -> tuple:
-    """NumPy puts NaN last, where both of its extremes would give it."""
+    """The lesser and the greater of two values.
+
+    NumPy puts NaN last, where both of its extremes would give it.
+    """
     if greatest is not np.maximum or is_continuous(first) or is_continuous(second):
         return single(least, first, second), single(greatest, second, first)
     swaps = apply(exceeds, first, second)
@@ -263,9 +266,10 @@ def _differences(array: Any) -> Any:
 
 def _appended(array: Any, values: Any, axis: int | None = None) -> Any:
     parts = [
-        as_array(each) if axis is not None else call(np.ravel, each) for each in (array, values)
+        as_array(each) if axis is not None else call_numpy(np.ravel, each)
+        for each in (array, values)
     ]
-    return call(np.concatenate, parts, axis or 0)
+    return call_numpy(np.concatenate, parts, axis or 0)
 
 
 def _selected(conditions: list, choices: list, default: Any = 0) -> Any:
@@ -282,7 +286,7 @@ def _copied(array: Any, dtype: Any = None, **_: Any) -> Any:
 def _filled(shape: Any, fill_value: Any, dtype: Any = None) -> Any:
     if holds_drawn(shape):
         raise refusal("an array cannot have a drawn size. Give it the largest size, and a mask.")
-    return _copied(call(np.broadcast_to, fill_value, shape), dtype)
+    return _copied(call_numpy(np.broadcast_to, fill_value, shape), dtype)
 
 
 _FUNCTIONS: dict[Any, Callable] = {
@@ -297,7 +301,9 @@ _FUNCTIONS: dict[Any, Callable] = {
     np.cumprod: partial(_accumulated, np.multiply),
     np.argmax: partial(_place_of_extreme, np.maximum, operator.gt),
     np.argmin: partial(_place_of_extreme, np.minimum, operator.lt),
-    np.outer: lambda a, b: ufunc(np.multiply, "outer", call(np.ravel, a), call(np.ravel, b)),
+    np.outer: lambda a, b: ufunc(
+        np.multiply, "outer", call_numpy(np.ravel, a), call_numpy(np.ravel, b)
+    ),
     np.dot: dot,
     np.mean: _mean,
     np.size: _size,
@@ -314,14 +320,14 @@ _FUNCTIONS: dict[Any, Callable] = {
 }
 
 
-def attribute(array: Any, name: str) -> Any:
+def array_attribute(array: Any, name: str) -> Any:
     """A property or a method of an array."""
     if name in ("shape", "ndim", "size"):
-        return call(getattr(np, name), array)
+        return call_numpy(getattr(np, name), array)
     if name == "T":
-        return call(np.transpose, array)
+        return call_numpy(np.transpose, array)
     if name == "flat":
-        return call(np.ravel, array)
+        return call_numpy(np.ravel, array)
     if not callable(getattr(np.ndarray, name)):
         return pure(getattr, array, name)
     return partial(method, array, name)
@@ -337,7 +343,7 @@ def method(array: Any, name: str, *args: Any, **options: Any) -> Any:
         case "sort":
             return store(array, [...], _sorted(array, *args, **options))
         case "flatten":
-            return _copied(call(np.ravel, array))
+            return _copied(call_numpy(np.ravel, array))
         case "item" if not args:
             return apply(_ITEM, _whole(array).item())
         case "tolist":
@@ -347,4 +353,4 @@ def method(array: Any, name: str, *args: Any, **options: Any) -> Any:
             args = (args,)
     if not hasattr(np, name) or name in ("partition", "put", "resize"):
         raise refusal(f"an array's method {name} cannot be traced. Assign its entries in a loop.")
-    return call(getattr(np, name), array, *args, **options)
+    return call_numpy(getattr(np, name), array, *args, **options)

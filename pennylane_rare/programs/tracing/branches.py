@@ -41,7 +41,7 @@ from .structures import (
 )
 
 UNSET = object()  # a value that does not matter, so that the other branch's stands
-_MOST_INFERRED = 32  # facts drawn from one condition; those of a long loop's early rounds are idle
+_MOST_INFERRED = 32  # facts drawn from one condition; those of a long loop's early turns are idle
 _CONDITIONAL = {
     **dict.fromkeys([operator.add, increase], increase),
     **dict.fromkeys([operator.sub, decrease], decrease),
@@ -93,6 +93,7 @@ def under(condition: Any, work: Callable[[], Any], otherwise: Any = UNSET) -> An
 
 
 def _run(condition: Drawn, holds: bool, work: Callable[[], Any]) -> _Arm:
+    """Run one arm of a branch, and undo its changes."""
     record, value, error = recorder(), None, None
     outer, inner, stale = record.changes, Changes(), record.aliases.stale
     record.changes = inner
@@ -157,7 +158,7 @@ def known(value: Any) -> Any:
 
 
 class Merger:
-    """It joins what two branches leave. They made the nodes from index ``start`` on."""
+    """The join of what two branches leave. They made the nodes from index ``start`` on."""
 
     def __init__(self, condition: Drawn, start: int) -> None:
         self._condition, self._start = condition, start
@@ -206,7 +207,7 @@ class Merger:
         return self.value(*values)
 
     def value(self, first: Any, second: Any) -> Any:
-        """One value for both."""
+        """One value that is the first where the condition holds, and else the second."""
         if first is UNSET or second is UNSET or is_same(first, second):
             return second if first is UNSET else first
         first, second = seen(first), seen(second)
@@ -240,7 +241,10 @@ class Merger:
         return [from_cells(cells, np.promote_types(first.dtype, second.dtype), masks[0])]
 
     def _accumulated(self, first: Any, second: Any) -> Any:
-        """``if c: total += k`` adds ``k if c else NOTHING``, which a circuit does in place."""
+        """The join of two single values, as an addition if it can be one.
+
+        ``if c: total += k`` adds ``k if c else NOTHING``, which a circuit does in place.
+        """
         (total, ours), (other, theirs) = self._additions(first), self._additions(second)
         if type(total) is not Drawn or total is not other:
             return select(self._condition, first, second)

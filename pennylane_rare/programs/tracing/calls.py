@@ -103,7 +103,10 @@ def _traced(function: FunctionType) -> Function | None:
 
 
 def _pure_on_this_path(function: Callable, args: tuple, options: dict) -> Any:
-    """It is never called where its path is not taken, since there it might not end."""
+    """A function as one pure operation.
+
+    It is never called where its path is not taken, since there it might not end.
+    """
     drawn, build = taken_apart((args, options))
     if not drawn:
         return call_on_constants(function, args, options)

@@ -32,7 +32,7 @@ class Changes:
         return container
 
     def has_made(self, container: Any) -> bool:
-        """Whether it was noted by `made`."""
+        """Whether `made` has noted this container."""
         return id(container) in self._made
 
     def adopt(self, inner: "Changes") -> None:

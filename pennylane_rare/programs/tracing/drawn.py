@@ -101,7 +101,7 @@ class Drawn(Placeholder):
 
     @property
     def example(self) -> Any:
-        """One of its values, or ``None`` if it fails in all examples."""
+        """One of the placeholder's values, or ``None`` if it fails in all examples."""
         return next((value for value in self.examples if type(value) is not Failure), None)
 
     def __bool__(self) -> bool:
@@ -194,7 +194,7 @@ def kind_of(value: Any) -> type | None:
 
 
 def is_continuous(value: Any) -> bool:
-    """Whether it is a continuous placeholder."""
+    """Whether the value is a continuous placeholder."""
     return type(value) is Drawn and value.is_continuous
 
 
@@ -217,6 +217,7 @@ def apply(function: Callable, *operands: Any) -> Any:
 
 
 def _described(node: Node, operands: tuple) -> Drawn:
+    """The placeholder of a new node, with its examples and what is known of its type."""
     operation, drawn = node.operation, [operand for operand in operands if type(operand) is Drawn]
     most = 2.0 if operation.relation else math.prod(operand.most_values for operand in drawn)
     found = Drawn(node, node.computed_all(list(by_example(operands))), None, most)

@@ -13,7 +13,7 @@ from .structures import as_array, holds_drawn, plain, taken_apart
 
 
 def has_real_numbers(args: tuple) -> bool:
-    """Whether these hold a drawn float that has no end of values."""
+    """Whether the arguments hold a drawn float that has no end of values."""
     drawn, _ = taken_apart(args)
     return any(each.most_values == math.inf and isinstance(each.example, float) for each in drawn)
 

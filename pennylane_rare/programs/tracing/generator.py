@@ -82,7 +82,7 @@ class Generator(VectorDraws):
         dtype: Any = np.int64,
         endpoint: bool = False,
     ) -> Any:
-        """From ``low`` to ``high``, or from 0 to ``low``."""
+        """Draw integers from ``low`` to ``high``, or from 0 to ``low``."""
         kind = dtype if dtype in (int, bool) else np.dtype(dtype).type
 
         if not holds_drawn((low, high)):
@@ -105,7 +105,7 @@ class Generator(VectorDraws):
         axis: int = 0,
         shuffle: bool = True,
     ) -> Any:
-        """Entries of ``a``, or numbers below it."""
+        """Draw entries of ``a``, or numbers below it."""
         if axis != 0 or not (replace or shuffle):
             raise refusal("choice cannot be traced with axis= or shuffle=. Leave them out.")
         if isinstance(example_of(a), int | np.integer):

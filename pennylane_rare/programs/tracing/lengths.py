@@ -5,12 +5,12 @@ import operator
 import numpy as np
 from scipy import special
 
+from ..distributions.laws import FLOAT_REACH
 from ..runs.columns import Columns
 from .drawn import Drawn, apply, truth
 from .recorder import recorder, refusal
 
 _TRIALS = 512
-_FARTHEST = 37  # standard deviations at which a float's chances end
 _FEW = 64  # entries, up to which a length that has an end is unrolled to that end
 _MOST = 10_000
 
@@ -44,6 +44,6 @@ def _reach(length: Drawn) -> tuple[int, int]:
     own[:, len(quarter) + quarter] += (-1) ** quarter * reach / np.sqrt(len(needed))
     normals = np.zeros((graph.width, _TRIALS))
     normals[needed] = own.clip(-reach, reach)
-    normals[needed, -2:] = -_FARTHEST, _FARTHEST
+    normals[needed, -2:] = -FLOAT_REACH, FLOAT_REACH
     lengths = np.nan_to_num(graph.steered(normals).outputs[0].astype(float))
     return int(max(lengths[:-2].max(), 0)), int(max(lengths.max(), 0))

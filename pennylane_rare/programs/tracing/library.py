@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..distributions.other_generators import replacement
+from ..distributions.other_generators import OTHER_GENERATORS, replacement
 from ..graph import Entrywise, is_distributions
 from . import arrays
 from .access import item, store, update
@@ -37,7 +37,6 @@ from .structures import (
     seen,
 )
 
-_OTHER_GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 # These move values about and do not look at them, so they run on placeholders.
 _MOVING = {copy.copy, copy.deepcopy, deque, dict, enumerate, functools.partial, iter, list, next}
 _MOVING |= {reversed, slice, tuple, zip}
@@ -59,7 +58,7 @@ def pairs_of(values: Any) -> Iterator[tuple[Any, Any]]:
 
 
 def _is_opaque(value: Any) -> bool:
-    """Whether it is one placeholder, whose values may be lists of any length."""
+    """Whether the value is one placeholder, whose values may be lists of any length."""
     return type(value) is Drawn
 
 
@@ -102,7 +101,7 @@ def contains(container: Any, value: Any) -> Any:
     if type(container) is Drawn or not holds_drawn(container):
         drawn = holds_drawn((container, value))
         return pure(operator.contains, container, value) if drawn else plain(value) in container
-    entries = arrays.call(np.ravel, container) if is_array(container) else container
+    entries = arrays.call_numpy(np.ravel, container) if is_array(container) else container
     return _search(True, [operate(operator.eq, entry, value) for entry in entries])
 
 
@@ -112,7 +111,7 @@ def _extreme(function: Callable, *args: Any, key: Any = None, default: Any = UNS
     beats = operator.gt if function is max else operator.lt
     best, best_rank, is_empty = default, UNSET, True
     for there, value in pairs_of(args[0] if len(args) == 1 else args):
-        rank = value if key is None else under(there, functools.partial(call, key, value))
+        rank = value if key is None else under(there, functools.partial(_any_call, key, value))
         if there is is_empty is True:
             best, best_rank = value, rank
         elif there is True and is_empty is False and key is None and _are_single(best, value):
@@ -137,7 +136,7 @@ def _either(condition: Any, then: Any, otherwise: Any) -> Any:
 
 def _sorted(values: Any, *, key: Any = None, reverse: bool = False) -> Any:
     entries = list(entries_of(values))
-    ranks = entries if key is None else [call(key, entry) for entry in entries]
+    ranks = entries if key is None else [_any_call(key, entry) for entry in entries]
     if not holds_drawn(ranks):
         order = sorted(range(len(entries)), key=ranks.__getitem__, reverse=reverse)
         return [entries[k] for k in order]
@@ -181,7 +180,7 @@ def _getattr(value: Any, name: Any, *default: Any) -> Any:
 
 
 def _reduce(function: Callable, values: Any, *start: Any) -> Any:
-    return functools.reduce(functools.partial(call, function), entries_of(values), *start)
+    return functools.reduce(functools.partial(_any_call, function), entries_of(values), *start)
 
 
 OVERRIDES: dict[Any, Callable] = {
@@ -202,7 +201,9 @@ OVERRIDES: dict[Any, Callable] = {
     ),
     hasattr: lambda value, name: hasattr(example_of(value), name),
     print: lambda *_, **__: None,
-    map: lambda function, *each: map(functools.partial(call, function), *map(entries_of, each)),
+    map: lambda function, *each: map(
+        functools.partial(_any_call, function), *map(entries_of, each)
+    ),
     math.prod: lambda values, start=1: _reduce(operator.mul, values, start),
     functools.reduce: _reduce,
     operator.getitem: item,
@@ -214,8 +215,8 @@ OVERRIDES: dict[Any, Callable] = {
 }
 
 
-def call(function: Callable, *args: Any, **options: Any) -> Any:
-    """Any call, such as that of a ``key``, which may be the user's own function."""
+def _any_call(function: Callable, *args: Any, **options: Any) -> Any:
+    """Any _any_call, such as that of a ``key``, which may be the user's own function."""
     return recorder().call(function, *args, **options)
 
 
@@ -240,7 +241,7 @@ def call_library(function: Callable, *args: Any, **options: Any) -> Any:
         is_new = isinstance(function, type) or module == "numpy" or name == "copy"
         return _made(found, is_new and not any(found is arg for arg in args))
     if module == "numpy" or isinstance(function, np.ufunc) or isinstance(owning, np.ufunc):
-        return arrays.call(function, *args, **options)
+        return arrays.call_numpy(function, *args, **options)
     if module == "_operator":
         return operate(function, *args)
     if is_distributions(function) and (options or any(map(is_array, args))):
@@ -312,7 +313,7 @@ def attribute(value: Any, name: str) -> Any:
         return functools.partial(_append, value.entries)
     if type(value) is not Drawn:
         getter: Any = getattr(getattr(type(value), name, None), "fget", None)
-        return seen(call(getter, value) if is_users(getter) else getattr(value, name))
+        return seen(_any_call(getter, value) if is_users(getter) else getattr(value, name))
     if name in _CHANGING and isinstance(value.example, MUTABLE):
         raise refusal(
             f"{name} changes an object that a draw has picked, or whose length is drawn. Give it "
@@ -354,7 +355,7 @@ def _require_no_other_randomness(function: Any, owning: Any, name: str, args: li
         return
     if any(isinstance(arg, Generator) for arg in args) and not _is_among(function, OVERRIDES):
         raise refusal(f"the draws of {name} cannot be followed. Draw with a method of rng itself.")
-    is_random = isinstance(owning, _OTHER_GENERATORS) or name == "rvs"
+    is_random = isinstance(owning, OTHER_GENERATORS) or name == "rvs"
     if is_random or getattr(function, "__module__", None) == "secrets":
         raise refusal(
             f"{name} takes its randomness from elsewhere than rng, so a circuit cannot draw it. "

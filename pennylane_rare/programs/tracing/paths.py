@@ -19,7 +19,10 @@ _BUILTINS = (all, any, float, int, max, min, sum)  # these would ask for values,
 
 
 def by_paths(function: FunctionType, args: tuple, options: dict) -> Any:
-    """Its result. Where it asks for a drawn value, it is run again for each answer."""
+    """The result of a function with no source.
+
+    Where it asks for a drawn value, it is run again for each answer.
+    """
     record = recorder()
     if inspect.isgeneratorfunction(function):
         return function(*args, **options)

@@ -23,7 +23,7 @@ class Use(NamedTuple):
     @property
     def is_overrun(self) -> bool:
         """Whether a loop would go on past its bound here."""
-        return type(self.value) is Failure and self.value.cuts_at is not None
+        return type(self.value) is Failure and self.value.truncated_at is not None
 
 
 class Unrolling(NamedTuple):
@@ -31,7 +31,7 @@ class Unrolling(NamedTuple):
 
     Attributes:
         tail: The chance with which a drawn ``range`` or ``size=`` may pass its bound.
-        max_steps: The most turns of a ``while`` loop that draws end, if it may be cut short.
+        max_steps: The most turns of a ``while`` loop that draws end, if it may be truncated.
         has_grid: Whether real numbers will be listed, so that no function need be spelt out.
     """
 
@@ -111,7 +111,7 @@ class Recorder:
 
         A circuit may end that loop after ``turns``. With ``None`` it must not come to that.
         """
-        failure = Failure(self.locate(), reason, is_limit=True, cuts_at=turns)
+        failure = Failure(self.locate(), reason, is_limit=True, truncated_at=turns)
         self.uses.append(Use(failure, (*self.path, (condition, True))))
 
     def suspect(self, construct: str) -> None:
@@ -119,7 +119,7 @@ class Recorder:
         self.suspects.setdefault(self.locate(), construct)
 
     def before_changing(self, container: Any) -> None:
-        """Note that the user's code is about to change this."""
+        """Note that the user's code is about to change this container."""
         self.changes.before_changing(container, self.locate())
         if self.aliases.note_change(container, self.locate()):
             self.suspect("this may change an object that a draw has picked, under a second name")
@@ -132,7 +132,7 @@ class Recorder:
         return twin
 
     def with_draws_alone(self) -> "Recorder":
-        """What it takes to compute some nodes in every run, whatever path that run follows."""
+        """A recorder for computing some nodes in every run, whatever path that run follows."""
         twin = Recorder(self.place, self.rules, self.draw, self.unrolling)
         twin.placeholders = self.placeholders
         twin.draws = twin.uses = [Use(node, ()) for node, _ in self.draws]
@@ -140,7 +140,10 @@ class Recorder:
 
     @contextmanager
     def recording(self) -> Iterator[None]:
-        """Meanwhile placeholders record here. Afterwards the user's objects are as they were."""
+        """A block in which placeholders record here.
+
+        Afterwards the user's objects are as they were.
+        """
         token = _RECORDER.set(self)
         try:
             yield

@@ -15,7 +15,7 @@ from .structures import cells_of, holds_drawn, is_array
 
 
 def is_rvs(function: Callable) -> bool:
-    """Whether it draws from one of SciPy's distributions of a single number, frozen or not."""
+    """Whether a function draws from a SciPy distribution of a single number, frozen or not."""
     owner = getattr(function, "__self__", None)
     is_single = hasattr(getattr(owner, "dist", owner), "numargs")
     return is_single and getattr(function, "__name__", "") == "rvs"

@@ -62,7 +62,7 @@ class Grown(Selection):
 
 
 def has_grown(value: Any) -> bool:
-    """Whether it is a list that `Grown` must stand for."""
+    """Whether the value is a list that `Grown` must stand for."""
     return type(value) is list and bool(value) and type(value[-1]) is Maybe
 
 

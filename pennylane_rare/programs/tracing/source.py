@@ -18,7 +18,7 @@ _NAMES: dict[type, str] = {ast.Attribute: "attr", ast.Name: "id", ast.arg: "arg"
 
 
 def is_users(function: object) -> bool:
-    """Whether it is a function in Python, and not of the standard library, NumPy or the like."""
+    """Whether a function is in Python, and not of the standard library, NumPy or the like."""
     if not isinstance(function, FunctionType):
         return False
     package = str(function.__globals__.get("__name__")).partition(".")[0]
@@ -39,7 +39,7 @@ def is_installed(file: str) -> bool:
 
 
 def definition_of(function: FunctionType) -> Definition | None:
-    """Its tree, or ``None`` if its source cannot be found."""
+    """The function's syntax tree, or ``None`` if its source cannot be found."""
     code = function.__code__
     text = "".join(linecache.getlines(code.co_filename, function.__globals__))
     if not text and code.co_filename == "<string>" and sys.argv[0] == "-c":

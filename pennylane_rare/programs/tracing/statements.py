@@ -20,8 +20,8 @@ from .structures import holder, holds_drawn
 _SKIPS, _LEAVES, _RETURNS = "skips the rest of the body", "leaves the loop", "has returned"
 _RESULT = "its result"
 _FLAGS = (_SKIPS, _LEAVES, _RETURNS)
-# A `while` under a drawn condition is taken to be unbounded after so many rounds, or nodes.
-_MOST_ROUNDS, _MOST_NODES = 2000, 50_000
+# A `while` under a drawn condition is taken to be unbounded after so many turns, or nodes.
+_MOST_TURNS, _MOST_NODES = 2000, 50_000
 
 
 class Function:
@@ -43,7 +43,7 @@ class Function:
         self.__name__ = getattr(definition, "name", "lambda")
 
     def __call__(self, *args: Any, **options: Any) -> Any:
-        """Its result, for arguments that may be drawn."""
+        """The function's result, for arguments that may be drawn."""
         bound = self._signature.bind(*args, **options)
         bound.apply_defaults()
         scope = Scope(bound.arguments | dict.fromkeys(_FLAGS, False))
@@ -131,12 +131,12 @@ class Statements(Expressions):
             self.assign(node.target, value)
             self.run(node.body)
 
-        def one_round() -> None:
+        def one_turn() -> None:
             for there, value in pairs:
                 return under(there, partial(body, value), None)
             ended.append(True)
 
-        while not ended and self._round(one_round):
+        while not ended and self._turn(one_turn):
             pass
         left = self._own[_LEAVES]
         self._after_loop()
@@ -146,18 +146,18 @@ class Statements(Expressions):
         if node.orelse:
             raise refusal("while … else cannot be traced. Use for … else.")
 
-        def one_round() -> None:
+        def one_turn() -> None:
             branch(self.visit(node.test), partial(self.run, node.body), partial(self._set, _LEAVES))
 
         record, turns, drawn_turns = recorder(), 0, 0
         most, start = record.unrolling.max_steps, len(record.graph.nodes)
-        while self._round(one_round):
+        while self._turn(one_turn):
             turns, drawn_turns = turns + 1, drawn_turns + (type(self._own[_LEAVES]) is Drawn)
             if most is not None and drawn_turns and turns >= most:
-                self._cut_short(node, turns)
+                self._truncate(node, turns)
                 break
             is_long = drawn_turns and len(record.graph.nodes) - start > _MOST_NODES
-            if most is None and (drawn_turns > _MOST_ROUNDS or is_long):
+            if most is None and (drawn_turns > _MOST_TURNS or is_long):
                 self.at(node)
                 raise refusal(
                     "draws decide when this while loop ends, so it has no fixed length. Pass "
@@ -165,7 +165,7 @@ class Statements(Expressions):
                 )
         self._after_loop()
 
-    def _cut_short(self, node: ast.While, turns: int) -> None:
+    def _truncate(self, node: ast.While, turns: int) -> None:
         """Note where the loop would take another turn."""
         goes_on = branch(self._own[_LEAVES], lambda: False, lambda: truth(self.visit(node.test)))
         if type(goes_on) is Drawn:
@@ -173,8 +173,8 @@ class Statements(Expressions):
             reason = f"this while loop can take more than max_steps={turns:,} turns."
             recorder().overrun(goes_on.node, turns, reason)
 
-    def _round(self, work: Callable[[], None]) -> bool:
-        """One round, on the paths that are still in the loop. Whether any still is."""
+    def _turn(self, work: Callable[[], None]) -> bool:
+        """Take one turn, on the paths that are still in the loop, and tell whether any still is."""
 
         def afresh() -> None:
             self._clear()

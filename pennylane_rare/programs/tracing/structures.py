@@ -81,7 +81,7 @@ def seen(value: Any) -> Any:
 
 
 def is_array(value: Any) -> bool:
-    """Whether it is an array, with or without drawn entries."""
+    """Whether the value is an array, with or without drawn entries."""
     return isinstance(value, DrawnArray | np.ndarray)
 
 
@@ -102,7 +102,7 @@ def cells_of(value: Any) -> np.ndarray:
 
 
 def is_foreign_array(value: Any) -> bool:
-    """Whether it is like a column of pandas."""
+    """Whether the value is an array of another library, like a column of pandas."""
     ours = isinstance(value, Drawn | DrawnArray | np.ndarray | np.generic | type)
     return not ours and hasattr(value, "__array__")
 
@@ -186,7 +186,7 @@ def _record(model: Any, names: list[str], entries: Sequence) -> Any:
 
 
 def holds_drawn(value: Any) -> bool:
-    """Whether it is a placeholder, or a container with one."""
+    """Whether the value is a placeholder, or a container with one."""
     if type(value) is Drawn or (type(value) is DrawnArray and value.mask is not None):
         return True
     if type(value) is Grown or has_grown(value):
@@ -195,7 +195,7 @@ def holds_drawn(value: Any) -> bool:
 
 
 def taken_apart(value: Any) -> tuple[list[Drawn], Callable[..., Any]]:
-    """Its placeholders, and a function that builds it, as it is now, from their values."""
+    """A value's placeholders, and a function that builds it, as it is now, from their values."""
     found: list[Drawn] = []
 
     def builder(part: Any) -> Callable[[Sequence], Any]:
@@ -277,7 +277,7 @@ def snapshot(value: Any) -> Any:
 
 
 def name_of(function: Any) -> str:
-    """As an error names it."""
+    """The name by which an error calls a function."""
     return getattr(function, "__name__", type(function).__name__)
 
 
@@ -337,7 +337,7 @@ def _member(whole: Any, size: int, place: int) -> Any:
 
 
 def entries_of(value: Any) -> Iterator | list:
-    """What iterating over it gives."""
+    """What iterating over the value gives."""
     if type(value := seen(value)) is DrawnArray:
         return (value[k] for k in range(len(value)))
     if type(value) is not Drawn:

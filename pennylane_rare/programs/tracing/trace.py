@@ -20,7 +20,9 @@ from .library import Selection
 from .recorder import Recorder, Rules, Unrolling, Use
 from .structures import SEQUENCES, entries_of, pure, seen
 
-_RULES = Rules(call, operate, item, store, entries_of, arrays.attribute, arrays.ufunc, arrays.call)
+_RULES = Rules(
+    call, operate, item, store, entries_of, arrays.array_attribute, arrays.ufunc, arrays.call_numpy
+)
 
 
 class Trace(NamedTuple):

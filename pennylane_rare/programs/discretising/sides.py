@@ -6,11 +6,10 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
-from .distributions.laws import Family, Interval, Outcomes, possible
-from .graph import Failure, sees_failures
-from .operations import MINIMUM, Operation, operation_of
+from ..distributions.laws import Family, Interval, Outcomes, normal_between, possible
+from ..graph import Failure, sees_failures
+from ..operations import MINIMUM, Operation, operation_of
 
 MIRRORED: dict[Callable, Callable] = {
     operator.lt: operator.gt,
@@ -30,7 +29,7 @@ class Side(NamedTuple):
     closed: bool
 
     def holds(self, value: float) -> bool:
-        """Whether the value is among them."""
+        """Whether the value lies on this side."""
         return self.closed if value == self.point else (value > self.point) == self.above
 
 
@@ -38,7 +37,7 @@ _EVERYWHERE, _NOWHERE = Side(-math.inf, True, True), Side(math.inf, True, False)
 
 
 def side_of(relation: Callable, bound: Any) -> Side:
-    """Where ``relation(x, bound)`` holds."""
+    """The side of the bound on which ``relation(x, bound)`` holds."""
     if math.isnan(bound):
         return _NOWHERE
     above, closed = relation in (operator.gt, operator.ge), relation in (operator.le, operator.ge)
@@ -46,7 +45,7 @@ def side_of(relation: Callable, bound: Any) -> Side:
 
 
 def undone(operation: Operation, position: int, side: Side, other: Any = None) -> Side:
-    """Where x must lie, so that this step with x at ``position`` gives a value on ``side``."""
+    """The side on which the operand at ``position`` must lie, for a result on ``side``."""
     if other is not None and (not (other := float(other)) or not math.isfinite(other)):
         pairs = [(other, x) if position else (x, other) for x in (-1.0, 1.0)]
         first, second = (operation.on_arrays(*pair) for pair in pairs)
@@ -74,7 +73,7 @@ def of_extreme(
 
 
 def narrowed(family: Family, before: Interval, side: Side, holds: bool) -> Interval:
-    """Where a draw lies, once it is known to lie on this side or not."""
+    """The interval of a draw, once it is known to lie on this side or not."""
     point = side.point
     if family.is_whole and math.isfinite(point):
         point = math.ceil(point) - 1 / 2 if side.above == side.closed else math.floor(point) + 1 / 2
@@ -83,10 +82,10 @@ def narrowed(family: Family, before: Interval, side: Side, holds: bool) -> Inter
 
 
 def normals_on(family: Family, _: Interval, side: Side, *parameters: float) -> Interval:
-    """Where the normal behind a draw lies if the draw is on this side."""
+    """The interval of the normal behind a draw, if the draw is on this side."""
     ends = np.array(narrowed(family, family.support, side, True))
     under, over = family.below(ends, *parameters), family.above(ends, *parameters)
-    low, high = np.where(under < over, special.ndtri(under), -special.ndtri(over)).tolist()
+    low, high = normal_between(under, over).tolist()
     return Interval(low, math.inf) if side.above else Interval(-math.inf, high)
 
 
@@ -94,7 +93,10 @@ def normals_on(family: Family, _: Interval, side: Side, *parameters: float) -> I
 def after(
     family: Family, before: Interval, side: Side | Failure, holds: bool | Failure
 ) -> Interval:
-    """`narrowed`. A comparison that fails, perhaps on a path that is not taken, shows nothing."""
+    """The interval of a draw after a comparison, as by `narrowed`.
+
+    A comparison that fails, perhaps on a path that is not taken, shows nothing.
+    """
     if isinstance(side, Failure) or isinstance(holds, Failure):
         return before
     return narrowed(family, before, side, holds)

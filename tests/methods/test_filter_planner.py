@@ -5,18 +5,18 @@ from pennylane_rare.methods.evidence.band import COMMON, OPEN, RARE, Band
 from pennylane_rare.methods.evidence.budget import ErrorBudget
 from pennylane_rare.methods.sieve.costs import calls_to_test
 from pennylane_rare.methods.sieve.design import count_test, filter_test
-from pennylane_rare.methods.sieve.ladder import Ladder
+from pennylane_rare.methods.sieve.filter_planner import FilterPlanner
 from pennylane_rare.qsp.fixed_point import miss, miss_range
 
 
-def climb(band, chances, risk=0.01, shots=1, nats=None):
+def climb(band, chances, error_chance=0.01, shots=1, nats=None):
     """The test after all events are settled, and its calls."""
-    test, rng = filter_test(band, ErrorBudget(risk), shots), np.random.default_rng(0)
+    test, rng = filter_test(band, ErrorBudget(error_chance), shots), np.random.default_rng(0)
     if nats:
         test.levels_of = lambda entries: np.full((2, len(entries)), nats)
     events, calls = test.enter(len(chances)), 0
     while len(events):
-        choice = Ladder(band, test).choose(events)
+        choice = FilterPlanner(band, test).choose(events)
         lengths, edges, shots = test.circuits(events, choice)
         calls += float(shots @ lengths.astype(float))
         test.observe(events, choice, rng.binomial(shots, 1 - miss(lengths, edges, chances[events])))
@@ -80,7 +80,7 @@ def test_every_event_is_settled_though_the_plan_repeats_a_useless_filter(band, m
 
     chances = np.repeat([0, band.rare, (band.rare + band.common) / 2, band.common * 1.000001, 1], 4)
     _, usual = climb(band, np.full(20, band.rare))
-    monkeypatch.setattr(Ladder, "_best", useless)
+    monkeypatch.setattr(FilterPlanner, "_best", useless)
     test, calls = climb(band, chances)
     assert calls < 60 * usual
     assert list(test.verdicts[:8]) == [RARE] * 8

@@ -1,7 +1,7 @@
-"""A score for a truth value: how far a run is from making it true, in standard deviations.
+"""The *guide* of a truth value: how far a run is from making it true, in standard deviations.
 
-A comparison has the margin between its two sides. ``or`` takes the greater of two margins, ``and``
-the lesser, and ``not`` turns the sign. A margin only guides splitting: a poor one costs runs, but
+The guide of a comparison is its sides' difference. ``or`` takes the greater of two guides, ``and``
+the lesser, and ``not`` turns the sign. A guide only steers splitting: a poor one costs runs, but
 what counts as the event is always the truth value itself.
 """
 
@@ -13,17 +13,16 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..distributions.laws import FARTHEST
 from ..distributions.methods import UNIFORM
-from ..graph import Entrywise, Failure, Node, ancestors
+from ..graph import NORMAL_RANK, Entrywise, Failure, Node, ancestors, single_draws
 from ..operations import CHOOSE, EQUAL, NONZERO, SAME, UNEQUAL, WHOLE, ZERO
 from ..tracing.recorder import Recorder
 from .columns import Columns, normal_of
 
 _LINE = np.linspace(-FARTHEST, FARTHEST, 341)  # normals at which a single draw is tried
-_TRIALS = 171  # plain runs, which give each margin its scale to about 5 %
+_TRIALS = 171  # plain runs, which give each guide its scale to about 5 %
 _TINY = 1e-300
 _AND = operator.and_, operator.mul, np.bitwise_and, np.logical_and, np.minimum, np.multiply
 _OR = operator.or_, operator.add, np.bitwise_or, np.logical_or, np.maximum, np.add
@@ -31,53 +30,49 @@ _INVERSES = operator.invert, np.invert
 
 
 class _Claim(NamedTuple):
-    """That ``test`` holds of a node's value."""
+    """The claim that ``test`` holds of a node's value."""
 
     operand: Any
     test: Callable = bool
 
 
 class _Rule(NamedTuple):
-    """A claim's margin is ``combine`` of the margins of its ``parts``."""
+    """A claim's guide is ``combine`` of the guides of its ``parts``."""
 
     combine: Callable
     parts: tuple[_Claim, ...] = ()
 
 
-def margin_of(record: Recorder, truth: Any) -> Any:
-    """The node, or the constant, that is the margin of a node of this graph."""
-    return _Margins(record, truth).margin
+def guide_of(record: Recorder, truth: Any) -> Any:
+    """The node, or the constant, that is the guide of a node of this graph."""
+    return _Guides(record, truth).guide
 
 
-class _Margins:
+class _Guides:
     def __init__(self, record: Recorder, root: Any) -> None:
         self._record, self._root = record, root
         self._numbers = itertools.count(len(record.graph.nodes))
         self._flags: set[Node] = set()  # truth values, and numbers that they pick among constants
-        self._draw_behind: dict[Node, Node | None] = {}  # if a node depends on only one
-        for node in ancestors([root]):
-            self._describe(node)
+        self._draw_behind = single_draws(nodes := ancestors([root]))
+        for node in nodes:
+            self._note_flag(node)
         rules, order = self._rules(_Claim(root))
         leaves = self._leaves([claim.operand for claim in order if rules[_id(claim)] is None])
-        margins: dict[tuple, Any] = {}
+        guides: dict[tuple, Any] = {}
         for claim in order:
             rule = rules[_id(claim)]
-            margins[_id(claim)] = (
+            guides[_id(claim)] = (
                 leaves[claim.operand]
                 if rule is None
-                else rule.combine(*(margins[_id(part)] for part in rule.parts))
+                else rule.combine(*(guides[_id(part)] for part in rule.parts))
             )
-        self.margin = margins[_id(order[-1])]
+        self.guide = guides[_id(order[-1])]
 
     def _is_truth(self, operand: Any) -> bool:
         values = self._record.placeholders[operand].examples if type(operand) is Node else [operand]
         return all(isinstance(value, bool | np.bool_ | Failure) for value in values)
 
-    def _describe(self, node: Node) -> None:
-        behind = {self._draw_behind[each] for each in node.inputs} | (
-            {node} if node.is_draw else set()
-        )
-        self._draw_behind[node] = behind.pop() if len(behind) == 1 else None
+    def _note_flag(self, node: Node) -> None:
         passes_on = node.operation in (CHOOSE, SAME, WHOLE)
         if (passes_on and self._flags.issuperset(node.inputs)) or self._is_truth(node):
             self._flags.add(node)
@@ -132,8 +127,8 @@ class _Margins:
             return function(*operands)
         return Node(next(self._numbers), function, operands, self._record.place, False)
 
-    def _not(self, margin: Any) -> Any:
-        return self._node(np.negative, margin)
+    def _not(self, guide: Any) -> Any:
+        return self._node(np.negative, guide)
 
     def _and(self, first: Any, second: Any) -> Any:
         return self._extreme(np.fmin, math.inf, first, second)
@@ -154,7 +149,7 @@ class _Margins:
         return self._or(self._and(test, then), self._and(self._not(test), otherwise))
 
     def _leaves(self, nodes: list[Node]) -> dict[Node, Any]:
-        """The margin of each comparison, from runs with all normals equal, and from plain ones."""
+        """The guide of each comparison, from runs with all normals equal, and from plain ones."""
         sides = {node: _sides(node) for node in nodes}
         outputs = [each for node in nodes for each in (node, *sides[node])]
         graph = Columns(self._record.with_draws_alone(), outputs)
@@ -201,11 +196,10 @@ class _Margins:
         """A uniform draw, or the chance with which it is compared, as a standard normal."""
         if type(side) is Node and side.function is UNIFORM:
             return self._node(normal_of, side)
-        rank = Entrywise(lambda chance: special.ndtri(np.clip(chance, _TINY, 1 - 2.0**-53)))
-        return self._node(rank, side)
+        return self._node(NORMAL_RANK, side)
 
     def _difference(self, greater: Any, lesser: Any, high: np.ndarray, low: np.ndarray) -> Node:
-        """Of the two sides or of their logarithms, whichever is more like a normal draw."""
+        """The difference of two sides or of their logarithms, whichever is more like a normal."""
         ways = [_float_difference]
         if min(high.min(), low.min()) > 0 and np.ptp(high - low):
             ways.append(_log_ratio)
@@ -230,8 +224,8 @@ def _id(claim: _Claim) -> tuple[int, int]:
     return id(claim.operand), id(claim.test)
 
 
-def _same(margin: Any) -> Any:
-    return margin
+def _same(guide: Any) -> Any:
+    return guide
 
 
 def _constant(holds: Any) -> _Rule:

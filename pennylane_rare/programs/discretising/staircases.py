@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .distributions.laws import Family, Interval
-from .graph import Entrywise, Failure, Node
-from .operations import CHOOSE, DIVIDE
+from ..distributions.laws import Family, Interval
+from ..graph import Entrywise, Failure, Node
+from ..operations import CHOOSE, DIVIDE
 
 _MOST_STAIRS = 1024
 _AT_WHOLES = int, np.int64, math.floor, math.ceil, math.trunc, np.floor, np.ceil, np.trunc
@@ -15,36 +15,36 @@ _AT_HALVES = round, np.rint
 
 
 class Staircase(NamedTuple):
-    """It has ``values[k]`` from ``starts[k - 1]`` up to, but not including, ``starts[k]``."""
+    """A function with ``values[k]`` from ``starts[k - 1]`` up to just before ``starts[k]``."""
 
     starts: tuple[float, ...]
     values: tuple
 
 
-def ranges_of(nodes: list[Node]) -> dict[Node, Interval]:
-    """Where each function of continuous draws and constants lies, if that is easy to tell."""
-    ranges: dict[Node, Interval] = {}
+def intervals_of(nodes: list[Node]) -> dict[Node, Interval]:
+    """The interval of each function of continuous draws and constants, where it is easy to tell."""
+    intervals: dict[Node, Interval] = {}
     for node in nodes:
-        if (own := _range(node, ranges)) is not None:
-            ranges[node] = own
-    return ranges
+        if (own := _interval(node, intervals)) is not None:
+            intervals[node] = own
+    return intervals
 
 
 def staircases(
-    nodes: list[Node], ranges: dict[Node, Interval], examples: dict
+    nodes: list[Node], intervals: dict[Node, Interval], examples: dict
 ) -> dict[Node, Staircase]:
     """The staircases among the nodes: lookups in edges, and roundings of a bounded number."""
     found = {}
     for node in nodes:
         if len(node.operands) == len(node.inputs) == 1:
-            edges = _edges(node.function, ranges.get(node.inputs[0]))
+            edges = _edges(node.function, intervals.get(node.inputs[0]))
             kind = np.float64 if isinstance(examples.get(node.inputs[0]), np.generic) else float
             if 0 < len(edges) <= _MOST_STAIRS and (stairs := _measured(node, edges, kind)):
                 found[node] = stairs
     return found
 
 
-def _range(node: Node, ranges: dict[Node, Interval]) -> Interval | None:
+def _interval(node: Node, intervals: dict[Node, Interval]) -> Interval | None:
     if isinstance(node.function, Family):
         return None if node.function.is_whole else node.function.support
     if not node.operation.keeps_continuous or (
@@ -52,7 +52,7 @@ def _range(node: Node, ranges: dict[Node, Interval]) -> Interval | None:
     ):
         return None
     ends: list = [
-        ranges.get(each) if type(each) is Node else (each, each) for each in node.operands
+        intervals.get(each) if type(each) is Node else (each, each) for each in node.operands
     ]
     ends[0] = (False, True) if node.operation is CHOOSE else ends[0]
     try:
@@ -75,7 +75,10 @@ def _edges(function: Any, reach: Interval | None) -> np.ndarray:
 
 
 def _measured(node: Node, edges: np.ndarray, kind: type) -> Staircase | None:
-    """The function itself says to which side each edge belongs, since a value may lie on one."""
+    """The node as a staircase with these edges, unless it fails somewhere.
+
+    The function itself says to which side each edge belongs, since a value may lie on one.
+    """
 
     def at(point: float) -> Any:
         return node.computed([kind(point)])

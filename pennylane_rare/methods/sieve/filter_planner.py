@@ -1,4 +1,4 @@
-"""The ladder: which filter tests an open event next, and with how many shots.
+"""Which filter tests an open event next, and with how many shots.
 
 It is the one that promises the most progress towards a verdict for each call. So an event climbs
 from short filters, which rule out that it is heavy, to long ones, which resolve the band.
@@ -21,14 +21,14 @@ _LEAST_LOG = -200  # products of subnormal numbers would be many times slower
 
 
 class _Prospect(NamedTuple):
-    """For one verdict and each node: its chance, the nats of each filter, and those it lacks."""
+    """One verdict at each node: its chance, the nats of each filter, and those that it lacks."""
 
     chance: np.ndarray
     gain: np.ndarray
     lack: np.ndarray
 
 
-class Ladder:
+class FilterPlanner:
     """The planner of a filter test."""
 
     def __init__(self, band: Band, test: FilterTest) -> None:
@@ -60,7 +60,7 @@ class Ladder:
     def _send_overdue_to_fallback(
         self, entries: np.ndarray, choice: np.ndarray, nats: np.ndarray
     ) -> None:
-        """No event passes its allowance of calls, however poor the choice."""
+        """Send on the events that would pass their allowance of calls, however poor the choice."""
         test, (low, high) = self._test, self._band.angles
         # Under a cap on depth, shots must make up for the missing length.
         per_nat = tuning.OVERDUE / (high - low) * max(1, 1 / (high - low) / test.fallback.longest)
@@ -101,9 +101,9 @@ class Ladder:
         return prospects
 
     def _shots(self, nodes: np.ndarray, prospects: list[_Prospect], charge: float) -> np.ndarray:
-        """For each node and filter: part of the way to a verdict, and of the calls so far."""
-        rounds, spent = self._test.rounds[nodes, None], self._test.spent[nodes, None]
-        part = tuning.JOB_PART * np.maximum(rounds / tuning.PATIENT_ROUNDS, 1) ** 2
+        """The shots of each filter at each node: part of the way to a verdict, and of its calls."""
+        jobs, spent = self._test.jobs[nodes, None], self._test.spent[nodes, None]
+        part = tuning.JOB_PART * np.maximum(jobs / tuning.PATIENT_JOBS, 1) ** 2
         speed = sum(chance * gain / lack for chance, gain, lack in prospects)
         afforded = np.floor((part * spent + charge) / self._filters.lengths)
         return np.maximum(np.minimum(np.ceil(part / (speed + _NO_PROGRESS)), afforded), 1)
