@@ -63,6 +63,18 @@ def test_pages(page):
         assert (page.parent / target).exists(), target
 
 
+@pytest.mark.parametrize("name", ["algorithm.md", "architecture.md"])
+def test_the_code_that_a_page_names_exists(name):
+    paths = [path.as_posix() for path in ROOT.glob("[dpt]*/**/*.py")]
+    code = "".join(path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py"))
+    text = (ROOT / "docs" / name).read_text(encoding="utf-8")
+    words = set(re.findall(r"\w+", code)) | {"SemiAdder", "QROM", "failed"}
+    for file in re.findall(r"`([\w/]+\.py)`", text):
+        assert any(path.endswith(f"/{file}") for path in paths), file
+    for own in re.findall(r"`(\w*[A-Z_][\w.]*)(?<!\.py)`", text):
+        assert set(own.split(".")) <= words, own
+
+
 def test_ci_runs_the_readmes_test_command():
     [command] = re.findall(r".*pytest.*", (ROOT / "README.md").read_text(encoding="utf-8"))
     assert command in (ROOT / ".ci" / "run").read_text()

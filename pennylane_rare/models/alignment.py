@@ -30,7 +30,8 @@ class Alignment:
             if not all(hasattr(model, name) for name in ("num_wires", "sampler", "labels")):
                 raise TypeError(
                     f"Expected a model, not {type(model).__name__}. Wrap weights in Distribution, "
-                    "a circuit in CircuitModel, or call a process's trajectories(length)."
+                    "a simulation in Program, a circuit in CircuitModel, or call a process's "
+                    "trajectories(length)."
                 )
         self._second, self.labels = second, second.labels
         self.num_wires = max(first.num_wires, second.num_wires)

@@ -52,7 +52,9 @@ MEASUREMENTS = [
 WIRES = [0, 1, 2, "f", "g", "w0", "w1", "v0", "v1"]
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize(
+    "seed", [*range(12), *(pytest.param(k, marks=pytest.mark.heavy) for k in range(12, 40))]
+)
 def test_no_random_circuit_sees_the_shortcut(seed):
     rng = np.random.default_rng(seed)
     first = [STEPS[k] for k in rng.choice(range(4, 10), 2 * (seed % 2))]

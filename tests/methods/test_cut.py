@@ -54,7 +54,7 @@ def test_the_chance_of_an_error_at_any_later_look(look):
     bounds, rng = bounds_of(), np.random.default_rng(look)
     for edge in BAND.edges:
         rate = wrong_from(bounds, look, np.full(20_000, edge), rng).mean()
-        assert bounds._error_chance(look) / 3 < rate <= bounds._error_chance(look)
+        assert bounds._misjudging_chance(look) / 3 < rate <= bounds._misjudging_chance(look)
     for cap, chance in zip(*bounds._heavy_errors(look), strict=True):
         assert wrong_from(bounds, look, np.full(5000, cap), rng).mean() <= chance + 1e-3
 

@@ -21,7 +21,7 @@ FILES = sorted(Path(evidence.__file__).parent.glob("*.py"))
 # Codes, facts of mathematics, limits of floating point, and the noise model's one assumption.
 NOT_TUNED = {"COMMON", "OPEN", "RARE", "QUARTER", "_EVEN_VARIANCE", "UNSEEN", "MIN_THRESHOLD"}
 NOT_TUNED |= {"MIN_MARGIN", "ROUNDING", "_ROUNDING", "_TINY", "_NEARLY_ONE", "_MOST_HITS"}
-NOT_TUNED |= {"_MOST_BETA_SHOTS", "_LEAST_SURVIVAL", "_BLANKS"}
+NOT_TUNED |= {"_MOST_BETA_SHOTS", "_LEAST_SURVIVAL", "_BLANKS", "MOST_COUNTED"}
 
 
 def constants_of(node):

@@ -45,7 +45,13 @@ def test_probabilities_cover(function):
 
 
 @pytest.mark.parametrize(
-    "function", [tails.lives, tails.claims, tails.margin_of_modes, tails.defaults]
+    "function",
+    [
+        tails.lives,
+        tails.claims,
+        tails.margin_of_modes,
+        pytest.param(tails.defaults, marks=pytest.mark.heavy),
+    ],
 )
 def test_value_at_risk_and_shortfall(function):
     level, value, shortfall = tails.risks()[function]

@@ -65,7 +65,7 @@ def random_program(seed, folder):
     return runpy.run_path(str(path))["program"]
 
 
-@pytest.mark.parametrize("seed", [*range(8), *(pytest.param(k, marks=heavy) for k in range(8, 40))])
+@pytest.mark.parametrize("seed", [*range(3), *(pytest.param(k, marks=heavy) for k in range(3, 40))])
 def test_random_programs_agree_with_their_function(seed, tmp_path):
     model = rare.Program(function := random_program(seed, tmp_path))
     true, ours = paired(model, function, spread=1.5)
@@ -112,7 +112,7 @@ def test_an_exact_circuit_has_no_rounding_error():
 
 
 @pytest.mark.parametrize(
-    "function", [tails.modes, tails.hidden, pytest.param(tails.lives, marks=heavy)]
+    "function", [tails.modes, *(pytest.param(f, marks=heavy) for f in (tails.hidden, tails.lives))]
 )
 def test_the_defaults_reach_rare_events(function):
     question, chance = tails.EVENTS[function]

@@ -215,6 +215,7 @@ def test_the_oracle_is_counted():
     assert cost.cnot_count > cost.circuit_calls * 510 + cost.rounds * 450 * 20
 
 
+@pytest.mark.heavy
 def test_the_least_mass_at_the_finest_tolerance():
     cost = rare.estimate_cost(rare.Distribution([1, 1e-14]), 0.1, tolerance=1e-6, method="amplify")
     assert cost.sampler_calls > 1e7 * cost.degree

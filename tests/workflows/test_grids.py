@@ -120,6 +120,7 @@ def defaults(rng):
     return (0.6 * rng.normal() + 0.8 * rng.normal(size=6) < -2).sum()
 
 
+@pytest.mark.heavy
 def test_a_good_grid_draws_no_warning_and_is_named_in_every_result():
     model = rare.Program(defaults, grid=256)
     for result in [

@@ -56,6 +56,7 @@ def runs(tmp_path_factory):
     return json.loads(done.stdout)
 
 
+@pytest.mark.heavy
 def test_they_replay_and_resume(runs):
     assert list(runs) == list(RESULTS)
     for name, [(replayed, paid), (resumed, rest), again] in runs.items():

@@ -99,7 +99,9 @@ def test_an_event_that_is_never_found(device, bound):
     assert found.events == []
 
 
-@pytest.mark.parametrize("device", ["lightning.qubit", "default.qubit"])
+@pytest.mark.parametrize(
+    "device", ["lightning.qubit", pytest.param("default.qubit", marks=pytest.mark.heavy)]
+)
 def test_devices_that_run_the_gates(device):
     found = probability(LOSSES, above=50, samples=40, rtol=0.2, device=device, seed=0)
     assert holds(found, 1e-3, 0.2)
@@ -347,10 +349,8 @@ def is_stormy(storms):
 """
 
 
-@pytest.mark.parametrize(
-    "flags",
-    ["--above 1", pytest.param("--event {}:is_stormy --workers 2", marks=pytest.mark.heavy)],
-)
+@pytest.mark.heavy
+@pytest.mark.parametrize("flags", ["--above 1", "--event {}:is_stormy --workers 2"])
 def test_the_commands_take_a_plain_function(flags, tmp_path, capsys):
     (path := tmp_path / "year.py").write_text(SOURCE)
     common = [f"{path}:run", "--key", "storms", "--rtol", "0.2", "--seed", "1", "--json"]

@@ -173,6 +173,7 @@ def test_stages_keep_the_promise_for_fewer_calls(model, threshold, circuits):
     assert tvd(many[p <= threshold], p[p <= threshold]) < 0.012
 
 
+@pytest.mark.heavy
 def test_stages_at_gate_level():
     model = rare.Distribution([0.93, 0.05, 0.013, 0.007])
     result = rare.sample(

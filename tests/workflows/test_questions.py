@@ -1,0 +1,82 @@
+"""The manual's table of questions, cell by cell against the product."""
+
+import re
+import warnings
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+import pennylane_rare as rare
+
+PAGE = (Path(__file__).parents[2] / "docs" / "workflows.md").read_text(encoding="utf-8")
+ROWS = re.findall(r"^\| \[.*? \| `(\w+)` \| (.*) \| (.*) \| (.*) \|$", PAGE, re.MULTILINE)
+ARGUMENTS = {
+    "estimate_probability": {"above": 2, "rtol": 0.4, "seed": 0},
+    "estimate_risk": {"level": 0.9, "rtol": 0.4, "seed": 0},
+    "sample": {"threshold": 0.1, "shots": 2, "seed": 0},
+    "estimate_rare_mass": {"threshold": 0.1, "rtol": 0.4, "seed": 0},
+    "decide": {"threshold": 0.1, "p1": 0.2, "p2": 0.01, "seed": 0},
+    "compare_tails": {"threshold": 0.1, "shots": 20, "seed": 0},
+    "estimate_cost": {"above": 2},
+}
+WORDS = {
+    "amplify": "ampli",
+    "sieve": "sieve",
+    "classical": "plain draws",
+    "splitting": "splitting",
+}
+
+
+def exact(rng):
+    return rng.binomial(4, 0.3)
+
+
+def real(rng):
+    return round(rng.normal() + rng.normal())
+
+
+def tangled(rng):
+    up = rng.random(26) < 0.3
+    triples = [(k, (7 * k + j) % 26, (k + 3 * j + 1) % 26) for j in (1, 2, 3) for k in range(26)]
+    return min(sum(int(up[a] & up[b] & up[c]) for a, b, c in triples), 4)
+
+
+def no_circuit(rng):
+    count = 0
+    while rng.random() < 0.5:
+        count += 1
+    return count
+
+
+@cache
+def model_of(function):
+    return function if function is no_circuit else rare.Program(function)
+
+
+def asked(name, function, like):
+    models = [model_of(function)] * (1 + (name == "compare_tails"))
+    with warnings.catch_warnings(action="ignore"):
+        return getattr(rare, name)(*models, **ARGUMENTS[like])
+
+
+def test_the_table_has_every_question():
+    assert [row[0] for row in ROWS] == list(ARGUMENTS)
+
+
+@pytest.mark.heavy
+@pytest.mark.parametrize(
+    ("function", "column"), [(exact, 1), (tangled, 2), (real, 2), (no_circuit, 3)]
+)
+@pytest.mark.parametrize("row", ROWS, ids=lambda row: row[0])
+def test_each_cell_holds(row, function, column):
+    name, cell = row[0], row[column].lower()
+    if cell.startswith("refused"):
+        with pytest.raises((TypeError, ValueError), match=r"tangled|real numbers|Program|while"):
+            asked(name, function, name)
+        for other in re.findall(r"`(\w+)`", cell):
+            assert asked(other, function, name).method == "classical"
+    elif name in ("estimate_cost", "compare_tails"):
+        assert asked(name, function, name).sampler_calls > 0
+    else:
+        assert re.search(WORDS[asked(name, function, name).method], cell)
