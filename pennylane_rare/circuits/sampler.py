@@ -241,10 +241,8 @@ def evolve(gates: Sequence[Operator], wires: Wires, state: np.ndarray | None = N
         return differentiably(evolve, gates, wires, state)
     with unrecorded():
         if plain := stand_ins(wires):
-            gates, wires = (
-                [gate.map_wires(plain) for gate in gates],
-                Wires([plain.get(wire, wire) for wire in wires]),
-            )
+            gates = [gate.map_wires(plain) for gate in gates]
+            wires = Wires([plain.get(wire, wire) for wire in wires])
         start = [] if state is None else [qml.StatePrep(state, wires, validate_norm=False)]
         tape = QuantumScript([*start, *gates], [qml.state()])
         [tape], _ = qml.transforms.convert_to_numpy_parameters(tape)

@@ -77,11 +77,9 @@ def _all_ones(controls: list, target: Hashable, borrowed: list) -> list[Operator
         return [(qml.CNOT if count == 1 else qml.Toffoli)([*controls, target])]
     if len(borrowed) < count - 2:
         # Each half borrows the other (Barenco et al., lemma 7.3).
-        first, second, spare = (
-            controls[: (count + 1) // 2],
-            controls[(count + 1) // 2 :],
-            borrowed[0],
-        )
+        first = controls[: (count + 1) // 2]
+        second = controls[(count + 1) // 2 :]
+        spare = borrowed[0]
         return 2 * (_all_ones(first, spare, second) + _all_ones([*second, spare], target, first))
     top = qml.Toffoli([controls[-1], borrowed[count - 3], target])
     return 2 * [top, *_chain(controls[:-1], borrowed[: count - 2])]

@@ -77,10 +77,8 @@ class MassQuestion:
         A band that starts at the threshold gives the upper bound, and one that ends there the
         lower. Both are narrowed until the mass within them is too small to matter.
         """
-        margins, side = (
-            self._margins(threshold, margin),
-            replace(self, rtol=_STRICT_SHARE * self.rtol),
-        )
+        margins = self._margins(threshold, margin)
+        side = replace(self, rtol=_STRICT_SHARE * self.rtol)
         own, low, high = iter(budget.split(2 * len(margins))), 0.0, 1.0
         reason = "Lower margin to settle them, unless they lie at the threshold itself"
         for narrowed in margins:

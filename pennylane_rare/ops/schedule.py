@@ -112,8 +112,6 @@ def _reflections(turns: np.ndarray, start: np.ndarray) -> np.ndarray:
 
 def _with_slopes(start: np.ndarray, turn: np.ndarray, turns: np.ndarray) -> np.ndarray:
     """Blocks that apply the product rule to a vector and its derivative."""
-    own, slopes = (
-        _reflections(turns, start),
-        turns * (np.outer(turn, start) + np.outer(start, turn)),
-    )
+    own = _reflections(turns, start)
+    slopes = turns * (np.outer(turn, start) + np.outer(start, turn))
     return np.block([[own, np.zeros_like(own)], [slopes, own]])

@@ -45,11 +45,9 @@ def classical_sample(
     >>> list(rare.classical_sample(model, 0.01, shots=100, seed=1).counts)
     ['storm', 'flood']
     """
-    band, shots, tolerance = (
-        Band.checked(threshold, margin),
-        read_shots(shots),
-        read_tolerance(tolerance),
-    )
+    band = Band.checked(threshold, margin)
+    shots = read_shots(shots)
+    tolerance = read_tolerance(tolerance)
     floor = smallest_mass(band.rare, min_rare_mass)
     problem = Problem.for_samples(model, source, shots, causes)
     if learning_draws is None:

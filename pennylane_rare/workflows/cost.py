@@ -71,10 +71,8 @@ def estimate_cost(
     >>> abs(rare.estimate_cost(model, above=30).rounding_error) < 0.025
     True
     """
-    hardware, tolerance = (
-        None if machine is None else read_machine(machine),
-        read_tolerance(tolerance),
-    )
+    hardware = None if machine is None else read_machine(machine)
+    tolerance = read_tolerance(tolerance)
     question = question_for(
         model,
         threshold,
@@ -139,10 +137,8 @@ def question_for(
         raise ValueError(
             "shots, source, staged and method='sieve' are for rare samples, so they need threshold."
         )
-    rtol, error_chance = (
-        number("rtol", rtol, 1e-4, 1 if level is None else 1 / 2, "[)"),
-        read_error_chance(confidence),
-    )
+    rtol = number("rtol", rtol, 1e-4, 1 if level is None else 1 / 2, "[)")
+    error_chance = read_error_chance(confidence)
     if level is None:
         return EventQuestion(model, of_event, rare_mass, rtol, error_chance, method)
     if rare_mass is not None:

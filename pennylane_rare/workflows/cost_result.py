@@ -226,10 +226,8 @@ def _on_time(cost: Cost) -> list[str]:
     elif cost.crossover_probability is not None:
         edge, rarity = f"below a chance of about {cost.crossover_probability:.0e}", "that chance"
     elif cost.crossover_threshold is not None:
-        edge, rarity = (
-            f"below a threshold of about {cost.crossover_threshold:.0e}",
-            "that threshold",
-        )
+        edge = f"below a threshold of about {cost.crossover_threshold:.0e}"
+        rarity = "that threshold"
     else:
         return [f"{text}, as everywhere within reach of this forecast.", f"{cores}."]
     return [f"{text}; it beats them {edge}.", f"{cores}, and {rarity} must be about N² times less."]

@@ -93,11 +93,9 @@ def decide(
     >>> rare.decide(rare.Distribution([97, 2, 1]), 0.05, p1=0.02, p2=0.01, seed=1).possible
     True
     """
-    (p1, p2), error_chance, method = (
-        read_masses(p1, p2),
-        read_error_chance(confidence),
-        read_method(method, staged),
-    )
+    p1, p2 = read_masses(p1, p2)
+    error_chance = read_error_chance(confidence)
+    method = read_method(method, staged)
     gap = number("√p1 − √p2", math.sqrt(p1) - math.sqrt(p2), 1e-6, 1, "[]") / math.sqrt(p1)
     band, problem = Band.checked(threshold, margin), Problem.of(model, source)
     arguments = {"threshold": band.rare, "margin": float(margin), "p1": p1, "p2": p2}
@@ -137,11 +135,9 @@ def classical_decide(
     seed: Seed = None,
 ) -> Decision:
     """What `decide` answers, by draws alone. It stops once enough events are settled."""
-    band, (p1, p2), error_chance = (
-        Band.checked(threshold, margin),
-        read_masses(p1, p2),
-        read_error_chance(confidence),
-    )
+    band = Band.checked(threshold, margin)
+    p1, p2 = read_masses(p1, p2)
+    error_chance = read_error_chance(confidence)
     with started("decide", [Problem.of(model, source)], None, seed, error_chance) as (
         [box],
         _,

@@ -186,11 +186,9 @@ def decide(
     staged: bool = False,
     **later: Any,
 ) -> Decision:
-    (p1, p2), error_chance, method = (
-        read_masses(p1, p2),
-        read_error_chance(confidence),
-        read_method(method, staged),
-    )
+    p1, p2 = read_masses(p1, p2)
+    error_chance = read_error_chance(confidence)
+    method = read_method(method, staged)
     gap = number("√p1 − √p2", math.sqrt(p1) - math.sqrt(p2), 1e-6, 1, "[]") / math.sqrt(p1)
     band, problem = Band.checked(threshold, margin), _problem(model, source)
     call = "decide", problem.circuits, band, p1, p2, error_chance, method, staged
@@ -283,10 +281,8 @@ def compare_tails(
         staged,
     )
     with _resumed(device, seed, later, *call) as runner:
-        boxes, budget = (
-            [Box(each, runner) for each in test.problems],
-            ErrorBudget(test.error_chance),
-        )
+        boxes = [Box(each, runner) for each in test.problems]
+        budget = ErrorBudget(test.error_chance)
         noise = Noise(boxes[0], RISK_SHARE * test.error_chance)
         budget.take(RISK_SHARE * noise.checked)
         return test.run(boxes, noise, budget, min_rare_mass, staged)

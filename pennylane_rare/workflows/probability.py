@@ -116,10 +116,8 @@ def estimate_probability(
     >>> found.method, found.interval[0] < 3.62e-9 < found.interval[1]
     ('splitting', True)
     """
-    condition, samples = (
-        Condition.checked(event, above, below),
-        integer("samples", samples, 0, MAX_SHOTS),
-    )
+    condition = Condition.checked(event, above, below)
+    samples = integer("samples", samples, 0, MAX_SHOTS)
     rtol, error_chance = number("rtol", rtol, 1e-4, 1, "[)"), read_error_chance(confidence)
     if min_probability is not None:
         min_probability = number("min_probability", min_probability, _LEAST_FLOOR, 1, "[)")

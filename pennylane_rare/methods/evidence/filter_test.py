@@ -45,12 +45,10 @@ class FilterTest:
         rankings: tuple[Ranking, Ranking],
         fallback: Fallback,
     ) -> None:
-        self.filters, self.fallback, self._weights, cells = (
-            filters,
-            fallback,
-            weights,
-            filters.cells,
-        )
+        self.filters = filters
+        self.fallback = fallback
+        self._weights = weights
+        cells = filters.cells
         self._keep, self._drop = map(ErrorBudget.by_rank, budget.split(2), rankings)
         self.sides = [
             (slice(cells.common.start), cells.common),

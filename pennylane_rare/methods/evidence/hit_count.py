@@ -49,10 +49,8 @@ def hits_for(rtol: float, error_chance: float, least: float = 0) -> int:
 
     def suffice(hits: int) -> bool:
         if not least:
-            low, high = (
-                gammaincinv(hits, error_chance / 2),
-                gammainccinv(hits + 1, error_chance / 2),
-            )
+            low = gammaincinv(hits, error_chance / 2)
+            high = gammainccinv(hits + 1, error_chance / 2)
             return is_within(rtol, hits, (low, high))
         draws = int(hits / least) + 1
         return is_within(rtol, hits / draws, clopper_pearson(hits, draws, error_chance))

@@ -59,19 +59,15 @@ class SampledQuantile(NamedTuple):
         shares = [weights / tail_chance for _, weights in samples]
         # Each loss raises its own repeat's running sum, and so the square of that sum.
         squares = [share * (2 * np.cumsum(share) - share) for share in shares]
-        losses, sums = (
-            losses[order],
-            np.cumsum(np.stack([np.hstack(shares), np.hstack(squares)])[:, order], axis=1),
-        )
+        losses = losses[order]
+        sums = np.cumsum(np.stack([np.hstack(shares), np.hstack(squares)])[:, order], axis=1)
         is_last = np.append(losses[1:] != losses[:-1], True)
         losses, (total, square) = losses[is_last], np.pad(sums[:, is_last], [(0, 0), (1, 0)])
         # Entry k is for a loss above losses[k], and so also for one of losses[k − 1] or more.
         mean = total / count
         scatter = np.sqrt(np.maximum(square / count - mean**2, 0) / (count - 1))
-        low, high = (
-            mean - _factor(count, error_chance) * scatter,
-            mean + _factor(count, error_chance) * scatter,
-        )
+        low = mean - _factor(count, error_chance) * scatter
+        high = mean + _factor(count, error_chance) * scatter
         best, least, most = (
             int(np.argmax(np.append(each[1:-1], np.inf) > 1)) for each in (mean, low, high)
         )

@@ -99,12 +99,10 @@ class RiskForecaster:
         method: str,
         known_at: float | None,
     ) -> None:
-        self.problem, self._losses, self._distribution, self._known_at = (
-            problem,
-            losses,
-            distribution,
-            known_at,
-        )
+        self.problem = problem
+        self._losses = losses
+        self._distribution = distribution
+        self._known_at = known_at
         self._rtol, self._error_chance, self._method = rtol, error_chance, method
         self._box, self._gates_of = Box(problem, Runner(None, 0)), cache(self._count_gates)
         self._dry_runs = cache(self._run_dry)

@@ -70,10 +70,8 @@ class HitCounter:
             end := most if count.hits else min(most, patience)
         ):
             hits, draws = count.hits + self._pilot[0], count.draws + self._pilot[1]
-            missing, bounds = (
-                count.wanted - count.hits,
-                clopper_pearson(hits, draws, tuning.PILOT_ERROR_CHANCE),
-            )
+            missing = count.wanted - count.hits
+            bounds = clopper_pearson(hits, draws, tuning.PILOT_ERROR_CHANCE)
             self.require(min(missing / bounds[1], end - count.draws), bounds)
             # A batch that passes the last hit is partly in vain, so each stops a little short.
             likely = max(missing - math.sqrt(missing), 1) * draws / hits if hits else math.inf

@@ -105,10 +105,8 @@ def plain_runs_for(target: RiskTarget) -> int:
 def is_plain_enough(survey: Survey, target: RiskTarget) -> bool:
     """Whether the losses that are too rare for plain draws add little to the shortfall."""
     tail, rare_chance = survey.tail, tuning.UNSEEN_TAIL * target.tail_chance
-    (value, mean), (_, of_rarest) = (
-        tail.risk_figures(target.tail_chance),
-        tail.risk_figures(rare_chance),
-    )
+    value, mean = tail.risk_figures(target.tail_chance)
+    _, of_rarest = tail.risk_figures(rare_chance)
     unseen = tuning.UNSEEN_TAIL * (of_rarest - value)
     return unseen <= tuning.UNSEEN_SHARE * target.rtol * max(abs(mean), mean - value)
 

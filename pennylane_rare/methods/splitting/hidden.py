@@ -51,12 +51,10 @@ def find_onsets(
     near = push(trials, starts, may_fail=True)
     bars = np.where(near == ordinary[trials[2]], jumps[trials[2]], bar)
     is_cause = (near <= bars) & (far > bars)
-    trials, starts, ends, bars = (
-        trials[:, is_cause],
-        starts[is_cause],
-        ends[is_cause],
-        bars[is_cause],
-    )
+    trials = trials[:, is_cause]
+    starts = starts[is_cause]
+    ends = ends[is_cause]
+    bars = bars[is_cause]
 
     for _ in range(tuning.BISECTIONS):
         middles = (starts + ends) / 2

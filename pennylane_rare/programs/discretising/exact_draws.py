@@ -57,10 +57,8 @@ class ExactDraws:
         """The draws that must be approximated for this node: one set from each list."""
         if not (beneath := [found for found in map(self.draws, node.operands) if found]):
             return []
-        operation, kinds = (
-            node.operation,
-            {draw.function.is_whole for each in beneath for draw in each},
-        )
+        operation = node.operation
+        kinds = {draw.function.is_whole for each in beneath for draw in each}
         if operation.relation or self.staircase(node):
             return [beneath] if len(beneath) > 1 else []
         first = node.operands[0]

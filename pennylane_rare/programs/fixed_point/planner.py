@@ -58,10 +58,8 @@ class RegisterPlanner:
         results: Sequence,
     ) -> None:
         self._program, self._part, self._analysis = program, part, analysis
-        self._grid, self._registers = (
-            Grid(None, precision.tail),
-            Registers(part.graph, analysis, precision),
-        )
+        self._grid = Grid(None, precision.tail)
+        self._registers = Registers(part.graph, analysis, precision)
         self._results = {each for each in results if type(each) is Node}
         self._curves = curves_of(program)
         self._steps: dict[Node, Node] = {}

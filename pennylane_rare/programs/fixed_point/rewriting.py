@@ -151,10 +151,8 @@ class Rewritten:
             and shapes[0] == 1
             and self._has(shapes[1])
         ):
-            normal, bound = (
-                self._new_draw(old, NORMAL, (), float),
-                self._node(NORMAL_RANK, shapes[1]),
-            )
+            normal = self._new_draw(old, NORMAL, (), float)
+            bound = self._node(NORMAL_RANK, shapes[1])
             hit = self._node(operator.gt, normal, self._node(operator.neg, bound), kind=bool)
             return self._node(int, hit, kind=int)
         if any(map(self._has, shapes)):

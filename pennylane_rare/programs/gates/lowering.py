@@ -132,10 +132,8 @@ class _Lowering:
         numbers = [alike.setdefault((o.tobytes(), c.tobytes()), k) for k, (o, c) in enumerate(laws)]
         if register.wires:
             with self._builder.meanwhile(partial(self._address, step)) as (wires, codes):
-                cases, between = (
-                    _consistent(codes, np.array(numbers)[step.laws]),
-                    step.holds_between,
-                )
+                cases = _consistent(codes, np.array(numbers)[step.laws])
+                between = step.holds_between
                 if between is not None:
                     between = between[distinct_rows(codes, len(between))[0]]
                 self._builder.draw(wires, *cases, register.wires, laws, step.row, between)

@@ -216,10 +216,8 @@ class Guard:
 
     def _misread(self, outcome: Outcome, wanted: Any) -> Untraceable:
         """The error for a function that is sound, and that tracing got wrong."""
-        place, did = (
-            self._place,
-            f"gave {_short(outcome.result)} where its trace gave {_short(wanted)}",
-        )
+        place = self._place
+        did = f"gave {_short(outcome.result)} where its trace gave {_short(wanted)}"
         if isinstance(outcome.error, OtherDraw):
             place, did = place_of(outcome.error, place), "made other draws than its trace"
         difference = f"For the same draws, the plain function {did}."

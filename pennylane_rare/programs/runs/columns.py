@@ -147,10 +147,8 @@ def _steps(record: Recorder, slots: dict[Node, _Slot], kept: set[_Slot]) -> list
         types = types_of(node)
         may_raise = not types or not all(issubclass(each, np.generic) for each in types)
         draw = places.get(node.operands[0] if node.function is normal_of else node)
-        form, kinds = (
-            array_form(node.function, len(operands), types),
-            tuple(map(kind_of, node.operands)),
-        )
+        form = array_form(node.function, len(operands), types)
+        kinds = tuple(map(kind_of, node.operands))
         steps.append(_Step(slot, node.function, form, operands, kinds, may_raise, draw, released))
     return steps[::-1]
 

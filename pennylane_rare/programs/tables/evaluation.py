@@ -13,8 +13,9 @@ from .rows import distinct_rows
 from .values import FLOAT, KIND_OF, KINDS, LARGEST, OTHER, Codebook, Values, from_entries
 
 MAX_CALLS = 3_000_000  # of functions on single values, for one program
-_FEW = 8  # combinations, which are faster one by one, …
-_FEW_TO_SORT = 32  # … and so many are not worth a search for repeats
+# These two set the order in which values are met, and so their codes, which journals have kept.
+_FEW = 8  # combinations, which are evaluated one by one, …
+_FEW_TO_SORT = 32  # … and so many are not searched for repeats
 _REMEMBERED = 1 << 14  # combinations of a node, up to which later turns of a loop reuse results
 _EXACT = 1 << 53  # whole numbers that a float holds
 

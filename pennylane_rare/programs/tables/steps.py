@@ -15,8 +15,7 @@ import numpy as np
 from ..operations import Operation
 from .values import Lattice, Span, Values
 
-_DENSE = 32  # keys for each one that occurs, up to which all of them get an entry …
-_SMALL = 1 << 12  # … or this many in all
+_DENSE = 32  # keys for each one that occurs, up to which all of them get an entry
 
 Operand: TypeAlias = int | Values  # a step, or one constant value
 
@@ -47,7 +46,7 @@ class Cases:
 
     def reader(self, entries: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """A fast function from the keys of cases to their entries."""
-        if (size := math.prod(self.sizes)) > max(_DENSE * len(self), _SMALL):
+        if (size := math.prod(self.sizes)) > _DENSE * len(self):
             return lambda keys: entries.take(self.keys.searchsorted(keys))
         dense = np.zeros(size, entries.dtype)
         dense[self.keys] = entries
