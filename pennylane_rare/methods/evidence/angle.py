@@ -72,10 +72,8 @@ class Angle(ABC):
 
     def restart(self, error_chance: float) -> None:
         """Keep the interval, forget the shots, and go on with a further ``error_chance``."""
-        self._error_chance, self._forecasts = (
-            error_chance,
-            0.0,
-        )  # the second is their log-likelihood
+        self._error_chance = error_chance
+        self._forecasts = 0.0  # their log-likelihood
         self._looks: dict[tuple[int, float], list[int]] = {}  # hits and shots, by length and error
         self._narrow()
 

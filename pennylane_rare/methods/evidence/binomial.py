@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import betainccinv, betaincinv, xlog1py, xlogy
 
-MOST_COUNTED = 2**61  # draws; NumPy counts in 64 bits, and a batch may double them
+MOST_COUNTED = 2**61  # draws, since NumPy counts in 64 bits
 
 
 def clopper_pearson(successes: int, shots: int, error_chance: float) -> tuple[float, float]:

@@ -34,7 +34,7 @@ class FilterTest:
         fits: For each node and cell, the log-likelihood by the filters' guesses.
         bounds: An upper bound on the true log-likelihood in the cell.
         peaks: The most `evidence` against the cell so far.
-        spent, rounds: For each node, the calls and the jobs that one of its events has taken.
+        spent, jobs: For each node, the calls and the jobs that one of its events has taken.
     """
 
     def __init__(

@@ -29,9 +29,7 @@ KEPT_STILL_OPEN = 3  # one over this of the kept events are open when a later on
 SPARE_TESTS = 0.97, 0.1, 0.25  # a + b / shots^c, as some tested events stand after the last sample
 POOLS = 0.18, 0.6, 2  # a × known^b full starts of a pool, up to c: a long list comes in parts
 OVERSHOOT = 0.8  # of a start more, over √shots, since the last batch brings too many
-WAITING_DRAWS = (
-    0.25  # of the tests' calls go to costlier draws, while the first verdicts are awaited
-)
+WAITING_DRAWS = 0.25  # of the tests' calls go to costlier draws, until the first verdicts come
 AMPLIFIED_SAVING = 0.8  # draws are amplified if that leaves at most this share of their calls
 PLANNING_LOSS = 1.05  # a run's calls over those of the best mix of draws and tests
 ZONES = -1.5, 0, 1, 3, 10, 30  # gaps from the rare edge; a rehearsal scales each zone's tests

@@ -17,7 +17,7 @@ from . import tuning
 class HitCounter:
     """The hits of plain draws.
 
-    The pilot's only plan, so the method that follows has the whole budget.
+    Those of the pilot only plan, so the method that follows has the whole budget.
 
     Attributes:
         draw: Makes up to so many draws, and gives their hits and their number.

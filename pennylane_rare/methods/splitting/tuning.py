@@ -44,7 +44,5 @@ UNSEEN_TAIL = 1e-3  # × the tail chance is seen about twice in all; …
 UNSEEN_SHARE = 0.1  # … if it adds more than this × rtol to the shortfall, splitting is taken
 
 # The check of a grid.
-CHECK_CHAINS = (
-    2000  # of its one ladder, for an error of about 1 % where a fifth of the pairs differ
-)
+CHECK_CHAINS = 2000  # of its one ladder: an error of about 1 % where a fifth of the pairs differ
 CHECK_WORK = 2_000_000  # operations × chains, above which it takes fewer, down to CHAINS
