@@ -64,7 +64,7 @@ STAGED_STATE = 3  # filters' calls for a state, where stages work at their best
 MOST_LEAKAGE = 0.5  # of a decision's filter
 
 # The angle that sets the final rounds: the ratio of its bounds, and their error chance.
-NOISY_RATIO, SWAP_RATIO = 1.3, 1.4
+NOISY_RATIO, SWAP_RATIO = 1.3, 1.4  # for samples under noise, and for the SWAP test
 TUNED_RATIO, TUNED_ERROR_CHANCE = 1.25, 0.05  # they put the chance of success within about 0.05
 TUNED_USES = 1000  # the shots that an amplifier's pilots are balanced against
 

@@ -11,7 +11,7 @@ ASSUMED_GROUPS_PER_LOG = 20  # of the mass, above the band
 # Draws, where a model has no table.
 TABLED_WIRES = 24  # above these, draws are quicker than the table
 LEAST_HITS, HITS = 10, 2500  # rare draws that a forecast needs, and those for an error of 2 %
-BATCH, MOST_BATCHES = 20_000, 25
+BATCH, MOST_BATCHES = 20_000, 25  # draws at a time, and batches before the forecast gives up
 UNSEEN_HITS = 3  # that a run of draws may have missed: the rule of three
 COUNTED_DRAWS = 1_000_000  # where P is not known either: events are weighed by their counts, …
 LEAST_COUNT = 20  # … from this many on
@@ -23,7 +23,7 @@ KEPT_STEEPNESS = 12  # of the logistic curve by which an ambiguous event is kept
 HEAVY_SHARE, HEAVY_EVENTS = 0.1, 4  # a group of so few events and this share is kept or lost whole
 LUCKS = 0.5, 0.1, 0.3, 0.7, 0.9  # the quantiles of that luck that are averaged; the first is shown
 FEWEST_DRAWS, MOST_DRAWS = 0.01, 60  # × 1/Δ and × 1/gap²: the counted draws that are compared
-COMPARED_DRAWS = 300
+COMPARED_DRAWS = 300  # numbers of draws, in equal ratios between those two
 TYPICAL_RANK = 0.7  # the share of all tests that come before the one of mean cost
 KEPT_STILL_OPEN = 3  # one over this of the kept events are open when a later one is judged
 SPARE_TESTS = 0.97, 0.1, 0.25  # a + b / shots^c, as some tested events stand after the last sample
@@ -33,7 +33,7 @@ WAITING_DRAWS = 0.25  # of the tests' calls go to costlier draws, until the firs
 AMPLIFIED_SAVING = 0.8  # draws are amplified if that leaves at most this share of their calls
 PLANNING_LOSS = 1.05  # a run's calls over those of the best mix of draws and tests
 ZONES = -1.5, 0, 1, 3, 10, 30  # gaps from the rare edge; a rehearsal scales each zone's tests
-REHEARSED_EVENTS = 400
+REHEARSED_EVENTS = 400  # whose mean calls give each zone's scale
 
 # Amplification.
 REHEARSED_SHOTS = 10_000  # further shots all cost the same
@@ -53,6 +53,6 @@ SPLITTING_MISS = 2  # the factor by which it must differ from the table to count
 
 # Times.
 FIRST_TIMED, MOST_TIMED = 64, 1 << 17  # draws in a timed batch
-TIMED_SECONDS = 0.2
+TIMED_SECONDS = 0.2  # that the timed batches take together, so that set-up hardly counts
 CROSSING_STEP = 100  # between the thresholds that are tried first
 CROSSING_RATIO = 1.4  # of the two that hold the crossing, in the end; times go as its root

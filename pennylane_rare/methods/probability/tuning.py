@@ -6,7 +6,7 @@ FIRST_COUNT = 0.95  # of the rest; a second count is needed only if the pilot wa
 BESIDE_NOISE = 0.5  # for amplification on a noisy device; plain draws take over if it fails
 
 # Plain draws.
-FIRST_DRAWS = 8
+FIRST_DRAWS = 8  # few, since a common event needs few; later batches grow fast
 GROWTH = 3  # of the draws so far, in one batch at most
 PILOT_HITS = 12  # tell the chance to within a factor of two
 PILOT_ERROR_CHANCE = 0.02  # of the pilot's bounds, which only plan

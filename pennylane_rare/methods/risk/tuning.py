@@ -21,7 +21,7 @@ LEAST_MASS = 1e-9  # × rtol² × the tail chance: a mass of huge losses that ra
 LEAST_GATE_MASS = 1e-3  # … and the same where gates are run
 
 # Plain draws.
-FIRST_DRAWS = 16
+FIRST_DRAWS = 16  # few, since a low level needs few; later batches grow fast
 FAST_GROWTH, SLOW_GROWTH = 2, 1.1  # of the draws, far from the end and near it
 NEAR = 3  # the end is near if so many times the counts would reach it
 PILOT_DRAWS = 2000  # are made before any amplification, which costs as much at the least

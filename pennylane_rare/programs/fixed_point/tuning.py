@@ -21,13 +21,13 @@ COMPARED_SLACK = 1 / 4  # of the coarsest step: the error of a difference that i
 
 # Functions of one value.
 FIRST_SAMPLES, PIECE_SAMPLES = 2048, 9  # of a function: over its whole range, and in each piece
-MOST_PIECES = 4096
+MOST_PIECES = 4096  # of one function; each costs two Toffolis in its lookup
 TABLED_CODES = 256  # of an operand, up to which a plain table is smaller than pieces with slopes
 LISTED = 1 << 14  # values of a discrete operand, up to which a function is called on each
 MOST_SHAPES = 256  # combinations of the discrete operands beside a real one
 
 # Trial runs, which find the ranges.
-PLAIN_RUNS, PUSHED_RUNS = 1024, 4096
+PLAIN_RUNS, PUSHED_RUNS = 1024, 4096  # for the usual spread, and with one draw at an end
 CHAINS = 16, 64  # of splitting towards one end of one value, at least and at most
 ACCEPTED = 0.4  # the share of moves at which a chain forgets its start soonest
 ENTRIES = 1 << 21  # of all columns of one batch, as larger ones leave the cache, …
