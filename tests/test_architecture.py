@@ -72,3 +72,11 @@ def test_no_two_functions_of_the_methods_or_of_the_compiler_share_a_name():
     trees = (tree for module, tree in TREES.items() if module.startswith(("methods", "programs")))
     names = Counter(x.name for tree in trees for x in tree.body if isinstance(x, ast.FunctionDef))
     assert not [name for name, count in names.items() if count > 1 and name[0] != "_"]
+
+
+def test_the_benchmarks_import_names_that_exist():
+    """No test runs them, so a new name in the package would break them unseen."""
+    for path in Path(__file__).with_name("benchmarks").glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("pennylane_rare"):
+                exec(ast.unparse(node), {})

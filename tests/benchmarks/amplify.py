@@ -6,7 +6,7 @@ import numpy as np
 from harness import report
 
 import pennylane_rare as rare
-from pennylane_rare.methods.amplification.sampling import shares
+from pennylane_rare.methods.amplification.sampling import split_tolerance
 from pennylane_rare.methods.evidence.budget import ErrorBudget
 
 SHOTS = 1000
@@ -26,9 +26,8 @@ def counted(model, threshold, margin, staged):
 
 def known_mass(p, threshold, margin, calls_per_degree=1):
     """The calls of plain rounds with no pilot runs, and their filter."""
-    filter_ = rare.ThresholdFilter(
-        **vars(shares(threshold, margin, ErrorBudget(0.01))[0].promise(p[p <= threshold].sum()))
-    )
+    accuracy, _ = split_tolerance(threshold, margin, ErrorBudget(0.01))
+    filter_ = rare.ThresholdFilter(**vars(accuracy.promise(p[p <= threshold].sum())))
     angle, lengths = np.arcsin(np.sqrt(p @ filter_(np.sqrt(p)) ** 2)), np.arange(1, 999, 2)
     return np.min(lengths / np.sin(lengths * angle) ** 2) * (
         calls_per_degree * filter_.degree + 1
