@@ -204,4 +204,6 @@ def test_one_draw_of_another_thread_is_not_blamed_on_the_function():
             pending.pop()()
         return rng.normal()
 
-    assert Simulation(function).probe.width == 1
+    probe = Simulation(function).probe
+    assert probe.width == 1
+    assert probe.calls == Simulation(function).probe.calls  # so a seed gives the same bill

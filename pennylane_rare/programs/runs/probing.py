@@ -20,7 +20,7 @@ from .reading import in_plain_types
 _VECTORS = 4  # each is run twice, with the others in between
 _DEPTH = 2  # of helpers within helpers, whose calls an error can name
 _OWNERS = (ModuleType, *OTHER_GENERATORS)
-_RETRIES = 3  # a thread that draws now and then is hardly at work during all of them
+_RETRIES = 2  # after the first two passes; a thread that draws now and then hardly meets all four
 
 
 class Probe:
@@ -35,18 +35,24 @@ class Probe:
 
     def __init__(self, function: Callable, place: Place) -> None:
         self._function, self._place, start = function, place, time.perf_counter()
-        before = dict(_other_generators(function))
-        self.results, self._used = self._runs()
-        retried = 0
+        self.calls = 0
+        (self.results, self._used), stirred = self._watched_runs()
+        again, stirred_again = self._watched_runs()
         # Another thread may have drawn meanwhile. The function itself would draw every time.
-        while stirred := _changed_since(before, function):
-            if (retried := retried + 1) > _RETRIES:
-                raise self._takes_from(stirred[0])
-            before = dict(_other_generators(function))
-            self._runs()
+        stirred = [name for name in stirred if name in stirred_again]
+        for _ in range(_RETRIES):
+            stirred = stirred and [name for name in self._watched_runs()[1] if name in stirred]
+        if stirred:
+            raise self._takes_from(stirred[0])
+        self._require_same(*again)
         self.width = max(self._used)
-        self.calls = _VECTORS * (1 + retried) + self.repeat()
         self.seconds = time.perf_counter() - start
+
+    def _watched_runs(self) -> tuple[tuple[list, list[int]], list[str]]:
+        """The `_runs`, and the names of the other generators that drew during them."""
+        before, runs = dict(_other_generators(self._function)), self._runs()
+        self.calls += _VECTORS
+        return runs, _changed_since(before, self._function)
 
     def _runs(self) -> tuple[list, list[int]]:
         generator, results, used = Steered(), [], []
@@ -58,7 +64,10 @@ class Probe:
 
     def repeat(self) -> int:
         """Refuse a function that does not do again what it did at first. Returns the runs made."""
-        results, used = self._runs()
+        self._require_same(*self._runs())
+        return _VECTORS
+
+    def _require_same(self, results: list, used: list[int]) -> None:
         if used != self._used or not all(map(_are_equal, results, self.results)):
             raise ValueError(
                 f"{self._place}: for the same draws, the function gave other results the second "
@@ -66,7 +75,6 @@ class Probe:
                 "rng, such as a generator of its own. Draw with rng alone, and set up all that a "
                 "run changes inside the function."
             )
-        return _VECTORS
 
     def _takes_from(self, generator: str) -> ValueError:
         calls = [
