@@ -3,6 +3,14 @@
 import numpy as np
 
 
+def entries_by_running_sum(running: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The entry that each point of [0, 1) picks in a table of one group, from its running sum.
+
+    It takes no memory beside that sum, which may be as long as a state vector.
+    """
+    return running.searchsorted(points * running[-1], side="right")
+
+
 class WeightTable:
     """Groups of weights, one after another, from which entries are drawn by inversion.
 

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..weights import entries_by_running_sum
+
 MAX_BITS = 62
 
 
@@ -69,5 +71,4 @@ class Counts(NamedTuple):
 
 def drawn_bits(running: np.ndarray, shots: int, rng: np.random.Generator) -> np.ndarray:
     """Rows of bits, drawn by the running sum of a weight for every basis state."""
-    drawn = running.searchsorted(rng.random(shots) * running[-1], side="right")
-    return to_bits(drawn, bits_for(len(running)))
+    return to_bits(entries_by_running_sum(running, rng.random(shots)), bits_for(len(running)))

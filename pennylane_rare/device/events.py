@@ -9,6 +9,7 @@ import numpy as np
 from .. import memory
 from ..circuits.codes import Counts, from_bits, to_bits
 from ..circuits.sampler import Generative
+from ..weights import entries_by_running_sum
 
 MAX_DRAWS = 10_000_000  # with no table, each is made and kept on its own, …
 MAX_COUNTED_DRAWS, _FEW_WIRES = 200_000_000, 20  # … unless the events are so few: some minutes
@@ -64,8 +65,7 @@ class TabledEvents:
     def draws(self, shots: int, rng: np.random.Generator) -> Counts:
         """Independent draws among them. Many are made in bulk, so 10¹² cost no more than 10⁶."""
         if 2 * shots < len(self._table):
-            points = np.sort(rng.random(shots)) * self._running[-1]
-            return Counts.of(self._running.searchsorted(points, side="right"))
+            return Counts.of(entries_by_running_sum(self._running, np.sort(rng.random(shots))))
         codes, chances = self._support
         counts = rng.multinomial(shots, chances)
         return Counts(codes[counts > 0], counts[counts > 0])

@@ -1,6 +1,7 @@
 """Many runs of a program at once, from its steps."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -104,7 +105,10 @@ class _Draw:
         self._firsts, self._laws = reader(self._outcomes[firsts]), reader(step.laws)
         # For a coin, whether a run passes the first outcome is already the place of its value.
         self._is_coin = len(step.values) == 2 and not self._outcomes[firsts].any()
-        self._weights = WeightTable(step.chances, np.diff(step.starts))
+
+    @cached_property
+    def _weights(self) -> WeightTable:
+        return WeightTable(self._step.chances, np.diff(self._step.starts))
 
     def __call__(self, columns: list, count: int, rng: np.random.Generator) -> np.ndarray:
         step, points = self._step, rng.random(count)
