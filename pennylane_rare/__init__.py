@@ -24,6 +24,7 @@ from .plots.tails import plot_tails
 from .qsp.filter import ThresholdFilter
 from .qsp.phases import find_phases
 from .workflows import journal_v1 as _journal_v1  # noqa: F401  (it registers its workflows)
+from .workflows.amplifier import tuned_amplifier
 from .workflows.classical import classical_sample
 from .workflows.cost import estimate_cost
 from .workflows.cost_result import Cost
@@ -35,7 +36,6 @@ from .workflows.risk import Risk, estimate_risk
 from .workflows.sample import sample
 from .workflows.sweep import Sweep, sweep
 from .workflows.tails import Comparison, compare_tails, swap_test
-from .workflows.tuning import tuned_amplifier
 
 __all__ = [
     "AmplitudeBlockEncoding",

@@ -29,6 +29,7 @@ from ..plots.tails import plot_tails
 from ..qsp.filter import ThresholdFilter
 from ..workflows import decide as decisions
 from ..workflows import sample as sampling
+from ..workflows.amplifier import tuned_amplifier
 from ..workflows.approximations import checked_rare_events
 from ..workflows.classical import classical_sample
 from ..workflows.cost import estimate_cost
@@ -38,7 +39,6 @@ from ..workflows.probability import estimate_probability
 from ..workflows.results import Result, Samples, scope_rows, table
 from ..workflows.risk import estimate_risk
 from ..workflows.tails import compare_tails
-from ..workflows.tuning import tuned_amplifier
 from .functions import is_program, loaded
 from .inputs import model_names, model_or_function, read_model
 from .output import as_csv, as_table, save

@@ -21,7 +21,7 @@ from ..ops.search import Search
 from .causes import CauseLog
 from .controls import hits
 from .job import Description, Job, rounded
-from .problem import ANY_FILTER, Problem, Steps
+from .problem import ANY_FILTER, Problem, StageList
 from .runner import Runner, calls_of, smallest_mass
 from .stock import encoded
 
@@ -213,19 +213,19 @@ class Box:
 
         return hits
 
-    def amplifier(self, steps: Steps) -> Job:
+    def amplifier(self, stage_list: StageList) -> Job:
         """One shot of an amplifier with these stages."""
         self.require_more_than_draws()
         if self.most_draws < math.inf:
             advice = "Amplification filters all events at once. The sieve needs no table."
             require_state(len(self.problem.wires), advice)
-        op = self.problem.amplifier(*steps[-1], steps[:-1])
+        op = self.problem.amplifier(*stage_list[-1], stage_list[:-1])
         circuit: Description = {
             "kind": "amplifier",
             "model": self.problem.name,
             "stages": [
                 {name: rounded(getattr(promise, name)) for name in _FILTER} | {"length": length}
-                for promise, length in steps
+                for promise, length in stage_list
             ],
             "calls": calls_of(op),  # it tells apart two designs of a filter
         }

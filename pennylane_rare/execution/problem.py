@@ -21,8 +21,8 @@ from ..qsp.filter import Promise, ThresholdFilter
 
 ANY_FILTER = Promise(0.5, 0.5, 0.1, 0.1)  # for questions about an amplifier's wires and parts
 _CAUSE_BYTES = 100  # for each wire of a sample's causes, in its dict
-# The promise and the length of each earlier stage.
-Steps = tuple[tuple[Promise, int], ...]
+# The promise and the length of each of an amplifier's stages, or of those before its last.
+StageList = tuple[tuple[Promise, int], ...]
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ class Problem:
         return all(op.has_chances for op in self.circuits if isinstance(op, Generative))
 
     def amplifier(
-        self, promise: Promise, length: int, stages: Steps = (), **wires: Any
+        self, promise: Promise, length: int, stages: StageList = (), **wires: Any
     ) -> RareAmplifier:
         """The amplifier that applies ``length`` projectors in its last stage."""
         *earlier, (filter_, rounds) = (

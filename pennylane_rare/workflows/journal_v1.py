@@ -36,13 +36,13 @@ from ..methods.evidence.band import Band
 from ..methods.evidence.budget import ErrorBudget
 from ..models.model import CircuitModel, Model
 from ..ops import RareAmplifier
+from .amplifier import Tuning
 from .decide import Decision, read_masses, settles
 from .mass import MassEstimate, mass_estimate
 from .results import Samples
 from .run import follows_version_1
 from .sample import samples_of
 from .tails import Comparison, SwapTest
-from .tuning import Tuning
 
 _CHECKED_SHOTS = 10
 
@@ -220,7 +220,7 @@ def _tuned(
     prefix, found = tuned
     angle = sharpened(trial, prefix, found, ratio, error_chance)
     length = cheapest_length(angle, trial.longest(found.promise), together)
-    return Tuned((*prefix.steps, (found.promise, length)), math.sin(length * angle) ** 2)
+    return Tuned((*prefix.stage_list, (found.promise, length)), math.sin(length * angle) ** 2)
 
 
 class _SwapTest(SwapTest):

@@ -48,7 +48,7 @@ def chance_for_forecast(
 
 
 class KnownLosses(NamedTuple):
-    """The law of the circuit's losses. The rest is as for an `EventChance`."""
+    """The distribution of the circuit's losses. The rest is as for an `EventChance`."""
 
     distribution: LossDistribution
     origin: str | None = None

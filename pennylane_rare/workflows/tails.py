@@ -247,7 +247,7 @@ class SwapTest:
         """One side's amplifier, and about how often it succeeds."""
         if (tuned := self._tuned(box, noise, accuracy, floor, error_chances, most_stages)) is None:
             raise box.nothing_rare(accuracy.threshold, floor, f" in model_{box.problem.name}")
-        return box.amplifier(tuned.steps), tuned.success
+        return box.amplifier(tuned.stage_list), tuned.success
 
     def _of_samples(
         self,

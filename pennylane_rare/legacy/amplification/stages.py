@@ -12,7 +12,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from ...execution.problem import Steps
+from ...execution.problem import StageList
 from ...methods.evidence.band import Band, angle_of
 from ...qsp.filter import MIN_EPSILON, Promise
 from . import tuning
@@ -44,10 +44,10 @@ def gain(length: int, angle: float) -> float:
     return (math.sin(length * angle) / math.sin(angle)) ** 2 if angle else length**2
 
 
-def circuit_calls(steps: Steps, degree: Callable[[Promise], float]) -> float:
+def circuit_calls(stage_list: StageList, degree: Callable[[Promise], float]) -> float:
     """The calls of an amplifier with these stages."""
     calls = 1.0
-    for promise, length in steps:
+    for promise, length in stage_list:
         calls = length * (calls + degree(promise))
     return calls
 
@@ -60,7 +60,7 @@ class Prefix(tuple[Stage, ...]):
         return Prefix((*self, stage))
 
     @property
-    def steps(self) -> Steps:
+    def stage_list(self) -> StageList:
         """What a circuit needs of them."""
         return tuple((stage.promise, stage.length) for stage in self)
 
@@ -81,7 +81,7 @@ class Prefix(tuple[Stage, ...]):
 
     def calls(self, promise: Promise) -> float:
         """About the calls of these stages and of one filter behind them."""
-        return circuit_calls((*self.steps, (promise, 1)), attrgetter("rough_degree"))
+        return circuit_calls((*self.stage_list, (promise, 1)), attrgetter("rough_degree"))
 
     def _angle(self, mass: float) -> float:
         return angle_of(min(self.gain * mass, tuning.MOST_MASS))
@@ -104,7 +104,7 @@ class Prefix(tuple[Stage, ...]):
 
     def behind(self, trial: Trial) -> Trial:
         """Trials of filters behind these stages."""
-        return replace(trial, stages=self.steps)
+        return replace(trial, stages=self.stage_list)
 
     def floor(self, mass: float) -> float:
         """The least that they make of a rare mass."""

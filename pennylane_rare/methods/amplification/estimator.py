@@ -56,7 +56,7 @@ class Estimator(Angle):
         With no width, the caller needs only a rough angle, and may stop after any look.
         """
         self._restart_if_near(width)
-        useful = tuning.TURN / max(
+        useful = tuning.FINAL_WIDTH / max(
             self.high - self.low, width * tuning.LAST_WIDTHS, _FINEST * self.high
         )
         top = max(min(useful, longest), 1)
@@ -83,8 +83,8 @@ class Estimator(Angle):
     def _merits(self, lengths: np.ndarray, shots: int) -> np.ndarray:
         """How much evidence each length should bring against the cells far from the truth."""
         chosen = np.cumsum(self.weights).searchsorted(tuning.LIKELY_QUANTILES)
-        turns = lengths[:, None] * self.points
-        hit, miss = np.abs(np.sin(turns)), np.abs(np.cos(turns))
+        final_angles = lengths[:, None] * self.points
+        hit, miss = np.abs(np.sin(final_angles)), np.abs(np.cos(final_angles))
         # The Bhattacharyya coefficient of a shot, by length, likely truth and cell.
         alike = hit[:, None] * hit[:, chosen, None] + miss[:, None] * miss[:, chosen, None]
         evidence = -2 * shots * np.log(np.maximum(alike, np.finfo(float).tiny))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...execution.box import Box
-from ...execution.problem import Steps
+from ...execution.problem import StageList
 from ..evidence.band import Band
 from ..evidence.budget import ErrorBudget
 from . import tuning
@@ -22,7 +22,7 @@ from .trial import NoiseCheck, Trial
 class Tuned(NamedTuple):
     """The stages of an amplifier, and about how often it succeeds."""
 
-    steps: Steps
+    stage_list: StageList
     success: float
 
 
@@ -127,14 +127,14 @@ def with_rounds(
         return None
     (prefix, found), angle = tuned, sharpened(trial, *tuned, ratio, error_chance)
     length = cheapest_length(angle, trial.longest(found.promise), together)
-    return Tuned((*prefix.steps, (found.promise, length)), math.sin(length * angle) ** 2)
+    return Tuned((*prefix.stage_list, (found.promise, length)), math.sin(length * angle) ** 2)
 
 
 def collect(trial: Trial, found: TrustedFilter, shots: int, batches: list[np.ndarray]) -> None:
     """Add to the ``batches`` until they hold ``shots`` events. Each sharpens the angle."""
     angle, spent = found.angle, tuning.FIRST_COLLECTED
     while (missing := shots - sum(map(len, batches))) > 0:
-        limit = min(tuning.COLLECT_TURN / angle.high, trial.longest(found.promise))
+        limit = min(tuning.COLLECT_FINAL_ANGLE / angle.high, trial.longest(found.promise))
         length = cheapest_length(angle.middle, limit)
         enough = math.ceil(missing / math.sin(length * angle.middle) ** 2)
         batch = min(enough, tuning.COLLECT_GROWTH * spent)

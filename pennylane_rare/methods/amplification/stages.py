@@ -12,7 +12,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from ...execution.problem import Steps
+from ...execution.problem import StageList
 from ...qsp.filter import MIN_EPSILON, Promise
 from ..evidence.band import Band, angle_of
 from ..evidence.staged_mass import gain
@@ -39,10 +39,10 @@ class Stage:
         return gain(self.length, self.angle.high), gain(self.length, self.angle.low)
 
 
-def circuit_calls(steps: Steps, degree: Callable[[Promise], float]) -> float:
+def circuit_calls(stage_list: StageList, degree: Callable[[Promise], float]) -> float:
     """The calls of an amplifier with these stages."""
     calls = 1.0
-    for promise, length in steps:
+    for promise, length in stage_list:
         calls = length * (calls + degree(promise))
     return calls
 
@@ -55,7 +55,7 @@ class Prefix(tuple[Stage, ...]):
         return Prefix((*self, stage))
 
     @property
-    def steps(self) -> Steps:
+    def stage_list(self) -> StageList:
         """The filter and the length of each stage, which is all that a circuit needs."""
         return tuple((stage.promise, stage.length) for stage in self)
 
@@ -76,7 +76,7 @@ class Prefix(tuple[Stage, ...]):
 
     def calls(self, promise: Promise) -> float:
         """About the calls of these stages and of one filter behind them."""
-        return circuit_calls((*self.steps, (promise, 1)), attrgetter("rough_degree"))
+        return circuit_calls((*self.stage_list, (promise, 1)), attrgetter("rough_degree"))
 
     def _angle(self, mass: float) -> float:
         return angle_of(min(self.gain * mass, tuning.MOST_MASS))
@@ -92,14 +92,14 @@ class Prefix(tuple[Stage, ...]):
         """What an estimate of the mass costs, up to a factor. Every stage's angle adds an error."""
         parts = [self.calls(last) / math.tan(min(self._angle(mass), tuning.MOST_EFFORT_ANGLE))]
         for k, stage in enumerate(self):
-            turn = stage.length * stage.angle.middle
-            sensitivity = 1 - turn / math.tan(turn)
+            final_angle = stage.length * stage.angle.middle
+            sensitivity = 1 - final_angle / math.tan(final_angle)
             parts.append(Prefix(self[:k]).calls(stage.promise) * sensitivity / stage.angle.middle)
         return sum(map(math.sqrt, parts)) ** 2
 
     def behind(self, trial: Trial) -> Trial:
         """Trials of filters behind these stages."""
-        return replace(trial, stages=self.steps)
+        return replace(trial, stages=self.stage_list)
 
     def floor(self, mass: float) -> float:
         """The least to which these stages raise a rare mass."""
@@ -146,7 +146,7 @@ class Scout:
         for promise in _wide_filters(band, epsilon) if most_stages >= 1 else []:
             if self.mass > floor / tuning.SCOUT_FLOOR:
                 prefix, angle = self._measured(promise, most_stages - 1)
-                longest = max(_longest(angle, tuning.SCOUTED_TURN), 1)
+                longest = max(_longest(angle, tuning.SCOUTED_FINAL_ANGLE), 1)
                 lengths = np.geomspace(1, longest, tuning.STAGE_LENGTHS).astype(int) - 1 | 1
                 stages = (
                     Stage(promise, angle, n) for n in np.unique(lengths[lengths > 1]).tolist()
@@ -187,14 +187,15 @@ class Scout:
                 look(prefix.behind(self._trial), stage.promise, angle)
                 if angle.masses[1] < prefix.floor(self.floor) * (1 - stage.promise.epsilon) ** 2:
                     return None
-            if (length := min(stage.length, _longest(angle, tuning.CONFIRMED_TURN))) >= ONE_ROUND:
+            length = min(stage.length, _longest(angle, tuning.CONFIRMED_FINAL_ANGLE))
+            if length >= ONE_ROUND:
                 prefix = prefix.then(replace(stage, angle=angle, length=length))
         return prefix
 
 
-def _longest(angle: Estimator, turn: float) -> int:
-    """The longest odd length within this whole ``turn``. Success is at π/2, and none at π."""
-    return int(turn / angle.middle) - 1 | 1
+def _longest(angle: Estimator, final_angle: float) -> int:
+    """The longest odd length within this ``final_angle``. Success is at π/2, and none at π."""
+    return int(final_angle / angle.middle) - 1 | 1
 
 
 def _wide_filters(band: Band, epsilon: float) -> list[Promise]:

@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import NoiseError
 from ...execution.box import Box
 from ...execution.job import Job
-from ...execution.problem import Steps
+from ...execution.problem import StageList
 from ...qsp.filter import Promise, ThresholdFilter
 from . import tuning
 
@@ -38,17 +38,17 @@ class Trial:
         stages: Those before the filter.
     """
 
-    run: Callable[[Steps, int, float], np.ndarray]
+    run: Callable[[StageList, int, float], np.ndarray]
     most_calls: float = math.inf
     error: float = 0.0
-    stages: Steps = ()
+    stages: StageList = ()
 
     @classmethod
     def on(cls, box: Box, noise: NoiseCheck, share: float = 1) -> "Trial":
         """The trials of a problem whose amplifier may take this ``share`` of a circuit's calls."""
 
-        def run(steps: Steps, shots: int, error: float) -> np.ndarray:
-            noise.vouch_for(job := box.amplifier(steps), error)
+        def run(stage_list: StageList, shots: int, error: float) -> np.ndarray:
+            noise.vouch_for(job := box.amplifier(stage_list), error)
             if error == tuning.CIRCUIT_ERROR and shots > tuning.MOST_NOISY_SHOTS:
                 unclear = f"errors of up to {error:g} cannot be ruled out, and hide the rare mass"
                 raise noise.error(unclear, "Raise max_circuit_calls, or use method='auto'.")

@@ -20,8 +20,8 @@ STEERING_ERROR_CHANCE = 0.3  # of an interval on which nothing rests; it fails f
 LOCATING_SHARE = 0.25  # for the early looks, which are cheap
 NEAR, NEAR_RATIO = 7, 1  # they end at so many times the wanted width, and the lower bound
 
-# Its lengths. The last ones are TURN / LAST_WIDTHS over the wanted width; 2 is cheapest.
-TURN = 4  # the longest length × the interval's width; the earlier shots tell its aliases apart
+# Its lengths. The last ones are FINAL_WIDTH / LAST_WIDTHS over the wanted width; 2 is cheapest.
+FINAL_WIDTH = 4  # the longest length × the interval's width; earlier shots tell its aliases apart
 LAST_WIDTHS = 2  # lengths stop growing at an interval of so many wanted widths
 COMPARED_LENGTHS, SHORTEST_SHARE = 12, 0.5  # they reach from the longest down to this share of it
 LIKELY_QUANTILES = 0.15, 0.5, 0.85  # of the forecast: the truths for which they are compared
@@ -42,7 +42,7 @@ BELOW_LOW, BELOW_HIGH = 1.2, 4  # the next is the mass's lower bound over the on
 LOCATED_RATIOS = 1.7, 5  # … located to a ratio in this range, and else its upper one over the other
 LOCATING_USES = 20  # the ratio is 1 + this / √uses: more uses pay for a tighter bound
 HOPELESS = 100  # a bound is given up once the mass is below it by this factor
-COLLECT_TURN = 2  # the most that length × angle may be while sampling; success is at π/2
+COLLECT_FINAL_ANGLE = 2  # the most that length × angle may be while sampling; success is at π/2
 COLLECT_GROWTH = 4  # a batch of samples has at most this × the shots so far, …
 FIRST_COLLECTED = 16  # … of which the search counts as so many
 
@@ -55,7 +55,7 @@ SCOUT_ERROR = 0.1  # the loss and the leakage of a rough copy of the last filter
 SCOUT_LEAKAGE = 0.03  # of the last filter, in plans for an estimate
 SCOUTED_RATIO, CONFIRMED_RATIO = 1.3, 1.4  # of the bounds on a stage's angle
 SCOUT_FLOOR = 4  # scouting ends at the floor over this
-SCOUTED_TURN, CONFIRMED_TURN = 1.6, 2.2  # the most that a stage's length × angle may be
+SCOUTED_FINAL_ANGLE, CONFIRMED_FINAL_ANGLE = 1.6, 2.2  # the most of a stage's length × angle
 STAGE_LENGTHS = 24  # that are compared
 TYPICAL_STATE = 4  # calls of a state, in those of its last filter
 MOST_MASS, MOST_EFFORT_ANGLE = 0.98, 1.2  # in plans, which break down where all succeeds

@@ -8,7 +8,7 @@ from operator import attrgetter
 
 import numpy as np
 
-from ...execution.problem import Steps
+from ...execution.problem import StageList
 from ...execution.runner import smallest_mass
 from ...qsp.filter import MIN_LEAKAGE, Promise, ThresholdFilter
 from ..amplification.looks import cheapest_length
@@ -27,7 +27,7 @@ class Forecast:
     """The calls of `sample`, and the stages of the circuit that it settles on."""
 
     calls: int
-    steps: Steps
+    stage_list: StageList
 
 
 def amplify_calls(
@@ -47,17 +47,17 @@ def amplify_calls(
         before = passed(promises[:-1]) if promises[1:] else spectrum.masses
         return before * _response(promises[-1], spectrum.chances)
 
-    def amplified_angle(promise: Promise, stages: Steps) -> float:
+    def amplified_angle(promise: Promise, stages: StageList) -> float:
         mass = passed((*(each for each, _ in stages), promise)).sum()
         for k, (each, length) in enumerate(stages):
             mass *= gain(length, amplified_angle(each, stages[:k]))
         return angle_of(mass)
 
     @Trial
-    def trial(steps: Steps, count: int, _: float) -> np.ndarray:
+    def trial(stage_list: StageList, count: int, _: float) -> np.ndarray:
         nonlocal calls
-        calls += count * circuit_calls(steps, degree)
-        stages, (promise, length) = steps[:-1], steps[-1]
+        calls += count * circuit_calls(stage_list, degree)
+        stages, (promise, length) = stage_list[:-1], stage_list[-1]
         return np.empty(round(count * math.sin(length * amplified_angle(promise, stages)) ** 2))
 
     accuracy, error_chances = split_tolerance(band.rare, margin, ErrorBudget(tolerance))
@@ -70,10 +70,10 @@ def amplify_calls(
     assert tuned is not None, "the floor is below the mass"
     prefix, found = tuned
     collect(prefix.behind(trial), found, min(shots, tuning.REHEARSED_SHOTS), [found.events])
-    length = cheapest_length(angle := amplified_angle(found.promise, prefix.steps))
-    steps = (*prefix.steps, (found.promise, length))
-    each = circuit_calls(steps, degree) / math.sin(length * angle) ** 2
-    return Forecast(round(calls + max(shots - tuning.REHEARSED_SHOTS, 0) * each), steps)
+    length = cheapest_length(angle := amplified_angle(found.promise, prefix.stage_list))
+    stage_list = (*prefix.stage_list, (found.promise, length))
+    each = circuit_calls(stage_list, degree) / math.sin(length * angle) ** 2
+    return Forecast(round(calls + max(shots - tuning.REHEARSED_SHOTS, 0) * each), stage_list)
 
 
 def _response(promise: Promise, chances: np.ndarray) -> np.ndarray:

@@ -154,7 +154,7 @@ class Forecaster:
             run = amplify_calls(
                 spectrum, band, self._margin, shots, self._tolerance, self._most_stages
             )
-            promise = run.steps[-1][0]
+            promise = run.stage_list[-1][0]
             self._scale = promise.degree / promise.rough_degree if promise.degree else 1
             return amplified_bill(self.problem, run)
         self._scales, rehearsal = UNSCALED, None

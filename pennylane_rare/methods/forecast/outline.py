@@ -77,11 +77,11 @@ def amplified_bill(problem: Problem, forecast: Forecast) -> Bill:
 
     Every call stands in a filter, so the pilots take as many gates for a call as the samples.
     """
-    promise, length = forecast.steps[-1]
-    earlier = tuple((ANY_FILTER, times) for _, times in forecast.steps[:-1])
+    promise, length = forecast.stage_list[-1]
+    earlier = tuple((ANY_FILTER, times) for _, times in forecast.stage_list[:-1])
     op = problem.amplifier(ANY_FILTER, length, earlier)
-    gates = count_gates(op.tally_for([each.degree for each, _ in forecast.steps]))
-    calls = round(circuit_calls(forecast.steps, attrgetter("degree")))
+    gates = count_gates(op.tally_for([each.degree for each, _ in forecast.stage_list]))
+    calls = round(circuit_calls(forecast.stage_list, attrgetter("degree")))
     largest = Outline(len(op.wires), promise.degree, length // 2, calls, gates)
     return Bill(forecast.calls, weighted_sum([(forecast.calls / calls, gates)]), largest)
 

@@ -142,21 +142,21 @@ class Offset(Measurement):
         super().__init__(box, error_chances)
         self._plain, self._loss = plain, loss
         self._repeats, self._wanted = 1, 1.0
-        self._turn = math.inf  # an upper bound on the angle of one repeat
+        self._repeat_angle = math.inf  # an upper bound on the angle of one repeat
 
     def reach(self, repeats: float) -> None:
         """Lengthen the echo to about so many repeats, as far as the device allows."""
         self._wanted = repeats
-        self._turn = min(self._turn, angle_of(2 * self._plain.rate.high))
+        self._repeat_angle = min(self._repeat_angle, angle_of(2 * self._plain.rate.high))
         while True:
-            longer = self._longest(self._turn, math.ceil(repeats))
+            longer = self._longest(self._repeat_angle, math.ceil(repeats))
             if self.shots and longer < tuning.LEAST_GROWTH * self._repeats:
                 return
             self._repeats = longer
             self.measure(tuning.ECHO_SHOTS)
 
     def refine(self) -> None:
-        if longer := self._longer(self._turn):
+        if longer := self._longer(self._repeat_angle):
             self._repeats = longer
             self.measure(self.shots)
         else:
@@ -165,25 +165,26 @@ class Offset(Measurement):
     @property
     def least(self) -> float:
         resolved = self.rate.high <= super().least
-        return 0 if self._longer(self._turn if resolved else self._low_turn) else super().least
+        repeat_angle = self._repeat_angle if resolved else self._least_repeat_angle
+        return 0 if self._longer(repeat_angle) else super().least
 
     @property
-    def _low_turn(self) -> float:
+    def _least_repeat_angle(self) -> float:
         return 2 * self.rate.low / UNSEEN
 
-    def _longer(self, turn: float) -> int:
+    def _longer(self, repeat_angle: float) -> int:
         """The repeats of the next echo, or 0 if a longer one is not worth it."""
         most = max(tuning.REPEATS, self._wanted, self.shots / tuning.SHOTS_PER_REPEAT)
-        longer = self._longest(turn, min(most, tuning.GROWTH * self._repeats))
+        longer = self._longest(repeat_angle, min(most, tuning.GROWTH * self._repeats))
         return longer if self._circuits and longer >= tuning.LEAST_GROWTH * self._repeats else 0
 
-    def _longest(self, turn: float, most: float) -> int:
+    def _longest(self, repeat_angle: float, most: float) -> int:
         """The most repeats that an echo can use.
 
         Past a right angle it would turn back, and past its lifetime it gains nothing.
         """
-        limits = math.pi / 2 / max(turn, 1e-300), 1 / self._decay, self._box.runner.most_calls / 2
-        return max(int(min(most, *limits)), 1)
+        right_angle, lifetime = math.pi / 2 / max(repeat_angle, 1e-300), 1 / self._decay
+        return max(int(min(most, right_angle, lifetime, self._box.runner.most_calls / 2)), 1)
 
     @property
     def _decay(self) -> float:
@@ -200,9 +201,9 @@ class Offset(Measurement):
             angle_of(each) / gain
             for each in Rate.of(failures, self.shots, next(self._error_chances))
         )
-        self._turn = min(self._turn, high)
+        self._repeat_angle = min(self._repeat_angle, high)
         # Where errors do not commute with their gates, the inverse adds less than the call did.
-        most = UNSEEN * self._turn / 2
+        most = UNSEEN * self._repeat_angle / 2
         return Rate(min(UNSEEN * low / 2, most), min(seen / 2, most), most)
 
     def __str__(self) -> str:

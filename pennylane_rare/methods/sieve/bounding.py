@@ -105,7 +105,7 @@ class MassPlanner:
                 request = pools.request(pool, plan.size - pool.drawn, self._longest)
             else:
                 return True
-            self._sieve.step(PlannedBatch(pool, request=request))
+            self._sieve.run_batch(PlannedBatch(pool, request=request))
 
     def settle(self, epoch: Epoch) -> None:
         """Judge the epoch's events for as long as that could matter."""
@@ -122,7 +122,7 @@ class MassPlanner:
             draws = draws_or_tests.next_step(
                 self._sieve, needed, draws_or_tests.Ahead(growth=growth)
             ).draws
-            self._sieve.step(PlannedBatch(pool, NO_EVENTS if draws else needed, draws))
+            self._sieve.run_batch(PlannedBatch(pool, NO_EVENTS if draws else needed, draws))
         self._calls_for_each_event = (self._calls_less_counts - before) / max(self._new_events, 1)
 
     @property

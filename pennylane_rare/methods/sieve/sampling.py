@@ -49,7 +49,7 @@ def sift(
             raise HandOver
         if queue.rules_out(floor):
             return None
-        queue.extend(sieve.step(planner.next_batch(handing_over)), box.rng)
+        queue.extend(sieve.run_batch(planner.next_batch(handing_over)), box.rng)
     if noise is not None and noise.checked:
         kept, pool = sieve.ledger.verdicts == RARE, queue.pool
         codes = sieve.ledger.codes[kept]

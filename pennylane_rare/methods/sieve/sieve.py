@@ -73,7 +73,7 @@ class Sieve:
             self.beliefs = Beliefs(band, self.judge)
         self.ledger = self.judge.ledger
 
-    def step(self, wanted: PlannedBatch) -> Candidates:
+    def run_batch(self, wanted: PlannedBatch) -> Candidates:
         """Run one batch, and return its new candidates."""
         counted, shared, apart = self._draws(wanted)
         self.box.require_draws(len(self.ledger) + counted)

@@ -43,7 +43,7 @@ class Figures(NamedTuple):
 
 def surveyed(workers: Workers, target: Target) -> Survey:
     """The survey of a pilot, which runs in this process and shows the speed of a run."""
-    least = tuning.CHAINS * tuning.TURNS * (1 if workers.is_shared else tuning.FEWEST_REPEATS)
+    least = tuning.CHAINS * tuning.MOVES * (1 if workers.is_shared else tuning.FEWEST_REPEATS)
     workers.clock.require(least, "Splitting", _WAY_OUT)
     start, before = time.perf_counter(), workers.runs.calls
     survey = Survey.of(workers.runs, target, workers.rng)
@@ -119,7 +119,7 @@ def risk_by_plain_draws(workers: Workers, target: RiskTarget, error_chance: floa
     count = plain_runs_for(target)
     # Short tasks first give the speed, so that a hopeless question is refused before a long one.
     for size in (count // 16**k for k in reversed(range(1, 12))):
-        if size >= tuning.TURNS:
+        if size >= tuning.MOVES:
             workers.clock.require(tuning.FEWEST_REPEATS * count, "Plain draws", _WAY_OUT)
             workers.map(_draw_plainly, [(target, size)] * (1 + workers.is_shared * 15))
     return _risk_from_repeats(

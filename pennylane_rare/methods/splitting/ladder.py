@@ -1,7 +1,7 @@
 """Chains of runs that climb a ladder of scores (Au and Beck, 2001).
 
 A move mixes a run's normals with fresh noise, which leaves them standard normal, and is accepted if
-the score stays above the rung's level. A pilot finds the levels and the steps as it climbs. A
+the score stays above the rung's level. A pilot finds the levels and the step sizes as it climbs. A
 repeat takes them as given, so its weighted runs are right on average, however slowly chains mix.
 """
 
@@ -19,19 +19,19 @@ from .targets import Tail, Target
 
 
 class Rung(NamedTuple):
-    """Each chain takes so many ``turns`` above the ``level``.
+    """One rung of a ladder: each chain makes so many ``moves`` above the ``level``.
 
     Attributes:
-        steps: The share of noise in a move of all normals. If there is a second, every other turn
-            redraws some normals wholly instead, each with its square as the chance.
+        step_sizes: The share of noise in a move of all normals. If there is a second, every other
+            move redraws some normals wholly instead, each with its square as the chance.
     """
 
     level: float
-    steps: tuple[float, ...]
-    turns: int
+    step_sizes: tuple[float, ...]
+    moves: int
 
 
-_GROUND = Rung(-math.inf, (1.0,), tuning.TURNS)  # its moves are independent runs
+_GROUND = Rung(-math.inf, (1.0,), tuning.MOVES)  # its moves are independent runs
 
 
 class Crowd(NamedTuple):
@@ -87,20 +87,20 @@ class _Chains:
         )
         self.accepted = 1.0
 
-    def move(self, level: float, steps: Sequence[float], turn: int) -> Crowd:
-        """Take one turn, and give where the chains stand."""
+    def move(self, level: float, step_sizes: Sequence[float], number: int) -> Crowd:
+        """Make the move with this ``number`` on a rung, and give where the chains then stand."""
         rng, old = self._rng, self._state
         progress.tick()
         if old is None:
             normals = with_fresh_rows(np.zeros((0, self._count)), self._stratum.width, rng)
             return Crowd(*self._stratum.steered(normals, rng))
         tried = rng.standard_normal(old.normals.shape)
-        step = steps[turn % len(steps)]
-        if turn % len(steps):
-            np.copyto(tried, old.normals, where=rng.random(tried.shape) > step**2)
+        step_size = step_sizes[number % len(step_sizes)]
+        if number % len(step_sizes):
+            np.copyto(tried, old.normals, where=rng.random(tried.shape) > step_size**2)
         else:
-            tried *= step
-            tried += math.sqrt(1 - step**2) * old.normals
+            tried *= step_size
+            tried += math.sqrt(1 - step_size**2) * old.normals
         figures, tried = self._stratum.steered(tried, rng)
         stays = ~(figures[0] > level)
         np.copyto(figures, old.figures, where=stays)
@@ -108,9 +108,9 @@ class _Chains:
         self._state, self.accepted = Crowd(figures, tried), 1 - stays.mean()
         return self._state
 
-    def moves(self, rung: Rung) -> Iterator[Crowd]:
-        """All turns on a rung."""
-        return (self.move(rung.level, rung.steps, turn) for turn in range(rung.turns))
+    def moves_on(self, rung: Rung) -> Iterator[Crowd]:
+        """Where the chains stand after each of the moves on a rung."""
+        return (self.move(rung.level, rung.step_sizes, number) for number in range(rung.moves))
 
 
 def _weighed(figures: np.ndarray, weight: float) -> Tail:
@@ -122,8 +122,8 @@ def repeat(stratum: Stratum, rungs: list[Rung], count: int, rng: np.random.Gener
     """Climb a given ladder with so many chains."""
     seeds, chance, parts = None, stratum.mass, []
     for rung, following in zip(rungs, [*rungs[1:], None], strict=True):
-        left, going_on, weight = [], [], chance / (count * rung.turns)
-        for crowd in _Chains(stratum, seeds, count, rng).moves(rung):
+        left, going_on, weight = [], [], chance / (count * rung.moves)
+        for crowd in _Chains(stratum, seeds, count, rng).moves_on(rung):
             scores = crowd.figures[0]
             is_best = scores > following.level if following else scores == scores.max()
             going_on.append(crowd.where(is_best))
@@ -134,7 +134,7 @@ def repeat(stratum: Stratum, rungs: list[Rung], count: int, rng: np.random.Gener
             break
         chance = weight * seeds.figures.shape[1]
     assert seeds is not None
-    return Climb(rungs, Tail.joined(parts), seeds, chance, count * rung.turns)
+    return Climb(rungs, Tail.joined(parts), seeds, chance, count * rung.moves)
 
 
 def pilot(
@@ -151,8 +151,8 @@ def pilot(
         is_deep = target.is_deep(whole, tail.where(top), chance * top.mean())
         is_endless = not is_deep and chance * top.mean() < tuning.LEAST_CHANCE
         if is_deep or is_stuck or is_endless:
-            # More turns only showed that nothing lies above, which no repeat needs to show again.
-            rungs.append(rung._replace(turns=tuning.TURNS) if is_stuck else rung)
+            # More moves only showed that nothing lies above, which no repeat needs to show again.
+            rungs.append(rung._replace(moves=tuning.MOVES) if is_stuck else rung)
             return Climb(
                 rungs, Tail.joined([*parts, tail]), seeds, chance, len(goes_on), is_endless
             )
@@ -160,42 +160,46 @@ def pilot(
         parts.append(tail.where(~goes_on))
         chance *= goes_on.mean()
         progress.report(f"splitting has reached a chance of {chance:.1e}")
-        steps = rung.steps if len(rungs) > 1 else _first_steps(seeds.figures[0])
-        rung = Rung(level, steps, tuning.TURNS)
+        step_sizes = rung.step_sizes if len(rungs) > 1 else _first_step_sizes(seeds.figures[0])
+        rung = Rung(level, step_sizes, tuning.MOVES)
 
 
-def _first_steps(scores: np.ndarray) -> tuple[float, ...]:
-    """The kinds of move on the first rung above the ground.
+def _first_step_sizes(scores: np.ndarray) -> tuple[float, ...]:
+    """A step size for each kind of move on the first rung above the ground.
 
-    Scores that tie come from draws that are only compared, which small moves seldom turn.
+    Scores that tie come from draws that are only compared, which small moves seldom change.
     """
     has_ties = len(np.unique(scores)) < tuning.FEW_SCORES * len(scores)
-    return (tuning.FIRST_STEP,) * (1 + has_ties)
+    return (tuning.FIRST_STEP_SIZE,) * (1 + has_ties)
 
 
 def _explored(
     chains: _Chains, rung: Rung, rng: np.random.Generator
 ) -> tuple[Rung, float, np.ndarray, Crowd]:
-    """The rung with its steps and turns tuned, the next level, all figures, and the best runs."""
-    crowds, steps = [], list(rung.steps)
-    for turn in range(rung.turns):
-        crowds.append(chains.move(rung.level, steps, turn))
-        kind = turn % len(steps)
-        steps[kind] = min(steps[kind] * math.exp(chains.accepted - tuning.ACCEPTED), 1.0)
+    """Run the chains on a rung, and tune its step sizes and its number of moves meanwhile.
+
+    Returns:
+        The tuned rung, the next level, the figures of all runs, and the best runs.
+    """
+    crowds, step_sizes = [], list(rung.step_sizes)
+    for number in range(rung.moves):
+        crowds.append(chains.move(rung.level, step_sizes, number))
+        kind = number % len(step_sizes)
+        step_sizes[kind] = min(step_sizes[kind] * math.exp(chains.accepted - tuning.ACCEPTED), 1.0)
     figures = [crowd.figures for crowd in crowds]
     level = _next_level(np.concatenate([each[0] for each in figures]))
     last, crowds = crowds[-1], [crowd.above(level) for crowd in crowds]
     survivors = sum(crowd.figures.shape[1] for crowd in crowds)
     while (
         survivors < tuning.FEWEST_SURVIVORS
-        and len(figures) < tuning.MOST_TURNS
+        and len(figures) < tuning.MOST_MOVES
         and level < math.inf
     ):
-        figures.append((crowd := chains.move(rung.level, steps, len(figures))).figures)
+        figures.append((crowd := chains.move(rung.level, step_sizes, len(figures))).figures)
         crowds.append(crowd.above(level))
         survivors += crowds[-1].figures.shape[1]
     return (
-        Rung(rung.level, tuple(steps), len(figures)),
+        Rung(rung.level, tuple(step_sizes), len(figures)),
         level,
         np.hstack(figures),
         Crowd.joined(crowds, rng) if survivors else last.where(last.figures[0] == level),
@@ -203,8 +207,8 @@ def _explored(
 
 
 def _next_level(scores: np.ndarray) -> float:
-    """The score that one run in `tuning.TURNS` is above, or as near to that as ties allow."""
-    level = np.sort(scores)[-(wanted := len(scores) // tuning.TURNS) - 1]
+    """The score that one run in `tuning.MOVES` is above, or as near to that as ties allow."""
+    level = np.sort(scores)[-(wanted := len(scores) // tuning.MOVES) - 1]
     below = scores[scores < level]
     is_plateau = (scores > level).sum() < wanted / 2 and level < math.inf
     if is_plateau and len(below) >= (1 - tuning.WIDEST_TIE) * len(scores):

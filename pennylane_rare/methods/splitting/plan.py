@@ -34,7 +34,7 @@ class Plan:
     @property
     def runs(self) -> int:
         """The runs of one repeat."""
-        return self.chains * sum(rung.turns for rungs in self.ladders for rung in rungs)
+        return self.chains * sum(rung.moves for rungs in self.ladders for rung in rungs)
 
 
 class Survey(NamedTuple):

@@ -2,16 +2,16 @@
 
 # The ladder of levels (Au and Beck, 2001).
 CHAINS = 400  # on each rung of the pilot; with fewer, a mode of failure dies out too often
-TURNS = 8  # moves of each chain on a rung, so that the best eighth go on; 5 to 12 cost alike
+MOVES = 8  # moves of each chain on a rung, so that the best eighth go on; 5 to 12 cost alike
 ACCEPTED = 0.4  # the share of moves at which a chain forgets its start soonest
-FIRST_STEP = 0.6  # the share of fresh noise in a move, on the first rung above the plain draws
+FIRST_STEP_SIZE = 0.6  # the share of fresh noise in a move, on the first rung above the plain draws
 LEAST_CHANCE = 1e-16  # where the ladder ends; a uniform draw has no finer steps near 1
 
 # Scores that tie.
 FEW_SCORES = 0.1  # of the first survivors differ; then redrawing normals saves half of the runs
 WIDEST_TIE = 0.7  # the most of a rung that may go on, to get onto a plateau
-FEWEST_SURVIVORS = 100  # to get off a plateau, a rung takes more turns until it has so many, …
-MOST_TURNS = 250  # … or has taken so many
+FEWEST_SURVIVORS = 100  # to get off a plateau, a rung takes more moves until it has so many, …
+MOST_MOVES = 250  # … or has taken so many
 SAME_RUNS = 10  # moves of a chain that count as one independent run, in an upper bound
 
 # How deep the ladder goes.

@@ -109,7 +109,7 @@ class Tuning:
         floor = box.floor(self._threshold, min_rare_mass)
         if (tuned := self._tuned(box, noise, budget, floor, most_stages)) is None:
             raise box.nothing_rare(self._threshold, floor)
-        op = self._theirs.amplifier(*tuned.steps[-1], tuned.steps[:-1], **self._places)
+        op = self._theirs.amplifier(*tuned.stage_list[-1], tuned.stage_list[:-1], **self._places)
         op.pilot_calls, op.success_probability = box.bill, tuned.success
         return op
 
