@@ -18,15 +18,19 @@ TREES = {
 }
 
 
-def imports_of(module):
-    """All of them: within functions too, and for types."""
-    found, package = set(), ".".join(["root", *module.split(".")[:-1]])
+def own_imports(module):
+    """Each import from the package, with its source: within functions too, and for types."""
+    package = ".".join(["root", *module.split(".")[:-1]])
     for node in ast.walk(TREES[module]):
         if isinstance(node, ast.ImportFrom) and node.level:
-            name = resolve_name("." * node.level + (node.module or ""), package)
-            names = [name, *(f"{name}.{alias.name}" for alias in node.names)]
-            found |= {each.removeprefix("root.") for each in names} & TREES.keys()
-    return found
+            yield node, resolve_name("." * node.level + (node.module or ""), package)
+
+
+def imports_of(module):
+    names = set()
+    for node, source in own_imports(module):
+        names |= {source, *(f"{source}.{alias.name}" for alias in node.names)}
+    return {name.removeprefix("root.") for name in names} & TREES.keys()
 
 
 IMPORTS = {module: imports_of(module) for module in TREES}
@@ -43,12 +47,10 @@ def test_imports_point_down():
 
 def test_every_import_names_a_module():
     """Some stand within functions, where neither an import of the package nor mypy meets them."""
-    for module, tree in TREES.items():
-        package = ".".join(["root", *module.split(".")[:-1]])
-        for node in ast.walk(tree):
-            if isinstance(node, ast.ImportFrom) and node.level and node.module:
-                name = resolve_name("." * node.level + node.module, package).removeprefix("root.")
-                assert {name, f"{name}.__init__"} & TREES.keys(), (module, name)
+    for module in TREES:
+        for node, source in own_imports(module):
+            name = source.removeprefix("root.")
+            assert not node.module or {name, f"{name}.__init__"} & TREES.keys(), (module, name)
 
 
 def test_no_import_circle():

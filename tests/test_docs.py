@@ -68,7 +68,7 @@ def test_the_code_that_a_page_names_exists(name):
     paths = [path.as_posix() for path in ROOT.glob("[dpt]*/**/*.py")]
     code = "".join(path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py"))
     text = (ROOT / "docs" / name).read_text(encoding="utf-8")
-    words = set(re.findall(r"\w+", code)) | {"SemiAdder", "QROM", "failed"}
+    words = set(re.findall(r"\w+", code)) | {"SemiAdder", "QROM"}
     for file in re.findall(r"`([\w/]+\.py)`", text):
         assert any(path.endswith(f"/{file}") for path in paths), file
     for own in re.findall(r"`(\w*[A-Z_][\w.]*)(?<!\.py)`", text):

@@ -76,7 +76,14 @@ def test_each_cell_holds(row, function, column):
             asked(name, function, name)
         for other in re.findall(r"`(\w+)`", cell):
             assert asked(other, function, name).method == "classical"
-    elif name in ("estimate_cost", "compare_tails"):
-        assert asked(name, function, name).sampler_calls > 0
+    elif name == "estimate_cost":
+        text = str(asked(name, function, name))
+        assert ("from p(x)" in cell) == ("from the exact table" in text)
+        assert ("splitting" in cell) == ("splitting shows the event's chance" in text)
+    elif name == "compare_tails":
+        table = rare.Distribution([90, 6, 4])
+        of_tables = rare.compare_tails(table, table, **ARGUMENTS[name])
+        of_programs = asked(name, function, name)
+        assert cell == f"the {of_tables.method}; for a program, {of_programs.method}"
     else:
         assert re.search(WORDS[asked(name, function, name).method], cell)
