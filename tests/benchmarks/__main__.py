@@ -19,6 +19,7 @@ NAMES = [
     "random_cases",
     "amplify",
     "stages",
+    "tuning",
     "untabled",
     "programs",
     "real_numbers",

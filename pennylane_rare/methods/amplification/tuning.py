@@ -1,4 +1,4 @@
-"""Every tuned number of amplification. `tests/benchmarks amplify stages` weighs them."""
+"""Every tuned number of amplification. `tests/benchmarks amplify stages tuning` weighs them."""
 
 # Shares of the tolerance. A filter's degree grows only with the logarithm of its errors.
 UNEVEN_SHARE = 0.6  # rare events lose unequal parts of their amplitude

@@ -1,4 +1,4 @@
-"""Every tuned number of a probability. `tests/benchmarks probability` weighs them."""
+"""Every tuned number of a probability. `tests/benchmarks probability tuning` weighs them."""
 
 # Shares of the error budget.
 NONE_FOUND = 0.05  # for the upper bound on an event that is never found

@@ -1,4 +1,4 @@
-"""Every tuned number of the risk estimate. `tests/benchmarks risk` weighs them."""
+"""Every tuned number of the risk estimate. `tests/benchmarks risk tuning` weighs them."""
 
 # Shares of the error budget.
 PLAIN_SHARE = 0.7  # of plain draws that may finish, in a run that may go on to amplify, …

@@ -1,5 +1,6 @@
-"""Every tuned number of the sieve. None can break a promise; `tests/benchmarks calls` weighs them.
+"""Every tuned number of the sieve. None can break a promise.
 
+`tests/benchmarks calls` weighs them together, and `tests/benchmarks tuning` some of them alone.
 θ is an event's angle arcsin √P, and the *gap* is the band's width as an angle.
 """
 
