@@ -1,10 +1,10 @@
 """What each optional rule of the planners saves: the same runs without it, over those with it.
 
 A rule is optional if its tuned number has a value at which it does nothing. Shares of the error
-budget, limits and fits have no such value, and are not weighed here.
+budget, limits and fits have no such value. Rules for noise, for a cap on depth, for handing over
+and for splitting are not weighed here either.
 """
 
-import importlib
 import warnings
 from functools import partial
 from math import inf
@@ -125,7 +125,8 @@ def bills(task):
     """By run, the bill of each seed, with the rules of ``switched`` off."""
     group, switched = task
     package, runs, _ = RULES[group]
-    vars(importlib.import_module(f"pennylane_rare.methods.{package}.tuning")).update(switched)
+    for name, off in switched.items():  # for good, since the process ends with its task
+        patch(f"pennylane_rare.methods.{package}.tuning.{name}", off).start()
     with warnings.catch_warnings(action="ignore"):
         return {
             name: np.array([bill(run, seed) for seed in range(seeds)], float)
