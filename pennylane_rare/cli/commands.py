@@ -46,7 +46,7 @@ from .output import as_csv, as_table, save
 LIMITS = ("max_shots", "max_circuit_calls", "budget", "journal", "noise_check")
 USUAL_SHOTS = 1000
 _CHEAP_WIRES = 22
-_OF_ESTIMATES = ("rtol", "confidence", "method", "device", "max_seconds", "seed")
+_OF_ESTIMATES = ("rtol", "confidence", "method", "device", "max_seconds", "max_runs", "seed")
 
 
 def sample(args: Namespace) -> str:
@@ -115,7 +115,15 @@ def risk(args: Namespace) -> str:
     options["method"] = "classical" if args.classical else args.method
     with _question(args, args.loss) as (model, loss, more):
         result = estimate_risk(model, loss=loss, **options, **more)
-        _plot(args, plot_risk, model, result, loss=loss, key=more["key"])
+        _plot(
+            args,
+            plot_risk,
+            model,
+            result,
+            loss=loss,
+            key=more["key"],
+            vectorized=more["vectorized"],
+        )
     return _text(args, result)
 
 
@@ -135,7 +143,8 @@ def _question(args: Namespace, of_label: str | None) -> Iterator[tuple[Any, Any,
         executor = None
         if args.workers is not None:
             executor = stack.enter_context(ProcessPoolExecutor(integer("workers", args.workers, 1)))
-        yield model, function, {"key": key, "executor": executor}
+        vectorized = args.vectorized and not isinstance(model, Model)
+        yield model, function, {"key": key, "executor": executor, "vectorized": vectorized}
 
 
 def decide(args: Namespace) -> str:

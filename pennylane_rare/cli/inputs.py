@@ -80,10 +80,10 @@ def read_model(text: str, args: Namespace) -> tuple[Model, float]:
         _require_no_file_options(args)
         with loaded(text) as function:
             return _program(function, args), args.threshold
-    if _circuit_options(args) and not any(map(is_program, model_names(args))):
+    if (_circuit_options(args) or args.vectorized) and not any(map(is_program, model_names(args))):
         raise ValueError(
-            f"--grid, --tail, --bits and --max-steps are for programs, but {text} is not "
-            "file.py:function."
+            f"--grid, --tail, --bits, --max-steps and --vectorized are for programs, but {text} "
+            "is not file.py:function."
         )
     found = (
         _built_in(text)
@@ -192,7 +192,7 @@ def _circuit_options(args: Namespace) -> dict[str, Any]:
 
 def _program(function: Callable, args: Namespace) -> Program:
     events = args.events[0] if args.events and len(args.events) == 1 else args.events
-    program = Program(function, events=events, **_circuit_options(args))
+    program = Program(function, events=events, vectorized=args.vectorized, **_circuit_options(args))
     for approximation in program.approximations:
         complain(str(approximation))
     return program

@@ -63,6 +63,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "samples": _whole("the cases of the event to show, with their causes", 0),
     "min-probability": _real("the chance at which the search for the event gives up"),
     "max-seconds": _real("refuse classical runs that would take longer", 3600),
+    "max-runs": _whole("the most runs of a function; the interval is as narrow as they allow"),
     "workers": _whole("share a function's runs among so many processes"),
     "p1": _real("the least mass that counts as possible", required=True),
     "p2": _real("the greatest mass that counts as impossible", required=True),
@@ -164,6 +165,10 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
         "grid": _whole("in place of registers, the cells of a continuous draw"),
         "tail": _real("the chance down to which registers, cells and loops reach"),
         "max-steps": _whole("the most turns of a while loop that draws end"),
+        "vectorized": {
+            "action": "store_true",
+            "help": "the function takes rng and n, and returns n results",
+        },
     },
     "file layout, where it is not recognised": {
         "header": {"action": _SWITCH, "help": "whether there is a header"},
@@ -191,12 +196,13 @@ _COMMANDS = {
         "perturbed-coin:0.1 --length 8 --rarity 2.2",
     ),
     commands.risk: (
-        "level side loss key rtol confidence method classical device workers max-seconds seed plot",
+        "level side loss key rtol confidence method classical device workers max-seconds "
+        "max-runs seed plot",
         "demos/sp500.csv --level 0.99 --side low",
     ),
     commands.probability: (
         "event above below key samples rtol confidence min-probability method device workers "
-        "max-seconds seed",
+        "max-seconds max-runs seed",
         "demos/simulations.py:book --key loss --above 100 --samples 100",
     ),
     commands.decide: (

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 UNITS = {"years": 31_557_600, "days": 86_400, "hours": 3600, "minutes": 60, "seconds": 1}
-_TRUSTED = 2.0  # seconds of work, after which starting up no longer hides the speed
+_TRUSTED = 2.0  # seconds of work, after which starting up no longer hides the speed, …
+_TRUSTED_SHARE = 0.1  # … or this share of a shorter limit
 _HOPELESS = 10_000  # × the limit: no error of the speed could bring such a forecast within it
 
 
@@ -15,11 +16,16 @@ class Clock:
     It never steers a run, so a seed gives the same answer at any speed, or none.
 
     Args:
-        limit: The seconds that the rest of a question may be forecast to take.
+        limit: The seconds that a question may take from now on.
     """
 
     def __init__(self, limit: float) -> None:
-        self._limit, self._seconds, self._speed = limit, 0.0, 0.0
+        self.limit, self._start = limit, time.perf_counter()
+        self.change_pace()
+
+    def change_pace(self) -> None:
+        """Forget the speed so far, since runs of another kind follow."""
+        self._seconds = self._speed = 0.0
 
     @contextmanager
     def timing(self, runs: int) -> Iterator[None]:
@@ -35,13 +41,17 @@ class Clock:
 
     def require(self, runs: float, task: str, way_out: str) -> None:
         """Refuse the ``task`` if so many more runs would pass the limit."""
+        left = self.limit - (time.perf_counter() - self._start)
+        if left < 0:
+            raise ValueError(
+                f"{task} has reached the limit of max_seconds={self.limit:g}. {way_out}"
+            )
         seconds = runs / self._speed if self._speed else 0
-        if seconds > self._limit * (
-            1 if self._seconds >= min(_TRUSTED, self._limit) else _HOPELESS
-        ):
+        is_trusted = self._seconds >= min(_TRUSTED, _TRUSTED_SHARE * self.limit)
+        if seconds > (left if is_trusted else _HOPELESS * self.limit):
             raise ValueError(
                 f"{task} would take {runs:.2g} runs or more, which is {duration(seconds)} at the "
-                f"speed so far, above the limit of max_seconds={self._limit:g}. {way_out}"
+                f"speed so far, above the limit of max_seconds={self.limit:g}. {way_out}"
             )
 
 

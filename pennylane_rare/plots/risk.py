@@ -1,6 +1,5 @@
 """The tail of a loss, with its value at risk and its expected shortfall."""
 
-import math
 from collections.abc import Callable, Hashable
 from typing import TYPE_CHECKING, Any
 
@@ -27,16 +26,17 @@ def plot_risk(
     *,
     loss: LossFunction | None = None,
     key: Hashable | None = None,
+    vectorized: bool = False,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """The chance of a greater loss, with both figures of `estimate_risk` and their intervals.
 
-    ``loss`` and ``key`` must be those that the estimate was given, if any.
+    ``loss``, ``key`` and ``vectorized`` must be those that the estimate was given, if any.
     """
     if (loss is None) != risk.by_label:
         way_out = "Leave it out" if risk.by_label else "Pass the same function"
         raise ValueError(f"loss must be as it was for estimate_risk. {way_out}.")
-    route = Route(model, key, loss, "auto", None, None, math.inf)
+    route = Route(model, key, loss, "auto", vectorized=vectorized)
     if route.takes_runs and (route.model is None or risk.caveat):
         values, chances, name = *_by_splitting(route, risk, loss), "one run of splitting"
     else:
@@ -79,17 +79,18 @@ def _of_model(
 def _by_splitting(
     route: Route, risk: Risk, loss: LossFunction | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A function's tail, from a pilot that reaches as far as the picture."""
-    from ..methods.splitting.plan import Survey  # with the compiler, only when needed
-    from ..methods.splitting.targets import RiskTarget
+    """A function's tail, from a pilot at the far end of the picture."""
+    from ..search.rough import whole_tail  # with the compiler, only when needed
+    from ..search.targets import RiskTarget
 
-    target = RiskTarget(1, _DEPTH * (1 - risk.level))
+    target = RiskTarget(_DEPTH * (1 - risk.level))
     tail, _ = route.by_runs(
-        lambda workers: Survey.of(workers.runs, target, workers.rng).tail,
+        lambda workers: whole_tail(workers, target, workers.rng),
         0,
         function=loss,
         sign=SIDES[risk.side],
         is_loss=True,
     )
-    values, ranks = np.unique(tail.figures[0], return_inverse=True)
+    tail = tail.where(np.isfinite(tail.scores))
+    values, ranks = np.unique(tail.scores, return_inverse=True)
     return values, np.bincount(ranks, tail.weights)

@@ -3,11 +3,21 @@
 from functools import reduce
 from typing import Any
 
-from .fixed_point.trials import chance_of
-from .graph import Path, Place
+import numpy as np
+
+from ..search.crowd import Crowd, Steerable
+from ..search.rough import rough_tail
+from ..search.targets import EventTarget
+from .graph import Node, Path, Place
 from .grids import Approximation
+from .runs.columns import Columns, as_floats
+from .runs.guides import guide_of
+from .runs.reading import Reading
 from .tracing.drawn import placeholder_of, select
+from .tracing.recorder import Recorder
 from .tracing.trace import Trace
+
+_EFFORT = 0.1  # of a whole search; a loop gets long in few ways
 
 
 def truncated_loops(trace: Trace) -> tuple[Approximation, ...]:
@@ -20,11 +30,36 @@ def truncated_loops(trace: Trace) -> tuple[Approximation, ...]:
     for place, uses in lines.items():
         with (record := trace.record.continued()).recording():
             overruns = reduce(_either, (_is_taken(use.path) for use in uses))
-        chance = chance_of(record, overruns.node, record.unrolling.tail / 2)
+        chance = _chance_of(record, overruns.node)
         found.append(
             Approximation.of_loop(place, max(use.value.truncated_at for use in uses), chance)
         )
     return tuple(found)
+
+
+class _Truth(Steerable):
+    """Runs of one truth value of a graph, on the draws that it depends on."""
+
+    def __init__(self, record: Recorder, truth: Node) -> None:
+        self._graph = Columns(record.with_draws_alone(), [truth], [guide_of(record, truth)])
+        self._rows = sorted({step.draw for step in self._graph.steps if step.draw is not None})
+        self.lines = self._graph.lines[self._rows]
+
+    def steered(
+        self, normals: np.ndarray, rng: np.random.Generator, is_wild: bool = False
+    ) -> Crowd:
+        every = np.zeros((self._graph.width, normals.shape[1]))
+        every[self._rows] = normals
+        batch = self._graph.steered(every)
+        holds = 1.0 * batch.outputs[0].astype(bool)
+        return Crowd.of(Reading().scores(holds, as_floats(batch.guides[0]))[None], normals)
+
+
+def _chance_of(record: Recorder, truth: Node) -> float:
+    """About the chance that a node is true; or the least that is sought, if it is never found."""
+    target = EventTarget()
+    tail = rough_tail(_Truth(record, truth), target, np.random.default_rng(0), effort=_EFFORT)
+    return min(tail.chance(), 1.0) or target.least_chance
 
 
 def _either(first: Any, second: Any) -> Any:

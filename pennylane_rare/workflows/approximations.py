@@ -13,7 +13,7 @@ from ..models.program.program import Program
 from .results import Result
 
 if TYPE_CHECKING:
-    from ..methods.splitting.targets import Tail
+    from ..search.crowd import Crowd
 
 Answer = TypeVar("Answer", bound=Result)
 
@@ -36,22 +36,22 @@ def is_approximate(model: Any) -> bool:
     return declared(model)._is_approximate
 
 
-def paired_tail(model: Program, rtol: float, tail_chance: float | None, **question: Any) -> "Tail":
+def paired_tail(model: Program, tail_chance: float | None, **question: Any) -> "Crowd":
     """Runs of the function and of its approximation, down to the tail of a `Reading`'s question."""
     from ..methods.splitting.grid_error import tail_of_question
     from ..methods.splitting.rounding_error import tail_against_gates
 
     gridded, reading = _with_function(model), model._reading(**question)
     if model._has_grid:
-        return tail_of_question(gridded, reading, rtol, tail_chance)
+        return tail_of_question(gridded, reading, tail_chance)
     parts = gridded.simulation, model._compiled, model.labels
-    return tail_against_gates(*parts, reading, rtol, tail_chance)
+    return tail_against_gates(*parts, reading, tail_chance)
 
 
-def tail_of_event(model: Program, condition: Condition, rtol: float) -> "Tail":
+def tail_of_event(model: Program, condition: Condition) -> "Crowd":
     """The `paired_tail` of an event."""
     question = {"function": condition.test, "sign": condition.sign, "bound": condition.bound}
-    return paired_tail(model, rtol, None, **question)
+    return paired_tail(model, None, **question)
 
 
 def _with_function(model: Program) -> Any:
@@ -68,7 +68,7 @@ def checked_probability(
     condition: Condition,
     rtol: float,
     bounds: tuple[float | None, float],
-    tail: "Tail | None" = None,
+    tail: "Crowd | None" = None,
 ) -> Answer:
     """The result, with what paired runs in its event show.
 
@@ -78,7 +78,7 @@ def checked_probability(
     """
 
     def find() -> Finding:
-        runs = tail or tail_of_event(model, condition, rtol)
+        runs = tail or tail_of_event(model, condition)
         return _of_chance(model, "the event's chance", runs, bounds[0])
 
     _warn_of_reach(model, rtol * bounds[1], is_measured=True)
@@ -92,14 +92,14 @@ def checked_risk(
     sign: int,
     rtol: float,
     tail_chance: float,
-    runs: "Tail | None" = None,
+    runs: "Crowd | None" = None,
 ) -> Answer:
     """The result, with what paired ``runs`` beyond its level show. By default it makes them."""
 
     def find() -> Finding:
         from ..methods.splitting.grid_error import CIRCUIT, FUNCTION
 
-        tail = runs or paired_tail(model, rtol, tail_chance, function=loss, sign=sign, is_loss=True)
+        tail = runs or paired_tail(model, tail_chance, function=loss, sign=sign, is_loss=True)
         (true_value, true_mean), (value, mean) = (
             tail.risk_figures(tail_chance, k) for k in (FUNCTION, CIRCUIT)
         )
@@ -139,7 +139,7 @@ def checked_rare_events(
                 raise Unchecked(f"a chance of {model.cut_off:.1g} is cut off, and has no labels")
             if threshold not in (known := model._rare_tails):
                 gridded = _with_function(model)
-                tail = tail_of_rare_events(gridded, model._compiled, threshold, _LOOSE_RTOL)
+                tail = tail_of_rare_events(gridded, model._compiled, threshold)
                 known[threshold] = _of_chance(model, "the rare events' chance", tail, None)
             return known[threshold]
 
@@ -152,13 +152,13 @@ def _where(model: Program) -> str:
     return "on the grid" if model._has_grid else "in the circuit"
 
 
-def _of_chance(model: Program, name: str, tail: "Tail", answer: float | None) -> Finding:
+def _of_chance(model: Program, name: str, tail: "Crowd", answer: float | None) -> Finding:
     from ..methods.splitting.grid_error import CIRCUIT, FUNCTION, Unchecked
 
     true, circuit = tail.chance(FUNCTION), tail.chance(CIRCUIT)
     if not (true or circuit) and answer != 0:
         raise Unchecked("paired runs did not reach it")
-    if answer and circuit:  # the ladder's own error is in both, and the answer has less
+    if answer and circuit:  # the estimate's own error is in both, and the answer has less
         true, circuit = true * answer / circuit, answer
     return Finding(
         _relative(circuit - true, true),

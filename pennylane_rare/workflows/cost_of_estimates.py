@@ -51,7 +51,7 @@ class EventQuestion(ProbabilityForecaster):
                 "number."
             )
         if given is None:
-            self._chance = chance_for_forecast(problem, self._condition, event, rtol)
+            self._chance = chance_for_forecast(problem, self._condition, event)
         else:
             given = summed_probability("rare_mass", given, MIN_MASS)
             self._chance = EventChance(given, "the given chance is right")
@@ -116,7 +116,7 @@ class RiskQuestion(RiskForecaster):
         is_rounded = declared(model)._is_rounded
         losses = losses_of(model.labels, loss, side, is_rounded)
         self._question = question = {"function": loss, "sign": read_side(side), "is_loss": True}
-        self._found = losses_for_forecast(problem, losses, question, self.rarity, rtol)
+        self._found = losses_for_forecast(problem, losses, question, self.rarity)
         known_at = None if self._found.origin is None else self.rarity
         super().__init__(
             problem, losses, self._found.distribution, rtol, error_chance, method, known_at

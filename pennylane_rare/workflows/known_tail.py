@@ -18,7 +18,7 @@ from ..models.program.program import Program
 from .approximations import is_approximate, paired_tail, tail_of_event
 
 if TYPE_CHECKING:
-    from ..methods.splitting.targets import Tail
+    from ..search.crowd import Crowd
 
 
 class EventChance(NamedTuple):
@@ -31,16 +31,14 @@ class EventChance(NamedTuple):
 
     value: float
     origin: str | None = None
-    tail: "Tail | None" = None
+    tail: "Crowd | None" = None
 
 
-def chance_for_forecast(
-    problem: Problem, condition: Condition, event: Event, rtol: float
-) -> EventChance:
+def chance_for_forecast(problem: Problem, condition: Condition, event: Event) -> EventChance:
     """An event's chance: from the table, from splitting on the function, or from plain draws."""
     [model] = problem.models
     if _takes_splitting(model):
-        return _by_splitting(model, condition, rtol)
+        return _by_splitting(model, condition)
     if _takes_draws(problem):
         return _by_draws(problem, event)
     chances = problem.tables()[0][codes(model.labels)]
@@ -52,11 +50,11 @@ class KnownLosses(NamedTuple):
 
     distribution: LossDistribution
     origin: str | None = None
-    tail: "Tail | None" = None
+    tail: "Crowd | None" = None
 
 
 def losses_for_forecast(
-    problem: Problem, losses: Losses, question: dict, tail_chance: float, rtol: float
+    problem: Problem, losses: Losses, question: dict, tail_chance: float
 ) -> KnownLosses:
     """The losses' distribution: from the table, from splitting, or from plain draws.
 
@@ -64,7 +62,7 @@ def losses_for_forecast(
     """
     [model] = problem.models
     if _takes_splitting(model):
-        return _losses_by_splitting(model, losses, question, tail_chance, rtol)
+        return _losses_by_splitting(model, losses, question, tail_chance)
     if not _takes_draws(problem):
         chances = problem.tables()[0][codes(model.labels)]
         return KnownLosses(
@@ -92,49 +90,43 @@ def _takes_draws(problem: Problem) -> bool:
 
 
 def _losses_by_splitting(
-    model: Program, losses: Losses, question: dict, tail_chance: float, rtol: float
+    model: Program, losses: Losses, question: dict, tail_chance: float
 ) -> KnownLosses:
-    from ..methods.splitting.grid_error import CIRCUIT, Unchecked, tail_by_one_ladder
-    from ..methods.splitting.targets import RiskTarget
+    from ..methods.splitting.grid_error import CIRCUIT, Unchecked, tail_of
 
     simulation, is_paired = model._function(), is_approximate(model)
     assert simulation is not None
     try:
         if is_paired:
-            tail = paired_tail(model, rtol, tail_chance, **question)
+            tail = paired_tail(model, tail_chance, **question)
         else:
             reading = model._reading(**question)
-            tail = tail_by_one_ladder(
-                lambda: simulation.runs(reading), RiskTarget(rtol, tail_chance)
-            )
+            tail = tail_of(lambda: simulation.runs(reading), tail_chance)
     except Unchecked as reason:
         raise ValueError(f"The tail of the losses cannot be found, since {reason}.") from None
     values = losses.values
     figures, which = np.unique(tail.figures[CIRCUIT if is_paired else 0], return_inverse=True)
     ranks = np.minimum([values.searchsorted(each) for each in figures], len(values) - 1)[which]
-    origin = "one ladder of splitting shows the tail of the losses rightly"
+    origin = "a short run of splitting shows the tail of the losses rightly"
     return KnownLosses(
         LossDistribution.of(losses, ranks, tail.weights), origin, tail if is_paired else None
     )
 
 
-def _by_splitting(model: Program, condition: Condition, rtol: float) -> EventChance:
-    from ..methods.splitting.grid_error import CIRCUIT, FUNCTION, Unchecked, tail_by_one_ladder
-    from ..methods.splitting.targets import EventTarget
+def _by_splitting(model: Program, condition: Condition) -> EventChance:
+    from ..methods.splitting.grid_error import CIRCUIT, FUNCTION, Unchecked, tail_of
 
-    origin = "one ladder of splitting shows the event's chance rightly; it errs by about a fifth"
+    origin = "a short run of splitting shows the event's chance rightly, mostly to within a tenth"
     try:
         if is_approximate(model):
-            tail = tail_of_event(model, condition, rtol)
+            tail = tail_of_event(model, condition)
             return EventChance(tail.chance(CIRCUIT) or tail.chance(FUNCTION), origin, tail)
         reading = model._reading(
             function=condition.test, sign=condition.sign, bound=condition.bound
         )
         simulation = model._function()
         assert simulation is not None
-        return EventChance(
-            tail_by_one_ladder(lambda: simulation.runs(reading), EventTarget(rtol)).chance(), origin
-        )
+        return EventChance(tail_of(lambda: simulation.runs(reading), None).chance(), origin)
     except Unchecked as reason:
         raise ValueError(
             f"The event's chance cannot be found, since {reason}. Give it as rare_mass."

@@ -3,13 +3,17 @@
 import math
 from collections.abc import Callable, Hashable
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ..arguments import integer, number, read_error_chance
 from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
 from ..execution.runner import MAX_SHOTS, Seed
+from ..methods.evidence.hit_count import hits_for
 from ..methods.probability import tuning
 from ..methods.probability.on_device import OnDevice
 from ..models.distribution import warn_of_places
@@ -18,10 +22,18 @@ from ..models.model import Model
 from .approximations import checked_probability
 from .causes_text import cause_summary
 from .results import Result, counted, estimate_rows, scope_rows, table
-from .routes import Route
+from .routes import Route, recorded, with_seed
 from .run import started, what_ran, workflow
+from .ways import Draw, Way, ways_text
+
+if TYPE_CHECKING:
+    from ..programs.runs.simulation import Simulation
 
 _LEAST_FLOOR = 1e-15  # amplification has no more rounds, and plain draws no more bits
+_APPROXIMATE = (
+    "The interval is approximate. A way into the event that no search can find, such as one seed "
+    "in a billion, is bounded only by the plain draws."
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +51,12 @@ class Probability(Result):
         exact_device: Whether the device is known to have no noise. If not, the chance is that of
             the sampler as the device runs it.
         caveat: What the method may have missed, if its interval is no guarantee.
+        upper_bound: The most that the chance can be, at the ``confidence`` and whatever the
+            function does. For splitting it is what plain draws alone prove, and otherwise the
+            interval's upper end.
+        ways: For an answer from runs of a function: the distinct ways into the event, the
+            likeliest first, down to a share of 0.1 %.
+        seed: The seed that gives this answer again. Runs of a function draw one if none is given.
     """
 
     value: float
@@ -50,11 +68,17 @@ class Probability(Result):
     causes: list[dict[Hashable, Any]] | None = None
     exact_device: bool = True
     caveat: str | None = None
+    upper_bound: float = 1.0
+    ways: tuple[Way, ...] = ()
+    seed: int | None = field(default=None, compare=False)
 
     def __str__(self) -> str:
         value = f"{self.value:.5g}" if self.value else f"none found; at most {self.interval[1]:.2g}"
-        rows = {"probability": value} | estimate_rows(".5g", self) | self._origin()
-        text = table(rows | scope_rows(None, self.exact_device))
+        rows = {"probability": value} | estimate_rows(".5g", self)
+        if self.upper_bound != self.interval[1]:
+            rows["proved by plain draws"] = f"at most {self.upper_bound:.2g}"
+        text = table(rows | self._origin() | scope_rows(None, self.exact_device))
+        text += f"\n\n{ways_text(self.ways)}" if self.ways else ""
         if not self.events:
             return text
         cases = self.causes or [{}] * len(self.events)
@@ -80,6 +104,8 @@ def estimate_probability(
     seed: Seed = None,
     min_probability: float | None = None,
     max_seconds: float = 3600,
+    max_runs: int | None = None,
+    vectorized: bool = False,
 ) -> Probability:
     """Estimate the chance p of an event that you name.
 
@@ -102,7 +128,11 @@ def estimate_probability(
         seed: It gives the same answer on any executor.
         min_probability: Where the search for an event that is never found ends, with an upper
             bound: by default 1e-14 on ``rare.qubit``, and 1e-6 on devices that run the gates.
-        max_seconds: Classical draws or runs that are forecast to take longer are refused.
+            For a function it ends with the audit, unless this asks for more.
+        max_seconds: Classical draws or runs are refused once they are seen to take longer.
+        max_runs: The most runs of a function, all counted. If they do not reach ``rtol``, the
+            interval is as narrow as they allow, and the result's ``caveat`` says so.
+        vectorized: Whether a plain function is ``function(rng, n)``, and returns n results.
 
     Raises:
         ValueError: If the function raises, gives NaN, keeps state or has randomness of its own; or
@@ -121,29 +151,13 @@ def estimate_probability(
     rtol, error_chance = number("rtol", rtol, 1e-4, 1, "[)"), read_error_chance(confidence)
     if min_probability is not None:
         min_probability = number("min_probability", min_probability, _LEAST_FLOOR, 1, "[)")
-    route = Route(model, key, event, method, device, executor, max_seconds)
+    question = {"function": condition.test, "sign": condition.sign, "bound": condition.bound}
+    limits = device, executor, max_seconds, max_runs
+    is_common = partial(_is_common, key, question, rtol, error_chance)
+    route = Route(model, key, event, method, *limits, vectorized, is_common)
     if route.takes_runs:
-        from ..methods.probability.of_function import OfFunction  # with the compiler
-
-        (chance, survey), calls = route.by_runs(
-            lambda workers: OfFunction(workers, rtol, samples, min_probability or 0).answer(
-                method, error_chance
-            ),
-            seed,
-            function=condition.test,
-            sign=condition.sign,
-            bound=condition.bound,
-        )
-        others = [case.causes for case in chance.cases]
-        return Probability(
-            chance.value,
-            chance.bounds,
-            float(confidence),
-            calls,
-            events=[case.label for case in chance.cases],
-            causes=others if any(others) else None,
-            **route.what_ran(survey),
-        )
+        goal = rtol, error_chance, samples, min_probability or 0
+        return _of_function(route, question, goal, method, float(confidence), seed)
 
     problem = Problem.for_cases(route.model, samples)
     condition = replace(condition, test=route.of_label(condition.test, "event"))
@@ -172,9 +186,72 @@ def estimate_probability(
         labels,
         causes,
         box.exact,
+        upper_bound=found.bounds[1],
+        seed=recorded(seed),
         ran=what_ran(box, found.obstacle),
     )
     return checked_probability(result, route.model, condition, rtol, (found.value, found.bounds[1]))
+
+
+def _is_common(
+    key: Hashable | None,
+    question: dict,
+    rtol: float,
+    error_chance: float,
+    simulation: "Simulation",
+    route: Route,
+) -> bool:
+    """Whether a few plain draws show that they will answer within the time of a long trace."""
+    from ..programs.runs.reading import Reading
+
+    runs = simulation.as_it_is(Reading(key, **question))
+    count = int(
+        min(
+            tuning.TRACING_WORK / simulation.probe.work / hits_for(rtol, error_chance) * 8,
+            runs.batch,
+        )
+    )
+    scores = runs.fresh(count, np.random.default_rng(0))[0] if count >= 8 else np.zeros(0)
+    route.extra_runs += runs.calls
+    return np.count_nonzero(scores == np.inf) >= 8
+
+
+def _of_function(
+    route: Route, question: dict, goal: tuple, method: str, confidence: float, seed: Seed
+) -> Probability:
+    """The answer from runs of the function itself. The ``goal`` is as `OfFunction` takes it."""
+    from ..methods.probability.of_function import OfFunction  # with the compiler
+
+    seed, shown = with_seed(seed)
+    found, calls = route.by_runs(
+        lambda workers: OfFunction(workers, *goal).answer(method), seed, **question
+    )
+    (low, high), rtol, caveats = found.bounds, goal[0], []
+    if found.doubt is not None:
+        caveats.append(f"The interval is only what plain draws prove, since {found.doubt}.")
+    else:
+        caveats += [_APPROXIMATE] * found.is_by_splitting
+        if found.value and max(high - found.value, found.value - low) > rtol * found.value * (
+            1 + 1e-9
+        ):
+            caveats.append(route.too_wide(rtol))
+    others = [case.causes for case in found.cases]
+    ways = (
+        Way(share, tuple(Draw(*place, *figures) for place, *figures in draws))
+        for share, draws in found.ways
+    )
+    return Probability(
+        found.value,
+        found.bounds,
+        confidence,
+        calls,
+        events=[case.label for case in found.cases],
+        causes=others if any(others) else None,
+        upper_bound=found.upper_bound,
+        ways=tuple(ways),
+        seed=shown,
+        **route.what_ran(found.is_by_splitting, caveats),
+    )
 
 
 def _floor(has_shortcut: bool, most_draws: float) -> float:

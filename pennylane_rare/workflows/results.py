@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -92,7 +92,7 @@ def scope_rows(band: Edges | None, exact_device: bool = True) -> dict[str, str]:
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Result):
+    if is_dataclass(value) and type(value).__module__.startswith(__package__):
         ordered = sorted(fields(value), key=lambda each: each.kw_only is True)
         return {each.name: _plain(getattr(value, each.name)) for each in ordered}
     if isinstance(value, dict):

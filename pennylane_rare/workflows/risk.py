@@ -4,7 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Hashable
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..arguments import number, read_error_chance
@@ -22,7 +22,7 @@ from ..models.losses import MAX_LABELS, Losses, LossFunction, losses_of, read_si
 from ..models.model import Model
 from .approximations import checked_risk
 from .results import Result, scope_rows, table
-from .routes import Route
+from .routes import Route, recorded, with_seed
 from .run import ASKED_FOR, Run, started, what_ran, workflow
 
 
@@ -44,6 +44,7 @@ class Risk(Result):
         exact_device: Whether the device is known to have no noise. If not, the figures are those
             of the sampler as the device runs it.
         caveat: What the method may have missed, if its intervals are no guarantee.
+        seed: As in a `Probability`.
     """
 
     level: float
@@ -58,6 +59,7 @@ class Risk(Result):
     by_label: bool = True
     exact_device: bool = True
     caveat: str | None = None
+    seed: int | None = field(default=None, compare=False)
 
     def __str__(self) -> str:
         number = "the label" if self.by_label else "the loss function's value"
@@ -94,12 +96,14 @@ def estimate_risk(
     key: Hashable | None = None,
     executor: Executor | None = None,
     max_seconds: float = 3600,
+    max_runs: int | None = None,
+    vectorized: bool = False,
 ) -> Risk:
     """Estimate the value at risk and the expected shortfall, in calls that go as 1/√(1 − level).
 
     The value at risk is the least x with P(loss > x) ≤ 1 − level. The shortfall is that x plus
     E (loss − x)⁺ / (1 − level). On a circuit both intervals hold together, for any distribution. A
-    function with no table takes plain draws or splitting, whose intervals are approximate.
+    function with no table takes splitting, whose intervals are approximate.
 
     Args:
         model: Any model, or a plain function of ``rng``.
@@ -127,10 +131,11 @@ def estimate_risk(
     """
     level = number("level", level, 0, 1 - LEAST_TAIL_CHANCE, "(]")
     rtol, error_chance = number("rtol", rtol, 1e-4, 1 / 2, "[)"), read_error_chance(confidence)
-    sign, route = read_side(side), Route(model, key, loss, method, device, executor, max_seconds)
+    sign, limits = read_side(side), (device, executor, max_seconds, max_runs)
+    route = Route(model, key, loss, method, *limits, vectorized)
     if loss is not None and not callable(loss):
         raise TypeError(f"loss must be a function of a label, not {loss!r}.")
-    if route.takes_runs and (method == "splitting" or not _circuit_can_draw(route, level, rtol)):
+    if route.takes_runs and (route.needs_runs or not _circuit_can_draw(route, level, rtol)):
         found = _of_function(route, 1 - level, loss, sign, rtol, error_chance, method, seed)
         return Risk(level, confidence=float(confidence), side=side, by_label=loss is None, **found)
     model, by_label, loss = route.model, loss is None, route.of_label(loss, "loss")
@@ -171,6 +176,7 @@ def estimate_risk(
         side,
         by_label,
         box.exact,
+        seed=recorded(seed),
         ran=what_ran(box, obstacle),
     )
     return checked_risk(result, model, loss, sign, rtol, 1 - level)
@@ -208,34 +214,34 @@ def _of_function(
     seed: Seed,
 ) -> dict[str, Any]:
     """The fields of a result from runs of the function itself."""
-    from ..methods.risk.of_function import by_repeats  # with the compiler, only when needed
+    from ..methods.risk.of_function import by_runs  # with the compiler, only when needed
+    from ..methods.splitting.estimates import RiskGoal
 
-    (figures, survey, has_mean), calls = route.by_runs(
-        lambda workers: by_repeats(workers, tail_chance, rtol, error_chance, method),
-        seed,
-        function=loss,
-        sign=sign,
-        is_loss=True,
-    )
-    crossing, shortfall = figures
-    mean, bounds = shortfall.value, shortfall.bounds
-    if not has_mean:
-        mean, bounds = math.inf, (crossing.bounds[0], math.inf)
+    goal, (seed, shown) = RiskGoal(rtol, error_chance, tail_chance), with_seed(seed)
+    question = {"function": loss, "sign": sign, "is_loss": True}
+    found, calls = route.by_runs(lambda workers: by_runs(workers, goal, method), seed, **question)
+    quantile, shortfall = found.value_at_risk, found.shortfall
+    caveats = [
+        "The intervals are approximate. The loss has no known bound, so one that is too rare to "
+        f"have been {'found' if found.is_by_splitting else 'drawn'} could raise the shortfall."
+    ]
+    if found.doubt is not None:
+        caveats.append(f"Splitting could not be trusted, since {found.doubt}.")
+    if not found.is_precise:
+        caveats.append(route.too_wide(rtol))
+    if shortfall.value == math.inf:
         warnings.warn(
             "The expected shortfall does not settle: the rarest losses that can be reached still "
             "drive it, so it may be infinite. Cap the loss at what can occur.",
             stacklevel=4,
         )
-    elif mean == crossing.value and (survey is None or len(survey.climbs[0].rungs) == 1):
-        warnings.warn(
-            f"No run had a loss above {mean:.6g}, and nothing led towards one. If rarer losses can "
-            "occur, the expected shortfall is higher. Ask estimate_probability for their chance.",
-            stacklevel=4,
-        )
-    fields = {"value_at_risk": crossing.value, "value_at_risk_interval": crossing.bounds}
-    fields |= {"expected_shortfall": mean, "expected_shortfall_interval": bounds}
-    caveat = (
-        "The intervals are approximate. The loss has no known bound, so one that is too rare to "
-        "have been drawn could raise the shortfall."
+    fields = {"value_at_risk": quantile.value, "value_at_risk_interval": quantile.bounds}
+    fields |= {
+        "expected_shortfall": shortfall.value,
+        "expected_shortfall_interval": shortfall.bounds,
+    }
+    return (
+        fields
+        | {"sampler_calls": calls, "seed": shown}
+        | route.what_ran(found.is_by_splitting, caveats)
     )
-    return fields | {"sampler_calls": calls, "caveat": caveat} | route.what_ran(survey)

@@ -1,5 +1,7 @@
 """Where a question about a model or a plain function is answered: on a circuit, or by runs."""
 
+import math
+import secrets
 import warnings
 from collections.abc import Callable, Hashable
 from concurrent.futures import Executor
@@ -7,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
-from ..arguments import number
+from ..arguments import integer, number
 from ..errors import users_level
 from ..execution.clock import Clock
 from ..execution.hardware import DeviceLike, Hardware
@@ -17,11 +19,16 @@ from ..models.program.program import Program
 
 if TYPE_CHECKING:
     from ..execution.workers import Workers
-    from ..methods.splitting.plan import Survey
     from ..programs.runs.simulation import Simulation
 
 METHODS = ("auto", "amplify", "splitting", "classical")
 Answer = TypeVar("Answer")
+
+_FEWEST_RUNS = 100  # of max_runs; the checks of a function take a good part of those
+_FEWEST_TRACED = 20_000  # under a smaller max_runs, comparing a graph with its function is too dear
+_LAST_RUNS = 8  # are kept for the last check, and for tracing, which may call the function
+_STEPS_A_SECOND = 20_000  # of max_seconds go to tracing, which takes about a quarter of that time
+_BUDGET = "For a limit on a circuit's calls, pass device=Hardware(budget=…)."
 
 
 class Route:
@@ -29,11 +36,13 @@ class Route:
 
     Args:
         function: The user's function of a label, if the question has one.
+        is_common: Whether plain draws would answer sooner than a long function is traced.
 
     Attributes:
         model: The model, or the `Program` of a plain function that has one.
         simulation: The function, if there is one.
         obstacle: Why there is no table for a quantum run on the simulator; else ``None``.
+        extra_runs: Those that ``is_common`` has made.
         is_plain: Whether the user gave a plain function.
         is_rounded: Whether the model's circuit computes in fixed point.
     """
@@ -44,9 +53,12 @@ class Route:
         key: Hashable | None,
         function: Callable | None,
         method: str,
-        device: DeviceLike,
-        executor: Executor | None,
-        max_seconds: float,
+        device: DeviceLike = None,
+        executor: Executor | None = None,
+        max_seconds: float = math.inf,
+        max_runs: int | None = None,
+        vectorized: bool = False,
+        is_common: "Callable[[Simulation, Route], bool] | None" = None,
     ) -> None:
         if method not in METHODS:
             raise ValueError(
@@ -62,8 +74,16 @@ class Route:
         self.model: Any = None if self.is_plain else given
         self.simulation: Simulation | None = None
         self.obstacle: str | None = None
+        self._most = math.inf if max_runs is None else integer("max_runs", max_runs, _FEWEST_RUNS)
+        if max_runs is not None and (method == "amplify" or not self.is_on_simulator):
+            raise ValueError(f"max_runs is for runs of a function, and not for circuits. {_BUDGET}")
+        self.extra_runs = 0
         if self.is_plain:
-            self._open(given)  # type: ignore[arg-type]
+            self._open(given, vectorized, is_common)  # type: ignore[arg-type]
+        elif vectorized:
+            raise ValueError(
+                "vectorized describes a plain function. A Program takes it when it is made."
+            )
         elif key is not None:
             raise ValueError(
                 "key picks an entry of a plain function's result. A Program takes events= for "
@@ -78,18 +98,32 @@ class Route:
                 cast(Program, self.model)._compiled.exact_table()  # its error gives the way out
         elif not declared(self.model)._has_table:
             self.obstacle = "the program has a circuit, but is too tangled for a table"
+        if max_runs is not None and self.simulation is None:
+            raise ValueError(
+                f"max_runs counts the runs of a function, but this model has none. {_BUDGET}"
+            )
         if method == "splitting" and self.simulation is None:
             raise ValueError(
                 "method='splitting' steers the draws of a function, so it takes a plain function, "
                 "or a Program that still has its function. Use method='auto'."
             )
 
-    def _open(self, function: Callable) -> None:
-        from ..programs.runs.simulation import Simulation  # with the compiler, only when needed
+    def _open(self, function: Callable, vectorized: bool, is_common: Callable | None) -> None:
+        from ..programs.runs.probing import Probe  # with the compiler, only when needed
+        from ..programs.runs.simulation import Simulation
 
-        self.simulation = simulation = Simulation(function)
-        self.clock.note(simulation.probe.calls, simulation.probe.seconds)
-        if self._method != "splitting":
+        def on_run(seconds: float) -> None:
+            self.clock.note(1, seconds)
+            self.clock.require(1, "Checking the function", "Raise max_seconds.")
+
+        self.simulation = simulation = Simulation(function, vectorized=vectorized)
+        simulation.probe = Probe(simulation.function, simulation.place, on_run)
+        if self._method != "amplify" and self.is_on_simulator:
+            simulation.most_steps = min(simulation.most_steps, _STEPS_A_SECOND * self.clock.limit)
+            may_skip = is_common is not None and not self.needs_runs
+            if may_skip and not simulation.is_quick_to_trace() and is_common(simulation, self):
+                simulation.obstacle = "plain draws answer sooner than it is traced"
+        if not self.needs_runs:
             first, key = simulation.probe.results[0], self._key
             if (
                 key is None
@@ -111,9 +145,21 @@ class Route:
         return self._limits in (Hardware(None), Hardware("rare.qubit"))
 
     @property
+    def needs_runs(self) -> bool:
+        """Whether the user has asked for runs of the function."""
+        return self._method == "splitting" or self._most < math.inf
+
+    @property
+    def _reason(self) -> str:
+        """Why no circuit answers."""
+        return self.obstacle or (
+            "max_runs was given" if self._most < math.inf else "it was asked for"
+        )
+
+    @property
     def takes_runs(self) -> bool:
         """Whether the answer comes from runs of the function, and not from a circuit."""
-        if self._method == "splitting" or self.model is None:
+        if self.needs_runs or self.model is None:
             return True
         is_free = self._method != "amplify" and self.is_on_simulator
         return is_free and self.obstacle is not None and self.simulation is not None
@@ -146,43 +192,53 @@ class Route:
         if self._limits.journal is not None or self._limits.budget is not None:
             raise ValueError(
                 "A journal and a budget are for circuits, but this answer comes from runs of the "
-                f"function, since {self.obstacle or 'splitting was asked for'}. Leave them out."
+                f"function, since {self._reason}. Leave them out."
             )
         reading = (
             Reading(self._key, **question) if self.is_plain else self.model._reading(**question)
         )
         simulation, rng = self.simulation, np.random.default_rng(seed)
-        probe, runs = simulation.probe, simulation.runs(reading)
-        probed = probe.calls if self.is_plain else 0
+        probe = simulation.probe
+        runs = (simulation.runs if self._most >= _FEWEST_TRACED else simulation.as_it_is)(reading)
+        spent = self.extra_runs + (probe.calls if self.is_plain else 0)
+        most = self._most - spent - _LAST_RUNS
         try:
-            found = answer(Workers(runs, self._executor, rng, self.clock))
+            found = answer(Workers(runs, self._executor, rng, self.clock, most))
         except Differs as error:
             warnings.warn(
                 f"{simulation.place}: {error}. So its trace is set aside, and it runs as it is.",
                 stacklevel=users_level(),
             )
-            spent, runs = runs.calls, simulation.as_it_is(reading)
-            runs.calls = spent
-            found = answer(Workers(runs, self._executor, rng, self.clock))
-        return found, probed + runs.calls + probe.repeat()
+            spent, most, runs = spent + runs.calls, most - runs.calls, simulation.as_it_is(reading)
+            if most < _FEWEST_RUNS / 2:
+                raise ValueError(
+                    f"Too few of max_runs={self._most:,} are left for that. Raise it."
+                ) from None
+            found = answer(Workers(runs, self._executor, rng, self.clock, most))
+        return found, spent + runs.calls + probe.repeat()
 
-    def what_ran(self, survey: "Survey | None") -> dict[str, Any]:
+    def what_ran(self, is_by_splitting: bool, caveats: list[str]) -> dict[str, Any]:
         """The fields of a result that say so, for an answer from runs."""
-        reason = self.obstacle or "it was asked for"
-        if self._method == "classical" or survey is None:
-            return {"method": "classical", "ran": f"plain draws of the function, since {reason}"}
-        found = len(set(survey.onsets.draws.tolist()))
-        causes = (
-            f"{found} {'draw' if found == 1 else 'draws'} can do it alone, and had runs apart"
-            if found
-            else "no single rare draw was found to do it alone"
-        )
+        name = "splitting, a classical method" if is_by_splitting else "plain draws of the function"
         return {
-            "method": "splitting",
-            "ran": f"splitting, a classical method, since {reason}",
-            "caveat": (
-                "The interval is approximate. Splitting follows a score, and may miss a way into "
-                "the tail that needs two or more rare draws and gives no sign beforehand; "
-                f"{causes}."
-            ),
+            "method": "splitting" if is_by_splitting else "classical",
+            "ran": f"{name}, since {self._reason}",
+            "caveat": " ".join(caveats) or None,
         }
+
+    def too_wide(self, rtol: float) -> str:
+        """The sentence for an interval that the budget has left wider than was asked."""
+        return (
+            f"The answer is wider than rtol={rtol:g}, since max_runs={self._most:,} allows no more."
+        )
+
+
+def with_seed(seed: Seed) -> tuple[Seed, int | None]:
+    """A seed for runs, which is drawn if none is given; and the same if a result can record it."""
+    seed = secrets.randbelow(2**32) if seed is None else seed
+    return seed, recorded(seed)
+
+
+def recorded(seed: Seed) -> int | None:
+    """A seed as a result holds it. A generator has none to hold."""
+    return int(seed) if isinstance(seed, int | np.integer) else None

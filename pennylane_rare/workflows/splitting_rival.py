@@ -1,4 +1,4 @@
-"""What splitting would take for a question, from its pilot and its first repeats."""
+"""What splitting takes for a question, without its audit: from a real run, scaled up if need be."""
 
 import time
 import warnings
@@ -27,32 +27,32 @@ def splitting_fields(
         question: As for a `Reading`. It is of an event, unless there is a ``tail_chance``.
         is_right: Whether a chance, or an upper bound on the shortfall, agrees with what is known.
     """
-    loose, needed = max(rtol, tuning.SPLITTING_RTOL), list[float]()
 
     def rehearse(workers: "Workers") -> dict[str, Any]:
-        from ..methods.splitting import estimates  # with the compiler, only when needed
-        from ..methods.splitting.targets import EventTarget, RiskTarget
+        # With the compiler, only when needed.
+        from ..methods.splitting.estimates import Estimator, EventGoal, RiskGoal, surveyed
+        from ..search.targets import target_of
 
-        if not workers.runs.has_score:
+        start = time.perf_counter()
+        survey = surveyed(workers, target_of(tail_chance))
+        if survey.doubt is not None:
             return {}
-        target = EventTarget(loose) if tail_chance is None else RiskTarget(loose, tail_chance)
-        start, workers.on_first_repeats = time.perf_counter(), needed.append
-        survey = estimates.surveyed(workers, target)
-        pilot = workers.runs.calls
-        if isinstance(target, EventTarget):
-            figure = estimates.probability(workers, survey, loose, error_chance, 0).value
+        searched, estimator = workers.runs.calls, Estimator(workers, survey)
+        workers.most = workers.runs.calls + tuning.SPLITTING_RUNS
+        if tail_chance is None:
+            excess = estimator.refine((event := EventGoal(rtol, error_chance)).excess)
+            figure = event.figure(estimator.parts()).value
         else:
-            figure = estimates.risk_by_splitting(
-                workers, survey, target, error_chance
-            ).shortfall.bounds[1]
-        if not needed or not is_right(figure):
-            return {}
+            excess = estimator.refine((risk := RiskGoal(rtol, error_chance, tail_chance)).excess)
+            figure = risk.figures(estimator.parts())[1].bounds[1]
         made, seconds = workers.runs.calls, time.perf_counter() - start
-        runs = max(pilot + needed[-1] * (loose / rtol) ** 2, made)
+        runs = searched + (made - searched) * max(excess, 1) ** 2
+        if not is_right(figure) or runs == float("inf"):
+            return {}
         return {"splitting_runs": round(runs), "splitting_seconds": runs * seconds / made}
 
     try:
-        route = Route(model, None, None, "splitting", None, None, tuning.SPLITTING_SECONDS)
+        route = Route(model, None, None, "splitting", max_seconds=tuning.SPLITTING_SECONDS)
         with warnings.catch_warnings(action="ignore"):
             return route.by_runs(rehearse, 0, **question)[0]
     except ValueError:  # the model has no function, or splitting refuses it

@@ -1,10 +1,15 @@
 """Approximate intervals from independent repeats, each of which is right on average.
 
-They rest on the central limit theorem, so are no guarantee. A third of the error chance is kept
-for what that leaves out: the repeats are skewed, and their number depends on their scatter.
+They rest on the central limit theorem, so are no guarantee. Sums of weighted runs are skewed: one
+that has missed a heavy run is too low and scatters too little. So Student's interval is taken on a
+logarithmic scale, and its upper end allows for one more of the heaviest runs, as that of Fay and
+Feuer (1997) does. A fifth of the error chance is kept, since the repeats' number depends on them.
 """
 
+import math
+from bisect import bisect_left
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,30 +17,62 @@ from scipy.special import stdtrit
 
 from .betting import Bounds
 
-# Losses in falling order, and the chance that each stands for.
-Sample = tuple[np.ndarray, np.ndarray]
+
+class Repeats(NamedTuple):
+    """Weighted runs in ``count`` independent repeats.
+
+    Attributes:
+        owners: The repeat that each run belongs to.
+        heaviest: The most that one run can weigh, and the most that its weight times its excess
+            can be. If these are not known, a repeat may add what the greatest has added.
+    """
+
+    losses: np.ndarray
+    weights: np.ndarray
+    owners: np.ndarray
+    count: int
+    heaviest: tuple[float, float] | None = None
+
+    def sums(self, values: np.ndarray, of_excess: bool = False) -> "Sums":
+        """The weighted sum in each repeat, of a value for each run."""
+        sums = np.bincount(self.owners, self.weights * values, self.count)
+        unseen = sums.max() - sums.mean() if self.heaviest is None else self.heaviest[of_excess]
+        return Sums(sums.mean(), sums.var(ddof=1) / self.count, unseen / self.count, self.count)
+
+
+class Sums(NamedTuple):
+    """The mean of ``count`` repeats, its variance, and what one more heavy run would add to it."""
+
+    mean: float
+    variance: float
+    unseen: float
+    count: int
 
 
 class Mean(NamedTuple):
-    """A mean, and how far its interval reaches to each side."""
+    """A mean with its interval."""
 
     value: float
-    reach: float
+    bounds: Bounds
 
     @classmethod
-    def of(cls, repeats: Sequence[float], error_chance: float) -> "Mean":
-        """The mean of independent repeats, with Student's interval."""
-        error = np.std(repeats, ddof=1) / np.sqrt(len(repeats))
-        return cls(float(np.mean(repeats)), float(_factor(len(repeats), error_chance) * error))
+    def of(cls, parts: Sequence[Sums], error_chance: float) -> "Mean":
+        """The total of independent parts that are not negative."""
+        means, variances, unseen, counts = np.transpose(parts)
+        total, variance = float(means.sum()), variances.sum()
+        # Satterthwaite's degrees of freedom.
+        freedom = (
+            1 / ((variances / variance) ** 2 / (counts - 1)).sum() if variance else counts.max()
+        )
+        factor = -stdtrit(freedom, 0.4 * error_chance)
+        ratio = math.exp(factor * math.sqrt(variance) / total) if total else 1.0
+        above = math.hypot(total * (ratio - 1), *(factor * unseen))
+        return cls(total, (total / ratio, total + above))
 
     @property
-    def bounds(self) -> Bounds:
-        """The ends of the mean's interval."""
-        return self.value - self.reach, self.value + self.reach
-
-
-def _factor(count: int, error_chance: float) -> float:
-    return -stdtrit(count - 1, error_chance / 3)  # a third on each side
+    def reach(self) -> float:
+        """How far the interval goes to its longer side, which is the upper one."""
+        return self.bounds[1] - self.value
 
 
 class SampledQuantile(NamedTuple):
@@ -51,36 +88,35 @@ class SampledQuantile(NamedTuple):
 
     @classmethod
     def of(
-        cls, samples: Sequence[Sample], tail_chance: float, error_chance: float
+        cls, parts: Sequence[Repeats], tail_chance: float, error_chance: float
     ) -> "SampledQuantile":
         """The losses whose interval for the chance of a greater one holds the tail chance."""
-        count, losses = len(samples), np.concatenate([sample[0] for sample in samples])
-        order = np.argsort(-losses, kind="stable")
-        shares = [weights / tail_chance for _, weights in samples]
-        # Each loss raises its own repeat's running sum, and so the square of that sum.
-        squares = [share * (2 * np.cumsum(share) - share) for share in shares]
-        losses = losses[order]
-        sums = np.cumsum(np.stack([np.hstack(shares), np.hstack(squares)])[:, order], axis=1)
-        is_last = np.append(losses[1:] != losses[:-1], True)
-        losses, (total, square) = losses[is_last], np.pad(sums[:, is_last], [(0, 0), (1, 0)])
-        # Entry k is for a loss above losses[k], and so also for one of losses[k − 1] or more.
-        mean = total / count
-        scatter = np.sqrt(np.maximum(square / count - mean**2, 0) / (count - 1))
-        low = mean - _factor(count, error_chance) * scatter
-        high = mean + _factor(count, error_chance) * scatter
+        losses = np.append(np.inf, np.unique(np.hstack([part.losses for part in parts]))[::-1])
+
+        @cache
+        def shares(place: int) -> tuple[float, ...]:
+            """The chance of this loss or more, and its two bounds, over the tail chance."""
+            found = Mean.of([p.sums(p.losses >= losses[place]) for p in parts], error_chance)
+            return tuple(each / tail_chance for each in (found.value, *found.bounds))
+
         best, least, most = (
-            int(np.argmax(np.append(each[1:-1], np.inf) > 1)) for each in (mean, low, high)
+            bisect_left(range(len(losses) - 1), True, key=lambda place: shares(place)[k] > 1)
+            for k in range(3)
         )
-        doubt = max(high[least] - 1, 1 - low[most + 1], 0)
-        return cls(float(losses[best]), (float(losses[least]), float(losses[most])), float(doubt))
+        doubt = max(shares(least - 1)[2] - 1, 1 - shares(most)[1], 0)
+        # Too few runs do not even show that the least loss lies below the value at risk.
+        low = losses[least] if shares(least)[1] > 1 or shares(least - 1)[2] < 1 else -np.inf
+        return cls(float(losses[best]), (float(low), float(losses[most])), float(doubt))
 
 
 def shortfall(
-    samples: Sequence[Sample], value_at_risk: float, tail_chance: float, error_chance: float
+    parts: Sequence[Repeats], value_at_risk: float, tail_chance: float, error_chance: float
 ) -> Mean:
     """The value at risk plus the mean excess over it.
 
     To first order, the error of the value at risk cancels.
     """
-    excesses = [weights @ np.maximum(losses - value_at_risk, 0) for losses, weights in samples]
-    return Mean.of([value_at_risk + excess / tail_chance for excess in excesses], error_chance)
+    sums = [part.sums(np.maximum(part.losses - value_at_risk, 0), True) for part in parts]
+    excess = Mean.of(sums, error_chance)
+    value, low, high = (value_at_risk + x / tail_chance for x in (excess.value, *excess.bounds))
+    return Mean(value, (low, high))

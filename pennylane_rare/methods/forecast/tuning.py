@@ -46,8 +46,8 @@ SHARP_STAND_IN = 0.01, 0.5  # the threshold and margin of the one that stands in
 DRY_RUNS = 10  # their mean calls scatter by about 4 %
 DRY_RISK_RUNS = 5  # the same to about 8 %
 
-# Splitting, whose first repeats are run for its figures.
-SPLITTING_RTOL = 0.2  # of those, at the finest; its runs go as the inverse square from there
+# Splitting, which is run for its figures.
+SPLITTING_RUNS = 200_000  # after the search; from there they go as the inverse square of rtol
 SPLITTING_SECONDS = 120  # for those, past which it counts as giving no answer
 SPLITTING_MISS = 2  # the factor by which it must differ from the table to count as wrong
 

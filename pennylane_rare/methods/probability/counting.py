@@ -22,6 +22,7 @@ class HitCounter:
     Attributes:
         draw: Makes up to so many draws, and gives their hits and their number.
         require: Refuses if so many more draws are too many. It is told the bounds so far.
+        _pilot: The hits and the draws of the pilot, if that has been made elsewhere.
     """
 
     draw: Callable[[int], tuple[int, int]]
@@ -42,12 +43,18 @@ class HitCounter:
         self._pilot = count.hits, count.draws
         return count.hits / count.draws
 
-    def estimate(self, budget: ErrorBudget, floor: float) -> tuple[float, Bounds]:
-        """The chance with its bounds; or 0, and a bound of at most ``floor``."""
+    def estimate(
+        self, budget: ErrorBudget, floor: float, most: float = math.inf
+    ) -> tuple[float, Bounds]:
+        """The chance with its bounds; or 0, and a bound of at most ``floor``.
+
+        After ``most`` draws the bounds are as wide as they are.
+        """
         unseen = budget.take(tuning.NONE_FOUND).one_sided().spend()
         patience = math.ceil(math.log(unseen / 2) / math.log1p(-floor)) if floor else math.inf
-        if self._pilot[0] > tuning.COMMON * self._pilot[1]:
+        if self._pilot[0] > tuning.COMMON * self._pilot[1] and most > 4 * tuning.COMMON_DRAWS:
             hits, draws = self.draw(tuning.COMMON_DRAWS)
+            most -= draws
             self._pilot = self._pilot[0] + hits, self._pilot[1] + draws
         least = clopper_pearson(*self._pilot, tuning.PILOT_ERROR_CHANCE)[0]
         for error_chance in (
@@ -55,11 +62,12 @@ class HitCounter:
             budget.take_of_rest().total,
         ):
             count = HitCount(hits_for(self.rtol, error_chance, least))
-            self._count(count, patience=math.inf if self._pilot[0] else patience)
+            self._count(count, most, patience=math.inf if self._pilot[0] else patience)
             if not count.hits:
                 return 0.0, clopper_pearson(0, count.draws, unseen)
             value, bounds = count.hits / count.draws, count.bounds(error_chance)
-            if is_within(self.rtol, value, bounds):
+            # A second count of fewer draws than the first could tell no more.
+            if is_within(self.rtol, value, bounds) or (most := most - count.draws) < count.draws:
                 break
             least, patience = 0, math.inf
         return value, bounds

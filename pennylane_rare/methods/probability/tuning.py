@@ -20,6 +20,11 @@ LEAST_LENGTH = 9  # under a lower cap on depth, its looks cost more than plain d
 LEAST_CHANCE, LEAST_GATE_CHANCE = 1e-14, 1e-6  # where it gives up, on rare.qubit and elsewhere
 
 # A function: plain draws, whose interval is exact, or else splitting.
-PLAIN_RUNS = 500_000  # of a function as it is; splitting takes about as long at least
-PLAIN_TRACED_RUNS, PLAIN_OPERATIONS = 20_000_000, 2e9  # of a graph, which are some seconds
+COMMON_FOR_SPLITTING = 1 / 300  # a likelier event takes about as few plain draws as steered runs
+COMMON_IN_A_BUDGET = 1 / 30  # and this one gets the narrower interval from them, in any max_runs
+WATCHED_HITS = 1 / 8  # of the hits keep their normals for the ways, at thrice the time of a run, …
+FEWEST_WATCHED = 3  # … or only so many, where that takes longer than an audit
+WAYS_SHARE = 0.005  # of max_runs may go to the values of the ways' draws
+UNPAIRED_SHARE = 0.98  # of max_runs is counted; the rest compares a traced function with its graph
+TRACING_WORK = 2e6  # microseconds of plain draws, below which a long function is not traced
 TASKS = 16, 256  # in a batch of plain draws, at least and at most

@@ -1,1 +1,1 @@
-"""The classical method that follows a score. It alone sees a simulation's draws."""
+"""The classical method for rare events: the audit, the estimate from a search, and its ways."""

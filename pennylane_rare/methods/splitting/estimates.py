@@ -1,193 +1,199 @@
-"""A probability or a value at risk from repeats, which go on until their scatter is small."""
+"""Importance sampling and ladders on the ways of a survey, until their interval is narrow enough."""
 
 import math
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ... import memory
-from ...execution.workers import Workers
-from ...programs.runs.plain import Runs
-from ...programs.runs.reading import Case
-from ..evidence.betting import Bounds
-from ..evidence.binomial import clopper_pearson
-from ..evidence.repeats import Mean, SampledQuantile, shortfall
+from ... import memory, progress
+from ...execution.workers import WAY_OUT, Workers
+from ...search import tuning as of_search
+from ...search.crowd import Crowd, batch_sizes
+from ...search.survey import Survey
+from ...search.targets import Target
+from ..evidence.repeats import Mean, Repeats, SampledQuantile, shortfall
 from . import tuning
-from .ladder import Climb
-from .plan import Repeat, Survey, evenly, one_repeat
-from .targets import EventTarget, RiskTarget, Tail, Target
 
-_WAY_OUT = "Raise rtol or max_seconds, or share the runs out with executor=."
-_SCATTERED = (
-    "The repeats differ widely, so the score may not lead to the likeliest way into the tail. "
-)
-_BYTES = 80  # for each loss that is kept, while the crossing is found
+_BYTES = 120  # for each loss that is kept, while the quantile is found
+_CONFIRMING = 16  # runs of the function that a batch may take besides its own
 
 
-class Chance(NamedTuple):
-    """The chance of an event, with some of its cases."""
-
-    value: float
-    bounds: Bounds
-    cases: list[Case]
+def surveyed(workers: Workers, target: Target, plain_hits: Crowd | None = None) -> Survey:
+    """The search, if there is time for it."""
+    workers.clock.change_pace()
+    return Survey(workers, target, workers.rng, workers.left, plain_hits)
 
 
-class Figures(NamedTuple):
-    """The value at risk and the shortfall."""
+class Estimator:
+    """The weighted runs of both parts of an estimate.
 
-    value_at_risk: SampledQuantile
-    shortfall: Mean
+    What is drawn next never depends on the precision that is asked for. So for one seed, a looser
+    question stops on the way to a tighter one.
 
-
-def surveyed(workers: Workers, target: Target) -> Survey:
-    """The survey of a pilot, which runs in this process and shows the speed of a run."""
-    least = tuning.CHAINS * tuning.MOVES * (1 if workers.is_shared else tuning.FEWEST_REPEATS)
-    workers.clock.require(least, "Splitting", _WAY_OUT)
-    start, before = time.perf_counter(), workers.runs.calls
-    survey = Survey.of(workers.runs, target, workers.rng)
-    if not workers.is_shared:
-        workers.clock.note(workers.runs.calls - before, time.perf_counter() - start)
-    return survey
-
-
-def probability(
-    workers: Workers, survey: Survey, rtol: float, error_chance: float, samples: int
-) -> Chance:
-    """The chance of an event, by repeats on the survey's ladders.
-
-    An event that they never reach gets an upper bound.
+    Args:
+        cases: How many cases of the event will be picked.
     """
-    if not survey.tail.chance():
-        return Chance(0.0, (0.0, sum(_unseen(climb, error_chance) for climb in survey.climbs)), [])
 
-    def mean_of(repeats: list[Repeat]) -> Mean:
-        return Mean.of([each.tail.chance() for each in repeats], error_chance)
+    def __init__(self, workers: Workers, survey: Survey, cases: int = 0) -> None:
+        self._workers, self._survey, self._start = workers, survey, workers.runs.calls
+        self._most_kept = max(tuning.KEPT_RUNS, tuning.RUNS_PER_CASE * cases)
+        self._sampled: list[tuple[np.ndarray, ...]] = []
+        self._hits: list[Crowd] = []
+        self._runs = self._runs_of_hits = 0
+        self._repeats, self._chains = survey.first_repeats, survey.first_chains
+        self._sample(max(tuning.FIRST_RUNS, tuning.RUNS_PER_CASE * cases))
+        affordable = workers.left / 2 / (survey.runs_of_repeat(tuning.FEWEST_REPEATS) or 1)
+        if survey.rest > of_search.SMALL_REST and affordable >= of_search.FEWEST_CHAINS:
+            # The first ones have shown that more are needed, which would bias them.
+            self._repeats, self._chains = [], int(min(of_search.LONG_CHAINS, affordable))
+            self._climb(tuning.FEWEST_REPEATS)
 
-    def excess(repeats: list[Repeat]) -> float:
-        value, reach = mean_of(repeats)
-        return reach / (rtol * value) if value else math.inf
+    @property
+    def _affordable(self) -> float:
+        """Half of what is left, since a vectorised call that fails is made again run by run."""
+        return (self._workers.left - _CONFIRMING) / 2
 
-    plan = survey.plan(EventTarget(rtol), workers.runs)
-    cases = math.ceil(tuning.SPARE_CASES * samples / tuning.FEWEST_REPEATS)
-    repeats = _repeated(workers, one_repeat, (plan, cases), plan.runs, excess)
-    mean, offered = mean_of(repeats), [pair for each in repeats for pair in each.cases]
-    weights = np.array([weight for _, weight in offered])
-    chosen = evenly(weights, samples, workers.rng) if offered else np.zeros(0, int)
-    low, high = mean.bounds
-    return Chance(min(mean.value, 1), (low, min(high, 1)), [offered[k][0] for k in chosen])
+    def _sample(self, count: float) -> bool:
+        """Make about so many runs of importance sampling, and tell whether the budget had any."""
+        each, survey = tuning.RUNS_OF_REPEAT, self._survey
+        repeats = max(int(min(count, self._affordable) // each), 0 if self._runs else 2)
+        for size in batch_sizes(repeats, each * self._workers.width):
+            runs = survey.importance_sample(size * each)
+            owners = (self._runs + np.arange(runs.size)) // each
+            self._runs += runs.size
+            if sum(hits.size for hits in self._hits) < self._most_kept:
+                self._hits.append(runs.where(runs.scores == np.inf))
+                self._runs_of_hits = self._runs
+            self._sampled.append(
+                _condensed(runs.scores, runs.weights / each, owners, survey.is_of_losses)
+            )
+        return repeats > 0
 
+    def _climb(self, count: float) -> bool:
+        """The same for repeats of the ladder."""
+        count = int(min(count, self._affordable / self._survey.runs_of_repeat(self._chains)))
+        found = self._survey.repeats(count, self._chains) if count > 0 else []
+        self._repeats = [*self._repeats, *found]
+        later = self._repeats[tuning.FEWEST_REPEATS :]
+        self._repeats[tuning.FEWEST_REPEATS :] = [each.bare() for each in later]
+        return bool(found)
 
-def _unseen(climb: Climb, error_chance: float) -> float:
-    """A bound on the chance of an event that the last rung of a ladder did not show."""
-    independent = climb.runs if len(climb.rungs) == 1 else climb.runs // tuning.SAME_RUNS
-    return climb.chance * clopper_pearson(0, independent, error_chance)[1]
+    def parts(self) -> list[Repeats]:
+        """The runs of importance sampling, and then any of the ladders."""
+        stakes, each = self._survey.stakes, tuning.RUNS_OF_REPEAT
+        memory.require(
+            _BYTES * sum(len(part[0]) for part in self._sampled),
+            "Keeping the losses",
+            "Raise rtol.",
+        )
+        heaviest = tuple(
+            of_search.CAP / each / (s or math.inf) for s in (stakes.of_hit, stakes.of_excess)
+        )
+        columns = map(np.concatenate, zip(*self._sampled, strict=True))
+        found = [Repeats(*columns, self._runs // each, heaviest)]
+        return found + [repeats_of(self._repeats)] if self._repeats else found
 
-
-def risk_by_splitting(
-    workers: Workers, survey: Survey, target: RiskTarget, error_chance: float
-) -> Figures:
-    """The value at risk and the shortfall, by repeats on the survey's ladders."""
-    plan = survey.plan(target, workers.runs)
-    return _risk_from_repeats(
-        workers, one_repeat, (plan, 0), plan.runs, target, error_chance, not survey.is_endless
-    )
-
-
-def plain_runs_for(target: RiskTarget) -> int:
-    """The runs of one repeat of plain draws."""
-    return math.ceil(
-        tuning.PLAIN_HITS * max(tuning.USUAL_RTOL / target.rtol, 1) / target.tail_chance
-    )
-
-
-def is_plain_enough(survey: Survey, target: RiskTarget) -> bool:
-    """Whether the losses that are too rare for plain draws add little to the shortfall."""
-    tail, rare_chance = survey.tail, tuning.UNSEEN_TAIL * target.tail_chance
-    value, mean = tail.risk_figures(target.tail_chance)
-    _, of_rarest = tail.risk_figures(rare_chance)
-    unseen = tuning.UNSEEN_TAIL * (of_rarest - value)
-    return unseen <= tuning.UNSEEN_SHARE * target.rtol * max(abs(mean), mean - value)
-
-
-def risk_by_plain_draws(workers: Workers, target: RiskTarget, error_chance: float) -> Figures:
-    """The value at risk and the shortfall, by plain draws.
-
-    The losses have no known bound, so here too the intervals come from repeats.
-    """
-    count = plain_runs_for(target)
-    # Short tasks first give the speed, so that a hopeless question is refused before a long one.
-    for size in (count // 16**k for k in reversed(range(1, 12))):
-        if size >= tuning.MOVES:
-            workers.clock.require(tuning.FEWEST_REPEATS * count, "Plain draws", _WAY_OUT)
-            workers.map(_draw_plainly, [(target, size)] * (1 + workers.is_shared * 15))
-    return _risk_from_repeats(
-        workers, _draw_plainly, (target, count), count, target, error_chance, True
-    )
-
-
-def _draw_plainly(runs: Runs, rng: np.random.Generator, target: RiskTarget, count: int) -> Repeat:
-    tail = Tail(np.zeros((1, 0)), np.zeros(0))
-    for start in range(0, count, runs.batch):
-        losses = runs.fresh(min(runs.batch, count - start), rng)[0]
-        # Only the greatest need sorting.
-        kept = min(math.ceil(tuning.KEPT_TAIL * target.tail_chance * count) + 1, len(losses))
-        losses = np.partition(losses, -kept)
-        weights = np.append(len(losses) - kept + 1, np.ones(kept - 1)) / count
-        tail = target.kept(Tail.joined([tail, Tail(losses[None, -kept:], weights)]))
-    return Repeat(tail, [])
-
-
-def _risk_from_repeats(
-    workers: Workers,
-    task: Callable[..., Repeat],
-    arguments: tuple,
-    runs: int,
-    target: RiskTarget,
-    error_chance: float,
-    has_shortfall: bool,
-) -> Figures:
-    def figures_of(repeats: list[Repeat]) -> Figures:
-        samples = [(each.tail.figures[0], each.tail.weights) for each in repeats]
-        size = tuning.MOST_GROWTH * _BYTES * sum(len(weights) for _, weights in samples)
-        memory.require(size, "Keeping the greatest losses", "Raise rtol.")
-        crossing = SampledQuantile.of(samples, target.tail_chance, error_chance / 2)
-        return Figures(
-            crossing, shortfall(samples, crossing.value, target.tail_chance, error_chance / 2)
+    def tail(self) -> Crowd:
+        """All runs, with the probability that each stands for."""
+        return Crowd.joined(
+            Crowd(part.losses[None], np.zeros((0, len(part.losses))), part.weights / part.count)
+            for part in self.parts()
         )
 
-    def excess(repeats: list[Repeat]) -> float:
-        crossing, mean = figures_of(repeats)
-        (low, high), of_value = mean.bounds, crossing.doubt / (2 * target.rtol)
-        size = max(low, -high, low - crossing.value)
-        if not has_shortfall or mean.reach <= np.finfo(float).eps * abs(mean.value):
+    def hits(self) -> Crowd:
+        """Some runs in the event with their normals, each with the probability that it stands for."""
+        repeats = self._repeats[: tuning.FEWEST_REPEATS]
+        parts = [each.times(1 / self._runs_of_hits) for each in self._hits]
+        return Crowd.joined(parts + [each.times(1 / len(repeats)) for each in repeats])
+
+    def refine(self, excess_of: Callable[[Sequence[Repeats]], float]) -> float:
+        """Go on until the width over the one that is wanted is at most 1, or the runs are spent.
+
+        Returns:
+            That ratio.
+        """
+        workers, survey = self._workers, self._survey
+        while (excess := excess_of(parts := self.parts())) > 1:
+            spent = workers.runs.calls - self._start
+            progress.report(f"{workers.runs.calls:,} runs so far")
+            if excess < math.inf:
+                workers.clock.require(
+                    min(spent * (excess**2 - 1), workers.left), "This question", WAY_OUT
+                )
+            # A run goes to the part whose variance it lowers more.
+            sums = [part.sums(survey.stakes(part.losses)) for part in parts]
+            climbed = len(self._repeats) * survey.runs_of_repeat(self._chains)
+            gains = [sums[0].variance + (of_search.CAP / self._runs) ** 2]
+            gains += [(each.variance + each.unseen**2) * self._runs / climbed for each in sums[1:]]
+            has_climbed = np.argmax(gains) and self._climb(
+                math.ceil(tuning.GROWTH * len(self._repeats))
+            )
+            if not (has_climbed or self._sample(tuning.GROWTH * self._runs)):
+                break
+        return excess
+
+
+def _condensed(
+    scores: np.ndarray, weights: np.ndarray, owners: np.ndarray, is_of_losses: bool
+) -> tuple[np.ndarray, ...]:
+    """What the intervals need of some runs: every loss, or each repeat's weight in the event."""
+    if is_of_losses:
+        return tuple(each[scores > -np.inf] for each in (scores, weights, owners))
+    sums = np.bincount(owners - owners[0], weights * (scores == np.inf))
+    return np.full(len(sums), np.inf), sums, owners[0] + np.arange(len(sums))
+
+
+def repeats_of(crowds: Sequence[Crowd]) -> Repeats:
+    """The runs of some repeats."""
+    runs = Crowd.joined(each.bare() for each in crowds)
+    owners = np.repeat(np.arange(len(crowds)), [each.size for each in crowds])
+    return Repeats(runs.scores, runs.weights, owners, len(crowds))
+
+
+class EventGoal(NamedTuple):
+    """The precision that is asked of a probability."""
+
+    rtol: float
+    error_chance: float
+
+    def figure(self, parts: Sequence[Repeats]) -> Mean:
+        """The probability with its interval."""
+        return Mean.of([part.sums(part.losses == np.inf) for part in parts], self.error_chance)
+
+    def excess(self, parts: Sequence[Repeats]) -> float:
+        """The interval's width over the one that is wanted. An event with no hit cannot narrow."""
+        found = self.figure(parts)
+        return found.reach / (self.rtol * found.value) if found.value else 0.0
+
+
+class RiskGoal(NamedTuple):
+    """The precision that is asked of a value at risk, and of a shortfall if there is one."""
+
+    rtol: float
+    error_chance: float
+    tail_chance: float
+    has_shortfall: bool = True
+
+    def figures(self, parts: Sequence[Repeats]) -> tuple[SampledQuantile, Mean]:
+        """Both figures with their intervals."""
+        quantile = SampledQuantile.of(parts, self.tail_chance, self.error_chance / 2)
+        mean = shortfall(parts, quantile.value, self.tail_chance, self.error_chance / 2)
+        if self.has_shortfall and quantile.bounds[1] < math.inf:
+            return quantile, mean
+        return quantile, Mean(
+            mean.value if self.has_shortfall else math.inf, (quantile.bounds[0], math.inf)
+        )
+
+    def excess(self, parts: Sequence[Repeats]) -> float:
+        """The width of the wider interval, over the one that is wanted."""
+        quantile, mean = self.figures(parts)
+        (low, high), of_value = mean.bounds, quantile.doubt / (2 * self.rtol)
+        size = max(low, -high, low - quantile.value)
+        if (
+            high == math.inf
+            or mean.reach <= np.finfo(float).eps * abs(mean.value)
+            or mean.value == quantile.value == 0
+        ):
             return of_value
-        return max(of_value, mean.reach / (target.rtol * size) if size > 0 else tuning.MOST_GROWTH)
-
-    return figures_of(_repeated(workers, task, arguments, runs, excess))
-
-
-def _repeated(
-    workers: Workers,
-    task: Callable[..., Repeat],
-    arguments: tuple,
-    runs: int,
-    excess: Callable[[list[Repeat]], float],
-) -> list[Repeat]:
-    """Repeats of so many ``runs``, until the interval is no longer too wide by the ``excess``."""
-    repeats: list[Repeat] = []
-    wanted, ratio = float(tuning.FEWEST_REPEATS), 1.0
-    while wanted > len(repeats):
-        way_out = _SCATTERED * (ratio > tuning.WILD_SCATTER) + _WAY_OUT
-        workers.clock.require((wanted - len(repeats)) * runs, "This question", way_out)
-        count = math.ceil(
-            min(wanted, max(tuning.MOST_GROWTH * len(repeats), tuning.FEWEST_REPEATS))
-        )
-        repeats += workers.map(task, [arguments] * (count - len(repeats)))
-        ratio = excess(repeats)
-        wanted = len(repeats) * (ratio**2 if ratio < math.inf else tuning.MOST_GROWTH)
-        if workers.on_first_repeats is not None:
-            workers.on_first_repeats(wanted * runs)
-            break
-    return repeats
+        return max(of_value, mean.reach / (self.rtol * size) if size > 0 else math.inf)

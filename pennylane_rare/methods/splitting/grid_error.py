@@ -1,6 +1,6 @@
 """A grid against its function in the tail of one question, by splitting on paired runs.
 
-It is a classical check beside the answer, and no part of it. One ladder suffices, since most of
+It is a classical check beside the answer, and no part of it. A rough tail suffices, since most of
 its own error is the same for the function and for the grid.
 """
 
@@ -11,28 +11,28 @@ import numpy as np
 from ...programs.compiled import Compiled
 from ...programs.graph import Untraceable
 from ...programs.outputs import Output
-from ...programs.runs.columns import RunBatch
+from ...programs.runs.columns import RunBatch, as_floats
 from ...programs.runs.guides import guide_of
 from ...programs.runs.paired import Gridded, PairedRuns
-from ...programs.runs.plain import Runs
 from ...programs.runs.reading import Reading
 from ...programs.runs.simulation import quietly
-from ...programs.runs.traced import Differs, as_floats, traced_question
-from . import tuning
-from .plan import Survey
-from .targets import EventTarget, RiskTarget, Tail, Target
+from ...programs.runs.traced import Differs, traced_question
+from ...search.crowd import Crowd, Steerable
+from ...search.rough import rough_tail
+from ...search.targets import target_of
 
 FUNCTION, CIRCUIT = 1, 2  # the rows of a tail's figures
-_MOST_FAILURES = 0.01  # of plain runs may give no number, or there is nothing to compare
+_PLAIN_RUNS, _MOST_FAILURES = (
+    400,
+    0.01,
+)  # this share of them may give no number, or there is nothing to compare
 
 
 class Unchecked(Exception):
     """Why the function and its approximation cannot be compared."""
 
 
-def tail_of_question(
-    gridded: Gridded, reading: Reading, rtol: float, tail_chance: float | None
-) -> Tail:
+def tail_of_question(gridded: Gridded, reading: Reading, tail_chance: float | None) -> Crowd:
     """Paired runs that reach an event, or the losses with this ``tail_chance``."""
 
     def runs() -> PairedRuns:
@@ -43,12 +43,10 @@ def tail_of_question(
 
         return PairedRuns(gridded, gridded.graphs(trace, [number], [guide]), scores)
 
-    return tail_by_one_ladder(
-        runs, EventTarget(rtol) if tail_chance is None else RiskTarget(rtol, tail_chance)
-    )
+    return tail_of(runs, tail_chance)
 
 
-def tail_of_rare_events(gridded: Gridded, program: Compiled, threshold: float, rtol: float) -> Tail:
+def tail_of_rare_events(gridded: Gridded, program: Compiled, threshold: float) -> Crowd:
     """Paired runs that reach the results which the table calls rare, or does not hold at all."""
 
     def runs() -> PairedRuns:
@@ -68,7 +66,7 @@ def tail_of_rare_events(gridded: Gridded, program: Compiled, threshold: float, r
 
         return PairedRuns(gridded, gridded.graphs(trace, leaves, guides), scores)
 
-    return tail_by_one_ladder(runs, EventTarget(rtol))
+    return tail_of(runs, None)
 
 
 def _nearest(output: Output, values: np.ndarray) -> np.ndarray:
@@ -86,20 +84,25 @@ def _nearest(output: Output, values: np.ndarray) -> np.ndarray:
     return np.array([known.get(x, -1) for x in values.tolist()])
 
 
-def tail_by_one_ladder(make: Callable[[], Runs], target: Target, chains: int | None = None) -> Tail:
-    """The runs of one ladder. By default it takes as many chains as their work allows."""
+def tail_of(
+    make: Callable[[], Steerable], tail_chance: float | None, twin: Callable | None = None
+) -> Crowd:
+    """The `rough_tail` of an event, or of the losses with this ``tail_chance``.
+
+    Args:
+        twin: Gives the slower runs that take over after the search, from the runs of that.
+    """
     rng = np.random.default_rng(0)
     try:
         with quietly():
             runs = make()
-            figures, normals = runs.steered(rng.standard_normal((runs.width, tuning.CHAINS)), rng)
-            runs.confirm(normals[:, : tuning.CONFIRMED], rng)
-            if np.mean(figures[min(FUNCTION, len(figures) - 1)] == -np.inf) > _MOST_FAILURES:
+            plain = runs.steered(rng.standard_normal((runs.width, _PLAIN_RUNS)), rng)
+            if (
+                np.mean(~(plain.figures[min(FUNCTION, len(plain.figures) - 1)] > -np.inf))
+                > _MOST_FAILURES
+            ):
                 raise Unchecked("the question has no answer for results between those of the grid")
-            chains = chains or tuning.CHECK_WORK // max(runs.operations or 1, 1)
-            return Survey.of(
-                runs, target, rng, int(np.clip(chains, tuning.CHAINS, tuning.CHECK_CHAINS))
-            ).tail
+            return rough_tail(runs, target_of(tail_chance), rng, twin and twin(runs))
     except Differs as error:
         raise Unchecked(str(error)) from None
     except Untraceable as error:

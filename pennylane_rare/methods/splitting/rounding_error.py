@@ -5,28 +5,26 @@ error of the loaders, of every rounding, of saturation and of truncated loops is
 """
 
 from collections.abc import Hashable, Sequence
+from functools import partial
 
 import numpy as np
 
 from ...models.labels import positions
 from ...programs.compiled import Compiled
+from ...programs.distributions.finite import POSITION
 from ...programs.gates.basis_states import events_on
-from ...programs.runs.plain import Runs
 from ...programs.runs.reading import LEAST_SCORE, Reading
 from ...programs.runs.simulation import Simulation
 from ...programs.runs.traced import TracedRuns
-from . import tuning
-from .grid_error import tail_by_one_ladder
-from .targets import EventTarget, RiskTarget, Tail
+from ...search.crowd import Crowd, Steerable
+from .grid_error import tail_of
 
 
-class AgainstGates(Runs):
-    """Paired runs of a function and of its gates.
+class AgainstGates(Steerable):
+    """Paired runs of a function's graph and of its gates.
 
     The figures are the worse of the two scores, then the function's, and then the circuit's.
     """
-
-    has_score = True
 
     def __init__(
         self,
@@ -34,25 +32,26 @@ class AgainstGates(Runs):
         program: Compiled,
         labels: Sequence[Hashable],
         reading: Reading,
+        function: Steerable,
     ) -> None:
-        self._function = TracedRuns(simulation.traced(), reading, simulation.as_it_is(reading))
         self._program, self._labels, self._reading = program, labels, reading
-        self._place = simulation.place
-        self.width, self.batch = self._function.width, self._function.batch
+        self._function, self._place, self.lines = function, simulation.place, function.lines
+        draws = simulation.traced().draws
+        self._choices = {row for row, (node, _) in enumerate(draws) if node.function is POSITION}
 
     def steered(
-        self, normals: np.ndarray, rng: np.random.Generator, may_fail: bool = False
-    ) -> tuple[np.ndarray, np.ndarray]:
-        [true], _ = self._function.steered(normals, rng, may_fail=True)
-        true, rounded = np.where(np.isnan(true), -np.inf, true), self._scores_of_gates(normals)
-        return np.stack([np.maximum(true, rounded), true, rounded]), normals
+        self, normals: np.ndarray, rng: np.random.Generator, is_wild: bool = False
+    ) -> Crowd:
+        true = np.fmax(self._function.steered(normals, rng).scores, -np.inf)
+        rounded = self._scores_of_gates(normals)
+        return Crowd.of(np.stack([np.maximum(true, rounded), true, rounded]), normals)
 
     def _scores_of_gates(self, normals: np.ndarray) -> np.ndarray:
         """The circuit's score in each run.
 
         The gates give only a label, so the way to an event is left to the function's score.
         """
-        places = positions(self._labels, events_on(self._program, normals))
+        places = positions(self._labels, events_on(self._program, normals, self._choices))
         distinct, which = np.unique(places, return_inverse=True)
         numbers = [self._reading.of_label(self._labels[k], self._place) for k in distinct.tolist()]
         return self._reading.scores(np.array(numbers, float)[which], np.array(LEAST_SCORE))
@@ -66,13 +65,16 @@ def tail_against_gates(
     program: Compiled,
     labels: Sequence[Hashable],
     reading: Reading,
-    rtol: float,
     tail_chance: float | None,
-) -> Tail:
-    """Paired runs that reach an event, or the losses with this ``tail_chance``."""
-    target = EventTarget(rtol) if tail_chance is None else RiskTarget(rtol, tail_chance)
-    # A gate takes about as long for thousands of states as for one.
-    chains = tuning.MOST_NORMALS // max(program.draws, 1)
-    return tail_by_one_ladder(
-        lambda: AgainstGates(simulation, program, labels, reading), target, chains
+) -> Crowd:
+    """Paired runs that reach an event, or the losses with this ``tail_chance``.
+
+    The search needs only the function. Its many small batches would take the gates far longer.
+    """
+    return tail_of(
+        lambda: TracedRuns(
+            simulation.traced(), reading, simulation.as_it_is(reading), at_any_speed=True
+        ),
+        tail_chance,
+        partial(AgainstGates, simulation, program, labels, reading),
     )

@@ -50,6 +50,7 @@ class Program(Model):
         bits: The width of a real number's register. By default it is 16, and more for a value with
             a long tail. Each question measures its error against the function.
         max_steps: The most turns of a ``while`` loop that draws end.
+        vectorized: Whether it is ``function(rng, n)``, and returns n results. It is traced for n = 1.
 
     Raises:
         ValueError: With the file, the line and a way to write it, for what cannot be traced.
@@ -77,6 +78,7 @@ class Program(Model):
         tail: float | None = None,
         bits: int | None = None,
         max_steps: int | None = None,
+        vectorized: bool = False,
     ) -> None:
         # The compiler is imported only when it is used, to keep the package's import fast.
         from ...programs.graph import Untraceable
@@ -85,7 +87,7 @@ class Program(Model):
         from .options import read_options
 
         options, unrolling = read_options(grid, tail, bits, max_steps)
-        simulation = Simulation(function, unrolling)
+        simulation = Simulation(function, unrolling, vectorized)
         if events is not None and not isinstance(events, str):
             events = sequence("events", events)
             if len(set(events)) < len(events):

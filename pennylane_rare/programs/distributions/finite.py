@@ -11,6 +11,7 @@ from .quantiles import Wholes, near_normal
 
 _SUM_TOLERANCE = math.sqrt(np.finfo(float).eps)  # NumPy's, for the chances of a choice
 _SINGLE_TOLERANCE = math.sqrt(np.finfo(np.float32).eps)
+_RARE_ENTRY = 0.05  # × the likeliest; a wider window is met by ordinary moves
 _WEIGHTS_AT_ONCE = 1 << 22  # of a choice without replacement, in all runs together
 
 
@@ -73,6 +74,21 @@ def weighted_place(normals: Any, weights: np.ndarray) -> Any:
     return np.where(normals < 0, first, weights.shape[-1] - 1 - last)[()]
 
 
+def chosen_place(normals: Any, weights: np.ndarray) -> Any:
+    """`weighted_place`, with each rare entry moved to the end on its side of the likeliest.
+
+    In the middle it would be a narrow window of normals, which no search for a tail would meet.
+    """
+    greatest = weights.max(axis=-1, keepdims=True)
+    if not (is_rare := (weights > 0) & (weights < _RARE_ENTRY * greatest)).any():
+        return weighted_place(normals, weights)
+    sides = np.sign(np.arange(weights.shape[-1]) - weights.argmax(axis=-1, keepdims=True))
+    rarities = -np.log(np.where(is_rare, weights / greatest, 1))
+    order = np.argsort(sides * rarities, axis=-1, kind="stable")
+    places = weighted_place(normals, np.take_along_axis(weights, order, axis=-1))
+    return order[places] if weights.ndim == 1 else order[np.arange(len(places)), places]
+
+
 def _rows(chances: np.ndarray) -> np.ndarray:
     """The chances of a choice. Drawn ones come as an array of objects, with one for each run."""
     return np.array(chances.tolist() if chances.dtype == object else chances, float)
@@ -86,12 +102,12 @@ def _position_from_normal(normals: Any, size: Any, chances: Any, *taken: Any) ->
         return places
     weights = _rows(chances)
     if not taken:
-        return weighted_place(normals, weights)
+        return chosen_place(normals, weights)
     weights, places = np.broadcast_to(weights, (len(normals), weights.shape[-1])), []
     for runs in np.array_split(np.arange(len(normals)), weights.size // _WEIGHTS_AT_ONCE + 1):
         left = weights[runs]
         left[np.arange(len(runs)), np.array(taken)[:, runs].clip(0, left.shape[1] - 1)] = 0
-        places.append(weighted_place(normals[runs], left))
+        places.append(chosen_place(normals[runs], left))
     return np.concatenate(places)
 
 

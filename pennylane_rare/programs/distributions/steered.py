@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .finite import one_below, weighted_place
+from .finite import chosen_place, one_below
 from .laws import Law
 from .methods import METHODS, Form, Method
 from .quantiles import values_at
@@ -17,7 +17,11 @@ _NUMBERS = (int, float, np.generic)
 _FINEST = 1 << 32  # integers that one normal picks evenly; a wider range takes three normals
 _FEWEST_FRESH = 16
 _PLAIN = {int, float, np.float64}
-_MOST_KNOWN = 1024
+_MOST_KNOWN, _LARGEST_KNOWN = 1024, 1024  # calls of one method that are remembered, and their draws
+
+
+class TooLong(BaseException):
+    """A run has drawn more than it may. The function's ``except`` cannot hide this."""
 
 
 class Steered(VectorDraws, np.random.Generator):
@@ -29,7 +33,10 @@ class Steered(VectorDraws, np.random.Generator):
     Attributes:
         normals: The vector, as far as it has been extended.
         used: How many of them have been read.
+        most: How many a run may read.
     """
+
+    most: float = math.inf
 
     def __init__(self) -> None:
         np.random.Generator.__init__(self, np.random.PCG64(0))
@@ -73,7 +80,7 @@ class Steered(VectorDraws, np.random.Generator):
             return _without_replacement(normals.ravel(), count, chances).reshape(normals.shape)
         if chances is None:
             return one_below(normals, count)
-        return weighted_place(normals, np.asarray(chances, float))
+        return chosen_place(normals, np.asarray(chances, float))
 
     def _array(self, values: Any) -> np.ndarray:
         return np.asarray(values)
@@ -149,7 +156,7 @@ def _without_replacement(normals: np.ndarray, count: int, chances: Any) -> np.nd
     if chances is not None:
         weights, places = np.array(chances, float), []
         for normal in normals:
-            places.append(weighted_place(normal, weights))
+            places.append(chosen_place(normal, weights))
             weights[places[-1]] = 0
         return np.array(places)
     ranks = one_below(normals, count - np.arange(len(normals)))
@@ -174,25 +181,35 @@ def _parameter(value: Any) -> Any:
 def _steered(name: str, method: Method) -> Callable[..., Any]:
     plain, law, names = getattr(np.random.Generator, name), method.law, method.parameters
 
-    # For single draws with plain numbers as arguments: their type and their form, once checked.
-    known: dict[tuple, tuple[type, Form]] = {}
+    # For plain numbers as arguments: NumPy's result, which shows its type and shape, and the form.
+    known: dict[tuple, tuple[Any, Form]] = {}
 
     def draw(self: Steered, *args: Any, **options: Any) -> Any:
-        is_plain = not options and _PLAIN.issuperset(map(type, args))
-        if not is_plain or (found := known.get(args)) is None:
-            model = plain(self._plain, *args, **options)
-            named = {key: _parameter(options[key]) for key in options if key in names}
-            form = method.form(*map(_parameter, args[: len(names)]), **named)
-            if isinstance(model, np.ndarray):
-                return filled(model, form, self._values(law, model.shape, *form.shapes))
-            found = type(model), form
-            if is_plain:
+        key = (*args, None, options.get("size")) if options else args
+        is_plain = _PLAIN.issuperset(map(type, args)) and (
+            not options or (len(options) == 1 and type(key[-1]) is int)
+        )
+        if not is_plain or (found := known.get(key)) is None:
+            found = checked(self, args, options)
+            if is_plain and np.size(found[0]) <= _LARGEST_KNOWN:
                 if len(known) >= _MOST_KNOWN:
                     known.clear()
-                known[args] = found
-        kind, (shapes, loc, scale, after) = found
+                known[key] = found
+        model, form = found
+        if isinstance(model, np.ndarray):
+            values = self._values(law, model.shape, *form.shapes)
+            return filled(np.empty_like(model) if is_plain else model, form, values)
+        kind, (shapes, loc, scale, after) = type(model), form
         value = loc + scale * kind(self._values(law, None, *shapes))
         return kind(value if after is None else after(value))
+
+    def checked(self: Steered, args: tuple, options: dict) -> tuple[Any, Form]:
+        size = args[len(names)] if len(args) > len(names) else options.get("size")
+        if isinstance(size, int | np.integer) and size > self.most:
+            raise TooLong  # before NumPy takes the memory
+        model = plain(self._plain, *args, **options)
+        named = {key: _parameter(options[key]) for key in options if key in names}
+        return model, method.form(*map(_parameter, args[: len(names)]), **named)
 
     def filled(model: np.ndarray, form: Form, values: np.ndarray) -> np.ndarray:
         values = form.loc + form.scale * values

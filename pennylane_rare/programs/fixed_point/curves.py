@@ -11,8 +11,8 @@ import numpy as np
 
 from ..graph import Failure, Node, key_of
 from ..operations import ADD, DIVIDE, MULTIPLY, NEGATE, SAME, SUBTRACT
+from ..runs.columns import as_floats
 from ..runs.forms import Failing, array_form
-from ..runs.traced import as_floats
 from .rewriting import OFFSETS, Rewritten
 
 

@@ -27,6 +27,13 @@ class Range(NamedTuple):
     high: float
     spread: float
 
+    def has_room_for(self, other: "Range") -> bool:
+        """Whether its headroom holds another range. A value that was never seen has none."""
+        low, high = (
+            self.within(Interval(-math.inf, math.inf)) if self.low < self.high else self[:3:2]
+        )
+        return bool(low <= other.low and other.high <= high)
+
     def within(self, bounds: Interval) -> Interval:
         """What a register must hold: the range with some headroom, as far as it can be reached."""
         if not self.low < self.high:  # no trial has seen it change

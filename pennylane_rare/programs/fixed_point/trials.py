@@ -1,19 +1,18 @@
-"""Trial runs of a graph, which find how far each value reaches and how often a loop is truncated.
+"""Trial runs of a graph, which find how far each value reaches.
 
 Plain runs show a value's usual spread. Runs with one draw pushed to an end show what a single
-cause can do. Splitting then drives a sample of the values to each of their ends. The ranges only
-size the registers: what they miss is part of the error that paired runs measure.
+cause can do. Splitting then drives a sample of the values to each of their ends, and the search
+by conditions opens the branches that no value gives a sign of. The ranges only size the registers:
+what they miss is part of the error that paired runs measure.
 """
 
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from ..graph import Node, Path, ancestors, single_draws
-from ..runs.columns import Columns
-from ..runs.guides import guide_of
-from ..runs.traced import as_floats
+from ..runs.columns import Columns, as_floats
+from ..runs.conditions import runs_in_rare_conditions
 from ..tracing.recorder import Recorder
 from . import tuning
 from .formats import Precision, Range
@@ -28,9 +27,15 @@ def ranges_of(
     for normals in pushed_runs(trials.width, precision.reach, trials.batch, rng):
         trials.values(normals)
     _drive_to_the_ends(trials, nodes, precision.tail, rng)
+    usual = [row[~np.isnan(row)] for row in plain]
+    ranges = list(map(_range, trials.lows, trials.highs, usual))
+    for normals in runs_in_rare_conditions(record, nodes, precision.tail):
+        trials.values(normals)
+    # A range that has room for those runs stays as it is, and with it the program's circuit.
+    wider = map(_range, trials.lows, trials.highs, usual)
     return {
-        node: _range(low, high, row[~np.isnan(row)])
-        for node, low, high, row in zip(nodes, trials.lows, trials.highs, plain, strict=True)
+        node: first if first.has_room_for(second) else second
+        for node, first, second in zip(nodes, ranges, wider, strict=True)
     }
 
 
@@ -119,24 +124,23 @@ def _drive_to_the_ends(
     def scores(normals: np.ndarray) -> np.ndarray:
         return signs * trials.values(normals).reshape(len(nodes), len(rows), chains)[rows, groups]
 
-    for _ in _halvings(scores, (trials.width, len(rows), chains), tail, rng):
-        pass
+    _halve(scores, (trials.width, len(rows), chains), tail, rng)
 
 
-def _halvings(
+def _halve(
     scores_of: Callable[[np.ndarray], np.ndarray],
     shape: tuple[int, int, int],
     least: float,
     rng: np.random.Generator,
-) -> Iterator[tuple[float, np.ndarray]]:
+) -> None:
     """Groups of chains that each keep their better half and move, down to the ``least`` chance.
+
+    These are hundreds of ladders in one array. A journal knows a program by the registers that
+    they give, so their draws must stay as they are.
 
     Args:
         scores_of: From a column of normals for each chain, to a row of scores for each group.
         shape: The draws, the groups, and the chains of each.
-
-    Yields:
-        A chance, and the scores of chains that stand for the best runs with that chance.
     """
     width, groups, chains = shape
 
@@ -147,10 +151,7 @@ def _halvings(
 
     normals = rng.standard_normal((width + 1, groups, chains))
     scores, steps, chance = scored(normals), np.ones((groups, 1)), 1.0
-    while True:
-        yield chance, scores.real
-        if (chance := chance / 2) < least:
-            return
+    while (chance := chance / 2) >= least:
         order = np.argsort(scores, axis=1)
         levels = np.take_along_axis(scores, order[:, chains // 2 - 1, None], axis=1)
         kept = np.arange(groups)[:, None], np.tile(order[:, chains // 2 :], 2)
@@ -159,24 +160,3 @@ def _halvings(
         moves = (found := scored(tried)) >= levels
         normals, scores = np.where(moves, tried, normals), np.where(moves, found, scores)
         steps = np.minimum(steps * np.exp(moves.mean(axis=1)[:, None] - tuning.ACCEPTED), 1)
-
-
-def chance_of(record: Recorder, truth: Node, least: float) -> float:
-    """About the chance that a node is true; or a bound on that, if it is far below ``least``."""
-    graph = Columns(record.with_draws_alone(), [truth], [guide_of(record, truth)])
-    needed = [step.draw for step in graph.steps if step.draw is not None]
-
-    def scores(own: np.ndarray) -> np.ndarray:
-        normals = np.zeros((graph.width, own.shape[1]))
-        normals[needed] = own
-        batch = graph.steered(normals)
-        guides = np.arctan(as_floats(batch.guides[0]))
-        return np.where(batch.outputs[0].astype(bool), math.pi, guides)[None]
-
-    shape, found = (len(needed), 1, tuning.LOOP_CHAINS), 1.0
-    for chance, each in _halvings(scores, shape, least, np.random.default_rng(0)):
-        hits = int(np.count_nonzero(each == math.pi))
-        found = chance * max(hits, 1) / tuning.LOOP_CHAINS
-        if hits >= tuning.LOOP_CHAINS / 2:
-            break
-    return found

@@ -33,7 +33,6 @@ ACCEPTED = 0.4  # the share of moves at which a chain forgets its start soonest
 ENTRIES = 1 << 21  # of all columns of one batch, as larger ones leave the cache, …
 BATCH = 512, 2048  # … with so many runs at least and at most
 LEAST_PATH = 0.05  # the share of runs that must take a branch, for its ranges to come from those
-LOOP_CHAINS = 1024  # for the chance that a loop reaches its bound, to about a quarter of it
 
 # Limits on one program. At these its gates take about a gigabyte.
 MOST_OPERATIONS = 50_000

@@ -4,13 +4,14 @@ Only its draws are not run as gates. Each takes the outcome that a given normal 
 distribution that its rotations load, so a function can be run on the same draws.
 """
 
+from collections.abc import Callable, Container
 from functools import lru_cache
 
 import numpy as np
 
 from ... import memory
 from ..compiled import Compiled
-from ..distributions.finite import weighted_place
+from ..distributions.finite import chosen_place, weighted_place
 from .instructions import Flip, NormalDraw, TableDraw, TableLookup, Wires
 from .lowering import circuit_of
 
@@ -41,8 +42,12 @@ def _stretches(program: Compiled) -> list[tuple[list[Flip], _Draw | None]]:
     return [*found, (flips, None)]
 
 
-def events_on(program: Compiled, normals: np.ndarray) -> np.ndarray:
-    """A row of event bits for each column of normals, which have a row for each draw."""
+def events_on(program: Compiled, normals: np.ndarray, choices: Container[int] = ()) -> np.ndarray:
+    """A row of event bits for each column of normals, which have a row for each draw.
+
+    Args:
+        choices: The rows of ``rng.choice``, whose outcomes are to stand as in the function.
+    """
     circuit, parts = circuit_of(program), []
     size = len(circuit.events + circuit.causes + circuit.others + circuit.scratch)
     for part in np.split(normals, range(_RUNS, normals.shape[1], _RUNS), axis=1):
@@ -50,7 +55,8 @@ def events_on(program: Compiled, normals: np.ndarray) -> np.ndarray:
         for flips, draw in _stretches(program):
             states.apply(flips)
             if draw is not None:
-                states.write(draw.targets, _outcomes(draw, states, part[draw.row]))
+                place = chosen_place if draw.row in choices else weighted_place
+                states.write(draw.targets, _outcomes(draw, states, part[draw.row], place))
         parts.append(np.stack([states.bits(wire) for wire in circuit.events], axis=1))
     return np.concatenate(parts)
 
@@ -99,7 +105,7 @@ class BasisStates:
             self._wires[wire] = int.from_bytes(packed.tobytes(), "little")
 
 
-def _outcomes(draw: _Draw, states: BasisStates, normals: np.ndarray) -> np.ndarray:
+def _outcomes(draw: _Draw, states: BasisStates, normals: np.ndarray, place: Callable) -> np.ndarray:
     """The code that a draw takes in each state, for that state's normal."""
     if isinstance(draw, NormalDraw):
         return draw.codes_at(normals)
@@ -112,7 +118,7 @@ def _outcomes(draw: _Draw, states: BasisStates, normals: np.ndarray) -> np.ndarr
     for law in np.unique(laws).tolist():
         (codes, chances), runs = draw.laws[law], np.flatnonzero(laws == law)
         if draw.holds_between is None or len(codes) == 1:
-            found[runs] = codes[weighted_place(normals[runs], chances)]
+            found[runs] = codes[place(normals[runs], chances)]
         else:
             low, high = draw.holds_between[cases[runs]].T
             found[runs] = codes[1 * ((low < normals[runs]) & (normals[runs] <= high))]

@@ -20,6 +20,8 @@ from .forms import OF_OBJECTS, Failing, array_form
 _NUMBERS = (int, float, np.number, np.bool_)
 _ENTRIES = 1 << 24  # of all columns of one batch, which is 130 MB
 _RUNS = 256, 1 << 14  # in a batch: enough to repay Python's share, and few enough for the cache
+# Microseconds on a usual machine: of a step for a batch; and for one run, of itself, a step and a draw.
+STEP_OVERHEAD, _RUN, _STEP, _DRAW = 3, 0.03, 0.0015, 0.008
 
 
 def normal_of(draw: Any) -> Any:
@@ -61,7 +63,11 @@ class Columns:
 
     Attributes:
         width: The program's draws, on all its paths together.
+        lines: For each of those, a number that it shares with the like draws of its line.
         calls_each_run: Whether a function with no array form is called on values that never repeat.
+        has_fixed_draws: Whether every run makes every draw.
+        work: About the microseconds of one run among thousands, …
+        overhead: … and those of a batch, however few its runs.
         batch: How many runs it should take at a time.
     """
 
@@ -97,11 +103,16 @@ class Columns:
         self._rounding = {slots[n]: each for n, each in (rounding or {}).items() if n in slots}
         kept = {slots[node] for node in (*outputs, *guides, *conditions) if type(node) is Node}
         self.steps = _steps(record, slots, kept)
-        self.width = len(record.draws)
-        self.calls_each_run = any(
-            step.form is None and step.draw is None and _takes_floats(record, node)
-            for step, node in zip(self.steps, nodes, strict=True)
-        )
+        self.width, sites = len(record.draws), dict[tuple, int]()
+        numbers = [sites.setdefault((n.place, n.function), len(sites)) for n, _ in record.draws]
+        self.lines = np.array(numbers, int)
+        pairs = list(zip(self.steps, nodes, strict=True))
+        singly = [node for step, node in pairs if step.form is None and step.draw is None]
+        each_run = [node for node in singly if _takes_floats(record, node)]
+        self.calls_each_run, self.has_fixed_draws = bool(each_run), not any(self._draw_paths)
+        self.overhead = STEP_OVERHEAD * (len(pairs) + sum(5 * (len(n.inputs) + 3) for n in singly))
+        self.work = _RUN + _STEP * len(pairs) + _DRAW * self.width
+        self.work += sum(2 + len(node.inputs) / 3 for node in each_run)
         alive = np.cumsum([1 - len(step.released) for step in self.steps]).max(initial=1)
         self.batch = int(np.clip(_ENTRIES // (alive + self.width), *_RUNS))
 
@@ -331,16 +342,22 @@ class RunBatch:
         column[rows] = values
         return column
 
-    def vectors(self, runs: np.ndarray) -> list[np.ndarray]:
-        """The normals on which the plain function makes the same draws as each of these runs."""
+    def _are_made(self, runs: np.ndarray) -> np.ndarray:
         is_made = np.empty((self._graph.width, len(runs)), bool)
         for draw, path in enumerate(self._graph._draw_paths):
             is_made[draw] = self._on(path)[runs] if path else True
+        return is_made
+
+    def normals(self, runs: np.ndarray) -> np.ndarray:
+        """The normals on which the graph makes the same draws as each of these runs."""
         if self._rng is None:
-            normals = self._normals[: self._graph.width, runs]
-        else:
-            normals = self._normals_behind(runs, is_made)
-        return [column[made] for column, made in zip(normals.T, is_made.T, strict=True)]
+            return self._normals[: self._graph.width, runs]
+        return self._normals_behind(runs, self._are_made(runs))
+
+    def vectors(self, runs: np.ndarray) -> list[np.ndarray]:
+        """The same for the plain function, which reads only those of the draws that it makes."""
+        pairs = zip(self.normals(runs).T, self._are_made(runs).T, strict=True)
+        return [column[made] for column, made in pairs]
 
     def _normals_behind(self, runs: np.ndarray, is_made: np.ndarray) -> np.ndarray:
         assert self._rng is not None
@@ -355,6 +372,13 @@ class RunBatch:
                         found = law.to_normal(found, self._rng, *shapes)
                 normals[draw, is_made[draw]] = found.clip(-FLOAT_REACH, FLOAT_REACH)
         return normals
+
+
+def as_floats(column: np.ndarray) -> np.ndarray:
+    """A new column, with NaN for what is no number."""
+    if column.dtype.kind in "biuf":
+        return column.astype(float)
+    return np.array([each if isinstance(each, _NUMBERS) else np.nan for each in column], float)
 
 
 def _codes(column: np.ndarray) -> np.ndarray:

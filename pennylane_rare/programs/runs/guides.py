@@ -8,15 +8,15 @@ what counts as the event is always the truth value itself.
 import itertools
 import math
 import operator
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..distributions.laws import FARTHEST
 from ..distributions.methods import UNIFORM
-from ..graph import NORMAL_RANK, Entrywise, Failure, Node, ancestors, single_draws
+from ..graph import NORMAL_RANK, Entrywise, Failure, Node, Path, ancestors, single_draws
 from ..operations import CHOOSE, EQUAL, NONZERO, SAME, UNEQUAL, WHOLE, ZERO
 from ..tracing.recorder import Recorder
 from .columns import Columns, normal_of
@@ -45,18 +45,40 @@ class _Rule(NamedTuple):
 
 def guide_of(record: Recorder, truth: Any) -> Any:
     """The node, or the constant, that is the guide of a node of this graph."""
-    return _Guides(record, truth).guide
+    return _Guides(record, [truth]).guides[0]
+
+
+def guides_of_paths(record: Recorder, paths: Sequence[Path]) -> list:
+    """The guide of each path. It is fine enough for a narrow window between two comparisons."""
+    nodes = list(dict.fromkeys(node for path in paths for node, _ in path))
+    found = _Guides(record, nodes, is_fine=True)
+    guides = dict(zip(nodes, found.guides, strict=True))
+    return [
+        reduce(found._and, (guides[n] if side else found._not(guides[n]) for n, side in path))
+        for path in paths
+    ]
+
+
+def is_truth(record: Recorder, operand: Any) -> bool:
+    """Whether a node or a constant is a truth value."""
+    if type(operand) is Node and operand not in record.placeholders:
+        return operand.operation.relation is not None
+    values = record.placeholders[operand].examples if type(operand) is Node else [operand]
+    return all(isinstance(value, bool | np.bool_ | Failure) for value in values)
 
 
 class _Guides:
-    def __init__(self, record: Recorder, root: Any) -> None:
-        self._record, self._root = record, root
-        self._numbers = itertools.count(len(record.graph.nodes))
+    def __init__(self, record: Recorder, roots: list, is_fine: bool = False) -> None:
+        self._record, self._roots, self._is_fine = record, roots, is_fine
+        self._is_truth = partial(is_truth, record)
         self._flags: set[Node] = set()  # truth values, and numbers that they pick among constants
-        self._draw_behind = single_draws(nodes := ancestors([root]))
+        self._draw_behind = single_draws(nodes := ancestors(roots))
+        self._numbers = itertools.count(
+            max(len(record.graph.nodes), *(n.index + 1 for n in nodes), 0)
+        )
         for node in nodes:
             self._note_flag(node)
-        rules, order = self._rules(_Claim(root))
+        rules, order = self._rules(claims := list(map(_Claim, roots)))
         leaves = self._leaves([claim.operand for claim in order if rules[_id(claim)] is None])
         guides: dict[tuple, Any] = {}
         for claim in order:
@@ -66,21 +88,17 @@ class _Guides:
                 if rule is None
                 else rule.combine(*(guides[_id(part)] for part in rule.parts))
             )
-        self.guide = guides[_id(order[-1])]
-
-    def _is_truth(self, operand: Any) -> bool:
-        values = self._record.placeholders[operand].examples if type(operand) is Node else [operand]
-        return all(isinstance(value, bool | np.bool_ | Failure) for value in values)
+        self.guides = [guides[_id(claim)] for claim in claims]
 
     def _note_flag(self, node: Node) -> None:
         passes_on = node.operation in (CHOOSE, SAME, WHOLE)
         if (passes_on and self._flags.issuperset(node.inputs)) or self._is_truth(node):
             self._flags.add(node)
 
-    def _rules(self, root: _Claim) -> tuple[dict[tuple, _Rule | None], list[_Claim]]:
-        """The rule of each claim that the root needs, and the claims with parts before wholes."""
+    def _rules(self, roots: list[_Claim]) -> tuple[dict[tuple, _Rule | None], list[_Claim]]:
+        """The rule of each claim that the roots need, and the claims with parts before wholes."""
         rules: dict[tuple, _Rule | None] = {}
-        order, waiting = [], [(root, False)]
+        order, waiting = [], [(root, False) for root in roots]
         while waiting:
             claim, has_parts = waiting.pop()
             if has_parts:
@@ -161,13 +179,15 @@ class _Guides:
 
     def _leaf(self, node: Node, truths: np.ndarray, *columns: np.ndarray) -> Any:
         holds = truths[: len(_LINE)].astype(bool)
-        if (draw := self._draw_behind[node]) is not None:
+        is_order = node.operation.relation in (operator.lt, operator.le, operator.gt, operator.ge)
+        if (draw := self._draw_behind[node]) is not None and not (is_order and self._is_fine):
             if holds.any() != holds.all():
                 return self._of_one_draw(draw, holds)
-            if _bare(node) is not _bare(self._root):  # it must not outshine what can change
+            # It must not outshine what can change.
+            if not self._is_fine and _bare(node) is not _bare(self._roots[0]):
                 return math.inf if holds.all() else -math.inf
         greater, lesser = _sides(node)
-        if node.operation.relation in (operator.lt, operator.le, operator.gt, operator.ge):
+        if is_order:
             if any(type(side) is Node and side.function is UNIFORM for side in (greater, lesser)):
                 return self._node(np.subtract, self._rank(greater), self._rank(lesser))
             if all(column.dtype != object for column in columns):

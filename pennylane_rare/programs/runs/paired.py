@@ -8,14 +8,16 @@ from typing import Any
 
 import numpy as np
 
+from ...search.crowd import Crowd, Steerable
 from ..distributions.steered import Steered
+from ..graph import Path
 from ..grids import Cells
 from ..tracing.trace import Trace, leaves_of
-from .columns import Columns, RunBatch
-from .plain import Runs
+from .columns import Columns, RunBatch, as_floats
+from .conditions import nearness_to, rare_conditions
 from .reading import in_plain_types, parted
 from .simulation import Simulation
-from .traced import Differs, as_floats
+from .traced import Differs
 
 # The check when a model is made.
 _RUNS, _WORK = (4096, 1 << 17), 1e8  # it takes about so many operations, within these runs
@@ -133,7 +135,7 @@ def is_same_value(ours: Any, true: Any) -> bool:
     return bool(ours == true)
 
 
-class PairedRuns(Runs):
+class PairedRuns(Steerable):
     """Paired runs. The figures are the worse of two scores, the function's, and the grid's.
 
     So splitting goes wherever either has its tail. A run that fails has the least score.
@@ -142,27 +144,30 @@ class PairedRuns(Runs):
         scores: Gives those of a batch of either graph.
     """
 
-    has_score = True
-
     def __init__(
         self, gridded: Gridded, graphs: list[Columns], scores: Callable[[RunBatch], np.ndarray]
     ) -> None:
         self._gridded, self._graphs, self._scores = gridded, graphs, scores
-        self.width, self.batch = graphs[0].width, graphs[0].batch
-        self.operations = 2 * len(graphs[0].steps)
+        self.lines, self._record = graphs[0].lines, gridded.simulation.traced().record
 
     def _scored(self, graph: Columns, normals: np.ndarray) -> np.ndarray:
-        parts = []
+        parts = [np.zeros(0)]
         for start in range(0, normals.shape[1], graph.batch):
             scores = self._scores(batch := graph.steered(normals[:, start : start + graph.batch]))
             parts.append(np.where(batch.doubtful | np.isnan(scores), -np.inf, scores))
         return np.concatenate(parts)
 
     def steered(
-        self, normals: np.ndarray, rng: np.random.Generator, may_fail: bool = False
-    ) -> tuple[np.ndarray, np.ndarray]:
+        self, normals: np.ndarray, rng: np.random.Generator, is_wild: bool = False
+    ) -> Crowd:
         true, on_grid = (self._scored(graph, normals) for graph in self._graphs)
-        return np.stack([np.maximum(true, on_grid), true, on_grid]), normals
+        return Crowd.of(np.stack([np.maximum(true, on_grid), true, on_grid]), normals)
+
+    def rare_conditions(self) -> list[list[Path]]:
+        return rare_conditions(self._record, self._gridded.leaves)
+
+    def nearness(self, conditions: Sequence[Path]) -> Callable[[np.ndarray], np.ndarray]:
+        return nearness_to(self._record, conditions)
 
     def confirm(self, normals: np.ndarray, rng: np.random.Generator) -> None:
         if normals.shape[1]:

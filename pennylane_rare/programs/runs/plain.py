@@ -1,34 +1,42 @@
 """Runs of a function as it is, one at a time."""
 
 import copy
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, Self
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ... import memory
-from ..distributions.steered import Steered
+from ...search.crowd import Crowd, Steerable, filled, padded
+from ..distributions.placed import Layout, Placed, Seen, Site, Watched
+from ..distributions.steered import Steered, TooLong
 from ..graph import Failure, Place
 from ..tracing.trace import place_of
 from .reading import Case, Reading, in_plain_types
 
-_COPIES = 6  # of the chains' normals that splitting holds at one time
+# Runs ``task(runs, rng, *each)`` for each of some arguments, here or elsewhere.
+Share = Callable[[Callable[..., Any], Sequence[tuple]], list]
+
+_TASKS = 16  # of a batch: enough for most machines, and few enough for their overhead not to show
+_STEERED_TURNS = (
+    1024,
+    4,
+)  # of a site are steered, or so many × a usual run's draws; others are plain
+_STEERED_SITES = 4  # × those turns, for all sites together
+_WILD_DRAWS = 50_000, 20  # end a wild run, or so many × a usual run's draws
 
 
-class Runs:
+class Runs(Steerable):
     """What splitting and plain draws may do with a simulation: choose its normals, and see scores.
 
     Attributes:
-        width: How many normals a run is known to read. A function may read more.
-        has_score: Whether runs outside the event differ in how near they come.
-        operations: Those of a traced run, or ``None`` where each run takes calls of Python.
+        work: About the microseconds of a plain run, by a count that is the same on any machine.
+        is_in_bulk: Whether runs come as arrays, so that a few are as slow as many.
         batch: The most runs that are worth one task.
         calls: The runs so far.
     """
 
-    width: int
-    has_score: bool
-    operations: int | None = None
+    work: float
+    is_in_bulk = False
     batch: int
     calls = 0
 
@@ -45,43 +53,71 @@ class Runs:
         raise NotImplementedError
 
     def steered(
-        self, normals: np.ndarray, rng: np.random.Generator, may_fail: bool = False
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Rows of figures, of which the first is the score, for a run on each column of normals.
+        self, normals: np.ndarray, rng: np.random.Generator, is_wild: bool = False
+    ) -> Crowd:
+        def here(task: Callable, arguments: Sequence[tuple]) -> list:
+            return [task(self, rng, *each) for each in arguments]
 
-        The normals come back too, with more rows if a run has read more. With ``may_fail``, a run
-        that fails has NaN as its score.
-        """
+        return self.steered_by(here, normals, is_wild)
+
+    def steered_by(self, share: Share, normals: np.ndarray, is_wild: bool) -> Crowd:
+        """`steered`, as tasks."""
         raise NotImplementedError
+
+    def audited_by(self, share: Share, count: int, pick: Callable) -> tuple[np.ndarray, Crowd]:
+        """The scores of so many plain runs, and those runs that ``pick`` chooses by their scores."""
+        runs = self.steered_by(share, np.zeros((0, count)), False)
+        return runs.scores, runs.where(pick(runs.scores))
+
+    def parts(self, normals: np.ndarray) -> list[np.ndarray]:
+        """The normals of each task. They are the same on any executor, and so is the answer."""
+        count = normals.shape[1]
+        size = self.batch if self.is_in_bulk else min(max(-(-count // _TASKS), _TASKS), self.batch)
+        return np.split(normals, range(size, count, size), axis=1)
 
     def cases(self, normals: np.ndarray, rng: np.random.Generator) -> list[Case]:
-        """What the function itself gives for each column of normals."""
+        """What the function itself gives, for each column of normals that is in the event."""
         raise NotImplementedError
 
-    def confirm(self, normals: np.ndarray, rng: np.random.Generator) -> None:
-        """Raise `Differs` if the function does not do on these normals what the runs do."""
+    def require_results(self, normals: np.ndarray, rng: np.random.Generator) -> None:
+        self.cases(normals, rng)
+
+    def draws_at(self, normals: np.ndarray, rng: np.random.Generator) -> dict[float, Seen]:
+        """The draws of the run on one vector of normals, each under its own normal."""
+        raise NotImplementedError
 
 
-def with_fresh_rows(normals: np.ndarray, width: int, rng: np.random.Generator) -> np.ndarray:
-    """The normals with fresh rows up to this width.
+class Evaluated(NamedTuple):
+    """What a task of steered runs hands back.
 
-    No run has read those, so they are still independent.
+    Attributes:
+        normals: Those that it was given, with NaN for what a run has not read.
+        unplaced: Normals that had no row: their site, the runs that read them, and their values.
     """
-    if len(normals) >= width:
-        return normals
-    size, task = 8 * _COPIES * width * normals.shape[1], f"Splitting with {width:,} draws a run"
-    memory.require(size, task, "Take fewer draws in a run, or method='classical'.")
-    return np.vstack([normals, rng.standard_normal((width - len(normals), normals.shape[1]))])
+
+    numbers: np.ndarray
+    normals: np.ndarray
+    unplaced: list[tuple[Site, slice, np.ndarray]]
 
 
 class FunctionRuns(Runs):
-    """The function at ``place``, on NumPy's generator or on a steered one."""
+    """The function at ``place``, on NumPy's generator or on a steered one.
+
+    Attributes:
+        work_of_one: The `work` of a run that is made on its own.
+    """
 
     batch = 2048
 
-    def __init__(self, function: Callable, place: Place, reading: Reading, width: int) -> None:
+    def __init__(
+        self, function: Callable, place: Place, reading: Reading, layout: Layout, work: float
+    ) -> None:
         self._function, self._place, self._reading = function, place, reading
-        self.width, self.has_score = width, not reading.is_truth
+        self._layout, self.lines = layout, layout.lines
+        self.work = self.work_of_one = work
+        self.has_score = not reading.is_truth
+        self._most_turns = max(_STEERED_TURNS[0], _STEERED_TURNS[1] * self.width)
+        self._most_wild = max(_WILD_DRAWS[0], _WILD_DRAWS[1] * self.width)
 
     def _result(self, rng: np.random.Generator) -> Any:
         self.calls += 1
@@ -100,12 +136,6 @@ class FunctionRuns(Runs):
                 found.append(self._case(result))
         return reading.scores(numbers), found
 
-    def _on(self, vectors: Iterable[np.ndarray], rng: np.random.Generator) -> Iterator[Steered]:
-        generator = Steered()
-        for vector in vectors:
-            generator.steer(vector, rng)
-            yield generator
-
     def _number(self, generator: Steered, may_fail: bool) -> float:
         try:
             return self._reading.number(self._result(generator), self._place)
@@ -117,33 +147,111 @@ class FunctionRuns(Runs):
     def numbers(
         self, vectors: Iterable[np.ndarray], rng: np.random.Generator, may_fail: bool = False
     ) -> np.ndarray:
-        """The number of a run on each vector of normals."""
+        """The number of a run on each vector, whose normals stand in the order of its draws."""
         with np.errstate(all="ignore"):
-            return np.array(
-                [self._number(each, may_fail) for each in self._on(vectors, rng)], float
-            )
+            return np.array([self._number(each, may_fail) for each in _on(vectors, rng)], float)
 
-    def steered(
-        self, normals: np.ndarray, rng: np.random.Generator, may_fail: bool = False
-    ) -> tuple[np.ndarray, np.ndarray]:
-        numbers, longer, width = np.empty(normals.shape[1]), {}, len(normals)
+    def steered_by(self, share: Share, normals: np.ndarray, is_wild: bool) -> Crowd:
+        parts = self.parts(normals)
+        found: list[Evaluated] = share(_evaluated, [(p, self._layout, is_wild) for p in parts])
+        known = self._layout
+        self._grow([entry for each in found for entry in each.unplaced])
+        wider = [padded(each.normals, self.width) for each in found]
+        for own, each in zip(wider, found, strict=True):
+            for site, runs, values in each.unplaced:
+                rows = self._layout.rows.get(site, ())[len(known.rows.get(site, ())) :]
+                own[rows[: len(values)], runs] = values[: len(rows)]
+        numbers = np.concatenate([each.numbers for each in found])
+        return Crowd.of(self._reading.scores(numbers)[None], np.hstack(wider))
+
+    def _grow(self, unplaced: list[tuple[Site, slice, np.ndarray]]) -> None:
+        """Give rows to the draws that had none, as far as there is room."""
+        counts: dict[Site, int] = {}
+        for site, _, values in unplaced:
+            counts[site] = max(counts.get(site, 0), len(values))
+        for site, count in counts.items():
+            room = max(_STEERED_SITES * self._most_turns - self.width, 0)
+            turns = len(self._layout.rows.get(site, ())) + min(count, room)
+            self._layout = self._layout.grown({site: turns})
+            self.lines = self._layout.lines
+
+    def evaluated(
+        self, normals: np.ndarray, layout: Layout, is_wild: bool, rng: np.random.Generator
+    ) -> Evaluated:
+        """A run on each column of normals."""
+        vectors, generator = np.ascontiguousarray(in_full(normals, layout, rng).T), Placed(layout)
+        numbers, turns, unplaced = np.empty(len(vectors)), [], []
+        generator.most = self._most_wild if is_wild else np.inf
         with np.errstate(all="ignore"):
-            for run, generator in enumerate(self._on(np.ascontiguousarray(normals.T), rng)):
-                numbers[run] = self._number(generator, may_fail)
-                if generator.used > width:
-                    longer[run] = generator.normals[: generator.used]
-        normals = with_fresh_rows(normals, max(map(len, longer.values()), default=0), rng)
-        for run, vector in longer.items():
-            normals[: len(vector), run] = vector
-        return self._reading.scores(numbers)[None], normals
+            for run, vector in enumerate(vectors):
+                generator.steer(vector, rng)
+                try:
+                    numbers[run] = self._number(generator, may_fail=True)
+                except (TooLong, MemoryError):
+                    if not is_wild:
+                        raise
+                    numbers[run] = self._reading.mildest
+                turns.append([generator.turns.get(site, 0) for site in layout.rows])
+                if generator.unplaced:
+                    unplaced += self._unplaced(generator, slice(run, run + 1), layout, is_wild)
+        read = np.array(turns, int).reshape(len(vectors), len(layout.rows))[:, layout.lines]
+        return Evaluated(numbers, np.where(layout.turns < read, vectors, np.nan).T, unplaced)
+
+    def _unplaced(
+        self, generator: Placed, runs: slice, layout: Layout, is_wild: bool
+    ) -> Iterator[tuple[Site, slice, np.ndarray]]:
+        """The fresh normals that are worth a row. How long a wild run's loops get is not."""
+        for site, parts in generator.unplaced.items():
+            room = self._most_turns - len(layout.rows.get(site, ()))
+            if room > 0 and not (is_wild and site in layout.rows):
+                values = np.concatenate(parts[: _TASKS if is_wild else None])[:room]
+                yield site, runs, values.reshape(len(values), -1)
 
     def cases(self, normals: np.ndarray, rng: np.random.Generator) -> list[Case]:
-        return self.cases_on(normals.T, rng)
+        vectors = in_full(normals, self._layout, rng).T
+        return self.cases_on(vectors, rng, Placed(self._layout))
 
-    def cases_on(self, vectors: Iterable[np.ndarray], rng: np.random.Generator) -> list[Case]:
+    def cases_on(
+        self,
+        vectors: Iterable[np.ndarray],
+        rng: np.random.Generator,
+        generator: Steered | None = None,
+    ) -> list[Case]:
         """The cases of those runs on these vectors that are in the event."""
-        reading, results = self._reading, map(self._result, self._on(vectors, rng))
+        reading, results = self._reading, map(self._result, _on(vectors, rng, generator))
         return [self._case(r) for r in results if reading.holds(reading.number(r, self._place))]
+
+    def draws_at(self, normals: np.ndarray, rng: np.random.Generator) -> dict[float, Seen]:
+        return self.draws_on(in_full(normals[:, None], self._layout, rng)[:, 0], rng, self._layout)
+
+    def draws_on(
+        self, vector: np.ndarray, rng: np.random.Generator, layout: Layout | None = None
+    ) -> dict[float, Seen]:
+        """The same for a vector that follows this layout, or else the order of the draws."""
+        (generator := Watched(layout)).steer(vector, rng)
+        with np.errstate(all="ignore"):
+            self._number(generator, may_fail=True)
+        return generator.seen
+
+
+def _evaluated(
+    runs: FunctionRuns, rng: np.random.Generator, normals: np.ndarray, layout: Layout, is_wild: bool
+) -> Evaluated:
+    return runs.evaluated(normals, layout, is_wild, rng)
+
+
+def in_full(normals: np.ndarray, layout: Layout, rng: np.random.Generator) -> np.ndarray:
+    """A normal for each row of a layout."""
+    return filled(padded(normals, len(layout.lines)), rng)
+
+
+def _on(
+    vectors: Iterable[np.ndarray], rng: np.random.Generator, generator: Steered | None = None
+) -> Iterator[Steered]:
+    generator = generator or Steered()
+    for vector in vectors:
+        generator.steer(vector, rng)
+        yield generator
 
 
 def result_of(function: Callable, rng: np.random.Generator, place: Place) -> Any:

@@ -1,6 +1,7 @@
 """How a question reads the result of one run: its label, its causes, its number and its score."""
 
 import math
+import reprlib
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from numbers import Real
@@ -76,6 +77,11 @@ class Reading:
         """Whether the answer to each run is only yes or no."""
         return not self.is_loss and self.bound is None
 
+    @property
+    def mildest(self) -> float:
+        """A number that is neither in the event nor a loss to reckon with."""
+        return 0.0 if self.is_truth else self.sign * LEAST_SCORE
+
     def case(self, result: Any, place: Place) -> Case:
         """The label and the causes of a result, whether it holds values or nodes."""
         label, causes = parted(result, self.keys, place, "key")
@@ -110,15 +116,25 @@ class Reading:
                 found = in_plain_types(self.function(label))
             except Exception as error:
                 raise ValueError(
-                    f"{name} must take every label, but for {label!r} it raised "
+                    f"{name} must take every label, but for {reprlib.repr(label)} it raised "
                     f"{type(error).__name__}: {error}"
                 ) from error
         if isinstance(found, Real):
             return float(found)
-        source = f"The function at {place}" if self.function is None else f"For {label!r}, {name}"
+        source = (
+            f"The function at {place}"
+            if self.function is None
+            else f"For {reprlib.repr(label)}, {name}"
+        )
         way_out = f"Pass {name}=, a function of the result." * (self.function is None)
+        if way_out and isinstance(found, tuple):
+            way_out = (
+                f"If those {len(found):,} entries are as many runs, take their number as a second "
+                f"argument, and pass vectorized=True. If they are one run, pass {name}=, a function "
+                "of the result."
+            )
         raise ValueError(
-            f"{source} gives {found!r}, which is no number and no truth value. "
+            f"{source} gives {reprlib.repr(found)}, which is no number and no truth value. "
             f"{way_out or 'Return one on every path.'}"
         )
 

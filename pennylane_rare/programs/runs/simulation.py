@@ -10,28 +10,40 @@ from typing import Any
 import numpy as np
 
 from ..graph import Place, Untraceable
-from ..tracing.recorder import Unrolling
+from ..tracing.recorder import NotWorthTracing, Unrolling
 from ..tracing.trace import Trace, trace
+from ..vectorized import OneRun
+from .abreast import VectorizedRuns
 from .plain import FunctionRuns, Runs
 from .probing import Probe
 from .reading import Reading
 from .traced import TracedRuns
 
-# Of tracing, for a function that can also run as it is. They take a few seconds.
-_MOST_STEPS = 400_000
+# Of tracing, for a function that can also run as it is: a few tenths of a second, and a few seconds.
+QUICK_STEPS, MOST_STEPS = 30_000, 400_000
 
 
 class Simulation:
     """The function, from which any question gets the fastest runs that are true to it.
 
+    Args:
+        vectorized: Whether it is a function of ``rng`` and n, which gives n runs.
+
     Attributes:
+        function: It gives one run.
         place: Where it starts.
         obstacle: Why it has no trace, once that has been tried.
+        most_steps: Those of an `attempt` to trace it.
     """
 
-    def __init__(self, function: Callable, unrolling: Unrolling | None = None) -> None:
+    most_steps: float = MOST_STEPS
+
+    def __init__(
+        self, function: Callable, unrolling: Unrolling | None = None, vectorized: bool = False
+    ) -> None:
         self._unrolling = unrolling or Unrolling()
-        self.function, (self.name, self.place) = function, _described(function)
+        self.name, self.place = _described(function, vectorized)
+        self.function = OneRun(function) if vectorized else function
         self.obstacle: str | None = None
         self._trace: Trace | None = None
 
@@ -49,10 +61,20 @@ class Simulation:
         """The function's trace, if it has one that is quick to make."""
         if self.obstacle is None:
             try:
-                return self.traced(_MOST_STEPS)
+                return self.traced(self.most_steps)
             except Exception as error:  # whatever stops the tracer, the function still runs
                 self.obstacle = cause_of(error)
         return None
+
+    def is_quick_to_trace(self) -> bool:
+        """Whether tracing comes to its end, or to an obstacle, within a few tenths of a second."""
+        try:
+            self.traced(min(QUICK_STEPS, self.most_steps))
+        except NotWorthTracing:
+            return False
+        except Exception as error:
+            self.obstacle = cause_of(error)
+        return True
 
     @functools.cached_property
     def probe(self) -> Probe:
@@ -61,15 +83,16 @@ class Simulation:
 
     def as_it_is(self, reading: Reading) -> FunctionRuns:
         """Runs of the function itself."""
-        return FunctionRuns(self.function, self.place, reading, self.probe.width)
-
-    def runs(self, reading: Reading) -> Runs:
-        """Runs of the graph, if that agrees with the function so far; else those `as_it_is`."""
-        plain = self.as_it_is(reading)
         for result in self.probe.results:
             reading.number(result, self.place)
+        kind: Any = VectorizedRuns if isinstance(self.function, OneRun) else FunctionRuns
+        return kind(self.function, self.place, reading, self.probe.layout, self.probe.work)
+
+    def runs(self, reading: Reading) -> Runs:
+        """Runs of the graph, if that is fast and agrees with the function; else those `as_it_is`."""
+        plain = self.as_it_is(reading)
         if (traced := self.attempt()) is not None:
-            with contextlib.suppress(Exception), quietly():  # such as `Differs`
+            with contextlib.suppress(Exception), quietly():  # such as `Differs` or `TooSlow`
                 return TracedRuns(traced, reading, plain)
         return plain
 
@@ -89,16 +112,23 @@ def quietly() -> Iterator[None]:
         yield
 
 
-def _described(function: Any) -> tuple[str, Place]:
+def _described(function: Any, vectorized: bool) -> tuple[str, Place]:
     """The name of a function of ``rng``, and where it starts."""
     if not callable(function):
         raise TypeError(f"function must be a function of rng, not {type(function).__name__}.")
     try:
-        inspect.signature(function).bind(None)
+        inspect.signature(function).bind(*[None] * (1 + vectorized))
     except TypeError as error:
+        wanted = (
+            "rng and the number of runs as its two arguments"
+            if vectorized
+            else "rng as its one argument"
+        )
         raise TypeError(
-            f"function must take rng as its one argument, but {error}. Give the others defaults, "
-            "or fix them with functools.partial."
+            f"function must take {wanted}, but {error}. Give any others defaults, or fix them with "
+            "functools.partial."
+            + " If the second is the number of runs, pass vectorized=True."
+            * (not vectorized)
         ) from None
     while isinstance(function, functools.partial):
         function = function.func

@@ -2,18 +2,22 @@
 
 import math
 import operator
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from ..graph import Node, Untraceable
+from ...search.crowd import Crowd
+from ..distributions.placed import Seen
+from ..graph import Node, Path, Untraceable
 from ..tracing.payoffs import compared_inside
+from ..tracing.recorder import Recorder
 from ..tracing.trace import Trace, followed_by
-from .columns import Columns, RunBatch
+from .columns import STEP_OVERHEAD, Columns, RunBatch, as_floats
+from .conditions import nearness_to, rare_conditions
 from .guides import guide_of
-from .plain import FunctionRuns, Runs
+from .plain import FunctionRuns, Runs, Share
 from .reading import Case, Reading
 
 # Sums are taken in another order, and slow quantiles are interpolated.
@@ -22,10 +26,21 @@ _SCALES = 1, 1, 2, 3  # of the normals in the first paired runs, …
 _SHIFTS = 0, 0, -2, 2  # … what is added to them, …
 _FIRST_PAIRS = 48  # … and how many those are
 _PUSH, _MOST_PUSHED = 7, 256  # each of so many draws is also tried at either extreme
+_USUAL_BATCH = 200  # runs of a search
+_SLOWER = 5  # a graph may steer so much slower than its function, for its conditions and its audit
 
 
 class Differs(Exception):
     """For the same draws, the function does not do what its graph does."""
+
+
+class TooSlow(Exception):
+    """The function runs faster than its graph."""
+
+
+def _require_speed(work: float, overhead: float, most: float) -> None:
+    if work + overhead / _USUAL_BATCH > most:
+        raise TooSlow
 
 
 def traced_question(trace: Trace, reading: Reading) -> tuple[Trace, Any, Any]:
@@ -46,23 +61,37 @@ def traced_question(trace: Trace, reading: Reading) -> tuple[Trace, Any, Any]:
 
 
 class TracedRuns(Runs):
-    """Runs of a graph. They raise `Differs` once a paired run shows that it is not the function."""
+    """Runs of a graph. They raise `Differs` once a paired run shows that it is not the function.
 
-    def __init__(self, trace: Trace, reading: Reading, function: FunctionRuns) -> None:
+    Args:
+        at_any_speed: Whether to go on where the function itself is faster, and not raise `TooSlow`.
+    """
+
+    def __init__(
+        self, trace: Trace, reading: Reading, function: FunctionRuns, at_any_speed: bool = False
+    ) -> None:
+        most = math.inf if at_any_speed else _SLOWER * function.work_of_one
         label = reading.case(trace.result, trace.place).label
+        _require_speed(0, STEP_OVERHEAD * len(trace.record.placeholders), most)
         trace, number, guide = traced_question(trace, reading)
         # A label that is NaN is an error, even where the event's function would swallow it.
         watched = [label] * (type(label) is Node and label is not number)
         self._graph = graph = Columns(trace.record, [number, *watched], [guide])
         self._unguided = Columns(trace.record, [number, *watched])
+        _require_speed(self._unguided.work, self._unguided.overhead, most)
         self._reading, self._function, self._size = reading, function.apart(), 0.0
-        self.width, self.batch, self.operations = graph.width, 16 * graph.batch, len(graph.steps)
-        if graph.calls_each_run:  # then it is hardly faster than the function
-            self.batch, self.operations = function.batch, None
-        self.has_score = True
+        self.calls = function.calls
+        self._source: tuple[Recorder, list] = trace.record, [number]
+        self.lines, self.is_in_bulk = graph.lines, not graph.calls_each_run
+        self.batch, self.work = function.batch, function.work_of_one  # if it is hardly faster
+        if self.is_in_bulk:
+            self.batch, self.work = 16 * graph.batch, self._unguided.work
         rng = np.random.default_rng(0)
         for normals in self._first_pairs(rng):
             self.confirm(normals, rng)
+
+    def __getstate__(self) -> dict:
+        return vars(self) | {"_source": None}  # its nodes nest too deeply, and no task needs them
 
     def _first_pairs(self, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """Plain and wild runs, and one at each extreme of each draw, which meet rare branches."""
@@ -110,29 +139,74 @@ class TracedRuns(Runs):
             did = "failed" if math.isnan(true[run]) else f"gave {true[run]:.9g}"
             raise Differs(f"for the same draws it {did} where its trace gave {ours[run]:.9g}")
 
+    def _fresh_batches(
+        self, count: int, rng: np.random.Generator
+    ) -> Iterator[tuple[RunBatch, np.ndarray]]:
+        """New runs with their scores. The function repeats the worst of the first, and any other."""
+        for start in range(0, count, self._unguided.batch):
+            batch = self._unguided.fresh(min(self._unguided.batch, count - start), rng)
+            scores = self._reading.scores(numbers := self._numbers(batch, rng))
+            if not start:
+                self._pair(batch, numbers, np.unique([0, scores.argmax()]), rng)
+            yield batch, scores
+
     def fresh(
         self, count: int, rng: np.random.Generator, cases: int = 0
     ) -> tuple[np.ndarray, list[Case]]:
         parts, found = [], list[Case]()
-        for start in range(0, count, self._unguided.batch):
-            batch = self._unguided.fresh(min(self._unguided.batch, count - start), rng)
-            parts.append(scores := self._reading.scores(numbers := self._numbers(batch, rng)))
-            if not start:  # the worst run and any other
-                self._pair(batch, numbers, np.unique([0, scores.argmax()]), rng)
+        for batch, scores in self._fresh_batches(count, rng):
+            parts.append(scores)
             if len(found) < cases:
                 hits = np.flatnonzero(scores == np.inf)[: cases - len(found)]
                 found += self._cases(batch, hits, rng)
         return np.concatenate(parts), found
 
-    def steered(
-        self, normals: np.ndarray, rng: np.random.Generator, may_fail: bool = False
-    ) -> tuple[np.ndarray, np.ndarray]:
-        parts = []
+    def audited_by(self, share: Share, count: int, pick: Callable) -> tuple[np.ndarray, Crowd]:
+        sizes = [(part.shape[1], pick) for part in self.parts(np.zeros((0, count)))]
+        scores, runs = zip(*share(TracedRuns.audited, sizes), strict=True)
+        return np.concatenate(scores), Crowd.joined(runs)
+
+    def audited(
+        self, rng: np.random.Generator, count: int, pick: Callable
+    ) -> tuple[np.ndarray, Crowd]:
+        """One task of `audited_by`. NumPy's own draws are faster, and give their normals back."""
+        parts, picked = [], [Crowd.of(np.zeros((1, 0)), np.zeros((self.width, 0)))]
+        for batch, scores in self._fresh_batches(count, rng):
+            parts.append(scores)
+            if len(runs := pick(scores)):
+                picked.append(Crowd.of(scores[None, runs], batch.normals(runs)))
+        return np.concatenate(parts), Crowd.joined(picked)
+
+    def steered_by(self, share: Share, normals: np.ndarray, is_wild: bool) -> Crowd:
+        # Wild runs need no guide, and the function is done with a few before a long graph is.
+        is_sooner = normals.shape[1] * self._function.work_of_one < self._graph.overhead
+        task = (
+            TracedRuns.plain_scores_at
+            if is_wild and is_sooner and self._graph.has_fixed_draws
+            else TracedRuns.scores_at
+        )
+        scores = share(task, [(part,) for part in self.parts(normals)])
+        return Crowd.of(np.concatenate(scores)[None], normals)
+
+    def scores_at(self, rng: np.random.Generator, normals: np.ndarray) -> np.ndarray:
+        """One task of `steered_by`."""
+        parts = [np.zeros(0)]
         for start in range(0, normals.shape[1], self._graph.batch):
             batch = self._graph.steered(normals[:, start : start + self._graph.batch])
-            numbers = self._numbers(batch, rng, may_fail)
+            numbers = self._numbers(batch, rng, may_fail=True)
             parts.append(self._reading.scores(numbers, as_floats(batch.guides[0])))
-        return np.concatenate(parts)[None], normals
+        return np.concatenate(parts)
+
+    def plain_scores_at(self, rng: np.random.Generator, normals: np.ndarray) -> np.ndarray:
+        """The same by the function itself."""
+        self.calls += normals.shape[1]
+        return self._reading.scores(self._function.numbers(normals.T, rng, may_fail=True))
+
+    def rare_conditions(self) -> list[list[Path]]:
+        return rare_conditions(*self._source)
+
+    def nearness(self, conditions: Sequence[Path]) -> Callable[[np.ndarray], np.ndarray]:
+        return nearness_to(self._source[0], conditions)
 
     def confirm(self, normals: np.ndarray, rng: np.random.Generator) -> None:
         if not normals.shape[1]:
@@ -146,12 +220,10 @@ class TracedRuns(Runs):
         return self._function.cases_on(batch.vectors(runs), rng)
 
     def cases(self, normals: np.ndarray, rng: np.random.Generator) -> list[Case]:
-        return self._cases(self._graph.steered(normals), np.arange(normals.shape[1]), rng)
+        runs = np.arange(normals.shape[1])
+        return self._cases(self._graph.steered(normals), runs, rng) if len(runs) else []
 
-
-def as_floats(column: np.ndarray) -> np.ndarray:
-    """A new column, with NaN for what is no number."""
-    if column.dtype.kind in "biuf":
-        return column.astype(float)
-    numbers = (int, float, np.integer, np.floating, np.bool_)
-    return np.array([each if isinstance(each, numbers) else np.nan for each in column], float)
+    def draws_at(self, normals: np.ndarray, rng: np.random.Generator) -> dict[float, Seen]:
+        self.calls += 1
+        [vector] = self._graph.steered(normals[:, None]).vectors(np.zeros(1, int))
+        return self._function.draws_on(vector, rng)

@@ -7,6 +7,7 @@ from scipy import special
 
 from ..distributions.laws import FLOAT_REACH
 from ..runs.columns import Columns
+from ..runs.conditions import runs_in_rare_conditions
 from .drawn import Drawn, apply, truth
 from .recorder import recorder, refusal
 
@@ -32,7 +33,7 @@ def conditions_of(length: Drawn) -> list:
 
 
 def _reach(length: Drawn) -> tuple[int, int]:
-    """The greatest length in runs as far out as the tail, and in those at the very ends."""
+    """The greatest length in runs as far out as the tail, rare branches among them, and in those at the very ends."""
     record = recorder()
     graph = Columns(record.with_draws_alone(), [length.node])
     rng, needed = np.random.default_rng(0), [s.draw for s in graph.steps if s.draw is not None]
@@ -45,5 +46,8 @@ def _reach(length: Drawn) -> tuple[int, int]:
     normals = np.zeros((graph.width, _TRIALS))
     normals[needed] = own.clip(-reach, reach)
     normals[needed, -2:] = -FLOAT_REACH, FLOAT_REACH
+    normals = np.hstack(
+        [*runs_in_rare_conditions(record, [length.node], record.unrolling.tail), normals]
+    )
     lengths = np.nan_to_num(graph.steered(normals).outputs[0].astype(float))
     return int(max(lengths[:-2].max(), 0)), int(max(lengths.max(), 0))

@@ -14,6 +14,10 @@ DEFAULT_TAIL = 1e-10  # a hundredth of the least probability that the defaults a
 _RECORDER: ContextVar["Recorder"] = ContextVar("recorder")
 
 
+class NotWorthTracing(Untraceable):
+    """Tracing has taken all the steps that it was given."""
+
+
 class Use(NamedTuple):
     """A node, or a `Failure`, and the path on which the program comes to it."""
 
@@ -104,7 +108,7 @@ class Recorder:
         """Note some work, and give up at too much. Unlike time, it is the same in every run."""
         self._steps += steps
         if self._steps > self._most_steps:
-            raise Untraceable(self.locate(), "the function is too long to be worth tracing.")
+            raise NotWorthTracing(self.locate(), "the function is too long to be worth tracing.")
 
     def overrun(self, condition: Node, turns: int | None, reason: str) -> None:
         """Note that the trace falls short where this holds, as when a loop would go on.

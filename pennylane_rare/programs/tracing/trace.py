@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..graph import Failure, Place, Untraceable
+from ..vectorized import OneRun, run_of
 from . import arrays
 from .access import item, store
 from .arithmetic import operate
@@ -60,7 +61,13 @@ def trace(
         return failure.as_a_limit()
 
     generator = Generator(lambda *law: record.draw(*law))
-    return _traced(record, lambda: call(function, generator), refusal)
+
+    def run() -> Any:
+        if isinstance(function, OneRun):
+            return run_of(call(function.func, generator, 1), 0, 1)
+        return call(function, generator)
+
+    return _traced(record, run, refusal)
 
 
 def followed_by(first: Trace, function: Callable, argument: Any) -> Trace:
