@@ -1,10 +1,12 @@
 """A function of ``rng`` and n that makes n runs at once, seen as a function of one run."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 
-class OneRun(NamedTuple):
+@dataclass(frozen=True)
+class OneRun:
     """The first run of ``func(rng, 1)``."""
 
     func: Callable

@@ -80,7 +80,7 @@ class Adaptation:
     ) -> None:
         """Add a way for each point that is unlike the likelier ones.
 
-        Of those that are too far out to matter by themselves, a few stand for their kind.
+        Of those that are too far out or too long to matter alone, a few stand for their kind.
         """
         far_out = Counter[Hashable]()
         directions, added = points / (np.linalg.norm(points, axis=0) + 1e-9), list[int]()
@@ -90,7 +90,8 @@ class Adaptation:
             is_new = (directions[:, k] @ directions[:, added] < tuning.ALIKE).all() and (
                 len(rows) or not added
             )
-            if is_new and (worth := np.exp(log_worths[k])) < tuning.NEGLIGIBLE:
+            worth = np.exp(log_worths[k])
+            if is_new and (worth < tuning.NEGLIGIBLE or len(rows) > tuning.FEW_DRAWS):
                 far_out[kind] += 1
                 is_new = far_out[kind] <= tuning.FAR_OUT[0] and len(far_out) <= tuning.FAR_OUT[1]
             if is_new and len(self.shifts) < tuning.MOST_WAYS:
@@ -148,7 +149,7 @@ class Adaptation:
         stakes_from: Callable[[Crowd], Stakes],
         most: float,
     ) -> bool:
-        """Draw at most so many runs, and fit every part to its own hits, unless they are too few."""
+        """Draw runs and fit each part to its hits, unless ``most`` allows too few for that."""
         quotas = self._quotas()
         if most < max(quotas.sum() / (2 if self._rounds else 8), 1):
             return False
@@ -170,7 +171,7 @@ class Adaptation:
         return True
 
     def _share_out(self, mixture: Mixture, logs: np.ndarray, weights: np.ndarray) -> None:
-        """The masses come from fresh hits alone, since every part flatters those it was fitted to."""
+        """The masses come from fresh hits alone, since a part flatters those of its fit."""
         densities, masses = np.exp(logs - logs.max(axis=0)), mixture.shares
         for _ in range(_SHARE_STEPS):
             masses = (
@@ -209,14 +210,14 @@ class Adaptation:
         normals: np.ndarray,
         weights: np.ndarray,
     ) -> None:
-        """A tilt is fitted to the hits of its whole kind, and so reaches ways that none has shown."""
+        """A tilt is fitted to the hits of its whole kind, and so reaches its unseen ways."""
         bins, tilts = bins_of(normals), {}
         kinds = [None, *(shift.kind for shift in mixture.shifts), *mixture.tilts]
         for kind in mixture.commonest_kinds(masses):
             claim = claims[[each == kind for each in kinds]].sum(axis=0)
             [own], _ = _tempered(claim[None], weights)
             if (count := min(effective_counts(own), claim.sum())) >= tuning.FEWEST_HITS:
-                tilts[kind] = Tilt(bins, own, count, self._lines())
+                tilts[kind] = Tilt(bins, own, float(count), self._lines())
         tilts = {kind: tilt for kind, tilt in tilts.items() if len(tilt.rows)}
         self._has_new_tilt = any(kind not in self._masses for kind in tilts)
         self._tilts = tilts

@@ -18,6 +18,7 @@ import numpy as np
 from .. import progress
 from . import tuning
 from .crowd import Crowd, filled, padded, side_by_side
+from .targets import Stakes
 
 Result = TypeVar("Result")
 Asking = Generator[np.ndarray, Crowd, Result]
@@ -49,6 +50,18 @@ class Rung(NamedTuple):
     level: float
     step_sizes: tuple[float, ...]
     moves: int
+
+
+class Ladder(NamedTuple):
+    """A slope, with the rungs that a pilot has found on it."""
+
+    slope: Slope
+    rungs: list[Rung]
+
+    @property
+    def moves(self) -> int:
+        """The runs of one chain."""
+        return sum(rung.moves for rung in self.rungs)
 
 
 class Climb(NamedTuple):
@@ -145,14 +158,13 @@ def _weighed(runs: Crowd, weight: float) -> Crowd:
 
 
 def repeat(
-    slope: Slope,
-    rungs: Sequence[Rung],
+    ladder: Ladder,
     count: int,
     rng: np.random.Generator,
     keep: Callable[[Crowd], Crowd],
 ) -> Asking[Crowd]:
     """Climb a given ladder with so many chains. Gives what ``keep`` leaves of each rung's runs."""
-    seeds, chance, parts = None, 1.0, []
+    (slope, rungs), seeds, chance, parts = ladder, None, 1.0, []
     for rung, following in zip(rungs, [*(each.level for each in rungs[1:]), np.inf], strict=True):
         chains, states = _Chains(slope, seeds, count, rng), []
         for number in range(rung.moves):
@@ -251,3 +263,30 @@ def plain_slope(
     return Slope(
         lambda count: rng.standard_normal((width, count)), lambda runs: (height(runs), 0.0)
     )
+
+
+def slope_by_load(
+    ground: Callable[[int], np.ndarray],
+    log_ratios_at: Callable[[np.ndarray], np.ndarray],
+    stakes: Stakes,
+) -> Slope:
+    """The slope from some distribution to the runs that weigh most under it. It needs no score."""
+
+    def rate(runs: Crowd) -> tuple[np.ndarray, np.ndarray]:
+        log_ratios = log_ratios_at(runs.normals)
+        with np.errstate(divide="ignore"):
+            return np.log(stakes(runs.scores)) - log_ratios, log_ratios
+
+    return Slope(ground, rate)
+
+
+def pilot_by_load(
+    slope: Slope, stakes: Stakes, count: int, rng: np.random.Generator
+) -> Asking[Climb]:
+    """The pilot of such a slope, which ends where the heaviest runs add little."""
+
+    def is_deep(top: Crowd, rest: Crowd) -> bool:
+        share = stakes.share_of(top)
+        return share < tuning.LAST_RUNG * (share + stakes.share_of(rest))
+
+    return pilot(slope, is_deep, tuning.LEAST_CHANCE**2, count, rng)

@@ -48,7 +48,7 @@ class Shift:
 
 
 class Mixture:
-    """The plain distribution, then the ``shifts``, and then the ``tilts``, with their ``shares``."""
+    """The plain normal, the ``shifts`` and the ``tilts``, in that order, with their ``shares``."""
 
     def __init__(
         self, shifts: list[Shift], tilts: dict[Hashable, Tilt], shares: np.ndarray, width: int

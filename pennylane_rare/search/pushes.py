@@ -27,7 +27,7 @@ def wild_normals(
         yield _pushed(lines, size, rng)
 
 
-def widened(width: int, count: int, spread: float, rng: np.random.Generator) -> np.ndarray:
+def widened(width: int, spread: float, rng: np.random.Generator, count: int) -> np.ndarray:
     """The normals of runs in which all draws are wider by one factor."""
     return spread * rng.standard_normal((width, count))
 

@@ -22,18 +22,18 @@ def rough_tail(
         effort: The share of the usual runs that is made.
     """
     survey = Survey(runs, target, rng, effort=effort)
-    survey.runs = twin or runs
+    survey.allowance.runs = twin or runs
     sizes = batch_sizes(count := round(effort * tuning.ROUGH_RUNS), runs.width)
     parts = [survey.importance_sample(size).bare().times(1 / count) for size in sizes]
-    if survey.rest > tuning.NEGLIGIBLE:
-        chains = tuning.LONG_CHAINS if survey.rest > tuning.SMALL_REST else survey.chains
+    if survey.rest.share > tuning.NEGLIGIBLE or survey.is_rest_large:
+        chains = tuning.LONG_CHAINS if survey.is_rest_large else survey.rest.chains
         repeats = survey.repeats(tuning.ROUGH_REPEATS, chains)
         parts += [each.bare().times(1 / len(repeats)) for each in repeats]
     return Crowd.joined(parts)
 
 
 def whole_tail(runs: Steerable, target: RiskTarget, rng: np.random.Generator) -> Crowd:
-    """The same, but about as dense at every probability down to the target's, as a picture needs."""
+    """The same, but dense at every probability down to the target's, as a picture needs."""
     tail, chance = rough_tail(runs, target, rng), target.tail_chance
     while (chance := chance * tuning.PICTURE_STEP) < 1:
         upper, bound = tail, tail.quantile(chance / tuning.PICTURE_STEP)

@@ -54,8 +54,8 @@ def _shrunk(
     def by_line(values: np.ndarray) -> np.ndarray:
         return (members @ values.T).T[:, lines]
 
-    def kept(values: np.ndarray, variances: np.ndarray) -> np.ndarray:
-        return np.maximum(1 - variances / np.maximum(values, _TINY), 0)
+    def kept(values: np.ndarray, variances: np.ndarray | float) -> np.ndarray:
+        return 1 - variances / np.maximum(values, np.maximum(variances, _TINY))
 
     bar = _SIGNIFICANT + 2 * np.log(max(width, 1))
     # A draw that stands out has no say in the figure of its line.

@@ -9,6 +9,7 @@ from . import tuning
 from .crowd import Crowd
 
 _GREATEST = float(np.finfo(float).max)
+_LEAST_LOG = -100  # of a density ratio, so that no load overflows
 
 
 class Stakes(NamedTuple):
@@ -40,6 +41,14 @@ class Stakes(NamedTuple):
     def are_hits(self, scores: np.ndarray) -> np.ndarray:
         """Whether each run is a hit, or has failed."""
         return ~(scores <= self.bar)
+
+    def loads(self, scores: np.ndarray, log_ratios: np.ndarray) -> np.ndarray:
+        """Stake times weight, of runs whose density over the plain one has these logarithms."""
+        return self(scores) * np.exp(-log_ratios.clip(_LEAST_LOG))
+
+    def capped(self, scores: np.ndarray, log_ratios: np.ndarray) -> np.ndarray:
+        """The part of each such run that importance sampling counts."""
+        return tuning.CAP / np.maximum(self.loads(scores, log_ratios), tuning.CAP)
 
     def share_of(self, crowd: Crowd) -> float:
         """The share of the answer that some weighted runs stand for."""

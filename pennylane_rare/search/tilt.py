@@ -17,12 +17,34 @@ _SIGNS = np.where(_EDGES[1:] <= 0, 1, -1)
 _STARTS, _ENDS = np.sort(special.ndtr(_SIGNS * np.stack([_EDGES[:-1], _EDGES[1:]])), axis=0)
 _PLAIN = _ENDS - _STARTS
 _LEAST_SIGNAL = 0.5  # of a line's departure from the normal must be more than noise
+_MOST_ROLES, _LEAST_TURNS = 6, 6  # of one line, and the turns that must show each
+_ROLE_SHARE = 0.4  # of the variance among a line's means must lie between its roles
 
 
 def bins_of(normals: np.ndarray) -> np.ndarray:
     """The bin of each normal. A free one is in a further bin, which no tilt changes."""
     places = np.clip(normals / _STEP + (_REACH / _STEP + 1), 0, _BINS - 1)
     return np.where(np.isnan(places), _BINS, places).astype(np.intp)
+
+
+def _by_role(lines: np.ndarray, bins: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """The lines, with each one split whose draws take turns in several roles.
+
+    Those are the columns of an array, or two racing clocks in a loop.
+    """
+    is_read, roles = bins < _BINS, lines.copy()
+    read = is_read @ shares
+    means = np.where(is_read, bins, 0) @ shares / np.maximum(read, 1e-300)
+    for line in np.flatnonzero(np.bincount(lines) >= 2 * _LEAST_TURNS):
+        rows = np.flatnonzero((lines == line) & (read > 0))
+        gaps = means[rows] - np.average(means[rows], weights=read[rows]) if len(rows) else 0
+        for period in range(2, min(len(rows) // _LEAST_TURNS, _MOST_ROLES) + 1):
+            phases = np.arange(len(rows)) % period
+            between = np.bincount(phases, read[rows] * gaps) ** 2 / np.bincount(phases, read[rows])
+            if between.sum() > _ROLE_SHARE * (read[rows] @ gaps**2):
+                roles[lines == line] = roles.max() + 1 + np.arange(np.sum(lines == line)) % period
+                break
+    return roles
 
 
 class Tilt:
@@ -38,7 +60,8 @@ class Tilt:
     def __init__(
         self, bins: np.ndarray, weights: np.ndarray, count: float, lines: np.ndarray
     ) -> None:
-        size, shares = (lines.max(initial=0) + 1) * (_BINS + 1), weights / weights.sum()
+        lines = _by_role(lines, bins, shares := weights / weights.sum())
+        size = (lines.max(initial=0) + 1) * (_BINS + 1)
         cells = lines[:, None] * (_BINS + 1) + bins
         seen = np.bincount(cells.ravel(), np.tile(count * shares, len(lines)), size)
         seen = seen.reshape(-1, _BINS + 1)[:, :_BINS]

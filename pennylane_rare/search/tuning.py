@@ -49,7 +49,7 @@ JITTER = 0.01  # of a draw that is put to rest, since exact ties and zeros never
 KEPT_HITS = 1500  # of the wild runs that no way explains
 
 # Taking a wild run back to the draws that it needs.
-SEEDS = 48  # at a time
+SEEDS, RUNS_OF_SEED = 48, 50  # at a time, and the runs that one takes in a few dozen draws
 HALVINGS = 4  # of the distance to the origin, which leave it a sixteenth too far at most
 MOST_TRIES = 80  # at putting draws to rest; they isolate about 5 among 500, or 25 among 50
 FEW_DRAWS = 12  # a way with so few has each drawn in on its own, …
@@ -63,6 +63,7 @@ SAME_IMAGE = 6  # the squared distance, in its own widths, within which two are 
 
 # Conditions of a traced function.
 CONDITIONS, MORE_CONDITIONS = 12, 128  # one for each line, and then the rest of fruitful lines
+WINDOW = 0.1  # standard deviations of the narrowest draw, below which a line is fruitful
 CONDITION_CHAINS = 24  # such a ladder only has to get there
 
 # The mixture.
@@ -97,6 +98,9 @@ FIRST_REPEATS = 4  # suffice where they find next to nothing; each attempt takes
 SMALL_REST = 0.02  # of the answer; if they find more, the search goes back …
 ATTEMPTS = 3  # … so many times in all, …
 PROGRESS = 0.6  # … or until that leaves more than this share of what they found before
+HEAVY_SHARE = (
+    0.025  # of an estimate comes from loads above half the cap, where the rest is as large
+)
 LONG_CHAINS = 200  # of each repeat where the rest stays large, so that repeats are less skewed
 
 # Budgets.

@@ -213,7 +213,7 @@ def _is_common(
     )
     scores = runs.fresh(count, np.random.default_rng(0))[0] if count >= 8 else np.zeros(0)
     route.extra_runs += runs.calls
-    return np.count_nonzero(scores == np.inf) >= 8
+    return bool(np.count_nonzero(scores == np.inf) >= 8)
 
 
 def _of_function(

@@ -32,7 +32,8 @@ class Draw:
         value, usual = (
             f"{x:.4g}" if isinstance(x, float) else repr(x) for x in (self.value, self.usual)
         )
-        return f"{os.path.basename(self.file)}, line {self.line}, draw {self.index}: {value}, usually {usual}"
+        place = f"{os.path.basename(self.file)}, line {self.line}, draw {self.index}"
+        return f"{place}: {value}, usually {usual}"
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ def ways_text(ways: Sequence[Way]) -> str:
     for way in ways[:_PRINTED]:
         first, *others = list(map(str, way.draws)) or ["no single draw stands out"]
         lines += [f"{100 * way.share:6.1f} %  {first}", *(f"{'':10}{text}" for text in others)]
-    if others := list(ways[_PRINTED:]):
+    if unlisted := len(ways[_PRINTED:]):
         share = 1 - sum(way.share for way in ways[:_PRINTED])
-        lines.append(f"{100 * share:6.1f} %  at least {counted(len(others), 'other way')}")
+        lines.append(f"{100 * share:6.1f} %  at least {counted(unlisted, 'other way')}")
     return "\n".join(lines)

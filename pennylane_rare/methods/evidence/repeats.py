@@ -19,7 +19,7 @@ from .betting import Bounds
 
 
 class Repeats(NamedTuple):
-    """Weighted runs in ``count`` independent repeats.
+    """Weighted runs in a ``number`` of independent repeats.
 
     Attributes:
         owners: The repeat that each run belongs to.
@@ -30,23 +30,23 @@ class Repeats(NamedTuple):
     losses: np.ndarray
     weights: np.ndarray
     owners: np.ndarray
-    count: int
-    heaviest: tuple[float, float] | None = None
+    number: int
+    heaviest: tuple[float, ...] | None = None
 
     def sums(self, values: np.ndarray, of_excess: bool = False) -> "Sums":
         """The weighted sum in each repeat, of a value for each run."""
-        sums = np.bincount(self.owners, self.weights * values, self.count)
+        sums = np.bincount(self.owners, self.weights * values, self.number)
         unseen = sums.max() - sums.mean() if self.heaviest is None else self.heaviest[of_excess]
-        return Sums(sums.mean(), sums.var(ddof=1) / self.count, unseen / self.count, self.count)
+        return Sums(sums.mean(), sums.var(ddof=1) / self.number, unseen / self.number, self.number)
 
 
 class Sums(NamedTuple):
-    """The mean of ``count`` repeats, its variance, and what one more heavy run would add to it."""
+    """The mean of some repeats, its variance, and what one more heavy run would add to it."""
 
     mean: float
     variance: float
     unseen: float
-    count: int
+    number: int
 
 
 class Mean(NamedTuple):
@@ -58,7 +58,7 @@ class Mean(NamedTuple):
     @classmethod
     def of(cls, parts: Sequence[Sums], error_chance: float) -> "Mean":
         """The total of independent parts that are not negative."""
-        means, variances, unseen, counts = np.transpose(parts)
+        means, variances, unseen, counts = np.array(parts).T
         total, variance = float(means.sum()), variances.sum()
         # Satterthwaite's degrees of freedom.
         freedom = (

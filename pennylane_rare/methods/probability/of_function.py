@@ -139,7 +139,7 @@ class OfFunction:
         audit.finish()
         survey = surveyed(workers, EventTarget(), audit.worst)
         estimator = Estimator(workers, survey, self._samples)
-        if not survey.has_frozen:
+        if survey.doubt is None:
             estimator.refine(goal.excess)
         (value, (low, high)), hits = goal.figure(estimator.parts()), estimator.hits()
         doubt = survey.doubt if value else "no search has found the event"
@@ -147,9 +147,7 @@ class OfFunction:
             doubt = "plain draws contradict what the search has found"
         if doubt is not None:
             value, (low, high) = self._what_is_proved(value, low)
-        shifts = survey.shifts_of(hits)
-        if doubt is not None and audit.hits:
-            hits, shifts = audit.worst, None
+        hits = audit.worst if doubt is not None and audit.hits else hits
         picked = (
             evenly(hits.weights, int(min(self._samples, workers.most)), workers.rng)
             if hits.size
@@ -160,7 +158,7 @@ class OfFunction:
             (min(low, 1.0), min(high, 1.0)),
             audit.bounds(2 * self._error_chance)[1] if doubt is None else high,
             workers.runs.cases(hits.normals[:, workers.rng.permutation(picked)], workers.rng),
-            ways_of(hits, shifts, workers.runs, workers.rng, self._most_ways),
+            ways_of(hits, survey.shifts_of(hits), workers.runs, workers.rng, self._most_ways),
             True,
             doubt,
         )

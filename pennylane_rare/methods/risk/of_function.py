@@ -83,8 +83,10 @@ def _by_plain_draws(workers: Workers, goal: RiskGoal) -> RiskByRuns:
 def _with_heaviest(repeats: Repeats, count: int, goal: RiskGoal) -> Repeats:
     """One more run would weigh as much as any, and might be as large as the largest."""
     order = np.argsort(-repeats.losses)
-    place = np.cumsum(repeats.weights[order])[:-1].searchsorted(goal.tail_chance * repeats.count)
-    return repeats._replace(heaviest=(1 / count, np.ptp(repeats.losses[order[[0, place]]]) / count))
+    place = np.cumsum(repeats.weights[order])[:-1].searchsorted(goal.tail_chance * repeats.number)
+    return repeats._replace(
+        heaviest=(1 / count, np.ptp(repeats.losses[order[[0, int(place)]]]) / count)
+    )
 
 
 def _losses(runs: Runs, rng: np.random.Generator, tail_chance: float, count: int) -> Crowd:

@@ -1,4 +1,4 @@
-"""Plain draws beside splitting. They need no score and no luck in a search, so their bound is proved."""
+"""Plain draws beside splitting. They need no luck in a search, so their bound is proved."""
 
 import math
 from functools import partial
@@ -16,7 +16,7 @@ _TASKS = 16  # of the greatest batch
 
 
 class Audit:
-    """Plain draws in batches that depend on nothing but the seed, so that rtol changes none of them.
+    """Plain draws in batches that depend on the seed alone, so that rtol changes none.
 
     Attributes:
         size: The draws of a whole audit.

@@ -1,4 +1,4 @@
-"""Importance sampling and ladders on the ways of a survey, until their interval is narrow enough."""
+"""Importance sampling and ladders on the ways of a survey, until the interval is narrow."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -11,7 +11,7 @@ from ...execution.workers import WAY_OUT, Workers
 from ...search import tuning as of_search
 from ...search.crowd import Crowd, batch_sizes
 from ...search.survey import Survey
-from ...search.targets import Target
+from ...search.targets import RiskTarget, Target
 from ..evidence.repeats import Mean, Repeats, SampledQuantile, shortfall
 from . import tuning
 
@@ -41,13 +41,20 @@ class Estimator:
         self._sampled: list[tuple[np.ndarray, ...]] = []
         self._hits: list[Crowd] = []
         self._runs = self._runs_of_hits = 0
-        self._repeats, self._chains = survey.first_repeats, survey.first_chains
+        self._repeats, self._chains = list(survey.rest.repeats), survey.rest.chains
         self._sample(max(tuning.FIRST_RUNS, tuning.RUNS_PER_CASE * cases))
-        affordable = workers.left / 2 / (survey.runs_of_repeat(tuning.FEWEST_REPEATS) or 1)
-        if survey.rest > of_search.SMALL_REST and affordable >= of_search.FEWEST_CHAINS:
-            # The first ones have shown that more are needed, which would bias them.
-            self._repeats, self._chains = [], int(min(of_search.LONG_CHAINS, affordable))
-            self._climb(tuning.FEWEST_REPEATS)
+        self._are_long = False
+
+    def _lengthen_repeats(self) -> None:
+        """Start the ladders anew with more chains, once the rest has turned out to be large."""
+        survey = self._survey
+        if survey.is_rest_large and not self._are_long:
+            affordable = self._affordable / survey.runs_of_repeat(tuning.FEWEST_REPEATS)
+            self._are_long = True
+            if affordable >= max(self._chains, of_search.FEWEST_CHAINS):
+                # The first repeats may have shown that more are needed, which would bias them.
+                self._repeats, self._chains = [], int(min(of_search.LONG_CHAINS, affordable))
+                self._climb(tuning.FEWEST_REPEATS)
 
     @property
     def _affordable(self) -> float:
@@ -66,7 +73,9 @@ class Estimator:
                 self._hits.append(runs.where(runs.scores == np.inf))
                 self._runs_of_hits = self._runs
             self._sampled.append(
-                _condensed(runs.scores, runs.weights / each, owners, survey.is_of_losses)
+                _condensed(
+                    runs.scores, runs.weights / each, owners, isinstance(survey.target, RiskTarget)
+                )
             )
         return repeats > 0
 
@@ -90,19 +99,19 @@ class Estimator:
         heaviest = tuple(
             of_search.CAP / each / (s or math.inf) for s in (stakes.of_hit, stakes.of_excess)
         )
-        columns = map(np.concatenate, zip(*self._sampled, strict=True))
-        found = [Repeats(*columns, self._runs // each, heaviest)]
-        return found + [repeats_of(self._repeats)] if self._repeats else found
+        losses, weights, owners = map(np.concatenate, zip(*self._sampled, strict=True))
+        found = [Repeats(losses, weights, owners, self._runs // each, heaviest)]
+        return [*found, repeats_of(self._repeats)] if self._repeats else found
 
     def tail(self) -> Crowd:
         """All runs, with the probability that each stands for."""
         return Crowd.joined(
-            Crowd(part.losses[None], np.zeros((0, len(part.losses))), part.weights / part.count)
+            Crowd(part.losses[None], np.zeros((0, len(part.losses))), part.weights / part.number)
             for part in self.parts()
         )
 
     def hits(self) -> Crowd:
-        """Some runs in the event with their normals, each with the probability that it stands for."""
+        """Some weighted runs in the event, with their normals."""
         repeats = self._repeats[: tuning.FEWEST_REPEATS]
         parts = [each.times(1 / self._runs_of_hits) for each in self._hits]
         return Crowd.joined(parts + [each.times(1 / len(repeats)) for each in repeats])
@@ -114,7 +123,10 @@ class Estimator:
             That ratio.
         """
         workers, survey = self._workers, self._survey
-        while (excess := excess_of(parts := self.parts())) > 1:
+        while True:
+            self._lengthen_repeats()
+            if (excess := excess_of(parts := self.parts())) <= 1:
+                return excess
             spent = workers.runs.calls - self._start
             progress.report(f"{workers.runs.calls:,} runs so far")
             if excess < math.inf:
@@ -130,8 +142,7 @@ class Estimator:
                 math.ceil(tuning.GROWTH * len(self._repeats))
             )
             if not (has_climbed or self._sample(tuning.GROWTH * self._runs)):
-                break
-        return excess
+                return excess
 
 
 def _condensed(

@@ -50,7 +50,7 @@ class Program(Model):
         bits: The width of a real number's register. By default it is 16, and more for a value with
             a long tail. Each question measures its error against the function.
         max_steps: The most turns of a ``while`` loop that draws end.
-        vectorized: Whether it is ``function(rng, n)``, and returns n results. It is traced for n = 1.
+        vectorized: Whether it is ``function(rng, n)``, and returns n results.
 
     Raises:
         ValueError: With the file, the line and a way to write it, for what cannot be traced.

@@ -169,7 +169,7 @@ class Watched(Placed):
         return normals
 
     def _noted(self, draw: Callable[[], Any]) -> Any:
-        """Make a draw twice: with all its normals at 0 for the usual values, and then in earnest."""
+        """Make a draw twice: with its normals at 0 for the usual values, and then in earnest."""
         self._read = None
         usual, self._read = np.ravel(draw()).tolist(), []
         values, place = draw(), Place(*self._site[:2])

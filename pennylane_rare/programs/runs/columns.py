@@ -20,7 +20,7 @@ from .forms import OF_OBJECTS, Failing, array_form
 _NUMBERS = (int, float, np.number, np.bool_)
 _ENTRIES = 1 << 24  # of all columns of one batch, which is 130 MB
 _RUNS = 256, 1 << 14  # in a batch: enough to repay Python's share, and few enough for the cache
-# Microseconds on a usual machine: of a step for a batch; and for one run, of itself, a step and a draw.
+# Microseconds on a usual machine: of a step in a batch; and of a run, a step and a draw in one run.
 STEP_OVERHEAD, _RUN, _STEP, _DRAW = 3, 0.03, 0.0015, 0.008
 
 

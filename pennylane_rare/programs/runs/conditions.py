@@ -25,7 +25,7 @@ _LONGEST_PATH = 32  # conditions; a longer one lies deep in a loop, whose first 
 
 
 def rare_conditions(record: Recorder, roots: Sequence[Any]) -> list[list[Path]]:
-    """For each operation of each line, the unseen sides of its truth values, branches and extremes."""
+    """For each operation of each line, the sides that no ordinary run takes, as paths."""
     nodes = ancestors(roots)
     tests = [node for node in nodes if is_truth(record, node)] + list(_arms(record, nodes))
     sides: dict[Path, None] = {((node, side),): None for node in tests for side in (True, False)}

@@ -17,10 +17,8 @@ from .reading import Case, Reading, in_plain_types
 Share = Callable[[Callable[..., Any], Sequence[tuple]], list]
 
 _TASKS = 16  # of a batch: enough for most machines, and few enough for their overhead not to show
-_STEERED_TURNS = (
-    1024,
-    4,
-)  # of a site are steered, or so many × a usual run's draws; others are plain
+# So many turns of a site are steered, or so many × the draws of a usual run. Later ones are plain.
+_STEERED_TURNS = 256, 4
 _STEERED_SITES = 4  # × those turns, for all sites together
 _WILD_DRAWS = 50_000, 20  # end a wild run, or so many × a usual run's draws
 
@@ -65,7 +63,7 @@ class Runs(Steerable):
         raise NotImplementedError
 
     def audited_by(self, share: Share, count: int, pick: Callable) -> tuple[np.ndarray, Crowd]:
-        """The scores of so many plain runs, and those runs that ``pick`` chooses by their scores."""
+        """The scores of so many plain runs, and the runs that ``pick`` chooses by those."""
         runs = self.steered_by(share, np.zeros((0, count)), False)
         return runs.scores, runs.where(pick(runs.scores))
 
@@ -180,7 +178,7 @@ class FunctionRuns(Runs):
     ) -> Evaluated:
         """A run on each column of normals."""
         vectors, generator = np.ascontiguousarray(in_full(normals, layout, rng).T), Placed(layout)
-        numbers, turns, unplaced = np.empty(len(vectors)), [], []
+        numbers, turns, unplaced = np.empty(len(vectors)), [], list[tuple]()
         generator.most = self._most_wild if is_wild else np.inf
         with np.errstate(all="ignore"):
             for run, vector in enumerate(vectors):

@@ -28,7 +28,7 @@ _DEPTH = 2  # of helpers within helpers, whose calls an error can name
 _OWNERS = (ModuleType, *OTHER_GENERATORS)
 _RETRIES = 2  # after the first two passes; a thread that draws now and then hardly meets all four
 # Microseconds on a usual machine, of a run, a line of Python, a call of rng, and a draw.
-_RUN, _LINE, _CALL, _DRAW = 2, 0.15, 2, 0.03
+_RUN, _LINE, _CALL, _DRAW = 3, 0.15, 2.5, 0.03
 _MOST_LINES = 100_000  # counting them slows a function severalfold, and so ends here
 
 

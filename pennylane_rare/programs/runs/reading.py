@@ -130,8 +130,8 @@ class Reading:
         if way_out and isinstance(found, tuple):
             way_out = (
                 f"If those {len(found):,} entries are as many runs, take their number as a second "
-                f"argument, and pass vectorized=True. If they are one run, pass {name}=, a function "
-                "of the result."
+                f"argument, and pass vectorized=True. If they are one run, pass {name}=, a "
+                "function of the result."
             )
         raise ValueError(
             f"{source} gives {reprlib.repr(found)}, which is no number and no truth value. "

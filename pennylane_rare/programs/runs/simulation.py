@@ -19,7 +19,7 @@ from .probing import Probe
 from .reading import Reading
 from .traced import TracedRuns
 
-# Of tracing, for a function that can also run as it is: a few tenths of a second, and a few seconds.
+# Of tracing, for a function that can also run as it is: tenths of a second, and a few seconds.
 QUICK_STEPS, MOST_STEPS = 30_000, 400_000
 
 
@@ -89,7 +89,7 @@ class Simulation:
         return kind(self.function, self.place, reading, self.probe.layout, self.probe.work)
 
     def runs(self, reading: Reading) -> Runs:
-        """Runs of the graph, if that is fast and agrees with the function; else those `as_it_is`."""
+        """Runs of the graph, if that is fast and true to the function; else those `as_it_is`."""
         plain = self.as_it_is(reading)
         if (traced := self.attempt()) is not None:
             with contextlib.suppress(Exception), quietly():  # such as `Differs` or `TooSlow`

@@ -142,7 +142,7 @@ class TracedRuns(Runs):
     def _fresh_batches(
         self, count: int, rng: np.random.Generator
     ) -> Iterator[tuple[RunBatch, np.ndarray]]:
-        """New runs with their scores. The function repeats the worst of the first, and any other."""
+        """New runs with their scores. The function repeats two of the first batch."""
         for start in range(0, count, self._unguided.batch):
             batch = self._unguided.fresh(min(self._unguided.batch, count - start), rng)
             scores = self._reading.scores(numbers := self._numbers(batch, rng))

@@ -33,7 +33,7 @@ def conditions_of(length: Drawn) -> list:
 
 
 def _reach(length: Drawn) -> tuple[int, int]:
-    """The greatest length in runs as far out as the tail, rare branches among them, and in those at the very ends."""
+    """The greatest length in runs as far out as the tail, and in those at the very ends."""
     record = recorder()
     graph = Columns(record.with_draws_alone(), [length.node])
     rng, needed = np.random.default_rng(0), [s.draw for s in graph.steps if s.draw is not None]
