@@ -18,6 +18,12 @@ def seeded_devices():
 
 
 @pytest.fixture
+def short_audit(monkeypatch):
+    """A fiftieth of the plain draws, which leaves the searches to find every way by themselves."""
+    monkeypatch.setattr("pennylane_rare.methods.splitting.tuning.AUDIT_WORK", 4e4)
+
+
+@pytest.fixture
 def sent(monkeypatch):
     """The batches that reach any device."""
     from metered import Sent

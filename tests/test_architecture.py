@@ -9,7 +9,10 @@ from pathlib import Path
 import pennylane_rare as rare
 
 PACKAGE = Path(rare.__file__).parent
-LAYERS = "cli plots workflows legacy methods execution device models programs search files ops circuits qsp"
+LAYERS = (
+    "cli plots workflows legacy methods execution device models programs search files ops "
+    "circuits qsp"
+)
 TREES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
     for path in PACKAGE.rglob("*.py")

@@ -138,7 +138,7 @@ def probability(args: Namespace) -> str:
 def _question(args: Namespace, of_label: str | None) -> Iterator[tuple[Any, Any, dict[str, Any]]]:
     """A model or a plain function, the user's function of a label, and the options for runs."""
     with ExitStack() as stack:
-        function = of_label and stack.enter_context(loaded(of_label, "a label"))
+        function = of_label and stack.enter_context(loaded(of_label))
         model, key = stack.enter_context(model_or_function(args, function is not None))
         executor = None
         if args.workers is not None:
@@ -175,7 +175,7 @@ def cost(args: Namespace) -> str:
         model, threshold, options = _problem(args, *names.split())
         for name in ("event", "loss"):
             if function := getattr(args, name):
-                options[name] = stack.enter_context(loaded(function, "a label"))
+                options[name] = stack.enter_context(loaded(function))
         shots = 1 if threshold is None and args.shots == USUAL_SHOTS else args.shots
         result = estimate_cost(model, threshold, shots, **options)
         _plot(args, plot_cost, model, threshold, shots=shots, **options)

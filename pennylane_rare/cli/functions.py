@@ -20,7 +20,7 @@ def is_program(text: str) -> bool:
 
 
 @contextmanager
-def loaded(text: str, argument: str = "rng") -> Iterator[Callable]:
+def loaded(text: str, arguments: tuple[str, ...] = ("a label",)) -> Iterator[Callable]:
     """The function. Meanwhile its neighbours can be imported, and what it prints is no result."""
     if not is_program(text):
         raise ValueError(f"A function is named as file.py:function, not as {text}.")
@@ -28,7 +28,7 @@ def loaded(text: str, argument: str = "rng") -> Iterator[Callable]:
     sys.path.insert(0, folder := os.path.dirname(os.path.abspath(path)))
     try:
         with redirect_stdout(sys.stderr):
-            yield _function(_module(path), path, name, argument)
+            yield _function(_module(path), path, name, arguments)
     finally:
         sys.path.remove(folder)
 
@@ -52,15 +52,19 @@ def _module(path: str) -> ModuleType:
     return module
 
 
-def _function(module: ModuleType, path: str, name: str, argument: str) -> Callable:
+def _function(module: ModuleType, path: str, name: str, arguments: tuple[str, ...]) -> Callable:
     found = getattr(module, name, None)
     if callable(found):
         try:
-            inspect.signature(found).bind(None)
+            inspect.signature(found).bind(*arguments)
         except TypeError as error:
-            raise ValueError(
-                f"{path}:{name} must take {argument} as its one argument, but {error}."
-            ) from None
+            wanted = (
+                f"{arguments[0]} as its one argument"
+                if len(arguments) == 1
+                else " and ".join(arguments)
+            )
+            way_out = " If it takes rng and n, set --vectorized." * (arguments == ("rng",))
+            raise ValueError(f"{path}:{name} must take {wanted}, but {error}.{way_out}") from None
         return found
     own = [
         n

@@ -78,7 +78,7 @@ def read_model(text: str, args: Namespace) -> tuple[Model, float]:
     """The model that ``text`` names, and its threshold."""
     if is_program(text):
         _require_no_file_options(args)
-        with loaded(text) as function:
+        with loaded(text, _arguments(args)) as function:
             return _program(function, args), args.threshold
     if (_circuit_options(args) or args.vectorized) and not any(map(is_program, model_names(args))):
         raise ValueError(
@@ -126,7 +126,7 @@ def model_or_function(args: Namespace, reads_labels: bool) -> Iterator[tuple[Any
         yield read_model(args.model, args)[0], None
         return
     keys = args.events or []
-    with loaded(args.model) as function:
+    with loaded(args.model, _arguments(args)) as function:
         model: Any = function
         if _circuit_options(args) or len(keys) > 1:
             model = _program(function, args)
@@ -135,6 +135,11 @@ def model_or_function(args: Namespace, reads_labels: bool) -> Iterator[tuple[Any
                 model = _program(function, args)
         _require_no_file_options(args)
         yield model, keys[0] if keys and model is function else None
+
+
+def _arguments(args: Namespace) -> tuple[str, ...]:
+    """Those of a simulation."""
+    return ("rng", "n") if args.vectorized else ("rng",)
 
 
 def _start(text: str, process: Process) -> int | str:

@@ -8,16 +8,16 @@ import numpy as np
 from ..search.crowd import Crowd, Steerable
 from ..search.rough import rough_tail
 from ..search.targets import EventTarget
-from .graph import Node, Path, Place
+from .graph import Node, Path, Place, ancestors
 from .grids import Approximation
-from .runs.columns import Columns, as_floats
+from .runs.columns import as_floats
+from .runs.conditions import graph_of_paths
 from .runs.guides import guide_of
-from .runs.reading import Reading
 from .tracing.drawn import placeholder_of, select
 from .tracing.recorder import Recorder
 from .tracing.trace import Trace
 
-_EFFORT = 0.1  # of a whole search; a loop gets long in few ways
+_EFFORT = 0.25  # of a whole search; a loop gets long in few ways
 
 
 def truncated_loops(trace: Trace) -> tuple[Approximation, ...]:
@@ -37,11 +37,19 @@ def truncated_loops(trace: Trace) -> tuple[Approximation, ...]:
     return tuple(found)
 
 
-class _Truth(Steerable):
-    """Runs of one truth value of a graph, on the draws that it depends on."""
+class _Overrun(Steerable):
+    """Runs of the truth value that a loop is truncated, on the draws that it depends on.
+
+    The score is how many of those draws a run makes, and among equals the guide.
+    """
 
     def __init__(self, record: Recorder, truth: Node) -> None:
-        self._graph = Columns(record.with_draws_alone(), [truth], [guide_of(record, truth)])
+        needed = set(ancestors([truth]))
+        paths = [
+            ((truth, True),),
+            *(path for node, path in record.draws if path and node in needed),
+        ]
+        self._graph, self._taken = graph_of_paths(record, paths, [guide_of(record, truth)])
         self._rows = sorted({step.draw for step in self._graph.steps if step.draw is not None})
         self.lines = self._graph.lines[self._rows]
 
@@ -51,14 +59,15 @@ class _Truth(Steerable):
         every = np.zeros((self._graph.width, normals.shape[1]))
         every[self._rows] = normals
         batch = self._graph.steered(every)
-        holds = 1.0 * batch.outputs[0].astype(bool)
-        return Crowd.of(Reading().scores(holds, as_floats(batch.guides[0]))[None], normals)
+        holds, *are_made = self._taken(batch.outputs)
+        scores = sum(are_made) + np.arctan(np.nan_to_num(as_floats(batch.guides[0]))) / np.pi
+        return Crowd.of(np.where(holds, np.inf, scores)[None], normals)
 
 
 def _chance_of(record: Recorder, truth: Node) -> float:
     """About the chance that a node is true; or the least that is sought, if it is never found."""
     target = EventTarget()
-    tail = rough_tail(_Truth(record, truth), target, np.random.default_rng(0), effort=_EFFORT)
+    tail = rough_tail(_Overrun(record, truth), target, np.random.default_rng(0), effort=_EFFORT)
     return min(tail.chance(), 1.0) or target.least_chance
 
 

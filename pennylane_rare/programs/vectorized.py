@@ -5,6 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 
+class WrongCount(ValueError):
+    """A vectorised function has not returned one result for each run."""
+
+
 @dataclass(frozen=True)
 class OneRun:
     """The first run of ``func(rng, 1)``."""
@@ -30,8 +34,8 @@ def rows_of(results: Any, count: int) -> Any:
     rows = results.to_numpy() if type(results).__module__.startswith("pandas") else results
     length = len(rows) if getattr(rows, "shape", isinstance(rows, list)) else None
     if length != count:
-        raise ValueError(
-            f"with vectorized=True, function(rng, n) must return n results, but for n={count:,} "
-            f"it returned {'a single one' if length is None else f'{length:,}'}"
+        raise WrongCount(
+            f"With vectorized=True, function(rng, n) must return n results, but for n={count:,} "
+            f"it returned {'a single one' if length is None else f'{length:,}'}."
         )
     return rows

@@ -33,12 +33,12 @@ class Adaptation:
         self._tilts: dict[Hashable, Tilt] = {}
         self._masses: dict[Hashable, float] = {}  # by shift, by kind of tilt, and None for plain
         self._rounds: list[Crowd] = []
-        self._has_new_tilt = False
+        self._tilt_ages, self._has_moving_tilt = Counter[Hashable](), False
 
     @property
     def is_settled(self) -> bool:
         """Whether another round would change little."""
-        return all(shift.is_settled for shift in self.shifts) and not self._has_new_tilt
+        return all(shift.is_settled for shift in self.shifts) and not self._has_moving_tilt
 
     @property
     def _parts(self) -> list[Hashable]:
@@ -140,7 +140,7 @@ class Adaptation:
             tuning.UPKEEP if isinstance(part, Shift) and part.is_settled else quota
             for part in self._parts[1:]
         ]
-        quotas[1 + len(self.shifts) :] += 2 * quota
+        quotas[1 + len(self.shifts) :] += tuning.TILT_QUOTA * quota / tuning.QUOTA - quota
         return quotas
 
     def one_round(
@@ -210,16 +210,22 @@ class Adaptation:
         normals: np.ndarray,
         weights: np.ndarray,
     ) -> None:
-        """A tilt is fitted to the hits of its whole kind, and so reaches its unseen ways."""
-        bins, tilts = bins_of(normals), {}
+        """A tilt starts from the hits of its whole kind, and so reaches its unseen ways."""
+        bins, tilts, self._has_moving_tilt = bins_of(normals), {}, False
         kinds = [None, *(shift.kind for shift in mixture.shifts), *mixture.tilts]
         for kind in mixture.commonest_kinds(masses):
-            claim = claims[[each == kind for each in kinds]].sum(axis=0)
-            [own], _ = _tempered(claim[None], weights)
-            if (count := min(effective_counts(own), claim.sum())) >= tuning.FEWEST_HITS:
-                tilts[kind] = Tilt(bins, own, float(count), self._lines())
-        tilts = {kind: tilt for kind, tilt in tilts.items() if len(tilt.rows)}
-        self._has_new_tilt = any(kind not in self._masses for kind in tilts)
+            parts = np.flatnonzero([each == kind for each in kinds])
+            # Once it has hits of its own, those of the shifts would hold it back.
+            has_own = kind in mixture.tilts and claims[parts[-1]].sum() > 2 * tuning.SETTLED_HITS
+            claim = claims[parts[-1:] if has_own else parts].sum(axis=0)
+            [own], [power] = _tempered(claim[None], weights)
+            count = float(min(effective_counts(own), claim.sum()))
+            if count >= tuning.FEWEST_HITS and len(
+                (tilt := Tilt(bins, own, count, self._lines())).rows
+            ):
+                tilts[kind], self._tilt_ages[kind] = tilt, self._tilt_ages[kind] + 1
+                is_moving = kind not in mixture.tilts or (has_own and power < 1)
+                self._has_moving_tilt |= is_moving and self._tilt_ages[kind] < tuning.OLDEST
         self._tilts = tilts
 
     def _merge_duplicates(self) -> None:

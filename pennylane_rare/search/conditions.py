@@ -9,7 +9,7 @@ import numpy as np
 
 from . import tuning
 from .crowd import Crowd
-from .ladder import Asking, pilot, plain_slope, together
+from .ladder import Asking, pilot, plain_ascent, together
 from .targets import Target
 
 
@@ -43,12 +43,12 @@ def where_conditions_hold(
         def is_reached(top: Crowd, _: Crowd) -> bool:
             return bool(holds(top).mean() >= tuning.ENOUGH_HITS)
 
-        towards = plain_slope(width, rng, lambda runs: runs.figures[row])
+        towards = plain_ascent(width, rng, lambda runs: runs.figures[row])
         top = (yield from pilot(towards, is_reached, least_chance, chains, rng)).top
         if not (found := top.where(holds(top))).size:
             return None
         if target is not None:
-            within = plain_slope(
+            within = plain_ascent(
                 width, rng, lambda runs: np.where(holds(runs), runs.scores, -np.inf)
             )
             found = (

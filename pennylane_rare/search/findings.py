@@ -71,7 +71,10 @@ class Findings:
         self._sample, self.stakes = sample, target.stakes(sample)
         # Typical hits are spread as the event is, and wild ones lie far beyond.
         self._typical = self._wild = sample.where(slice(0))
-        self._take_back_runs, self._has_listed = allowance.effort * tuning.TAKE_BACK_RUNS, False
+        self._take_back_runs, self._has_listed = (
+            allowance.effort**tuning.WILD_POWER * tuning.TAKE_BACK_RUNS,
+            False,
+        )
 
     def start_from(self, sample: Crowd) -> None:
         """Take another sample in place of the first, which had no hits."""
@@ -81,15 +84,18 @@ class Findings:
         log_ratios = self.ways.mixture().log_ratios(runs.normals, with_tilts)
         return self.stakes.loads(runs.scores, log_ratios) > tuning.EXPLAINED
 
-    def note(self, sample: Crowd, kin: float = tuning.KIN) -> bool:
+    def note(
+        self, sample: Crowd, kin: float = tuning.KIN, least: float = tuning.NEGLIGIBLE
+    ) -> bool:
         """Guess ways from the weighted runs that none explains, and tell whether those matter.
 
         Args:
             kin: How many of the runs count as one independent run.
+            least: The share of the answer above which they matter.
         """
         hits = sample.where(self.stakes(sample.scores) > 0)
         hits = hits.where(self._are_unexplained(hits))
-        if self.stakes.share_of(hits) < tuning.NEGLIGIBLE:
+        if self.stakes.share_of(hits) <= least:
             return False
         hits = hits.times(self.stakes(hits.scores)).thinned(tuning.KEPT_HITS // 2, self._rng)
         hits = hits.where(hits.weights > 0)

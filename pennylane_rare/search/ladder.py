@@ -25,7 +25,7 @@ Asking = Generator[np.ndarray, Crowd, Result]
 _OWN_ROWS = 2  # a chain's figures start with its height, and the log-density of the ground
 
 
-class Slope(NamedTuple):
+class Ascent(NamedTuple):
     """What a ladder climbs.
 
     Attributes:
@@ -45,17 +45,19 @@ class Rung(NamedTuple):
     Attributes:
         step_sizes: The share of noise in a move of all normals, and the root of the share of them
             that every other move redraws instead. That kind is given up where it hardly ever works.
+        scales: A factor on the first step size for each draw, which is small in a narrow window.
     """
 
     level: float
     step_sizes: tuple[float, ...]
     moves: int
+    scales: np.ndarray = np.ones((0, 1))
 
 
 class Ladder(NamedTuple):
-    """A slope, with the rungs that a pilot has found on it."""
+    """An ascent, with the rungs that a pilot has found on it."""
 
-    slope: Slope
+    ascent: Ascent
     rungs: list[Rung]
 
     @property
@@ -102,26 +104,29 @@ class _Chains:
     """Markov chains of runs, which start evenly from the ``seeds``, or afresh on the ground."""
 
     def __init__(
-        self, slope: Slope, seeds: Crowd | None, count: int, rng: np.random.Generator
+        self, ascent: Ascent, seeds: Crowd | None, count: int, rng: np.random.Generator
     ) -> None:
-        self._slope, self._count, self._rng = slope, count, rng
+        self._ascent, self._count, self._rng = ascent, count, rng
         self._state = seeds and seeds.where(np.resize(rng.permutation(seeds.size), count))
         self.accepted = 1.0
 
-    def move(self, level: float, step_sizes: Sequence[float], number: int) -> Asking[Crowd]:
+    def move(self, rung: Rung, number: int) -> Asking[Crowd]:
         """Make the move with this ``number`` on a rung, and give where the chains then stand."""
         if (old := self._state) is None:
-            return _rated(self._slope, (yield self._slope.ground(self._count)))
-        kind = number % len(step_sizes)
-        propose = partial(self._redrawn if kind else self._blurred, step_sizes[kind])
-        if (spreads := self._slope.spreads) is None:
-            new = _rated(self._slope, (yield propose(old.normals)))
+            return _rated(self._ascent, (yield self._ascent.ground(self._count)))
+        level, step_sizes, _, scales = rung
+        if number % len(step_sizes):
+            propose = partial(self._redrawn, step_sizes[1])
+        else:
+            propose = partial(self._blurred, step_sizes[0] * padded(scales, len(old.normals), 1.0))
+        if (spreads := self._ascent.spreads) is None:
+            new = _rated(self._ascent, (yield propose(old.normals)))
             luck = -self._rng.standard_exponential(self._count)
             moves = (new.scores > level) & (new.figures[1] - old.figures[1] >= luck)
         else:
             spreads = padded(spreads, len(old.normals), 1.0)
             tried = propose(filled(old.normals / spreads, self._rng))
-            moves = (new := _rated(self._slope, (yield spreads * tried))).scores > level
+            moves = (new := _rated(self._ascent, (yield spreads * tried))).scores > level
         self.accepted = np.count_nonzero(moves) / self._count
         self._state = Crowd(
             np.where(moves, new.figures, old.figures),
@@ -130,9 +135,9 @@ class _Chains:
         )
         return self._state
 
-    def _blurred(self, step_size: float, normals: np.ndarray) -> np.ndarray:
+    def _blurred(self, step_sizes: np.ndarray, normals: np.ndarray) -> np.ndarray:
         noise = self._rng.standard_normal(normals.shape)
-        return math.sqrt(1 - step_size**2) * normals + step_size * noise
+        return np.sqrt(1 - step_sizes**2) * normals + step_sizes * noise
 
     def _redrawn(self, step_size: float, normals: np.ndarray) -> np.ndarray:
         """Small moves seldom change a draw that is only compared, and soon leave a window."""
@@ -145,9 +150,9 @@ class _Chains:
         return tried
 
 
-def _rated(slope: Slope, crowd: Crowd) -> Crowd:
+def _rated(ascent: Ascent, crowd: Crowd) -> Crowd:
     figures = np.empty((_OWN_ROWS + len(crowd.figures), crowd.size))
-    (heights, figures[1]), figures[_OWN_ROWS:] = slope.rate(crowd), crowd.figures
+    (heights, figures[1]), figures[_OWN_ROWS:] = ascent.rate(crowd), crowd.figures
     figures[0] = np.fmax(heights, -np.inf)
     return crowd._replace(figures=figures)
 
@@ -164,11 +169,11 @@ def repeat(
     keep: Callable[[Crowd], Crowd],
 ) -> Asking[Crowd]:
     """Climb a given ladder with so many chains. Gives what ``keep`` leaves of each rung's runs."""
-    (slope, rungs), seeds, chance, parts = ladder, None, 1.0, []
+    (ascent, rungs), seeds, chance, parts = ladder, None, 1.0, []
     for rung, following in zip(rungs, [*(each.level for each in rungs[1:]), np.inf], strict=True):
-        chains, states = _Chains(slope, seeds, count, rng), []
+        chains, states = _Chains(ascent, seeds, count, rng), []
         for number in range(rung.moves):
-            states.append((yield from chains.move(rung.level, rung.step_sizes, number)))
+            states.append((yield from chains.move(rung, number)))
         runs = Crowd.joined(states)
         goes_on = runs.scores > following
         parts.append(keep(_weighed(runs.where(~goes_on), chance / runs.size)))
@@ -179,7 +184,7 @@ def repeat(
 
 
 def pilot(
-    slope: Slope,
+    ascent: Ascent,
     is_deep: Callable[[Crowd, Crowd], bool],
     least_chance: float,
     count: int,
@@ -192,10 +197,11 @@ def pilot(
         is_deep: Whether it can end, from the runs above the last level and the others.
         least_chance: Where it ends in any case.
     """
-    seeds, chance = start and _rated(slope, start), start.weights.sum() if start else 1.0
+    seeds, chance = start and _rated(ascent, start), start.weights.sum() if start else 1.0
     rung, rungs, parts = Rung(-math.inf, (tuning.FIRST_STEP_SIZE,) * 2, tuning.MOVES), [], []
     while True:
-        chains = _Chains(slope, seeds, count, rng)
+        rung = rung._replace(scales=_scales_of(seeds, rung.scales)) if seeds else rung
+        chains = _Chains(ascent, seeds, count, rng)
         rung, level, runs, accepted = yield from _explored(chains, rung, count, seeds is None)
         goes_on = runs.scores > level
         if is_stuck := not goes_on.any():
@@ -206,12 +212,22 @@ def pilot(
         parts.append(_weighed(runs.where(~goes_on), weight).thinned(count, rng))
         top, rest = _weighed(seeds, weight), Crowd.joined(part.bare() for part in parts)
         # Steps that are too small to change anything are always accepted.
-        is_idle = is_stuck and level < math.inf and rung.step_sizes[0] < tuning.IDLE_STEP_SIZE
+        least_step = rung.step_sizes[0] * rung.scales.min(initial=1)
+        is_idle = is_stuck and level < math.inf and least_step < tuning.IDLE_STEP_SIZE
         is_frozen = accepted < tuning.FROZEN or is_idle
         if is_stuck or is_frozen or chance < least_chance or is_deep(top, rest):
             top = top.thinned(tuning.MOVES * count, rng)
             return Climb(rungs, top, Crowd.joined([*parts, top]), is_frozen)
-        rung = Rung(level, rung.step_sizes, tuning.MOVES)
+        rung = rung._replace(level=level, moves=tuning.MOVES)
+
+
+def _scales_of(seeds: Crowd, earlier: np.ndarray) -> np.ndarray:
+    """How far each draw varies among the seeds, over the width of a window, and 1 at most.
+
+    A window narrows no faster than the chance falls. If the seeds seem to, they are near kin.
+    """
+    widths = np.ptp(seeds.normals, axis=1, keepdims=True) / tuning.WINDOW
+    return np.fmin(np.maximum(widths, padded(earlier, len(widths), 1.0) / tuning.MOVES), 1)
 
 
 def _explored(
@@ -224,7 +240,7 @@ def _explored(
     """
     states, step_sizes, accepted = [], list(rung.step_sizes), []
     for number in range(rung.moves):
-        states.append((yield from chains.move(rung.level, step_sizes, number)))
+        states.append((yield from chains.move(rung._replace(step_sizes=tuple(step_sizes)), number)))
         accepted.append(chains.accepted)
         if not is_ground:
             change = math.exp(tuning.TUNING_GAIN * (chains.accepted - tuning.ACCEPTED))
@@ -232,14 +248,15 @@ def _explored(
             step_sizes[kind] = min(step_sizes[kind] * change, 1.0)
     if np.mean(accepted[1::2]) < tuning.USELESS:
         del step_sizes[1:]
+    rung = rung._replace(step_sizes=tuple(step_sizes))
     heights = np.concatenate([state.scores for state in states])
     level = _next_level(heights)
     missing = tuning.FEWEST_SURVIVORS * count - np.count_nonzero(heights > level)
     while missing > 0 and len(states) < tuning.MOST_MOVES and level < math.inf:
-        states.append((yield from chains.move(rung.level, step_sizes, len(states))))
+        states.append((yield from chains.move(rung, len(states))))
         missing -= np.count_nonzero(states[-1].scores > level)
     return (
-        Rung(rung.level, tuple(step_sizes), len(states)),
+        rung._replace(moves=len(states)),
         level,
         Crowd.joined(states),
         float(np.mean(accepted)),
@@ -256,37 +273,37 @@ def _next_level(heights: np.ndarray) -> float:
     return float(level)
 
 
-def plain_slope(
+def plain_ascent(
     width: int, rng: np.random.Generator, height: Callable[[Crowd], np.ndarray]
-) -> Slope:
-    """The slope that starts from plain runs."""
-    return Slope(
+) -> Ascent:
+    """The ascent that starts from plain runs."""
+    return Ascent(
         lambda count: rng.standard_normal((width, count)), lambda runs: (height(runs), 0.0)
     )
 
 
-def slope_by_load(
+def ascent_by_load(
     ground: Callable[[int], np.ndarray],
     log_ratios_at: Callable[[np.ndarray], np.ndarray],
     stakes: Stakes,
-) -> Slope:
-    """The slope from some distribution to the runs that weigh most under it. It needs no score."""
+) -> Ascent:
+    """The ascent from some distribution to the runs that weigh most under it. It needs no score."""
 
     def rate(runs: Crowd) -> tuple[np.ndarray, np.ndarray]:
         log_ratios = log_ratios_at(runs.normals)
         with np.errstate(divide="ignore"):
             return np.log(stakes(runs.scores)) - log_ratios, log_ratios
 
-    return Slope(ground, rate)
+    return Ascent(ground, rate)
 
 
 def pilot_by_load(
-    slope: Slope, stakes: Stakes, count: int, rng: np.random.Generator
+    ascent: Ascent, stakes: Stakes, count: int, rng: np.random.Generator
 ) -> Asking[Climb]:
-    """The pilot of such a slope, which ends where the heaviest runs add little."""
+    """The pilot of such an ascent, which ends where the heaviest runs add little."""
 
     def is_deep(top: Crowd, rest: Crowd) -> bool:
         share = stakes.share_of(top)
         return share < tuning.LAST_RUNG * (share + stakes.share_of(rest))
 
-    return pilot(slope, is_deep, tuning.LEAST_CHANCE**2, count, rng)
+    return pilot(ascent, is_deep, tuning.LEAST_CHANCE**2, count, rng)

@@ -11,7 +11,16 @@ from . import tuning
 from .conditions import where_conditions_hold
 from .crowd import Crowd
 from .findings import Allowance, Findings
-from .ladder import Climb, Ladder, Slope, pilot, pilot_by_load, plain_slope, slope_by_load, together
+from .ladder import (
+    Ascent,
+    Climb,
+    Ladder,
+    ascent_by_load,
+    pilot,
+    pilot_by_load,
+    plain_ascent,
+    together,
+)
 from .pushes import log_widening, widened, wild_normals
 from .targets import Target
 
@@ -25,7 +34,7 @@ class Searches:
     Attributes:
         findings: What they have found.
         ladder: One that reaches the tail from plain runs, by score or else by width, if any does.
-        by_width: The slope from widened runs, if it is short enough and is not that ladder's.
+        by_width: The ascent from widened runs, if it is short enough and is not that ladder's.
         has_frozen: Whether the score is too erratic for any chain to follow.
     """
 
@@ -33,22 +42,24 @@ class Searches:
         self._allowance, self._target, self._rng = allowance, target, allowance.rng
         self._pilots = range(math.ceil(tuning.LADDERS * allowance.effort**0.5))
         self.ladder: Ladder | None = None
-        self.by_width: Slope | None = None
+        self.by_width: Ascent | None = None
         self._follow_the_score()
         if plain_hits is not None:
             self.findings.note(plain_hits, kin=1)
         self._steer_to_conditions()
         progress.report("pushing sets of draws")
-        for normals in wild_normals(allowance.runs.lines, allowance.effort, self._rng):
+        for normals in wild_normals(
+            allowance.runs.lines, allowance.effort**tuning.WILD_POWER, self._rng
+        ):
             self._run_wild(normals)
         self._widen()
 
     def _follow_the_score(self) -> None:
         progress.report("following the score")
         allowance, target, climbs = self._allowance, self._target, []
-        slope = plain_slope(allowance.runs.width, self._rng, lambda runs: runs.scores)
+        ascent = plain_ascent(allowance.runs.width, self._rng, lambda runs: runs.scores)
         if allowance.runs.has_score:
-            one = partial(pilot, slope, target.is_deep, target.least_chance, allowance.chains)
+            one = partial(pilot, ascent, target.is_deep, target.least_chance, allowance.chains)
             most = allowance.left_to_search * 2 / 3
             climbs = list(
                 filter(None, together([one(self._rng) for _ in self._pilots], allowance.run, most))
@@ -58,16 +69,16 @@ class Searches:
             sample = _pooled(climbs)
         else:
             count = tuning.MOVES * allowance.chains
-            sample = allowance.run(slope.ground(count)).times(1 / count)
+            sample = allowance.run(ascent.ground(count)).times(1 / count)
         self.has_frozen = bool(climbs) and all(climb.is_frozen for climb in climbs)
         self.findings = Findings(allowance, target, sample)
-        self._learn_from(slope, climbs)
+        self._learn_from(ascent, climbs)
 
-    def _learn_from(self, slope: Slope, climbs: list[Climb]) -> None:
+    def _learn_from(self, ascent: Ascent, climbs: list[Climb]) -> None:
         """Take the ways that some pilots have found, and the ladder of the best for repeats."""
         shares = [self.findings.stakes.share_of(climb.sample) for climb in climbs]
         if max(shares, default=0) > 0:
-            self.ladder = Ladder(slope, climbs[np.argmax(shares)].rungs)
+            self.ladder = Ladder(ascent, climbs[np.argmax(shares)].rungs)
             # A pilot that has found a way of its own may have counted it far too low.
             pairs = zip(climbs, shares, strict=True)
             alike = Crowd.joined(climb.sample.times(1 / share) for climb, share in pairs if share)
@@ -103,7 +114,7 @@ class Searches:
         )
         return [
             runs is not None
-            and findings.note(runs)
+            and findings.note(runs, least=0)
             and runs.normals.std(axis=1).min() < tuning.WINDOW
             for runs in found
         ]
@@ -118,14 +129,16 @@ class Searches:
         """Find the least spread of all draws that often hits. With no score, climb from it."""
         progress.report("widening all draws")
         allowance, findings, width = self._allowance, self.findings, self._allowance.runs.width
-        count = round(allowance.effort * tuning.WIDENED / len(tuning.SPREADS))
+        count = round(allowance.effort**tuning.WILD_POWER * tuning.WIDENED / len(tuning.SPREADS))
         for spread in tuning.SPREADS:
             ground = partial(widened, width, spread, self._rng)
             is_enough = self._run_wild(ground(count)) > tuning.WIDE_HITS * count
             is_short = width * (spread**2 - 1 - 2 * math.log(spread)) / 2 < tuning.WIDE_NATS
             if self.by_width is None and is_enough and is_short:
-                slope = slope_by_load(ground, partial(log_widening, width, spread), findings.stakes)
-                self.by_width = slope._replace(spreads=np.full((width, 1), spread))
+                ascent = ascent_by_load(
+                    ground, partial(log_widening, width, spread), findings.stakes
+                )
+                self.by_width = ascent._replace(spreads=np.full((width, 1), spread))
         findings.guess_from_wild()
         if self.by_width is not None and self.ladder is None:
             one = partial(

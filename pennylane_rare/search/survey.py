@@ -13,7 +13,7 @@ from .. import memory
 from . import tuning
 from .crowd import Crowd, Steerable, batch_sizes
 from .findings import Allowance
-from .ladder import Ladder, pilot_by_load, repeat, slope_by_load, together
+from .ladder import Ladder, ascent_by_load, pilot_by_load, repeat, together
 from .searches import Searches
 from .targets import Target
 
@@ -63,14 +63,13 @@ class Survey:
         self._loads_near_the_cap = self._all_loads = 0.0
         searches = Searches(self.allowance, target, plain_hits)
         findings, earlier = searches.findings, math.inf
-        for attempt in range(1, tuning.ATTEMPTS + 1):
+        attempts = math.ceil(tuning.ATTEMPTS * self.allowance.effort)
+        for attempt in range(1, attempts + 1):
             findings.adapt()
             self.stakes, self.mixture = findings.stakes, findings.ways.mixture()
             self.rest, missed = self._first_count(searches, attempt * tuning.FIRST_REPEATS)
             is_worth_another = tuning.SMALL_REST < self.rest.share < tuning.PROGRESS * earlier
-            if attempt == tuning.ATTEMPTS or not (
-                is_worth_another and self.allowance.left_to_search
-            ):
+            if attempt == attempts or not (is_worth_another and self.allowance.left_to_search):
                 break
             earlier = self.rest.share
             findings.note(Crowd.joined(missed))
@@ -91,20 +90,20 @@ class Survey:
         allowance, mixture = self.allowance, self.mixture
         best = self._repeated(searches.ladder, count) if searches.ladder else Rest()
         missed = list(best.repeats)
-        slopes = [
-            slope_by_load(lambda n: mixture.draw(n, self._rng)[0], mixture.log_ratios, self.stakes)
+        ascents = [
+            ascent_by_load(lambda n: mixture.draw(n, self._rng)[0], mixture.log_ratios, self.stakes)
         ]
         if searches.by_width is not None and allowance.effort == 1:
-            slopes.append(searches.by_width)
+            ascents.append(searches.by_width)
         pilots = [
-            pilot_by_load(slope, self.stakes, allowance.chains, self._rng) for slope in slopes
+            pilot_by_load(ascent, self.stakes, allowance.chains, self._rng) for ascent in ascents
         ]
-        for slope, climb in zip(
-            slopes, together(pilots, allowance.run, allowance.left / 8), strict=True
+        for ascent, climb in zip(
+            ascents, together(pilots, allowance.run, allowance.left / 8), strict=True
         ):
             least = 2 * best.share + tuning.SMALL_REST / 2 if best.ladder else 0
             if climb and self.stakes.share_of(self._rest_of(climb.sample)) > least:
-                other = self._repeated(Ladder(slope, climb.rungs), count)
+                other = self._repeated(Ladder(ascent, climb.rungs), count)
                 missed += [climb.sample, *other.repeats]
                 best = other if other.share >= best.share else best
         return best, missed

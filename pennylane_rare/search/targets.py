@@ -125,13 +125,15 @@ class RiskTarget:
         )
 
     def _is_endless(self, sample: Crowd, value: float, size: float) -> bool:
-        """Whether the rarest losses hold much of the shortfall, or some and grow as 1 / chance."""
+        """Whether the rarest losses hold a part of the shortfall, and grow nearly as 1 / chance."""
         far = min(tuning.FAR_CHANCE, tuning.FAR_TAIL * self.tail_chance)
         span = np.sqrt(self.tail_chance / far)
         at_far, halfway = sample.quantile(far), sample.quantile(far * span)
-        grows = at_far - value > (halfway - value) * span ** (1 / tuning.LEAST_INDEX)
-        share = tuning.UNSETTLED_IF_GROWING if grows else tuning.UNSETTLED
-        return sample.excess(at_far) > share * size * self.tail_chance
+        return any(
+            at_far - value > (halfway - value) * span ** (1 / index)
+            and sample.excess(at_far) > share * size * self.tail_chance
+            for share, index in tuning.UNSETTLED
+        )
 
     def least_worth_seeking(self, stakes: Stakes) -> float:
         """However rare a loss is, it may be large enough to matter."""

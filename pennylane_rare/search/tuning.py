@@ -26,10 +26,12 @@ NEGLIGIBLE = 2e-3  # of the answer: a part that is not worth another rung or ano
 WIDER_TAIL = 3  # × the tail chance is sampled, so that the quantile's interval lies within
 TOP_SHARE = 0.002  # of the shortfall may lie above the last rung
 HEAVY_TOP = 2  # × the level: the mean excess above it in a Pareto tail of index 2
-FAR_CHANCE, FAR_TAIL = 1e-13, 1e-3  # losses rarer than this, and than that × the tail chance, …
-UNSETTLED = 0.1  # … hold 30 % of a Pareto shortfall of index 1.05, and 1.5 % at an index of 1.2
-LEAST_INDEX, UNSETTLED_IF_GROWING = 1.08, 0.005  # under this index of the tail, this share suffices
+FAR_CHANCE, FAR_TAIL = 1e-13, 1e-3  # a far loss is rarer than this, and than that × the tail chance
+# A shortfall does not settle if far losses hold such a share of it, in a tail with a lower index.
+# They hold 30 % in a Pareto tail of index 1.05, and 1.5 % at an index of 1.2.
+UNSETTLED = (0.1, 1.5), (0.005, 1.08)
 
+# Ladders that need no score.
 LAST_RUNG = 0.005  # of what a ladder by load has counted may lie above its last level
 WIDE_HITS = 0.03  # of widened runs are hits, at the spread where the ladder by width starts
 WIDE_NATS = 45  # the most that it climbs; in many draws it would take hundreds of rungs
@@ -63,8 +65,8 @@ SAME_IMAGE = 6  # the squared distance, in its own widths, within which two are 
 
 # Conditions of a traced function.
 CONDITIONS, MORE_CONDITIONS = 12, 128  # one for each line, and then the rest of fruitful lines
-WINDOW = 0.1  # standard deviations of the narrowest draw, below which a line is fruitful
-CONDITION_CHAINS = 24  # such a ladder only has to get there
+WINDOW = 0.1  # standard deviations below which a draw is confined to a window
+CONDITION_CHAINS = 32  # such a ladder only has to get there
 
 # The mixture.
 MOST_WAYS = 320  # shifted normals; the time of every weight grows with them
@@ -83,6 +85,7 @@ DUPLICATE = 0.7  # … and the squared distance, in their own widths, for two fi
 
 # Rounds of adaptation.
 ROUND, QUOTA, UPKEEP = 1500, 60, 10  # runs of a round; more for each moving way, and each other
+TILT_QUOTA = 250  # of a tilt, which has a whole histogram to fit
 KEPT_ROUNDS = 3  # whose hits are fitted together
 EFFECTIVE_SHARE = 1 / 4  # of a way's hits must count, or their weights are tempered
 FEWEST_HITS, SETTLED_HITS = 4, 20  # effective hits for a new fit, and for one that is final
@@ -105,6 +108,7 @@ LONG_CHAINS = 200  # of each repeat where the rest stays large, so that repeats 
 
 # Budgets.
 FULL_EFFORT = 250_000  # runs; under a smaller budget each search shrinks in proportion
+WILD_POWER = 0.75  # of that proportion for the wild runs, as no interval shows a way that they miss
 SEARCH_SHARE = 0.72  # of a budget, for the searches and the fit
 ROUGH_RUNS, ROUGH_REPEATS = 20_000, 12  # for a forecast or a check: an error of a few per cent
 PICTURE_STEP = 300  # between the probabilities at which a picture of a tail is sampled

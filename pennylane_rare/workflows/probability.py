@@ -226,15 +226,11 @@ def _of_function(
     found, calls = route.by_runs(
         lambda workers: OfFunction(workers, *goal).answer(method), seed, **question
     )
-    (low, high), rtol, caveats = found.bounds, goal[0], []
+    caveats = [_APPROXIMATE] * found.is_by_splitting
     if found.doubt is not None:
-        caveats.append(f"The interval is only what plain draws prove, since {found.doubt}.")
-    else:
-        caveats += [_APPROXIMATE] * found.is_by_splitting
-        if found.value and max(high - found.value, found.value - low) > rtol * found.value * (
-            1 + 1e-9
-        ):
-            caveats.append(route.too_wide(rtol))
+        caveats = [f"The interval is only what plain draws prove, since {found.doubt}."]
+    elif not found.is_precise and route.has_budget:
+        caveats.append(route.too_wide(goal[0]))
     others = [case.causes for case in found.cases]
     ways = (
         Way(share, tuple(Draw(*place, *figures) for place, *figures in draws))

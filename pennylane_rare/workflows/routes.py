@@ -42,6 +42,7 @@ class Route:
         model: The model, or the `Program` of a plain function that has one.
         simulation: The function, if there is one.
         obstacle: Why there is no table for a quantum run on the simulator; else ``None``.
+        has_budget: Whether ``max_runs`` was given.
         extra_runs: Those that ``is_common`` has made.
         is_plain: Whether the user gave a plain function.
         is_rounded: Whether the model's circuit computes in fixed point.
@@ -77,7 +78,7 @@ class Route:
         self._most = math.inf if max_runs is None else integer("max_runs", max_runs, _FEWEST_RUNS)
         if max_runs is not None and (method == "amplify" or not self.is_on_simulator):
             raise ValueError(f"max_runs is for runs of a function, and not for circuits. {_BUDGET}")
-        self.extra_runs = 0
+        self.has_budget, self.extra_runs = max_runs is not None, 0
         if self.is_plain:
             self._open(given, vectorized, is_common)  # type: ignore[arg-type]
         elif vectorized:
@@ -147,14 +148,12 @@ class Route:
     @property
     def needs_runs(self) -> bool:
         """Whether the user has asked for runs of the function."""
-        return self._method == "splitting" or self._most < math.inf
+        return self._method == "splitting" or self.has_budget
 
     @property
     def _reason(self) -> str:
         """Why no circuit answers."""
-        return self.obstacle or (
-            "max_runs was given" if self._most < math.inf else "it was asked for"
-        )
+        return self.obstacle or ("max_runs was given" if self.has_budget else "it was asked for")
 
     @property
     def takes_runs(self) -> bool:

@@ -30,21 +30,21 @@ def splitting_fields(
 
     def rehearse(workers: "Workers") -> dict[str, Any]:
         # With the compiler, only when needed.
-        from ..methods.splitting.estimates import Estimator, EventGoal, RiskGoal, surveyed
+        from ..methods.splitting.estimates import EventGoal, RiskGoal, TwoParts, surveyed
         from ..search.targets import target_of
 
         start = time.perf_counter()
         survey = surveyed(workers, target_of(tail_chance))
         if survey.doubt is not None:
             return {}
-        searched, estimator = workers.runs.calls, Estimator(workers, survey)
+        searched, estimate = workers.runs.calls, TwoParts(workers, survey)
         workers.most = workers.runs.calls + tuning.SPLITTING_RUNS
         if tail_chance is None:
-            excess = estimator.refine((event := EventGoal(rtol, error_chance)).excess)
-            figure = event.figure(estimator.parts()).value
+            excess = estimate.refine((event := EventGoal(rtol, error_chance)).excess)
+            figure = event.figure(estimate.parts()).value
         else:
-            excess = estimator.refine((risk := RiskGoal(rtol, error_chance, tail_chance)).excess)
-            figure = risk.figures(estimator.parts())[1].bounds[1]
+            excess = estimate.refine((risk := RiskGoal(rtol, error_chance, tail_chance)).excess)
+            figure = risk.figures(estimate.parts())[1].bounds[1]
         made, seconds = workers.runs.calls, time.perf_counter() - start
         runs = searched + (made - searched) * max(excess, 1) ** 2
         if not is_right(figure) or runs == float("inf"):

@@ -89,7 +89,7 @@ def test_a_length_beyond_the_bound_is_left_to_the_function():
     runs = Simulation(lambda rng: rng.uniform(1, 1, size=rng.geometric(0.5)).sum()).runs(LOSS)
     normals = np.zeros((runs.width, 1))
     normals[0] = 20
-    [[total]], _ = runs.steered(normals, np.random.default_rng(0))
+    [total] = runs.steered(normals, np.random.default_rng(0)).scores
     assert total == math.ceil(-math.log2(stats.norm.sf(20))) > runs.width
 
 
@@ -107,8 +107,10 @@ def test_a_bounded_drawn_length_has_an_exact_table():
 
 def test_a_rare_failure_is_the_functions_own_error():
     runs = Simulation(lambda rng: (1 / (rng.normal() + rng.normal() < 9)) > 0).runs(LOSS)
+    normals, rng = np.full((2, 1), 5.0), np.random.default_rng(0)
+    assert np.isnan(runs.steered(normals, rng).scores)
     with pytest.raises(ValueError, match=r"test_columns.py, line \d+: .* ZeroDivisionError"):
-        runs.steered(np.full((2, 1), 5.0), np.random.default_rng(0))
+        runs.require_results(normals, rng)
 
 
 class Tally:

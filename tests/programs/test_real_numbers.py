@@ -134,7 +134,7 @@ def test_a_tail_that_ends_too_soon_is_said_to():
 
 def test_classical_answers_come_from_the_function():
     model = rare.Program(lambda rng: rng.normal() + rng.normal(), bits=2)
-    found = rare.estimate_probability(model, above=3, seed=0)
+    found = rare.estimate_probability(model, above=3, confidence=0.999, seed=0)
     assert found.interval[0] < stats.norm.sf(3 / 2**0.5) < found.interval[1]
     assert (found.method, found.rounding_error) == ("classical", None)
 

@@ -295,7 +295,12 @@ def test_bad_functions(function, message):
         ),
         (ring, {"method": "amplify"}, ValueError, "has no circuit"),
         (tails.lives, {"device": rare.Hardware(None, budget=9)}, ValueError, "are for circuits"),
-        (ring, {"method": "splitting"}, ValueError, "needs a score"),
+        (LOSSES, {"max_runs": 1000}, ValueError, "this model has none.*Hardware"),
+        (storm, {"max_runs": 1000, "method": "amplify"}, ValueError, "not for circuits"),
+        (ring, {"max_runs": 99}, ValueError, "max_runs must be at least 100"),
+        (LOSSES, {"vectorized": True}, ValueError, "describes a plain function"),
+        (ring, {"vectorized": True}, TypeError, "rng and the number of runs"),
+        (lambda rng, n: rng.normal(size=n), {}, TypeError, "pass vectorized=True"),
     ],
 )
 def test_bad_arguments(model, options, error, message):
@@ -305,15 +310,16 @@ def test_bad_arguments(model, options, error, message):
 
 def test_a_question_that_would_take_too_long_is_refused():
     no_score = tails.as_it_is(lambda rng: rng.normal() > 7)
-    with pytest.raises(ValueError, match=r"at most .* runs or more, which is .*needs a score"):
-        probability(no_score, max_seconds=0.1, seed=0)
-    assert probability(no_score, min_probability=1e-3, seed=0).interval[1] <= 1e-3
+    with pytest.raises(ValueError, match=r"at most .* runs or more, which is .*method='auto'"):
+        probability(no_score, method="classical", max_seconds=0.5, seed=0)
+    found = probability(no_score, method="classical", min_probability=1e-3, seed=0)
+    assert found.interval[1] <= 1e-3
 
     def slow(rng):
         time.sleep(0.01)
         return rng.normal()
 
-    with pytest.raises(ValueError, match="above the limit of max_seconds"):
+    with pytest.raises(ValueError, match="the limit of max_seconds"):
         rare.estimate_risk(tails.as_it_is(slow), 0.9999, max_seconds=0.05, seed=0)
 
 

@@ -3,7 +3,7 @@
 They rest on the central limit theorem, so are no guarantee. Sums of weighted runs are skewed: one
 that has missed a heavy run is too low and scatters too little. So Student's interval is taken on a
 logarithmic scale, and its upper end allows for one more of the heaviest runs, as that of Fay and
-Feuer (1997) does. A fifth of the error chance is kept, since the repeats' number depends on them.
+Feuer (1997) does. A third of the error chance is kept, since the repeats' number depends on them.
 """
 
 import math
@@ -64,7 +64,7 @@ class Mean(NamedTuple):
         freedom = (
             1 / ((variances / variance) ** 2 / (counts - 1)).sum() if variance else counts.max()
         )
-        factor = -stdtrit(freedom, 0.4 * error_chance)
+        factor = -stdtrit(freedom, error_chance / 3)  # a third on each side
         ratio = math.exp(factor * math.sqrt(variance) / total) if total else 1.0
         above = math.hypot(total * (ratio - 1), *(factor * unseen))
         return cls(total, (total / ratio, total + above))

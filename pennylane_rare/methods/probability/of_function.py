@@ -12,10 +12,10 @@ from ...search.crowd import evenly
 from ...search.targets import EventTarget
 from ..evidence.betting import Bounds
 from ..evidence.budget import ErrorBudget
-from ..evidence.hit_count import hits_for
+from ..evidence.hit_count import hits_for, is_within
 from ..splitting import tuning as of_splitting
 from ..splitting.audit import Audit
-from ..splitting.estimates import Estimator, EventGoal, surveyed
+from ..splitting.estimates import EventGoal, TwoParts, surveyed
 from ..splitting.ways import FoundWay, ways_of
 from . import tuning
 from .counting import HitCounter
@@ -26,6 +26,7 @@ class ChanceByRuns(NamedTuple):
 
     Attributes:
         upper_bound: What plain draws alone prove.
+        is_precise: Whether the bounds are as narrow as was asked.
         doubt: Why the interval is only what those prove, if splitting could not be trusted.
     """
 
@@ -34,6 +35,7 @@ class ChanceByRuns(NamedTuple):
     upper_bound: float
     cases: list[Case]
     ways: list[FoundWay]
+    is_precise: bool
     is_by_splitting: bool = False
     doubt: str | None = None
 
@@ -98,7 +100,14 @@ class OfFunction:
             self._require(draws, bounds)
             self._count(math.ceil(draws))
         ways = ways_of(audit.worst, None, workers.runs, workers.rng, self._most_ways)
-        return ChanceByRuns(value, bounds, bounds[1], self._cases[: self._samples], ways)
+        return ChanceByRuns(
+            value,
+            bounds,
+            bounds[1],
+            self._cases[: self._samples],
+            ways,
+            is_within(self._rtol, value, bounds),
+        )
 
     def _draw(self, count: int) -> tuple[int, int]:
         """The first hits keep their normals, for the ways. NumPy's own generator is faster."""
@@ -138,10 +147,10 @@ class OfFunction:
         workers, audit, goal = self._workers, self._audit, EventGoal(self._rtol, self._error_chance)
         audit.finish()
         survey = surveyed(workers, EventTarget(), audit.worst)
-        estimator = Estimator(workers, survey, self._samples)
+        estimate = TwoParts(workers, survey, self._samples)
         if survey.doubt is None:
-            estimator.refine(goal.excess)
-        (value, (low, high)), hits = goal.figure(estimator.parts()), estimator.hits()
+            estimate.refine(goal.excess)
+        (value, (low, high)), hits = goal.figure(estimate.parts()), estimate.hits()
         doubt = survey.doubt if value else "no search has found the event"
         if doubt is None and audit.contradicts(low, high):
             doubt = "plain draws contradict what the search has found"
@@ -159,6 +168,7 @@ class OfFunction:
             audit.bounds(2 * self._error_chance)[1] if doubt is None else high,
             workers.runs.cases(hits.normals[:, workers.rng.permutation(picked)], workers.rng),
             ways_of(hits, survey.shifts_of(hits), workers.runs, workers.rng, self._most_ways),
+            high - value <= self._rtol * value,
             True,
             doubt,
         )

@@ -12,7 +12,7 @@ from ...search.targets import RiskTarget
 from ..evidence.repeats import Mean, Repeats, SampledQuantile
 from ..splitting import tuning
 from ..splitting.audit import Audit
-from ..splitting.estimates import Estimator, RiskGoal, repeats_of, surveyed
+from ..splitting.estimates import RiskGoal, TwoParts, repeats_of, surveyed
 
 _PAIRED = 2  # runs of the function that a task of a traced one takes besides its own
 
@@ -40,11 +40,11 @@ def by_runs(workers: Workers, goal: RiskGoal, method: str) -> RiskByRuns:
     survey = surveyed(workers, target := RiskTarget(goal.tail_chance), audit.worst)
     goal, doubt = goal._replace(has_shortfall=not survey.stakes.is_endless), survey.doubt
     if doubt is None:
-        excess = (estimator := Estimator(workers, survey)).refine(goal.excess)
-        stakes = target.stakes(tail := estimator.tail(), survey.stakes)
+        excess = (estimate := TwoParts(workers, survey)).refine(goal.excess)
+        stakes = target.stakes(tail := estimate.tail(), survey.stakes)
         if not audit.shows_more_than(tail, stakes, goal.rtol):
             goal = goal._replace(has_shortfall=not stakes.is_endless)
-            return RiskByRuns(*goal.figures(estimator.parts()), excess <= 1, True)
+            return RiskByRuns(*goal.figures(estimate.parts()), excess <= 1, True)
         doubt = "plain draws contradict what the search has found"
     found = _by_plain_draws(workers, goal)
     # No search has measured the rarest losses, so nothing bounds them.

@@ -25,7 +25,7 @@ def surveyed(workers: Workers, target: Target, plain_hits: Crowd | None = None) 
     return Survey(workers, target, workers.rng, workers.left, plain_hits)
 
 
-class Estimator:
+class TwoParts:
     """The weighted runs of both parts of an estimate.
 
     What is drawn next never depends on the precision that is asked for. So for one seed, a looser

@@ -12,7 +12,7 @@ SURPRISE = 1e-4  # the chance at which the audit's count contradicts an estimate
 LONGER_AUDIT = 8  # × its runs, where it has had hits and the estimate cannot be trusted
 
 # The estimate.
-FEWEST_RUNS = 1500  # of a budget; under that, no search gets beyond plain draws
+FEWEST_RUNS = 4500  # of a budget; with fewer, the search ends before it has examined its hits
 FIRST_RUNS = 4000  # of importance sampling, so that one run at the cap is a twentieth of the answer
 RUNS_OF_REPEAT = 50  # of those form one repeat, which keeps their memory small
 FEWEST_REPEATS = 16  # of a ladder that counts much; with fewer, they often scatter too little

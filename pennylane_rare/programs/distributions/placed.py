@@ -26,7 +26,7 @@ _LIBRARIES = "numpy", "pandas", "scipy"
 _ARE_PASSED_OVER: dict[str, bool] = {}
 
 
-class Layout(NamedTuple):
+class Placement(NamedTuple):
     """Which normals each site reads.
 
     Attributes:
@@ -39,15 +39,15 @@ class Layout(NamedTuple):
     lines: np.ndarray = _NO_ROWS
     turns: np.ndarray = _NO_ROWS
 
-    def grown(self, counts: Mapping[Site, int]) -> "Layout":
-        """The layout with rows for so many turns of these sites. All earlier rows stay."""
+    def grown(self, counts: Mapping[Site, int]) -> "Placement":
+        """The placement with rows for so many turns of these sites. All earlier rows stay."""
         rows, lines, turns = dict(self.rows), self.lines, self.turns
         for site, count in counts.items():
             if len(new := np.arange(len(known := rows.get(site, _NO_ROWS)), count)):
                 rows[site] = np.append(known, len(lines) + np.arange(len(new)))
                 lines = np.append(lines, np.full(len(new), list(rows).index(site)))
                 turns = np.append(turns, new)
-        return Layout(rows, lines, turns)
+        return Placement(rows, lines, turns)
 
 
 def _site_of(law: str) -> Site:
@@ -64,7 +64,7 @@ def _site_of(law: str) -> Site:
 
 
 class Placed(Steered):
-    """Each draw reads the row that a layout gives it, or a fresh normal if it has none.
+    """Each draw reads the row that a placement gives it, or a fresh normal if it has none.
 
     Attributes:
         turns: How many normals each site has read in this run.
@@ -72,8 +72,8 @@ class Placed(Steered):
         calls: How often the run has asked for some.
     """
 
-    def __init__(self, layout: Layout) -> None:
-        self._rows, self._site = layout.rows, ("", 0, "")
+    def __init__(self, placement: Placement) -> None:
+        self._rows, self._site = placement.rows, ("", 0, "")
         super().__init__()
 
     def steer(self, normals: np.ndarray, fresh: np.random.Generator) -> None:
@@ -153,12 +153,12 @@ class Seen(NamedTuple):
 
 
 class Watched(Placed):
-    """It notes each draw under its normal. With no layout, it reads the normals in their order."""
+    """It notes each draw under its normal. With no placement, it reads them in order."""
 
-    def __init__(self, layout: Layout | None) -> None:
-        super().__init__(layout or Layout())
+    def __init__(self, placement: Placement | None) -> None:
+        super().__init__(placement or Placement())
         self.seen: dict[float, Seen] = {}
-        self._is_placed, self._counts = layout is not None, Counter[Place]()
+        self._is_placed, self._counts = placement is not None, Counter[Place]()
         self._read: list[float] | None = None
 
     def _next(self, shape: tuple[int, ...] | None) -> Any:

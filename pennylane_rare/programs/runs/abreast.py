@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..distributions.placed import Abreast, Layout, NotAbreast, Placed
+from ..distributions.placed import Abreast, NotAbreast, Placed, Placement
 from ..distributions.steered import TooLong
 from ..graph import Place
 from ..vectorized import OneRun, rows_of, run_of
@@ -21,9 +21,9 @@ class VectorizedRuns(FunctionRuns):
     """They are steered together if each draw has an entry for each run, and else one at a time."""
 
     def __init__(
-        self, function: OneRun, place: Place, reading: Reading, layout: Layout, work: float
+        self, function: OneRun, place: Place, reading: Reading, placement: Placement, work: float
     ) -> None:
-        super().__init__(function, place, reading, layout, work)
+        super().__init__(function, place, reading, placement, work)
         self._all, rng = function.func, np.random.default_rng(0)
         self._is_abreast = self._agrees_with_single_runs(rng)
         self._is_independent = self._is_abreast or self._draws_for_each_run(rng)
@@ -36,8 +36,8 @@ class VectorizedRuns(FunctionRuns):
         """Whether each run of one call is what the same normals give on their own."""
         normals = rng.standard_normal((self.width, _TRIED))
         with contextlib.suppress(NotAbreast, ValueError):
-            together = self._together(normals, self._layout, False, rng)
-            alone = super().evaluated(normals, self._layout, False, rng)
+            together = self._together(normals, self._placement, False, rng)
+            alone = super().evaluated(normals, self._placement, False, rng)
             is_known = not together.unplaced and not alone.unplaced
             return not is_known or np.allclose(together.numbers, alone.numbers, 1e-6, 0, True)
         return False
@@ -46,14 +46,16 @@ class VectorizedRuns(FunctionRuns):
         """Whether every site draws more for more runs. One that does not is shared by them all."""
         turns = []
         for count in (1, _TRIED**2):
-            (generator := Placed(Layout())).steer(np.zeros(0), rng)
+            (generator := Placed(Placement())).steer(np.zeros(0), rng)
             self._call(generator, count)
             turns.append(generator.turns)
         return all(turns[1].get(site, 0) > count for site, count in turns[0].items())
 
     def _call(self, rng: np.random.Generator, count: int) -> Any:
         self.calls += count
-        return result_of(lambda rng: self._all(rng, count), rng, self._place)
+        results = result_of(lambda rng: self._all(rng, count), rng, self._place)
+        run_of(results, 0, count)  # refuses a wrong number of results
+        return results
 
     def _numbers(self, results: Any, count: int) -> np.ndarray:
         """The number of each run, with NaN for one that has none."""
@@ -83,22 +85,22 @@ class VectorizedRuns(FunctionRuns):
         return self._reading.scores(numbers), [self._case(run_of(results, k, count)) for k in hits]
 
     def _together(
-        self, normals: np.ndarray, layout: Layout, is_wild: bool, rng: np.random.Generator
+        self, normals: np.ndarray, placement: Placement, is_wild: bool, rng: np.random.Generator
     ) -> Evaluated:
-        count, generator = normals.shape[1], Abreast(layout)
-        generator.steer(normals := in_full(normals, layout, rng), rng)
+        count, generator = normals.shape[1], Abreast(placement)
+        generator.steer(normals := in_full(normals, placement, rng), rng)
         generator.most = self._most_wild if is_wild else np.inf
         with np.errstate(all="ignore"):
             numbers = self._numbers(self._call(generator, count), count)
         return Evaluated(
-            numbers, normals, [*self._unplaced(generator, slice(None), layout, is_wild)]
+            numbers, normals, [*self._unplaced(generator, slice(None), placement, is_wild)]
         )
 
     def evaluated(
-        self, normals: np.ndarray, layout: Layout, is_wild: bool, rng: np.random.Generator
+        self, normals: np.ndarray, placement: Placement, is_wild: bool, rng: np.random.Generator
     ) -> Evaluated:
         if self._is_abreast and normals.shape[1] > 1:
             # One run that fails, or an axis that is as long as the runs by chance, spoils the call.
             with contextlib.suppress(NotAbreast, TooLong, ValueError):
-                return self._together(normals, layout, is_wild, rng)
-        return super().evaluated(normals, layout, is_wild, rng)
+                return self._together(normals, placement, is_wild, rng)
+        return super().evaluated(normals, placement, is_wild, rng)

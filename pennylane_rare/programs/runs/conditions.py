@@ -10,7 +10,7 @@ import numpy as np
 from ...search.conditions import where_conditions_hold
 from ...search.crowd import Crowd
 from ..graph import Node, Path, ancestors
-from ..operations import MAXIMUM, MINIMUM
+from ..operations import CHOOSE, MAXIMUM, MINIMUM
 from ..tracing.recorder import Recorder
 from .columns import Columns, as_floats
 from .guides import guides_of_paths, is_truth
@@ -27,15 +27,16 @@ _LONGEST_PATH = 32  # conditions; a longer one lies deep in a loop, whose first 
 def rare_conditions(record: Recorder, roots: Sequence[Any]) -> list[list[Path]]:
     """For each operation of each line, the sides that no ordinary run takes, as paths."""
     nodes = ancestors(roots)
-    tests = [node for node in nodes if is_truth(record, node)] + list(_arms(record, nodes))
+    tests = [node for node in nodes if is_truth(record, node)] + list(_arms(nodes))
     sides: dict[Path, None] = {((node, side),): None for node in tests for side in (True, False)}
     needed = set(nodes)
     for node, path in record.conditions:
         if node in needed and 0 < len(path) < _LONGEST_PATH:
             sides |= {(*path, (node, side)): None for side in (True, False)}
+    sides |= dict.fromkeys(_nested_choices(nodes))
     if not sides:
         return []
-    graph, holding = _graph_of(record, list(sides))
+    graph, holding = graph_of_paths(record, list(sides))
     count = int(np.clip(_ENTRIES // (len(sides) + graph.width), *_RUNS))
     batch = graph.steered(np.random.default_rng(0).standard_normal((graph.width, count)))
     lines: dict[tuple, list[Path]] = {}
@@ -46,15 +47,25 @@ def rare_conditions(record: Recorder, roots: Sequence[Any]) -> list[list[Path]]:
     return list(lines.values())
 
 
-def _arms(record: Recorder, nodes: list[Node]) -> Iterator[Node]:
+def _nested_choices(nodes: list[Node]) -> Iterator[Path]:
+    """The paths through two choices, one in an arm of the other, as ``np.where`` makes them."""
+    choices = {n for n in nodes if n.operation is CHOOSE and type(n.operands[0]) is Node}
+    for outer in (node for node in nodes if node in choices):
+        for arm, taken in zip(outer.operands[1:], (True, False), strict=True):
+            if type(arm) is Node and arm in choices:
+                first = outer.operands[0], taken
+                yield from ((first, (arm.operands[0], side)) for side in (True, False))
+
+
+def _arms(nodes: list[Node]) -> Iterator[Node]:
     """For each ``min`` and ``max``, the comparison that picks its arm."""
-    numbers = itertools.count(len(record.graph.nodes))
+    numbers = itertools.count(nodes[-1].index + 1 if nodes else 0)
     for node in nodes:
         if node.operation in (MAXIMUM, MINIMUM):
             yield Node(next(numbers), operator.gt, node.operands, node.place, False)
 
 
-def _graph_of(
+def graph_of_paths(
     record: Recorder, paths: Sequence[Path], guides: Sequence = ()
 ) -> tuple[Columns, Callable[[list], Iterator[np.ndarray]]]:
     """The graph of all conditions on some paths; and from its outputs, where each path is taken."""
@@ -69,7 +80,7 @@ def _graph_of(
 
 def nearness_to(record: Recorder, paths: Sequence[Path]) -> Callable[[np.ndarray], np.ndarray]:
     """From normals to a row of scores for each path, which are infinite where it is taken."""
-    graph, holding = _graph_of(record, paths, guides_of_paths(record, paths))
+    graph, holding = graph_of_paths(record, paths, guides_of_paths(record, paths))
 
     def nearness(normals: np.ndarray) -> np.ndarray:
         batch = graph.steered(normals)

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ...search.crowd import Crowd, Steerable, filled, padded
-from ..distributions.placed import Layout, Placed, Seen, Site, Watched
+from ..distributions.placed import Placed, Placement, Seen, Site, Watched
 from ..distributions.steered import Steered, TooLong
 from ..graph import Failure, Place
 from ..tracing.trace import place_of
+from ..vectorized import WrongCount
 from .reading import Case, Reading, in_plain_types
 
 # Runs ``task(runs, rng, *each)`` for each of some arguments, here or elsewhere.
@@ -108,10 +109,10 @@ class FunctionRuns(Runs):
     batch = 2048
 
     def __init__(
-        self, function: Callable, place: Place, reading: Reading, layout: Layout, work: float
+        self, function: Callable, place: Place, reading: Reading, placement: Placement, work: float
     ) -> None:
         self._function, self._place, self._reading = function, place, reading
-        self._layout, self.lines = layout, layout.lines
+        self._placement, self.lines = placement, placement.lines
         self.work = self.work_of_one = work
         self.has_score = not reading.is_truth
         self._most_turns = max(_STEERED_TURNS[0], _STEERED_TURNS[1] * self.width)
@@ -151,13 +152,13 @@ class FunctionRuns(Runs):
 
     def steered_by(self, share: Share, normals: np.ndarray, is_wild: bool) -> Crowd:
         parts = self.parts(normals)
-        found: list[Evaluated] = share(_evaluated, [(p, self._layout, is_wild) for p in parts])
-        known = self._layout
+        found: list[Evaluated] = share(_evaluated, [(p, self._placement, is_wild) for p in parts])
+        known = self._placement
         self._grow([entry for each in found for entry in each.unplaced])
         wider = [padded(each.normals, self.width) for each in found]
         for own, each in zip(wider, found, strict=True):
             for site, runs, values in each.unplaced:
-                rows = self._layout.rows.get(site, ())[len(known.rows.get(site, ())) :]
+                rows = self._placement.rows.get(site, ())[len(known.rows.get(site, ())) :]
                 own[rows[: len(values)], runs] = values[: len(rows)]
         numbers = np.concatenate([each.numbers for each in found])
         return Crowd.of(self._reading.scores(numbers)[None], np.hstack(wider))
@@ -169,15 +170,18 @@ class FunctionRuns(Runs):
             counts[site] = max(counts.get(site, 0), len(values))
         for site, count in counts.items():
             room = max(_STEERED_SITES * self._most_turns - self.width, 0)
-            turns = len(self._layout.rows.get(site, ())) + min(count, room)
-            self._layout = self._layout.grown({site: turns})
-            self.lines = self._layout.lines
+            turns = len(self._placement.rows.get(site, ())) + min(count, room)
+            self._placement = self._placement.grown({site: turns})
+            self.lines = self._placement.lines
 
     def evaluated(
-        self, normals: np.ndarray, layout: Layout, is_wild: bool, rng: np.random.Generator
+        self, normals: np.ndarray, placement: Placement, is_wild: bool, rng: np.random.Generator
     ) -> Evaluated:
         """A run on each column of normals."""
-        vectors, generator = np.ascontiguousarray(in_full(normals, layout, rng).T), Placed(layout)
+        vectors, generator = (
+            np.ascontiguousarray(in_full(normals, placement, rng).T),
+            Placed(placement),
+        )
         numbers, turns, unplaced = np.empty(len(vectors)), [], list[tuple]()
         generator.most = self._most_wild if is_wild else np.inf
         with np.errstate(all="ignore"):
@@ -189,25 +193,25 @@ class FunctionRuns(Runs):
                     if not is_wild:
                         raise
                     numbers[run] = self._reading.mildest
-                turns.append([generator.turns.get(site, 0) for site in layout.rows])
+                turns.append([generator.turns.get(site, 0) for site in placement.rows])
                 if generator.unplaced:
-                    unplaced += self._unplaced(generator, slice(run, run + 1), layout, is_wild)
-        read = np.array(turns, int).reshape(len(vectors), len(layout.rows))[:, layout.lines]
-        return Evaluated(numbers, np.where(layout.turns < read, vectors, np.nan).T, unplaced)
+                    unplaced += self._unplaced(generator, slice(run, run + 1), placement, is_wild)
+        read = np.array(turns, int).reshape(len(vectors), len(placement.rows))[:, placement.lines]
+        return Evaluated(numbers, np.where(placement.turns < read, vectors, np.nan).T, unplaced)
 
     def _unplaced(
-        self, generator: Placed, runs: slice, layout: Layout, is_wild: bool
+        self, generator: Placed, runs: slice, placement: Placement, is_wild: bool
     ) -> Iterator[tuple[Site, slice, np.ndarray]]:
         """The fresh normals that are worth a row. How long a wild run's loops get is not."""
         for site, parts in generator.unplaced.items():
-            room = self._most_turns - len(layout.rows.get(site, ()))
-            if room > 0 and not (is_wild and site in layout.rows):
+            room = self._most_turns - len(placement.rows.get(site, ()))
+            if room > 0 and not (is_wild and site in placement.rows):
                 values = np.concatenate(parts[: _TASKS if is_wild else None])[:room]
                 yield site, runs, values.reshape(len(values), -1)
 
     def cases(self, normals: np.ndarray, rng: np.random.Generator) -> list[Case]:
-        vectors = in_full(normals, self._layout, rng).T
-        return self.cases_on(vectors, rng, Placed(self._layout))
+        vectors = in_full(normals, self._placement, rng).T
+        return self.cases_on(vectors, rng, Placed(self._placement))
 
     def cases_on(
         self,
@@ -220,27 +224,33 @@ class FunctionRuns(Runs):
         return [self._case(r) for r in results if reading.holds(reading.number(r, self._place))]
 
     def draws_at(self, normals: np.ndarray, rng: np.random.Generator) -> dict[float, Seen]:
-        return self.draws_on(in_full(normals[:, None], self._layout, rng)[:, 0], rng, self._layout)
+        return self.draws_on(
+            in_full(normals[:, None], self._placement, rng)[:, 0], rng, self._placement
+        )
 
     def draws_on(
-        self, vector: np.ndarray, rng: np.random.Generator, layout: Layout | None = None
+        self, vector: np.ndarray, rng: np.random.Generator, placement: Placement | None = None
     ) -> dict[float, Seen]:
-        """The same for a vector that follows this layout, or else the order of the draws."""
-        (generator := Watched(layout)).steer(vector, rng)
+        """The same for a vector that follows this placement, or else the order of the draws."""
+        (generator := Watched(placement)).steer(vector, rng)
         with np.errstate(all="ignore"):
             self._number(generator, may_fail=True)
         return generator.seen
 
 
 def _evaluated(
-    runs: FunctionRuns, rng: np.random.Generator, normals: np.ndarray, layout: Layout, is_wild: bool
+    runs: FunctionRuns,
+    rng: np.random.Generator,
+    normals: np.ndarray,
+    placement: Placement,
+    is_wild: bool,
 ) -> Evaluated:
-    return runs.evaluated(normals, layout, is_wild, rng)
+    return runs.evaluated(normals, placement, is_wild, rng)
 
 
-def in_full(normals: np.ndarray, layout: Layout, rng: np.random.Generator) -> np.ndarray:
-    """A normal for each row of a layout."""
-    return filled(padded(normals, len(layout.lines)), rng)
+def in_full(normals: np.ndarray, placement: Placement, rng: np.random.Generator) -> np.ndarray:
+    """A normal for each row of a placement."""
+    return filled(padded(normals, len(placement.lines)), rng)
 
 
 def _on(
@@ -256,7 +266,7 @@ def result_of(function: Callable, rng: np.random.Generator, place: Place) -> Any
     """One run. What the function raises becomes an error that names its line."""
     try:
         return function(rng)
-    except MemoryError:
+    except (MemoryError, WrongCount):
         raise
     except Exception as error:
         failure = Failure.of(error, place_of(error, place))

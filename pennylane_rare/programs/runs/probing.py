@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from ..distributions.other_generators import ANY_METHOD, OTHER_GENERATORS, replacement
-from ..distributions.placed import Layout, Placed
+from ..distributions.placed import Placed, Placement
 from ..graph import Place
 from ..tracing.source import is_users
 from ..vectorized import OneRun
@@ -39,7 +39,7 @@ class Probe:
         on_run: It is told the seconds of each run, and may refuse to go on.
 
     Attributes:
-        layout: The draws that they made.
+        placement: The draws that they made.
         results: What they gave.
         calls: The runs that this took.
         work: About the microseconds of a steered run, from its lines of Python and its draws.
@@ -49,7 +49,7 @@ class Probe:
         self, function: Callable, place: Place, on_run: Callable[[float], None] = lambda _: None
     ) -> None:
         self._function, self._place, self._on_run = function, place, on_run
-        self.calls, self.layout = 0, Layout()
+        self.calls, self.placement = 0, Placement()
         (self.results, self._used), stirred = self._watched_runs()
         with _lines_counted() as lines:  # only now, when the function's own caches are filled
             again, stirred_again = self._watched_runs()
@@ -71,14 +71,14 @@ class Probe:
         return runs, _changed_since(before, self._function)
 
     def _runs(self) -> tuple[list, list[tuple[int, int]]]:
-        generator, results, used = Placed(Layout()), [], []
+        generator, results, used = Placed(Placement()), [], []
         for seed in range(_VECTORS):
             generator.steer(np.zeros(0), np.random.default_rng(seed))
             start, result = time.perf_counter(), result_of(self._function, generator, self._place)
             self._on_run(time.perf_counter() - start)
             results.append(in_plain_types(result))
             used.append((generator.used, generator.calls))
-            self.layout = self.layout.grown(generator.turns)
+            self.placement = self.placement.grown(generator.turns)
         return results, used
 
     def repeat(self) -> int:

@@ -86,7 +86,7 @@ class Simulation:
         for result in self.probe.results:
             reading.number(result, self.place)
         kind: Any = VectorizedRuns if isinstance(self.function, OneRun) else FunctionRuns
-        return kind(self.function, self.place, reading, self.probe.layout, self.probe.work)
+        return kind(self.function, self.place, reading, self.probe.placement, self.probe.work)
 
     def runs(self, reading: Reading) -> Runs:
         """Runs of the graph, if that is fast and true to the function; else those `as_it_is`."""
