@@ -57,6 +57,12 @@ def hidden_pair(rng):
     return rng.normal(size=5).sum() / 5**0.5 + 100 * (first & second)
 
 
+def needle(rng):
+    """One key in a million opens a lock, and no other comes any nearer."""
+    key = rng.integers(2**20)
+    return (key * key % 1_048_573 * key + key) % 1_048_573 == 7
+
+
 def _integral(function, start, end=np.inf):
     return integrate.quad(function, start, end, epsabs=0, epsrel=1e-8, limit=200)[0]
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from . import tuning
-from .crowd import Crowd, at_rest, batch_sizes, padded
-from .mixture import Mixture, Shift, axes_of, log_of_sum
-from .shrinkage import clusters, effective_counts, fitted
+from .crowd import Crowd, batch_sizes, padded
+from .mixture import Mixture, Shift, log_of_sum
+from .shrinkage import clusters, crowded_axes, effective_counts, fitted
 from .targets import Stakes
 from .tilt import Tilt, bins_of
 
@@ -189,8 +189,8 @@ class Adaptation:
         own, powers = _tempered(claims[mixture.of_shifts], weights)
         counts = np.minimum(effective_counts(own), claims[mixture.of_shifts].sum(axis=1))
         means, widths = fitted(normals, own, counts, lines)
-        depths = _depths(normals, own, counts, means, widths)
-        fits = map(_Fit, means, widths, depths, counts, powers)
+        axes, depths = crowded_axes(normals, own, counts, means, widths)
+        fits = map(_Fit, means, widths, axes, depths, counts, powers)
         dropped = [
             shift
             for shift, fit, *tally in zip(
@@ -265,31 +265,17 @@ class _Fit(NamedTuple):
 
     mean: np.ndarray
     width: np.ndarray
-    depth: float
+    axes: np.ndarray
+    depths: np.ndarray
     hits: float
     power: float
-
-
-def _depths(
-    normals: np.ndarray,
-    weights: np.ndarray,
-    counts: np.ndarray,
-    means: np.ndarray,
-    widths: np.ndarray,
-) -> np.ndarray:
-    """How far each row's weighted runs lie from its mean, along the axis of that."""
-    across = axes_of(means, widths) / widths
-    along = across @ at_rest(normals) - (across * means) @ ~np.isnan(normals)
-    spreads = np.sqrt((weights * along**2).sum(axis=1) / (weights.sum(axis=1) + 1e-300))
-    margins = tuning.DEEPENING * (1 + 2 * tuning.FEWEST_HITS / np.maximum(counts, 1))
-    return np.where(means.any(axis=1), np.clip(margins * spreads, tuning.NARROWEST, 1), 1)
 
 
 def _update(shift: Shift, fit: _Fit, tried: int, hit: int, mass: float) -> bool:
     """Give a way its new fit, or narrow it if it has had no hits. Tell whether it is to be kept."""
     is_fitted = fit.hits >= max(tuning.FEWEST_HITS, shift.is_settled * shift.count) and hit > 0
     if is_fitted:
-        shift.mean, shift.width, shift.depth, shift.count, _ = fit
+        shift.mean, shift.width, shift.axes, shift.depths, shift.count, _ = fit
     if shift.is_settled:
         return True
     shift.age += 1

@@ -7,7 +7,7 @@ few runs. It is fitted to its own weighted hits, as by Cappé et al. (arXiv:0710
 
 from collections import Counter
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -30,7 +30,8 @@ class Shift:
         worth: For a way that a hit has shown, about the most of the answer that it can hold. A
             guess from the mean of some hits has ``None``, and is dropped if it gets none itself.
         is_lucky: Whether that hit was wild, and no move of one of its draws kept it one.
-        depth: A further factor on its width along its mean. The hits of a way crowd its boundary.
+        axes: Rows of orthogonal unit vectors, in units of its widths, along which its width …
+        depths: … has these further factors. The hits of a way crowd its boundary, or a ridge.
         count: The effective number of hits that it was fitted to.
         age: Its rounds of adaptation.
     """
@@ -40,7 +41,8 @@ class Shift:
     kind: Hashable
     worth: float | None = None
     is_lucky: bool = False
-    depth: float = 1.0
+    axes: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    depths: np.ndarray = field(default_factory=lambda: np.zeros(0))
     count: float = 0.0
     age: int = 0
     is_settled: bool = False
@@ -60,10 +62,15 @@ class Mixture:
             width,
         )
         self.means, self.widths = np.zeros((len(shifts), width)), np.ones((len(shifts), width))
-        for mean, widths, shift in zip(self.means, self.widths, shifts, strict=True):
-            mean[: len(shift.mean)], widths[: len(shift.mean)] = shift.mean, shift.width
-        self._depths = np.array([shift.depth for shift in shifts])
-        self._axes = axes_of(self.means, self.widths)
+        rank = max((len(shift.depths) for shift in shifts), default=0)
+        self._axes, self._depths = np.zeros((rank, *self.means.shape)), np.ones((rank, len(shifts)))
+        for k, shift in enumerate(shifts):
+            self.means[k, : len(shift.mean)], self.widths[k, : len(shift.mean)] = (
+                shift.mean,
+                shift.width,
+            )
+            self._axes[: len(shift.axes), k, : shift.axes.shape[1]] = shift.axes
+            self._depths[: len(shift.depths), k] = shift.depths
 
     @property
     def of_shifts(self) -> slice:
@@ -76,8 +83,8 @@ class Mixture:
         normals = rng.standard_normal((count, self.width))
         runs = np.flatnonzero((parts > 0) & (parts <= len(self.shifts)))
         ways, noise = parts[runs] - 1, normals[runs]
-        axes = self._axes[ways]
-        noise += ((self._depths[ways] - 1) * np.einsum("ij,ij->i", axes, noise))[:, None] * axes
+        for axes, depths in zip(self._axes[:, ways], self._depths[:, ways], strict=True):
+            noise += ((depths - 1) * np.einsum("ij,ij->i", axes, noise))[:, None] * axes
         normals[runs] = self.means[ways] + self.widths[ways] * noise
         normals = np.ascontiguousarray(normals.T)
         for part, tilt in enumerate(self.tilts.values(), self.of_shifts.stop):
@@ -102,17 +109,7 @@ class Mixture:
         own = logs[self.of_shifts]
         own += slopes @ values + curves @ values**2
         own += constants.sum(axis=1, keepdims=True) if are_all_read else constants @ is_read
-        # Along its axis a shift has another variance, of which a run sees the part that it reads.
-        read, changes = (
-            np.ones((self.width, 1)) if are_all_read else is_read,
-            self._depths[:, None] ** 2 - 1,
-        )
-        weights = self._axes / self.widths
-        along, variances = (
-            weights @ values - (weights * self.means) @ read,
-            1 + changes * (self._axes**2 @ read),
-        )
-        own += changes / (2 * variances) * along**2 - np.log(variances) / 2
+        own += self._along_the_axes(values, np.ones((self.width, 1)) if are_all_read else is_read)
         for way, draw in narrow:
             gaps = (values[draw] - self.means[way, draw]) / self.widths[way, draw]
             own[way] -= is_read[draw] * gaps**2 / 2
@@ -121,10 +118,26 @@ class Mixture:
             logs[self.of_shifts.stop :] = [tilt.log_ratios(bins) for tilt in self.tilts.values()]
         return logs
 
+    def _along_the_axes(self, values: np.ndarray, is_read: np.ndarray) -> np.ndarray | float:
+        """What the depths add to the shifts' log-densities, by one Sherman–Morrison step for each.
+
+        A run sees only the part of an axis that it reads, and those parts are not orthogonal.
+        """
+        weights, rank, total = self._axes / self.widths, len(self._axes), 0.0
+        along = weights @ values - (weights * self.means) @ is_read
+        overlaps = (self._axes[:, None] * self._axes) @ is_read
+        for k in range(rank):
+            change = self._depths[k, :, None] ** 2 - 1
+            gain, later = change / (variances := 1 + change * overlaps[k, k]), overlaps[k, k + 1 :]
+            total = total + (gain * along[k] ** 2 - np.log(variances)) / 2
+            along[k + 1 :] -= gain * later * along[k]
+            overlaps[k + 1 :, k + 1 :] -= gain * later[:, None] * later
+        return total
+
     def log_ratios(self, normals: np.ndarray, with_tilts: bool = True) -> np.ndarray:
         """The logarithm of the mixture's density over the plain one: minus that of a weight."""
         parts = slice(None if with_tilts else self.of_shifts.stop)
-        at_once = max(tuning.ENTRIES // len(self.shares), 1)
+        at_once = max(tuning.ENTRIES // len(self.shares) // tuning.MOST_AXES, 1)
         return np.concatenate(
             [
                 log_of_sum(
@@ -173,11 +186,6 @@ class Mixture:
             if mass > tuning.EVEN_SHARE
         ]
         return list(dict.fromkeys([*useful, *heaviest, *several]))[: tuning.MOST_TILTS]
-
-
-def axes_of(means: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    """For each shift, the unit vector across its boundary, in units of its own widths."""
-    return means * widths / (np.linalg.norm(means * widths, axis=1, keepdims=True) + 1e-300)
 
 
 def log_of_sum(logs: np.ndarray, shares: np.ndarray) -> np.ndarray:

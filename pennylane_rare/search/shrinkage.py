@@ -72,6 +72,40 @@ def _shrunk(
     return common + own * np.where(surprise < bar, together * is_mild, kept(surprise, 1.0))
 
 
+def crowded_axes(
+    normals: np.ndarray,
+    weights: np.ndarray,
+    counts: np.ndarray,
+    means: np.ndarray,
+    widths: np.ndarray,
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """For each row of weights with its fit, the axes along which its runs crowd, and their widths.
+
+    A few runs show that only for the axis across the way's boundary, which lies along its mean.
+    """
+    values, is_free = at_rest(normals), np.isnan(normals)
+    weights = weights / np.maximum(weights.sum(axis=1, keepdims=True), _TINY)
+    across = means * widths / (np.linalg.norm(means * widths, axis=1, keepdims=True) + _TINY)
+    along = (across / widths) @ values - (across / widths * means) @ ~is_free
+    spreads = np.where(means.any(axis=1), np.sqrt((weights * along**2).sum(axis=1)), 1)
+    axes, depths = list(across[:, None]), list(spreads[:, None])
+    rows = np.flatnonzero(~is_free.any(axis=1))
+    for way in (
+        np.flatnonzero(counts >= tuning.HITS_OF_DRAW * len(normals)) if len(rows) > 1 else ()
+    ):
+        gaps = (values[rows] - means[way, rows, None]) / widths[way, rows, None]
+        variances, vectors = np.linalg.eigh(gaps * weights[way] @ gaps.T)
+        # By chance alone, the narrowest axis is narrower by this factor (Marchenko and Pastur).
+        by_chance = 1 - np.sqrt(len(rows) / counts[way])
+        depths[way] = np.sqrt(np.abs(variances[: tuning.MOST_AXES])) / by_chance
+        axes[way] = np.zeros((len(depths[way]), len(normals)))
+        axes[way][:, rows] = vectors.T[: tuning.MOST_AXES]
+    margins = tuning.DEEPENING * (1 + 2 * tuning.FEWEST_HITS / np.maximum(counts, 1))
+    return axes, [
+        np.clip(m * each, tuning.NARROWEST, 1) for m, each in zip(margins, depths, strict=True)
+    ]
+
+
 def clusters(normals: np.ndarray, weights: np.ndarray, kin: float = 1) -> list[np.ndarray]:
     """The runs of each cluster, where ``kin`` runs count as one.
 

@@ -73,6 +73,7 @@ class Survey:
                 break
             earlier = self.rest.share
             findings.note(Crowd.joined(missed))
+        self._is_unfinished = not findings.ways.is_settled and self.allowance.effort < 1
         self.doubt = None
         if searches.has_frozen:
             self.doubt = (
@@ -126,9 +127,11 @@ class Survey:
         """Whether it takes long repeats to count the rest.
 
         Short ones often miss it. So loads near the cap are a sign of it too: they go on above.
+        So is a fit that the budget has cut short.
         """
         is_heavy = self._loads_near_the_cap > tuning.HEAVY_SHARE * self._all_loads + tuning.CAP
-        return self.rest.ladder is not None and (self.rest.share > tuning.SMALL_REST or is_heavy)
+        is_large = self.rest.share > tuning.SMALL_REST or is_heavy or self._is_unfinished
+        return self.rest.ladder is not None and is_large
 
     def runs_of_repeat(self, chains: int) -> int:
         """The runs of one repeat with so many chains."""

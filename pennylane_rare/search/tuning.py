@@ -1,4 +1,4 @@
-"""Every tuned number of the search. `tests/benchmarks known_answers probability` weighs them."""
+"""Every tuned number of the search. `tests/benchmarks unseen_models probability` weighs them."""
 
 # The cap, which parts importance sampling from the ladders.
 CAP = 200  # × the answer: the most that one run of importance sampling may weigh
@@ -80,6 +80,7 @@ FAR_OUT = 3, 4  # of the new ways that cannot matter alone: so many of a kind, a
 NEEDLE_DRAWS = 3  # a hit with no others around it is luck if it needs so few, and else a long path
 WIDENING = 1.25  # of a narrow normal, since a truncated one has the longer tail
 DEEPENING, NARROWEST = 1.4, 0.02  # the same across its boundary, and the least that is left
+MOST_AXES, HITS_OF_DRAW = 3, 12  # along which a way is narrowed, if it has so many hits a draw
 ALIKE = 0.9  # the cosine above which two new ways are one, …
 DUPLICATE = 0.7  # … and the squared distance, in their own widths, for two fitted ones
 

@@ -30,6 +30,7 @@ NAMES = [
     "risk",
     "probability",
     "splitting",
+    "unseen_models",
     "traced_runs",
     "reading",
     "startup",

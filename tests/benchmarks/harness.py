@@ -2,9 +2,12 @@
 
 import itertools
 import time
+from unittest.mock import patch
 
 missed = []
 NUDGES = (1 + 1e-9 * k for k in itertools.count(1))  # so that no run finds its filter in the cache
+# Splitting then keeps only the 4,000 plain draws that show whether an event is common.
+without_the_audit = patch("pennylane_rare.methods.splitting.tuning.AUDIT_WORK", 0)
 
 
 def seconds(work, repeats=3):

@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import tails
-from harness import report
+from harness import report, without_the_audit
 from reference import risk_of
 from scipy import stats
 
@@ -36,10 +36,11 @@ def compare(name, workflow, model, question, is_right, seeds=3):
     report(f"{name}, forecast", cost.sampler_calls, detail=detail)
 
 
-def holds(value):
-    return lambda run: run.interval[0] <= value <= run.interval[1]
+def finds(value):
+    return lambda run: value / 1.2 < run.interval[0] <= value <= run.interval[1]
 
 
+@without_the_audit
 def run():
     with warnings.catch_warnings(action="ignore"):  # the grid's end, which is far enough
         loans, hidden = rare.Program(book), rare.Program(tails.hidden_pair, grid=32)
@@ -53,8 +54,10 @@ def run():
         )
         lives, chance = rare.Program(tails.lives), stats.gamma.cdf(3, 20)
         name = f"Twenty lifetimes, p = {chance:.1e}"
-        compare(name, rare.estimate_probability, lives, {"below": 3}, holds(chance))
+        compare(name, rare.estimate_probability, lives, {"below": 3}, finds(chance))
+        needle = rare.Program(tails.needle)
+        compare("A needle", rare.estimate_probability, needle, {}, finds(needle.probability(True)))
         chance = 1e-8 + stats.norm.sf(6.5)
         compare(
-            "Two hidden draws", rare.estimate_probability, hidden, {"above": 6.5}, holds(chance)
+            "Two hidden draws", rare.estimate_probability, hidden, {"above": 6.5}, finds(chance)
         )

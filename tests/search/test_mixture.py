@@ -17,10 +17,10 @@ from pennylane_rare.search.tilt import Tilt, bins_of
 
 
 def random_mixture(rng, width):
-    shifts = [
-        Shift(rng.normal(size=width), rng.uniform(0.3, 1.5, width), None, depth=rng.uniform(0.2, 1))
-        for _ in range(3)
-    ]
+    shifts = [Shift(rng.normal(size=width), rng.uniform(0.3, 1.5, width), None) for _ in range(3)]
+    for rank, shift in enumerate(shifts, 1):
+        shift.axes = stats.ortho_group.rvs(width, random_state=rng)[:rank]
+        shift.depths = rng.uniform(0.2, 1, rank)
     shifts[0].width[0] = 1e-7
     tilt = Tilt(
         bins_of(rng.exponential(size=(width, 500))), np.ones(500), 500, np.arange(width) % 2

@@ -51,10 +51,10 @@ class TwoParts:
         if survey.is_rest_large and not self._are_long:
             affordable = self._affordable / survey.runs_of_repeat(tuning.FEWEST_REPEATS)
             self._are_long = True
-            if affordable >= max(self._chains, of_search.FEWEST_CHAINS):
+            if affordable >= of_search.FEWEST_CHAINS:
                 # The first repeats may have shown that more are needed, which would bias them.
                 self._repeats, self._chains = [], int(min(of_search.LONG_CHAINS, affordable))
-                self._climb(tuning.FEWEST_REPEATS)
+            self._climb(tuning.FEWEST_REPEATS - len(self._repeats))
 
     @property
     def _affordable(self) -> float:

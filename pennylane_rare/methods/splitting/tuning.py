@@ -1,4 +1,4 @@
-"""Every tuned number of splitting's estimate. Those of its search are in `search/tuning.py`."""
+"""Every tuned number of splitting's estimate. `tests/benchmarks splitting` weighs them."""
 
 # The audit by plain draws.
 AUDIT_WORK = 2e6  # microseconds, by a count of work and not by the clock
