@@ -49,7 +49,7 @@ def _shrunk(
 ) -> np.ndarray:
     """Figures with this variance of their noise, and so many runs behind each."""
     width = len(lines)
-    members = sparse.csr_array((np.ones(width), (lines, np.arange(width))))
+    members = sparse.csr_array((np.ones(width), (lines, np.arange(width))), (width, width))
 
     def by_line(values: np.ndarray) -> np.ndarray:
         return (members @ values.T).T[:, lines]

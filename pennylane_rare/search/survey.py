@@ -17,7 +17,7 @@ from .ladder import Ladder, ascent_by_load, pilot_by_load, repeat, together
 from .searches import Searches
 from .targets import Target
 
-_COPIES = 12  # of a ladder's normals that the search holds at one time
+_HELD_RUNS = 16_000  # whose normals the search holds at one time, copies included
 
 
 class Rest(NamedTuple):
@@ -56,7 +56,7 @@ class Survey:
         plain_hits: Crowd | None = None,
         effort: float = 1.0,
     ) -> None:
-        size = 8 * _COPIES * tuning.MOVES * tuning.CHAINS * runs.width
+        size = 8 * _HELD_RUNS * runs.width
         advice = "Take fewer draws in a run, or method='classical'."
         memory.require(size, f"Splitting with {runs.width:,} draws a run", advice)
         self.allowance, self.target, self._rng = Allowance(runs, rng, most, effort), target, rng

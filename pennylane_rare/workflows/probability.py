@@ -205,15 +205,11 @@ def _is_common(
     from ..programs.runs.reading import Reading
 
     runs = simulation.as_it_is(Reading(key, **question))
-    count = int(
-        min(
-            tuning.TRACING_WORK / simulation.probe.work / hits_for(rtol, error_chance) * 8,
-            runs.batch,
-        )
-    )
-    scores = runs.fresh(count, np.random.default_rng(0))[0] if count >= 8 else np.zeros(0)
+    affordable = tuning.TRACING_WORK / simulation.probe.work
+    count = int(min(affordable * tuning.PILOT_HITS / hits_for(rtol, error_chance), runs.batch))
+    hits = np.sum(runs.fresh(count, np.random.default_rng(0))[0] == np.inf) if count else 0
     route.extra_runs += runs.calls
-    return bool(np.count_nonzero(scores == np.inf) >= 8)
+    return bool(hits >= tuning.PILOT_HITS)
 
 
 def _of_function(

@@ -258,6 +258,10 @@ def test_a_failure_too_rare_to_matter_is_no_error():
     assert_near(found, stats.norm.sf(3.7))
 
 
+def test_an_event_that_is_certain():
+    assert by_splitting(tails.as_it_is(lambda rng: 3.0), above=2).interval[1] == 1
+
+
 def test_a_failure_that_matters_is_an_error_however_rare():
     with pytest.raises(ValueError, match=r"line \d+: the function raised ValueError"):
         by_splitting(lambda rng: math.sqrt(5.2 + rng.normal()) * 0 + rng.normal(), above=5.5)

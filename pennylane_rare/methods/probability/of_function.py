@@ -183,7 +183,7 @@ class OfFunction:
         if self._floor and not audit.hits:
             audit.finish(math.log(self._error_chance / 2) / math.log1p(-self._floor) + 1)
         least, most = audit.bounds(self._error_chance)
-        if audit.contradicts(low, math.inf) or low > most:
+        if low > most:
             value = low = 0.0
         return min(max(value, audit.hits / audit.draws), most), (max(low, least), most)
 

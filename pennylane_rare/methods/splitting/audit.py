@@ -13,6 +13,7 @@ from ..evidence.binomial import clopper_pearson
 from . import tuning
 
 _TASKS = 16  # of the greatest batch
+_NORMALS = 1 << 23  # of one batch, and of the runs that are kept
 
 
 class Audit:
@@ -30,6 +31,7 @@ class Audit:
         size = min(size, math.inf if runs.is_in_bulk else tuning.AUDIT_SINGLE_RUNS)
         self.size = math.ceil(min(size, tuning.AUDIT_SHARE * workers.left))
         self._most_kept = tuning.KEPT_LOSSES if is_of_losses else tuning.KEPT_HITS
+        self._most_kept = min(self._most_kept, _NORMALS // (runs.width + 1) + 1)
         self._bar = -np.inf if is_of_losses else np.finfo(float).max
         self._worst = Crowd.of(np.zeros((1, 0)), np.zeros((0, 0)))
         self.hits = self.draws = 0
@@ -55,7 +57,8 @@ class Audit:
     def draw(self, count: int) -> tuple[int, int]:
         """Make up to so many draws, and give their hits and their number."""
         workers, runs = self._workers, self._workers.runs
-        count = min(count, _TASKS * runs.batch, max((1 << 24) // (runs.width + 1), runs.batch))
+        fitting = max(_NORMALS // (runs.width + 1), runs.batch if runs.is_in_bulk else 1)
+        count = min(count, _TASKS * runs.batch, fitting)
         workers.clock.require(count, "Plain draws", WAY_OUT)
         pick = partial(_worst_above, self._bar, self._most_kept)
         scores, picked = runs.audited_by(workers.map, count, pick)

@@ -87,8 +87,12 @@ class TracedRuns(Runs):
         if self.is_in_bulk:
             self.batch, self.work = 16 * graph.batch, self._unguided.work
         rng = np.random.default_rng(0)
-        for normals in self._first_pairs(rng):
-            self.confirm(normals, rng)
+        try:
+            for normals in self._first_pairs(rng):
+                self.confirm(normals, rng)
+        except Differs:
+            function.calls = self.calls  # the function goes on by itself, and has had these runs
+            raise
 
     def __getstate__(self) -> dict:
         return vars(self) | {"_source": None}  # its nodes nest too deeply, and no task needs them
