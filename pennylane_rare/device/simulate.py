@@ -15,6 +15,7 @@ from ..circuits.codes import drawn_bits
 from ..ops import RareAmplifier
 from ..ops.limits import gate_count, require_simulable
 from ..ops.projector import FilterOperation
+from ..silence import no_warnings
 from .controls import Action, with_resets_renamed
 from .diagonal import is_tabled_moment, moment
 from .exactness import Exactness, needs_hidden_wires, verdict_on
@@ -175,7 +176,7 @@ def _by_lightning(register: Register, tape: QuantumScript, rng: np.random.Genera
 
 def _nothing(tape: QuantumScript) -> Result:
     """The results of no shots: empty samples and counts, and NaN for every estimate."""
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+    with no_warnings(RuntimeWarning):
         return _packed(
             [
                 mp.process_samples(np.empty((0, len(mp.wires)), int), mp.wires)

@@ -3,7 +3,8 @@
 import contextlib
 import datetime
 import re
-import warnings
+
+from ..silence import no_warnings
 
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 DATE = re.compile(
@@ -25,7 +26,7 @@ _START, DAY = datetime.datetime(2000, 1, 1), 86_400
 def day_number(day_first: bool, text: str) -> float:
     """A number as it is, or a date, month, quarter or week in days; NaN if it is not understood."""
     parts = re.findall(r"\d+", text)
-    with contextlib.suppress(ValueError, OverflowError), warnings.catch_warnings(action="ignore"):
+    with contextlib.suppress(ValueError, OverflowError), no_warnings():
         if not text or re.fullmatch(r"-?\d+(\.\d+)?", text):
             return float(text or 0)
         if not re.search(r"(?i)[a-z]{2}", text) and len(parts) in (2, 3) and 4 in map(len, parts):

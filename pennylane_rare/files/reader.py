@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import unicodedata
-import warnings
 from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
@@ -14,6 +13,7 @@ import pyarrow.compute as pc
 
 from .. import memory
 from ..arguments import number
+from ..silence import no_warnings
 from .bulk import MAYBE_HEADER, gathered
 from .cells import HEAD, NESTED, UNSAVED, CellGrid, key, note
 from .columns import FileColumns
@@ -234,7 +234,7 @@ class Reader:
             if summed != place:
                 self._warn_of_header(place, summed)
             if any(_named_totals(self._text(k)).any() for k in {*names, columns.used[0]}):
-                with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):
+                with no_warnings(), contextlib.suppress(ValueError):
                     values = self._numbers(summed)
         return values[self._drop_totals(values, names, observed=True)]
 
@@ -288,7 +288,7 @@ class Reader:
         numeric = len(plain) > 0 and matches(plain, _PLAIN_NUMBER).all()
         gaps = missing.among(text, usual=bool(numeric) or (series and missing.skips))
         if numeric and (missing.numbers or matches(plain, r"-?99+([.,]\d*)?").any()):
-            with warnings.catch_warnings(action="ignore"):
+            with no_warnings():
                 values = self._numbers(self._place)
             gaps = np.isnan(values)
             warn_of_codes(values, self._lines)

@@ -2,9 +2,9 @@
 
 import io
 import re
-import warnings
 from typing import Any
 
+from ..silence import no_warnings
 from .cells import UNSAVED, CellGrid, Row, Stored, note
 from .layout import Refusal, readable
 from .records import as_cell
@@ -21,7 +21,7 @@ def from_workbook(data: bytes, name: str | None) -> CellGrid:
         return openpyxl.load_workbook(io.BytesIO(data), read_only=True, **how)
 
     # It warns of styles and extensions that it drops.
-    with readable(".xlsx workbook", _SAVE_AGAIN), warnings.catch_warnings(action="ignore"):
+    with readable(".xlsx workbook", _SAVE_AGAIN), no_warnings():
         book = opened(data_only=True)
         sheets = {s.title: s for s in book.worksheets if name or s.sheet_state == "visible"}
         wanted = [t for t in sheets if name is None or t.casefold() == name.casefold()]

@@ -5,7 +5,6 @@ Hadamard would reach every circuit in the process. So each operation gets a rule
 whole, in a graph of its own in which the Hadamard has that route.
 """
 
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -25,6 +24,7 @@ from ..circuits.composite import Circuit, Composite, queued
 from ..circuits.permutation import Permutation
 from ..circuits.recording import unrecorded
 from ..circuits.sampler import Preparation
+from ..silence import no_warnings
 from .amplified_draw import AmplifiedDraw
 from .amplifier import RareAmplifier
 from .encoding import AmplitudeBlockEncoding
@@ -104,7 +104,7 @@ def _counts(kind: CompressedResourceOp, gate_set: frozenset[str]) -> dict | None
     # A solution answers only for operators, so one stands in that is made of just this.
     holder = Circuit._build(Wires([0]), {})
     holder.resource_params = {"parts": ((kind, 1),)}
-    with _own_graph(), warnings.catch_warnings(action="ignore"):
+    with _own_graph(), no_warnings():
         try:
             solution = DecompositionGraph([holder], gate_set, alt_decomps=_ROUTES).solve()
         except DecompositionError:  # it needs work wires, which only the user's graph can grant

@@ -1,7 +1,5 @@
 """Phase factors for quantum signal processing."""
 
-import contextlib
-import io
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,6 +8,7 @@ from scipy import fft
 
 from .. import memory
 from ..arguments import column, unmasked
+from ..silence import no_output
 from . import nlft
 
 MAX_DEGREE = 4_000_000
@@ -108,6 +107,6 @@ def _by_pyqsp(series: np.ndarray) -> np.ndarray:
     from pyqsp.sym_qsp_opt import newton_solver  # slow to import
 
     parity = (len(series) - 1) % 2
-    with contextlib.redirect_stdout(io.StringIO()):
+    with no_output():
         *_, protocol = newton_solver(series[parity::2], parity, crit=1e-12, maxiter=60)
     return np.asarray(protocol.full_phases, dtype=float)

@@ -1,12 +1,12 @@
 """What splitting takes for a question, without its audit: from a real run, scaled up if need be."""
 
 import time
-import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from ..methods.forecast import tuning
 from ..models.model import Model
+from ..silence import no_warnings
 from .routes import Route
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ def splitting_fields(
 
     try:
         route = Route(model, None, None, "splitting", max_seconds=tuning.SPLITTING_SECONDS)
-        with warnings.catch_warnings(action="ignore"):
+        with no_warnings():
             return route.by_runs(rehearse, 0, **question)[0]
     except ValueError:  # the model has no function, or splitting refuses it
         return {}

@@ -262,10 +262,39 @@ def test_scipy_and_child_generators_are_steered():
         (lambda rng: rng.beta([1, 2], [1, 2, 3]), ValueError, "mismatch"),
         (lambda rng: rng.multinomial(3, [0.7, 0.7, 0]), ValueError, "pvals"),
         (lambda rng: rng.choice(3, 4, replace=False), ValueError, "larger sample"),
-        (lambda rng: rng.bit_generator, NotImplementedError, "cannot be steered"),
+        (lambda rng: rng.bit_generator.state, NotImplementedError, "cannot be steered"),
         (copy.deepcopy, NotImplementedError, "cannot be steered"),
     ],
 )
 def test_what_is_refused(misuse, error, message):
     with pytest.raises(error, match=message):
         misuse(steered())
+
+
+def first_reading(rng):
+    readings = np.ma.masked_equal([1.0, 2.0, 3.0, 999.0], 999.0)
+    rng.shuffle(readings)
+    return readings.filled(0)[0]
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        first_reading,
+        lambda rng: stats.nchypergeom_fisher.rvs(140, 80, 60, 0.5, random_state=rng),
+        lambda rng: stats.random_table([3, 4], [2, 5]).rvs(random_state=rng)[0, 0],
+        lambda rng: stats.qmc.LatinHypercube(2, seed=rng).random(1).sum(),
+        lambda rng: np.random.Generator(rng.bit_generator).normal() + 0 * len(f"{rng} {rng!r}"),
+        lambda rng: rng.wald(10, 4000, size=64).sum(),
+        pytest.param(lambda rng: rng.noncentral_f(1, 1, 3, size=64).min(), marks=pytest.mark.heavy),
+    ],
+)
+def test_unusual_uses_of_rng_act_as_in_numpy(function):
+    ours, theirs = steered(), np.random.default_rng(1)
+    found, wanted = ([function(rng) for _ in range(300)] for rng in (ours, theirs))
+    assert stats.ks_2samp(found, wanted, method="asymp").pvalue > 1e-3
+    assert function(steered(seed=2)) == function(steered(seed=2))
+
+
+def test_a_masked_shuffle_is_not_taken_for_a_plain_one():
+    assert rare.estimate_probability(first_reading, above=2.5, rtol=0.1, seed=0).value < 0.3

@@ -1,17 +1,17 @@
 """Physical qubits and time on a fault-tolerant machine, by Microsoft's resource estimator."""
 
-import io
 import os
 import threading
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple, TypeAlias
 
 from ...arguments import number
+from ...silence import no_output
 
 MachineLike: TypeAlias = str | tuple[float, float] | Mapping[str, float]
 
@@ -112,7 +112,7 @@ def resources(machine: Machine, wires: int, gates: Counter[str], error: float) -
     Args:
         gates: The numbers of ``t``, ``toffoli``, ``rotation``, ``layer`` and ``measurement``.
     """
-    with _estimator() as qdk, redirect_stdout(io.StringIO()):  # it prints where it finds none
+    with _estimator() as qdk, no_output():  # it prints where it finds none
         options = _trade_offs(qdk, machine, wires, gates, error)
     if not options:
         raise BeyondEstimator(

@@ -14,6 +14,7 @@ from ...circuits.recording import unrecorded
 from ...circuits.signature import digest
 from ...errors import users_level
 from ...parcel import Keepsake
+from ...silence import no_warnings
 from ..causes import Causes
 from ..labels import size
 from ..model import Model
@@ -150,7 +151,7 @@ class Program(Model):
         program = cls.__new__(cls)
         try:
             # Its doubts are about the circuit of a tangled program, which need not be used.
-            with warnings.catch_warnings(action="ignore"):
+            with no_warnings():
                 program._compile(simulation, key, read_options()[0] if may_round else Options())
             if program._has_table:
                 program.sampler(range(program.num_wires))

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from .laws import LINE, Family, Interval
-from .quantiles import Wholes, from_nearer_tail, symmetric
+from .quantiles import Wholes, by_bisection, from_nearer_tail, symmetric
+
+_LOGS = 200  # the logarithm of any point that matters lies within this
 
 
 def symmetric_family(name: str, below: Callable, lower: Callable, **rest: Any) -> Family:
@@ -31,8 +33,25 @@ def with_argument_first(*functions: Callable) -> list[Callable]:
 
 
 def of_scipy(law: Any) -> list[Callable]:
-    """The four functions of a distribution in `scipy.stats`."""
-    return [law.cdf, law.sf, law.ppf, law.isf]
+    """The four functions of a positive distribution in `scipy.stats`."""
+    return [
+        law.cdf,
+        law.sf,
+        partial(_point, law.ppf, law.cdf, 1),
+        partial(_point, law.isf, law.sf, -1),
+    ]
+
+
+def _point(quantile: Callable, tail: Callable, sign: int, chances: Any, *shapes: Any) -> Any:
+    """The positive point with these chances in a tail, which rises or falls by the ``sign``.
+
+    SciPy's own quantile gives up on a whole array if its search overflows for one entry.
+    """
+    try:
+        return quantile(chances, *shapes)
+    except OverflowError:
+        search = by_bisection(lambda logs, *own: sign * tail(np.exp(logs), *own), -_LOGS, _LOGS)
+        return np.exp(search(sign * chances, *shapes))
 
 
 def count_family(name: str, support: Interval, *functions: Callable, **rest: Any) -> Family:

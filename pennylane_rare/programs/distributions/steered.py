@@ -137,13 +137,53 @@ class Steered(VectorDraws, np.random.Generator):
             return entries.take(places, axis)
         return int(places) if size is None else np.asarray(places)
 
+    def shuffle(self, x: Any, axis: int = 0) -> None:
+        """A permutation in place. A masked array's mask moves with its entries."""
+        if isinstance(x, np.ma.MaskedArray):
+            x[...] = x.take(self.permutation(x.shape[axis]), axis)
+        else:
+            super().shuffle(x, axis)
+
     @property
-    def bit_generator(self) -> NoReturn:
-        """Refuse the bit generator, whose draws could not be steered."""
-        _refuse("rng.bit_generator")
+    def bit_generator(self) -> np.random.BitGenerator:
+        """New bits, seeded by a draw. Code that reads them is then still a function of the normals.
+
+        This must not raise: some of SciPy's compiled samplers would go on with no generator.
+        """
+        most, self.most = self.most, math.inf
+        bits, self.most = _Bits(self.integers(2**63)), most
+        bits.is_stand_in = True
+        return bits
+
+    _bit_generator = bit_generator  # SciPy's quasi-random engines go round the public name
+
+    def __repr__(self) -> str:
+        return "Generator(steered)"
+
+    __str__ = __repr__
 
     def __reduce__(self) -> NoReturn:
         _refuse("A copy of rng")
+
+
+class _Bits(np.random.PCG64):
+    """Bits that stand in for a steered generator's, or have been spawned from those.
+
+    The state of the first says nothing of that generator, and so could not rewind it.
+    """
+
+    is_stand_in = False
+
+    @property
+    def state(self) -> Any:
+        return self._state_in_numpy().__get__(self)
+
+    @state.setter
+    def state(self, value: Any) -> None:
+        self._state_in_numpy().__set__(self, value)
+
+    def _state_in_numpy(self) -> Any:
+        return _refuse("The state of rng") if self.is_stand_in else vars(np.random.PCG64)["state"]
 
 
 def _ints(values: Any) -> Any:

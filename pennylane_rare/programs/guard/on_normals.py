@@ -3,12 +3,11 @@
 It has no cases to steer through, so each draw in turn is pushed to its ends instead.
 """
 
-import contextlib
-import io
 from typing import Any
 
 import numpy as np
 
+from ...silence import no_output
 from ..distributions.steered import Steered
 from ..fixed_point.trials import pushed_runs
 from ..graph import Failure, Untraceable
@@ -41,7 +40,7 @@ def check_on_normals(simulation: Simulation, reach: float) -> None:
 def _result(simulation: Simulation, vector: np.ndarray) -> list:
     (generator := Steered()).steer(vector, np.random.default_rng(0))
     try:
-        with contextlib.redirect_stdout(io.StringIO()):
+        with no_output():
             return leaves_of(in_plain_types(simulation.function(generator)))
     except Exception as error:
         raise Failure.of(error, place_of(error, simulation.place)).refusal() from error

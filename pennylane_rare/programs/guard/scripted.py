@@ -1,13 +1,12 @@
 """The plain function on scripted draws. Its generator is NumPy's in all but the values."""
 
-import contextlib
-import io
 import math
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...silence import no_output
 from ..distributions.finite import INTEGERS, POSITION
 from ..distributions.laws import Law
 from ..distributions.steered import Steered
@@ -40,7 +39,7 @@ def on_script(function: Callable, script: Iterable[Line]) -> Outcome:
     """One run. What it prints is dropped."""
     generator = _Scripted(script)
     try:
-        with contextlib.redirect_stdout(io.StringIO()):
+        with no_output():
             result = function(generator)
         if generator.has_more():
             raise OtherDraw("no further draw")

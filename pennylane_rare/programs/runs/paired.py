@@ -1,7 +1,5 @@
 """Paired runs: the same normals go to a function and to its grid, so that a few show their gap."""
 
-import contextlib
-import io
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -9,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...search.crowd import Crowd, Steerable
+from ...silence import no_output
 from ..distributions.steered import Steered
 from ..graph import Path
 from ..grids import Cells
@@ -58,7 +57,7 @@ class Gridded:
         for run, vector in zip(runs, batch.vectors(runs), strict=True):
             generator.steer(vector, rng)
             try:
-                with contextlib.redirect_stdout(io.StringIO()):
+                with no_output():
                     true = self._leaves_of(in_plain_types(self.simulation.function(generator)))
             except Exception as error:
                 raise Differs(f"it now raises {type(error).__name__}") from error

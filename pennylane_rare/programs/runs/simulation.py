@@ -3,12 +3,12 @@
 import contextlib
 import functools
 import inspect
-import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from ...silence import no_warnings
 from ..graph import Place, Untraceable
 from ..tracing.recorder import NotWorthTracing, Unrolling
 from ..tracing.trace import Trace, trace
@@ -108,7 +108,7 @@ def quietly() -> Iterator[None]:
 
     Both branches of every condition are evaluated, so NumPy would warn of paths not taken.
     """
-    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+    with no_warnings(), np.errstate(all="ignore"):
         yield
 
 

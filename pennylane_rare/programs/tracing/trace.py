@@ -1,7 +1,5 @@
 """From a function to its graph."""
 
-import contextlib
-import io
 import math
 import traceback
 from collections.abc import Callable, Hashable, Iterator
@@ -9,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...silence import no_output
 from ..graph import Failure, Place, Untraceable
 from ..vectorized import OneRun, run_of
 from . import arrays
@@ -54,7 +53,7 @@ def trace(
     def refusal(failure: Failure) -> Untraceable:
         """Tracing has failed on every path. One plain run shows whether the function does too."""
         try:
-            with contextlib.redirect_stdout(io.StringIO()):
+            with no_output():
                 function(np.random.default_rng(0))
         except Exception as error:
             return Failure.of(error, place_of(error, place)).refusal()
