@@ -13,6 +13,7 @@ from scipy import special, stats
 import pennylane_rare as rare
 
 SEEDS, sf = range(20), stats.norm.sf
+FEW_SEEDS = range(4)  # for the case that takes minutes
 
 
 # Each event is a positive function of rows of standard normals, which is how OpenTURNS takes it.
@@ -108,13 +109,14 @@ def subset_sampling(margin, seed):
 
 def run():
     for margin, (_, chance) in CASES.items():
+        seeds = FEW_SEEDS if margin is long_run else SEEDS
         for method in (ours, cross_entropy, subset_sampling):
             with Pool() as pool:
-                found = list(filter(None, pool.map(partial(method, margin), SEEDS)))
+                found = list(filter(None, pool.map(partial(method, margin), seeds)))
             covered = sum(low <= chance <= high for _, (low, high) in found)
             report(
                 f"{margin.__name__}, {method.__name__}: median runs",
                 np.median([calls for calls, _ in found] or np.nan),
                 at_most=1e5 if (method, margin) == (ours, lives) else None,
-                detail=f"covered in {covered} of {len(SEEDS)}, {len(SEEDS) - len(found)} gave up",
+                detail=f"covered in {covered} of {len(seeds)}, {len(seeds) - len(found)} gave up",
             )
