@@ -199,6 +199,8 @@ def pilot(
     """
     seeds, chance = start and _rated(ascent, start), start.weights.sum() if start else 1.0
     rung, rungs, parts = Rung(-math.inf, (tuning.FIRST_STEP_SIZE,) * 2, tuning.MOVES), [], []
+    if start:  # it may lie in a window of any width
+        rung = rung._replace(scales=np.full((len(start.normals), 1), tuning.LEAST_CHANCE))
     while True:
         rung = rung._replace(scales=_scales_of(seeds, rung.scales)) if seeds else rung
         chains = _Chains(ascent, seeds, count, rng)

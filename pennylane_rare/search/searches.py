@@ -114,7 +114,7 @@ class Searches:
         )
         return [
             runs is not None
-            and findings.note(runs, least=0)
+            and findings.note(runs, kin=1, least=0)  # more would take a window's width for chance
             and runs.normals.std(axis=1).min() < tuning.WINDOW
             for runs in found
         ]
