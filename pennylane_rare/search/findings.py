@@ -12,7 +12,7 @@ from .. import progress
 from . import tuning
 from .adaptation import Adaptation
 from .crowd import Crowd, Steerable, at_rest, batch_sizes
-from .pushes import TakeBack, jittered, mirror_images
+from .pushes import TakeBack, jittered, mirror_images, shuffled_images
 from .targets import Stakes, Target
 
 _CONFIRMED = 4  # of the worst runs of a batch are repeated by the function itself
@@ -159,10 +159,17 @@ class Findings:
         if most < 1:
             return False
         count = next(batch_sizes(int(most), allowance.runs.width))
-        points, widths = mirror_images(means, widths, count, self._rng)
-        images = allowance.run(jittered(points, self._rng), is_wild=True)._replace(normals=points)
-        are_new = self._are_unexplained(images, len(self.ways.shifts) > tuning.MOST_WAYS / 2)
-        are_new &= self.stakes.are_hits(images.scores)
+        mirrored = mirror_images(means, widths, count, self._rng)
+        goes_on = self._try_images(*mirrored, len(self.ways.shifts) > tuning.MOST_WAYS / 2)
+        if not allowance.runs.has_score:  # then only luck has found each way
+            shuffled = shuffled_images(means, widths, allowance.runs.lines, count, self._rng)
+            goes_on |= self._try_images(*shuffled, with_tilts=True)
+        return goes_on
+
+    def _try_images(self, points: np.ndarray, widths: np.ndarray, with_tilts: bool) -> bool:
+        images = self._allowance.run(jittered(points, self._rng), is_wild=True)
+        images = images._replace(normals=points)
+        are_new = self._are_unexplained(images, with_tilts) & self.stakes.are_hits(images.scores)
         self.ways.add_images(
             points[:, are_new], widths[:, are_new], self._log_worths(images)[are_new]
         )

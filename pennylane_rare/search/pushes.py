@@ -94,6 +94,18 @@ def mirror_images(
     return images, np.where(is_mild, np.minimum(widths, tuning.FIRST_WIDTH / 4), 1)
 
 
+def shuffled_images(
+    means: np.ndarray, widths: np.ndarray, lines: np.ndarray, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same with each line's draws in another order, as when other bits of a block flip."""
+    parents = np.arange(count) % len(means)
+    means, widths = means[parents].T, widths[parents].T
+    is_far, order = np.abs(means) > tuning.MILD, np.empty(means.shape, int)
+    order[np.argsort(lines)] = np.argsort(lines[:, None] + rng.random(means.shape), axis=0)
+    images, widths = np.where(is_far, 1.05 * means, 0), np.where(is_far, widths, 1)
+    return np.take_along_axis(images, order, 0), np.take_along_axis(widths, order, 0)
+
+
 class TakeBack:
     """Seeds that move towards the origin, for as long as each stays above its own bar.
 

@@ -7,7 +7,7 @@ QUICK = "feedwater_loss bracket_margins shaft_whirl eight_psk_symbol bridge_netw
 SLOWER = (
     "erasure_coded_stripe product_recall tenfold_dose hamming_nearest_word screened_resistor "
     "two_grade_book calm_everywhere intermodulation_hit backbone_partition cascading_trips "
-    "mooring_failure data_breach payback_period retention_with_weak_reinsurer"
+    "mooring_failure data_breach payback_period retention_with_weak_reinsurer row_and_column_parity"
 )
 
 
