@@ -112,8 +112,13 @@ def _end(columns: FileColumns, rows: list[Row], above: int) -> int:
         wordy = titles and numeric and not (columns.is_dated(cells) or any(map(is_number, cells)))
         if titles and (repeats or (notes is not None and wordy)):
             start = k - titles if notes is None else notes
-            note(f"line {rows[start][0]} starts a second table. Only the first is read.")
-            return start
+            if repeats or any(is_number(cell) for _, later in rows[k:] for cell in later[1:]):
+                raise ValueError(
+                    f"line {rows[start][0]} starts a second table. Give each a file of its own, or "
+                    "join them under one header."
+                )
+            notes = start
+            break
         if gap and repeats:
             note(f"line {line} repeats the header, and the tables are joined.")
         elif gap and word(cells) and not (columns.is_dated(cells) or NAMED.search(cells[0])):

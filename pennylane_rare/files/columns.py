@@ -7,8 +7,16 @@ import numpy as np
 
 from .cells import HEAD, LABEL, MARKERS, UNSAVED, WEIGHT, CellGrid, Row, is_number, key, note
 from .dates import DATE, MAYBE_DATE, TIME, UNITS
-from .header import trimmed, usual_width
+from .header import INDEX, trimmed, usual_width
 from .layout import Column
+
+LONE_COLUMN = (
+    "The file's only column was read as weights, so the labels are the numbers of its rows. If it "
+    "holds the observed values themselves, set count=True. If the rows' numbers are meant, pass "
+    "rare.Distribution(model.probabilities)."
+)
+_LOSS = re.compile(r".*(loss|amount|cost|damage|paid|severity|price|return|profit|pnl).*")
+_NUMBERED_ROWS = 50  # that count up by 1 are likelier a list of cases than a table of counts
 
 
 class FileColumns:
@@ -125,10 +133,31 @@ class FileColumns:
             raise ValueError("label and weight must be two different columns.")
         return labels, weights
 
+    def doubt_of_losses(self, labels: list[int], place: int, weights: np.ndarray) -> str | None:
+        """Why the guessed weights may be the losses themselves, each beside its number or year."""
+        if not labels:
+            return LONE_COLUMN
+        if self._matching([place], WEIGHT) or not self.is_numeric(labels[0]):
+            return None
+        name, cells, total = key(self.name(labels[0])), self.cells(labels[0]), np.nansum(weights)
+        is_index = INDEX.fullmatch(name) or TIME.fullmatch(name) or (self.names and not name)
+        counts_up = all(map(str.isdecimal, cells)) and set(np.diff(list(map(int, cells)))) == {1}
+        are_amounts = np.any(weights % 1 > 0) and not np.isclose(total, [1, 100], 0.02).any()
+        is_list = counts_up and len(cells) >= _NUMBERED_ROWS
+        if not (is_index or is_list or are_amounts or self._matching([place], _LOSS)):
+            return None
+        column = self.name(place) or place + 1
+        return (
+            f"The file's {self.title(place)} was read as the weights of {self.title(labels[0])}, "
+            f"but may hold the values themselves. If so, set column={column!r}; if not, "
+            f"weight={column!r}."
+        )
+
     def _weights(self, labels: list[int]) -> int:
         free = [k for k in self._named if k not in labels]
         numeric = [k for k in free if self.is_numeric(k)] or free
-        if not (likely := self._matching(numeric, WEIGHT)):
+        empty = [k for k in free if not any(self.cells(k))]
+        if not (likely := self._matching(numeric, WEIGHT) or self._matching(empty, WEIGHT)):
             likely = numeric[-1:] if len(free) <= 2 else numeric
             unsigned = [k for k in numeric if not self._is_signed(k)]
             if len(unsigned) == 1 and unsigned != likely:

@@ -11,7 +11,7 @@ _BAD_NUMBER = re.compile(
     r"|n/?a|<na>|nan|null|none|[-+]?inf(inity)?|[-–?.]+|#\S+|[-+<>~]?\d\S*"
     r"|(about|approx\.?|ca\.?|[<>~≈]) \d.*|\W?\(\W?[\d.,]+%?\)"
 )
-_INDEX = re.compile(r"id|no\.?|nr|index|rank|row|#|.*[ _]id")
+INDEX = re.compile(r"id|no\.?|nr|index|rank|row|#|.*[ _]id")
 _GUESSED_HEADER = "line {} is taken as the header. Set header to false if it is data."
 _GUESSED_TITLE = "line {} is skipped as a title."
 _PREAMBLE = 100  # rows that are searched for a header
@@ -79,7 +79,7 @@ def _lacks_a_name(rows: list[Row], is_header: bool, quoted: bool, row_names: boo
     if not is_header and (not (numbered or quoted) or any(map(is_number, names))):
         return False
     name = key(names[0])
-    own = _INDEX.fullmatch(name) or (not numbered and (TIME.fullmatch(name) or is_known(name)))
+    own = INDEX.fullmatch(name) or (not numbered and (TIME.fullmatch(name) or is_known(name)))
     likely = quoted or (not own and (numbered or is_number(body[0][-1])))  # R quotes its names
     shifted = likely and len(firsts) == len(body)
     which = "first column is taken as row names" if shifted else "last column has no name"
@@ -113,6 +113,11 @@ def _further_headers(body: list[list[str]], first: int) -> int:
 def _start(rows: list[Row], header: bool | None) -> tuple[int, bool]:
     """The first data row, and whether the row before it is a header."""
     width = usual_width(rows)
+    if header is None and len(top := rows[0][1]) > 1 and not any(map(is_number, top)):
+        # A header alone, or above rows whose last cells are all empty.
+        is_wider = all(len(trimmed(row)) < len(top) and is_number(row[0]) for _, row in rows[1:])
+        if is_wider and is_known(top[-1]):
+            return 1, True
     full = [k for k, (_, cells) in enumerate(rows[:_PREAMBLE]) if len(cells) >= width]
     if len(rows) == 1 and header is None and all(map(is_known, rows[0][1])):
         return 1, True

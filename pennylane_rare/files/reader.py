@@ -16,7 +16,7 @@ from ..arguments import number
 from ..silence import no_warnings
 from .bulk import MAYBE_HEADER, gathered
 from .cells import HEAD, NESTED, UNSAVED, CellGrid, key, note
-from .columns import FileColumns
+from .columns import LONE_COLUMN, FileColumns
 from .formats import load
 from .header import split
 from .layout import FORMULA, Column, File, Layout, listed
@@ -35,7 +35,13 @@ _FAULTS = {
 
 
 class Reader:
-    """One file, read once: as a table of weights, as observations or as a series."""
+    """One file, read once: as a table of weights, as observations or as a series.
+
+    Attributes:
+        doubt: Why a table's labels may not be the numbers that the user means, and the way out.
+    """
+
+    doubt: str | None = None
 
     def __init__(self, file: File, wanted: Sequence, missing: Any, layout: Layout) -> None:
         self._missing, self._layout = Missing(missing), layout
@@ -61,16 +67,22 @@ class Reader:
         """The weights, with their labels if there are any. Repeated labels are summed."""
         places: list[int] = []
         if self._array is not None:
-            weights = self._flat()
+            weights, self.doubt = self._flat(), LONE_COLUMN
         else:
             places, place = self._columns.table(label, weight)
             self._gather([place, *places], self._columns.used[:1])
             weights = self._numbers(place)
+            if np.isnan(weights).all() and not any(self._columns.cells(place)):
+                raise ValueError(
+                    f"{self._columns.title(place)} should hold the weights, but is empty."
+                )
             weights = weights[self._drop_totals(weights, places, observed=False)]
             self._missing.settle(np.isnan(weights), self._lines, self._text(place), "number")
             total = np.nansum(weights)
             if str(self._text(place)[0]).endswith("%") and abs(total - 100) > 1:
                 note(f"The percentages sum to {total:g}, and are scaled to 100.")
+            if not label and weight is None:
+                self.doubt = self._columns.doubt_of_losses(places, place, weights)
             names = " and ".join(map(self._columns.title, places)) or "their places"
             self._tell(f"labels from {names}, weights from {self._columns.title(place)}")
         if (weights < 0).any():
@@ -82,7 +94,9 @@ class Reader:
         if not places:
             return (weights, None) if kept.all() else (weights[kept], np.flatnonzero(kept).tolist())
         for place in places:
-            gaps = self._missing.among(self._text(place), usual=False) & kept
+            # Among numbers, NA is a gap to be skipped. Among words it is a label.
+            is_usual = self._missing.skips and self._columns.is_numeric(place)
+            gaps = self._missing.among(self._text(place), is_usual) & kept
             self._missing.settle(gaps, self._lines, self._text(place), "label")
             kept &= ~gaps
         texts = [self._text(k) if kept.all() else self._text(k).filter(kept) for k in places]

@@ -16,6 +16,7 @@ Clock = dict[str, pa.ChunkedArray]  # the columns of time under their titles, fr
 
 _PARTS = r"^(?P<day>.*?)[ T,]*(?P<clock>\d\d?:\d\d.*)?$"
 _GROUP = "If the file holds several series, set group to the column that names them."
+_NO_CLOCK = "Set time to false if each row is a step as it stands."
 _SPLIT = 1.45  # the least ratio of prices in a split, which is three shares for two
 _LONE = 8  # how many times greater its logarithm is than that of nine in ten changes
 
@@ -35,25 +36,29 @@ def in_order(groups: np.ndarray, clock: Clock, lines: np.ndarray, falls: bool | 
 
 
 def _checked(options: list[np.ndarray], lines: np.ndarray, title: str, told: bool | None) -> bool:
-    """Whether time falls, by the steps of each possible reading. All but a steady rise is told."""
+    """Whether time falls, by the steps of each possible reading. It must go one way throughout."""
     dates, way_out = f"dates in {title}", "Set newest_first to say which way they run, or set time."
     if not options:
         if told is None:
-            note(f"The {dates} are not understood, so the rows keep their order. {way_out}")
-        return bool(told)
+            raise ValueError(
+                f"the {dates} are not understood, so their order is not known. {way_out}"
+            )
+        return told
     steps = min(options, key=lambda each: min(np.sum(each <= 0), np.sum(each >= 0)))
     rises, falls = bool((steps > 0).any()), bool((steps < 0).any())
     if rises and falls:
         line = lines[steps < 0 if steps.sum() >= 0 else steps > 0].min()
-        note(f"line {line}: the {dates} step back, so are in no clear order. Sort them. {_GROUP}")
-    elif not steps.all():
-        line = lines[steps == 0].min()
-        note(f"line {line}: the {dates} repeat. Set time to false if each row is a step. {_GROUP}")
-    if told is not None or rises == falls:
-        return bool(told)
+        raise ValueError(f"line {line}: the {dates} step back. Sort them. {_GROUP} {_NO_CLOCK}")
+    if not steps.all():
+        raise ValueError(
+            f"line {lines[steps == 0].min()}: the {dates} repeat. {_GROUP} {_NO_CLOCK}"
+        )
+    if told is not None:
+        return told
     if any((each == -steps).all() for each in options):
-        note(f"The {dates} are in no clear order: the day or the month may be first. {way_out}")
-        return False
+        raise ValueError(
+            f"the {dates} are in no clear order: the day or the month may be first. {way_out}"
+        )
     if falls:
         note(f"The {dates} fall, so the series is turned round. If not, set newest_first to false.")
     return falls

@@ -1,10 +1,10 @@
 """Delimited text: its encoding, its delimiter and its rows."""
 
 import codecs
-import contextlib
 import csv
 import io
 import itertools
+import json
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -12,57 +12,41 @@ from typing import Any
 
 from .cells import HEAD, MARKERS, WEIGHT, CellGrid, Row, is_number, is_title, key, note
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _SAMPLE = 500  # rows that decide the delimiter
 _BLOCK = 1 << 19  # bytes that go to Arrow at once, or else to the slower csv module
 _NO_MARK = "\x1f"  # the delimiter of a single column
 
 
 def decoded(data: bytes, encoding: str | None) -> str:
-    """The text, by its byte-order mark, as UTF-8, or else as Windows-1252."""
-    marked = (name for mark, name in _MARKS.items() if data.startswith(mark))
-    chosen = encoding or next(marked, None)
-    even, odd = (data[start:2000:2].count(0) for start in (0, 1))
-    if chosen is None and max(even, odd) > 4 * min(even, odd) + len(data[:2000]) / 8:
-        chosen = "utf-16-le" if odd > even else "utf-16-be"
+    """The text, in UTF-8 unless it starts as UTF-16 or UTF-32 does."""
     try:
-        text = data.decode(chosen or "utf-8")
+        text = data.decode(encoding or json.detect_encoding(data))
     except LookupError as error:
         raise ValueError(f"encoding={encoding!r} is not known.") from error
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        text, mixed = data.decode("cp1252", "replace"), not data.decode(errors="ignore").isascii()
-        if chosen or mixed or "\0" in text or "\ufffd" in text:
-            fault = f"line {line} is not {chosen or 'UTF-8'} text."
-            raise ValueError(f"{fault} Set encoding.") from error
-        note(f"line {line} is not UTF-8, so Windows-1252 is used. Set encoding if that is wrong.")
-    text = text.replace("\ufeff", "").rstrip("\x1a\0")
-    if "\0" in text:
-        raise ValueError("this is not a table: expected text, JSON, Parquet, .npy or .xlsx.")
+        raise ValueError(
+            f"line {line} is not {encoding or error.encoding.upper()} text. Set encoding: a file "
+            "that Windows saved in western Europe or America mostly has encoding='cp1252'."
+        ) from error
+    if "\0" in (text := text.replace("\ufeff", "").rstrip("\x1a\0")):
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(
+            f"this is not a table: expected text, JSON, Parquet, .npy or .xlsx, but line {line} "
+            "has a zero byte. If rows were appended in UTF-16, save the whole file as UTF-8."
+        )
     return text
 
 
 def utf8(data: bytes | str, encoding: str | None) -> bytes:
-    """`decoded` as UTF-8 with plain line ends. What is so already is not copied."""
-    if isinstance(data, bytes) and (encoding or b"\0" in data or not _is_utf8(data)):
+    """`decoded` as UTF-8 with plain line ends. Plain ASCII is not copied."""
+    if isinstance(data, bytes) and (encoding or b"\0" in data or not data.isascii()):
         data = decoded(data, encoding)
     data = data.encode() if isinstance(data, str) else data
     data = data if data.isascii() else data.replace(codecs.BOM_UTF8, b"")
     for end in (b"\r\r\n", b"\r\n", b"\r"):
         data = data.replace(end, b"\n") if b"\r" in data else data
     return data.rstrip(b"\x1a")
-
-
-def _is_utf8(data: bytes) -> bool:
-    pieces = (data[k : k + _BLOCK] for k in range(0, len(data), _BLOCK))
-    with contextlib.suppress(UnicodeDecodeError):
-        return data.isascii() or all(codecs.iterdecode(pieces, "utf-8"))
-    return False
 
 
 def delimited(data: bytes, delimiter: str | None, quotes: bool, asked: set[str]) -> CellGrid:

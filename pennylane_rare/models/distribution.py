@@ -1,6 +1,5 @@
 """Distributions given as a table of weights."""
 
-import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
@@ -36,8 +35,6 @@ class Distribution(Model):
     >>> model.num_wires, model.probabilities
     (2, array([0.9 , 0.09, 0.01]))
     """
-
-    _has_places = False  # whether it was read from a lone column, whose rows are its labels
 
     def __init__(self, weights: Any, labels: Iterable[Hashable] | None = None) -> None:
         weights, labels = unpacked(weights, labels)
@@ -110,7 +107,7 @@ class Distribution(Model):
             model = cls(weights)
         if names is not None:  # They are distinct, and checking a million again would take long.
             model._labels = names if isinstance(names, tuple) else tuple(names)
-        model._has_places = names is None or type(names[0]) is int
+        model._doubt_of_labels = reader.doubt
         return model
 
     @property
@@ -128,14 +125,10 @@ class Distribution(Model):
         return f"<Distribution of {len(self._labels):,} events on {self.num_wires} wires>"
 
 
-def warn_of_places(model: object) -> None:
-    """A lone column of losses, if it is taken for weights, gives the number of a row as a loss."""
-    if declared(model)._has_places:
-        warnings.warn(
-            "The file's only column was read as weights, so the labels are the numbers of its "
-            "rows. If it holds the observed values themselves, set count=True.",
-            stacklevel=4,
-        )
+def require_numbers(model: object) -> None:
+    """Refuse to take as losses the labels of a file that may only number its losses."""
+    if (doubt := declared(model)._doubt_of_labels) is not None:
+        raise ValueError(doubt)
 
 
 def _normalised(weights: ArrayLike) -> np.ndarray:

@@ -103,8 +103,8 @@ class Model(ABC):
 
     # What the rest of the library may ask of a model. Most answers matter only for a `Program`.
 
-    _has_places = False
-    """Whether its labels are only the numbers of a file's rows."""
+    _doubt_of_labels: str | None = None
+    """Why its labels may not be the numbers that its file holds, and the way out."""
 
     _is_program = False
     """Whether its hidden wires hold all the garbage of a computation."""

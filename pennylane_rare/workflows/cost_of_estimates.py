@@ -9,6 +9,7 @@ from ..methods.forecast import tuning
 from ..methods.forecast.probability import ProbabilityForecaster
 from ..methods.forecast.risk import RiskForecaster
 from ..methods.forecast.spectrum import MIN_MASS
+from ..models.distribution import require_numbers
 from ..models.event import Condition, Event
 from ..models.labels import size
 from ..models.losses import MAX_LABELS, LossFunction, losses_of, read_side
@@ -44,6 +45,8 @@ class EventQuestion(ProbabilityForecaster):
     ) -> None:
         self._model, self._is_given = model, given is not None
         problem, self._condition = Problem.of(model), Condition.checked(*arguments.values())
+        if self._condition.test is None:
+            require_numbers(model)
         if not (event := Event(model.labels, self._condition)).has_oracle:
             raise ValueError(
                 f"The model has {size(model.labels):.3g} events, above the limit of {MAX_LABELS:,} "
@@ -113,6 +116,8 @@ class RiskQuestion(RiskForecaster):
     ) -> None:
         self._model, self._level, self._loss, self._side = model, level, loss, side
         problem, self.rarity = Problem.of(model), 1 - level
+        if loss is None:
+            require_numbers(model)
         is_rounded = declared(model)._is_rounded
         losses = losses_of(model.labels, loss, side, is_rounded)
         self._question = question = {"function": loss, "sign": read_side(side), "is_loss": True}

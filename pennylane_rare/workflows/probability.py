@@ -16,7 +16,7 @@ from ..execution.runner import MAX_SHOTS, Seed
 from ..methods.evidence.hit_count import hits_for
 from ..methods.probability import tuning
 from ..methods.probability.on_device import OnDevice
-from ..models.distribution import warn_of_places
+from ..models.distribution import require_numbers
 from ..models.event import Condition, Event
 from ..models.model import Model
 from .approximations import checked_probability
@@ -162,7 +162,7 @@ def estimate_probability(
     problem = Problem.for_cases(route.model, samples)
     condition = replace(condition, test=route.of_label(condition.test, "event"))
     if event is None:
-        warn_of_places(route.model)
+        require_numbers(route.model)
     named = Event(route.model.labels, condition)
     arguments: dict = {"event": named.signature, "samples": samples, "rtol": rtol, "method": method}
     arguments |= {"confidence": float(confidence), "min_probability": min_probability}

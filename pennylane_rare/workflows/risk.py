@@ -16,7 +16,7 @@ from ..methods.evidence.quantile import Quantile
 from ..methods.risk import tuning
 from ..methods.risk.choice import answer
 from ..methods.risk.goal import LEAST_TAIL_CHANCE, Goal
-from ..models.distribution import warn_of_places
+from ..models.distribution import require_numbers
 from ..models.labels import size
 from ..models.losses import MAX_LABELS, Losses, LossFunction, losses_of, read_side
 from ..models.model import Model
@@ -141,7 +141,7 @@ def estimate_risk(
     model, by_label, loss = route.model, loss is None, route.of_label(loss, "loss")
     problem = Problem.of(model)
     if loss is None:
-        warn_of_places(model)
+        require_numbers(model)
     losses = losses_of(model.labels, loss, side, route.is_rounded)
     arguments: dict = {"level": level, "loss": losses.signature, "rtol": rtol}
     arguments |= {"confidence": float(confidence), "method": method}

@@ -84,11 +84,10 @@ def test_groups_and_the_clock(tmp_path, capsys):
         "--bin-width",
         "1",
     ]
-    assert main(command) == 0
-    assert (
-        "repeat. Set --no-time if each row is a step. If the file holds several series, set --group"
-        in capsys.readouterr().err
-    )
+    assert main(command) == 1
+    told = capsys.readouterr().err
+    assert "repeat. If the file holds several series, set --group" in told
+    assert "Set --no-time if each row is a step" in told
     assert main([*command, "--no-time"]) == 0
     assert "repeat" not in capsys.readouterr().err
     assert main([*command, "--group", "ticker", "--time", "when"]) == 0

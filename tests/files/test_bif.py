@@ -149,7 +149,6 @@ def test_an_archive_must_hold_one_file():
         read_bif(io.BytesIO(zipped(PLAIN, PLAIN)))
 
 
-@pytest.mark.filterwarnings("ignore:line .* is not UTF-8")
 def test_mangled_files_are_read_or_name_the_line():
     rng = random.Random(0)
     junk = [*(bytes([c]) for c in b'{}()[],;|"/*\n 0-e\0\xff'), b"/*", b"table ", b"property ", b""]

@@ -50,10 +50,7 @@ def short(value):
         ("# remark\n" * 300 + "k\tv\n5s\t8n\nx\t2\nx\t2\nx\t5", BINS, TWOS, "further row"),
         ("Price,v,w\nTicker,X,X\nDate,,\n2020-01-01,2,9", BINS, {"2": 1}, "line 3 is .* further"),
         ("site,v\n,mm\nx,2\ny,2\nz,5", BINS, TWOS, "further row"),
-        ("k,v\nx,2\ny,2\nz,5\n\nYearly\nyear,sum\n2020,9", BINS, TWOS, "line 6 starts a second"),
-        ("k,n\na,3\nb,1\n,\nLater,\nk,n\nc,7", {}, AB, "line 5 starts a second"),
         ("k,n\na,3\n\nk,n\nb,1", {}, AB, "joined"),
-        (",v\n1,2\n2,2\n3,5\n\nYearly\n,v\n1,9", BINS, TWOS, "line 6 starts a second"),
         ("k,v\nx,2\n\nyear,2020", BINS, {"2": 1, "2020": 1}, "line 4 .* may head"),
         ("k,v\na,2\na,2\na,2\nb,sum", {"column": "k"}, AB, "line 5 .* may head"),
         ('"v"\n"x" 2\n"y" 2\n"z" 5', BINS, TWOS, "row names|Spaces"),
@@ -113,6 +110,12 @@ def test_layouts(content, options, weights, message):
         ("k,v\nx,1\ny,NaN", {"column": "v"}, "line 3: .*missing="),
         ("k,v\nx,1\ny,M", BINS | SKIP, "line 3: 'M' is not a number"),
         ("k,v\nx,NA", BINS | SKIP, "every number is missing"),
+        ("k,v\nx,2\ny,2\nz,5\n\nYearly\nyear,sum\n2020,9", BINS, "line 6 starts a second"),
+        ("k,n\na,3\nb,1\n,\nLater,\nk,n\nc,7", {}, "line 5 starts a second"),
+        (",v\n1,2\n2,2\n3,5\n\nYearly\n,v\n1,9", BINS, "line 6 starts a second"),
+        ("k,v\n" + "x,2\n" * 2500 + "\nLater\nk,v\nx,5", BINS, "line 2503 starts a second"),
+        ("Loss,Count\n0,\n250.5,\n1250.5,\n", {}, "'Count' should hold the weights, but is empty"),
+        ("Loss,Count\n", {}, "no data below the header"),
         ("v\n1", {"missing": "drop"}, "missing must be 'skip' or a list"),
         ("v\n1", {"returns": True}, "Set bin_width"),
         ("v\n1\n0", BINS | {"returns": True}, "line 3: returns needs prices above 0"),
@@ -177,7 +180,7 @@ def test_prices_become_returns_from_the_oldest_on(style):
         )
     with pytest.warns(match="turned round"):
         assert np.array_equal(fitted(falling, **options).transitions, expected)
-    with pytest.warns(match="no clear order"):
+    with pytest.raises(ValueError, match=r"line 6: the dates .* step back"):
         fitted("\n".join(["Date,Close", *rows[4:], *rows[:4]]), **options)
     with pytest.warns(match="above the cuts.*returns=True"):
         fitted(rising, column="close", cuts=[-2, 2])
@@ -254,7 +257,6 @@ def test_faults_in_the_bulk_name_their_line(line, message, monkeypatch):
     [
         ("Subtotal,5000,9", {"2": 25, "5": 9}, "line 2502 is a total"),
         ("k,v,w", {"2": 25, "5": 9}, None),
-        ("\nAnother year\nk,v,w", {"2": 1}, "line 2503 starts a second table"),
     ],
 )
 def test_layout_far_from_the_head(middle, weights, message, monkeypatch):

@@ -18,7 +18,7 @@ WORDS = ["fire", "storm surge", "NA", "007", "null", "a,b", 'say "hi"', "é", "x
 
 
 def random_file(rng):
-    """The content, the options to read it with, and the weights that it holds."""
+    """The content, the options to read it with, and its weights unless it has two tables."""
     mark, observed = rng.choice(",;\t| "), rng.random() < 0.5
     decimal = rng.choice(".,") if mark == ";" else "."
     size = rng.choice([3, 5, 12, 40, 40, 1500])
@@ -54,6 +54,7 @@ def random_file(rng):
         rows.insert(rng.randrange(1, size), [])
     rows = rng.choice([[], [], [["Claims report"], []], [["# made up"]]]) + rows
     rows += rng.choice([[], [], [[], ["Source: none"]], [[], ["Later"], ["u", "v"], ["w", "7"]]])
+    weights = None if ["Later"] in rows else weights
     quoting, end = rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]), rng.choice(["\n", "\r\n", "\r"])
     csv.writer(
         file := io.StringIO(), delimiter=mark, quoting=quoting, lineterminator=end
@@ -70,8 +71,10 @@ def test_random_tables(monkeypatch):
         with warnings.catch_warnings(record=True, action="always") as told:
             try:
                 model = rare.Distribution.read(io.BytesIO(data), **options)
-            except ValueError:
+            except ValueError as error:
+                right += weights is None and "second table" in str(error)
                 continue
+        assert weights is not None, seed
         found = dict(zip(model.labels, model.probabilities * weights.total(), strict=True))
         right += (is_right := found == pytest.approx(dict(weights)))
         assert is_right or told, seed
@@ -105,13 +108,15 @@ def test_random_panels(seed, monkeypatch):
             process = rare.Process.read(io.StringIO(content), 1, column="state", **options)
         return process.transitions.sum(axis=0), " ".join(str(each.message) for each in told)
 
+    if fault:
+        with pytest.raises(ValueError, match=fault):
+            read(group="name")
+        return
     moves, told = read(group="name")
     counts = Counter(pair for states in series.values() for pair in pairwise(states))
     wanted = [[counts[a, b] / sum(counts[a, c] for c in "abc") for b in "abc"] for a in "abc"]
     assert moves.tolist() == [pytest.approx(row) for row in wanted]
-    assert [word in told for word in ("repeat", "step back", "turned round")] == [
-        fault == "repeat",
-        fault == "step back",
-        falls,
-    ]
-    assert len(series) == 1 or "set group" in read()[1]
+    assert ("turned round" in told) == falls
+    if len(series) > 1:
+        with pytest.raises(ValueError, match="set group"):
+            read()

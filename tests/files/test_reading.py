@@ -37,7 +37,7 @@ def spelled(delimiter, marks, end, head):
 
 @pytest.mark.filterwarnings("ignore:line")
 @pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 )
 @pytest.mark.parametrize("delimiter", ",;\t|")
 def test_files_as_people_save_them(encoding, delimiter):
@@ -128,7 +128,6 @@ def test_read_without_a_doubt(content, options, weights):
         ("id,kind,n\n1,a,3\n2,b,1", "Column 2 is taken as the labels", {"a": 3, "b": 1}),
         ("weight,remark\n3,ok\n1,ok", "All rows have the same label", {"ok": 1}),
         ("a 3\nb 1", "Spaces are taken", {"a": 3, "b": 1}),
-        (b"caf\xe9,1", "Windows-1252", {"café": 1}),
     ],
 )
 def test_guesses_are_told(content, message, weights):
@@ -170,7 +169,9 @@ def npy(array):
         (npy(np.array([{}, {}])), "never loaded"),
         (npy(np.ones(9))[:-8], "damaged"),
         (b"PK\x03\x04rest", "not a readable .xlsx"),
-        (bytes(range(256)), "not UTF-8 text"),
+        (bytes(range(256)), "not UTF-.* text"),
+        (b"caf\xe9,1", "line 1 is not UTF-8 text.*encoding='cp1252'"),
+        (b"a,1\n" + "b,2\n".encode("utf-16-le"), "line 2 has a zero byte"),
     ],
     ids=lambda value: ascii(value)[:30],
 )

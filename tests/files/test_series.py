@@ -40,18 +40,18 @@ def test_spellings(head, cells):
 @pytest.mark.parametrize("head", ["Date", "Handelstag"])
 def test_an_unknown_spelling_names_the_option(head):
     cells = [f"{k + 1}. Dezember 2024" for k in range(12)]
-    assert "not understood, so the rows keep their order. Set newest_first" in read(head, cells)[1]
+    with pytest.raises(ValueError, match=r"not understood.* Set newest_first"):
+        read(head, cells)
     assert read(head, cells, backwards=True, newest_first=True) == (("-20", "0"), "")
 
 
 def test_time_names_the_column():
     assert read("tick", range(12), backwards=True, time="tick")[0] == ("-20", "0")
     assert read("Date", ["2024-01-01"] * 12, time=False) == (("-20", "0"), "")
-    assert (
-        "line 3: the dates in column 'Date' repeat"
-        in read("Date", ["2024-01-01"] * 12, newest_first=False)[1]
-    )
-    assert "the day or the month" in read("Date", [f"{k + 1}/{12 - k}/2024" for k in range(12)])[1]
+    with pytest.raises(ValueError, match="line 3: the dates in column 'Date' repeat"):
+        read("Date", ["2024-01-01"] * 12, newest_first=False)
+    with pytest.raises(ValueError, match="the day or the month"):
+        read("Date", [f"{k + 1}/{12 - k}/2024" for k in range(12)])
 
 
 @pytest.mark.parametrize(
