@@ -11,6 +11,7 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+import numpy as np
 from pennylane.wires import Wires
 
 from ..arguments import integer, number
@@ -19,6 +20,7 @@ from ..errors import BudgetError
 from ..execution.hardware import Hardware
 from ..execution.problem import Problem
 from ..methods.evidence.band import Band
+from ..models.labels import Listed, codes
 from ..models.model import Model
 from ..ops.amplifier import RareAmplifier, leakage_for
 from ..plots.axes import SIZE
@@ -186,7 +188,7 @@ def export(args: Namespace) -> str:
     """Write the amplifier as OpenQASM 2: q[0] is the flag, and the event follows from q[1]."""
     model, threshold, options = _problem(args)
     op = (_tuned if args.staged else _plain)(args, model, threshold, options)
-    program = to_qasm(op, Wires(["flag"]) + op.event_wires)
+    program = to_qasm(op, Wires(["flag"]) + op.event_wires) + _key_to_the_bits(model, op)
     facts: dict[str, Any] = {
         "wires": len(op.wires),
         "degree": op.filter.degree,
@@ -205,6 +207,19 @@ def export(args: Namespace) -> str:
         facts |= {"band": band} | ({} if args.output else {"qasm": program})
         return json.dumps(checked.to_dict() | facts)
     return table(facts | checked._origin() | scope_rows(band)) if args.output else program.rstrip()
+
+
+def _key_to_the_bits(model: Model, op: RareAmplifier) -> str:
+    """Comments with the event bits of each label, where those are not its position."""
+    if not isinstance(model.labels, Listed):
+        return ""
+    own, width = codes(model.labels), len(op.event_wires)
+    if (own == np.arange(len(own))).all():
+        return ""
+    return "".join(
+        f"// {code:0{width}b} is {x!a}\n"
+        for code, x in zip(own.tolist(), model.labels, strict=True)
+    )
 
 
 def _tuned(args: Namespace, model: Model, threshold: float, options: dict) -> RareAmplifier:

@@ -61,15 +61,21 @@ def suits(tape: QuantumScript) -> bool:
     )
 
 
-def warn_of_shifts(tape: QuantumScript) -> None:
-    """Warn if parameter shifts would be applied to a quotient, for which they do not hold."""
+def check_shifts(tape: QuantumScript) -> None:
+    """Refuse to apply parameter shifts to a quotient, for which they do not hold.
+
+    A trainable tensor of PennyLane's own may only be run forwards, so that is merely warned of.
+    """
     if _postselects(tape) and any(map(trainable, tape.operations)):
-        warnings.warn(
+        message = (
             "Parameter-shift gradients are wrong after postselection. Use diff_method='best' "
             "without shots, or measure the flag too and divide by its probability yourself. "
-            "If you need no gradient, pass diff_method=None.",
-            stacklevel=2,
+            "If you need no gradient, pass diff_method=None."
         )
+        values = (value for op in tape.operations for value in op.data)
+        if any(qml.math.requires_grad(x) and type(x) is not qml.numpy.tensor for x in values):
+            raise _NoGradientError(message)
+        warnings.warn(message, stacklevel=2)
 
 
 def _is_rare(op: Operator) -> bool:

@@ -102,7 +102,7 @@ class RareQubit(Device):
                 f"rare.qubit defers measurements: mcm_method='{method}' is not supported."
             )
         if config.gradient_method is qml.gradients.param_shift and circuit is not None:
-            derivatives.warn_of_shifts(circuit)
+            derivatives.check_shifts(circuit)
         if config.gradient_method in ("best", "device", "adjoint"):
             name = "adjoint" if config.gradient_method == "adjoint" else "device"
             config = replace(

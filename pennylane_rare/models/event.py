@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import reprlib
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
@@ -13,6 +14,8 @@ import numpy as np
 from ..arguments import number
 from .labels import as_number, as_numbers, codes, is_even, size
 from .losses import MAX_LABELS
+
+_SHOWN = 4  # labels, in an error
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,12 @@ class Event:
             self._turns = self._by_bisection()
         elif size(labels) <= MAX_LABELS:
             self._turns = np.flatnonzero(np.diff(self._listed(), prepend=False))
+            if condition.test is not None and not len(self._turns):
+                some = ", ".join(reprlib.repr(labels[k]) for k in range(min(size(labels), _SHOWN)))
+                raise ValueError(
+                    f"event is false for every one of the model's labels, which start with {some}. "
+                    "Check their type: a file's labels are text, and a network's are tuples."
+                )
         else:  # a condition that fits no label is refused before any draw
             condition.holds(labels[0])
         self.has_oracle = self._turns is not None

@@ -10,6 +10,7 @@ import numpy as np
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
+from .. import memory
 from ..circuits.codes import bits_for
 from ..circuits.points import Points
 from ..circuits.sampler import Preparation
@@ -18,6 +19,7 @@ from .labels import Product, as_number, as_numbers, codes, is_even, size
 from .payoff import Payoff, Ramp
 
 MAX_LABELS = 1 << 24  # a Python function takes about a minute for so many
+_BYTES = 48, 140  # measured: for each label, and for each rotation of a shortfall's payoff
 _MOST_LOSS = 1e250  # sums over a tail chance must stay floats
 _FEW_LABELS = 256  # up to which a rotation for each takes fewer wires than a comparator
 _PAYOFF_WIRE = "payoff"
@@ -50,6 +52,8 @@ class Losses:
                 f"The model has {size(labels):.3g} events, above the limit of {MAX_LABELS:,} that "
                 "can be put in order of loss. Write it as a Program whose event is the loss."
             )
+        needed = _BYTES[0] * size(labels) + (_BYTES[1] << bits_for(size(labels)))
+        memory.require(needed, f"The risk of {size(labels):,} losses", "Put them into bins.")
         numbers = _own_numbers(labels) if function is None else numbers_of(labels, function, "loss")
         # Adding 0 turns −0 into 0.
         self.values, self.ranks = np.unique(sign * numbers + 0.0, return_inverse=True)

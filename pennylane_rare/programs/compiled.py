@@ -91,12 +91,13 @@ class Compiled:
     def exact_table(self) -> ExactTable:
         """The table, or the error that says why there is none."""
         if self.is_rounded:
+            has_real_draws = any(each.law != "loop" for each in self.approximations)
             raise ValueError(
                 f"The program computes with real numbers, from {self.tangled_at} on, so it has no "
                 "table of probabilities, and rare.qubit cannot simulate its amplification. Its "
                 "circuit runs on a device that is wide enough, and estimate_cost forecasts that. "
-                "estimate_probability, estimate_risk and classical_sample answer classically. For "
-                "a table, pass grid=."
+                "estimate_probability, estimate_risk and classical_sample answer classically."
+                + (" For a table, pass grid=." if has_real_draws else "")
             )
         if self.table is None:
             raise ValueError(

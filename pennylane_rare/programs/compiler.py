@@ -36,11 +36,13 @@ class Options(NamedTuple):
 
     Attributes:
         as_first_released: Whether to compile it as the first releases did, for their journals.
+        joins_floats: Whether results that differ by rounding alone are one event.
     """
 
     grid: Grid | None = None
     precision: Precision | None = None
     as_first_released: bool = False
+    joins_floats: bool = False
 
 
 def compile_program(
@@ -88,7 +90,9 @@ def _listed(
             _tie_to_normals(analysis, program.rows)
     for doubt in doubts:
         warnings.warn(doubt, stacklevel=users_level())
-    compiled = _compiled(traced, analysis, event, causes, order, ancestors(leaves + others))
+    compiled = _compiled(
+        traced, analysis, event, causes, order, ancestors(leaves + others), options.joins_floats
+    )
     table = _table(joint, analysis.steps, compiled.events, place)
     compiled = replace(compiled, event_order=event_order, table=table, tangled_at=joint.tangled_at)
     laws = (getattr(made.value, "function", None) for made in program.draws)
@@ -146,7 +150,13 @@ def _in_fixed_point(
 
 
 def _compiled(
-    traced: Trace, analysis: Analysis, event: Any, causes: dict, order: list[int], nodes: list[Node]
+    traced: Trace,
+    analysis: Analysis,
+    event: Any,
+    causes: dict,
+    order: list[int],
+    nodes: list[Node],
+    joins_floats: bool = False,
 ) -> Compiled:
     """The compiled program for these steps, with no table yet."""
     gridded = [
@@ -159,7 +169,7 @@ def _compiled(
         order,
         order,
         with_leaves(event, itertools.repeat(None)),
-        [output_of(leaf, analysis, traced.place, is_event=True) for leaf in leaves_of(event)],
+        [output_of(leaf, analysis, traced.place, True, joins_floats) for leaf in leaves_of(event)],
         with_leaves(causes, itertools.repeat(None)),
         [output_of(leaf, analysis, traced.place, is_event=False) for leaf in leaves_of(causes)],
         None,

@@ -14,6 +14,8 @@ from .tables.analysis import Analysis
 from .tables.steps import variable_of
 from .tables.values import FLOAT, KINDS, Lattice, Span, Values
 
+_ROUNDING = 1e-12  # floats that differ by less, relative to their size, are meant to be equal
+_LEFT_OVER = 1e-18, 1e-14  # of its terms: what a sum leaves that was meant to be 0
 _SPARE_WIRES = 1  # that a number may take beyond those of its rank, if that saves a lookup
 _SUM_WIRES = 20  # that a sum may take, so that it stays where its adders leave it
 
@@ -26,12 +28,14 @@ class Output(NamedTuple):
         names: What each code stands for, in plain Python types.
         codes: The code of each of the step's values; ``None`` if that is its own place.
         lattice: The numbers of the codes, if they lie on one.
+        has_joined: Whether a name stands for several floats that differ by rounding alone.
     """
 
     step: int | None
     names: Sequence[Hashable]
     codes: np.ndarray | None = None
     lattice: Lattice | None = None
+    has_joined: bool = False
 
     @property
     def width(self) -> int:
@@ -43,7 +47,9 @@ class Output(NamedTuple):
         return places if self.codes is None else self.codes[places]
 
 
-def output_of(leaf: Any, analysis: Analysis, place: Place, is_event: bool) -> Output:
+def output_of(
+    leaf: Any, analysis: Analysis, place: Place, is_event: bool, joins_floats: bool = False
+) -> Output:
     """The output for an analysed node or a constant, in the result of the function at ``place``."""
     if type(leaf) is not Node:
         return Output(None, (_name(leaf, place, is_event),))
@@ -62,8 +68,25 @@ def output_of(leaf: Any, analysis: Analysis, place: Place, is_event: bool) -> Ou
     found = [
         value if type(value) is Failure else _name(value, leaf.place, is_event) for value in decoded
     ]
-    ranks = {name: rank for rank, name in enumerate(_in_order(found))}
-    return Output(leaf.index, tuple(ranks), np.array([ranks.get(name, 0) for name in found]))
+    names = _in_order(found)
+    groups = _but_for_rounding(names) if joins_floats else [[name] for name in names]
+    ranks = {name: rank for rank, group in enumerate(groups) for name in group}
+    shortest = tuple(min(group, key=lambda name: len(repr(name))) for group in groups)
+    codes = np.array([ranks.get(name, 0) for name in found])
+    return Output(leaf.index, shortest, codes, has_joined=len(groups) < len(names))
+
+
+def _but_for_rounding(names: list) -> list[list]:
+    """Rising names in groups. Floats that differ by rounding alone would each seem too rare."""
+    if len(names) < 2 or not all(type(name) is float for name in names):
+        return [[name] for name in names]
+    sizes = np.pad(np.abs(np.nan_to_num(names, posinf=0, neginf=0)), 1)
+    gaps, own = np.diff(names), np.maximum(sizes[1:-2], sizes[2:-1])
+    # Where terms have cancelled, what is left is as great as the last digits of the neighbours.
+    around = np.maximum(sizes[:-3], sizes[3:])
+    is_left_over = (_LEFT_OVER[0] * around < gaps) & (gaps < _LEFT_OVER[1] * around)
+    starts = np.flatnonzero((gaps >= _ROUNDING * own) & ~is_left_over) + 1
+    return [group.tolist() for group in np.split(np.array(names), starts)]
 
 
 def _unlisted_points(span: Span) -> Sequence:

@@ -57,16 +57,19 @@ def workflow(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answe
         for model, _ in _thresholds(call.arguments):
             _require_units(model)
         with unrecorded(), progress.shown():
-            try:
-                answer = chosen(*args, **kwargs)
-            except AnotherModel:
-                if not _with_earlier_cuts(call.arguments):
-                    raise
-                answer = chosen(*call.args, **call.kwargs)
+            is_earlier = False
+            while True:
+                try:
+                    answer = chosen(*call.args, **call.kwargs)
+                    break
+                except AnotherModel:
+                    if not (is_earlier := _with_earlier_models(call.arguments)):
+                        raise
+            if is_earlier:
                 warnings.warn(
-                    "The journal is from a release that cut more of this program's draws into "
-                    "cells, or gave it more labels, so the run has kept to those cells and labels. "
-                    "A new journal takes the finer model.",
+                    "The journal is from a release that gave this model other cells, other labels "
+                    "or another start, so the run has kept to those cells and labels, and to that "
+                    "start. A new journal takes the finer model.",
                     stacklevel=2,
                 )
             call.apply_defaults()
@@ -86,8 +89,8 @@ def _require_units(model: Any) -> None:
         )
 
 
-def _with_earlier_cuts(arguments: dict[str, Any]) -> bool:
-    """Put each program as the first releases compiled it. Returns whether one may differ."""
+def _with_earlier_models(arguments: dict[str, Any]) -> bool:
+    """Put each model as an earlier release made it. Returns whether one may differ."""
     twins = {
         name: each._as_first_released()
         for name, each in arguments.items()

@@ -72,13 +72,20 @@ def test_a_series_on_standard_input(command):
     assert list(json.loads(command(line, series)[1])["counts"]) == ["01", "10"]
 
 
-def test_a_fitted_process_warns_unless_its_start_is_given(command):
+def test_a_fitted_process_needs_no_start(command):
     series = "move\n" + "0.1\n" * 60 + "-3\n" + "0.2\n" * 40
     line = "sample - --order 1 --cuts=-1 --length 2 --threshold 0.05 --classical --seed 1"
     status, out, err = command(line, series)
-    assert (status, err.count("\n")) == (0, 1)
-    assert "--start stationary" in err
-    assert command(f"{line} --start 0", series) == (0, out, "")
+    assert (status, err) == (0, "")
+    assert command(f"{line} --start 0", series)[1] != out
+
+
+def test_an_export_has_a_key_to_the_bits_of_a_program(command, tmp_path):
+    (model := tmp_path / "two.py").write_text(
+        "def book(rng):\n    return 2 * (rng.random() < 0.1) + 5 * (rng.random() < 0.1)\n"
+    )
+    _, out, _ = command(f"export {model}:book --threshold 0.02 --margin 3")
+    assert out.splitlines()[-2:] == ["// 101 is 5", "// 111 is 7"]
 
 
 def test_labels_stay_text(command):

@@ -93,7 +93,7 @@ def test_differences_that_do_not_converge_are_refused():
 
 
 @pytest.mark.parametrize(("method", "shots"), [("parameter-shift", None), ("best", 10)])
-def test_parameter_shifts_after_postselection_warn(method, shots):
+def test_parameter_shifts_after_postselection_are_refused(method, shots):
     @qml.qnode(qml.device("rare.qubit", seed=0), diff_method=method, shots=shots)
     def circuit(x):
         qml.RY(x, 0)
@@ -101,7 +101,7 @@ def test_parameter_shifts_after_postselection_warn(method, shots):
         qml.measure(1, postselect=0)
         return qml.expval(qml.Z(0))
 
-    with pytest.warns(UserWarning, match="wrong after postselection"):
+    with pytest.raises(Exception, match="wrong after postselection"):
         qml.grad(circuit)(qml.numpy.array(0.7))
 
 

@@ -50,3 +50,23 @@ def test_they_replay_and_resume(name, tmp_path, sent):
     assert (run(lines), sent) == (wanted, [])
     assert run(lines[:-1]) == wanted
     assert len(sent) == 1
+
+
+def tenths(rng):
+    return rng.choice([0, 0.1], p=[0.9, 0.1]) + rng.choice([0.2, 0.3], p=[0.9, 0.1])
+
+
+@pytest.mark.parametrize(
+    "model",
+    [lambda: rare.Program(tenths), lambda: rare.Process.fit("bbbbbbbaabbb", 1).trajectories(2)],
+    ids=["floats", "start"],
+)
+def test_a_journal_keeps_to_the_model_that_it_began_with(model, tmp_path, sent):
+    def run(model):
+        device = rare.Hardware(None, journal=tmp_path / "journal")
+        return rare.sample(model, 0.3, 5, device=device, seed=1).counts
+
+    paid_for = run(model()._as_first_released())
+    sent.clear()
+    with pytest.warns(UserWarning, match="kept to those cells"):
+        assert (run(model()), sent) == (paid_for, [])

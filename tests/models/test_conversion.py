@@ -1,7 +1,6 @@
 """Masked arrays, data frames and labelled weights, wherever a model takes a sequence."""
 
 import io
-import warnings
 
 import numpy as np
 import pandas as pd
@@ -86,13 +85,9 @@ def test_what_has_no_one_reading_is_refused(call, message):
         call()
 
 
-def test_a_fitted_process_warns_of_a_start_that_was_not_asked_for():
+def test_a_fitted_process_starts_as_its_series_stands():
     fitted = rare.Process.fit(["quiet"] * 9 + ["crash", "crash", "quiet"], 1)
     for process in (fitted, fitted.tilt(1)):
-        with pytest.warns(UserWarning, match="just after 'crash'.*start='stationary'"):
-            assert process.trajectories(2).probabilities[0] == pytest.approx(0.25)
-    with warnings.catch_warnings(action="error"):
-        fitted.trajectories(2, 0)
-        fitted.trajectories(2, "stationary")
-        rare.Process.fit("aab", 0).trajectories(2)
-        rare.perturbed_coin(0.1).trajectories(2)
+        # Two crashes running are one of the series' eleven pairs.
+        assert process.trajectories(2).probabilities[0] == pytest.approx(1 / 11)
+        assert process.trajectories(2, 0).probabilities[0] == pytest.approx(1 / 4)

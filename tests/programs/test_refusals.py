@@ -268,8 +268,19 @@ def test_arguments(function, options, error, message):
 
 
 def test_results_that_differ_by_rounding():
-    with pytest.warns(UserWarning, match=r"0\.3 and 0\.30000000000000004 differ by rounding"):
-        rare.Program(lambda rng: rng.choice([0, 0.1]) + rng.choice([0.2, 0.3]))
+    model = rare.Program(lambda rng: rng.choice([0, 0.1]) + rng.choice([0.2, 0.3]))
+    assert list(model.labels) == [0.2, 0.3, 0.4]
+    assert model.probabilities == pytest.approx([0.25, 0.5, 0.25])
+
+
+def test_a_loop_that_only_a_return_leaves():
+    def function(rng):
+        while True:
+            if (x := rng.integers(9)) < 5:
+                return x
+
+    with pytest.raises(ValueError, match="Leave it with break"):
+        rare.Program(function, max_steps=20)
 
 
 def sourceless(text):

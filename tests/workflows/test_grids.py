@@ -161,5 +161,7 @@ def test_a_check_that_cannot_be_made_is_not_passed_off_as_one():
 
 def test_cells_that_lie_far_apart_do_not_differ_by_rounding():
     assert len(rare.Program(lambda rng: rng.lognormal(0, 2), grid=1024).labels) == 1024
-    with pytest.warns(UserWarning, match="differ by rounding"):
-        rare.Program(lambda rng: rng.choice([0, 0.1]) + rng.choice([0, 0.2]) - rng.choice([0, 0.3]))
+    model = rare.Program(
+        lambda rng: rng.choice([0, 0.1]) + rng.choice([0, 0.2]) - rng.choice([0, 0.3])
+    )
+    assert model.probabilities * 8 == pytest.approx([1, 1, 1, 2, 1, 1, 1])

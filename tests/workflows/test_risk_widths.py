@@ -108,7 +108,7 @@ def test_losses_are_numbers_as_their_file_writes_them(text, options, right):
 
 def test_a_lone_column_is_not_silently_taken_for_weights():
     text = "Loss\n0\n1250.5\n10000\n55000.25\n1200000\n"
-    with pytest.warns(UserWarning, match="set count=True"):
+    with pytest.raises(ValueError, match="set count=True"):
         rare.estimate_risk(rare.Distribution.read(io.StringIO(text)), seed=1)
     assert (
         rare.estimate_risk(
@@ -116,3 +116,28 @@ def test_a_lone_column_is_not_silently_taken_for_weights():
         ).value_at_risk
         == 1.2e6
     )
+
+
+@pytest.mark.parametrize("head", ["claim_id,loss", ",loss", "year,paid"])
+def test_the_number_of_a_claim_is_never_its_loss(head):
+    text = "\n".join([head, *(f"{k + 1},{100.5 * (k % 7 + 1)}" for k in range(60))])
+    model = rare.Distribution.read(io.StringIO(text))
+    with pytest.raises(ValueError, match="may hold the values themselves"):
+        rare.estimate_risk(model, seed=1)
+    with pytest.raises(ValueError, match="may hold the values themselves"):
+        rare.estimate_probability(model, above=50, seed=1)
+    model = rare.Distribution.read(io.StringIO(text), column=2)
+    assert rare.estimate_risk(model, seed=1).value_at_risk == 703.5
+
+
+@pytest.mark.filterwarnings("ignore:.*left out")
+@pytest.mark.parametrize("gap", ["NaN", "N/A", "null"])
+def test_a_missing_loss_is_skipped(gap):
+    model = rare.Distribution.read(io.StringIO(f"Loss,Count\n0,9\n{gap},2\n50,1"), missing="skip")
+    assert model.labels == ("0", "50")
+
+
+def test_an_event_that_no_label_meets_is_a_mistake():
+    model = rare.Distribution.read(io.StringIO("Loss,Count\n0,9\n5,1"))
+    with pytest.raises(ValueError, match=r"false for every one .* '0', '5'"):
+        rare.estimate_probability(model, event=lambda label: label == 5)

@@ -29,8 +29,10 @@ def by_context(rows: np.ndarray, otherwise: float = 0) -> np.ndarray:
     return transitions
 
 
-def fit(symbols: Iterable[Any], order: int, smoothing: float) -> tuple[np.ndarray, list]:
-    """The transitions and the alphabet for `Process.fit`."""
+def fit(
+    symbols: Iterable[Any], order: int, smoothing: float
+) -> tuple[np.ndarray, list, np.ndarray]:
+    """The transitions, the alphabet, and the share of each context in the series."""
     order, smoothing = integer("order", order, 0, 64), number("smoothing", smoothing, 0, ends="[)")
     digits, alphabet = _digits(_joined(symbols))
     longest = np.diff(np.flatnonzero(np.r_[-1, digits, -1] < 0)).max() - 1
@@ -46,7 +48,8 @@ def fit(symbols: Iterable[Any], order: int, smoothing: float) -> tuple[np.ndarra
         following = digits[length + 1 :]
         words, whole = words[:-1] * base + following, whole[:-1] & (following >= 0)
     rows += smoothing
-    return by_context(rows / rows.sum(axis=1, keepdims=True)), alphabet
+    shares = counts.sum(axis=1) / counts.sum()
+    return by_context(rows / rows.sum(axis=1, keepdims=True)), alphabet, shares
 
 
 def _joined(symbols: Iterable[Any]) -> list:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Hashable, Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -131,7 +131,9 @@ class Process:
         >>> rare.Process.fit("aabaabaab", order=1).trajectories(2, start=0).probabilities
         array([0.25, 0.25, 0.5 , 0.  ])
         """
-        process = cls(*fit(symbols, order, smoothing))
+        transitions, alphabet, shares = fit(symbols, order, smoothing)
+        process = cls(transitions, alphabet)
+        process._start = shares
         process._states = tuple(Words(process._symbols, int(order)))
         process._fitted = True
         return process
@@ -301,21 +303,20 @@ class Process:
             length: Up to 1000. Each symbol takes ⌈log₂ alphabet⌉ wires.
             start: A state's number or name, ``"stationary"``, or probabilities: one for each state,
                 or a mapping or Series by name. By default state 0, or the start given to
-                `from_hmm`. A fitted process warns if none is given.
+                `from_hmm`. A fitted process starts in a state as often as its series was there.
             circuit: ``"rotations"``, controlled on the last symbols, is the default where those fix
                 the state and fit in 12 wires. ``"recurrent"`` is the paper's circuit; its memory
                 ends in |0⟩ under the same condition, and otherwise stays as hidden wires.
         """
         labels = Words(self._symbols, integer("length", length, 1, MAX_LENGTH))
         weights = self._weights(start)
-        if start is _FIRST and self._fitted and len(weights) > 1:
-            warnings.warn(
-                f"The fitted process starts in state 0, as if just after {self._symbols[0]!r}, "
-                "only because that symbol sorts first. For a typical stretch of the series, set "
-                "start='stationary' (--start stationary); to keep this state, start=0 (--start 0).",
-                stacklevel=2,
-            )
-        return Trajectories(self._merged[0], self.markov_order, weights, labels, circuit)
+        build = partial(
+            Trajectories, self._merged[0], self.markov_order, labels=labels, circuit=circuit
+        )
+        model = build(weights)
+        if start is _FIRST and self._fitted:
+            model._earlier = partial(build, self._weights(0))
+        return model
 
     def __repr__(self) -> str:
         symbols, states, _ = self._transitions.shape

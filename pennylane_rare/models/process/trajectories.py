@@ -1,6 +1,7 @@
 """The trajectories of a process, as a model, and three circuits that are linear in the length."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +25,8 @@ _MAX_CONTROLS = 12
 
 class Trajectories(Model):
     """The strings of one length that a process emits. Made by `Process.trajectories`."""
+
+    _earlier: Callable[[], "Trajectories"] | None = None  # with the start that a fit once had
 
     def __init__(
         self,
@@ -60,6 +63,9 @@ class Trajectories(Model):
             self._hidden = (model.quantum_dimension - 1).bit_length() + purifier
         else:
             self._kind, self._hidden = TrailSampler, state_wires * (labels.length - 1)
+
+    def _as_first_released(self) -> "Trajectories":
+        return self if self._earlier is None else self._earlier()
 
     @property
     def labels(self) -> Words:

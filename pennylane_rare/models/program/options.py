@@ -30,6 +30,8 @@ def read_options(
     unrolling = Unrolling(tail or DEFAULT_TAIL, steps, grid is not None)
     if grid is not None:
         cells = integer("grid", grid, 2, _MAX_CELLS)
-        return Options(Grid(cells, tail or float(cells) ** -TAIL_POWER)), unrolling
+        return Options(
+            Grid(cells, tail or float(cells) ** -TAIL_POWER), joins_floats=True
+        ), unrolling
     precision = Precision(unrolling.tail, None if bits is None else integer("bits", bits, *_BITS))
-    return Options(Grid(None, precision.tail), precision), unrolling
+    return Options(Grid(None, precision.tail), precision, joins_floats=True), unrolling

@@ -84,7 +84,6 @@ class Program(Model):
         # The compiler is imported only when it is used, to keep the package's import fast.
         from ...programs.graph import Untraceable
         from ...programs.runs.simulation import Simulation
-        from .events import warn_of_rounding
         from .options import read_options
 
         options, unrolling = read_options(grid, tail, bits, max_steps)
@@ -98,7 +97,6 @@ class Program(Model):
         except Untraceable as error:
             error.args = error.args[0], f"{error.args[1]} {_WITHOUT_CIRCUIT}"
             raise
-        warn_of_rounding(self._compiled)
         self._warn_of_grid()
         self._warn_of_loops()
 
@@ -162,12 +160,17 @@ class Program(Model):
 
     @unrecorded()
     def _as_first_released(self) -> "Program":
-        """The program as the first releases compiled it, which their journals are of."""
-        is_alike = not self._has_grid and (self._has_table or bool(self.approximations))
-        if (simulation := self._function()) is None or is_alike or self._compiled.is_rounded:
+        """The program as the release before compiled it, which that one's journals are of."""
+        options = self._options._replace(joins_floats=False)
+        if not any(output.has_joined for output in self._compiled.events):
+            options = options._replace(as_first_released=True)
+            is_alike = not self._has_grid and (self._has_table or bool(self.approximations))
+            if is_alike or self._compiled.is_rounded or self._options.as_first_released:
+                return self
+        if (simulation := self._function()) is None:
             return self
         twin = Program.__new__(Program)
-        twin._compile(simulation, self._keys, self._options._replace(as_first_released=True))
+        twin._compile(simulation, self._keys, options)
         return twin
 
     def _gridded(self) -> "Gridded | None":
@@ -223,7 +226,7 @@ class Program(Model):
     @property
     def _approximation(self) -> str:
         """How the program's circuit differs from its function, in a few words."""
-        grid, precision, _ = self._options
+        grid, precision = self._options[:2]
         assert grid is not None
         if precision is None:
             draws = sum(each.draws for each in self.approximations)

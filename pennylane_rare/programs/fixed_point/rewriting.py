@@ -249,4 +249,6 @@ def description_of(node: Node) -> str:
         return node.operation.name
     function = node.function
     function = function.function if isinstance(function, Entrywise) else function
-    return f"result of {getattr(function, '__name__', 'a function')}"
+    name = getattr(function, "__name__", "<lambda>")
+    # The tracer's own lambdas gather drawn values, as for the chances of a choice.
+    return "list of drawn values" if name == "<lambda>" else f"result of {name}"

@@ -170,6 +170,12 @@ class Statements(Expressions):
         goes_on = branch(self._own[_LEAVES], lambda: False, lambda: truth(self.visit(node.test)))
         if type(goes_on) is Drawn:
             self.at(node)
+            has_break = any(isinstance(each, ast.Break) for each in ast.walk(node))
+            if isinstance(node.test, ast.Constant) and not has_break:
+                raise refusal(
+                    "only a return leaves this loop, so there is no result where max_steps ends "
+                    "it. Leave it with break, and return after it."
+                )
             reason = f"this while loop can take more than max_steps={turns:,} turns."
             recorder().overrun(goes_on.node, turns, reason)
 
