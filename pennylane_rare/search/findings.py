@@ -80,9 +80,11 @@ class Findings:
         """Take another sample in place of the first, which had no hits."""
         self._sample, self.stakes = sample, self._target.stakes(sample, self.stakes)
 
-    def _are_unexplained(self, runs: Crowd, with_tilts: bool = True) -> np.ndarray:
+    def _are_unexplained(
+        self, runs: Crowd, with_tilts: bool = True, load: float = tuning.EXPLAINED
+    ) -> np.ndarray:
         log_ratios = self.ways.mixture().log_ratios(runs.normals, with_tilts)
-        return self.stakes.loads(runs.scores, log_ratios) > tuning.EXPLAINED
+        return self.stakes.loads(runs.scores, log_ratios) > load
 
     def note(
         self, sample: Crowd, kin: float = tuning.KIN, least: float = tuning.NEGLIGIBLE
@@ -169,7 +171,8 @@ class Findings:
     def _try_images(self, points: np.ndarray, widths: np.ndarray, with_tilts: bool) -> bool:
         images = self._allowance.run(jittered(points, self._rng), is_wild=True)
         images = images._replace(normals=points)
-        are_new = self._are_unexplained(images, with_tilts) & self.stakes.are_hits(images.scores)
+        are_new = self._are_unexplained(images, with_tilts, tuning.EXPLAINED_IMAGE)
+        are_new &= self.stakes.are_hits(images.scores)
         self.ways.add_images(
             points[:, are_new], widths[:, are_new], self._log_worths(images)[are_new]
         )

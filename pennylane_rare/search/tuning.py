@@ -61,6 +61,7 @@ TAKE_BACK_RUNS = 16_000  # for all seeds together
 # Mirror images of the ways that are known.
 IMAGES, IMAGES_OF_WAY = 2500, 64  # runs at a time, and for one way at most
 MILD = 2.3  # standard deviations; a draw that a way needs nearer than this picks a case of it
+EXPLAINED_IMAGE = 5  # in place of EXPLAINED: an image is the middle of a way, where loads are least
 SAME_IMAGE = 6  # the squared distance, in its own widths, within which two are one
 
 # Conditions of a traced function.
