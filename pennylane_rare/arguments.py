@@ -1,11 +1,22 @@
 """Checks of arguments, with errors that name the argument, the rule and the value."""
 
+import inspect
 import math
+import sys
 from collections.abc import Iterable, Mapping
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+
+# From Python 3.14 on, an annotation may name what is imported for type checkers alone.
+if sys.version_info >= (3, 14):
+    from annotationlib import Format
+
+    signature_of = partial(inspect.signature, annotation_format=Format.FORWARDREF)
+else:
+    signature_of = inspect.signature
 
 
 def number(name: str, value: Any, low: float, high: float = math.inf, ends: str = "()") -> float:

@@ -1,6 +1,5 @@
 """A function that the command line names as file.py:function. Its file is run, as by an import."""
 
-import inspect
 import linecache
 import os
 import sys
@@ -10,6 +9,8 @@ from contextlib import contextmanager, redirect_stdout
 from types import ModuleType
 
 import cloudpickle
+
+from ..arguments import signature_of
 
 
 def is_program(text: str) -> bool:
@@ -56,7 +57,7 @@ def _function(module: ModuleType, path: str, name: str, arguments: tuple[str, ..
     found = getattr(module, name, None)
     if callable(found):
         try:
-            inspect.signature(found).bind(*arguments)
+            signature_of(found).bind(*arguments)
         except TypeError as error:
             wanted = (
                 f"{arguments[0]} as its one argument"

@@ -70,8 +70,8 @@ def circuits():
         report(f"{name}: rounding error", abs(cost.rounding_error), at_most=0.05, detail=detail)
     with warnings.catch_warnings(action="ignore"):
         cost = rare.estimate_cost(rare.Program(remainder), above=1.03)
-    detail = f"the check finds {cost.rare_mass:.0e} for a chance of 4e-6"
-    report("A remainder, whose score misleads the check", abs(cost.rounding_error), detail=detail)
+    detail = f"the circuit has {cost.rare_mass:.0e} for a chance of 4e-6"
+    report("A remainder, which 16 bits lose: its error", abs(cost.rounding_error), detail=detail)
     draw = rare.Program(lambda rng: rng.gamma(3))
     rotations = count_gates([(draw.sampler(range(draw.num_wires)), 1)])["rotation"]
     report("Rotations of a continuous draw", rotations, at_most=256)

@@ -315,3 +315,9 @@ def test_the_source_of_python_dash_c():
     text = "from pennylane_rare import Program\n"
     text += "print(Program(lambda rng: sum(1 for _ in range(40) if rng.integers(2))))"
     assert "41 events" in subprocess.check_output([sys.executable, "-c", text, "more"], text=True)
+
+
+@pytest.mark.skipif(sys.version_info < (3, 14), reason="annotations are evaluated at once")
+def test_an_annotation_may_name_what_was_never_imported():
+    model = rare.Program(sourceless("def program(rng: Generator): return rng.integers(6)"))
+    assert len(model.labels) == 6

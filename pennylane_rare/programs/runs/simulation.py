@@ -2,12 +2,12 @@
 
 import contextlib
 import functools
-import inspect
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
+from ...arguments import signature_of
 from ...silence import no_warnings
 from ..graph import Place, Untraceable
 from ..tracing.recorder import NotWorthTracing, Unrolling
@@ -117,7 +117,7 @@ def _described(function: Any, vectorized: bool) -> tuple[str, Place]:
     if not callable(function):
         raise TypeError(f"function must be a function of rng, not {type(function).__name__}.")
     try:
-        inspect.signature(function).bind(*[None] * (1 + vectorized))
+        signature_of(function).bind(*[None] * (1 + vectorized))
     except TypeError as error:
         wanted = (
             "rng and the number of runs as its two arguments"

@@ -10,6 +10,7 @@ from contextvars import ContextVar
 from types import FunctionType, MethodType
 from typing import Any
 
+from ...arguments import signature_of
 from ..graph import Untraceable
 from .drawn import Drawn, NeedsValue, apply
 from .generator import Generator
@@ -98,7 +99,7 @@ def _traced(function: FunctionType) -> Function | None:
         with contextlib.suppress(ValueError):  # a cell that is still empty
             enclosed[name] = cell.cell_contents
     scopes = [enclosed, function.__globals__, vars(builtins)]
-    signature = inspect.signature(function, follow_wrapped=False)
+    signature = signature_of(function, follow_wrapped=False)
     return Function(definition, signature, function.__code__.co_filename, scopes)
 
 
