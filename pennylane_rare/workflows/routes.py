@@ -185,7 +185,7 @@ class Route:
         """
         from ..execution.workers import Workers
         from ..programs.runs.reading import Reading
-        from ..programs.runs.traced import Differs
+        from ..programs.runs.traced import Differs, TooSlow
 
         assert self.simulation is not None
         if self._limits.journal is not None or self._limits.budget is not None:
@@ -203,11 +203,12 @@ class Route:
         most = self._most - spent - _LAST_RUNS
         try:
             found = answer(Workers(runs, self._executor, rng, self.clock, most))
-        except Differs as error:
-            warnings.warn(
-                f"{simulation.place}: {error}. So its trace is set aside, and it runs as it is.",
-                stacklevel=users_level(),
-            )
+        except (Differs, TooSlow) as error:
+            if isinstance(error, Differs):
+                warnings.warn(
+                    f"{simulation.place}: {error}. So its trace is set aside and it runs as it is.",
+                    stacklevel=users_level(),
+                )
             spent, most, runs = spent + runs.calls, most - runs.calls, simulation.as_it_is(reading)
             if most < _FEWEST_RUNS / 2:
                 raise ValueError(

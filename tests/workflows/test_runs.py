@@ -284,3 +284,15 @@ def test_the_chance_that_a_loop_is_cut_off():
     steps = np.arange(63, 999, 2)
     wanted = (stats.binom.pmf(steps // 2, steps, 0.25) / steps).sum()
     assert rare.Program(served, max_steps=61).cut_off == pytest.approx(wanted, rel=0.5)
+
+
+def test_plain_draws_take_the_function_where_its_graph_is_slower(monkeypatch):
+    def largest_eigenvalue(rng):
+        noise = rng.normal(size=(12, 12))
+        return np.linalg.eigvalsh(noise + noise.T)[-1]
+
+    monkeypatch.delattr("pennylane_rare.programs.runs.traced.TracedRuns.fresh")
+    rng = np.random.default_rng(0)
+    median = np.median([largest_eigenvalue(rng) for _ in range(4000)])
+    found = rare.estimate_probability(largest_eigenvalue, above=median, seed=1)
+    assert found.value == pytest.approx(0.5, abs=0.05)

@@ -8,6 +8,7 @@ import numpy as np
 from ...execution.workers import Workers
 from ...programs.runs.plain import Runs
 from ...programs.runs.reading import Case
+from ...programs.runs.traced import TooSlow
 from ...search.crowd import evenly
 from ...search.targets import EventTarget
 from ..evidence.betting import Bounds
@@ -82,6 +83,8 @@ class OfFunction:
 
     def _by_counting(self) -> ChanceByRuns:
         workers, audit = self._workers, self._audit
+        if workers.runs.is_only_for_steering and workers.most == math.inf:
+            raise TooSlow
         pilot = audit.hits, audit.draws
         counter = HitCounter(
             self._draw, self._require, workers.rng, self._rtol, self._error_chance, pilot

@@ -30,12 +30,13 @@ class Runs(Steerable):
     Attributes:
         work: About the microseconds of a plain run, by a count that is the same on any machine.
         is_in_bulk: Whether runs come as arrays, so that a few are as slow as many.
+        is_only_for_steering: Whether the function itself makes plain draws faster.
         batch: The most runs that are worth one task.
         calls: The runs so far.
     """
 
     work: float
-    is_in_bulk = False
+    is_in_bulk = is_only_for_steering = False
     batch: int
     calls = 0
 

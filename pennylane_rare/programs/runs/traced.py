@@ -27,6 +27,7 @@ _SHIFTS = 0, 0, -2, 2  # … what is added to them, …
 _FIRST_PAIRS = 48  # … and how many those are
 _PUSH, _MOST_PUSHED = 7, 256  # each of so many draws is also tried at either extreme
 _USUAL_BATCH = 200  # runs of a search
+_PLAIN = 1 / 2  # of the time of a steered run of a function is that of a plain one
 _SLOWER = 5  # a graph may steer so much slower than its function, for its conditions and its audit
 
 
@@ -86,6 +87,8 @@ class TracedRuns(Runs):
         self.batch, self.work = function.batch, function.work_of_one  # if it is hardly faster
         if self.is_in_bulk:
             self.batch, self.work = 16 * graph.batch, self._unguided.work
+        else:
+            self.is_only_for_steering = self._unguided.work > _PLAIN * function.work_of_one
         rng = np.random.default_rng(0)
         try:
             for normals in self._first_pairs(rng):
