@@ -23,14 +23,14 @@ def factor_outside(interval, truth):
     return max(nearest / truth, truth / nearest) if nearest * truth > 0 else math.inf
 
 
-def judged(name, seed):
+def judged(name, seed, **limits):
     """That factor for each interval of the default answer at rtol = 0.2, and the answer."""
     function, question, *answer = QUESTIONS[name]
     if "level" not in question:
-        found = rare.estimate_probability(function, **question, rtol=0.2, seed=seed)
+        found = rare.estimate_probability(function, **question, rtol=0.2, seed=seed, **limits)
         return [factor_outside(found.interval, *answer)], found
     with warnings.catch_warnings(action="ignore"):  # of a shortfall that does not settle
-        found = rare.estimate_risk(function, **question, rtol=0.2, seed=seed)
+        found = rare.estimate_risk(function, **question, rtol=0.2, seed=seed, **limits)
     truths = answer[0](1 - question["level"]), answer[1]
     intervals = found.value_at_risk_interval, found.expected_shortfall_interval
     return list(map(factor_outside, intervals, truths)), found

@@ -57,7 +57,9 @@ def two_normals(rng):
 
 
 @heavy
-def test_real_numbers_cost_what_their_table_would():
+def test_real_numbers_cost_what_their_table_would(monkeypatch):
+    # The rival is splitting without its audit.
+    monkeypatch.setattr("pennylane_rare.methods.splitting.tuning.AUDIT_WORK", 0)
     points = np.array(rare.Program(two_normals).labels)
     table = rare.Distribution(np.exp(-(points**2) / 4), points.tolist())
     cost = rare.estimate_cost(rare.Program(two_normals), level=0.99999)
@@ -71,12 +73,13 @@ def test_real_numbers_cost_what_their_table_would():
 
 
 @heavy
-def test_splitting_is_no_rival_where_it_misses_the_event():
+def test_splitting_is_a_rival_only_where_it_finds_the_event():
     with warnings.catch_warnings(action="ignore"):  # of the grid's end
         model = rare.Program(tails.hidden_pair, grid=32)
         cost = rare.estimate_cost(model, above=6.5)
     assert cost.rare_mass == pytest.approx(1e-8, rel=0.05)
-    assert cost.splitting_runs is None
+    assert cost.splitting_runs < cost.sampler_calls
+    assert rare.estimate_cost(rare.Program(tails.needle), event=bool).splitting_runs is None
 
 
 @heavy

@@ -3,6 +3,7 @@
 import contextlib
 import dis
 import functools
+import gc
 import itertools
 import math
 import random
@@ -127,11 +128,16 @@ def _lines_counted() -> Iterator[Iterator[int]]:
             sys.settrace(None)
         return on_line
 
+    # A collection would add the lines of others' callbacks, and so change the answer for a seed.
+    collects = gc.isenabled()
+    gc.disable()
     sys.settrace(on_call)
     try:
         yield lines
     finally:
         sys.settrace(earlier)
+        if collects:
+            gc.enable()
 
 
 def _changed_since(before: dict, function: Any) -> list[str]:
