@@ -215,11 +215,10 @@ def test_a_function_crosses_to_the_workers_only_a_few_times():
 
 @pytest.mark.heavy
 def test_workers_that_start_late_get_the_function_too():
-    options = {"above": 85, "rtol": 0.2, "max_runs": 30_000, "seed": 0}
+    function = tails.as_it_is(tails.lives)  # from a module that a new process can import
+    options = {"below": 5.4, "rtol": 0.2, "max_runs": 30_000, "seed": 0}
     with ProcessPoolExecutor(2, max_tasks_per_child=400) as pool:
-        assert probability(tails.as_it_is(plant), executor=pool, **options) == probability(
-            tails.as_it_is(plant), **options
-        )
+        assert probability(function, executor=pool, **options) == probability(function, **options)
 
 
 def test_a_long_function_is_not_traced_for_a_common_event():
