@@ -50,6 +50,11 @@ class Condition:
             return f"{'above' if self.sign > 0 else 'below'} {self.sign * self.bound:.15g}"
         return "true" if self.test is None else "as the event's function says"
 
+    @property
+    def question(self) -> dict[str, Any]:
+        """The arguments of the `Reading` that asks for it of a function's runs."""
+        return {"function": self.test, "sign": self.sign, "bound": self.bound}
+
     def holds(self, label: Hashable) -> bool:
         """Whether the label belongs to the event."""
         if self.test is None:

@@ -1,5 +1,6 @@
 """How each single value of a program's result is named, and written in bits."""
 
+import itertools
 import math
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
@@ -69,24 +70,29 @@ def output_of(
         value if type(value) is Failure else _name(value, leaf.place, is_event) for value in decoded
     ]
     names = _in_order(found)
-    groups = _but_for_rounding(names) if joins_floats else [[name] for name in names]
-    ranks = {name: rank for rank, group in enumerate(groups) for name in group}
-    shortest = tuple(min(group, key=lambda name: len(repr(name))) for group in groups)
+    meant = _but_for_rounding(names) if joins_floats else names
+    distinct = {name: rank for rank, name in enumerate(dict.fromkeys(meant))}
+    ranks = dict(zip(names, map(distinct.__getitem__, meant), strict=True))
     codes = np.array([ranks.get(name, 0) for name in found])
-    return Output(leaf.index, shortest, codes, has_joined=len(groups) < len(names))
+    return Output(leaf.index, tuple(distinct), codes, has_joined=len(distinct) < len(names))
 
 
-def _but_for_rounding(names: list) -> list[list]:
-    """Rising names in groups. Floats that differ by rounding alone would each seem too rare."""
+def _but_for_rounding(names: list) -> list:
+    """Rising names, with the shortest in place of floats that differ by rounding alone."""
     if len(names) < 2 or not all(type(name) is float for name in names):
-        return [[name] for name in names]
+        return names
     sizes = np.pad(np.abs(np.nan_to_num(names, posinf=0, neginf=0)), 1)
     gaps, own = np.diff(names), np.maximum(sizes[1:-2], sizes[2:-1])
     # Where terms have cancelled, what is left is as great as the last digits of the neighbours.
     around = np.maximum(sizes[:-3], sizes[3:])
     is_left_over = (_LEFT_OVER[0] * around < gaps) & (gaps < _LEFT_OVER[1] * around)
     starts = np.flatnonzero((gaps >= _ROUNDING * own) & ~is_left_over) + 1
-    return [group.tolist() for group in np.split(np.array(names), starts)]
+    meant = list(names)
+    for start, end in itertools.pairwise([0, *starts.tolist(), len(names)]):
+        if end - start > 1:
+            shortest = min(names[start:end], key=lambda name: len(repr(name)))
+            meant[start:end] = [shortest] * (end - start)
+    return meant
 
 
 def _unlisted_points(span: Span) -> Sequence:

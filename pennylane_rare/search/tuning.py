@@ -40,13 +40,7 @@ WIDE_NATS = 45  # the most that it climbs; in many draws it would take hundreds 
 SCANNED, PUSHED, WIDENED = 5000, 8000, 3000  # with one draw moved, with a set, and with all
 FARTHEST_PUSH = 8  # standard deviations; beyond lies a chance of 1e-15
 PUSHES = 1.2, 7  # the sizes of a set's pushes, from a failure rate of a tenth on
-SPREADS = (
-    1.3,
-    1.7,
-    2.2,
-    3,
-    4,
-)  # of all draws together; at 4, a way at 1e-9 shows in every fifteenth run
+SPREADS = 1.3, 1.7, 2.2, 3, 4  # of all draws; at 4, a way at 1e-9 shows in every fifteenth run
 JITTER = 0.01  # of a draw that is put to rest, since exact ties and zeros never occur by chance
 KEPT_HITS = 1500  # of the wild runs that no way explains
 
@@ -103,9 +97,7 @@ FIRST_REPEATS = 4  # suffice where they find next to nothing; each attempt takes
 SMALL_REST = 0.02  # of the answer; if they find more, the search goes back …
 ATTEMPTS = 3  # … so many times in all, …
 PROGRESS = 0.6  # … or until that leaves more than this share of what they found before
-HEAVY_SHARE = (
-    0.025  # of an estimate comes from loads above half the cap, where the rest is as large
-)
+HEAVY_SHARE = 0.025  # of an estimate is from loads above half the cap, where the rest is as large
 LONG_CHAINS = 200  # of each repeat where the rest stays large, so that repeats are less skewed
 
 # Budgets.

@@ -50,8 +50,7 @@ def paired_tail(model: Program, tail_chance: float | None, **question: Any) -> "
 
 def tail_of_event(model: Program, condition: Condition) -> "Crowd":
     """The `paired_tail` of an event."""
-    question = {"function": condition.test, "sign": condition.sign, "bound": condition.bound}
-    return paired_tail(model, None, **question)
+    return paired_tail(model, None, **condition.question)
 
 
 def _with_function(model: Program) -> Any:

@@ -121,9 +121,7 @@ def _by_splitting(model: Program, condition: Condition) -> EventChance:
         if is_approximate(model):
             tail = tail_of_event(model, condition)
             return EventChance(tail.chance(CIRCUIT) or tail.chance(FUNCTION), origin, tail)
-        reading = model._reading(
-            function=condition.test, sign=condition.sign, bound=condition.bound
-        )
+        reading = model._reading(**condition.question)
         simulation = model._function()
         assert simulation is not None
         return EventChance(tail_of(lambda: simulation.runs(reading), None).chance(), origin)

@@ -151,7 +151,7 @@ def estimate_probability(
     rtol, error_chance = number("rtol", rtol, 1e-4, 1, "[)"), read_error_chance(confidence)
     if min_probability is not None:
         min_probability = number("min_probability", min_probability, _LEAST_FLOOR, 1, "[)")
-    question = {"function": condition.test, "sign": condition.sign, "bound": condition.bound}
+    question = condition.question
     limits = device, executor, max_seconds, max_runs
     is_common = partial(_is_common, key, question, rtol, error_chance)
     route = Route(model, key, event, method, *limits, vectorized, is_common)

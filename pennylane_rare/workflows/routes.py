@@ -121,8 +121,12 @@ class Route:
         simulation.probe = Probe(simulation.function, simulation.place, on_run)
         if self._method != "amplify" and self.is_on_simulator:
             simulation.most_steps = min(simulation.most_steps, _STEPS_A_SECOND * self.clock.limit)
-            is_long = is_common and not self.needs_runs and not simulation.is_quick_to_trace()
-            if is_long and is_common and is_common(simulation, self):
+            if (
+                is_common is not None
+                and not self.needs_runs
+                and not simulation.is_quick_to_trace()
+                and is_common(simulation, self)
+            ):
                 simulation.obstacle = "plain draws answer sooner than it is traced"
         if not self.needs_runs:
             first, key = simulation.probe.results[0], self._key

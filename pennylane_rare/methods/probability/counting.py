@@ -22,7 +22,7 @@ class HitCounter:
     Attributes:
         draw: Makes up to so many draws, and gives their hits and their number.
         require: Refuses if so many more draws are too many. It is told the bounds so far.
-        _pilot: The hits and the draws of the pilot, if that has been made elsewhere.
+        pilot: The hits and the draws of the pilot, if that has been made elsewhere.
     """
 
     draw: Callable[[int], tuple[int, int]]

@@ -62,9 +62,9 @@ class Audit:
         workers.clock.require(count, "Plain draws", WAY_OUT)
         pick = partial(_worst_above, self._bar, self._most_kept)
         scores, picked = runs.audited_by(workers.map, count, pick)
-        if len(failed := picked.normals[:, np.isnan(picked.scores)].T):
-            runs.require_results(failed[:1].T, workers.rng)
-        worst = Crowd.joined([self._worst, picked.where(~np.isnan(picked.scores))])
+        if (have_failed := np.isnan(picked.scores)).any():
+            runs.require_results(picked.normals[:, [have_failed.argmax()]], workers.rng)
+        worst = Crowd.joined([self._worst, picked.where(~have_failed)])
         self._worst = worst.where(np.argsort(-worst.scores, kind="stable")[: self._most_kept])
         if self._worst.size == self._most_kept:
             self._bar = self._worst.scores[-1]

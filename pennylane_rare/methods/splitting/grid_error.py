@@ -22,10 +22,8 @@ from ...search.rough import rough_tail
 from ...search.targets import target_of
 
 FUNCTION, CIRCUIT = 1, 2  # the rows of a tail's figures
-_PLAIN_RUNS, _MOST_FAILURES = (
-    400,
-    0.01,
-)  # this share of them may give no number, or there is nothing to compare
+_PLAIN_RUNS = 400  # before a search, …
+_MOST_FAILURES = 0.01  # … of which this share may give no number, or there is nothing to compare
 
 
 class Unchecked(Exception):

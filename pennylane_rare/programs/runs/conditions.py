@@ -17,10 +17,7 @@ from .guides import guides_of_paths, is_truth
 
 _RUNS = 256, 2048  # ordinary ones, at least and at most; what these show, the ladders meet unaided
 _ENTRIES = 1 << 24  # truth values of all those runs
-_OF_LINE, _MOST_PATHS = (
-    2,
-    24,
-)  # conditions are reached for the ranges of values: of a line, and in all
+_OF_LINE, _MOST_PATHS = 2, 24  # conditions that size the registers: of a line, and in all
 _LONGEST_PATH = 32  # conditions; a longer one lies deep in a loop, whose first turns stand for it
 
 
