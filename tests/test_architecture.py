@@ -60,7 +60,10 @@ def test_no_import_circle():
 
 def test_the_frozen_plan_stands_apart():
     users = {a for a, others in IMPORTS.items() if any(b.startswith("legacy") for b in others)}
-    assert {a for a in users if not a.startswith("legacy")} == {"workflows.journal_v1"}
+    assert {a for a in users if not a.startswith("legacy")} == {
+        "workflows.journal_v1",
+        "workflows.run",
+    }
     used = {b for a in IMPORTS if a.startswith("legacy") for b in IMPORTS[a]}
     assert all(b.startswith("methods.evidence") for b in used if b.startswith("methods"))
 

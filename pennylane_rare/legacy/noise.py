@@ -65,7 +65,8 @@ class Noise:
         box, self._shots = self._box, math.ceil(shots)
         wires, bare = box.problem.wires, [mirrored([], 0, box.problem.wires, end) for end in (0, 1)]
         circuits = box.problem.circuits if box.runner.most_calls > 1 else []
-        others = [mirrored([op], 1, wires, end) for op in circuits for end in (0, 1)]
+        named = zip(("sampler", "source"), circuits, strict=False)
+        others = [mirrored([op], 1, wires, end, name) for name, op in named for end in (0, 1)]
         found = box.failures(bare + others, self._shots).reshape(-1, 2)
         self._plain = self._rate(int((found[0] + found.max(axis=0)).max()), 2 * self._shots)
         return self._plain
@@ -123,13 +124,14 @@ class Noise:
         """The control that has the gates of a test of twice this length."""
         event = from_bits(np.ones((1, len(self._box.problem.wires)), int))
         op = self._box.filters(event, np.array([length]), np.array([math.tanh(2 / length) ** 2]))
-        return mirrored([op], length, op.state_wires)
+        return mirrored([op], length, op.state_wires, of={"kind": "test", "length": length})
 
     def vouch_for(self, job: Job, allowed: float) -> None:
         """Refuse unless this circuit errs with at most the chance ``allowed``."""
         if not self.checked or any(job.calls <= c and e <= allowed for c, e in self._vouched):
             return
-        control, risk = mirrored(job.ops, job.calls, job.flags + job.wires), next(self._risks)
+        control = mirrored(job.ops, job.calls, job.flags + job.wires, of=job.circuit)
+        risk = next(self._risks)
         shots = math.ceil(2 * _UNSEEN * math.log(2 / risk) / allowed)
         # A device that is far off is found out cheaply.
         for count in (32, shots):

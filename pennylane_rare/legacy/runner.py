@@ -1,4 +1,4 @@
-"""The journal of version 1, and the runner that follows it batch by batch."""
+"""The runner that follows a journal of version 1, and describes its batches for version 2."""
 
 import hashlib
 import json
@@ -16,9 +16,10 @@ from ..circuits.composite import Table
 from ..circuits.keys import digest, fingerprint
 from ..execution.hardware import Hardware
 from ..execution.job import Job
+from ..execution.journal import AnotherModel
 from ..execution.journal_file import JournalFile
 from ..execution.runner import Runner, Seed, cost_of
-from ..execution.stock import decoded, encoded
+from ..execution.stock import Record, decoded, recorded
 
 _BATCH_SHOTS = 4_000_000
 _OLD_NAMES = {"AmplifiedDraw": "Sifter"}  # the digests cover the names of classes
@@ -29,15 +30,28 @@ _LAST_BITS = (
 )
 
 
+class JournalEnds(Exception):
+    """The run was not finished, and its next batch would have to be paid for."""
+
+
 class Replayer(Runner):
-    """A runner that takes the journal's batches in order, and adds to it in the same format.
+    """A runner that takes the journal's batches in order, and sends nothing.
 
     Args:
+        described: Where each batch goes, as version 2 holds it.
         call: The workflow and its arguments, by which the journal knows the run.
     """
 
-    def __init__(self, file: JournalFile, device: Hardware, seed: Seed, *call: Any) -> None:
+    def __init__(
+        self,
+        file: JournalFile,
+        device: Hardware,
+        seed: Seed,
+        described: list[list[Record]],
+        *call: Any,
+    ) -> None:
         super().__init__(device, None)
+        self._described, self._budget = described, math.inf
         assert file.head is not None
         self.rng = np.random.default_rng(file.head["seed"] if seed is None else seed)
         self._file, self._entries = file, deque(file.lines)
@@ -52,19 +66,15 @@ class Replayer(Runner):
                 "process can tell whether it is this network's"
             )
         if file.head.get("run") != _key(run):
-            raise file.refusal(f"{_ANOTHER_RUN}. {_LAST_BITS}")
+            raise AnotherModel(*file.refusal(f"{_ANOTHER_RUN}. {_LAST_BITS}").args)
 
     def _send(self, batch: list[Job]) -> list[Counts]:
-        seed = int(self.rng.integers(2**31))
-        if self._entries:
-            outcomes = self._replayed(batch)
-        else:
-            outcomes = self._execute(batch, seed, self._file)
-            plain = [[encoded(codes), counts.tolist()] for codes, counts in outcomes]
-            entry = {"circuits": _key(batch), "outcomes": plain, "check": _key(plain)}
-            with self._keeping(batch):
-                self._file.append(entry)
-        return list(map(self._relevant, batch, outcomes))
+        self.rng.integers(2**31)  # the seed of the batch, which the plan's later choices follow
+        if not self._entries:
+            raise JournalEnds
+        outcomes = list(map(self._relevant, batch, self._replayed(batch)))
+        self._described.append(list(map(recorded, batch, outcomes)))
+        return outcomes
 
     def _replayed(self, batch: list[Job]) -> list[Counts]:
         entry = self._entries.popleft()

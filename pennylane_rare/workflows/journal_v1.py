@@ -40,7 +40,7 @@ from .amplifier import Tuning
 from .decide import Decision, read_masses, settles
 from .mass import MassEstimate, mass_estimate
 from .results import Samples
-from .run import follows_version_1
+from .run import CONVERSION, follows_version_1
 from .sample import samples_of
 from .tails import Comparison, SwapTest
 
@@ -54,7 +54,7 @@ def _resumed(device: Hardware, seed: Seed, later: dict, *call: Any) -> Iterator[
     with closing(JournalFile(device.journal)) as file:
         if any(later.values()):
             raise another_run(file)
-        yield Replayer(file, device, seed, *call)
+        yield Replayer(file, device, seed, CONVERSION.get(), *call)
 
 
 class _DenseOpener(Opener):

@@ -1,4 +1,4 @@
-"""Journals of version 1, as a release wrote them, replay and resume for every workflow.
+"""Journals of version 1, as a release wrote them, are converted for every workflow.
 
 They need the last bits of the CPU that wrote them, so the runs take place in a process with no
 optional vector instructions, and with the same BLAS kernels: this file, run as a script. Builds of
@@ -28,20 +28,22 @@ RESULTS = json.loads(SAVED.read("results.json"))
 EIGEN = np.load(TESTS / "released" / "evolved.npz")
 
 
-def replay_and_resume(name, folder):
-    """The result and the new calls: from the whole journal, from half of it, and then again."""
-    path, original, paid = folder / name.replace("sweep", "sweep.0"), Backend.run, []
-    Backend.run = lambda self, jobs, seed: paid.extend(jobs) or original(self, jobs, seed)
-    whole, runs = SAVED.read(path.name), []
-    kept = whole[: whole.index(b"\n", len(whole) // 2) + 1]
-    for content in (whole, kept + b'{"circuits": "cut', None):
-        if content:
-            path.write_bytes(content)
-        runs.append((answer(name, folder), sum(job.shots * job.calls for job in paid)))
-        paid.clear()
-    Backend.run = original
-    assert path.read_bytes().startswith(kept)
-    return runs
+def convert(name, folder):
+    """The result of the conversion, and the bill that the new journal holds."""
+    path = folder / name.replace("sweep", "sweep.0")
+    whole = SAVED.read(path.name)
+    part = whole[: whole.index(b"\n", len(whole) // 2) + 1]
+    with patch.object(Backend, "run", side_effect=AssertionError("a batch was paid for")):
+        path.write_bytes(part)
+        with pytest.raises(ValueError, match="holds a part of a run"):
+            answer(name, folder)
+        path.with_name(f"{path.name}.v1").unlink()
+        path.write_bytes(whole)
+        result = answer(name, folder)
+    assert path.with_name(f"{path.name}.v1").read_bytes() == whole
+    head, *lines = map(json.loads, path.read_bytes().splitlines())
+    assert head["version"] == 2
+    return result, sum(job["shots"] * job["calls"] for line in lines for job in line["jobs"])
 
 
 @pytest.fixture(scope="module")
@@ -57,12 +59,11 @@ def runs(tmp_path_factory):
 
 
 @pytest.mark.heavy
-def test_they_replay_and_resume(runs):
+def test_they_are_converted(runs):
     assert list(runs) == list(RESULTS)
-    for name, [(replayed, paid), (resumed, rest), again] in runs.items():
-        assert ({field: replayed[field] for field in RESULTS[name]}, paid) == (RESULTS[name], 0)
-        assert 0 < rest < resumed["sampler_calls"], name
-        assert again == [resumed, 0], name
+    for name, (result, bill) in runs.items():
+        assert {field: result[field] for field in RESULTS[name]} == RESULTS[name]
+        assert bill == result["sampler_calls"]
 
 
 @pytest.mark.parametrize("change", [{"rtol": 0.3}, {"seed": 2}, {"strict": True}])
@@ -93,4 +94,4 @@ def test_a_network_is_refused_with_the_reason(tmp_path):
 
 if __name__ == "__main__":
     with patch("numpy.linalg.eigh", return_value=(EIGEN["energies"], EIGEN["basis"])):
-        print(json.dumps({name: replay_and_resume(name, Path(sys.argv[1])) for name in CALLS}))
+        print(json.dumps({name: convert(name, Path(sys.argv[1])) for name in CALLS}))
