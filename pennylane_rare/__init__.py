@@ -23,7 +23,6 @@ from .plots.risk import plot_risk
 from .plots.tails import plot_tails
 from .qsp.filter import ThresholdFilter
 from .qsp.phases import find_phases
-from .workflows import journal_v1 as _journal_v1  # noqa: F401  (it registers its workflows)
 from .workflows.amplifier import tuned_amplifier
 from .workflows.classical import classical_sample
 from .workflows.cost import estimate_cost

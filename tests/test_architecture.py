@@ -10,8 +10,7 @@ import pennylane_rare as rare
 
 PACKAGE = Path(rare.__file__).parent
 LAYERS = (
-    "cli plots workflows legacy methods execution device models programs search files ops "
-    "circuits qsp"
+    "cli plots workflows methods execution device models programs search files ops circuits qsp"
 )
 TREES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
@@ -58,18 +57,8 @@ def test_no_import_circle():
     assert len(list(graphlib.TopologicalSorter(IMPORTS).static_order())) == len(TREES)
 
 
-def test_the_frozen_plan_stands_apart():
-    users = {a for a, others in IMPORTS.items() if any(b.startswith("legacy") for b in others)}
-    assert {a for a in users if not a.startswith("legacy")} == {
-        "workflows.journal_v1",
-        "workflows.run",
-    }
-    used = {b for a in IMPORTS if a.startswith("legacy") for b in IMPORTS[a]}
-    assert all(b.startswith("methods.evidence") for b in used if b.startswith("methods"))
-
-
 def test_no_two_classes_share_a_name():
-    live = (tree for module, tree in TREES.items() if not module.startswith("legacy"))
+    live = TREES.values()
     names = Counter(x.name for tree in live for x in tree.body if isinstance(x, ast.ClassDef))
     assert not [name for name, count in names.items() if count > 1 and name[0] != "_"]
 

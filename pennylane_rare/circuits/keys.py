@@ -17,8 +17,6 @@ from scipy.sparse import issparse
 from .recording import unrecorded
 from .stock import is_plain
 
-_MOST_DENSE_ROWS = 1 << 12  # journals of version 1 know a sparse matrix by its dense digest
-
 
 @singledispatch
 def fingerprint(op: Operator) -> Hashable:
@@ -51,13 +49,13 @@ def _setting(value: Any) -> Hashable:
 
 def digest(value: Any) -> Hashable:
     """A key for the present entries of an array of any interface."""
-    if issparse(value) and value.shape[0] > _MOST_DENSE_ROWS:
+    if issparse(value):
         rows = value.tocsr()
         return rows.shape, *map(digest, (rows.data, rows.indices, rows.indptr))
     if not isinstance(value, float | np.ndarray):
         if qml.math.is_abstract(value):
             return id(value)
-        value = value.toarray() if issparse(value) else qml.math.unwrap([value])[0]
+        value = qml.math.unwrap([value])[0]
     array = np.ascontiguousarray(value)
     if array.dtype.hasobject:
         return uuid4()

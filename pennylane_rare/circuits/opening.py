@@ -54,13 +54,11 @@ _MADE_DENSE = (
 
 
 @unrecorded()
-def opened(
-    gates: Sequence[Any], events: Wires, name: str, kind: "type[Opener] | None" = None
-) -> Operator:
+def opened(gates: Sequence[Any], events: Wires, name: str) -> Operator:
     """The gates as one operator. Wires that they allocate become hidden wires."""
     named = [wire for gate in gates for wire in gate.wires]
     labels = (derived_label("allocated", k, events[0]) for k in count())
-    opener = (kind or Opener)(name, (label for label in labels if label not in named))
+    opener = _Opener(name, (label for label in labels if label not in named))
     parts = opener.open_all(gates)
     # A template's wires count even if its gates leave some of them idle.
     spans = [named, *(part.wires for part in parts), *map(borrowed_wires, [*gates, *parts])]
@@ -70,7 +68,7 @@ def opened(
     return Circuit(parts, Wires(list(every)))
 
 
-class Opener:
+class _Opener:
     """One pass over a sampler, in time order."""
 
     def __init__(self, name: str, labels: Iterator[Hashable]) -> None:
@@ -117,7 +115,7 @@ class Opener:
         if isinstance(gate, Adjoint):
             self.used.update(gate.wires)  # what is undone does not start from |0⟩
             parts = self.open(gate.base)
-            return self.narrowed(gate) if _is_only(gate.base, parts) else undone(parts)
+            return self._narrowed(gate) if _is_only(gate.base, parts) else undone(parts)
         if type(gate) in _CONTROLLED:
             return self._controlled(gate)
         if isinstance(gate, Prod):  # devices make matrices of products, and lose gradients
@@ -130,7 +128,7 @@ class Opener:
             basis = pauli_basis_matrices(len(gate.wires))
             matrix = exponential(1j * qml.math.tensordot(gate.data[0], basis, axes=1))
             return self.open(TrainedUnitary(qml.QubitUnitary(matrix, gate.wires)))
-        if (parts := self.narrowed(gate)) is not None:
+        if (parts := self._narrowed(gate)) is not None:
             return parts
         if gate.has_decomposition and (
             isinstance(gate, CompositeOp | Exp | Pow) or not is_plain(gate)
@@ -146,7 +144,7 @@ class Opener:
             require_matrix(gate, self.name)
         return None
 
-    def narrowed(self, gate: Operator) -> list[Operator] | None:
+    def _narrowed(self, gate: Operator) -> list[Operator] | None:
         """Opened gates for one that would be made a wide dense matrix; ``None`` for any other."""
         if isinstance(gate, Adjoint):
             # Simulators make a dense matrix of the wrapper, or lose the inverse of a sparse one.

@@ -16,6 +16,7 @@ from .journal_file import FORMAT, JournalFile
 from .stock import Record
 
 VERSION = 2
+CONVERTER = "64a1939"  # the commit that turns a journal of version 1 into one of version 2
 _CLOSE = 1e-11  # numbers that differ by less are one number, as computed by two CPUs
 MODEL = "model or source"
 LABELS = "set of labels"  # the one detail that no shot depends on
@@ -43,7 +44,12 @@ class Journal:
             head["details"] = details
             file.append(head | {"check": _digest(head)})
         elif head.get("version") == 1:
-            raise file.refusal("belongs to another run, which had another workflow")
+            raise ValueError(
+                f"The journal {file.path} has version 1, which commit {CONVERTER} of this library "
+                "converts at no cost. In a clone of the repository, run "
+                f"`git worktree add ../converter {CONVERTER}`. Then run the program that wrote the "
+                "journal once, with PYTHONPATH set to that folder."
+            )
         elif (version := head.get("version")) != VERSION:
             raise file.refusal(f"has version {version}, but this release reads up to {VERSION}")
         else:

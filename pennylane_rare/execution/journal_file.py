@@ -8,7 +8,6 @@ import sys
 import warnings
 import weakref
 from pathlib import Path
-from typing import Any
 
 if sys.platform == "win32":
     import msvcrt
@@ -20,17 +19,6 @@ _START = json.dumps({"format": FORMAT})[:-1].encode()
 _READ_ONLY = (errno.EACCES, errno.EPERM, errno.EROFS)
 _LOCKED_BYTE = 2**31 - 2  # Windows bars others from reading it, so it lies far past the end
 _OPEN: weakref.WeakSet = weakref.WeakSet()
-
-
-def saved_version(path: str | os.PathLike) -> Any:
-    """The version of the journal at this path, or ``None`` if it holds none."""
-    try:
-        with open(path, "rb") as file:
-            if file.read(len(_START)) == _START and (rest := file.readline()).endswith(b"\n"):
-                return json.loads(_START + rest).get("version")
-    except (OSError, ValueError):
-        pass  # a `JournalFile` will say what is wrong
-    return None
 
 
 class JournalFile:

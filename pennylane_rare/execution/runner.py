@@ -20,7 +20,6 @@ from .backend import Backend
 from .hardware import DeviceLike, Hardware
 from .job import Job
 from .journal import Journal
-from .journal_file import JournalFile
 from .stock import Stock, recorded
 
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
@@ -113,8 +112,7 @@ class Runner:
         return [outcome for batch in self._batches(circuits) for outcome in self._send(batch)]
 
     def _send(self, batch: list[Job]) -> list[Counts]:
-        file = None if self._journal is None else self._journal.file
-        outcomes = list(map(self._relevant, batch, self._execute(batch, self._next_seed(), file)))
+        outcomes = list(map(self._relevant, batch, self._execute(batch)))
         if self._stock is not None:
             records = list(map(recorded, batch, outcomes))
             if self._journal is not None:
@@ -124,14 +122,14 @@ class Runner:
                 self._stock.add(record)
         return outcomes
 
-    def _execute(self, batch: list[Job], seed: int, file: JournalFile | None) -> list[Counts]:
+    def _execute(self, batch: list[Job]) -> list[Counts]:
         """Pay for a batch. An error tells the bill so far."""
         try:
-            if file is not None:
-                file.require_writable()
-            outcomes = self.backend.run(batch, seed)
+            if self._journal is not None:
+                self._journal.file.require_writable()
+            outcomes = self.backend.run(batch, self._next_seed())
         except BaseException as error:
-            kept = " The journal holds their outcomes." if file else ""
+            kept = " The journal holds their outcomes." if self._journal else ""
             error.add_note(f"{self.sampler_calls:,} sampler calls were paid before this.{kept}")
             raise
         self.sampler_calls += cost_of(batch)

@@ -4,16 +4,10 @@ import hashlib
 import inspect
 import json
 import math
-import os
-import shutil
-import tempfile
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager, suppress
-from contextvars import ContextVar
-from dataclasses import replace
-from functools import partial, wraps
-from pathlib import Path
+from contextlib import closing, contextmanager
+from functools import wraps
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
@@ -21,15 +15,12 @@ import numpy as np
 from .. import progress
 from ..circuits.recording import unrecorded
 from ..circuits.signature import digest, signature
-from ..errors import NoiseError, NoRareEventsError
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike, Hardware
 from ..execution.journal import LABELS, MODEL, AnotherModel, Journal
-from ..execution.journal_file import JournalFile, saved_version
+from ..execution.journal_file import JournalFile
 from ..execution.problem import Problem
 from ..execution.runner import Runner, Seed
-from ..execution.stock import Record
-from ..legacy.runner import JournalEnds
 from ..methods.evidence.budget import ErrorBudget
 from ..methods.noise.check import Noise
 from ..models.labels import names_of
@@ -40,66 +31,13 @@ Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
 
 ASKED_FOR = "they were asked for"
-_OF_VERSION_1: dict[str, Callable] = {}
-# While a journal of version 1 is converted: its batches so far, as version 2 holds them.
-CONVERSION: ContextVar[list[list[Record]]] = ContextVar("conversion")
-
-
-class _Written(Exception):
-    """The converted journal is whole, and the run that wrote its first line need not go on."""
-
-
-def _converted(function: Callable, /, *args: Any, device: Hardware, **kwargs: Any) -> Any:
-    """Replay a journal of version 1, and put one of version 2 in its place. Nothing is paid."""
-    assert device.journal is not None
-    path, answer = Path(device.journal).resolve(), None
-    kept = path.with_name(f"{path.name}.v1")
-    if kept.exists() and kept.read_bytes() != path.read_bytes():
-        raise ValueError(f"{kept} is in the way of the copy of the old journal. Rename it.")
-    token = CONVERSION.set([])
-    try:
-        with suppress(JournalEnds):
-            try:
-                answer = _OF_VERSION_1[function.__name__](*args, device=device, **kwargs)
-            except (NoRareEventsError, NoiseError) as error:
-                answer = error
-        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-            fresh = Path(folder, path.name)
-            with suppress(_Written):
-                function(*args, device=replace(device, journal=fresh), **kwargs)
-            shutil.copy2(path, kept)
-            os.replace(fresh, path)
-    finally:
-        CONVERSION.reset(token)
-    if answer is None:
-        raise ValueError(
-            f"The journal {device.journal} is now of version 2, and the old one is kept as "
-            f"{kept.name}. It holds a part of a run, which the same call will resume."
-        )
-    if isinstance(answer, Exception):
-        raise answer
-    return answer
-
-
-def follows_version_1(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
-    """Let this function take those calls of its namesake that have a journal of version 1."""
-    _OF_VERSION_1[function.__name__] = function
-    return function
 
 
 def workflow(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
-    """Keep a workflow's circuits out of the caller's QNode, show its progress, and check its grids.
-
-    A call with a journal of version 1 converts it to version 2.
-    """
+    """Keep a workflow's circuits out of the caller's QNode, show its progress, and check grids."""
 
     @wraps(function)
     def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Answer:
-        device, chosen = kwargs.get("device"), function
-        journal = device.journal if isinstance(device, Hardware) else None
-        # A workflow that is newer than version 1 refuses such a journal itself.
-        if journal and saved_version(journal) == 1 and function.__name__ in _OF_VERSION_1:
-            chosen = partial(_converted, function)
         call = inspect.signature(function).bind(*args, **kwargs)
         for model, _ in _thresholds(call.arguments):
             _require_units(model)
@@ -107,7 +45,7 @@ def workflow(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answe
             is_earlier = False
             while True:
                 try:
-                    answer = chosen(*call.args, **call.kwargs)
+                    answer = function(*call.args, **call.kwargs)
                     break
                 except AnotherModel:
                     if not (is_earlier := _with_earlier_models(call.arguments)):
@@ -234,10 +172,6 @@ def _runner(
     details = details | {"program": programs if any(map(any, programs)) else None, LABELS: labels}
     with closing(JournalFile(device.journal)) as file:
         journal = Journal(file, run, details)
-        if (batches := CONVERSION.get(None)) is not None:
-            for batch in batches:
-                journal.add(batch)
-            raise _Written
         runner.resume(journal, journal.seed if seed is None else seed)
         yield runner
 
