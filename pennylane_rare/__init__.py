@@ -16,6 +16,7 @@ from .models.process.families import biased_coin, dyson_ising, perturbed_coin
 from .models.process.process import Process
 from .models.program.program import Program
 from .ops import AmplitudeBlockEncoding, RareAmplifier, RareProjector
+from .ops.swap_test import swap_test
 from .plots.cost import plot_cost
 from .plots.distribution import plot_distribution
 from .plots.filter import plot_filter
@@ -34,7 +35,7 @@ from .workflows.results import Samples
 from .workflows.risk import Risk, estimate_risk
 from .workflows.sample import sample
 from .workflows.sweep import Sweep, sweep
-from .workflows.tails import Comparison, compare_tails, swap_test
+from .workflows.tails import Comparison, compare_tails
 
 __all__ = [
     "AmplitudeBlockEncoding",

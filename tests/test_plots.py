@@ -64,7 +64,7 @@ def test_tails_are_matched_by_label():
 
 
 def test_cost_curves_cross_at_the_break_even():
-    axes = rare.plot_cost(rare.power_law(10**5, 0.9), 1e-5)
+    axes = rare.plot_cost(rare.power_law(10**5, 0.9), 1e-5, margin=0.5)
     (shots, quantum), (_, classical) = (
         map(np.array, line(axes, n).get_data()) for n in ("quantum", "classical")
     )

@@ -21,6 +21,7 @@ NAMES, FLAGS, RESULTS = (
     json.loads((SAVED / f"{name}.json").read_text(encoding="utf-8"))
     for name in ("names", "flags", "results")
 )
+NEW_DEFAULTS = {("margin", "None")}  # each has its step in the changelog
 PROBLEM = [str(SAVED / "weather.csv"), "--threshold", "0.01"]
 
 
@@ -60,7 +61,7 @@ def assert_takes(function, released):
     for name, kind, default in released:
         if kind == "KEYWORD_ONLY":
             assert name in found
-            assert default in (None, found[name]), name
+            assert default in (None, found[name]) or (name, found[name]) in NEW_DEFAULTS, name
         if kind == "VAR_KEYWORD":
             assert now[-1][1] == kind
     old = {name for name, _, _ in released}

@@ -19,7 +19,7 @@ from ..circuits.qasm import to_qasm
 from ..errors import BudgetError
 from ..execution.hardware import Hardware
 from ..execution.problem import Problem
-from ..methods.evidence.band import Band
+from ..methods.evidence.band import WIDE_MARGIN, Band
 from ..models.labels import Listed, codes
 from ..models.model import Model
 from ..ops.amplifier import RareAmplifier, leakage_for
@@ -158,9 +158,9 @@ def decide(args: Namespace) -> str:
 
 
 def compare(args: Namespace) -> str:
-    """Measure how alike two tails are, by the SWAP test."""
+    """Measure how alike two tails are."""
     first, threshold, options = _problem(
-        args, "tolerance", "confidence", "device", "seed", "min_rare_mass"
+        args, "states", "tolerance", "confidence", "device", "seed", "min_rare_mass"
     )
     second, other = read_model(args.other, args)
     other = other if args.threshold_b is None else args.threshold_b
@@ -186,6 +186,7 @@ def cost(args: Namespace) -> str:
 
 def export(args: Namespace) -> str:
     """Write the amplifier as OpenQASM 2: q[0] is the flag, and the event follows from q[1]."""
+    args.margin = WIDE_MARGIN if args.margin is None else args.margin  # that of any filter
     model, threshold, options = _problem(args)
     op = (_tuned if args.staged else _plain)(args, model, threshold, options)
     program = to_qasm(op, Wires(["flag"]) + op.event_wires) + _key_to_the_bits(model, op)

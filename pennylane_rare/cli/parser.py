@@ -69,7 +69,10 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "p2": _real("the greatest mass that counts as impossible", required=True),
     "threshold-b": _real("the second model's threshold"),
     "source": {"metavar": "MODEL", "help": "draw from this model; MODEL still says what is rare"},
-    "margin": _real("events up to (1 + X) times the threshold may count as rare", 0.5),
+    "margin": _real(
+        "events up to (1 + X) times the threshold may count as rare (default: 0.001; export: 0.5)"
+    ),
+    "states": {"action": "store_true", "help": "take the SWAP test of the states for any models"},
     "tolerance": _real("the error allowed of the filter", 0.01),
     "rtol": _real("the relative error allowed", 0.05),
     "confidence": _real("the least chance of being right", 0.95),
@@ -210,7 +213,7 @@ _COMMANDS = {
         "demos/sp500.csv --threshold 1e-3 --p1 0.004 --p2 0.001",
     ),
     commands.compare: (
-        "threshold-b shots tolerance confidence min-rare-mass device seed plot",
+        "threshold-b shots states tolerance confidence min-rare-mass device seed plot",
         "demos/sp500.csv demos/nasdaq.csv --threshold 1e-3",
     ),
     commands.cost: (

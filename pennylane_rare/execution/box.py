@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from pennylane.wires import Wires
 
-from ..circuits.codes import Counts, no_codes
+from ..circuits.codes import Counts, from_bits, no_codes
 from ..circuits.sampler import hidden_wires, require_state, state_fits
 from ..device.events import most_draws, require_draws
 from ..errors import NoRareEventsError, nothing_rare
@@ -17,6 +17,7 @@ from ..models.losses import Losses
 from ..ops.amplified_draw import AmplifiedDraw
 from ..ops.amplified_tail import AmplifiedTail
 from ..ops.event_filter import EventFilter
+from ..ops.limits import gate_count
 from ..ops.search import Search
 from .causes import CauseLog
 from .controls import hits
@@ -26,6 +27,8 @@ from .runner import Runner, calls_of, smallest_mass
 from .stock import encoded
 
 _UNTABLED_MASS, _LEAST_UNTABLED_MASS = 1e-4, 1e-6  # ruling out a mass takes ten draws / mass
+_NARROWED_GATES = 2_000_000  # a simulator takes seconds to minutes for one circuit of these
+_TRIED_LENGTH = 9  # of a test, for the gates that each of its calls takes
 _FILTER = ("threshold", "margin", "epsilon", "leakage")
 
 # Given a length and shots, it runs a circuit and counts its successes.
@@ -96,6 +99,15 @@ class Box:
         """Whether the device has the wires of a `tail_job`."""
         return self.runner.backend.spare(len(self._sampler["wires"])) >= 0
 
+    @cached_property
+    def most_simulated_calls(self) -> float:
+        """The calls of the deepest circuit to which a band is narrowed, on a simulator of gates."""
+        if self.runner.backend.has_shortcut or not self.runner.backend.is_simulator:
+            return math.inf
+        event = from_bits(np.ones((1, len(self.problem.wires)), int))
+        test = self.filters(event, np.array([_TRIED_LENGTH]), np.zeros(1))
+        return _NARROWED_GATES * _TRIED_LENGTH / max(gate_count([test]), 1)
+
     def floor(self, threshold: float, min_rare_mass: float | None) -> float:
         """The smallest rare mass to search for. Deep searches are slow without the shortcut."""
         floor = smallest_mass(threshold, min_rare_mass)
@@ -163,10 +175,18 @@ class Box:
                 groups.append(group := np.flatnonzero(tests.shots == shots))
                 op = self.filters(events[group], tests.lengths[group], tests.edges[group])
                 jobs.append(Job([op], wires, shots, op.sampler_calls))
-        outcomes, hits = self.runner.run(jobs), np.zeros(sum(map(len, groups)), np.int64)
+        outcomes, hits = (
+            self.runner.run(self._named(jobs)),
+            np.zeros(sum(map(len, groups)), np.int64),
+        )
         for group, found in zip(groups, outcomes[len(draws) :], strict=True):
             hits[group] = found.counts
         return list(map(self._events, jobs, outcomes[: len(draws)])), hits
+
+    def _named(self, jobs: list[Job]) -> list[Job]:
+        """The jobs, with descriptions that tell a second model's from the first's."""
+        name = {} if self.problem.name == "a" else {"model": self.problem.name}
+        return [replace(job, circuit=job.circuit | name) for job in jobs]
 
     def _drawing(self, draws: Draws) -> Job:
         op = self.amplified_draw(draws)
@@ -242,7 +262,7 @@ class Box:
 
     def failures(self, controls: Sequence[Job], shots: int) -> np.ndarray:
         """How often each of some `controls.mirrored` circuits misses its known outcome."""
-        outcomes = self.runner.run([replace(job, shots=shots) for job in controls])
+        outcomes = self.runner.run(self._named([replace(job, shots=shots) for job in controls]))
         return np.array([shots - hits(*pair) for pair in zip(controls, outcomes, strict=True)])
 
     def _events(self, job: Job, found: Counts) -> Counts:

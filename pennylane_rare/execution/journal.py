@@ -22,8 +22,14 @@ MODEL = "model or source"
 LABELS = "set of labels"  # the one detail that no shot depends on
 
 
-class AnotherModel(ValueError):
-    """The journal is that of another sampler."""
+class AnotherRun(ValueError):
+    """The journal is that of another run.
+
+    Attributes:
+        differs: The name of what differs, its value in the journal, and that in this run.
+    """
+
+    differs: tuple[str, Any, Any]
 
 
 class Journal:
@@ -59,8 +65,10 @@ class Journal:
             saved, run = saved | head["details"], run | details
         for name in saved | run:
             if not _same(saved.get(name), run.get(name)):
-                refusal = file.refusal(f"belongs to another run, which had another {name}")
-                raise AnotherModel(*refusal.args) if name == MODEL else refusal
+                reason = f"belongs to another run, which had another {name}"
+                refusal = AnotherRun(*file.refusal(reason).args)
+                refusal.differs = name, saved.get(name), run.get(name)
+                raise refusal
         if "details" not in head and (
             unproved := [name for name in details if details[name] and name != LABELS]
         ):

@@ -128,7 +128,7 @@ def described(job: Job) -> Description:
     distinct, which = np.unique(edges, return_inverse=True)
     edges = np.array([rounded(edge) for edge in distinct.tolist()])[which]
     columns = {"events": encoded(events), "lengths": lengths.tolist(), "edges": edges.tolist()}
-    return {"kind": "tests"} | columns
+    return {"kind": "tests"} | job.circuit | columns
 
 
 def encoded(codes: np.ndarray) -> list[int | str]:
@@ -145,7 +145,8 @@ def decoded(states: list, width: int) -> np.ndarray:
 def _keys(circuit: Description) -> list[Hashable]:
     """A key for each circuit of a job."""
     if circuit["kind"] == "tests":
-        return list(zip(circuit["events"], circuit["lengths"], circuit["edges"], strict=True))
+        tests = zip(circuit["events"], circuit["lengths"], circuit["edges"], strict=True)
+        return [(circuit.get("model"), *test) for test in tests]
     return [json.dumps(circuit, sort_keys=True)]
 
 

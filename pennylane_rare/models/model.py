@@ -106,9 +106,6 @@ class Model(ABC):
     _doubt_of_labels: str | None = None
     """Why its labels may not be the numbers that its file holds, and the way out."""
 
-    _is_program = False
-    """Whether its hidden wires hold all the garbage of a computation."""
-
     @property
     def _has_table(self) -> bool:
         """False if no amount of memory would give its `probabilities`."""

@@ -26,7 +26,7 @@ def plot_cost(
     threshold: float | None = None,
     *,
     source: Model | None = None,
-    margin: float = 0.5,
+    margin: float | None = None,
     tolerance: float = 0.01,
     rare_mass: float | None = None,
     method: str = "auto",

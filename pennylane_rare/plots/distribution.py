@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arguments import number
 from ..execution.problem import Problem
+from ..methods.evidence.band import DEFAULT_MARGIN
 from ..models.labels import as_numbers
 from ..models.model import Model
 from ..workflows.results import Samples
@@ -27,7 +28,7 @@ def plot_distribution(
     threshold: float,
     samples: Samples | None = None,
     *,
-    margin: float = 0.5,
+    margin: float | None = None,
     ax: "Axes | None" = None,
 ) -> "Axes":
     """P with the threshold, the ambiguous band and the sampled events.
@@ -35,7 +36,8 @@ def plot_distribution(
     Numbers keep their axis, and many other events go by rank. A model too large for a table shows
     the spread of log P over draws.
     """
-    threshold, margin = number("threshold", threshold, 0, 1), number("margin", margin, 0)
+    threshold = number("threshold", threshold, 0, 1)
+    margin = DEFAULT_MARGIN if margin is None else number("margin", margin, 0)
     problem = Problem.of(model)
     if model.num_wires > _TABLED_WIRES and problem.is_short and problem.has_chances:
         chances = model.probability(samples.events[:POINTS]) if samples else np.zeros(0)

@@ -2,22 +2,24 @@
 
 import math
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 from pennylane.wires import WiresLike
 
 from ..arguments import read_tolerance
 from ..circuits.sampler import read_wires
-from ..execution.box import Box
 from ..execution.hardware import DeviceLike
 from ..execution.problem import ANY_FILTER, Problem
 from ..execution.runner import Seed
+from ..methods.amplification import tuning
 from ..methods.amplification.sampling import Tuned, split_tolerance, tune, with_rounds
-from ..methods.amplification.trial import NoiseCheck, Trial
-from ..methods.amplification.tuning import TUNED_ERROR_CHANCE, TUNED_RATIO, TUNED_USES
+from ..methods.amplification.trial import Trial
 from ..methods.choice import stages_for
-from ..methods.evidence.band import Band
+from ..methods.evidence.band import WIDE_MARGIN, Band
 from ..methods.evidence.budget import ErrorBudget
+from ..methods.filter_band import narrow_enough
+from ..methods.noise.check import Noise
 from ..models.model import Model
 from ..ops import RareAmplifier
 from .run import started, workflow
@@ -32,7 +34,7 @@ def tuned_amplifier(
     work_wires: WiresLike | None = None,
     *,
     source: Model | None = None,
-    margin: float = 0.5,
+    margin: float | None = None,
     tolerance: float = 0.01,
     device: DeviceLike = None,
     seed: Seed = None,
@@ -66,57 +68,45 @@ def tuned_amplifier(
     >>> circuit().round(1)
     array([0. , 0. , 0.7, 0.3])
     """
-    tuning = Tuning(model, source, threshold, margin, tolerance, wires, flag_wire, work_wires)
-    problem = Problem.of(model, source)
-    arguments = {"threshold": float(threshold), "margin": float(margin)}
-    options = {"tolerance": float(tolerance), "min_rare_mass": min_rare_mass}
-    options["work_wires"] = tuning.room
-    with started("tune", [problem], device, seed, tuning.tolerance, **arguments, **options) as run:
-        return tuning.run(run.boxes[0], run.noise, run.budget.take_of_rest(), min_rare_mass)
+    tolerance, threshold = read_tolerance(tolerance), Band.checked(threshold, margin).rare
+    # No pilot is paid for wires that do not fit.
+    theirs = Problem.of(model, source, wires=read_wires(wires))
+    places: dict[str, Any] = {"flag_wire": flag_wire, "work_wires": work_wires}
+    plain = theirs.amplifier(ANY_FILTER, 1, **places)
+    room = work_wires is not None and len(read_wires(work_wires))
+    arguments = {"threshold": threshold, "margin": margin, "tolerance": tolerance}
+    arguments |= {"min_rare_mass": min_rare_mass, "work_wires": room}
+    with started("tune", [Problem.of(model, source)], device, seed, tolerance, **arguments) as run:
+        [box], noise, budget = run
+        floor = box.floor(threshold, min_rare_mass)
+        most_stages = min(stages_for(box, True), room - len(plain.work_wires) if room else math.inf)
+        tuned = _tuned(noise, threshold, margin, floor, most_stages, budget.take_of_rest())
+    if tuned is None:
+        raise box.nothing_rare(threshold, floor)
+    op = theirs.amplifier(*tuned.stage_list[-1], tuned.stage_list[:-1], **places)
+    op.pilot_calls, op.success_probability = box.bill, tuned.success
+    return op
 
 
-class Tuning:
-    """The checked arguments of `tuned_amplifier`: no pilot is paid for wires that do not fit.
-
-    Attributes:
-        room: The number of work wires that were given, or ``False``.
-    """
-
-    def __init__(
-        self,
-        model: Model,
-        source: Model | None,
-        threshold: float,
-        margin: float,
-        tolerance: float,
-        wires: WiresLike,
-        flag_wire: Hashable,
-        work_wires: WiresLike | None,
-    ) -> None:
-        self.tolerance, self._margin = read_tolerance(tolerance), margin
-        self._threshold = Band.checked(threshold, margin).rare
-        self._theirs = Problem.of(model, source, wires=read_wires(wires))
-        self._places: dict[str, Any] = {"flag_wire": flag_wire, "work_wires": work_wires}
-        plain = self._theirs.amplifier(ANY_FILTER, 1, **self._places)
-        self.room = work_wires is not None and len(read_wires(work_wires))
-        self._most_stages = math.inf if work_wires is None else self.room - len(plain.work_wires)
-
-    def run(
-        self, box: Box, noise: NoiseCheck, budget: ErrorBudget, min_rare_mass: float | None
-    ) -> RareAmplifier:
-        """Run the pilots, and build the operation on the user's wires."""
-        most_stages = min(stages_for(box, staged=True), self._most_stages)
-        floor = box.floor(self._threshold, min_rare_mass)
-        if (tuned := self._tuned(box, noise, budget, floor, most_stages)) is None:
-            raise box.nothing_rare(self._threshold, floor)
-        op = self._theirs.amplifier(*tuned.stage_list[-1], tuned.stage_list[:-1], **self._places)
-        op.pilot_calls, op.success_probability = box.bill, tuned.success
-        return op
-
-    def _tuned(
-        self, box: Box, noise: NoiseCheck, budget: ErrorBudget, floor: float, most_stages: float
-    ) -> Tuned | None:
-        accuracy, error_chances = split_tolerance(self._threshold, self._margin, budget)
-        trial = Trial.on(box, noise)
-        found = tune(trial, accuracy, floor, error_chances, TUNED_USES, most_stages)
-        return with_rounds(trial, found, TUNED_RATIO, TUNED_ERROR_CHANCE)
+def _tuned(
+    noise: Noise,
+    threshold: float,
+    margin: float | None,
+    floor: float,
+    most_stages: float,
+    budget: ErrorBudget,
+) -> Tuned | None:
+    """The stages and rounds. With no margin, ambiguous events may take a part of the tolerance."""
+    ambiguous = budget.take(tuning.AMBIGUOUS_SHARE * (margin is None)).total
+    for_band = budget.take(tuning.BAND_SHARE * (margin is None))
+    accuracy, error_chances = split_tolerance(
+        threshold, margin or WIDE_MARGIN, budget.take_of_rest()
+    )
+    if margin is None:
+        band = narrow_enough(noise, accuracy, floor, ambiguous, for_band)
+        if band.refusal:
+            raise band.refusal
+        accuracy = replace(accuracy, margin=band.margin)
+    trial = Trial.on(noise)
+    found = tune(trial, accuracy, floor, error_chances, tuning.TUNED_USES, most_stages)
+    return with_rounds(trial, found, tuning.TUNED_RATIO, tuning.TUNED_ERROR_CHANCE)

@@ -22,7 +22,7 @@ def classical_sample(
     shots: int,
     *,
     source: Model | None = None,
-    margin: float = 0.5,
+    margin: float | None = None,
     tolerance: float = 0.01,
     seed: Seed = None,
     min_rare_mass: float | None = None,
@@ -51,9 +51,9 @@ def classical_sample(
     floor = smallest_mass(band.rare, min_rare_mass)
     problem = Problem.for_samples(model, source, shots, causes)
     if learning_draws is None:
-        with started("sample", [problem], None, seed, tolerance) as ([box], _, budget):
+        with started("sample", [problem], None, seed, tolerance) as ([box], noise, budget):
             floor = box.floor(band.rare, min_rare_mass)
-            codes = sift(box, band, ALLOWED["classical"], shots, budget, floor)
+            codes = sift(noise, band, ALLOWED["classical"], shots, budget, floor)
         return samples_of(box, codes, shots, band, floor, "classical")
     count, draws = integer("learning_draws", learning_draws, 1, 10**18), CountedDraws(problem, seed)
     draws.wait_for(shots - learn(draws, count, band.rare, tolerance, floor))

@@ -22,7 +22,9 @@ class SampleQuestion:
 
     rarity_name = "threshold"
 
-    def __init__(self, forecaster: Forecaster, shots: int, margin: float, method: str) -> None:
+    def __init__(
+        self, forecaster: Forecaster, shots: int, margin: float | None, method: str
+    ) -> None:
         self.forecaster, self.shots, self._margin, self._method = forecaster, shots, margin, method
         self.problem, self.rarity = forecaster.problem, forecaster.threshold
 
@@ -71,7 +73,7 @@ def forecaster_for(
     model: Model,
     threshold: float,
     source: Model | None,
-    margin: float,
+    margin: float | None,
     tolerance: float,
     rare_mass: float | None,
     method: str,
@@ -90,9 +92,9 @@ def forecaster_for(
     return found
 
 
-def _lower_bounds(threshold: float, margin: float) -> tuple[float | None, float | None]:
+def _lower_bounds(threshold: float, margin: float | None) -> tuple[float | None, float | None]:
     """The least cost of telling Δ/2 from 2Δ with success 2/3, which takes a distance of 1/3."""
-    if threshold >= 1 / 4 or margin >= 1:
+    if threshold >= 1 / 4 or (margin or 0) >= 1:
         return None, None
     angle = angle_of(2 * threshold) - angle_of(threshold / 2)
     # Each call adds at most ‖U₀ − U₁‖ to the distance; each draw takes 1 − Δ/2 of the affinity.

@@ -1,31 +1,22 @@
 """The paper's decision: is the rare mass at least p1, or at most p2?"""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 from ..arguments import number, read_error_chance
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
 from ..execution.runner import Seed
-from ..methods.amplification.estimation import Estimation
-from ..methods.amplification.tuning import DECISION_ERRORS
-from ..methods.choice import allowed_on, read_method, stages_for
+from ..methods.choice import read_method
 from ..methods.evidence.band import Band
-from ..methods.evidence.epoch import Enough
-from ..methods.noise.check import Noise
+from ..methods.mass import DecisionQuestion, settles
 from ..methods.sieve.bounding import bound_mass
 from ..methods.sieve.design import ALLOWED
-from ..methods.sieve.sieve import HandOver
 from ..models.model import Model
 from .results import Edges, Result, scope_rows, table
 from .run import ASKED_FOR, started, what_ran, workflow
-
-_LEAST_GAP = 1 / 3  # of p1 − p2 is tested for under any noise, at up to nine times the draws
-_ROOM = 1 / 8, 3 / 8  # of the gap, below p1 and above p2: errors add more mass than they take
 
 
 @dataclass(frozen=True)
@@ -74,7 +65,7 @@ def decide(
     *,
     source: Model | None = None,
     confidence: float = 0.95,
-    margin: float = 0.5,
+    margin: float | None = None,
     device: DeviceLike = None,
     seed: Seed = None,
     method: str = "auto",
@@ -96,30 +87,14 @@ def decide(
     p1, p2 = read_masses(p1, p2)
     error_chance = read_error_chance(confidence)
     method = read_method(method, staged)
-    gap = number("√p1 − √p2", math.sqrt(p1) - math.sqrt(p2), 1e-6, 1, "[]") / math.sqrt(p1)
+    number("√p1 − √p2", math.sqrt(p1) - math.sqrt(p2), 1e-6, 1, "[]")
     band, problem = Band.checked(threshold, margin), Problem.of(model, source)
-    arguments = {"threshold": band.rare, "margin": float(margin), "p1": p1, "p2": p2}
+    arguments = {"threshold": band.rare, "margin": margin, "p1": p1, "p2": p2}
     options = {"confidence": float(confidence), "method": method, "staged": staged}
     with started("decide", [problem], device, seed, error_chance, **arguments, **options) as run:
-        [box], noise, budget = run.boxes, run.noise, run.budget.take_of_rest()
-        result = partial(Decision.of, box, band, confidence)
-        stages = stages_for(box, staged or method != "amplify")
-        estimation = Estimation(box, noise, band, 2 * gap, gap / DECISION_ERRORS, p1, stages)
-        if method != "amplify":
-            hand_over = (lambda _, calls: estimation.beats(p1, calls)) if method == "auto" else None
-            allowed, own = allowed_on(noise, band, method)
-            with suppress(HandOver):
-                bounds = bound_mass(box, own, allowed, budget, _shown(noise, p1, p2), hand_over)
-                low, _ = noise.widened(*bounds, partial(settles, p1, p2))
-                return result(low > p2, allowed.name)
-        return result(estimation.exceeds(margin, p1, p2, budget.take_of_rest()), "amplify")
-
-
-def _shown(noise: Noise, p1: float, p2: float) -> Enough:
-    """The question as the device shows it. Under noise p1 shows as less, and errors need room."""
-    shown = max(noise.least_shown(p1), p2 + _LEAST_GAP * (p1 - p2))
-    below, above = (share * (shown - p2) * noise.checked for share in _ROOM)
-    return partial(settles, shown - below, p2 + above)
+        question = DecisionQuestion(run.noise, p1, p2, method, staged)
+        answer = question.answer(band.rare, margin, run.budget.take_of_rest())
+    return Decision.of(run.boxes[0], band, confidence, *answer)
 
 
 @workflow
@@ -131,25 +106,17 @@ def classical_decide(
     *,
     source: Model | None = None,
     confidence: float = 0.95,
-    margin: float = 0.5,
+    margin: float | None = None,
     seed: Seed = None,
 ) -> Decision:
     """What `decide` answers, by draws alone. It stops once enough events are settled."""
     band = Band.checked(threshold, margin)
     p1, p2 = read_masses(p1, p2)
     error_chance = read_error_chance(confidence)
-    with started("decide", [Problem.of(model, source)], None, seed, error_chance) as (
-        [box],
-        _,
-        budget,
-    ):
-        low, _high = bound_mass(box, band, ALLOWED["classical"], budget, partial(settles, p1, p2))
+    with started("decide", [Problem.of(model, source)], None, seed, error_chance) as run:
+        [box], enough = run.boxes, partial(settles, p1, p2)
+        low, *_ = bound_mass(box, band, ALLOWED["classical"], run.budget, enough)
     return Decision.of(box, band, confidence, low > p2, "classical")
-
-
-def settles(p1: float, p2: float, low: Any, high: Any) -> Any:
-    """Whether these bounds on the mass rule out one of the two answers."""
-    return (low > p2) | (high < p1)
 
 
 def read_masses(p1: float, p2: float) -> tuple[float, float]:

@@ -1,10 +1,11 @@
 """The rare mass, with an interval."""
 
 import math
-from dataclasses import dataclass, replace
+import warnings
+from dataclasses import dataclass
 
 from ..arguments import number, read_error_chance
-from ..execution.box import Box
+from ..errors import users_level
 from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
 from ..execution.runner import Seed
@@ -43,8 +44,6 @@ class MassEstimate(Result):
     def __str__(self) -> str:
         head = {"rare mass": f"{self.value:.5g}" if self.value else "none found"}
         scope = scope_rows(self.band, self.exact_device)
-        if self.band is not None and self.band[0] < self.band[1]:
-            scope["events counted"] += " (strict=True, or --strict, counts no others)"
         return table(head | estimate_rows(".5g", self) | self._origin() | scope)
 
 
@@ -56,7 +55,7 @@ def estimate_rare_mass(
     rtol: float = 0.05,
     confidence: float = 0.95,
     source: Model | None = None,
-    margin: float = 0.5,
+    margin: float | None = None,
     device: DeviceLike = None,
     seed: Seed = None,
     min_rare_mass: float | None = None,
@@ -66,8 +65,8 @@ def estimate_rare_mass(
 ) -> MassEstimate:
     """Estimate the source's mass on events with P(x) ≤ ``threshold``, with no prior guess.
 
-    Unless it is ``strict``, ambiguous events may count, wholly or in part. So the upper bound is
-    above the rare mass, and the lower bound is below the rare and ambiguous mass together.
+    Ambiguous events, which by default lie within 0.1 % of the threshold, may count wholly or in
+    part. If noise or a cap on depth leaves a further one in doubt, the interval covers both cases.
     If nothing is found the value is 0, and the interval ends at ``min_rare_mass``. A model too
     large for a table raises `NoRareEventsError` instead, unless that mass was given.
 
@@ -85,34 +84,26 @@ def estimate_rare_mass(
     rtol = number("rtol", rtol, 1e-5, 1, "[)")
     band, error_chance = Band.checked(threshold, margin), read_error_chance(confidence)
     method, problem = read_method(method, staged), Problem.of(model, source)
-    arguments: dict = {"threshold": band.rare, "margin": float(margin), "rtol": rtol}
+    arguments: dict = {"threshold": band.rare, "margin": margin, "rtol": rtol}
     arguments |= {"confidence": float(confidence), "min_rare_mass": min_rare_mass}
     options = {"method": method, "staged": staged, "strict": strict}
     with started("mass", [problem], device, seed, error_chance, **arguments, **options) as run:
         [box], noise, budget = run
         floor = box.floor(band.rare, min_rare_mass)
-        question = MassQuestion(box, noise, rtol, floor, method, staged)
+        question = MassQuestion(noise, rtol, floor, method, staged)
         answer = question.strict_bounds if strict else question.bounds
-        found = answer(band.rare, float(margin), budget.take_of_rest())
-    result = mass_estimate(box, band, rtol, min_rare_mass, confidence, *found)
-    return replace(result, band=(band.rare, band.rare)) if strict else result
-
-
-def mass_estimate(
-    box: Box,
-    band: Band,
-    rtol: float,
-    min_rare_mass: float | None,
-    confidence: float,
-    low: float,
-    high: float,
-    method: str,
-) -> MassEstimate:
-    """The result for a method's bounds."""
-    floor, value = box.floor(band.rare, min_rare_mass), (low + high) / 2
+        low, high, method, doubt = answer(band.rare, margin, budget.take_of_rest())
+    if doubt and not question.enough(low, high):
+        warnings.warn(
+            f"The interval is wider than rtol={rtol:g} asks, so that it holds either way. {doubt}",
+            stacklevel=users_level(),
+        )
+    value = (low + high) / 2
     if high <= floor and high - low > 2 * rtol * low:
         if box.most_draws < math.inf and floor != min_rare_mass:
             raise box.nothing_rare(band.rare, floor)
         value, low, high = 0.0, 0.0, floor
-    facts = confidence, box.bill, method, band.edges, box.exact
-    return MassEstimate(value, (low, high), *facts, ran=what_ran(box))
+    edges = (band.rare, band.rare) if strict else band.edges
+    return MassEstimate(
+        value, (low, high), confidence, box.bill, method, edges, box.exact, ran=what_ran(box)
+    )

@@ -17,10 +17,11 @@ from ..circuits.recording import unrecorded
 from ..circuits.signature import digest, signature
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike, Hardware
-from ..execution.journal import LABELS, MODEL, AnotherModel, Journal
+from ..execution.journal import LABELS, MODEL, AnotherRun, Journal
 from ..execution.journal_file import JournalFile
 from ..execution.problem import Problem
 from ..execution.runner import Runner, Seed
+from ..methods.evidence.band import WIDE_MARGIN
 from ..methods.evidence.budget import ErrorBudget
 from ..methods.noise.check import Noise
 from ..models.labels import names_of
@@ -47,8 +48,12 @@ def workflow(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answe
                 try:
                     answer = function(*call.args, **call.kwargs)
                     break
-                except AnotherModel:
-                    if not (is_earlier := _with_earlier_models(call.arguments)):
+                except AnotherRun as refusal:
+                    if refusal.differs == ("margin", WIDE_MARGIN, None):
+                        call.arguments["margin"] = WIDE_MARGIN  # the default of release 0.1
+                    elif refusal.differs[0] == MODEL and _with_earlier_models(call.arguments):
+                        is_earlier = True
+                    else:
                         raise
             if is_earlier:
                 warnings.warn(

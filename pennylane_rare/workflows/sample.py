@@ -1,8 +1,5 @@
 """Quantum sampling of rare events."""
 
-from contextlib import suppress
-from functools import partial
-
 import numpy as np
 
 from ..arguments import read_tolerance
@@ -11,18 +8,12 @@ from ..execution.box import Box
 from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
 from ..execution.runner import Seed, read_shots
-from ..methods.amplification.costs import finds_sooner
-from ..methods.amplification.sampling import amplify, split_tolerance
-from ..methods.choice import allowed_on, read_method, stages_for
+from ..methods.choice import read_method
 from ..methods.evidence.band import Band
-from ..methods.sieve.sampling import sift
-from ..methods.sieve.sieve import HandOver
-from ..methods.sieve.tuning import HAND_OVER_SHARE
+from ..methods.samples import SampleRequest
 from ..models.model import Model
 from .results import Samples
-from .run import ASKED_FOR, Run, started, what_ran, workflow
-
-_CHECKED_SHOTS = 10  # fewer samples would not tell rare events from a device's errors
+from .run import ASKED_FOR, started, what_ran, workflow
 
 
 @workflow
@@ -32,7 +23,7 @@ def sample(
     shots: int,
     *,
     source: Model | None = None,
-    margin: float = 0.5,
+    margin: float | None = None,
     tolerance: float = 0.01,
     device: DeviceLike = None,
     seed: Seed = None,
@@ -53,7 +44,9 @@ def sample(
         threshold: Δ.
         shots: The number of samples, up to 10,000,000.
         source: Q, from which events are drawn; by default the model. Events are matched by label.
-        margin: Events with Δ < P ≤ (1 + margin)Δ are ambiguous, and may be drawn too.
+        margin: Events with Δ < P ≤ (1 + margin)Δ are ambiguous, and may be drawn too. The
+            default is 0.001. If noise or a cap on depth then leaves an event in doubt, the error
+            names a margin that would do.
         tolerance: The error allowed besides ζ.
         device: A name, a PennyLane device or a `Hardware`; by default ``"rare.qubit"``.
         seed: Seeds a device given by name. A device object keeps its own seed.
@@ -79,40 +72,20 @@ def sample(
     shots, tolerance = read_shots(shots), read_tolerance(tolerance)
     band, method = Band.checked(threshold, margin), read_method(method, staged)
     problem = Problem.for_samples(model, source, shots, causes)
-    arguments: dict = {"threshold": band.rare, "margin": float(margin), "shots": shots}
+    arguments: dict = {"threshold": band.rare, "margin": margin, "shots": shots}
     arguments |= {"tolerance": tolerance, "min_rare_mass": min_rare_mass}
     arguments |= {"method": method, "staged": staged, "causes": bool(causes) or None}
     with started("sample", [problem], device, seed, tolerance, **arguments) as run:
         [box] = run.boxes
         floor = box.floor(band.rare, min_rare_mass)
         try:
-            codes, ran = _codes(run, band, margin, shots, floor, method, staged)
+            request = SampleRequest(run.noise, band.rare, margin, shots, floor)
+            codes, ran = request.codes(method, staged, run.budget)
         except BudgetError as error:
             found = samples_of(box, box.found(), shots, band, floor, method)
             error.events, error.causes = found.events, found.causes
             raise
         return samples_of(box, codes, shots, band, floor, ran)
-
-
-def _codes(
-    run: Run, band: Band, margin: float, shots: int, floor: float, method: str, staged: bool
-) -> tuple[np.ndarray | None, str]:
-    """The samples, and the method that gave them."""
-    [box], noise, budget = run
-    if method == "amplify":
-        # A noisy device's errors take as much as the filters do.
-        budget = budget.take(1 / 2 if noise.checked else 1)
-    else:
-        with suppress(HandOver):
-            allowed, own = allowed_on(noise, band, method)
-            count = max(shots, _CHECKED_SHOTS) if noise.checked else shots
-            hand_over = partial(finds_sooner, box, band)
-            return sift(box, own, allowed, count, budget, floor, hand_over, noise), allowed.name
-        budget, staged = budget.take(HAND_OVER_SHARE), True
-    accuracy, error_chances = split_tolerance(band.rare, margin, budget)
-    return amplify(
-        box, noise, accuracy, error_chances, shots, floor, stages_for(box, staged)
-    ), "amplify"
 
 
 def samples_of(

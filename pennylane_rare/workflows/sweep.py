@@ -59,7 +59,7 @@ def sweep(
     rtol: float = 0.05,
     confidence: float = 0.95,
     source: Model | None = None,
-    margin: float = 0.5,
+    margin: float | None = None,
     tolerance: float = 0.01,
     device: str | Hardware | None = None,
     seed: Seed = None,

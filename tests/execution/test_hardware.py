@@ -24,6 +24,7 @@ def test_max_shots(device, sent):
 @pytest.mark.parametrize("method", ["auto", "sieve"])
 def test_the_sieve_keeps_to_a_depth(cap, method, sent):
     options = {"device": rare.Hardware(None, max_circuit_calls=cap), "method": method, "seed": 0}
+    options["margin"] = 0.5
     p = SP500.probabilities
     result = rare.sample(SP500, 1e-3, 3000, **options)
     assert frequencies(result, SP500.labels)[p > 1.5e-3].sum() == 0
@@ -32,7 +33,8 @@ def test_the_sieve_keeps_to_a_depth(cap, method, sent):
     assert p[p <= 1e-3].sum() < high
     assert sent.deepest <= cap
     assert (
-        result.sampler_calls < 1.25 * rare.classical_sample(SP500, 1e-3, 3000, seed=0).sampler_calls
+        result.sampler_calls
+        < 1.25 * rare.classical_sample(SP500, 1e-3, 3000, margin=0.5, seed=0).sampler_calls
     )
 
 

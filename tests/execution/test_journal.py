@@ -162,7 +162,9 @@ def shots_by_circuit(path):
         for job in json.loads(line)["jobs"]:
             circuit = job["circuit"]
             columns = [circuit.get(name, ()) for name in ("events", "lengths", "edges")]
-            for key in [*zip(*columns, strict=True)] or [json.dumps(circuit, sort_keys=True)]:
+            for key in [(None, *test) for test in zip(*columns, strict=True)] or [
+                json.dumps(circuit, sort_keys=True)
+            ]:
                 held[key] += job["shots"]
     return held
 

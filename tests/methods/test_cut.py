@@ -112,7 +112,9 @@ def test_both_promises_with_thousands_of_events_at_each_edge(sampler, name, seed
 
 def test_the_cut_closes_sooner_where_the_counts_show_an_empty_band():
     crowded, empty = (
-        rare.classical_sample(rare.Distribution(table(name)), BAND.rare, 1000, seed=0).sampler_calls
+        rare.classical_sample(
+            rare.Distribution(table(name)), BAND.rare, 1000, margin=0.5, seed=0
+        ).sampler_calls
         for name in ("both edges", "nothing near the band")
     )
     # Verdicts that are all right would take over twice these draws.
@@ -121,4 +123,4 @@ def test_the_cut_closes_sooner_where_the_counts_show_an_empty_band():
 
 def test_the_cut_closes_where_no_event_is_far_below_the_threshold():
     model = rare.power_law(10**5, 0.5)
-    assert rare.classical_sample(model, 1e-5, 1000, seed=0).sampler_calls < 200 / 1e-5
+    assert rare.classical_sample(model, 1e-5, 1000, margin=0.5, seed=0).sampler_calls < 200 / 1e-5

@@ -22,6 +22,7 @@ FILES = sorted(Path(evidence.__file__).parent.glob("*.py"))
 NOT_TUNED = {"COMMON", "OPEN", "RARE", "QUARTER", "_EVEN_VARIANCE", "UNSEEN", "MIN_THRESHOLD"}
 NOT_TUNED |= {"MIN_MARGIN", "ROUNDING", "_ROUNDING", "_TINY", "_NEARLY_ONE", "_MOST_HITS"}
 NOT_TUNED |= {"_MOST_BETA_SHOTS", "_LEAST_SURVIVAL", "_BLANKS", "MOST_COUNTED"}
+NOT_TUNED |= {"DEFAULT_MARGIN", "WIDE_MARGIN"}  # the defaults that users see
 
 
 def constants_of(node):

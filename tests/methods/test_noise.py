@@ -70,19 +70,18 @@ def test_a_wide_margin_gives_an_answer_and_says_how(shots, seed):
         )
     assert len(result.events) == shots
     assert set(result.counts) <= {2, 3}
-    assert "keeps to plain draws" in str(seen[0].message)
-    assert result.method == "classical"
+    assert ("keeps to plain draws" in str(seen[0].message)) == (result.method == "classical")
 
 
-def test_the_controls_are_billed():
+def test_the_controls_are_billed(sent):
     device = Noisy(0.1)
     with (
         qml.Tracker(device) as tracker,
         pytest.raises(rare.NoiseError, match=r"errs in about 1\d") as caught,
     ):
         rare.sample(WEATHER, 0.05, 10, device=device)
-    # Half of the controls are bare read-outs, and the others call the sampler twice.
-    assert caught.value.sampler_calls == tracker.totals["shots"]
+    assert sum(job.shots for job in sent.jobs) == tracker.totals["shots"]
+    assert caught.value.sampler_calls == sent.calls > 0
 
 
 @pytest.mark.parametrize(

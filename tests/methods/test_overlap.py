@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from pennylane_rare.methods.comparison import BY_SAMPLES
 from pennylane_rare.methods.evidence.overlap import sampled_overlap
-from pennylane_rare.workflows.tails import BY_SAMPLES
 
 
 @pytest.mark.parametrize(("events", "shots"), [(2, 3), (2, 500), (30, 500), (5000, 500)])

@@ -183,7 +183,7 @@ def test_the_gates_of_the_whole_run(model, threshold, shots, method, sent):
 def test_the_printout_groups_rounds_and_states_its_assumption():
     cost = rare.estimate_cost(rare.power_law(10**4, 1.5), 1e-5, 10, rare_mass=0.02)
     head, run, circuit, rivals, assumed, verdict = str(cost).split("\n\n")
-    assert head.startswith("10 samples of the events with P up to 1e-05, and maybe up to 1.5e-05")
+    assert head.startswith("10 samples of the events with P up to 1e-05, and maybe up to 1.001e-05")
     assert f"{float(f'{cost.sampler_calls:.2g}'):,.0f}" in run
     assert (circuit.split()[:3], rivals.split()[:3]) == (
         ["Its", "largest", "circuit,"],

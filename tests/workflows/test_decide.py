@@ -31,7 +31,14 @@ def test_calls_grow_with_the_gap_of_the_roots(method):
     gaps = np.geomspace(1e-2, 1e-5, 7)  # at wider ones, the verdicts take most of the calls
     calls = [
         rare.decide(
-            EDGES, 0.1, (0.2 + gap) ** 2, 0.04, source=drawn_from(0.04), seed=1, method=method
+            EDGES,
+            0.1,
+            (0.2 + gap) ** 2,
+            0.04,
+            source=drawn_from(0.04),
+            margin=0.5,
+            seed=1,
+            method=method,
         ).sampler_calls
         for gap in gaps
     ]

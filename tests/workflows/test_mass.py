@@ -43,7 +43,7 @@ def test_calls_grow_as_one_over_rtol(method):
 
 def test_ambiguous_events_count_in_part():
     result = rare.estimate_rare_mass(
-        rare.Distribution([0.83, 0.12, 0.05]), 0.1, rtol=0.01, seed=0, method="amplify"
+        rare.Distribution([0.83, 0.12, 0.05]), 0.1, rtol=0.01, margin=0.5, seed=0, method="amplify"
     )
     assert 0.055 < result.interval[0] < result.interval[1] < 0.165
 
@@ -82,7 +82,9 @@ def test_bad_arguments(option):
 
 def test_the_market_table_is_cheap():
     model = rare.Distribution.read("demos/sp500.csv")
-    results = [rare.estimate_rare_mass(BlackBox(model), 1e-3, seed=seed) for seed in range(5)]
+    results = [
+        rare.estimate_rare_mass(BlackBox(model), 1e-3, margin=0.5, seed=seed) for seed in range(5)
+    ]
     assert np.mean([result.sampler_calls for result in results]) < 100_000
     assert {result.method for result in results} == {"sieve"}
 

@@ -34,7 +34,7 @@ def test_promise_and_cost(seed, circuits):
     zeta = p[(p > threshold) & (p <= 1.5 * threshold)].sum() / target.sum()
 
     result = rare.sample(
-        BlackBox(rare.Distribution(p)), threshold, 1000, seed=seed, method="amplify"
+        BlackBox(rare.Distribution(p)), threshold, 1000, margin=0.5, seed=seed, method="amplify"
     )
 
     drawn_from = polynomial(circuits[-1][0].filter, p) ** 2 * p
@@ -102,7 +102,7 @@ def test_a_tiny_mass_is_found(method):
 @pytest.mark.parametrize("threshold", [0.3, 0.9])
 def test_everything_rare(threshold, circuits):
     result = rare.sample(
-        rare.Distribution([1, 1, 1, 1, 1]), threshold, 5000, seed=0, method="amplify"
+        rare.Distribution([1, 1, 1, 1, 1]), threshold, 5000, margin=0.5, seed=0, method="amplify"
     )
     assert tvd(frequencies(result, range(5)), np.ones(5)) < 0.03
     assert circuits[-1][0].rounds == 0

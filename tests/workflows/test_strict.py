@@ -68,7 +68,7 @@ def test_an_empty_tail():
     ],
 )
 def test_every_printed_result_names_its_band(workflow):
-    assert "0.0075" in str(workflow())
+    assert "0.005005" in str(workflow())
 
 
 def test_the_commands_name_it_too(capsys):
@@ -76,8 +76,8 @@ def test_the_commands_name_it_too(capsys):
         assert main([command, "power-law:20:2", "--threshold", "0.005", *options]) == 0
         return capsys.readouterr().out
 
-    assert "P up to 0.005, and maybe up to 0.0075" in printed("sample")
-    assert "maybe up to 0.0075 (strict=True, or --strict" in printed("mass")
+    assert "P up to 0.005, and maybe up to 0.005005" in printed("sample")
+    assert "maybe up to 0.005005" in printed("mass")
     assert "P up to 0.005, and no others" in printed("mass", "--strict", "--rtol", "0.3")
 
 

@@ -22,7 +22,7 @@ def test_masses_and_costs(serial):
     for threshold, mass in zip(THRESHOLDS, serial.masses, strict=True):
         assert mass.interval[0] <= p[p <= threshold].sum() <= mass.interval[1]
     assert serial.costs[0] is None
-    known = rare.estimate_cost(MODEL, 0.02, 10).sampler_calls
+    known = rare.estimate_cost(MODEL, 0.02, 10, rare_mass=p[p <= 0.02].sum()).sampler_calls
     assert json.loads(serial.to_json())["costs"][2]["sampler_calls"] == pytest.approx(
         known, rel=0.25
     )

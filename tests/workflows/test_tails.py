@@ -45,7 +45,7 @@ def test_coverage_over_random_label_sets():
 
 def test_the_interval_allows_for_the_filters_error():
     a, b = rare.Distribution([98, 1, 1]), rare.Distribution([98, 2, 0])
-    result = rare.compare_tails(a, b, 0.05, 50_000, tolerance=0.1, seed=0)
+    result = rare.compare_tails(a, b, 0.05, 50_000, margin=0.5, tolerance=0.1, seed=0)
     # The filters may turn the states by the tolerance, either way; the shots add about 0.01.
     low, high = np.arccos(np.sqrt(result.interval)) - np.arccos(np.sqrt(result.overlap))
     assert 0.1 < low < 0.12
@@ -68,20 +68,39 @@ def test_width(device, size):
     assert low < exact(a, b, 0.15, 0.15) < high < low + 0.27
 
 
-def test_warnings():
+def test_distributions_are_compared_unless_states_are_asked_for():
     plain = rare.Distribution([0.9, 0.05, 0.05, 0])
     signed = rare.CircuitModel(
         qml.StatePrep(np.sqrt(plain.probabilities) * [1, 1, -1, 1], [0, 1]), [0, 1]
     )
-    with pytest.warns(UserWarning, match="model_b has complex phases or signs") as caught:
-        assert rare.compare_tails(plain, signed, 0.1, 5000, seed=0).overlap < 0.05
-    assert caught[0].filename == __file__
     even = rare.Process(EVEN).trajectories(3)
-    with pytest.warns(UserWarning, match="hidden wires that tell events apart"):
-        assert rare.compare_tails(even, even, 0.15, 5000, seed=0).interval[1] < 1
+    states = {"cause": ["none", "storm", "quake"], "damage": ["none", "roof", "wall"]}
+    damage = [[1, 0, 0], [0.5, 0.49, 0.01], [0.5, 0.01, 0.49]]
+    network = rare.Network(
+        states, {"cause": ([], [0.98, 0.01, 0.01]), "damage": (["cause"], damage)}
+    )
+    for a, b, threshold in [(plain, signed, 0.1), (even, even, 0.15), (network, network, 0.02)]:
+        alike = rare.compare_tails(a, b, threshold, 5000, seed=0)
+        assert (alike.overlap > 0.99, alike.interval[1], alike.method) == (True, 1, "samples")
+        of_states = rare.compare_tails(a, b, threshold, 5000, states=True, seed=0)
+        assert (of_states.interval[1] < 1, of_states.method) == (True, "swap test")
+
+
+def test_a_tail_of_many_events_is_like_itself_or_the_samples_are_refused():
+    def spread():
+        for wire in range(10):
+            qml.RY(0.9, wire)
+
+    model = rare.CircuitModel(spread, range(10))
+    assert rare.compare_tails(model, model, 1e-3, 2000, seed=0).overlap > 0.93
+    with pytest.raises(ValueError, match="shots=30 is too few for the tail of model_a"):
+        rare.compare_tails(model, model, 1e-3, 30, seed=0)
+
+
+def test_a_process_with_clean_wires_is_like_itself():
     clean = rare.perturbed_coin(0.1).trajectories(3, circuit="recurrent")
     with warnings.catch_warnings(action="error"):
-        assert rare.compare_tails(clean, clean, 0.02, 500, seed=0).overlap == 1
+        assert rare.compare_tails(clean, clean, 0.02, 500, seed=0).overlap > 0.98
 
 
 def test_bad_input():

@@ -3,7 +3,6 @@
 import math
 from functools import cached_property
 
-from ...execution.box import Box
 from ...qsp.filter import Promise
 from ..evidence.band import Band
 from ..evidence.budget import ErrorBudget
@@ -27,18 +26,18 @@ class Estimation:
 
     def __init__(
         self,
-        box: Box,
         noise: NoiseCheck,
-        band: Band,
+        threshold: float,
+        margin: float,
         error: float,
         epsilon: float,
         floor: float,
         most_stages: float,
     ) -> None:
-        self._box, self._trial, self._band, self._error = box, Trial.on(box, noise), band, error
+        self._box, self._trial, self._error = noise.box, Trial.on(noise), error
+        self._band, self._margin = Band.checked(threshold, margin), margin
         self._epsilon, self._floor, self._most_stages = epsilon, floor, most_stages
-        margin = band.common / band.rare - 1 or 1
-        self._sharp = Promise(band.rare, margin, epsilon, tuning.SCOUT_LEAKAGE)
+        self._sharp = Promise(threshold, margin, epsilon, tuning.SCOUT_LEAKAGE)
         self._mass: float | None = None
 
     @cached_property
@@ -60,9 +59,9 @@ class Estimation:
     def _best(self, mass: float | None) -> Prefix:
         return self._scout.best(Prefix.effort, self._sharp, mass)
 
-    def bounds(self, margin: float, budget: ErrorBudget) -> tuple[float, float]:
+    def bounds(self, budget: ErrorBudget) -> tuple[float, float]:
         """Bounds within the error of the rare mass, or 0 and the floor."""
-        trial, rtol = self._trial, self._error
+        trial, rtol, margin = self._trial, self._error, self._margin
         looks = budget.take(tuning.PILOT_SHARE).looks(tuning.LOOKS)
         accuracy = Accuracy(self._band.rare, margin, self._epsilon, rtol / tuning.ESTIMATE_ERRORS)
         tuned = finish(trial, self._scout, self._best(self._mass), accuracy, looks, 1 / rtol)
@@ -78,7 +77,7 @@ class Estimation:
                 return low, high
             prefix.narrow(trial, promise, angle, width_for(rtol, angle))
 
-    def exceeds(self, margin: float, p1: float, p2: float, budget: ErrorBudget) -> bool:
+    def exceeds(self, p1: float, p2: float, budget: ErrorBudget) -> bool:
         """Decide the rare mass: true if it is at least ``p1``, and false if at most ``p2``."""
         upper, lower, stages = math.sqrt(p1), math.sqrt(p2), self._best(p1)
         looks = budget.take(tuning.PILOT_SHARE if stages else 0).looks(tuning.LOOKS)
@@ -87,7 +86,8 @@ class Estimation:
         # The filters' loss and their leakage may each close as much of the gap.
         slack = self._epsilon * upper
         leakage = min(math.sqrt(slack * (2 * lower + slack) * prefix.gains[0]), tuning.MOST_LEAKAGE)
-        promise = Promise.checked(self._band.rare, margin, self._epsilon - prefix.epsilon, leakage)
+        epsilon = self._epsilon - prefix.epsilon
+        promise = Promise.checked(self._band.rare, self._margin, epsilon, leakage)
         self._trial.require(promise)
         test, angle = MassTest(upper - slack, lower + slack), Estimator()
         _share_out(budget, angle, prefix)

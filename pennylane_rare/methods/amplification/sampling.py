@@ -1,14 +1,13 @@
 """Samples from amplification: tune an amplifier, and repeat it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ...execution.box import Box
 from ...execution.problem import StageList
 from ..evidence.band import Band
 from ..evidence.budget import ErrorBudget
@@ -35,32 +34,35 @@ def split_tolerance(
     """
     uneven, leakage = (budget.take(s).total for s in (tuning.UNEVEN_SHARE, tuning.LEAKAGE_SHARE))
     error_chances = budget.take(tuning.SEARCH_SHARE).looks(tuning.LOOKS)
-    return Accuracy(threshold, margin, 2 * uneven / (1 + uneven), leakage), error_chances
+    epsilon = 2 * uneven / (1 + uneven)
+    return Accuracy(threshold, margin, epsilon, leakage, errors=2 * leakage), error_chances
 
 
-def amplify(
-    box: Box,
+def amplified_samples(
     noise: NoiseCheck,
     accuracy: Accuracy,
     error_chances: Iterator[float],
-    shots: int,
+    uses: int,
     floor: float,
     most_stages: float,
-) -> np.ndarray | None:
-    """The codes of the samples, or ``None`` if the rare mass is below ``floor``."""
-    trial = Trial.on(box, noise)
-    if (tuned := tune(trial, accuracy, floor, error_chances, shots, most_stages)) is None:
+) -> Callable[[int], np.ndarray] | None:
+    """A function that gives the first so many samples, or ``None`` for a mass below ``floor``."""
+    box, trial = noise.box, Trial.on(noise)
+    if (tuned := tune(trial, accuracy, floor, error_chances, uses, most_stages)) is None:
         return None
     prefix, found = tuned
-    batches = [] if noise.checked else [found.events]
+    batches = [box.nothing if noise.checked else found.events]
     if noise.checked:
-        # Errors may make up as much of the successes as leakage does, twice over.
         angle = sharpened(trial, prefix, found, tuning.NOISY_RATIO)
         length = cheapest_length(angle, trial.longest(found.promise))
-        trial = replace(trial, error=2 * accuracy.share * math.sin(length * angle) ** 2)
-    box.found = lambda: np.concatenate([box.nothing, *batches])[:shots]
-    collect(prefix.behind(trial), found, shots, batches)
-    return box.found()
+        trial = replace(trial, error=accuracy.errors * math.sin(length * angle) ** 2)
+    box.found = lambda: np.concatenate(batches)[:uses]
+
+    def first(count: int) -> np.ndarray:
+        collect(prefix.behind(trial), found, count, batches)
+        return np.concatenate(batches)[:count]
+
+    return first
 
 
 def tune(

@@ -6,13 +6,15 @@ a guessed lower bound on the mass, and is used only once its own shots have conf
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...arguments import number
+from ...execution.box import Box
 from ...execution.runner import MAX_SHOTS
-from ...qsp.filter import Promise
+from ...qsp.filter import MIN_LEAKAGE, Promise
+from ...qsp.phases import MAX_DEGREE
 from . import tuning
 from .estimator import Estimator
 from .looks import LONGEST
@@ -21,12 +23,17 @@ from .trial import Trial
 
 @dataclass(frozen=True)
 class Accuracy:
-    """The filters for one purpose: ``epsilon``, and leaks of up to ``share`` of the rare mass."""
+    """The filters for one purpose: ``epsilon``, and leaks of up to ``share`` of the rare mass.
+
+    Attributes:
+        errors: The share of the successes that a noisy device's errors may make up.
+    """
 
     threshold: float
     margin: float
     epsilon: float
     share: float
+    errors: float = 0.0
 
     def __post_init__(self) -> None:
         number("threshold", self.threshold, 0, 1)
@@ -87,6 +94,24 @@ def search(
 def finest(accuracy: Accuracy, floor: float) -> Promise:
     """The last filter that a `search` may try."""
     return accuracy.promise(min(_power_of_two(floor / tuning.BELOW_FLOOR), tuning.FIRST_BOUND))
+
+
+def filter_fits(box: Box, accuracy: Accuracy, floor: float) -> bool:
+    """Whether the `finest` filter is within the limits on depth."""
+    leakage = max(math.sqrt(accuracy.share * floor / tuning.BELOW_FLOOR / 2), MIN_LEAKAGE)
+    promise = Promise(accuracy.threshold, accuracy.margin, accuracy.epsilon, leakage)
+    degree = tuning.DEGREE_ROOM * promise.rough_degree
+    # A cap must leave room for a control circuit, and for a second amplifier beside it.
+    return degree < min(MAX_DEGREE, box.runner.most_calls / 4, box.most_simulated_calls)
+
+
+def filter_margins(box: Box, widest: Accuracy, floor: float) -> list[float]:
+    """The margins through which a filter can be narrowed on this device."""
+    first, *rest = tuning.MARGINS
+    return [
+        first,
+        *(each for each in rest if filter_fits(box, replace(widest, margin=each), floor)),
+    ]
 
 
 def require_depth(trial: Trial, accuracy: Accuracy, floor: float) -> None:

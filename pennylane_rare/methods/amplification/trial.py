@@ -18,6 +18,7 @@ from . import tuning
 class NoiseCheck(Protocol):
     """What amplification asks of `noise.Noise`."""
 
+    box: Box
     checked: bool
 
     def vouch_for(self, job: Job, allowed: float) -> None: ...
@@ -44,8 +45,9 @@ class Trial:
     stages: StageList = ()
 
     @classmethod
-    def on(cls, box: Box, noise: NoiseCheck, share: float = 1) -> "Trial":
+    def on(cls, noise: NoiseCheck, share: float = 1) -> "Trial":
         """The trials of a problem whose amplifier may take this ``share`` of a circuit's calls."""
+        box = noise.box
 
         def run(stage_list: StageList, shots: int, error: float) -> np.ndarray:
             noise.vouch_for(job := box.amplifier(stage_list), error)

@@ -1,5 +1,7 @@
 """Every tuned number of amplification. `tests/benchmarks amplify stages tuning` weighs them."""
 
+from ..evidence.band import DEFAULT_MARGIN, WIDE_MARGIN
+
 # Shares of the tolerance. A filter's degree grows only with the logarithm of its errors.
 UNEVEN_SHARE = 0.6  # rare events lose unequal parts of their amplitude
 LEAKAGE_SHARE = 0.3  # common events pass
@@ -45,6 +47,22 @@ HOPELESS = 100  # a bound is given up once the mass is below it by this factor
 COLLECT_FINAL_ANGLE = 2  # the most that length × angle may be while sampling; success is at π/2
 COLLECT_GROWTH = 4  # a batch of samples has at most this × the shots so far, …
 FIRST_COLLECTED = 16  # … of which the search counts as so many
+
+# Narrowing a band to the default.
+MARGINS = WIDE_MARGIN, 0.1, 0.02, 0.005, DEFAULT_MARGIN  # each costs more than all before it
+TRIED_SAMPLES, LEAST_KEPT = 20, 0.2  # of so many samples; a narrower filter costs five times more
+BAND_SHARE = 0.1  # of an error budget, for the pilot that finds a band
+AMBIGUOUS_SHARE = 0.3  # of rtol, or of a decision's gap, that the band may hold
+EARLY_PILOTS = 100, 3000  # samples, which show a crowded band at little cost
+PILOT_SAMPLES = 1.6  # × ln(1 / error chance) / the share allowed, of which a tenth then passes
+PILOT_SHARPNESS = 10  # the filter's margin over the pilot's; the sieve pays little for that
+HIDDEN_SHARE = 0.05  # of the share allowed, for the pilot's own errors
+PILOT_SAVING = 2  # the sieve pays for a pilot only if the widest filter would be this × cheaper
+GREATEST_THRESHOLD = 1 - 1e-9  # of a pilot, since a threshold is below 1
+SWAP_AMBIGUOUS = 0.5  # over the shots: it then widens an overlap less than their scatter does
+LEAST_AMBIGUOUS = 1e-5  # a pilot then takes over a million samples
+MOST_AMBIGUOUS = 0.05  # of a tail; with more in doubt, an overlap would say too little
+DEGREE_ROOM = 1.1  # a design may come out so far above its rough degree
 
 # Stages.
 NARROWEST, WIDENING = 3, 2  # of the scouted bands' widths to the last one's, and to each other

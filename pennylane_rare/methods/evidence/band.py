@@ -7,6 +7,9 @@ from ...arguments import number
 
 COMMON, OPEN, RARE = -1, 0, 1  # dropped, not yet settled, and kept
 
+DEFAULT_MARGIN = 0.001  # the paper's
+WIDE_MARGIN = 0.5  # that of an operation's filter, and the first of a band that is narrowed
+
 MIN_THRESHOLD = 1e-30  # the longest filter then nears what 64 bits can count
 MIN_MARGIN = 1e-12  # the two edges are then still apart after rounding
 
@@ -24,10 +27,11 @@ class Band:
     common: float
 
     @classmethod
-    def checked(cls, threshold: float, margin: float) -> "Band":
+    def checked(cls, threshold: float, margin: float | None) -> "Band":
         """The band for a user's threshold and margin, which are checked first."""
         threshold = number("threshold", threshold, 0, 1)
-        return cls(threshold, min((1 + number("margin", margin, MIN_MARGIN)) * threshold, 1))
+        margin = DEFAULT_MARGIN if margin is None else number("margin", margin, MIN_MARGIN)
+        return cls(threshold, min((1 + margin) * threshold, 1))
 
     @property
     def edges(self) -> tuple[float, float]:

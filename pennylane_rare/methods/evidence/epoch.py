@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from .band import OPEN, RARE
 from .binomial import clopper_pearson
 from .budget import ErrorBudget
@@ -31,6 +33,16 @@ class Epoch:
     def bounds(self) -> tuple[float, float]:
         """Bounds on the rare mass, by the verdicts so far. Open events widen them."""
         return self.bounds_for(self.draws(RARE), self.draws(RARE) + self.draws(OPEN))
+
+    @property
+    def kept(self) -> np.ndarray:
+        """The events of the draws that are kept."""
+        return self.pool.events[self._ledger.verdicts[self.pool.events] == RARE]
+
+    def least_without(self, doubtful: np.ndarray) -> float:
+        """The lower bound, if these kept events may be common after all."""
+        sure = self.draws(RARE) - self.pool.uses[np.isin(self.pool.events, doubtful)].sum()
+        return self.bounds_for(sure, sure)[0]
 
     def bounds_for(self, least: float, most: float) -> tuple[float, float]:
         """Bounds on the rare mass, if from ``least`` to ``most`` of the draws are rare."""

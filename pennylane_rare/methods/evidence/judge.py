@@ -87,6 +87,19 @@ class Judge:
         ledger.entries[new[np.argsort(ledger.places[new])]] = self.filter_test.enter(len(new))
         return ledger.entries[events]
 
+    def reopen(self, other: "Judge", events: np.ndarray) -> None:
+        """Start from another judge's counts and ranks, and judge some of its events afresh."""
+        self.ledger, self.draws, self.open = other.ledger.reopened(events), other.draws, events
+        self._give_verdicts()
+
+    def keep(self, codes: np.ndarray) -> np.ndarray:
+        """Take as kept the events of samples that no sieve has drawn, and return their numbers."""
+        ledger, known = self.ledger, len(self.ledger)
+        events = ledger.numbers(np.unique(codes))
+        ledger.ranks[known:] = ledger.places[known:] = np.arange(known, len(ledger))
+        ledger.uses[known:], ledger.verdicts[known:] = 1, RARE
+        return events[ledger.verdicts[events] == RARE]
+
     def run(self, batch: Batch) -> Candidates:
         """Run a batch, give the verdicts that it allows, and return its new candidates."""
         counted, apart = self._execute(batch)

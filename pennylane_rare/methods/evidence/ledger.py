@@ -1,5 +1,7 @@
 """What a run knows of each event that it has seen."""
 
+import copy
+
 import numpy as np
 
 from .band import OPEN
@@ -38,6 +40,12 @@ class Ledger:
 
     def __len__(self) -> int:
         return len(self.codes)
+
+    def reopened(self, events: np.ndarray) -> "Ledger":
+        """A copy for other tests, in which these events are open, and none has met a filter."""
+        twin = copy.deepcopy(self)
+        twin.verdicts[events], twin.entries[:] = OPEN, -1
+        return twin
 
     def numbers(self, codes: np.ndarray) -> np.ndarray:
         """The numbers of these events, which are distinct and in rising order."""

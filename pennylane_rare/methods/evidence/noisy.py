@@ -40,7 +40,7 @@ def shown_by_device(
     rare: float, common: float, plain: float, loss: float, offset: float
 ) -> tuple[float, float]:
     """The most that a device with these errors shows for ``rare``, and the least for ``common``."""
-    return _turned(rare, offset) + plain, _turned(common, -offset) * (1 - loss) - plain
+    return _turned(rare, offset) + plain, _turned(common, -offset) * (1 - loss) * (1 - plain)
 
 
 def without_noise(

@@ -36,12 +36,31 @@ def sampled_overlap(
 
     The bounds fail with at most the ``error_chance``.
     """
-    naming, shared = len(first) // design.naming, np.intersect1d(first, second)
-    root = np.sqrt(_shares(first, shared) * _shares(second, shared))[:-1].sum()
+    naming, root = len(first) // design.naming, _affinity(first, second)
     low, high = _by_cells(first, second, naming, error_chance / 2)
     low = max(low, _least_root(root, len(first), error_chance / 2 / 2) ** 2)
     high = min(high, _by_ratios(first, second, naming, error_chance / 2 / 2, design))
-    return float(np.clip(root**2, low, high)), min(low, high), high
+    # Samples that are few for their events seem unlike, also where both halves are of one tail.
+    across = np.mean([_affinity(a, b) for a in _halves(first) for b in _halves(second)])
+    within = self_affinity(first) * self_affinity(second)
+    estimate = across**2 / within if within else root**2
+    return float(np.clip(estimate, low, high)), min(low, high), high
+
+
+def self_affinity(codes: np.ndarray) -> float:
+    """Σ √(A·B) for the two halves of some samples, which is 1 only if they are many."""
+    return _affinity(*_halves(codes))
+
+
+def _halves(codes: np.ndarray) -> list[np.ndarray]:
+    return np.array_split(codes, 2)
+
+
+def _affinity(first: np.ndarray, second: np.ndarray) -> float:
+    """Σ √(A·B) over the shares of two sets of samples."""
+    if not len(shared := np.intersect1d(first, second)):
+        return 0.0
+    return float(np.sqrt(_shares(first, shared) * _shares(second, shared))[:-1].sum())
 
 
 def _by_cells(first: np.ndarray, second: np.ndarray, naming: int, error_chance: float) -> Bounds:

@@ -52,7 +52,12 @@ class Queue:
         standing = self._ledger.verdicts != COMMON
         events, uses = (each[standing[found.events]] for each in found)
         fresh = rng.permutation(np.repeat(events, uses))
-        self.events = np.concatenate([self.events[standing[self.events]], fresh])
+        self.take_out_dropped()
+        self.events = np.concatenate([self.events, fresh])
+
+    def take_out_dropped(self) -> None:
+        """Leave only the candidates that stand."""
+        self.events = self.events[self._ledger.verdicts[self.events] != COMMON]
 
     @property
     def complete(self) -> bool:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
-from operator import attrgetter
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from ..amplification.looks import cheapest_length
 from ..amplification.sampling import collect, split_tolerance, tune
 from ..amplification.stages import circuit_calls
 from ..amplification.trial import Trial
+from ..amplification.tuning import TYPICAL_EPSILON, TYPICAL_LEAKAGE
 from ..evidence.band import Band, angle_of
 from ..evidence.budget import ErrorBudget
 from ..evidence.staged_mass import gain
@@ -37,7 +37,7 @@ def amplify_calls(
     shots: int,
     tolerance: float,
     most_stages: float,
-    degree: Callable[[Promise], float] = attrgetter("degree"),
+    degree: Callable[[Promise], float],
 ) -> Forecast:
     """What `amplify` would spend."""
     calls = 0.0
@@ -74,6 +74,13 @@ def amplify_calls(
     stage_list = (*prefix.stage_list, (found.promise, length))
     each = circuit_calls(stage_list, degree) / math.sin(length * angle) ** 2
     return Forecast(round(calls + max(shots - tuning.REHEARSED_SHOTS, 0) * each), stage_list)
+
+
+def passed_mass(spectrum: Spectrum, band: Band) -> float:
+    """About the mass that a filter with this band lets through."""
+    margin = band.common / band.rare - 1
+    typical = Promise(band.rare, margin, TYPICAL_EPSILON, TYPICAL_LEAKAGE)
+    return float(spectrum.masses @ _response(typical, spectrum.chances))
 
 
 def _response(promise: Promise, chances: np.ndarray) -> np.ndarray:

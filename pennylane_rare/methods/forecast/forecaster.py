@@ -1,7 +1,10 @@
 """The forecasts for one problem, at any number of shots and at any threshold."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
+from operator import attrgetter
 
 import numpy as np
 
@@ -11,12 +14,14 @@ from ...circuits.codes import from_bits, no_codes
 from ...circuits.recording import unrecorded
 from ...circuits.sampler import state_fits
 from ...execution.problem import Problem
+from ...qsp.filter import Promise
+from ..amplification.tuning import LEAST_KEPT, MARGINS, TRIED_SAMPLES
 from ..evidence.band import MIN_THRESHOLD, Band
 from ..evidence.cut_bounds import Promises
 from ..sieve.design import ALLOWED
 from ..sieve.tuning import MOST_KNOWN
 from . import tuning
-from .amplified import amplify_calls
+from .amplified import Forecast, amplify_calls, passed_mass
 from .outline import Bill, amplified_bill, sieved_bill
 from .rehearsal import rehearse
 from .sieved import UNSCALED, SieveForecast, sieve_calls
@@ -52,7 +57,7 @@ class Forecaster:
         self,
         problem: Problem,
         threshold: float,
-        margin: float,
+        margin: float | None,
         tolerance: float,
         rare_mass: float | None,
         method: str,
@@ -108,8 +113,8 @@ class Forecaster:
         """Whether the forecast knows of enough rare mass at this threshold."""
         return self.rare_mass(threshold) >= self._least_mass
 
-    def _at(self, threshold: float | None) -> tuple[Spectrum, Band]:
-        band = Band.checked(threshold or self.threshold, self._margin)
+    def _at(self, threshold: float | None, margin: float | None = None) -> tuple[Spectrum, Band]:
+        band = Band.checked(threshold or self.threshold, margin or self._margin)
         if band not in self._spectra:
             mass = self._mass
             self._spectra[band] = Spectrum.assumed(mass, band) if mass else self._whole.around(band)
@@ -131,16 +136,28 @@ class Forecaster:
         """The calls of `sample`, quickly: closed formulas stand in, scaled as last `rehearsed`."""
         if self._method != "amplify":
             return sum(self._sieve(self._method, shots, threshold).calls)
-        spectrum, band = self._at(threshold)
-        return amplify_calls(
-            spectrum,
-            band,
-            self._margin,
-            shots,
-            self._tolerance,
-            self._most_stages,
-            lambda p: self._scale * p.rough_degree,
-        ).calls
+        return self._amplified(shots, threshold, lambda p: self._scale * p.rough_degree).calls
+
+    def _amplified(
+        self, shots: int, threshold: float | None, degree: Callable[[Promise], float]
+    ) -> Forecast:
+        """With no margin, a wide filter gives more samples, and tests drop the common ones."""
+        rare, (spectrum, band) = self.rare_mass(threshold), self._at(threshold)
+        plan = self._tolerance, self._most_stages, degree
+        if self._margin is not None:
+            return amplify_calls(spectrum, band, self._margin, shots, *plan)
+        calls = self._sieve("auto", shots, threshold).calls
+        paid = calls.counted + calls.tests
+        for margin in MARGINS:
+            spectrum, band = self._at(threshold, margin)
+            kept = rare / passed_mass(spectrum, band)
+            is_last = kept >= LEAST_KEPT or margin == MARGINS[-1]
+            drawn = math.ceil(shots / min(kept, 1)) if is_last else TRIED_SAMPLES
+            run = amplify_calls(spectrum, band, margin, drawn, *plan)
+            paid += run.calls
+            if is_last:
+                break
+        return replace(run, calls=round(paid))
 
     def with_likelihood(self, shots: int) -> float:
         """The draws of a classical program that may compute P(x), and need not use it."""
@@ -149,11 +166,9 @@ class Forecaster:
     @unrecorded()
     def rehearsed(self, shots: int, threshold: float | None = None) -> Bill:
         """The calls and gates of `sample`, with its real filters."""
-        spectrum, band = self._at(threshold)
+        _, band = self._at(threshold)
         if self._method == "amplify":
-            run = amplify_calls(
-                spectrum, band, self._margin, shots, self._tolerance, self._most_stages
-            )
+            run = self._amplified(shots, threshold, attrgetter("degree"))
             promise = run.stage_list[-1][0]
             self._scale = promise.degree / promise.rough_degree if promise.degree else 1
             return amplified_bill(self.problem, run)

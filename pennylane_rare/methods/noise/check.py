@@ -57,38 +57,45 @@ class Noise:
         )
 
     def narrowed(self, band: Band) -> Band:
-        """The band, less what errors may add to an event's probability or take from it.
-
-        It rests on point estimates. Upper bounds would take more calls than plain draws do.
-        """
+        """The band, less the most that errors may add to an event's probability or take from it."""
         if not self.checked or band.keeps_all:
             return band
-        (low, high), width, plain = band.angles, band.common - band.rare, self._plain
-        room = tuning.ERROR_SHARE * width
-        if (
-            plain.measure(
-                tuning.FIRST_SHOTS + min(1 / room, tuning.PLAIN_SHOTS / (high - low))
-            ).seen
-            > room / 2
-        ):
-            plain.measure(tuning.SECOND_LOOK * plain.shots)
-        if plain.rate.seen > room:
-            raise self._blurs(band, plain)
-        self._loss.measure(tuning.LOSS_SHOTS * band.common / width)
-        self._offset.reach(tuning.ECHO_REPEATS / (high - low))
-        for _ in range(tuning.BAND_LOOKS):
-            doubts = {
-                each: self._taken(band, each, each.rate.seen) - self._taken(band, each, each.least)
-                for each in (self._loss, self._offset)
+        self._first_looks(band)
+        while _left(band, self._highs) < tuning.AMPLE_BAND:
+            best = _left(band, [each.least for each in self._measurements])
+            gains = {
+                each: self._taken(band, each, each.rate.high) - self._taken(band, each, each.least)
+                for each in self._measurements
             }
-            if max(doubts.values()) < tuning.DOUBTFUL_SHARE * width:
+            is_near_best = _left(band, self._highs) >= max(best / 2, tuning.LEAST_BAND)
+            if best < tuning.LEAST_BAND or is_near_best or not any(gains.values()):
                 break
-            max(doubts, key=doubts.__getitem__).refine()
-        rare, common = shown_by_device(*band.edges, *self._seen)
-        if common - rare < tuning.LEAST_BAND * width:
-            worst = max(self._measurements, key=lambda m: self._taken(band, m, m.rate.seen))
-            raise self._blurs(band, worst)
-        return Band(rare, common)
+            max(gains, key=lambda each: gains[each] / each.next_calls).refine()
+        if _left(band, self._highs) < tuning.LEAST_BAND:
+            raise self._blurs(band)
+        return Band(*shown_by_device(*band.edges, *self._highs))
+
+    def _first_looks(self, band: Band) -> None:
+        """The controls that a device with no errors needs for this band, while none show."""
+        (low, high), width, plain = band.angles, band.common - band.rare, self._plain
+        if not plain.shots:
+            plain.measure(tuning.FIRST_SHOTS)
+        if self._loss.shots < (shots := tuning.LOSS_SHOTS * band.common / width):
+            self._loss.measure(shots)
+        if _left(band, self._seen) < tuning.LEAST_BAND:
+            self._measure_all()
+            return
+        if not plain.rate.seen and (excess := plain.rate.high / (tuning.ERROR_SHARE * width)) > 1:
+            plain.measure(min(tuning.SHOT_ROOM * excess * plain.shots, tuning.MOST_SHOTS))
+        self._offset.reach(tuning.ECHO_REPEATS / (high - low))
+
+    def least_margin(self, threshold: float) -> float:
+        """A margin that the errors seen so far leave room for; 0 if there are none to allow for."""
+        sizes = [max(tuning.ADVICE_ROOM * m.rate.seen, m.least) for m in self._measurements]
+        margins = (step * 10.0**power for power in range(-3, 12) for step in (1, 2, 5))
+        bands = ((margin, Band.checked(threshold, margin)) for margin in margins)
+        fitting = (m for m, band in bands if band.keeps_all or _left(band, sizes) >= 1 / 2)
+        return next(fitting, math.inf) if self.checked else 0
 
     def least_shown(self, mass: float) -> float:
         """A guess of how far this mass may fall on the device, by the controls so far."""
@@ -101,6 +108,10 @@ class Noise:
     def _seen(self) -> list[float]:
         return [each.rate.seen for each in self._measurements]
 
+    @property
+    def _highs(self) -> list[float]:
+        return [each.rate.high for each in self._measurements]
+
     def _taken(self, band: Band, error: Measurement, size: float) -> float:
         """How much of the band this error alone takes, if it has this size."""
         rare, common = shown_by_device(
@@ -108,11 +119,13 @@ class Noise:
         )
         return (rare - band.rare) + (band.common - common)
 
-    def _blurs(self, band: Band, error: Measurement) -> NoiseError:
+    def _blurs(self, band: Band) -> NoiseError:
+        worst = max(self._measurements, key=lambda each: self._taken(band, each, each.least))
+        found = str(worst) if worst.rate.seen else f"{worst.shots:,} shots cannot rule out errors"
         return self.error(
-            f"{error}, which could carry an event from P = {band.rare:g} to {band.common:g}, "
+            f"{found}, which could carry an event from P = {band.rare:g} to {band.common:g}, "
             "or back",
-            "Raise margin or threshold.",
+            f"Raise threshold, or pass margin={self.least_margin(band.rare):g}.",
         )
 
     def depth(self, band: Band, always: bool) -> Depth:
@@ -199,7 +212,7 @@ class Noise:
                     f"{plain}, which could be much of a rare mass of about {mass:.2g}",
                     "Raise threshold.",
                 )
-            plain.measure(max(4 * plain.shots, tuning.LATER_HITS / least))
+            plain.measure(max(2 * plain.shots, tuning.LATER_HITS / least))
             [found], _ = box.run([Draws(plain.shots)])
             hits = int(found.counts[np.isin(found.codes, kept)].sum())
             own = Rate.of(hits, plain.shots, next(self._error_chances)).low
@@ -288,6 +301,12 @@ class Noise:
             return own_high - own_low
 
         return max(self._measurements, key=width)
+
+
+def _left(band: Band, errors: list[float]) -> float:
+    """The share of the band's width that the three errors leave, if they have these sizes."""
+    rare, common = shown_by_device(*band.edges, *errors)
+    return (common - rare) / (band.common - band.rare)
 
 
 def _survival(control: Job, failures: Rate) -> Survival:

@@ -3,9 +3,6 @@
 # The check.
 BUDGET_SHARE = 0.1  # of a workflow's error budget
 LOOKS = 10  # the first so many controls get half of that
-ERROR_SHARE = 1 / 3  # of the band's width is the most that errors of a plain draw may take
-PLAIN_SHOTS = 30  # over the band's angle, at most: about the calls of one verdict
-SECOND_LOOK = 10  # × the shots, where the first look saw half of the errors that are allowed
 BEST_LENGTH = 1.7  # over the band's angle: plain rounds of this length tell its edges apart best
 SHORTEST_CONTROL = 6  # calls: one round, and its inverse
 CONTROLS, CONTROL_RATIO = 3, 3  # depths that are tried, each this much shorter than the last
@@ -15,10 +12,14 @@ DEEP_SHOTS = 80  # with no failure they vouch for 85 %, at which filter tests pa
 LEAST_SURVIVAL = 0.55  # of a usable depth; near a half, errors could pass for either verdict
 WIDEST_GAP = 0.08  # of the band's angles; above it, controls cost more than plain draws
 FIRST_SHOTS = 200  # of a control that no band has sized
-LOSS_SHOTS = 60  # over the band's relative width: one failure then takes a thirtieth of the band
-ECHO_REPEATS = 0.5  # over the band's angle: an offset of a fifth of it then fails 4 % of the shots
-DOUBTFUL_SHARE = 0.2  # of the band: an estimate that may take so much in vain is measured again
-BAND_LOOKS = 3  # at most, since each costs four times the last
+LOSS_SHOTS = 240  # over the band's relative width: with no failure, a tenth of the band is lost
+ECHO_REPEATS = 2  # over the band's angle: with no failure, a third of the band is lost
+ERROR_SHARE = 0.3  # of the band's width, to which errors of a plain draw are ruled out at first
+SHOT_ROOM = 1.1  # × the shots that the last bound suggests, since each look has less error budget
+AMPLE_BAND = (
+    1 / 3
+)  # of its width: once the errors' bounds leave this, more controls save too little
+ADVICE_ROOM = 2  # × the errors that were seen are allowed for, in the margin that a refusal names
 LEAST_BAND = 1 / 6  # of its width must be left: verdicts then cost up to 36 times as much
 ECHO_SHARE = 0.1  # of a run's calls resolves about the offset that its samples could show
 

@@ -20,6 +20,7 @@ from ..evidence.pool import Pool
 from . import draws_or_tests, pools, tuning
 from .costs import calls_to_draw, calls_to_start
 from .design import Allowed
+from .narrowing import Narrowing
 from .sieve import NO_EVENTS, HandOver, HandOverRule, PlannedBatch, Sieve
 
 _LEAST_ERROR = 1e-9
@@ -50,8 +51,15 @@ def bound_mass(
     budget: ErrorBudget,
     enough: Enough,
     hand_over: HandOverRule = None,
-) -> tuple[float, float]:
+    narrowing: Narrowing | None = None,
+) -> tuple[float, float, float]:
     """Bounds that are ``enough``, and wrong with at most the chance that they take of the budget.
+
+    Args:
+        narrowing: It must confirm the kept events, if the band is wider than the question's.
+
+    Returns:
+        A lower bound without the events that it leaves in doubt, one with them, and an upper bound.
 
     Raises:
         HandOver: If amplification needs fewer calls than the sieve is about to take.
@@ -65,11 +73,15 @@ def bound_mass(
         )
         pool = _fresh_pool(sieve, pool, plan.listed, own)
         if not planner.fill(pool, plan):
-            return 0.0, pool.angle.masses[1]
+            return 0.0, 0.0, pool.angle.masses[1]
         epoch = Epoch(pool, sieve.ledger, own.take_of_rest())
         planner.settle(epoch)
+        while narrowing is not None and enough(*epoch.bounds()):
+            if narrowing.confirm(sieve.judge, epoch.kept):
+                break
+            planner.settle(epoch)
         if enough(*(bounds := epoch.bounds())):
-            return bounds
+            return epoch.least_without(narrowing.in_doubt if narrowing else NO_EVENTS), *bounds
         plan = planner.next_epoch(pool, tuning.LAST_EPOCH_SHARE * budget.left)
 
 

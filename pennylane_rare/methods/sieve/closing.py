@@ -7,13 +7,15 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import pdtr
+from scipy.special import ndtr, pdtr
 
 from ..evidence.band import Band
 from ..evidence.binomial import MOST_COUNTED
 from ..evidence.budget import ErrorBudget
 from ..evidence.cut_bounds import CutBounds, CutDesign, Promises
 from . import tuning
+
+_NORMAL_COUNT = 1000  # from here on, a normal approximation of a Poisson count errs by under 1e-5
 
 
 def cut_bounds(band: Band, budget: ErrorBudget, promises: Promises) -> CutBounds | None:
@@ -77,4 +79,9 @@ class Closing:
         return float(bounds.times[look]) if look < len(bounds.times) else math.inf
 
     def _chance_within(self, look: int, count: float) -> np.ndarray:
-        return pdtr(max(count, 0), self._bounds.times[look] * self._chances) * (count >= 0)
+        means = self._bounds.times[look] * self._chances
+        if count < _NORMAL_COUNT:
+            return pdtr(max(count, 0), means) * (count >= 0)
+        # Wilson and Hilferty's cube root, which is ten times as fast at the counts of a narrow band
+        shape = count + 1
+        return ndtr((1 - 1 / (9 * shape) - np.cbrt(means / shape)) * 3 * math.sqrt(shape))

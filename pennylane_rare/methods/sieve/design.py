@@ -15,10 +15,11 @@ from ..evidence.count_test import Alternatives, CountTest
 from ..evidence.fallback import Fallback
 from ..evidence.filter_test import FilterTest
 from ..evidence.filters import ChanceCells, Filters
+from ..noise.check import Noise
 from ..noise.depth import UNLIMITED, Depth
 from . import tuning
 
-_LONGEST_FILTER = 2**62 / 4  # × 1/gap; NumPy counts in 64 bits
+_LONGEST_FILTER = 2**62  # NumPy counts in 64 bits
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,19 @@ ALLOWED = {
     "auto": Allowed(tests=True, draws=True),
     "classical": Allowed(tests=False, draws=True),
 }
+
+
+def allowed_on(noise: Noise, band: Band, method: str) -> tuple[Allowed, Band]:
+    """What the sieve may do on this device, and the band that its errors leave.
+
+    Where circuits cannot be deep enough to settle an event, plain draws do it.
+    """
+    noise.box.require_more_than_draws()
+    band = noise.narrowed(band)
+    depth = noise.depth(band, always=method == "sieve")
+    if depth == UNLIMITED:
+        return ALLOWED[method], band
+    return Allowed(tests=depth.longest >= ONE_ROUND, draws=True, depth=depth), band
 
 
 def tests_for(
@@ -140,13 +154,13 @@ def filters_of(band: Band, depth: Depth) -> Filters:
     """Plain rounds, and filters with each of some stop bands, at lengths that the device allows."""
     (low, high), cells = band.angles, chance_cells(band)
     gap = high - low
-    if band.rare < MIN_THRESHOLD or 1 / gap > _LONGEST_FILTER:
+    if band.rare < MIN_THRESHOLD or tuning.BEST_LENGTH / gap > _LONGEST_FILTER:
         raise ValueError(
             f"threshold={band.rare:g} is below the limit of {MIN_THRESHOLD:g}, or margin is so "
             "small that a filter would take over 2^62 calls. Raise threshold or margin."
         )
     shortest = min(tuning.SHORTEST_PLAIN / low, 1 / gap)
-    plain = _odd(shortest, tuning.LONGEST_PLAIN / gap, tuning.PLAIN_STEP)
+    plain = _odd(shortest, min(tuning.LONGEST_PLAIN / gap, _LONGEST_FILTER), tuning.PLAIN_STEP)
     shortest = min(tuning.SHORTEST_WIDE / low, depth.longest / tuning.CAPPED_RANGE)
     wide = _odd(shortest, tuning.LONGEST_WIDE / high, tuning.WIDE_STEP)
     if depth.longest < max(plain[-1], wide[-1]):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...execution.box import Box, Draws
+from ...execution.box import Draws
 from ..amplification.estimator import Estimator
 from ..evidence.band import COMMON, OPEN, RARE, Band
 from ..evidence.budget import ErrorBudget
@@ -16,45 +16,64 @@ from . import draws_or_tests, pools, tuning
 from .closing import Closing, cut_bounds
 from .costs import calls_to_draw, calls_to_start
 from .design import Allowed, chance_cells
+from .narrowing import Narrowing
 from .sieve import NO_EVENTS, HandOver, HandOverRule, PlannedBatch, Sieve
 
 _HALF = 1 / 2  # of a sample, by which expected counts are rounded
 
 
 def sift(
-    box: Box,
+    noise: Noise,
     band: Band,
     allowed: Allowed,
     shots: int,
     budget: ErrorBudget,
     floor: float,
     hand_over: HandOverRule = None,
-    noise: Noise | None = None,
+    narrowing: Narrowing | None = None,
 ) -> np.ndarray | None:
     """The codes of the samples, or ``None`` if the rare mass is below ``floor``.
+
+    Args:
+        narrowing: It must confirm the samples' events, if the band is wider than the question's.
 
     Raises:
         HandOver: If every candidate is common, after the calls with which amplification would have
             come as far.
     """
+    box = noise.box
     sequential, bounds = split_budget(band, allowed, shots, budget, box.has_source)
     cut = None if bounds is None else Cut(bounds, box.rng)
     sieve = Sieve(box, band, allowed, sequential, shots, cut)
     giving_up = budget.take(tuning.GIVE_UP_SHARE)
     queue = Queue(sieve.judge, shots, giving_up, tuning.LOOKS, Estimator, tuning.GIVE_UP_BET)
     planner, box.found = SamplePlanner(sieve, queue, floor), queue.kept
-    while not queue.complete:
+    if narrowing is not None:
+        box.found = lambda: narrowing.confirmed(sieve.judge, queue.kept())
+    while not (queue.complete and _is_confirmed(sieve, queue, narrowing)):
         handing_over = planner.prefers(hand_over)
         if handing_over and queue.may_be_abandoned:
             raise HandOver
         if queue.rules_out(floor):
             return None
         queue.extend(sieve.run_batch(planner.next_batch(handing_over)), box.rng)
-    if noise is not None and noise.checked:
+    if noise.checked:
         kept, pool = sieve.ledger.verdicts == RARE, queue.pool
         codes = sieve.ledger.codes[kept]
         noise.vouch_for_samples(codes, round(pool.total(kept)), pool.drawn, budget.total)
     return queue.samples(box.rng)
+
+
+def _is_confirmed(sieve: Sieve, queue: Queue, narrowing: Narrowing | None) -> bool:
+    """Whether a complete queue stays so, once its samples are judged at the default band."""
+    while narrowing is not None and queue.complete:
+        none_dropped = narrowing.confirm(sieve.judge, queue.events[: queue.shots])
+        if len(narrowing.in_doubt):
+            raise narrowing.refusal()
+        if none_dropped:
+            break
+        queue.take_out_dropped()
+    return queue.complete
 
 
 def split_budget(
@@ -91,7 +110,7 @@ class SamplePlanner:
         unseen = max(pool.mass / (pool.drawn + 1), self._floor)
         # Beyond its search, amplification would also have to find what is expected of the open.
         doubt = math.sqrt(pool.total(self._sieve.keep_chances)) / tuning.HAND_OVER_DOUBT
-        return hand_over(unseen, self._box.calls / (tuning.HAND_OVER_LEAD + doubt))
+        return hand_over(unseen, self._sieve.calls / (tuning.HAND_OVER_LEAD + doubt))
 
     def next_batch(self, handing_over: bool) -> PlannedBatch:
         """Settle the open events that the samples need, and draw the missing candidates."""

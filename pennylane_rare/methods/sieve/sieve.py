@@ -48,11 +48,7 @@ class PlannedBatch(NamedTuple):
 
 
 class Sieve:
-    """One run's judge, and the beliefs by which its batches are planned.
-
-    Attributes:
-        keep_chances: For each event of the ledger, how likely it is to be kept.
-    """
+    """One run's judge, and the beliefs by which its batches are planned."""
 
     def __init__(
         self,
@@ -63,7 +59,8 @@ class Sieve:
         shots: int | None = None,
         cut: Cut | None = None,
     ) -> None:
-        self.box, self.band, self.allowed, self.keep_chances = box, band, allowed, np.zeros(0)
+        self.box, self.band, self.allowed = box, band, allowed
+        self._calls_before = box.calls
         if band.keeps_all:
             self.judge = Judge(box, None)
         else:
@@ -72,6 +69,17 @@ class Sieve:
             self.judge = Judge(box, *tests_for(band, allowed, budget, shots), cut)
             self.beliefs = Beliefs(band, self.judge)
         self.ledger = self.judge.ledger
+
+    @property
+    def calls(self) -> int:
+        """The calls since this sieve began."""
+        return self.box.calls - self._calls_before
+
+    def reopen(self, other: Judge, events: np.ndarray) -> None:
+        """Take another judge's events as the only open ones, with the counts that it has."""
+        self.judge.reopen(other, events)
+        self.ledger = self.judge.ledger
+        self._weigh_open_events()
 
     def run_batch(self, wanted: PlannedBatch) -> Candidates:
         """Run one batch, and return its new candidates."""
@@ -97,10 +105,16 @@ class Sieve:
         if self.judge.filter_test is None or not len(tested):
             return None
         entries = self.judge.enter(tested)
-        return FilterPlanner(self.band, self.judge.filter_test).choose(entries, self.box.calls)
+        return FilterPlanner(self.band, self.judge.filter_test).choose(entries, self.calls)
 
     def _weigh_open_events(self) -> None:
-        self.keep_chances = (self.ledger.verdicts == RARE).astype(float)
         if not self.band.keeps_all:
             self.beliefs.update()
-            self.keep_chances[self.judge.open] = self.beliefs.keep_chances
+
+    @property
+    def keep_chances(self) -> np.ndarray:
+        """For each event of the ledger, how likely it is to be kept."""
+        chances = (self.ledger.verdicts == RARE).astype(float)
+        if len(self.judge.open):
+            chances[self.judge.open] = self.beliefs.keep_chances
+        return chances

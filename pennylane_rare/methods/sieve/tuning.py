@@ -14,6 +14,13 @@ FALLBACK_SHARE = 0.02  # of the filter test's share, since the fallback hardly e
 CUT_FROM_SHOTS = 8  # up to here, verdicts that are all right cost less than a cut
 CUT_FROM_TESTS = 0.1  # × 1/√Δ shots more, whose filter tests cost less than its first looks
 
+# Narrowing, where the default band is out of reach.
+NARROWING_SHARE = 0.2  # of a run's error budget
+NARROWING_ROUND_SHARE = 0.6  # of what is left, for each set of events; most runs have one or two
+NARROWING_BAND_SHARE = 0.5  # the same for each band; most events are settled by the first
+NARROWING_COST = 100  # × the calls of the widest band, under a cap; they may end in a refusal
+BEST_LENGTH = 1.7  # × 1/gap: plain rounds of this length tell a band's edges apart best
+
 # The cut.
 CUT_BOUNDS_SHARE = 0.1  # of its share, for the bounds from the counts; they need it only as a log
 FIRST_LOOK = 6  # the count of its first look; below, the rare mass has no bound

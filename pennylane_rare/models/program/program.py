@@ -67,8 +67,6 @@ class Program(Model):
     approximations: "tuple[Approximation, ...]"
     """For each line whose draws were put on a grid, or whose loop was truncated: what is lost."""
 
-    _is_program = True
-
     @unrecorded()
     def __init__(
         self,
