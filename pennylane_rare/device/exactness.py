@@ -8,8 +8,6 @@ control does.
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
-from enum import IntEnum
-from typing import NamedTuple
 
 import pennylane as qml
 from pennylane.measurements import CountsMP, MeasurementProcess, ProbabilityMP, SampleMP, StateMP
@@ -26,21 +24,6 @@ from .diagonal import is_diagonal
 
 _TOUCHES = "touches work wires, or changes a flag"
 _SEES = "sees more than the events' probabilities in the branch where a flag is 1"
-
-
-class Exactness(IntEnum):
-    """Which results the shortcut gets right."""
-
-    NONE = 0
-    FLAG_ZERO = 1  # the results tell the flags' values apart, and those for flag 0 are right
-    ALL = 2
-
-
-class Verdict(NamedTuple):
-    """How exact the shortcut is, and what stands in its way."""
-
-    exactness: Exactness
-    reason: str = ""
 
 
 @dataclass
@@ -81,8 +64,8 @@ class _Branch:
         return True
 
 
-def verdict_on(tape: QuantumScript) -> Verdict:
-    """Judge a tape whose measurements all name their wires."""
+def obstacle_to_shortcut(tape: QuantumScript) -> str | None:
+    """Why the shortcut would change the results of a tape whose measurements name their wires."""
     used: set = set()
     branches: dict[Hashable, _Branch] = {}
     for op in tape.operations:
@@ -93,19 +76,20 @@ def verdict_on(tape: QuantumScript) -> Verdict:
                 used -= branches.pop(flag).work
         if isinstance(base := action.base, FilterOperation | BasisStateProjector):
             if any({*base.wires} & {b.flag, *b.work} or wires & b.work for b in branches.values()):
-                return Verdict(Exactness.NONE, f"{op.name} {_TOUCHES}")
+                return f"{op.name} {_TOUCHES}"
             if any(wires & b.mixed for b in branches.values()):
-                return Verdict(Exactness.NONE, f"{op.name} {_SEES}")
+                return f"{op.name} {_SEES}"
         elif not all(b.follow(action, wires, wires - used) for b in branches.values()):
-            return Verdict(Exactness.NONE, f"{op.name} {_TOUCHES}")
+            return f"{op.name} {_TOUCHES}"
         if isinstance(base, FilterOperation):
             events, own, flag = set(base.event_wires), set(base.wires), base.flag_wire
             if used & (own - events if isinstance(base, RareProjector) else own):
-                return Verdict(Exactness.NONE, f"{op.name} needs fresh wires, and some were used")
+                return f"{op.name} needs fresh wires, and some were used"
             branches[flag] = _Branch(flag, set(base.work_wires), events, success={flag: 0})
         used |= wires
-    worst = (_judge(mp, branch) for mp in tape.measurements for branch in branches.values())
-    return Verdict(min(worst, default=Exactness.ALL), f"a measurement reads work wires, or {_SEES}")
+    if all(_is_exact(mp, branch) for mp in tape.measurements for branch in branches.values()):
+        return None
+    return f"a measurement reads work wires, or {_SEES}"
 
 
 def needs_hidden_wires(tape: QuantumScript) -> bool:
@@ -141,22 +125,16 @@ def _in_basis(mp: MeasurementProcess) -> bool:
     return isinstance(mp, ProbabilityMP | SampleMP | CountsMP) or mp.mv is not None
 
 
-def _judge(mp: MeasurementProcess, branch: _Branch) -> Exactness:
+def _is_exact(mp: MeasurementProcess, branch: _Branch) -> bool:
     wires = set(mp.wires)
-    if type(mp) is StateMP:
-        return Exactness.FLAG_ZERO
-    if wires & branch.work:
-        return Exactness.NONE
+    if type(mp) is StateMP or wires & branch.work:
+        return False
     if mp.obs is not None:
         # Probabilities in an eigenbasis show the failed branch even if its eigenvalue is 0.
-        exact = _blind(mp.obs, branch, may_select=not isinstance(mp, ProbabilityMP))
-    elif isinstance(mp, ProbabilityMP | SampleMP | CountsMP) or mp.mv is not None:
-        exact = not wires & branch.mixed
-        if not exact and branch.flag in wires and mp.mv is None:
-            return Exactness.FLAG_ZERO
-    else:
-        exact = not wires & {branch.flag, *branch.exposed}
-    return Exactness.ALL if exact else Exactness.NONE
+        return _blind(mp.obs, branch, may_select=not isinstance(mp, ProbabilityMP))
+    if isinstance(mp, ProbabilityMP | SampleMP | CountsMP) or mp.mv is not None:
+        return not wires & branch.mixed
+    return not wires & {branch.flag, *branch.exposed}
 
 
 def _blind(obs: Operator, branch: _Branch, may_select: bool) -> bool:

@@ -18,13 +18,13 @@ from ..ops.projector import FilterOperation
 from ..silence import no_warnings
 from .controls import Action, with_resets_renamed
 from .diagonal import is_tabled_moment, moment
-from .exactness import Exactness, needs_hidden_wires, verdict_on
+from .exactness import needs_hidden_wires, obstacle_to_shortcut
 from .outcomes import OutcomeMP, outcome
 from .register import Register
 from .shortcut import Shortcut
 from .wire_order import with_named_wires
 
-# Up to about two seconds, the gates are worth it to get the failed branch right as well.
+# The gates of a circuit within these take about two seconds at most, and draw no warning.
 _FEW_GATES, _FEW_UPDATES = 50_000, 2**31
 
 
@@ -103,30 +103,22 @@ def _samples_successes(tape: QuantumScript) -> bool:
 def _takes_shortcut(tape: QuantumScript) -> bool:
     if not any(isinstance(Action.of(op).base, FilterOperation) for op in tape.operations):
         return False
-    exactness, reason = verdict_on(tape)
-    if exactness == Exactness.ALL:
+    if (reason := obstacle_to_shortcut(tape)) is None:
         return True
     gates, way_out = gate_count(tape.operations), "Postselect each flag on 0 straight away."
     if gates <= _FEW_GATES and gates << tape.num_wires <= _FEW_UPDATES:
         return False
-    if exactness == Exactness.NONE:
-        try:
-            require_simulable(tape.operations, tape.num_wires)
-        except ValueError as error:
-            error.args = (f"{error} It cannot do so here: {reason}. {way_out}",)
-            raise
-        warnings.warn(
-            f"rare.qubit runs this circuit as {gates:,} gates on {tape.num_wires} wires, which is "
-            f"slow: {reason}. {way_out}",
-            stacklevel=2,
-        )
-        return False
+    try:
+        require_simulable(tape.operations, tape.num_wires)
+    except ValueError as error:
+        error.args = (f"{error} It cannot do so here: {reason}. {way_out}",)
+        raise
     warnings.warn(
-        "rare.qubit gives stand-ins for the entries of this result in which a flag is 1. Only "
-        "their total probability, and the entries for flag 0, are the gate-level circuit's.",
+        f"rare.qubit runs this circuit as {gates:,} gates on {tape.num_wires} wires, which is "
+        f"slow: {reason}. {way_out}",
         stacklevel=2,
     )
-    return True
+    return False
 
 
 def _surviving(

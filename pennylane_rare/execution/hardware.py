@@ -51,3 +51,8 @@ class Hardware:
 
 
 DeviceLike: TypeAlias = PlainDevice | Hardware
+
+
+def is_resumed(device: object) -> bool:
+    """Whether the device has a journal that was begun before. Its run must go on as it began."""
+    return isinstance(device, Hardware) and os.path.exists(device.journal or "")

@@ -126,9 +126,13 @@ class FileColumns:
         weights = self._weights(labels) if weight is None else self.index(weight)
         if not labels and len(self.used) > 1:
             labels = self._labels(weights)
-            if self._is_mostly(labels[0], DATE) and not self._matching([weights], WEIGHT):
-                prices = "For a price's changes, set column, returns=True and bin_width"
-                note(f"The dates in {self.title(labels[0])} are taken as the events. {prices}.")
+            is_guess = weight is None and not self._matching([weights], WEIGHT)
+            if is_guess and self._is_mostly(labels[0], DATE):
+                raise ValueError(
+                    f"{self.title(labels[0])} holds dates, so this looks like a series. For a "
+                    "price's changes, set column, returns=True and bin_width. If each date is an "
+                    "event, set weight."
+                )
         if weights in labels:
             raise ValueError("label and weight must be two different columns.")
         return labels, weights

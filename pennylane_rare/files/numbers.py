@@ -91,8 +91,8 @@ def _replaced(text: pa.ChunkedArray, changes: dict[str, str]) -> pa.ChunkedArray
     return text
 
 
-def warn_of_codes(values: np.ndarray, lines: np.ndarray) -> None:
-    """Point out a value such as −99.99 or 9999 that lies beyond all others."""
+def require_no_codes(values: np.ndarray, lines: np.ndarray) -> None:
+    """Refuse a value such as −99.99 or 9999 that lies beyond all others."""
     nines = np.isin(np.abs(values), np.array(_NINES, np.result_type(values, np.float32)))
     if not nines.any() or not (others := values[~nines & ~np.isnan(values)]).size:
         return
@@ -100,4 +100,7 @@ def warn_of_codes(values: np.ndarray, lines: np.ndarray) -> None:
     far = nines & ((values < min(others.min(), 0)) | (values > 2 * np.abs(others).max()))
     if far.any():
         code = np.format_float_positional(values[k := far.argmax()], trim="-")
-        note(f"line {lines[k]}: {code} is kept. If it marks a gap, set missing=[{code}].")
+        raise ValueError(
+            f"line {lines[k]}: {code} looks like the mark of a gap. If so, set missing=[{code}]. "
+            "If it is a value, list the marks that the file does have, as in missing=['NA']."
+        )

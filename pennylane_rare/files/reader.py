@@ -21,10 +21,10 @@ from .formats import load
 from .header import split
 from .layout import FORMULA, Column, File, Layout, listed
 from .missing import Missing
-from .numbers import by_cast, matches, numbers, warn_of_codes
+from .numbers import by_cast, matches, numbers, require_no_codes
 from .series import changes, in_order
 from .spelling import Spelled
-from .totals import NAMED, total_rows, warn_of_whole
+from .totals import NAMED, require_no_whole, total_rows
 
 _LOG = logging.getLogger(__package__)
 _PLAIN_NUMBER = r"[-+]?(0|[1-9]\d*)?([.,]\d+)?([eE][-+]?\d+)?%?"
@@ -103,7 +103,7 @@ class Reader:
         del self._table
         parts = [_encoded(texts.pop(0)) for _ in places]
         for codes, labels in parts if self._layout.totals is not False else ():
-            warn_of_whole(np.bincount(codes, weights[kept]), labels, len(codes))
+            require_no_whole(np.bincount(codes, weights[kept]), labels, len(codes))
         codes, labels = parts[0] if len(parts) == 1 else _joint(parts)
         if len(labels) == 1 < len(codes):
             note("All rows have the same label, and so are one event. Set label if that is wrong.")
@@ -268,7 +268,8 @@ class Reader:
             values = self._observed(column, True, series)
             self._missing.settle(np.isnan(values), self._lines, self._text(self._place), "number")
             self._tell(f"{'returns' if returns else 'numbers'} from {self._title}")
-        warn_of_codes(values, self._lines)
+        if not self._missing.words:
+            require_no_codes(values, self._lines)
         if returns and (values <= 0).any():
             k = (values <= 0).argmax()
             raise ValueError(
@@ -305,7 +306,8 @@ class Reader:
             with no_warnings():
                 values = self._numbers(self._place)
             gaps = np.isnan(values)
-            warn_of_codes(values, self._lines)
+            if not self._missing.words:
+                require_no_codes(values, self._lines)
         missing.settle(gaps, self._lines, text, "value")
         doubtful = series or missing.skips or self._columns.is_numeric(self._place)
         if doubtful and marked.any() and (kept := missing.among(text, usual=True) & ~gaps).any():

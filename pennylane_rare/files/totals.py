@@ -22,7 +22,7 @@ _SUMMARY = re.compile(r"(?i)(average|mean|median|min|max)\W*")
 def total_rows(
     values: np.ndarray, names: dict[int, str], lines: np.ndarray, observed: bool, told: bool
 ) -> list[int]:
-    """The rows to leave out. One that is merely suspect is kept, with a warning.
+    """The rows to leave out. One that is more likely a total than not is refused.
 
     Args:
         values: The numbers that would be summed, with NaN for those that are missing.
@@ -56,33 +56,37 @@ def total_rows(
                 "false if it is an event."
             )
     if last not in found and observed and _SUMMARY.fullmatch(names.get(last, "")):
-        left.append(last)
+        raise ValueError(
+            f"line {lines[last]}: {names[last]!r} looks like a summary of the other rows. Set "
+            "totals to true to drop it, or to false if it is an observation."
+        )
     if left:
         note(
             f"line {lines[left[-1]]}: {names[left[-1]]!r} is not the sum of other rows, and is "
             "kept. Set totals to false if that is right, or to true to drop the last row."
         )
     elif not (found or told) and last > 2 and abs(2 * parts[last] - whole) < 1e-4 * abs(whole):
-        note(
-            f"line {lines[last]} equals the sum of the others, but is kept. Set totals to drop it."
+        raise ValueError(
+            f"line {lines[last]} equals the sum of the others. Set totals to true to drop it, or "
+            "to false if it is no total."
         )
     elif not (found or observed) and (sums := _unnamed_sums(parts)):
-        note(
+        raise ValueError(
             f"line {lines[sums[0]]} and {len(sums) - 1:,} more each equal the sum of the rows "
-            "above them, but are kept. Delete them if they are subtotals, or set totals to false."
+            "above them. Delete them if they are subtotals, or set totals to false."
         )
     return found
 
 
-def warn_of_whole(weights: np.ndarray, labels: list[str], rows: int) -> None:
-    """Point out a label such as "All hazards" whose ``rows`` weigh as much as all others."""
+def require_no_whole(weights: np.ndarray, labels: list[str], rows: int) -> None:
+    """Refuse a label such as "All hazards" whose ``rows`` weigh as much as all others."""
     k, whole = int(weights.argmax()), weights.sum()
     is_named, are_groups = labels[k] and _MAYBE.fullmatch(labels[k]), rows >= 2 * len(labels) > 6
     slack = 0.01 if is_named else 1e-4 * are_groups
     if len(labels) > 2 and abs(2 * weights[k] - whole) < slack * whole / 2:
-        note(
-            f"{labels[k]!r} weighs as much as all other labels together, but is kept. Delete its "
-            "rows if it is their total, or set totals to false."
+        raise ValueError(
+            f"{labels[k]!r} weighs as much as all other labels together. Delete its rows if it is "
+            "their total, or set totals to false."
         )
 
 

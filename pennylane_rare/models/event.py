@@ -5,9 +5,9 @@ import math
 import reprlib
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,14 @@ from .labels import as_number, as_numbers, codes, is_even, size
 from .losses import MAX_LABELS
 
 _SHOWN = 4  # labels, in an error
+
+
+class Atom(NamedTuple):
+    """A result that has a probability of its own, such as a cap; and what rounding makes of it."""
+
+    value: float
+    low: float
+    high: float
 
 
 @dataclass(frozen=True)
@@ -54,6 +62,15 @@ class Condition:
     def question(self) -> dict[str, Any]:
         """The arguments of the `Reading` that asks for it of a function's runs."""
         return {"function": self.test, "sign": self.sign, "bound": self.bound}
+
+    def around(self, atom: Atom) -> "Condition":
+        """The condition for a circuit, in which the atom's labels count as the atom itself does."""
+        if self.bound is None:
+            return Condition(lambda x: self.holds(atom.value if atom.low <= x <= atom.high else x))
+        low, high = sorted([self.sign * atom.low, self.sign * atom.high])
+        if self.holds(atom.value):
+            return replace(self, bound=min(self.bound, math.nextafter(low, -math.inf)))
+        return replace(self, bound=max(self.bound, high))
 
     def holds(self, label: Hashable) -> bool:
         """Whether the label belongs to the event."""

@@ -1,13 +1,15 @@
-"""What a result says of a program's grid or rounding, and the warning where that changes it."""
+"""What a result says of a program's grid or rounding, and what happens where that changes it."""
 
 import math
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import reduce
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from ..errors import users_level
 from ..models.event import Condition
+from ..models.labels import as_number
 from ..models.model import declared
 from ..models.program.program import Program
 from .results import Result
@@ -20,8 +22,15 @@ Answer = TypeVar("Answer", bound=Result)
 _MATTERS = 1 / 2  # × rtol: the least error that draws a warning
 _LOOSE_RTOL = 0.2  # stands in where a question has none
 _NEGLIGIBLE = 1e-3  # of the chance in question: what is cut off needs no runs below this
+_REACH = 1e4  # a threshold over the tail that is advised for it, which allows for many draws
+FIELDS_OF_CHECK = "grid", "grid_error", "rounding", "rounding_error"
+DIFFERS = "the program's circuit differs from the function in this tail"
 _TO_THE_FUNCTION = "or pass the function itself, which needs none."
 _FOR_RARITY = "or name the event, and pass the function itself to estimate_probability."
+
+
+class CircuitDiffers(ValueError):
+    """A program's circuit gives another answer than its function."""
 
 
 class Finding(NamedTuple):
@@ -39,18 +48,70 @@ def is_approximate(model: Any) -> bool:
 def paired_tail(model: Program, tail_chance: float | None, **question: Any) -> "Crowd":
     """Runs of the function and of its approximation, down to the tail of a `Reading`'s question."""
     from ..methods.splitting.grid_error import tail_of_question
+
+    if model._has_grid:
+        return tail_of_question(_with_function(model), model._reading(**question), tail_chance)
+    return _against_gates(model, question, question, tail_chance)
+
+
+def _against_gates(
+    model: Program, asked: dict, of_gates: dict, tail_chance: float | None, results: bool = False
+) -> "Crowd":
     from ..methods.splitting.rounding_error import tail_against_gates
 
-    gridded, reading = _with_function(model), model._reading(**question)
-    if model._has_grid:
-        return tail_of_question(gridded, reading, tail_chance)
-    parts = gridded.simulation, model._compiled, model.labels
-    return tail_against_gates(*parts, reading, tail_chance)
+    parts = _with_function(model).simulation, model._compiled, model.labels
+    readings = model._reading(**asked), model._reading(**of_gates)
+    return tail_against_gates(*parts, readings, tail_chance, results)
 
 
-def tail_of_event(model: Program, condition: Condition) -> "Crowd":
-    """The `paired_tail` of an event."""
-    return paired_tail(model, None, **condition.question)
+def fitted_to_circuit(
+    model: Program, condition: Condition, rtol: float
+) -> tuple[Condition, "Crowd"]:
+    """The condition that the circuit is asked, and paired runs in its event.
+
+    A result such as a cap may lie on the event's edge, with a probability of its own. If rounding
+    carries it across, the edge is moved past the labels that it gets.
+    """
+    from ..methods.splitting.grid_error import CIRCUIT, FUNCTION
+    from ..methods.splitting.rounding_error import misplaced_atoms
+
+    asked, tail = condition.question, paired_tail(model, None, **condition.question)
+    true, circuit = tail.chance(FUNCTION), tail.chance(CIRCUIT)
+    if abs(circuit - true) <= _MATTERS * rtol * true or not model._has_real_events:
+        return condition, tail
+    first, last = (as_number(model.labels[k]) for k in (0, -1))
+    if first is None or last is None:
+        return condition, tail
+    atoms = misplaced_atoms(_against_gates(model, asked, asked, None, results=True), last - first)
+    moved = reduce(Condition.around, atoms, condition)
+    return moved, _against_gates(model, asked, moved.question, None) if atoms else tail
+
+
+def before_a_run(
+    model: Any, condition: Condition, rtol: float, refuses: bool
+) -> "tuple[Condition, Crowd | None]":
+    """The same for any model. A circuit that rounds too coarsely is refused before it is paid."""
+    if not declared(model)._is_rounded:
+        return condition, None
+    from ..methods.splitting.grid_error import Unchecked
+
+    try:
+        moved, tail = fitted_to_circuit(model, condition, rtol)
+        error, text = _of_chance(model, "the event's chance", tail, None)
+    except Unchecked:
+        return condition, None
+    if abs(error) > _MATTERS * rtol and refuses:
+        raise CircuitDiffers(_changes(model, text, _TO_THE_FUNCTION))
+    return moved, tail
+
+
+def require_reach(model: Any, threshold: float) -> None:
+    """Refuse a threshold at which the events that a program leaves out may be the rare ones."""
+    if is_approximate(model) and not model._is_coarsened and model.cut_off > float(threshold):
+        raise ValueError(
+            f"The program's circuit leaves out a chance of {model.cut_off:.2g}, which is more than "
+            f"threshold={threshold:.2g}. Pass Program(..., tail={threshold / _REACH:.0e})."
+        )
 
 
 def _with_function(model: Program) -> Any:
@@ -68,20 +129,22 @@ def checked_probability(
     rtol: float,
     bounds: tuple[float | None, float],
     tail: "Crowd | None" = None,
+    refuses: bool = False,
 ) -> Answer:
     """The result, with what paired runs in its event show.
 
     Args:
         bounds: The chance that was found, if one was, and the most that it may be.
         tail: Those runs, if they have been made already.
+        refuses: Whether a circuit that changes the answer raises `CircuitDiffers`, and not warns.
     """
 
     def find() -> Finding:
-        runs = tail or tail_of_event(model, condition)
+        runs = tail or paired_tail(model, None, **condition.question)
         return _of_chance(model, "the event's chance", runs, bounds[0])
 
-    _warn_of_reach(model, rtol * bounds[1], is_measured=True)
-    return _checked(result, model, find, rtol, bounds[0] or 0, _TO_THE_FUNCTION)
+    _warn_of_reach(model, rtol * bounds[1], is_measured=True, refuses=refuses)
+    return _checked(result, model, find, rtol, bounds[0] or 0, _TO_THE_FUNCTION, refuses)
 
 
 def checked_risk(
@@ -92,6 +155,7 @@ def checked_risk(
     rtol: float,
     tail_chance: float,
     runs: "Crowd | None" = None,
+    refuses: bool = False,
 ) -> Answer:
     """The result, with what paired ``runs`` beyond its level show. By default it makes them."""
 
@@ -117,9 +181,9 @@ def checked_risk(
             f"in the function, but {value:.4g} and {mean:.4g} {_where(model)}",
         )
 
-    _warn_of_reach(model, rtol * tail_chance, is_measured=True)
+    _warn_of_reach(model, rtol * tail_chance, is_measured=True, refuses=refuses)
     # However little is cut off, it may hold most of the shortfall.
-    return _checked(result, model, find, rtol, 0, _TO_THE_FUNCTION)
+    return _checked(result, model, find, rtol, 0, _TO_THE_FUNCTION, refuses)
 
 
 def checked_rare_events(
@@ -176,6 +240,7 @@ def _checked(
     rtol: float,
     chance: float,
     way_out: str,
+    refuses: bool = False,
 ) -> Answer:
     """The result with its fields on the grid or on rounding. The question is about this chance."""
     if not is_approximate(model):
@@ -194,11 +259,7 @@ def _checked(
             verdict = f"off by {error:+.1%} in this tail, by paired runs"
             if abs(error) > _MATTERS * rtol:
                 verdict += f": {text}"
-                warnings.warn(
-                    f"The program's {kind} changes the answer: {text}. {model._refinement}, "
-                    f"{way_out}",
-                    stacklevel=users_level(),
-                )
+                _complain(_changes(model, text, way_out), refuses)
     except Unchecked as reason:
         verdict = f"not checked in this tail, since {reason}"
         errors += [math.nan] * (kind == "rounding")  # None would say that it is exact
@@ -209,7 +270,20 @@ def _checked(
     return replace(result, **fields)
 
 
-def _warn_of_reach(model: Any, chance: float, is_measured: bool = False) -> None:
+def _changes(model: Program, text: str, way_out: str) -> str:
+    kind = "grid" if model._has_grid else "rounding"
+    return f"The program's {kind} changes the answer: {text}. {model._refinement}, {way_out}"
+
+
+def _complain(message: str, refuses: bool) -> None:
+    if refuses:
+        raise CircuitDiffers(message)
+    warnings.warn(message, stacklevel=users_level())
+
+
+def _warn_of_reach(
+    model: Any, chance: float, is_measured: bool = False, refuses: bool = False
+) -> None:
     """Warn if the model leaves out more than the chance in question, and so maybe the answer.
 
     Where paired runs measure the question itself, they show that for all but a grid's table.
@@ -219,9 +293,9 @@ def _warn_of_reach(model: Any, chance: float, is_measured: bool = False) -> None
     worst = max(model.approximations, key=lambda each: each.draws * each.cut_off)
     if model._has_grid or not is_measured:
         kind = "grid" if model._has_grid else "circuit"
-        warnings.warn(
+        _complain(
             f"The program's {kind} leaves out a chance of {model.cut_off:.2g}, which is more than "
             f"{chance:.2g}, so the tail is that of the {kind} ({worst}). "
             f"{'Raise grid, or lower tail' if model._has_grid else model._refinement}.",
-            stacklevel=users_level(),
+            refuses,
         )

@@ -54,7 +54,7 @@ class EventQuestion(ProbabilityForecaster):
                 "number."
             )
         if given is None:
-            self._chance = chance_for_forecast(problem, self._condition, event)
+            self._chance = chance_for_forecast(problem, self._condition, event, rtol)
         else:
             given = summed_probability("rare_mass", given, MIN_MASS)
             self._chance = EventChance(given, "the given chance is right")
@@ -65,6 +65,8 @@ class EventQuestion(ProbabilityForecaster):
                 MIN_MASS,
             )
         self.rarity = min(self._chance.value, 1.0)
+        if self._chance.condition is not None:
+            event = Event(model.labels, self._chance.condition)
         super().__init__(problem, event.edges, rtol, error_chance, method)
 
     def fields(self) -> dict[str, Any]:

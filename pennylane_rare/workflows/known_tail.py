@@ -15,7 +15,7 @@ from ..models.labels import codes, positions
 from ..models.losses import Losses
 from ..models.model import Model, declared
 from ..models.program.program import Program
-from .approximations import is_approximate, paired_tail, tail_of_event
+from .approximations import fitted_to_circuit, is_approximate, paired_tail
 
 if TYPE_CHECKING:
     from ..search.crowd import Crowd
@@ -27,18 +27,22 @@ class EventChance(NamedTuple):
     Attributes:
         origin: How it was found, unless a table gave it.
         tail: The paired runs that gave it, if some did.
+        condition: What the circuit is asked, if that differs from what the function is.
     """
 
     value: float
     origin: str | None = None
     tail: "Crowd | None" = None
+    condition: Condition | None = None
 
 
-def chance_for_forecast(problem: Problem, condition: Condition, event: Event) -> EventChance:
+def chance_for_forecast(
+    problem: Problem, condition: Condition, event: Event, rtol: float
+) -> EventChance:
     """An event's chance: from the table, from splitting on the function, or from plain draws."""
     [model] = problem.models
     if _takes_splitting(model):
-        return _by_splitting(model, condition)
+        return _by_splitting(model, condition, rtol)
     if _takes_draws(problem):
         return _by_draws(problem, event)
     chances = problem.tables()[0][codes(model.labels)]
@@ -113,14 +117,14 @@ def _losses_by_splitting(
     )
 
 
-def _by_splitting(model: Program, condition: Condition) -> EventChance:
+def _by_splitting(model: Program, condition: Condition, rtol: float) -> EventChance:
     from ..methods.splitting.grid_error import CIRCUIT, FUNCTION, Unchecked, tail_of
 
     origin = "a short run of splitting shows the event's chance rightly, mostly to within a tenth"
     try:
         if is_approximate(model):
-            tail = tail_of_event(model, condition)
-            return EventChance(tail.chance(CIRCUIT) or tail.chance(FUNCTION), origin, tail)
+            moved, tail = fitted_to_circuit(model, condition, rtol)
+            return EventChance(tail.chance(CIRCUIT) or tail.chance(FUNCTION), origin, tail, moved)
         reading = model._reading(**condition.question)
         simulation = model._function()
         assert simulation is not None

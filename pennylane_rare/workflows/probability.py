@@ -19,7 +19,7 @@ from ..methods.probability.on_device import OnDevice
 from ..models.distribution import require_numbers
 from ..models.event import Condition, Event
 from ..models.model import Model
-from .approximations import checked_probability
+from .approximations import DIFFERS, CircuitDiffers, before_a_run, checked_probability
 from .causes_text import cause_summary
 from .results import Result, counted, estimate_rows, scope_rows, table
 from .routes import Route, recorded, with_seed
@@ -155,15 +155,38 @@ def estimate_probability(
     limits = device, executor, max_seconds, max_runs
     is_common = partial(_is_common, key, question, rtol, error_chance)
     route = Route(model, key, event, method, *limits, vectorized, is_common)
-    if route.takes_runs:
-        goal = rtol, error_chance, samples, min_probability or 0
-        return _of_function(route, question, goal, method, float(confidence), seed)
+    if not route.takes_runs:
+        try:
+            return _on_circuit(
+                route, condition, samples, rtol, confidence, method, device, seed, min_probability
+            )
+        except CircuitDiffers:
+            if not route.may_take_runs:
+                raise
+            route.obstacle = DIFFERS
+    goal = rtol, error_chance, samples, min_probability or 0
+    return _of_function(route, question, goal, method, float(confidence), seed)
 
+
+def _on_circuit(
+    route: Route,
+    condition: Condition,
+    samples: int,
+    rtol: float,
+    confidence: float,
+    method: str,
+    device: DeviceLike,
+    seed: Seed,
+    min_probability: float | None,
+) -> Probability:
+    """The answer from the model's circuit."""
+    error_chance = read_error_chance(confidence)
     problem = Problem.for_cases(route.model, samples)
     condition = replace(condition, test=route.of_label(condition.test, "event"))
-    if event is None:
+    if condition.test is None:
         require_numbers(route.model)
-    named = Event(route.model.labels, condition)
+    moved, tail = before_a_run(route.model, condition, rtol, route.refuses_errors())
+    named = Event(route.model.labels, moved)
     arguments: dict = {"event": named.signature, "samples": samples, "rtol": rtol, "method": method}
     arguments |= {"confidence": float(confidence), "min_probability": min_probability}
     with started("probability", [problem], device, seed, error_chance, **arguments) as (
@@ -190,7 +213,10 @@ def estimate_probability(
         seed=recorded(seed),
         ran=what_ran(box, found.obstacle),
     )
-    return checked_probability(result, route.model, condition, rtol, (found.value, found.bounds[1]))
+    bounds = found.value, found.bounds[1]
+    return checked_probability(
+        result, route.model, condition, rtol, bounds, tail, route.refuses_errors()
+    )
 
 
 def _is_common(

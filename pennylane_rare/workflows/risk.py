@@ -4,11 +4,12 @@ import math
 import warnings
 from collections.abc import Callable, Hashable
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..arguments import number, read_error_chance
 from ..device.events import most_draws
+from ..errors import users_level
 from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
 from ..execution.runner import Seed
@@ -20,7 +21,7 @@ from ..models.distribution import require_numbers
 from ..models.labels import size
 from ..models.losses import MAX_LABELS, Losses, LossFunction, losses_of, read_side
 from ..models.model import Model
-from .approximations import checked_risk
+from .approximations import DIFFERS, FIELDS_OF_CHECK, CircuitDiffers, checked_risk
 from .results import Result, scope_rows, table
 from .routes import Route, recorded, with_seed
 from .run import ASKED_FOR, Run, started, what_ran, workflow
@@ -135,14 +136,37 @@ def estimate_risk(
     route = Route(model, key, loss, method, *limits, vectorized)
     if loss is not None and not callable(loss):
         raise TypeError(f"loss must be a function of a label, not {loss!r}.")
-    if route.takes_runs and (route.needs_runs or not _circuit_can_draw(route, level, rtol)):
-        found = _of_function(route, 1 - level, loss, sign, rtol, error_chance, method, seed)
-        return Risk(level, confidence=float(confidence), side=side, by_label=loss is None, **found)
+    if not route.takes_runs or (not route.needs_runs and _circuit_can_draw(route, level, rtol)):
+        try:
+            return _on_circuit(route, level, loss, side, rtol, confidence, method, device, seed)
+        except CircuitDiffers:
+            if not route.may_take_runs:
+                raise
+            route.obstacle = DIFFERS
+    found = _of_function(route, 1 - level, loss, sign, rtol, error_chance, method, seed)
+    return Risk(level, confidence=float(confidence), side=side, by_label=loss is None, **found)
+
+
+def _on_circuit(
+    route: Route,
+    level: float,
+    loss: LossFunction | None,
+    side: str,
+    rtol: float,
+    confidence: float,
+    method: str,
+    device: DeviceLike,
+    seed: Seed,
+) -> Risk:
+    """The answer from the model's circuit, which is compared with any function beforehand."""
+    error_chance = read_error_chance(confidence)
     model, by_label, loss = route.model, loss is None, route.of_label(loss, "loss")
     problem = Problem.of(model)
     if loss is None:
         require_numbers(model)
     losses = losses_of(model.labels, loss, side, route.is_rounded)
+    question = model, loss, read_side(side), rtol, 1 - level
+    checked = checked_risk(Result(), *question, refuses=route.refuses_errors())
     arguments: dict = {"level": level, "loss": losses.signature, "rtol": rtol}
     arguments |= {"confidence": float(confidence), "method": method}
     details = {"set of losses": losses.details, "chance beyond the level": 1 - level}
@@ -159,7 +183,7 @@ def estimate_risk(
         warnings.warn(
             f"The expected shortfall lies between {low:.4g} and {high:.4g}, which is wider than "
             f"rtol={rtol:g}: {goal.cause_of_width(quantile, (low, high))}",
-            stacklevel=3,
+            stacklevel=users_level(),
         )
     value, first, last = losses.values[[rank, *quantile.ranks]].tolist()
     if ran == "classical":
@@ -179,7 +203,7 @@ def estimate_risk(
         seed=recorded(seed),
         ran=what_ran(box, obstacle),
     )
-    return checked_risk(result, model, loss, sign, rtol, 1 - level)
+    return replace(result, **{name: getattr(checked, name) for name in FIELDS_OF_CHECK})
 
 
 def _obstacle(run: Run, losses: Losses, method: str, of_model: str | None) -> str | None:
@@ -233,7 +257,7 @@ def _of_function(
         warnings.warn(
             "The expected shortfall does not settle: the rarest losses that can be reached still "
             "drive it, so it may be infinite. Cap the loss at what can occur.",
-            stacklevel=4,
+            stacklevel=users_level(),
         )
     fields = {"value_at_risk": quantile.value, "value_at_risk_interval": quantile.bounds}
     fields |= {

@@ -12,7 +12,7 @@ import numpy as np
 from ..arguments import integer, number
 from ..errors import users_level
 from ..execution.clock import Clock
-from ..execution.hardware import DeviceLike, Hardware
+from ..execution.hardware import DeviceLike, Hardware, is_resumed
 from ..execution.runner import Seed
 from ..models.model import Model, declared
 from ..models.program.program import Program
@@ -69,7 +69,7 @@ class Route:
             raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}.")
         self._limits = device if isinstance(device, Hardware) else Hardware(device)
         self._key, self._method, self._executor = key, method, executor
-        self._has_function = function is not None
+        self._has_function, self._was_begun = function is not None, is_resumed(device)
         self.clock = Clock(number("max_seconds", max_seconds, 0, ends="(]"))
         self.is_plain = callable(given) and not isinstance(given, Model)
         self.model: Any = None if self.is_plain else given
@@ -164,8 +164,20 @@ class Route:
         """Whether the answer comes from runs of the function, and not from a circuit."""
         if self.needs_runs or self.model is None:
             return True
-        is_free = self._method != "amplify" and self.is_on_simulator
-        return is_free and self.obstacle is not None and self.simulation is not None
+        return self.may_take_runs and self.obstacle is not None
+
+    @property
+    def may_take_runs(self) -> bool:
+        """Whether runs of the function may answer in place of a circuit."""
+        return self._method != "amplify" and self.is_on_simulator and self.simulation is not None
+
+    def refuses_errors(self) -> bool:
+        """Whether a circuit that differs from the function must not give the answer.
+
+        It may where the user has asked for both the circuit and its coarseness.
+        """
+        is_chosen = not isinstance(self.model, Program) or self.model._is_coarsened
+        return self.may_take_runs or not (is_chosen or self._was_begun)
 
     def of_label(self, function: Callable | None, name: str) -> Callable | None:
         """A user's function of the result, the argument ``name``, as one of the model's label."""

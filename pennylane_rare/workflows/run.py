@@ -13,10 +13,11 @@ from typing import Any, NamedTuple, ParamSpec, TypeVar
 import numpy as np
 
 from .. import progress
+from ..arguments import number
 from ..circuits.recording import unrecorded
 from ..circuits.signature import digest, signature
 from ..execution.box import Box
-from ..execution.hardware import DeviceLike, Hardware
+from ..execution.hardware import DeviceLike, Hardware, is_resumed
 from ..execution.journal import LABELS, MODEL, AnotherRun, Journal
 from ..execution.journal_file import JournalFile
 from ..execution.problem import Problem
@@ -26,7 +27,7 @@ from ..methods.evidence.budget import ErrorBudget
 from ..methods.noise.check import Noise
 from ..models.labels import names_of
 from ..models.model import Model, declared
-from .approximations import checked_rare_events
+from .approximations import checked_rare_events, require_reach
 
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
@@ -40,8 +41,10 @@ def workflow(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answe
     @wraps(function)
     def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Answer:
         call = inspect.signature(function).bind(*args, **kwargs)
-        for model, _ in _thresholds(call.arguments):
+        for model, threshold in _thresholds(call.arguments):
             _require_units(model)
+            if not is_resumed(kwargs.get("device")):
+                require_reach(model, number("threshold", threshold, 0, 1))
         with unrecorded(), progress.shown():
             is_earlier = False
             while True:

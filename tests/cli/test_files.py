@@ -31,7 +31,7 @@ def test_missing_and_returns(tmp_path, capsys):
     command = ["sample", str(path), "--threshold", "0.6", "--column", "close", "--returns"]
     command += ["--bin-width", "5", "--shots", "20", "--seed", "1", "--json"]
     assert main(command) == 1
-    assert "line 4: --returns needs prices above 0" in capsys.readouterr().err
+    assert "line 4: -99.99 looks like the mark of a gap" in capsys.readouterr().err
     path.write_text(PRICES + "2024-01-01,100\n")
     assert main([*command, "--missing=-99.99"]) == 0
     out, err = capsys.readouterr()
@@ -100,9 +100,9 @@ def test_groups_and_the_clock(tmp_path, capsys):
     assert "list it in --missing." in capsys.readouterr().err
 
 
-def test_dates_as_events_are_pointed_out(tmp_path, capsys):
+def test_dates_as_events_are_refused(tmp_path, capsys):
     (path := tmp_path / "p.csv").write_text(PRICES.replace("-99.99", "99"))
-    assert main(["cost", str(path), "--threshold", "0.3"]) == 0
+    assert main(["cost", str(path), "--threshold", "0.3"]) == 1
     assert "set --column, --returns and --bin-width." in capsys.readouterr().err
 
 

@@ -87,13 +87,12 @@ def test_runs_what_gates_cannot():
         run("rare.qubit", circuit, lambda: qml.expval(qml.X(0)))
 
 
-def test_stand_ins_come_with_a_warning(monkeypatch):
+def test_a_state_with_a_failed_branch_takes_the_gates(monkeypatch):
     monkeypatch.setattr(simulate, "_FEW_GATES", 0)
-    with pytest.warns(UserWarning, match="stand-ins"):
+    with pytest.warns(UserWarning, match="Postselect each flag"):
         found = run("rare.qubit", amplify, qml.state, ["f", 0, 1, "w0", "w1"])
     expected = run("lightning.qubit", amplify, qml.state, ["f", 0, 1, "w0", "w1"])
-    assert np.abs(found - expected)[:16].max() < 1e-9
-    assert np.linalg.norm(found) == pytest.approx(1)
+    assert np.abs(found - expected).max() < 1e-9
 
 
 @pytest.mark.parametrize("postselect", [False, True])

@@ -51,9 +51,10 @@ def test_unnamed_wires_are_ordered_as_on_default_qubit(circuit, measure):
 
 def test_the_order_needs_no_gates():
     def circuit():
-        rare.RareAmplifier(lambda: (qml.X(1), qml.Z(0)), 1e-3, [0, 1], "f", rounds=100_000)
+        sampler = lambda: (qml.RY(0.01, 1), qml.Z(0))  # noqa: E731
+        rare.RareAmplifier(sampler, 1e-3, [0, 1], "f", rounds=100_000)
+        qml.Projector([0], "f")
 
-    with pytest.warns(UserWarning, match="stand-ins"):
-        found = run("rare.qubit", circuit, qml.state)
+    found = run("rare.qubit", circuit, qml.state)
     # Wire 1 is used first, so it is the most significant.
-    assert np.linalg.norm(found[16:]) == pytest.approx(1)
+    assert np.linalg.norm(found[16:]) == pytest.approx(1, abs=0.01)

@@ -149,8 +149,9 @@ def test_labels_that_start_with_a_hash_stay():
 def test_a_group_that_is_the_sum_of_the_others(whole):
     counts = {"hail": (90, 170), whole: (100, 200), "frost": (9, 28), "quake": (1, 2)}
     text = "kind,losses\n" + "".join(f"{kind},{n}\n" for kind in counts for n in counts[kind])
-    with pytest.warns(match=f"'{whole}' weighs as much as all other labels"):
+    with pytest.raises(ValueError, match=f"'{whole}' weighs as much as all other labels"):
         rare.Distribution.read(io.StringIO(text))
+    assert len(rare.Distribution.read(io.StringIO(text), totals=False).labels) == 4
 
 
 @pytest.mark.parametrize(

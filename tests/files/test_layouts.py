@@ -83,7 +83,7 @@ def short(value):
         ("k,n,remark\na,3,ok\nb,1\na,0,ok", {"label": "k"}, AB, "line 3 has 2 cells"),
         ("k,v\nx,2\ny,.\nz,2\nu,NULL\nw,\nt,5", BINS | SKIP, TWOS, "3 of 6"),
         ("k;v\nx;2\ny;-99,990\nz;2,1\nu;M\nt;5", BINS | {"missing": [-99.99, "M"]}, TWOS, "2 of 5"),
-        ("v\n2\n-9999\n", BINS, {"2": 1, "-9999": 1}, r"missing=\[-9999\]"),
+        ("v\n2\n-9999\n", BINS | {"missing": ["NA"]}, {"2": 1, "-9999": 1}, None),
         ("v\n99.99\n98.2\n", BINS, {"100": 1, "98": 1}, None),
         ("k,v\nx,2\ny,NA\nz,2\nu,5", {"column": "v"} | SKIP, TWOS, "1 of 4"),
         ("k,n\nNA,3\nnull,1\nx,NA\n,5", SKIP, {"NA": 3, "null": 1}, "left out"),

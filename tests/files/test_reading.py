@@ -111,7 +111,6 @@ def test_read_without_a_doubt(content, options, weights):
         ("x,n\nAll days,4\na,3\nb,1", "line 2 is a total", {"a": 3, "b": 1}),
         ("a,3\nb,1\n,4", "line 3 is a total", {"a": 3, "b": 1}),
         ("a,3\nSubtotal,3\nb,1\nSubtotal,1\nGrand Total,4", "is a total", {"a": 3, "b": 1}),
-        ("1\n2\n3\n6", "line 4 equals the sum", [1, 2, 3, 6]),
         ("a;1.000\nb;500", r"line 1: '1\.000' is read as 1000", {"a": 2, "b": 1}),
         ("a,30%\nb,10%", "sum to 40", {"a": 3, "b": 1}),
         (",0\na,3\nb,1", "line 1 is taken as the header", {"a": 3, "b": 1}),
@@ -223,7 +222,26 @@ def test_series():
     assert np.array_equal(process.transitions, rare.Process.fit("0112101", 1).transitions)
 
 
-def test_subtotals_that_are_named_after_their_groups_draw_a_warning():
-    text = "kind,n\na,11\nb,27\nNorth,38\nc,41\nd,53\nSouth,94\n"
-    with pytest.warns(UserWarning, match="line 4 and 1 more each equal the sum"):
-        assert len(rare.Distribution.read(io.StringIO(text)).labels) == 6
+@pytest.mark.parametrize(
+    ("text", "options", "message", "way_out", "events"),
+    [
+        (
+            "kind,n\na,11\nb,27\nNorth,38\nc,41\nd,53\nSouth,94\n",
+            {},
+            "line 4 and 1 more each equal the sum",
+            {"totals": False},
+            6,
+        ),
+        ("1\n2\n3\n6", {}, "line 4 equals the sum", {"totals": True}, 3),
+        ("1\n2\n3\n6", {}, "line 4 equals the sum", {"totals": False}, 4),
+        ("id,v\na,1\nb,7\nc,4\nMean,4", {"column": "v"}, "a summary", {"totals": True}, 3),
+        ("v\n2\n3\n-9999", {"column": "v"}, r"missing=\[-9999\]", {"missing": ["NA"]}, 3),
+        ("v\n2\n3\n-9999", {"column": "v", "missing": "skip"}, "a gap", {"missing": [-9999]}, 2),
+        ("day,x\n2024-01-02,9\n2024-01-03,1", {}, "looks like a series", {"weight": "x"}, 2),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:Missing values")
+def test_what_is_likely_misread_is_refused_with_a_way_out(text, options, message, way_out, events):
+    with pytest.raises(ValueError, match=message):
+        rare.Distribution.read(io.StringIO(text), **options)
+    assert len(rare.Distribution.read(io.StringIO(text), **options | way_out).labels) == events

@@ -61,7 +61,7 @@ def test_with_no_rare_events_none_is_returned(noise, weights):
     )
 
 
-@pytest.mark.parametrize("shots", [1, 300])
+@pytest.mark.parametrize("shots", [1, 20])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_wide_margin_gives_an_answer_and_says_how(shots, seed):
     with pytest.warns(UserWarning, match="device is noisy") as seen:
@@ -71,6 +71,13 @@ def test_a_wide_margin_gives_an_answer_and_says_how(shots, seed):
     assert len(result.events) == shots
     assert set(result.counts) <= {2, 3}
     assert ("keeps to plain draws" in str(seen[0].message)) == (result.method == "classical")
+
+
+def test_errors_that_would_show_in_the_samples_are_refused():
+    options = {"margin": 3, "device": Noisy(1e-2), "seed": 0}
+    with pytest.raises(rare.NoiseError, match=r"more than they scatter.*raise tolerance"):
+        rare.sample(WEATHER, 0.05, 3000, **options)
+    assert len(rare.sample(WEATHER, 0.05, 3000, tolerance=0.5, **options).events) == 3000
 
 
 def test_the_controls_are_billed(sent):

@@ -72,7 +72,7 @@ def test_random_programs_agree_with_their_function(seed, tmp_path):
     scale = np.maximum(np.abs(true - np.median(true)), stats.iqr(true))
     # A rounded operand may fall on the other side of a jump.
     assert np.mean(np.abs(ours - true) > 0.02 * scale) < 0.02
-    bound = np.quantile(true, 0.98) + 0.01  # a value that has a chance of its own would tie
+    bound = np.quantile(true, 0.98) + 0.01
     assert abs(rare.estimate_cost(model, above=bound).rounding_error) < 0.025
 
 
@@ -97,14 +97,37 @@ def test_the_errors_of_a_long_walk_do_not_add_up():
     assert abs(np.mean(ours - true)) < 0.02 * true.std()
 
 
-def test_a_bound_on_a_value_that_the_register_misses_is_warned_of():
-    def plateau(rng):
-        return min(rng.normal() + rng.normal(), 0.1) + 0.3 * rng.integers(2) * rng.integers(3)
+def plateau(rng):
+    return min(rng.normal() + rng.normal(), 0.1) + 0.3 * rng.integers(2) * rng.integers(3)
 
-    model = rare.Program(plateau, bits=8)
-    with pytest.warns(UserWarning, match="rounding changes the answer"):
-        errors = [rare.estimate_cost(model, above=0.4 + e).rounding_error for e in (-1e-9, 1e-9)]
-    assert max(map(abs, errors)) > 0.1
+
+@pytest.mark.parametrize("side", [-1e-9, 1e-9])
+@pytest.mark.parametrize("name", ["above", "below", "event"])
+@pytest.mark.filterwarnings("error")
+def test_a_result_with_a_chance_of_its_own_falls_on_the_right_side(name, side):
+    bound, below_cap = 0.4 + side, stats.norm(0, 2**0.5).cdf
+    # The last term is 0, 0.3 and 0.6 in four, one and one of six cases.
+    above = (1 - below_cap(-0.2) + (side < 0) * (1 - below_cap(0.1))) / 6
+    question = {name: (lambda x: x > bound) if name == "event" else bound}
+    cost = rare.estimate_cost(rare.Program(plateau, bits=12), **question)
+    assert cost.rare_mass == pytest.approx(1 - above if name == "below" else above, rel=0.1)
+    assert abs(cost.rounding_error) < 0.025
+
+
+@heavy
+@pytest.mark.filterwarnings("error")
+def test_a_layer_pays_more_than_its_limit_only_for_two_claims():
+    def layer(rng):
+        claims = 1e6 * (1 + rng.pareto(1.8, size=rng.poisson(2.0)))
+        return min(np.clip(claims - 15e6, 0, 20e6).sum(), 60e6)
+
+    # Claims to the layer in steps of 20,000, compounded by Fourier transform
+    beyond = (1e6 / (np.r_[0, np.arange(1000) + 0.5] * 2e4 + 15e6)) ** 1.8
+    claim = np.r_[-np.diff(beyond), beyond[-1], np.zeros(2**14 - 1001)]
+    claim[0] += 1 - beyond[0]
+    true = np.fft.irfft(np.exp(2 * (np.fft.rfft(claim) - 1)))[1001:].sum()
+    found = rare.estimate_cost(rare.Program(layer), above=20e6).rare_mass
+    assert found == pytest.approx(true, rel=0.2)
 
 
 def test_an_exact_circuit_has_no_rounding_error():

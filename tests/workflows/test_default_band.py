@@ -105,9 +105,9 @@ def test_an_event_in_doubt_is_covered_or_refused(device):
 def test_a_device_too_noisy_for_any_narrowing_names_a_margin_that_does(noise):
     model = rare.Distribution([60, 34, 4, 2])
     with pytest.raises(rare.NoiseError, match="pass margin=") as refusal:
-        rare.sample(model, 0.05, 20, device=Noisy(*noise), seed=0)
+        rare.sample(model, 0.05, 3, device=Noisy(*noise), seed=0)
     margin = float(re.search(r"margin=([\d.]*\d)", str(refusal.value))[1])
-    found = rare.sample(model, 0.05, 20, margin=margin, device=Noisy(*noise), seed=0)
+    found = rare.sample(model, 0.05, 3, margin=margin, device=Noisy(*noise), seed=0)
     assert found.band[1] == pytest.approx((1 + margin) * 0.05)
 
 

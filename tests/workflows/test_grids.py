@@ -87,9 +87,13 @@ def student(rng):
     ("function", "grid", "right"),
     [(pareto, 256, 1e4 ** (1 / 3)), (student, 32, stats.t.ppf(0.9999, 4))],
 )
-def test_a_risk_beyond_the_grid_gives_both_figures(function, grid, right):
+def test_a_risk_beyond_the_grid_is_the_functions(function, grid, right, short_audit):
+    model = quietly(function, grid=grid)
+    found = rare.estimate_risk(model, 0.9999, rtol=0.1, seed=1)
+    assert found.value_at_risk == pytest.approx(right, rel=0.05)
+    assert "the program's circuit differs from the function" in found.ran
     with pytest.warns(UserWarning, match="grid") as said:
-        risk = rare.estimate_risk(quietly(function, grid=grid), 0.9999, seed=1)
+        risk = rare.estimate_risk(model, 0.9999, method="amplify", seed=1)
     text = str(said[-1].message)
     assert float(text.split("about ")[1].split()[0]) == pytest.approx(right, rel=0.1)
     assert "pass the function itself" in text
@@ -107,13 +111,25 @@ def modes_and_draws(rng):
 def test_grids_that_agree_with_each_other_and_not_with_the_function(grid):
     model = rare.Program(modes_and_draws, events="fails", grid=grid)
     error = model.probability(True) / tails.MODES - 1
+    found = rare.estimate_probability(model, rtol=0.03, seed=1)
+    assert found.value == pytest.approx(tails.MODES, rel=0.04)
     for ask in (
         lambda: rare.estimate_rare_mass(model, 0.01, seed=1),
-        lambda: rare.estimate_probability(model, seed=1),
+        lambda: rare.estimate_probability(model, method="amplify", seed=1),
     ):
         with pytest.warns(UserWarning, match="in the function, but .* on the grid") as said:
             assert ask().grid_error == pytest.approx(error, abs=0.04)
         assert said[-1].filename == __file__
+
+
+def test_a_threshold_beyond_what_a_program_reaches_is_refused():
+    def claims(rng):
+        return rng.poisson(2)
+
+    with pytest.raises(ValueError, match=r"leaves out a chance of.*tail=1e-18"):
+        rare.sample(rare.Program(claims), 1e-14, 1)
+    found = rare.sample(rare.Program(claims, tail=1e-18), 1e-11, 10, min_rare_mass=1e-12, seed=0)
+    assert stats.poisson(2).pmf(found.events).max() <= 1e-11
 
 
 def defaults(rng):

@@ -199,8 +199,14 @@ class Noise:
             )
         self._vouched.append((control.calls, allowed))
 
-    def vouch_for_samples(self, kept: np.ndarray, hits: int, drawn: int, tolerance: float) -> None:
-        """Refuse if errors could be what was found: ``hits`` of draws, on the ``kept`` events."""
+    def vouch_for_samples(
+        self, kept: np.ndarray, hits: int, drawn: int, tolerance: float, shots: int
+    ) -> None:
+        """Refuse if errors could be what was found: ``hits`` of draws, on the ``kept`` events.
+
+        Refuse too if they could move the samples' proportions by more than the ``tolerance``, and
+        than so many ``shots`` scatter.
+        """
         box, error_chance, mass = self.box, next(self._error_chances), hits / drawn
         least = Rate.of(hits, drawn, error_chance).low
         plain = self._plain
@@ -218,11 +224,17 @@ class Noise:
             own = Rate.of(hits, plain.shots, next(self._error_chances)).low
             if own > least:
                 least, mass = own, hits / plain.shots
+        if error := self._distortion(mass, max(tolerance, tuning.SCATTER / math.sqrt(shots))):
+            raise self.error(
+                f"{error}, which beside a rare mass of about {mass:.2g} could move the proportions "
+                f"of {shots:,} samples by more than they scatter",
+                "Take fewer shots, or raise tolerance.",
+            )
         if error := self._distortion(mass, tolerance):
             warnings.warn(
-                f"The device is noisy: {error}, beside a rare mass of about {mass:.2g}. "
-                "The samples are rare, but their proportions are those of the sampler as this "
-                "device runs it.",
+                f"The device is noisy: {error}, beside a rare mass of about {mass:.2g}. That may "
+                f"move the samples' proportions by more than tolerance={tolerance:g}, but by less "
+                "than they scatter.",
                 stacklevel=2,
             )
 

@@ -21,6 +21,7 @@ AMPLE_BAND = (
 )  # of its width: once the errors' bounds leave this, more controls save too little
 ADVICE_ROOM = 2  # × the errors that were seen are allowed for, in the margin that a refusal names
 LEAST_BAND = 1 / 6  # of its width must be left: verdicts then cost up to 36 times as much
+SCATTER = 2  # over √shots: how far the shares of a few events commonly lie from their probabilities
 ECHO_SHARE = 0.1  # of a run's calls resolves about the offset that its samples could show
 
 # The measurements of its three errors.

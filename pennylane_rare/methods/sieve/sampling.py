@@ -60,7 +60,7 @@ def sift(
     if noise.checked:
         kept, pool = sieve.ledger.verdicts == RARE, queue.pool
         codes = sieve.ledger.codes[kept]
-        noise.vouch_for_samples(codes, round(pool.total(kept)), pool.drawn, budget.total)
+        noise.vouch_for_samples(codes, round(pool.total(kept)), pool.drawn, budget.total, shots)
     return queue.samples(box.rng)
 
 

@@ -9,6 +9,7 @@ from .chains import is_unifilar, stationary
 
 _MAX_ENTRIES = 1 << 15  # of the beliefs that are kept
 _MAX_STEPS = 400
+_UNSEEN_DOUBT, _MOST_DOUBT = 1e-6, 1e-3  # in bits; the second moves a threshold by 0.1 % a step
 
 
 def entropy(distributions: np.ndarray) -> np.ndarray:
@@ -37,12 +38,14 @@ def entropy_rate(transitions: np.ndarray) -> float:
             break
         blind.advance(transitions)
         informed.advance(transitions)
-    if high - low > 1e-6:
-        warnings.warn(
-            f"The entropy rate of this non-unifilar process is known only to lie between {low:.7g} "
-            f"and {high:.7g} bits. The middle is used.",
-            stacklevel=2,
-        )
+    known = (
+        f"The entropy rate of this non-unifilar process is known only to lie between {low:.7g} "
+        f"and {high:.7g} bits."
+    )
+    if high - low > _MOST_DOUBT:
+        raise ValueError(f"{known} Give a threshold itself, in place of a rarity.")
+    if high - low > _UNSEEN_DOUBT:
+        warnings.warn(f"{known} The middle is used.", stacklevel=2)
     return (low + high) / 2
 
 

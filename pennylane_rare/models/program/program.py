@@ -67,6 +67,9 @@ class Program(Model):
     approximations: "tuple[Approximation, ...]"
     """For each line whose draws were put on a grid, or whose loop was truncated: what is lost."""
 
+    _is_coarsened = False
+    """Whether the user has chosen an approximation, by ``grid``, ``bits`` or ``max_steps``."""
+
     @unrecorded()
     def __init__(
         self,
@@ -85,6 +88,7 @@ class Program(Model):
         from .options import read_options
 
         options, unrolling = read_options(grid, tail, bits, max_steps)
+        self._is_coarsened = (grid, bits, max_steps) != (None, None, None)
         simulation = Simulation(function, unrolling, vectorized)
         if events is not None and not isinstance(events, str):
             events = sequence("events", events)
@@ -168,6 +172,7 @@ class Program(Model):
         if (simulation := self._function()) is None:
             return self
         twin = Program.__new__(Program)
+        twin._is_coarsened = self._is_coarsened
         twin._compile(simulation, self._keys, options)
         return twin
 
