@@ -115,7 +115,10 @@ def state_calls(model, threshold, seeds=1):
         return qml.probs("flag")
 
     wires = range(model.num_wires)
-    ops = [rare.tuned_amplifier(model, threshold, wires, "flag", seed=s) for s in range(seeds)]
+    ops = [
+        rare.tuned_amplifier(model, threshold, wires, "flag", margin=0.5, seed=s)
+        for s in range(seeds)
+    ]
     return np.mean([(op.sampler_calls / flag(op)[0], op.pilot_calls) for op in ops], axis=0)
 
 

@@ -78,7 +78,8 @@ import time, pennylane_rare as rare
 from pennylane_rare.execution import backend, lightning
 {}
 start = time.perf_counter()
-rare.sample(rare.power_law(16, 2.5), 2e-3, 100, method="amplify", device="lightning.qubit", seed=1)
+model, device = rare.power_law(16, 2.5), "lightning.qubit"
+rare.sample(model, 2e-3, 100, margin=0.5, method="amplify", device=device, seed=1)
 print(time.perf_counter() - start)
 """
 

@@ -43,7 +43,7 @@ def probabilities(seeds=1000):
 
 def masses():
     for model, threshold, before in FEW_EVENTS:
-        calls = counted(rare.estimate_rare_mass, 70, model, threshold)
+        calls = counted(rare.estimate_rare_mass, 70, model, threshold, margin=0.5)
         name = f"Rare mass of few events, Δ = {threshold:g}: calls / iterative"
         report(name, calls / before, at_most=0.6, detail=f"{calls:.3g}")
 

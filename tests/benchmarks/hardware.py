@@ -131,11 +131,13 @@ def advantage(threshold=1e-4):
     """Three events lie just outside the band, where draws take longest to settle them."""
     tail = threshold * np.array([1.6, 0.9, 0.8])
     model = rare.Distribution([*[(1 - tail.sum()) / 5] * 5, *tail])
-    classical = (rare.classical_sample(model, threshold, 3, seed=seed) for seed in range(25))
+    classical = (
+        rare.classical_sample(model, threshold, 3, margin=0.5, seed=seed) for seed in range(25)
+    )
     draws = np.median([result.sampler_calls for result in classical])
     print(f"3 samples of 8 events at threshold {threshold:g}: classical_sample takes {draws:,.0f}")
     for error in (0, 1e-6, 3e-6, 1e-5):
-        found = list(runs(model, threshold, 3, (error, 0), Deep, range(3)))
+        found = list(runs(model, threshold, 3, (error, 0), Deep, range(3), margin=0.5))
         ratios = [calls / draws if events else np.inf for calls, events in found]
         detail = "; ".join(f"{calls:,}{'' if events else ' refused'}" for calls, events in found)
         report(f"Calls / classical at CNOT error {error:g}", np.median(ratios), detail=detail)

@@ -30,7 +30,7 @@ def source(mass):
 
 
 def masses(method):
-    estimate = partial(rare.estimate_rare_mass, **METHODS[method])
+    estimate = partial(rare.estimate_rare_mass, margin=0.5, **METHODS[method])
     for mass in (1e-5, 0.01, 0.6):
         results = (estimate(EDGES, 0.1, source=source(mass), seed=s) for s in SEEDS)
         report(f"estimate_rare_mass, {method}: {mass:g}", covered(results, mass), at_least=GOAL)
@@ -62,7 +62,7 @@ def agreed(results, right):
 
 
 def growth(method):
-    estimate = partial(rare.estimate_rare_mass, EDGES, 0.1, method=method)
+    estimate = partial(rare.estimate_rare_mass, EDGES, 0.1, margin=0.5, method=method)
     rtols = np.geomspace(0.1, 1e-4, 7)
     calls = [np.mean([estimate(rtol=r, seed=s).sampler_calls for s in range(20)]) for r in rtols]
     slope = np.polyfit(np.log(rtols), np.log(calls), 1)[0]
@@ -74,9 +74,9 @@ def run():
         masses(method)
     strict()
     for name, decide in DECIDERS.items():
-        decisions(name, decide)
+        decisions(name, partial(decide, margin=0.5))
     a, b = rare.Distribution([90, 6, 3, 1]), rare.Distribution([1, 2, 97])
-    results = (rare.compare_tails(a, b, 0.1, 1000, seed=seed) for seed in SEEDS)
+    results = (rare.compare_tails(a, b, 0.1, 1000, margin=0.5, seed=seed) for seed in SEEDS)
     report("compare_tails covers 0.4", covered(results, 0.6 * 2 / 3), at_least=GOAL)
     for method in ("auto", "amplify"):
         growth(method)

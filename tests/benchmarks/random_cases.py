@@ -50,12 +50,12 @@ def random_case(number):
 
 def ratios(case, seeds):
     ours, classical = (
-        np.mean([workflow(*case, seed=seed).sampler_calls for seed in seeds])
+        np.mean([workflow(*case, margin=0.5, seed=seed).sampler_calls for seed in seeds])
         for workflow in (rare.sample, rare.classical_sample)
     )
     return {
         "classical": ours / classical,
-        "forecast": ours / rare.estimate_cost(*case).sampler_calls,
+        "forecast": ours / rare.estimate_cost(*case, margin=0.5).sampler_calls,
     }
 
 

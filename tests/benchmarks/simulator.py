@@ -34,7 +34,7 @@ def against_gates():
 def diagonal_expectation():
     model = rare.Distribution.read(Path(__file__).parents[2] / "demos" / "sp500.csv")
     wires = range(model.num_wires)
-    op = rare.tuned_amplifier(model, 1e-3, wires, "flag", seed=0)
+    op = rare.tuned_amplifier(model, 1e-3, wires, "flag", margin=0.5, seed=0)
     payoff = qml.Projector([0], "flag") @ model.observable(lambda x: float(x[:-1]), wires)
 
     @qml.qnode(qml.device("rare.qubit"))
@@ -54,7 +54,7 @@ def measured(model, threshold):
     """The seconds and the peak bytes of 1000 shots, with filter design and pilot runs."""
 
     def work():
-        rare.sample(model, threshold * next(NUDGES), 1000, seed=0)
+        rare.sample(model, threshold * next(NUDGES), 1000, margin=0.5, seed=0)
 
     time = seconds(work)
     tracemalloc.start()
@@ -95,7 +95,12 @@ def against_numpy():
 def against_amplify():
     model = rare.Distribution.read(Path(__file__).parents[2] / "demos" / "sp500.csv")
     ours, amplified = (
-        seconds(lambda m=m: rare.sample(model, 1e-3 * next(NUDGES), 100_000, seed=0, method=m), 5)
+        seconds(
+            lambda m=m: rare.sample(
+                model, 1e-3 * next(NUDGES), 100_000, margin=0.5, seed=0, method=m
+            ),
+            5,
+        )
         for m in ("auto", "amplify")
     )
     detail = f"{ours:.2g} s and {amplified:.2g} s"

@@ -27,11 +27,12 @@ def run():
     slope = paper.exponent(*paper.coin_states(seeds=5))
     report("exponent of Δ for one state, coin", slope, detail=f"the paper's: {predicted:.3f}")
     staged, plain = (
-        counted(rare.compare_tails, 20, SP500, NASDAQ, 1e-3, 1000, staged=s) for s in (True, False)
+        counted(rare.compare_tails, 20, SP500, NASDAQ, 1e-3, 1000, margin=0.5, staged=s)
+        for s in (True, False)
     )
     report("compare_tails on the markets", staged, at_most=18e6, detail=f"one filter: {plain:.3g}")
     auto, staged, plain = (
-        counted(rare.estimate_rare_mass, 5, *CASES["coin 20"][:2], **options)
+        counted(rare.estimate_rare_mass, 5, *CASES["coin 20"][:2], margin=0.5, **options)
         for options in ({}, {"staged": True}, {"method": "amplify"})
     )
     detail = f"staged: {staged:.3g}, one filter: {plain:.3g}"

@@ -24,7 +24,7 @@ def rejection(model, threshold, shots):
 
 def case(name, model, threshold):
     def sample(shots):
-        return rare.sample(model, threshold, shots, seed=0)
+        return rare.sample(model, threshold, shots, margin=0.5, seed=0)
 
     tracemalloc.start()
     each = sample(100).sampler_calls / 100 * threshold**0.5
