@@ -10,7 +10,7 @@ import pennylane_rare as rare
 
 PACKAGE = Path(rare.__file__).parent
 LAYERS = (
-    "cli plots workflows methods execution device models programs search files ops circuits qsp"
+    "cli plots workflows methods execution device models compiler search files ops circuits qsp"
 )
 TREES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): ast.parse(path.read_text("utf-8"))
@@ -64,7 +64,7 @@ def test_no_two_classes_share_a_name():
 
 
 def test_no_two_functions_of_the_methods_or_of_the_compiler_share_a_name():
-    trees = (tree for module, tree in TREES.items() if module.startswith(("methods", "programs")))
+    trees = (tree for module, tree in TREES.items() if module.startswith(("methods", "compiler")))
     names = Counter(x.name for tree in trees for x in tree.body if isinstance(x, ast.FunctionDef))
     assert not [name for name, count in names.items() if count > 1 and name[0] != "_"]
 

@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .. import progress
+from ..compiler.runs.plain import Runs
 from ..parcel import Parcel
-from ..programs.runs.plain import Runs
 from ..search.crowd import Crowd, Steerable
 from .clock import Clock
 

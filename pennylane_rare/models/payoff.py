@@ -101,9 +101,9 @@ class Ramp(_AfterSampler):
 
 def _comparator(width: int, foot: int, sign: int, bits: int) -> tuple[list, int]:
     """The flips of a `Ramp` on x, u and its event, in that order; and their scratch wires."""
-    from ..programs.gates.arithmetic import Calculator, Number  # with the compiler, when needed
-    from ..programs.gates.builder import Builder
-    from ..programs.tables.values import Lattice
+    from ..compiler.gates.arithmetic import Calculator, Number  # with the compiler, when needed
+    from ..compiler.gates.builder import Builder
+    from ..compiler.tables.values import Lattice
 
     builder = Builder()
     # Where the ramp falls, the bits of x are complemented, so that the sum can be made in place.

@@ -18,8 +18,8 @@ from ..models.model import Model, declared
 from ..models.program.program import Program
 
 if TYPE_CHECKING:
+    from ..compiler.runs.simulation import Simulation
     from ..execution.workers import Workers
-    from ..programs.runs.simulation import Simulation
 
 METHODS = ("auto", "amplify", "splitting", "classical")
 Answer = TypeVar("Answer")
@@ -110,8 +110,8 @@ class Route:
             )
 
     def _open(self, function: Callable, vectorized: bool, is_common: Callable | None) -> None:
-        from ..programs.runs.probing import Probe  # with the compiler, only when needed
-        from ..programs.runs.simulation import Simulation
+        from ..compiler.runs.probing import Probe  # with the compiler, only when needed
+        from ..compiler.runs.simulation import Simulation
 
         def on_run(seconds: float) -> None:
             self.clock.note(1, seconds)
@@ -199,9 +199,9 @@ class Route:
 
         The ``question`` is as for a `Reading`.
         """
+        from ..compiler.runs.reading import Reading
+        from ..compiler.runs.traced import Differs, TooSlow
         from ..execution.workers import Workers
-        from ..programs.runs.reading import Reading
-        from ..programs.runs.traced import Differs, TooSlow
 
         assert self.simulation is not None
         if self._limits.journal is not None or self._limits.budget is not None:

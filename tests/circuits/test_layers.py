@@ -10,9 +10,9 @@ import simulations
 import pennylane_rare as rare
 from pennylane_rare.circuits import layers
 from pennylane_rare.circuits.composite import Composite
+from pennylane_rare.compiler.gates.instructions import Clearing, Loading, gates_of
+from pennylane_rare.compiler.gates.lowering import circuit_of
 from pennylane_rare.models.program import sampler as program_sampler
-from pennylane_rare.programs.gates.instructions import Clearing, Loading, gates_of
-from pennylane_rare.programs.gates.lowering import circuit_of
 
 
 def branches(rng):

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from pennylane_rare.compiler.distributions.finite import chosen_place
 from pennylane_rare.methods.evidence.repeats import Mean, Repeats
-from pennylane_rare.programs.distributions.finite import chosen_place
 from pennylane_rare.search import tuning
 from pennylane_rare.search.crowd import Crowd, Steerable
 from pennylane_rare.search.ladder import Ladder, pilot, plain_ascent, repeat, together

@@ -12,7 +12,7 @@ import simulations
 from scipy.stats import binom, chi2
 
 import pennylane_rare as rare
-from pennylane_rare.programs.tables import backwards
+from pennylane_rare.compiler.tables import backwards
 
 
 def assert_follow(samples, joint, key=lambda cause: tuple(cause.values())):
@@ -222,7 +222,7 @@ def test_a_network_with_no_table():
 
 
 def test_a_tangled_program_measures_them(monkeypatch):
-    monkeypatch.setattr("pennylane_rare.programs.compiler.MAX_ROWS", 2)
+    monkeypatch.setattr("pennylane_rare.compiler.pipeline.MAX_ROWS", 2)
     model = rare.Program(storm, events="claims")
     assert "tangled" in repr(model)
     assert_follow(rare.classical_sample(model, 0.05, 2000, seed=0, causes=True), STORM)

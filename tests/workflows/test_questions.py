@@ -84,6 +84,6 @@ def test_each_cell_holds(row, function, column):
         table = rare.Distribution([90, 6, 4])
         of_tables = rare.compare_tails(table, table, **ARGUMENTS[name])
         of_programs = asked(name, function, name)
-        assert cell == f"the {of_tables.method}; for a program, {of_programs.method}"
+        assert cell == f"the {of_tables.method} for tables, and otherwise {of_programs.method}"
     else:
         assert re.search(WORDS[asked(name, function, name).method], cell)

@@ -162,7 +162,7 @@ def test_a_journal_knows_the_losses(tmp_path):
 
 def test_a_tangled_program_takes_plain_draws(monkeypatch):
     exact = rare.Program(pair)
-    monkeypatch.setattr("pennylane_rare.programs.compiler.MAX_ROWS", 2)
+    monkeypatch.setattr("pennylane_rare.compiler.pipeline.MAX_ROWS", 2)
     result = rare.estimate_risk(tangled := rare.Program(pair), seed=0)
     assert (is_right(result, exact, 0.99), result.method) == (True, "classical")
     assert "plain draws" in rare.plot_risk(tangled, result).lines[0].get_label()

@@ -290,7 +290,7 @@ def test_plain_draws_take_the_function_where_its_graph_is_slower(monkeypatch):
         noise = rng.normal(size=(12, 12))
         return np.linalg.eigvalsh(noise + noise.T)[-1]
 
-    monkeypatch.delattr("pennylane_rare.programs.runs.traced.TracedRuns.fresh")
+    monkeypatch.delattr("pennylane_rare.compiler.runs.traced.TracedRuns.fresh")
     rng = np.random.default_rng(0)
     median = np.median([largest_eigenvalue(rng) for _ in range(4000)])
     found = rare.estimate_probability(largest_eigenvalue, above=median, seed=1)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...compiler.runs.plain import Runs
+from ...compiler.runs.reading import Case
+from ...compiler.runs.traced import TooSlow
 from ...execution.workers import Workers
-from ...programs.runs.plain import Runs
-from ...programs.runs.reading import Case
-from ...programs.runs.traced import TooSlow
 from ...search.crowd import evenly
 from ...search.targets import EventTarget
 from ..evidence.betting import Bounds

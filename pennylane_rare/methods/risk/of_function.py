@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...compiler.runs.plain import Runs
 from ...execution.workers import WAY_OUT, Workers
-from ...programs.runs.plain import Runs
 from ...search.crowd import Crowd
 from ...search.targets import RiskTarget
 from ..evidence.repeats import Mean, Repeats, SampledQuantile

@@ -8,15 +8,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...programs.compiled import Compiled
-from ...programs.graph import Untraceable
-from ...programs.outputs import Output
-from ...programs.runs.columns import RunBatch, as_floats
-from ...programs.runs.guides import guide_of
-from ...programs.runs.paired import Gridded, PairedRuns
-from ...programs.runs.reading import Reading
-from ...programs.runs.simulation import quietly
-from ...programs.runs.traced import Differs, traced_question
+from ...compiler.compiled import Compiled
+from ...compiler.graph import Untraceable
+from ...compiler.outputs import Output
+from ...compiler.runs.columns import RunBatch, as_floats
+from ...compiler.runs.guides import guide_of
+from ...compiler.runs.paired import Gridded, PairedRuns
+from ...compiler.runs.reading import Reading
+from ...compiler.runs.simulation import quietly
+from ...compiler.runs.traced import Differs, traced_question
 from ...search.crowd import Crowd, Steerable
 from ...search.rough import rough_tail
 from ...search.targets import target_of

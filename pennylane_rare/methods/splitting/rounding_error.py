@@ -9,14 +9,14 @@ from functools import partial
 
 import numpy as np
 
+from ...compiler.compiled import Compiled
+from ...compiler.distributions.finite import POSITION
+from ...compiler.gates.basis_states import events_on
+from ...compiler.runs.reading import LEAST_SCORE, Reading
+from ...compiler.runs.simulation import Simulation
+from ...compiler.runs.traced import TracedRuns
 from ...models.event import Atom
 from ...models.labels import positions
-from ...programs.compiled import Compiled
-from ...programs.distributions.finite import POSITION
-from ...programs.gates.basis_states import events_on
-from ...programs.runs.reading import LEAST_SCORE, Reading
-from ...programs.runs.simulation import Simulation
-from ...programs.runs.traced import TracedRuns
 from ...search.crowd import Crowd, Steerable
 from .grid_error import CIRCUIT, FUNCTION, tail_of
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...programs.distributions.placed import Seen
-from ...programs.runs.plain import Runs
+from ...compiler.distributions.placed import Seen
+from ...compiler.runs.plain import Runs
 from ...search.crowd import Crowd, at_rest, padded
 from ...search.shrinkage import clusters, effective_counts, fitted
 from . import tuning

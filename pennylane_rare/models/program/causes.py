@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from ...circuits.codes import from_bits
-from ...programs.compiled import Compiled, bits_of, codes_of, event_rows, steps_of
-from ...programs.draws import StepRunner
-from ...programs.tables.backwards import History
-from ...programs.tables.steps import variable_of
-from ...programs.tracing.trace import with_leaves
+from ...compiler.compiled import Compiled, bits_of, codes_of, event_rows, steps_of
+from ...compiler.draws import StepRunner
+from ...compiler.tables.backwards import History
+from ...compiler.tables.steps import variable_of
+from ...compiler.tracing.trace import with_leaves
 from ...weights import drawn_within
 from ..causes import Cause, Causes, no_causes
 from ..labels import to_digits

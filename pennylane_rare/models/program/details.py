@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...circuits.signature import relative_parts
-from ...programs.compiled import Compiled
-from ...programs.tables.steps import Arithmetic, Choice, Lookup, Rounded, View
-from ...programs.tables.values import Span, Values
+from ...compiler.compiled import Compiled
+from ...compiler.tables.steps import Arithmetic, Choice, Lookup, Rounded, View
+from ...compiler.tables.values import Span, Values
 from ..labels import label_text, names_of
 
 

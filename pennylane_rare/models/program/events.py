@@ -5,8 +5,8 @@ from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ...programs.compiled import Compiled
-from ...programs.tracing.trace import leaves_of, with_leaves
+from ...compiler.compiled import Compiled
+from ...compiler.tracing.trace import leaves_of, with_leaves
 from ..labels import Listed, Tuples
 
 

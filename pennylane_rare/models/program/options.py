@@ -1,10 +1,10 @@
 """A user's arguments on what a program may approximate, checked."""
 
 from ...arguments import integer, number
-from ...programs.compiler import Options
-from ...programs.fixed_point.formats import Precision
-from ...programs.grids import TAIL_POWER, Grid
-from ...programs.tracing.recorder import DEFAULT_TAIL, Unrolling
+from ...compiler.fixed_point.formats import Precision
+from ...compiler.grids import TAIL_POWER, Grid
+from ...compiler.pipeline import Options
+from ...compiler.tracing.recorder import DEFAULT_TAIL, Unrolling
 
 _MAX_CELLS = 1 << 16
 _LEAST_TAIL = 1e-300

@@ -20,11 +20,11 @@ from ..labels import size
 from ..model import Model
 
 if TYPE_CHECKING:
-    from ...programs.compiler import Options
-    from ...programs.grids import Approximation
-    from ...programs.runs.paired import Gridded
-    from ...programs.runs.reading import Reading
-    from ...programs.runs.simulation import Simulation
+    from ...compiler.grids import Approximation
+    from ...compiler.pipeline import Options
+    from ...compiler.runs.paired import Gridded
+    from ...compiler.runs.reading import Reading
+    from ...compiler.runs.simulation import Simulation
 
 _TRUNCATED_CHANCE = 1e-3  # a chance above which truncated loops change even common events
 _WITHOUT_CIRCUIT = (
@@ -83,8 +83,8 @@ class Program(Model):
         vectorized: bool = False,
     ) -> None:
         # The compiler is imported only when it is used, to keep the package's import fast.
-        from ...programs.graph import Untraceable
-        from ...programs.runs.simulation import Simulation
+        from ...compiler.graph import Untraceable
+        from ...compiler.runs.simulation import Simulation
         from .options import read_options
 
         options, unrolling = read_options(grid, tail, bits, max_steps)
@@ -103,8 +103,8 @@ class Program(Model):
         self._warn_of_loops()
 
     def _compile(self, simulation: "Simulation", keys: Any, options: "Options") -> None:
-        from ...programs.compiler import compile_program
-        from ...programs.runs.paired import Gridded
+        from ...compiler.pipeline import compile_program
+        from ...compiler.runs.paired import Gridded
 
         self._name, self._keys, self._options = simulation.name, keys, options
         self._compiled, cells = compile_program(simulation, keys, options)
@@ -113,7 +113,7 @@ class Program(Model):
         self._rare_tails: dict[float, Any] = {}  # what the check of its grid found, by threshold
 
     def _warn_of_grid(self) -> None:
-        from ...programs.runs.simulation import quietly
+        from ...compiler.runs.simulation import quietly
 
         with quietly():
             found = self._source.content.disagreement() if self._has_grid else None
@@ -139,10 +139,10 @@ class Program(Model):
         cls, simulation: "Simulation", key: Any, may_round: bool = False
     ) -> "tuple[Program | None, str | None]":
         """The program of a plain function; or ``None``, and what the function lacks and why."""
-        from ...programs.compiler import Options
-        from ...programs.graph import BeyondTables
-        from ...programs.runs.reading import parted
-        from ...programs.runs.simulation import cause_of
+        from ...compiler.graph import BeyondTables
+        from ...compiler.pipeline import Options
+        from ...compiler.runs.reading import parted
+        from ...compiler.runs.simulation import cause_of
         from .options import read_options
 
         parted(simulation.probe.results[0], key, simulation.place, "key")
@@ -185,8 +185,8 @@ class Program(Model):
         return None if gridded is None else gridded.simulation
 
     def _fast_runs(self) -> Callable[[int, np.random.Generator], object] | None:
-        from ...programs.runs.columns import Columns
-        from ...programs.runs.simulation import quietly
+        from ...compiler.runs.columns import Columns
+        from ...compiler.runs.simulation import quietly
 
         if (gridded := self._gridded()) is None:
             return None
@@ -201,7 +201,7 @@ class Program(Model):
 
     def _reading(self, **question: Any) -> "Reading":
         """A question about its labels, as one about its function's results."""
-        from ...programs.runs.reading import Reading
+        from ...compiler.runs.reading import Reading
 
         return Reading(self._keys, joins_keys=True, **question)
 

@@ -16,11 +16,11 @@ from ...circuits.counts import count_gates
 from ...circuits.layers import MOST_OPENED, Layers, in_layers
 from ...circuits.recording import unrecorded
 from ...circuits.sampler import Generative, hidden_labels
-from ...programs.compiled import Compiled
-from ...programs.gates.basis_states import drawn_events
-from ...programs.gates.instructions import Clearing, Loading, gates_of
-from ...programs.gates.lowering import circuit_of
-from ...programs.tables.steps import Choice
+from ...compiler.compiled import Compiled
+from ...compiler.gates.basis_states import drawn_events
+from ...compiler.gates.instructions import Clearing, Loading, gates_of
+from ...compiler.gates.lowering import circuit_of
+from ...compiler.tables.steps import Choice
 from ..rotations import FLIPS, loader_tallies, loaders
 
 _BYTES = 600  # of a gate as PennyLane holds it

@@ -7,10 +7,10 @@ import pytest
 from scipy import stats
 
 import pennylane_rare as rare
-from pennylane_rare.programs.runs.plain import FunctionRuns
-from pennylane_rare.programs.runs.reading import Reading
-from pennylane_rare.programs.runs.simulation import Simulation
-from pennylane_rare.programs.runs.traced import Differs, TracedRuns
+from pennylane_rare.compiler.runs.plain import FunctionRuns
+from pennylane_rare.compiler.runs.reading import Reading
+from pennylane_rare.compiler.runs.simulation import Simulation
+from pennylane_rare.compiler.runs.traced import Differs, TracedRuns
 
 LOSS = Reading(is_loss=True)
 

@@ -13,9 +13,9 @@ from scipy import stats
 
 import pennylane_rare as rare
 from pennylane_rare.circuits.counts import count_gates
+from pennylane_rare.compiler.distributions.steered import Steered
+from pennylane_rare.compiler.gates.basis_states import events_on
 from pennylane_rare.models.losses import EvenLosses, Losses
-from pennylane_rare.programs.distributions.steered import Steered
-from pennylane_rare.programs.gates.basis_states import events_on
 
 heavy = pytest.mark.heavy
 

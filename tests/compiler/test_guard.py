@@ -12,9 +12,9 @@ from enumeration import assert_alike, by_paths, table_of
 from scipy import stats
 
 import pennylane_rare as rare
-from pennylane_rare.programs.discretising import exact_draws, sides
-from pennylane_rare.programs.tracing import arithmetic, structures
-from pennylane_rare.programs.tracing.aliases import Aliases
+from pennylane_rare.compiler.discretising import exact_draws, sides
+from pennylane_rare.compiler.tracing import arithmetic, structures
+from pennylane_rare.compiler.tracing.aliases import Aliases
 
 
 @pytest.mark.parametrize(

@@ -82,7 +82,7 @@ def test_gates_at_full_width(name):
 
 
 def test_a_draw_case_by_case_leaves_the_other_cases_alone(monkeypatch):
-    monkeypatch.setattr("pennylane_rare.programs.gates.instructions._DENSE", 0)
+    monkeypatch.setattr("pennylane_rare.compiler.gates.instructions._DENSE", 0)
     model = rare.Program(functools.partial(simulations.cascade, components=6), events="failed")
     assert_alike(gate_table(model), table_of(model), atol=1e-22)
 

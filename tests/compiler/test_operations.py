@@ -6,8 +6,8 @@ import pickle
 import numpy as np
 import pytest
 
-from pennylane_rare.programs import operations
-from pennylane_rare.programs.discretising import sides
+from pennylane_rare.compiler import operations
+from pennylane_rare.compiler.discretising import sides
 
 RECORDS = [each for each in vars(operations).values() if isinstance(each, operations.Operation)]
 POINTS = [0.25, 1.0, 2.0, 3.5]

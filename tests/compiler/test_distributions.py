@@ -10,11 +10,11 @@ import pytest
 from scipy import integrate, special, stats
 
 import pennylane_rare as rare
-from pennylane_rare.programs.distributions.methods import METHODS
-from pennylane_rare.programs.distributions.steered import Steered
-from pennylane_rare.programs.runs.reading import Reading
-from pennylane_rare.programs.runs.simulation import Simulation
-from pennylane_rare.programs.runs.traced import TracedRuns
+from pennylane_rare.compiler.distributions.methods import METHODS
+from pennylane_rare.compiler.distributions.steered import Steered
+from pennylane_rare.compiler.runs.reading import Reading
+from pennylane_rare.compiler.runs.simulation import Simulation
+from pennylane_rare.compiler.runs.traced import TracedRuns
 
 
 class VonMises:

@@ -7,9 +7,9 @@ import pytest
 from enumeration import assert_alike, by_paths, gate_table, summed, table_of
 
 import pennylane_rare as rare
-from pennylane_rare.programs import compiler
-from pennylane_rare.programs.gates import lowering
-from pennylane_rare.programs.tables import analysis, rows
+from pennylane_rare.compiler import compiler
+from pennylane_rare.compiler.gates import lowering
+from pennylane_rare.compiler.tables import analysis, rows
 
 NAMES = "abc"
 DRAWS = [

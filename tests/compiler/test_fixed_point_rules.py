@@ -8,18 +8,18 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from pennylane_rare.programs.distributions.laws import Interval
-from pennylane_rare.programs.fixed_point.formats import Precision, Range
-from pennylane_rare.programs.fixed_point.polynomials import Polynomial
-from pennylane_rare.programs.fixed_point.registers import Registers, Value
-from pennylane_rare.programs.fixed_point.rules import Normal
-from pennylane_rare.programs.gates.arithmetic import Number
-from pennylane_rare.programs.gates.builder import Builder
-from pennylane_rare.programs.gates.instructions import gates_of
-from pennylane_rare.programs.gates.rounded_sums import Rounding, Term, rounded_sum
-from pennylane_rare.programs.graph import Graph, Place
-from pennylane_rare.programs.tables.analysis import Analysis
-from pennylane_rare.programs.tables.values import Lattice
+from pennylane_rare.compiler.distributions.laws import Interval
+from pennylane_rare.compiler.fixed_point.formats import Precision, Range
+from pennylane_rare.compiler.fixed_point.polynomials import Polynomial
+from pennylane_rare.compiler.fixed_point.registers import Registers, Value
+from pennylane_rare.compiler.fixed_point.rules import Normal
+from pennylane_rare.compiler.gates.arithmetic import Number
+from pennylane_rare.compiler.gates.builder import Builder
+from pennylane_rare.compiler.gates.instructions import gates_of
+from pennylane_rare.compiler.gates.rounded_sums import Rounding, Term, rounded_sum
+from pennylane_rare.compiler.graph import Graph, Place
+from pennylane_rare.compiler.tables.analysis import Analysis
+from pennylane_rare.compiler.tables.values import Lattice
 
 HERE = Place("here.py", 1)
 
