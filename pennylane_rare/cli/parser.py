@@ -4,10 +4,9 @@ import argparse
 from importlib.metadata import version
 from typing import Any, NoReturn
 
-from ..methods.choice import METHODS
+from ..methods.choice import ESTIMATE_METHODS, THRESHOLD_METHODS
 from ..methods.forecast.machine import MACHINES
 from ..models.losses import SIDES
-from ..workflows import routes
 from . import commands
 from .inputs import BUILT_IN, markers, name_list, number_list, usage, whole_number
 from .output import complain
@@ -88,7 +87,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "help": "for qubits and time: superconducting, trapped-ion or GATE_SECONDS,ERROR_RATE",
     },
     "rounds": _whole("plain rounds of amplification, in place of a rare mass"),
-    "method": {"choices": METHODS, "default": "auto", "help": "how it is answered (default auto)"},
+    "method": {
+        "choices": THRESHOLD_METHODS,
+        "default": "auto",
+        "help": "how it is answered (default auto)",
+    },
     "staged": {"action": "store_true", "help": "amplify in stages, tuned by pilot shots"},
     "causes": {"action": "store_true", "help": "also give the hidden values behind each sample"},
     "classical": {"action": "store_true", "help": "use the classical method"},
@@ -277,7 +280,7 @@ def build_parser() -> argparse.ArgumentParser:
         for name in [*names.split(), "json"]:
             option = command.add_argument(f"--{name}", **_OPTIONS[name])
             if takes_functions and name == "method":
-                option.choices = routes.METHODS
+                option.choices = ESTIMATE_METHODS
             if run is commands.cost and name == "level":
                 option.default, option.help = None, "ask about the value at risk at this level"
         for title, options in _GROUPS.items():

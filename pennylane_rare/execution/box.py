@@ -10,7 +10,7 @@ import numpy as np
 from pennylane.wires import Wires
 
 from ..circuits.codes import Counts, from_bits, no_codes
-from ..circuits.sampler import hidden_wires, require_state, state_fits
+from ..circuits.sampler import hidden_wires, state_fits
 from ..device.events import most_draws, require_draws
 from ..errors import NoRareEventsError, nothing_rare
 from ..models.losses import Losses
@@ -19,6 +19,7 @@ from ..ops.amplified_tail import AmplifiedTail
 from ..ops.event_filter import EventFilter
 from ..ops.limits import gate_count
 from ..ops.search import Search
+from .abilities import Abilities
 from .causes import CauseLog
 from .controls import hits
 from .job import Description, Job, rounded
@@ -57,7 +58,7 @@ class Box:
 
     Attributes:
         exact: Whether the device is known to have no noise.
-        most_draws: What the device can give. It is finite where it simulates with no table.
+        abilities: What the model can do on this device.
         causes: Those of the source's shots, if they were asked for. They are not for the method.
         found: The codes of the samples so far, which a method keeps for a run that ends early.
     """
@@ -69,14 +70,34 @@ class Box:
         self.found: Callable[[], np.ndarray] = lambda: self.nothing
         self.causes = problem.causes and CauseLog(problem, runner.backend.has_shortcut)
         self._shown = problem.wires + self.causes.wires if self.causes else problem.wires
-        has_table = state_fits(len(problem.wires)) and problem.has_chances
-        untabled = runner.backend.has_shortcut and problem.is_short and not has_table
-        self.most_draws = most_draws(len(self._shown)) if untabled else math.inf
+        self.abilities = self._abilities()
         self._spare = Wires([f"flag {problem.name}"])
         self._sampler, self._source = (
             Search.registers(circuit, problem.wires, self._spare)
             for circuit in (problem.sampler, problem.source if self.has_source else problem.sampler)
         )
+
+    def _abilities(self) -> Abilities:
+        problem, runner = self.problem, self.runner
+        # A control is twice as deep as the circuit that it vouches for.
+        found = Abilities(
+            most_calls=runner.most_calls / (1 + runner.checks_noise),
+            is_noisy=runner.checks_noise,
+            runs_gates=not runner.backend.has_shortcut,
+        )
+        has_table = state_fits(len(problem.wires)) and problem.has_chances
+        if found.runs_gates or has_table or not problem.is_short:
+            return found
+        return replace(
+            found,
+            no_table=problem.lack_of_table,
+            no_chances=problem.lack_of_chances,
+            most_draws=most_draws(len(self._shown)),
+        )
+
+    def abilities_for(self, width: int) -> Abilities:
+        """The same, for a question whose amplified circuit has so many wires."""
+        return replace(self.abilities, spare_wires=self.runner.backend.spare(width))
 
     @property
     def calls(self) -> int:
@@ -88,21 +109,25 @@ class Box:
         """All calls that were paid: also shots that another plan bought, or a device insists on."""
         return self.runner.sampler_calls
 
-    def fits_payoff(self, losses: Losses) -> bool:
-        """Whether the device can amplify all events at once, with a `payoff` and a spare wire."""
-        width = len(self.problem.wires + hidden_wires(self.problem.sampler, self.problem.wires))
-        spare = self.runner.backend.spare(width + losses.payoff_wires + 1)
-        return self.most_draws == math.inf and spare >= 0
+    @cached_property
+    def width(self) -> int:
+        """The wires of an amplifier of one stage."""
+        return len(self.problem.amplifier(ANY_FILTER, 1).wires)
 
     @property
-    def fits_search(self) -> bool:
-        """Whether the device has the wires of a `tail_job`."""
-        return self.runner.backend.spare(len(self._sampler["wires"])) >= 0
+    def search_width(self) -> int:
+        """The wires of a `tail_job`."""
+        return len(self._sampler["wires"])
+
+    def payoff_width(self, losses: Losses) -> int:
+        """The wires of a `payoff`, with its spare one."""
+        hidden = hidden_wires(self.problem.sampler, self.problem.wires)
+        return len(self.problem.wires + hidden) + losses.payoff_wires + 1
 
     @cached_property
     def most_simulated_calls(self) -> float:
         """The calls of the deepest circuit to which a band is narrowed, on a simulator of gates."""
-        if self.runner.backend.has_shortcut or not self.runner.backend.is_simulator:
+        if not (self.abilities.runs_gates and self.runner.backend.is_simulator):
             return math.inf
         event = from_bits(np.ones((1, len(self.problem.wires)), int))
         test = self.filters(event, np.array([_TRIED_LENGTH]), np.zeros(1))
@@ -111,17 +136,14 @@ class Box:
     def floor(self, threshold: float, min_rare_mass: float | None) -> float:
         """The smallest rare mass to search for. Deep searches are slow without the shortcut."""
         floor = smallest_mass(threshold, min_rare_mass)
-        if self.most_draws < math.inf:
+        if self.abilities.no_table:
             return _UNTABLED_MASS if min_rare_mass is None else max(floor, _LEAST_UNTABLED_MASS)
-        return (
-            floor
-            if min_rare_mass or self.runner.backend.has_shortcut
-            else max(threshold / 100, floor)
-        )
+        is_slow = self.abilities.runs_gates and min_rare_mass is None
+        return max(threshold / 100, floor) if is_slow else floor
 
     def nothing_rare(self, threshold: float, floor: float, of: str = "") -> NoRareEventsError:
         """The error for a search that ended at the mass ``floor``."""
-        if self.most_draws == math.inf:
+        if not self.abilities.no_table:
             return nothing_rare(threshold, floor, self.bill, of)
         advice = (
             "With no table, that is too small to reach by simulation. Raise threshold, or lower "
@@ -131,27 +153,8 @@ class Box:
 
     def require_draws(self, draws: float) -> None:
         """Refuse a run that needs more draws of the source than the device can give."""
-        if self.most_draws < math.inf:
+        if self.abilities.no_table:
             require_draws(draws, len(self._shown))
-
-    def require_more_than_draws(self) -> None:
-        """Refuse a model of which the device can give plain draws alone."""
-        if self.runner.backend.has_shortcut and not self.problem.has_chances:
-            for op in self.problem.circuits:
-                op.chances(np.zeros((0, len(self.problem.wires)), int))  # its error says why
-
-    @property
-    def can_amplify(self) -> bool:
-        """Whether an amplifier can take over: the device fits it, and has no noise and no cap."""
-        free = (
-            self.most_draws == self.runner.most_calls == math.inf and not self.runner.checks_noise
-        )
-        return free and self.runner.backend.spare(self.width) >= 0
-
-    @cached_property
-    def width(self) -> int:
-        """The wires of an amplifier of one stage."""
-        return len(self.problem.amplifier(ANY_FILTER, 1).wires)
 
     def amplified_draw(self, draws: Draws) -> AmplifiedDraw:
         """The circuit of these draws."""
@@ -235,10 +238,6 @@ class Box:
 
     def amplifier(self, stage_list: StageList) -> Job:
         """One shot of an amplifier with these stages."""
-        self.require_more_than_draws()
-        if self.most_draws < math.inf:
-            advice = "Amplification filters all events at once. The sieve needs no table."
-            require_state(len(self.problem.wires), advice)
         op = self.problem.amplifier(*stage_list[-1], stage_list[:-1])
         circuit: Description = {
             "kind": "amplifier",
@@ -250,10 +249,6 @@ class Box:
             "calls": calls_of(op),  # it tells apart two designs of a filter
         }
         return Job([op], self._shown, 1, calls_of(op), Wires([op.flag_wire]), circuit)
-
-    def successes(self, job: Job, shots: int) -> np.ndarray:
-        """The events of the shots in which the job's flags are 0."""
-        return self.counts(job, shots).shuffled(self.rng)
 
     def counts(self, job: Job, shots: int) -> Counts:
         """How often each event showed in the job's outcome."""

@@ -22,16 +22,6 @@ MODEL = "model or source"
 LABELS = "set of labels"  # the one detail that no shot depends on
 
 
-class AnotherRun(ValueError):
-    """The journal is that of another run.
-
-    Attributes:
-        differs: The name of what differs, its value in the journal, and that in this run.
-    """
-
-    differs: tuple[str, Any, Any]
-
-
 class Journal:
     """The record of one run. Another run is refused: results that share shots are not independent.
 
@@ -64,11 +54,8 @@ class Journal:
         if "details" in head:
             saved, run = saved | head["details"], run | details
         for name in saved | run:
-            if not _same(saved.get(name), run.get(name)):
-                reason = f"belongs to another run, which had another {name}"
-                refusal = AnotherRun(*file.refusal(reason).args)
-                refusal.differs = name, saved.get(name), run.get(name)
-                raise refusal
+            if not are_same(saved.get(name), run.get(name)):
+                raise file.refusal(f"belongs to another run, which had another {name}")
         if "details" not in head and (
             unproved := [name for name in details if details[name] and name != LABELS]
         ):
@@ -98,9 +85,10 @@ def _digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:32]
 
 
-def _same(saved: Any, given: Any) -> bool:
-    if isinstance(saved, list) and isinstance(given, list):
-        return len(saved) == len(given) and all(map(_same, saved, given))
+def are_same(saved: Any, given: Any) -> bool:
+    """Whether a value of a journal is the given one, but for the last bits of its numbers."""
+    if isinstance(saved, list) and isinstance(given, list | tuple):
+        return len(saved) == len(given) and all(map(are_same, saved, given))
     if isinstance(saved, float) and isinstance(given, float):
         return math.isclose(saved, given, rel_tol=_CLOSE)
     return saved == given

@@ -14,9 +14,7 @@ from ..execution.job import Job
 from ..models.alignment import Alignment
 from ..ops.swap_test import swap_test
 from .amplification import tuning
-from .amplification.sampling import tune, with_rounds
-from .amplification.search import Accuracy, require_depth
-from .amplification.trial import Trial
+from .amplification.trial import Accuracy, Trial
 from .choice import stages_for
 from .evidence.band import WIDE_MARGIN
 from .evidence.binomial import clopper_pearson
@@ -24,6 +22,7 @@ from .evidence.budget import ErrorBudget
 from .evidence.overlap import OverlapDesign, sampled_overlap, self_affinity
 from .filter_band import narrow_enough
 from .noise.check import Noise
+from .paper import tune
 from .samples import SampleRequest
 
 _SURE_RATES = 0.7  # of the estimated chance that both amplifiers succeed, since it is rough
@@ -91,7 +90,7 @@ class TwoTails:
     def _require_depth(self, share: float) -> None:
         """The second side is checked before the first is paid for."""
         second = self.tails[1]
-        require_depth(Trial.on(second.noise, share), self._accuracy(second), second.floor)
+        Trial.on(second.noise, share).require_depth(self._accuracy(second), second.floor)
 
     def by_samples(self, budget: ErrorBudget) -> Overlap:
         """The overlap of the two distributions."""
@@ -113,7 +112,7 @@ class TwoTails:
         """The overlap of the two states: tune both amplifiers, and repeat the test."""
         boxes, width = [tail.box for tail in self.tails], self.alignment.num_wires
         runner, shots, blur = boxes[0].runner, self.shots, self._blur
-        if runner.backend.has_shortcut:
+        if not boxes[0].abilities.runs_gates:
             hidden = sum(len(hidden_wires(box.problem.sampler, box.problem.wires)) for box in boxes)
             advice = (
                 "The SWAP test needs the full state of both tails. Compare their samples instead."
@@ -152,9 +151,10 @@ class TwoTails:
             accuracy = replace(accuracy, margin=margin)
         trial = Trial.on(tail.noise, share=1 / 2)
         found = tune(trial, accuracy, tail.floor, error_chances, self.shots, most_stages, 2)
-        if (tuned := with_rounds(trial, found, tuning.SWAP_RATIO, together=2)) is None:
+        if found is None:
             raise tail.nothing_rare()
-        return tail.box.amplifier(tuned.stage_list), tuned.success, math.asin(ambiguous**0.5)
+        stage_list, success = found.best_rounds(tuning.SWAP_RATIO, together=2)
+        return tail.box.amplifier(stage_list), success, math.asin(ambiguous**0.5)
 
     def _swap_job(self, a: Job, b: Job) -> Job:
         """One shot of both amplifiers and the test."""

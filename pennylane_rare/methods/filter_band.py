@@ -9,8 +9,7 @@ import math
 from typing import NamedTuple
 
 from .amplification import tuning
-from .amplification.search import Accuracy, filter_margins, require_depth
-from .amplification.trial import Trial
+from .amplification.trial import Accuracy, Trial
 from .evidence.band import DEFAULT_MARGIN
 from .evidence.binomial import clopper_pearson
 from .evidence.budget import ErrorBudget
@@ -31,9 +30,9 @@ def narrow_enough(
     noise: Noise, accuracy: Accuracy, floor: float, allowed: float, budget: ErrorBudget
 ) -> FilterBand:
     """The widest band whose ambiguous share is ``allowed``, or else the narrowest that fits."""
-    require_depth(Trial.on(noise), accuracy, floor)
+    Trial.on(noise).require_depth(accuracy, floor)
     narrowing = Narrowing(noise, accuracy.threshold, "auto", budget.take(1 / 3))
-    margins = filter_margins(noise.box, accuracy, floor)
+    margins = accuracy.margins(noise.box, floor)
     chance = budget.take_of_rest().each_of(2 * len(margins) * (len(tuning.EARLY_PILOTS) + 1))
     # A pilot's own wrong verdicts may hide as much as its tolerance.
     hidden = min(chance, allowed * tuning.HIDDEN_SHARE)

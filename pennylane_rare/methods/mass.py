@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from ..errors import NoiseError, users_level
 from .amplification import tuning
 from .amplification.estimation import Estimation
-from .amplification.search import Accuracy, filter_fits
+from .amplification.trial import Accuracy
 from .choice import stages_for
 from .evidence.band import WIDE_MARGIN, Band
 from .evidence.budget import ErrorBudget
@@ -197,13 +197,13 @@ class MassQuestion:
     def _margins(self, threshold: float, margin: float) -> list[float]:
         """The user's margin, and then narrower ones, as far as the device can test them."""
         box, amplifies = self.noise.box, self.method == "amplify"
-        free = box.runner.backend.has_shortcut and box.runner.most_calls == math.inf
+        free = not box.abilities.runs_gates and box.abilities.most_calls == math.inf
         least, margins = _LEAST_MARGIN if free and not amplifies else _LEAST_DEEP_MARGIN, [margin]
         error = _STRICT_SHARE * self.rtol / tuning.ESTIMATE_ERRORS
         while margins[-1] > least:
             narrower = max(margins[-1] / _NARROWING, least)
             below = Accuracy(threshold / (1 + narrower), narrower, error, error)
-            if amplifies and not filter_fits(box, below, self.floor):
+            if amplifies and not below.fits(box, self.floor):
                 break
             margins.append(narrower)
         return margins

@@ -8,10 +8,10 @@ from functools import partial
 
 import numpy as np
 
+from . import paper
 from .amplification import tuning
-from .amplification.costs import finds_sooner
-from .amplification.sampling import amplified_samples, split_tolerance
-from .amplification.search import Accuracy, filter_margins
+from .amplification.estimation import amplified_calls
+from .amplification.trial import Accuracy, Trial, split_tolerance
 from .choice import stages_for
 from .evidence.band import WIDE_MARGIN, Band
 from .evidence.budget import ErrorBudget
@@ -60,7 +60,10 @@ class SampleRequest:
         allowed, band = allowed_on(noise, Band.checked(self.threshold, margin), method)
         count = max(self.shots, _CHECKED_SHOTS) if noise.checked else self.shots
         first_filter = Band.checked(self.threshold, self.margin or WIDE_MARGIN)
-        hand_over = partial(finds_sooner, noise.box, first_filter)
+
+        def hand_over(mass: float, calls: float) -> bool:
+            return amplified_calls(noise.box, first_filter, mass) < calls
+
         found = sift(noise, band, allowed, count, budget, self.floor, hand_over, narrowing)
         return found, allowed.name
 
@@ -72,10 +75,17 @@ class SampleRequest:
         if self.margin is None:
             narrowing = Narrowing(self.noise, self.threshold, "auto", budget)
             return self._narrowed(narrowing, accuracy, error_chances, most_stages)
-        first = amplified_samples(
-            self.noise, accuracy, error_chances, self.shots, self.floor, most_stages
-        )
-        return None if first is None else first(self.shots)
+        if (amplifier := self._tuned(accuracy, error_chances, self.shots, most_stages)) is None:
+            return None
+        self.noise.box.found = lambda: np.concatenate(amplifier.batches)[: self.shots]
+        return amplifier.samples(self.shots)
+
+    def _tuned(
+        self, accuracy: Accuracy, error_chances: Iterator[float], uses: int, most_stages: float
+    ) -> paper.TunedAmplifier | None:
+        trial = Trial.on(self.noise)
+        found = paper.tune(trial, accuracy, self.floor, error_chances, uses, most_stages)
+        return found.under_noise(accuracy.errors) if found and self.noise.checked else found
 
     def _narrowed(
         self,
@@ -90,20 +100,17 @@ class SampleRequest:
         band is narrowed only if most of its samples are common.
         """
         box = self.noise.box
-        margins, earlier = filter_margins(box, widest, self.floor), box.nothing
+        margins, earlier = widest.margins(box, self.floor), box.nothing
         for margin in margins:
             accuracy, missing = replace(widest, margin=margin), self.shots - len(earlier)
-            first = amplified_samples(
-                self.noise, accuracy, error_chances, missing, self.floor, most_stages
-            )
-            if first is None:
+            if (amplifier := self._tuned(accuracy, error_chances, missing, most_stages)) is None:
                 return None
             drawn, kept = 0, box.nothing
             while drawn < tuning.TRIED_SAMPLES or len(kept) >= tuning.LEAST_KEPT * drawn:
                 box.found = partial(np.append, earlier, kept)
                 lacking = missing - len(kept) if drawn else min(missing, tuning.TRIED_SAMPLES)
                 drawn += math.ceil(lacking * (drawn + 1) / (len(kept) + 1))
-                kept = narrowing.rare_among(first(drawn))
+                kept = narrowing.rare_among(amplifier.samples(drawn))
                 if len(narrowing.in_doubt):
                     raise narrowing.refusal()
                 if len(kept) >= missing:

@@ -10,16 +10,16 @@ from pennylane.wires import WiresLike
 from ..arguments import read_tolerance
 from ..circuits.sampler import read_wires
 from ..execution.hardware import DeviceLike
-from ..execution.problem import ANY_FILTER, Problem
+from ..execution.problem import ANY_FILTER, Problem, StageList
 from ..execution.runner import Seed
 from ..methods.amplification import tuning
-from ..methods.amplification.sampling import Tuned, split_tolerance, tune, with_rounds
-from ..methods.amplification.trial import Trial
+from ..methods.amplification.trial import Trial, split_tolerance
 from ..methods.choice import stages_for
 from ..methods.evidence.band import WIDE_MARGIN, Band
 from ..methods.evidence.budget import ErrorBudget
 from ..methods.filter_band import narrow_enough
 from ..methods.noise.check import Noise
+from ..methods.paper import tune
 from ..models.model import Model
 from ..ops import RareAmplifier
 from .run import started, workflow
@@ -83,8 +83,9 @@ def tuned_amplifier(
         tuned = _tuned(noise, threshold, margin, floor, most_stages, budget.take_of_rest())
     if tuned is None:
         raise box.nothing_rare(threshold, floor)
-    op = theirs.amplifier(*tuned.stage_list[-1], tuned.stage_list[:-1], **places)
-    op.pilot_calls, op.success_probability = box.bill, tuned.success
+    (*earlier, last), success = tuned
+    op = theirs.amplifier(*last, tuple(earlier), **places)
+    op.pilot_calls, op.success_probability = box.bill, success
     return op
 
 
@@ -95,8 +96,8 @@ def _tuned(
     floor: float,
     most_stages: float,
     budget: ErrorBudget,
-) -> Tuned | None:
-    """The stages and rounds. With no margin, ambiguous events may take a part of the tolerance."""
+) -> tuple[StageList, float] | None:
+    """The circuit, and how often it succeeds. Ambiguous events may take a part of the tolerance."""
     ambiguous = budget.take(tuning.AMBIGUOUS_SHARE * (margin is None)).total
     for_band = budget.take(tuning.BAND_SHARE * (margin is None))
     accuracy, error_chances = split_tolerance(
@@ -109,4 +110,6 @@ def _tuned(
         accuracy = replace(accuracy, margin=band.margin)
     trial = Trial.on(noise)
     found = tune(trial, accuracy, floor, error_chances, tuning.TUNED_USES, most_stages)
-    return with_rounds(trial, found, tuning.TUNED_RATIO, tuning.TUNED_ERROR_CHANCE)
+    if found is None:
+        return None
+    return found.best_rounds(tuning.TUNED_RATIO, tuning.TUNED_ERROR_CHANCE)

@@ -5,13 +5,14 @@ from ..execution.causes import CauseLog
 from ..execution.draws import CountedDraws
 from ..execution.problem import Problem
 from ..execution.runner import Seed, read_shots, smallest_mass
+from ..methods.choice import ASKED_FOR
 from ..methods.evidence.band import Band
 from ..methods.learning import learn
 from ..methods.sieve.design import ALLOWED
 from ..methods.sieve.sampling import sift
 from ..models.model import Model
 from .results import Samples
-from .run import ASKED_FOR, started, workflow
+from .run import started, workflow
 from .sample import samples_of
 
 
@@ -51,7 +52,8 @@ def classical_sample(
     floor = smallest_mass(band.rare, min_rare_mass)
     problem = Problem.for_samples(model, source, shots, causes)
     if learning_draws is None:
-        with started("sample", [problem], None, seed, tolerance) as ([box], noise, budget):
+        with started("sample", [problem], None, seed, tolerance, method="classical") as run:
+            [box], noise, budget = run
             floor = box.floor(band.rare, min_rare_mass)
             codes = sift(noise, band, ALLOWED["classical"], shots, budget, floor)
         return samples_of(box, codes, shots, band, floor, "classical")

@@ -9,14 +9,14 @@ from ..execution.box import Box
 from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
 from ..execution.runner import Seed
-from ..methods.choice import read_method
+from ..methods.choice import ASKED_FOR, read_method
 from ..methods.evidence.band import Band
 from ..methods.mass import DecisionQuestion, settles
 from ..methods.sieve.bounding import bound_mass
 from ..methods.sieve.design import ALLOWED
 from ..models.model import Model
 from .results import Edges, Result, scope_rows, table
-from .run import ASKED_FOR, started, what_ran, workflow
+from .run import started, what_ran, workflow
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,8 @@ def classical_decide(
     band = Band.checked(threshold, margin)
     p1, p2 = read_masses(p1, p2)
     error_chance = read_error_chance(confidence)
-    with started("decide", [Problem.of(model, source)], None, seed, error_chance) as run:
+    problem = Problem.of(model, source)
+    with started("decide", [problem], None, seed, error_chance, method="classical") as run:
         [box], enough = run.boxes, partial(settles, p1, p2)
         low, *_ = bound_mass(box, band, ALLOWED["classical"], run.budget, enough)
     return Decision.of(box, band, confidence, low > p2, "classical")

@@ -1,6 +1,5 @@
 """The rare mass, with an interval."""
 
-import math
 import warnings
 from dataclasses import dataclass
 
@@ -100,7 +99,7 @@ def estimate_rare_mass(
         )
     value = (low + high) / 2
     if high <= floor and high - low > 2 * rtol * low:
-        if box.most_draws < math.inf and floor != min_rare_mass:
+        if box.abilities.no_table and floor != min_rare_mass:
             raise box.nothing_rare(band.rare, floor)
         value, low, high = 0.0, 0.0, floor
     edges = (band.rare, band.rare) if strict else band.edges

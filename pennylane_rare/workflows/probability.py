@@ -1,6 +1,5 @@
 """The probability of an event that the user names, with an interval and its causes."""
 
-import math
 from collections.abc import Callable, Hashable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
@@ -19,7 +18,7 @@ from ..methods.probability.on_device import OnDevice
 from ..models.distribution import require_numbers
 from ..models.event import Condition, Event
 from ..models.model import Model
-from .approximations import DIFFERS, CircuitDiffers, before_a_run, checked_probability
+from .approximations import before_a_run, checked_probability
 from .causes_text import cause_summary
 from .results import Result, counted, estimate_rows, scope_rows, table
 from .routes import Route, recorded, with_seed
@@ -155,17 +154,10 @@ def estimate_probability(
     limits = device, executor, max_seconds, max_runs
     is_common = partial(_is_common, key, question, rtol, error_chance)
     route = Route(model, key, event, method, *limits, vectorized, is_common)
-    if not route.takes_runs:
-        try:
-            return _on_circuit(
-                route, condition, samples, rtol, confidence, method, device, seed, min_probability
-            )
-        except CircuitDiffers:
-            if not route.may_take_runs:
-                raise
-            route.obstacle = DIFFERS
-    goal = rtol, error_chance, samples, min_probability or 0
-    return _of_function(route, question, goal, method, float(confidence), seed)
+    goal, asked = (rtol, error_chance, samples, min_probability or 0), (method, confidence, seed)
+    on_circuit = partial(_on_circuit, route, condition, samples, rtol, min_probability, *asked)
+    by_runs = partial(_of_function, route, question, goal, *asked)
+    return route.answer(None if route.takes_runs else on_circuit, by_runs)
 
 
 def _on_circuit(
@@ -173,11 +165,10 @@ def _on_circuit(
     condition: Condition,
     samples: int,
     rtol: float,
-    confidence: float,
-    method: str,
-    device: DeviceLike,
-    seed: Seed,
     min_probability: float | None,
+    method: str,
+    confidence: float,
+    seed: Seed,
 ) -> Probability:
     """The answer from the model's circuit."""
     error_chance = read_error_chance(confidence)
@@ -189,15 +180,10 @@ def _on_circuit(
     named = Event(route.model.labels, moved)
     arguments: dict = {"event": named.signature, "samples": samples, "rtol": rtol, "method": method}
     arguments |= {"confidence": float(confidence), "min_probability": min_probability}
-    with started("probability", [problem], device, seed, error_chance, **arguments) as (
-        [box],
-        noise,
-        budget,
-    ):
-        floor = min_probability or _floor(box.runner.backend.has_shortcut, box.most_draws)
-        found = OnDevice(box, noise, named, rtol, floor, route.clock).answer(
-            method, budget, samples
-        )
+    with started("probability", [problem], route.device, seed, error_chance, **arguments) as run:
+        [box], noise, budget = run
+        estimate = OnDevice(noise, named, rtol, min_probability, route.clock)
+        found = estimate.answer(method, budget, samples)
         labels = [route.model.labels[k] for k in problem.positions(found.codes).tolist()]
         causes = box.causes.of(found.codes, box.rng) if box.causes else None
     result = Probability(
@@ -261,7 +247,7 @@ def _of_function(
     return Probability(
         found.value,
         found.bounds,
-        confidence,
+        float(confidence),
         calls,
         events=[case.label for case in found.cases],
         causes=others if any(others) else None,
@@ -270,9 +256,3 @@ def _of_function(
         seed=shown,
         **route.what_ran(found.is_by_splitting, caveats),
     )
-
-
-def _floor(has_shortcut: bool, most_draws: float) -> float:
-    """Where the search gives up, by what the device can give."""
-    is_fast = has_shortcut and most_draws == math.inf
-    return tuning.LEAST_CHANCE if is_fast else tuning.LEAST_GATE_CHANCE

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Hashable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from ..arguments import number, read_error_chance
@@ -13,18 +14,19 @@ from ..errors import users_level
 from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
 from ..execution.runner import Seed
+from ..methods.choice import against_amplifying
 from ..methods.evidence.quantile import Quantile
 from ..methods.risk import tuning
 from ..methods.risk.choice import answer
 from ..methods.risk.goal import LEAST_TAIL_CHANCE, Goal
 from ..models.distribution import require_numbers
 from ..models.labels import size
-from ..models.losses import MAX_LABELS, Losses, LossFunction, losses_of, read_side
+from ..models.losses import MAX_LABELS, LossFunction, losses_of, read_side
 from ..models.model import Model
-from .approximations import DIFFERS, FIELDS_OF_CHECK, CircuitDiffers, checked_risk
+from .approximations import FIELDS_OF_CHECK, checked_risk
 from .results import Result, scope_rows, table
 from .routes import Route, recorded, with_seed
-from .run import ASKED_FOR, Run, started, what_ran, workflow
+from .run import started, what_ran, workflow
 
 
 @dataclass(frozen=True)
@@ -131,20 +133,15 @@ def estimate_risk(
     (50.0, True)
     """
     level = number("level", level, 0, 1 - LEAST_TAIL_CHANCE, "(]")
-    rtol, error_chance = number("rtol", rtol, 1e-4, 1 / 2, "[)"), read_error_chance(confidence)
-    sign, limits = read_side(side), (device, executor, max_seconds, max_runs)
-    route = Route(model, key, loss, method, *limits, vectorized)
+    rtol = number("rtol", rtol, 1e-4, 1 / 2, "[)")
+    read_error_chance(confidence), read_side(side)  # both are checked before any function is traced
+    route = Route(model, key, loss, method, device, executor, max_seconds, max_runs, vectorized)
     if loss is not None and not callable(loss):
         raise TypeError(f"loss must be a function of a label, not {loss!r}.")
-    if not route.takes_runs or (not route.needs_runs and _circuit_can_draw(route, level, rtol)):
-        try:
-            return _on_circuit(route, level, loss, side, rtol, confidence, method, device, seed)
-        except CircuitDiffers:
-            if not route.may_take_runs:
-                raise
-            route.obstacle = DIFFERS
-    found = _of_function(route, 1 - level, loss, sign, rtol, error_chance, method, seed)
-    return Risk(level, confidence=float(confidence), side=side, by_label=loss is None, **found)
+    asked = route, level, loss, side, rtol, confidence, method, seed
+    has_circuit = not route.takes_runs or _circuit_can_draw(route, level, rtol)
+    on_circuit = partial(_on_circuit, *asked) if has_circuit else None
+    return route.answer(on_circuit, partial(_of_function, *asked))
 
 
 def _on_circuit(
@@ -155,7 +152,6 @@ def _on_circuit(
     rtol: float,
     confidence: float,
     method: str,
-    device: DeviceLike,
     seed: Seed,
 ) -> Risk:
     """The answer from the model's circuit, which is compared with any function beforehand."""
@@ -170,13 +166,11 @@ def _on_circuit(
     arguments: dict = {"level": level, "loss": losses.signature, "rtol": rtol}
     arguments |= {"confidence": float(confidence), "method": method}
     details = {"set of losses": losses.details, "chance beyond the level": 1 - level}
-    with started("risk", [problem], device, seed, error_chance, details, **arguments) as run:
+    with started("risk", [problem], route.device, seed, error_chance, details, **arguments) as run:
         [box] = run.boxes
         goal = Goal(box, losses, 1 - level, rtol)
         quantile = Quantile(len(losses.values), goal.tail_chance, rtol)
-        obstacle = _obstacle(run, losses, method, route.obstacle)
-        if obstacle is not None and method == "amplify":
-            raise ValueError(f"method='amplify' cannot run, since {obstacle}. Use method='auto'.")
+        obstacle = against_amplifying("risk", method, box.abilities_for(box.payoff_width(losses)))
         chosen = method if obstacle is None else "classical"
         rank, (low, high), ran = answer(goal, quantile, run.noise, run.budget, chosen)
     if not goal.is_precise(quantile, (low, high)):
@@ -206,43 +200,31 @@ def _on_circuit(
     return replace(result, **{name: getattr(checked, name) for name in FIELDS_OF_CHECK})
 
 
-def _obstacle(run: Run, losses: Losses, method: str, of_model: str | None) -> str | None:
-    """What rules amplification out before any draw."""
-    [box], noise, _ = run
-    if method == "classical":
-        return ASKED_FOR
-    if noise.checked:
-        return "the device may be noisy"
-    if box.runner.most_calls < tuning.LEAST_LENGTH:
-        return "max_circuit_calls leaves no room to amplify"
-    if box.most_draws < math.inf:
-        return of_model or "the model has too many events for a table"
-    return None if box.fits_payoff(losses) else "the device has too few wires to amplify"
-
-
 def _circuit_can_draw(route: Route, level: float, rtol: float) -> bool:
     """Whether a tangled program's plain draws are few enough. Their intervals are guaranteed."""
-    if route.model is None or size(route.model.labels) > MAX_LABELS or route.is_rounded:
+    if route.needs_runs or route.model is None:
+        return False
+    if size(route.model.labels) > MAX_LABELS or route.is_rounded:
         return False
     return tuning.TANGLED_DRAWS / (rtol**2 * (1 - level)) <= most_draws(route.model.num_wires)
 
 
 def _of_function(
     route: Route,
-    tail_chance: float,
+    level: float,
     loss: LossFunction | None,
-    sign: int,
+    side: str,
     rtol: float,
-    error_chance: float,
+    confidence: float,
     method: str,
     seed: Seed,
-) -> dict[str, Any]:
-    """The fields of a result from runs of the function itself."""
+) -> Risk:
+    """The answer from runs of the function itself."""
     from ..methods.risk.of_function import by_runs  # with the compiler, only when needed
     from ..methods.splitting.estimates import RiskGoal
 
-    goal, (seed, shown) = RiskGoal(rtol, error_chance, tail_chance), with_seed(seed)
-    question = {"function": loss, "sign": sign, "is_loss": True}
+    goal, (seed, shown) = RiskGoal(rtol, read_error_chance(confidence), 1 - level), with_seed(seed)
+    question = {"function": loss, "sign": read_side(side), "is_loss": True}
     found, calls = route.by_runs(lambda workers: by_runs(workers, goal, method), seed, **question)
     quantile, shortfall = found.value_at_risk, found.shortfall
     caveats = [
@@ -259,13 +241,16 @@ def _of_function(
             "drive it, so it may be infinite. Cap the loss at what can occur.",
             stacklevel=users_level(),
         )
-    fields = {"value_at_risk": quantile.value, "value_at_risk_interval": quantile.bounds}
-    fields |= {
-        "expected_shortfall": shortfall.value,
-        "expected_shortfall_interval": shortfall.bounds,
-    }
-    return (
-        fields
-        | {"sampler_calls": calls, "seed": shown}
-        | route.what_ran(found.is_by_splitting, caveats)
+    return Risk(
+        level,
+        quantile.value,
+        quantile.bounds,
+        shortfall.value,
+        shortfall.bounds,
+        float(confidence),
+        calls,
+        side=side,
+        by_label=loss is None,
+        seed=shown,
+        **route.what_ran(found.is_by_splitting, caveats),
     )

@@ -5,23 +5,27 @@ import secrets
 import warnings
 from collections.abc import Callable, Hashable
 from concurrent.futures import Executor
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 from ..arguments import integer, number
 from ..errors import users_level
+from ..execution.abilities import Abilities
 from ..execution.clock import Clock
 from ..execution.hardware import DeviceLike, Hardware, is_resumed
+from ..execution.problem import Problem
 from ..execution.runner import Seed
+from ..methods.choice import ESTIMATE_METHODS, require
 from ..models.model import Model, declared
 from ..models.program.program import Program
+from .approximations import DIFFERS, CircuitDiffers
 
 if TYPE_CHECKING:
     from ..compiler.runs.simulation import Simulation
     from ..execution.workers import Workers
 
-METHODS = ("auto", "amplify", "splitting", "classical")
 Answer = TypeVar("Answer")
 
 _FEWEST_RUNS = 100  # of max_runs; the checks of a function take a good part of those
@@ -39,6 +43,7 @@ class Route:
         is_common: Whether plain draws would answer sooner than a long function is traced.
 
     Attributes:
+        device: The user's device, with its limits.
         model: The model, or the `Program` of a plain function that has one.
         simulation: The function, if there is one.
         obstacle: Why there is no table for a quantum run on the simulator; else ``None``.
@@ -61,13 +66,13 @@ class Route:
         vectorized: bool = False,
         is_common: "Callable[[Simulation, Route], bool] | None" = None,
     ) -> None:
-        if method not in METHODS:
+        if method not in ESTIMATE_METHODS:
             raise ValueError(
                 f"method must be 'amplify', 'splitting', 'auto' or 'classical', not {method!r}."
             )
         if executor is not None and not hasattr(executor, "submit"):
             raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}.")
-        self._limits = device if isinstance(device, Hardware) else Hardware(device)
+        self.device = device if isinstance(device, Hardware) else Hardware(device)
         self._key, self._method, self._executor = key, method, executor
         self._has_function, self._was_begun = function is not None, is_resumed(device)
         self.clock = Clock(number("max_seconds", max_seconds, 0, ends="(]"))
@@ -93,21 +98,27 @@ class Route:
         else:
             self.simulation = declared(given)._function()
         self.is_rounded = declared(self.model)._is_rounded
-        if self.is_rounded:
-            self.obstacle = "the program has a circuit, but real numbers leave it no table"
-            if method == "amplify" and self.is_on_simulator:
-                cast(Program, self.model)._compiled.exact_table()  # its error gives the way out
-        elif not declared(self.model)._has_table:
-            self.obstacle = "the program has a circuit, but is too tangled for a table"
+        has = self._abilities()
+        self.obstacle = has.no_circuit or has.no_table
         if max_runs is not None and self.simulation is None:
             raise ValueError(
                 f"max_runs counts the runs of a function, but this model has none. {_BUDGET}"
             )
-        if method == "splitting" and self.simulation is None:
-            raise ValueError(
-                "method='splitting' steers the draws of a function, so it takes a plain function, "
-                "or a Program that still has its function. Use method='auto'."
+        # On another device, a circuit needs no table.
+        if method != "auto":
+            require(
+                "probability", method, has if self.is_on_simulator else replace(has, no_table=None)
             )
+
+    def _abilities(self) -> Abilities:
+        """What the model can do on the simulator. The same holds for either estimate."""
+        has = Abilities(has_function=self.simulation is not None)
+        if self.model is None:
+            return replace(has, no_circuit=self.obstacle or self._reason)
+        if declared(self.model)._has_table:
+            return has
+        problem = Problem.of(self.model)
+        return replace(has, no_table=problem.lack_of_table, no_chances=problem.lack_of_chances)
 
     def _open(self, function: Callable, vectorized: bool, is_common: Callable | None) -> None:
         from ..compiler.runs.probing import Probe  # with the compiler, only when needed
@@ -139,15 +150,11 @@ class Route:
                 [key] = first
             self.model, lack = Program._attempt(simulation, key, self._method == "amplify")
             self.obstacle = lack and f"the function has {lack}"
-        if self.model is None and self._method == "amplify":
-            raise ValueError(
-                f"method='amplify' cannot run, since {self.obstacle}. Use method='auto'."
-            )
 
     @property
     def is_on_simulator(self) -> bool:
         """Whether the user has named no device but `rare.qubit`, and none of its limits."""
-        return self._limits in (Hardware(None), Hardware("rare.qubit"))
+        return self.device in (Hardware(None), Hardware("rare.qubit"))
 
     @property
     def needs_runs(self) -> bool:
@@ -179,6 +186,19 @@ class Route:
         is_chosen = not isinstance(self.model, Program) or self.model._is_coarsened
         return self.may_take_runs or not (is_chosen or self._was_begun)
 
+    def answer(
+        self, on_circuit: Callable[[], Answer] | None, by_runs: Callable[[], Answer]
+    ) -> Answer:
+        """The circuit's answer, unless there is none or it differs from the function's."""
+        if on_circuit is not None:
+            try:
+                return on_circuit()
+            except CircuitDiffers:
+                if not self.may_take_runs:
+                    raise
+                self.obstacle = DIFFERS
+        return by_runs()
+
     def of_label(self, function: Callable | None, name: str) -> Callable | None:
         """A user's function of the result, the argument ``name``, as one of the model's label."""
         if not self.is_plain or not (variables := getattr(self.model.labels, "variables", ())):
@@ -204,7 +224,7 @@ class Route:
         from ..execution.workers import Workers
 
         assert self.simulation is not None
-        if self._limits.journal is not None or self._limits.budget is not None:
+        if self.device.journal is not None or self.device.budget is not None:
             raise ValueError(
                 "A journal and a budget are for circuits, but this answer comes from runs of the "
                 f"function, since {self._reason}. Leave them out."

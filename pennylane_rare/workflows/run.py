@@ -16,12 +16,14 @@ from .. import progress
 from ..arguments import number
 from ..circuits.recording import unrecorded
 from ..circuits.signature import digest, signature
+from ..errors import users_level
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike, Hardware, is_resumed
-from ..execution.journal import LABELS, MODEL, AnotherRun, Journal
+from ..execution.journal import LABELS, MODEL, Journal, are_same
 from ..execution.journal_file import JournalFile
 from ..execution.problem import Problem
 from ..execution.runner import Runner, Seed
+from ..methods.choice import METHODS, require
 from ..methods.evidence.band import WIDE_MARGIN
 from ..methods.evidence.budget import ErrorBudget
 from ..methods.noise.check import Noise
@@ -32,39 +34,21 @@ from .approximations import checked_rare_events, require_reach
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
 
-ASKED_FOR = "they were asked for"
-
 
 def workflow(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
     """Keep a workflow's circuits out of the caller's QNode, show its progress, and check grids."""
 
     @wraps(function)
     def run(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Answer:
-        call = inspect.signature(function).bind(*args, **kwargs)
+        call, device = inspect.signature(function).bind(*args, **kwargs), kwargs.get("device")
         for model, threshold in _thresholds(call.arguments):
             _require_units(model)
-            if not is_resumed(kwargs.get("device")):
+            if not is_resumed(device):
                 require_reach(model, number("threshold", threshold, 0, 1))
         with unrecorded(), progress.shown():
-            is_earlier = False
-            while True:
-                try:
-                    answer = function(*call.args, **call.kwargs)
-                    break
-                except AnotherRun as refusal:
-                    if refusal.differs == ("margin", WIDE_MARGIN, None):
-                        call.arguments["margin"] = WIDE_MARGIN  # the default of release 0.1
-                    elif refusal.differs[0] == MODEL and _with_earlier_models(call.arguments):
-                        is_earlier = True
-                    else:
-                        raise
-            if is_earlier:
-                warnings.warn(
-                    "The journal is from a release that gave this model other cells, other labels "
-                    "or another start, so the run has kept to those cells and labels, and to that "
-                    "start. A new journal takes the finer model.",
-                    stacklevel=2,
-                )
+            if isinstance(device, Hardware) and is_resumed(device):
+                call.arguments.update(_as_begun(device, call.arguments))
+            answer = function(*call.args, **call.kwargs)
             call.apply_defaults()
             return checked_rare_events(
                 answer, _thresholds(call.arguments), call.arguments.get("rtol")
@@ -82,16 +66,38 @@ def _require_units(model: Any) -> None:
         )
 
 
-def _with_earlier_models(arguments: dict[str, Any]) -> bool:
-    """Put each model as an earlier release made it. Returns whether one may differ."""
-    twins = {
-        name: each._as_first_released()
-        for name, each in arguments.items()
-        if isinstance(each, Model)
-    }
-    changed = any(twin is not arguments[name] for name, twin in twins.items())
-    arguments.update(twins)
-    return changed
+def _as_begun(device: Hardware, arguments: dict[str, Any]) -> dict[str, Any]:
+    """The arguments that differ for a journal which an earlier release began, with its defaults."""
+    with closing(JournalFile(device.journal or "")) as file:
+        begun = (file.head or {}).get("run")
+    if not isinstance(begun, dict):  # the `Journal` will say what is wrong
+        return {}
+    changes: dict[str, Any] = {}
+    if begun.get("margin") == WIDE_MARGIN and arguments.get("threshold") is not None:
+        changes["margin"] = arguments.get("margin") or WIDE_MARGIN
+    models = {name: each for name, each in arguments.items() if isinstance(each, Model)}
+    if not models or are_same(begun.get(MODEL), _signatures(_problems(models))):
+        return changes
+    twins = {name: each._as_first_released() for name, each in models.items()}
+    if not are_same(begun.get(MODEL), _signatures(_problems(twins))):
+        return changes
+    warnings.warn(
+        "The journal is from a release that gave this model other cells, other labels or another "
+        "start, so the run has kept to those cells and labels, and to that start. A new journal "
+        "takes the finer model.",
+        stacklevel=users_level(),
+    )
+    return changes | twins
+
+
+def _problems(models: dict[str, Model]) -> list[Problem]:
+    if "model" in models:
+        return [Problem.of(models["model"], models.get("source"))]
+    return [Problem.of(models[name]) for name in ("model_a", "model_b") if name in models]
+
+
+def _signatures(problems: Sequence[Problem]) -> list:
+    return [signature(op, problem.wires) for problem in problems for op in problem.circuits]
 
 
 def _thresholds(arguments: dict[str, Any]) -> list[tuple[Any, float]]:
@@ -146,7 +152,9 @@ def started(
     /,
     **arguments: Any,
 ) -> Iterator[Run]:
-    """A run that may err with this ``error_chance``. It holds its journal, if any, until it ends.
+    """A run of the question ``name``, which may err with this ``error_chance``.
+
+    It holds its journal, if any, until it ends.
 
     Args:
         details: What the ``arguments`` do not tell exactly, for a journal.
@@ -155,6 +163,11 @@ def started(
     """
     with _runner(name, problems, device, seed, arguments, details or {}) as runner:
         boxes, budget = [Box(problem, runner) for problem in problems], ErrorBudget(error_chance)
+        # Estimates that may take plain draws choose for themselves.
+        if "splitting" not in (methods := METHODS[name]):
+            method = arguments.get("method", "amplify")
+            for box in boxes:
+                require(name, method if method in methods else "sieve", box.abilities)
         yield Run(boxes, Noise(boxes[0], budget), budget)
 
 
@@ -171,8 +184,7 @@ def _runner(
         yield Runner(device, seed)
         return
     runner = Runner(device, None)
-    circuits = [signature(op, problem.wires) for problem in problems for op in problem.circuits]
-    run = {"workflow": name, MODEL: circuits} | arguments
+    run = {"workflow": name, MODEL: _signatures(problems)} | arguments
     run |= {"seed": _state_of(seed), "device": runner.backend.identity}
     run |= {"max_circuit_calls": device.max_circuit_calls, "noise_check": runner.checks_noise}
     programs = [each.program_details for each in problems]

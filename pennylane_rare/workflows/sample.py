@@ -8,12 +8,12 @@ from ..execution.box import Box
 from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
 from ..execution.runner import Seed, read_shots
-from ..methods.choice import read_method
+from ..methods.choice import ASKED_FOR, read_method
 from ..methods.evidence.band import Band
 from ..methods.samples import SampleRequest
 from ..models.model import Model
 from .results import Samples
-from .run import ASKED_FOR, started, what_ran, workflow
+from .run import started, what_ran, workflow
 
 
 @workflow

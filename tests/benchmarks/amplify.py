@@ -6,7 +6,7 @@ import numpy as np
 from harness import report
 
 import pennylane_rare as rare
-from pennylane_rare.methods.amplification.sampling import split_tolerance
+from pennylane_rare.methods.amplification.trial import split_tolerance
 from pennylane_rare.methods.evidence.budget import ErrorBudget
 
 SHOTS = 1000

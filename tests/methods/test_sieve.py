@@ -10,7 +10,7 @@ import pytest
 from reference import MARK, BlackBox, frequencies, marked_sampler, tvd
 
 import pennylane_rare as rare
-from pennylane_rare.methods.amplification import costs
+from pennylane_rare.methods.amplification import estimation as costs
 
 SIEVE = partial(rare.sample, method="sieve")
 SAMPLERS = {"auto": rare.sample, "sieve": SIEVE, "classical": rare.classical_sample}

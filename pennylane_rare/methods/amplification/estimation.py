@@ -3,17 +3,32 @@
 import math
 from functools import cached_property
 
+from ...execution.box import Box
 from ...qsp.filter import Promise
+from ...qsp.phases import MAX_DEGREE
+from ..choice import may_hand_over
 from ..evidence.band import Band
 from ..evidence.budget import ErrorBudget
 from ..evidence.staged_mass import MassTest, rare_mass_bounds
+from ..noise.check import Noise
+from ..paper import search
 from . import tuning
-from .costs import amplified_calls
 from .estimator import Estimator, width_for
-from .sampling import finish
-from .search import Accuracy
 from .stages import Prefix, Scout
-from .trial import NoiseCheck, Trial
+from .trial import Accuracy, Trial
+
+
+def amplified_calls(box: Box, band: Band, mass: float, error: float | None = None) -> float:
+    """The calls to find this mass, or to estimate it to a relative error.
+
+    They are infinite where the device cannot run those circuits.
+    """
+    leakage = math.sqrt(tuning.TYPICAL_LEAKAGE * mass)
+    promise = Promise(band.rare, band.common / band.rare - 1, tuning.TYPICAL_EPSILON, leakage)
+    if promise.rough_degree > MAX_DEGREE / 2 or not may_hand_over(box):
+        return math.inf
+    filters = tuning.SEARCH_FILTERS if error is None else tuning.ESTIMATION_FILTERS / error
+    return filters * (promise.rough_degree + 1) / math.sqrt(mass)
 
 
 class Estimation:
@@ -26,7 +41,7 @@ class Estimation:
 
     def __init__(
         self,
-        noise: NoiseCheck,
+        noise: Noise,
         threshold: float,
         margin: float,
         error: float,
@@ -64,10 +79,12 @@ class Estimation:
         trial, rtol, margin = self._trial, self._error, self._margin
         looks = budget.take(tuning.PILOT_SHARE).looks(tuning.LOOKS)
         accuracy = Accuracy(self._band.rare, margin, self._epsilon, rtol / tuning.ESTIMATE_ERRORS)
-        tuned = finish(trial, self._scout, self._best(self._mass), accuracy, looks, 1 / rtol)
+        prefix, tuned = self._scout.confirmed(self._best(self._mass), looks), None
+        if prefix is not None:
+            tuned = search(trial, accuracy, self._floor, looks, 1 / rtol, prefix, self._scout.mass)
         if tuned is None:
             return 0.0, self._floor
-        prefix, promise, angle = tuned[0], tuned[1].promise, tuned[1].angle
+        prefix, promise, angle = tuned.stages, tuned.promise, tuned.angle
         _share_out(budget, angle, prefix)
         while True:
             low, high = rare_mass_bounds(

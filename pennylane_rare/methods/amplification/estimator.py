@@ -13,6 +13,8 @@ _RESOLUTION = Resolution(
 )
 _SHORTER = tuning.SHORTEST_SHARE ** np.linspace(0, 1, tuning.COMPARED_LENGTHS)
 _FINEST = 1e-12  # × an angle: the narrowest interval that floating point can divide into cells
+ONE_ROUND = 3  # the length, in calls, of the shortest circuit that amplifies
+_BEST_ANGLES = {1: 1.16556, 2: 1.39325}  # tan x = 2x and 4x, where a success takes the fewest calls
 
 
 class Estimator(Angle):
@@ -97,3 +99,10 @@ class Estimator(Angle):
 def width_for(rtol: float, angle: Angle) -> float:
     """About the width of an angle's interval at which its mass is known to ± ``rtol``."""
     return rtol * math.tan(min(angle.middle, tuning.STEEPEST))
+
+
+def cheapest_length(angle: float, limit: float = math.inf, together: int = 1) -> int:
+    """The length up to ``limit`` with the fewest calls, if so many must succeed ``together``."""
+    below = max(int(min(_BEST_ANGLES[together] / angle, limit)) - 1 | 1, 1)
+    lengths = [below, below + 2] if below + 2 <= limit else [below]
+    return max(lengths, key=lambda length: math.sin(length * angle) ** (2 * together) / length)

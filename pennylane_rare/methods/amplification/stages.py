@@ -8,6 +8,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from operator import attrgetter
 
 import numpy as np
@@ -17,10 +18,8 @@ from ...qsp.filter import MIN_EPSILON, Promise
 from ..evidence.band import Band, angle_of
 from ..evidence.staged_mass import gain
 from . import tuning
-from .estimator import Estimator
-from .looks import ONE_ROUND, cheapest_length
-from .search import look
-from .trial import Trial
+from .estimator import ONE_ROUND, Estimator, cheapest_length
+from .trial import Accuracy, Trial
 
 _TINY = 1e-300
 
@@ -120,7 +119,7 @@ class Prefix(tuple[Stage, ...]):
         ]
         if (k := int(merits.argmax())) < len(self):
             width /= tuning.STAGE_LOOK * math.tan(min(angle.middle, 1)) / stages[k].angle.middle
-        look(Prefix(self[:k]).behind(trial), stages[k].promise, stages[k].angle, width)
+        Prefix(self[:k]).behind(trial).look(stages[k].promise, stages[k].angle, width)
 
 
 StageCost = Callable[[Prefix, Promise, float], float]
@@ -162,7 +161,7 @@ class Scout:
         )
         angle, least = Estimator(), self.floor * prefix.gain / tuning.SCOUT_FLOOR
         while angle.high > tuning.SCOUTED_RATIO * angle.low and angle.masses[1] > least:
-            look(prefix.behind(self._trial), promise, angle)
+            prefix.behind(self._trial).look(promise, angle)
         self.mass = math.sin(angle.middle) ** 2 / prefix.gain
         return prefix, angle
 
@@ -184,13 +183,29 @@ class Scout:
         for stage in stages:
             angle = Estimator(next(error_chances))
             while angle.high > tuning.CONFIRMED_RATIO * angle.low:
-                look(prefix.behind(self._trial), stage.promise, angle)
+                prefix.behind(self._trial).look(stage.promise, angle)
                 if angle.masses[1] < prefix.floor(self.floor) * (1 - stage.promise.epsilon) ** 2:
                     return None
             length = min(stage.length, _longest(angle, tuning.CONFIRMED_FINAL_ANGLE))
             if length >= ONE_ROUND:
                 prefix = prefix.then(replace(stage, angle=angle, length=length))
         return prefix
+
+
+def best_stages(
+    trial: Trial,
+    accuracy: Accuracy,
+    floor: float,
+    error_chances: Iterator[float],
+    most_stages: float,
+    together: int,
+) -> tuple[Prefix | None, float]:
+    """The confirmed stages for a state, or ``None`` below the floor; and a guess of the mass."""
+    band = Band.checked(accuracy.threshold, accuracy.margin)
+    scout = Scout(trial, band, accuracy.epsilon, floor, most_stages)
+    cost = partial(Prefix.per_success, together=together)
+    stages = scout.best(cost, accuracy.promise(tuning.FIRST_BOUND))
+    return scout.confirmed(stages, error_chances), scout.mass
 
 
 def _longest(angle: Estimator, final_angle: float) -> int:

@@ -40,13 +40,11 @@ NEEDED = 8  # … until it is this over the wanted width squared, which is a lit
 FIRST_BOUND = 1 / 8  # the largest lower bound that a filter is made for
 BELOW_GUESS = 3  # the first bound is a guess of the mass over this
 BELOW_FLOOR = 8  # the last bound is the floor over this
-BELOW_LOW, BELOW_HIGH = 1.2, 4  # the next is the mass's lower bound over the one, once it is …
-LOCATED_RATIOS = 1.7, 5  # … located to a ratio in this range, and else its upper one over the other
+LOCATED_RATIOS = 1.7, 5  # the next is the mass's lower bound, once the bounds have such a ratio, …
+BELOW_HIGH = 4  # … and otherwise its upper bound over this
 LOCATING_USES = 20  # the ratio is 1 + this / √uses: more uses pay for a tighter bound
 HOPELESS = 100  # a bound is given up once the mass is below it by this factor
 COLLECT_FINAL_ANGLE = 2  # the most that length × angle may be while sampling; success is at π/2
-COLLECT_GROWTH = 4  # a batch of samples has at most this × the shots so far, …
-FIRST_COLLECTED = 16  # … of which the search counts as so many
 
 # Narrowing a band to the default.
 MARGINS = WIDE_MARGIN, 0.1, 0.02, 0.005, DEFAULT_MARGIN  # each costs more than all before it

@@ -10,14 +10,14 @@ import numpy as np
 from ...execution.problem import StageList
 from ...execution.runner import smallest_mass
 from ...qsp.filter import MIN_LEAKAGE, Promise, ThresholdFilter
-from ..amplification.looks import cheapest_length
-from ..amplification.sampling import collect, split_tolerance, tune
+from ..amplification.estimator import cheapest_length
 from ..amplification.stages import circuit_calls
-from ..amplification.trial import Trial
+from ..amplification.trial import Trial, split_tolerance
 from ..amplification.tuning import TYPICAL_EPSILON, TYPICAL_LEAKAGE
 from ..evidence.band import Band, angle_of
 from ..evidence.budget import ErrorBudget
 from ..evidence.staged_mass import gain
+from ..paper import tune
 from . import tuning
 from .spectrum import Spectrum
 
@@ -68,10 +68,9 @@ def amplify_calls(
     )
     tuned = tune(trial, accuracy, floor, error_chances, shots, most_stages)
     assert tuned is not None, "the floor is below the mass"
-    prefix, found = tuned
-    collect(prefix.behind(trial), found, min(shots, tuning.REHEARSED_SHOTS), [found.events])
-    length = cheapest_length(angle := amplified_angle(found.promise, prefix.stage_list))
-    stage_list = (*prefix.stage_list, (found.promise, length))
+    tuned.samples(min(shots, tuning.REHEARSED_SHOTS))
+    length = cheapest_length(angle := amplified_angle(tuned.promise, tuned.stages.stage_list))
+    stage_list = (*tuned.stages.stage_list, (tuned.promise, length))
     each = circuit_calls(stage_list, degree) / math.sin(length * angle) ** 2
     return Forecast(round(calls + max(shots - tuning.REHEARSED_SHOTS, 0) * each), stage_list)
 

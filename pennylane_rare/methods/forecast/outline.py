@@ -13,7 +13,7 @@ from ...execution.box import Box, Draws
 from ...execution.problem import ANY_FILTER, Problem
 from ...execution.runner import Runner
 from ...ops.search import Search
-from ..amplification.looks import ONE_ROUND, cheapest_length
+from ..amplification.estimator import ONE_ROUND, cheapest_length
 from ..amplification.stages import circuit_calls
 from ..evidence.band import angle_of
 from .amplified import Forecast

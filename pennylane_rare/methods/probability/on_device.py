@@ -1,18 +1,21 @@
 """The chance of an event of a model, by amplitude estimation or by plain draws of its circuit."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...circuits.codes import Counts
 from ...errors import NoiseError
-from ...execution.box import Box, Draws
+from ...execution.box import Draws
 from ...execution.clock import Clock
 from ...execution.stock import first_shots
 from ...models.event import Event
-from ..amplification.looks import cheapest_length
-from ..amplification.tuning import CIRCUIT_ERROR, MOST_NOISY_SHOTS
+from ..amplification.estimator import cheapest_length
+from ..amplification.trial import require_clear_look
+from ..amplification.tuning import CIRCUIT_ERROR
+from ..choice import against_amplifying
 from ..evidence.betting import Bounds
 from ..evidence.binomial import MOST_COUNTED
 from ..evidence.budget import ErrorBudget
@@ -37,27 +40,27 @@ class OnDevice:
     The event is classical data, like the labels, and the sampler is a black box.
 
     Args:
-        floor: The chance at which the search for an event gives up.
+        floor: The chance at which the search for an event gives up, if the user has set one.
     """
 
     def __init__(
-        self, box: Box, noise: Noise, event: Event, rtol: float, floor: float, clock: Clock
+        self, noise: Noise, event: Event, rtol: float, floor: float | None, clock: Clock
     ) -> None:
+        box = noise.box
         self._box, self._noise, self._event, self._clock = box, noise, event, clock
+        is_slow = box.abilities.runs_gates or box.abilities.no_table
+        floor = floor or (tuning.LEAST_GATE_CHANCE if is_slow else tuning.LEAST_CHANCE)
         self._rtol, self._floor, self._hits = rtol, floor, [Counts.of(box.nothing)]
-        # A control is twice as deep as the circuit that it vouches for.
-        self._longest = box.runner.most_calls / (1 + noise.checked)
+        self._longest = box.abilities.most_calls
 
     def answer(self, method: str, budget: ErrorBudget, samples: int) -> ChanceOnDevice:
         """The chance by this ``method``, which ``"auto"`` chooses after a pilot."""
-        noise, obstacle = self._noise, self._obstacle(method)
+        noise, has = self._noise, self._box.abilities_for(self._box.search_width)
+        has = replace(has, has_oracle=self._event.has_oracle)
+        obstacle = against_amplifying("probability", method, has)
         rtol = self._rtol * (1 - tuning.NOISE_ROOM * noise.checked)
         counter = HitCounter(self._draw, self._require, self._box.rng, rtol, budget.left)
         if method == "amplify":
-            if obstacle is not None:
-                raise ValueError(
-                    f"method='amplify' cannot run, since {obstacle}. Use method='auto'."
-                )
             return self._amplified(budget.take_of_rest(), samples)
         common = break_even(self._rtol, budget.left, noise.checked)
         if counter.pilot(common) >= common and obstacle is None:
@@ -77,18 +80,6 @@ class OnDevice:
             self._require(missing / value, bounds)
             self._draw(math.ceil(missing / value))
         return ChanceOnDevice(value, bounds, self._chosen(samples if value else 0), obstacle)
-
-    def _obstacle(self, method: str) -> str | None:
-        """What rules amplification out before any draw."""
-        if method == "classical":
-            return "they were asked for"
-        if not self._event.has_oracle or self._box.most_draws < math.inf:
-            return "the model has too many events for a table, or is too tangled for one"
-        if not self._box.fits_search:
-            return "the device has too few wires to amplify"
-        if self._longest < (tuning.LEAST_LENGTH if method == "auto" else 1):
-            return "max_circuit_calls leaves no room to amplify"
-        return None
 
     def _draw(self, shots: int) -> tuple[int, int]:
         with self._clock.timing(shots):
@@ -133,8 +124,7 @@ class OnDevice:
         """The hits of an amplified circuit. The event keeps its proportions, so each is a case."""
         job, noise = self._box.tail_job(self._event.edges, length), self._noise
         noise.vouch_for(job, CIRCUIT_ERROR)
-        if noise.checked and is_for_angle and shots > MOST_NOISY_SHOTS:
-            unclear = f"errors of up to {CIRCUIT_ERROR:g} cannot be ruled out, and hide the event"
-            raise noise.error(unclear, "Raise max_circuit_calls, or use method='auto'.")
+        if is_for_angle:
+            require_clear_look(noise, shots, "the event")
         self._hits.append(self._box.counts(job, shots))
         return int(self._hits[-1].counts.sum())

@@ -47,8 +47,9 @@ class Amplification:
 
         Across a wide gap between losses, the shortfall needs a finer quantile.
         """
-        is_fast, rtol = self._goal.box.runner.backend.has_shortcut, self._goal.rtol
-        finest = tuning.FINEST if is_fast else min(tuning.FINEST_ON_GATES, tuning.FINER * rtol)
+        rtol, finest = self._goal.rtol, tuning.FINEST
+        if self._goal.box.abilities.runs_gates:
+            finest = min(tuning.FINEST_ON_GATES, tuning.FINER * rtol)
         while (
             shortfall := self._attempt(budget.take_of_rest(tuning.ATTEMPT_SHARE), rtol <= finest)
         ) is None:
@@ -119,7 +120,7 @@ class Amplification:
             if doubts.sum() <= max(excess, 0) * goal.tail_chance:
                 return bounds
             # Doubt falls as one over the calls, so this is where a call removes the most.
-            prices = [each.angle.calls + tuning.FIRST_LOOK / each.angle.high for each in layers]
+            prices = [max(each.angle.calls, 1) for each in layers]
             layer = layers[k := int(np.argmax(doubts / prices))]
             # As a share of the layer's mass, the error that the layer may have if it is alone.
             error = allowed * goal.tail_chance / (2 * widths[k] * masses[k, 1])

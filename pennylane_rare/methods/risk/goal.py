@@ -36,7 +36,7 @@ class Goal:
     @property
     def most_draws(self) -> float:
         """The plain draws that can be had."""
-        return self.box.most_draws
+        return self.box.abilities.most_draws
 
     def draw(self, shots: int, before: int) -> Counts:
         """The ranks of so many plain draws, after those that were made ``before``."""
@@ -55,12 +55,8 @@ class Goal:
     @property
     def least_mass(self) -> float:
         """A mass of large losses that is too small to seek."""
-        is_fast = self.box.runner.backend.has_shortcut
-        return (
-            self.rtol**2
-            * self.tail_chance
-            * (tuning.LEAST_MASS if is_fast else tuning.LEAST_GATE_MASS)
-        )
+        least = tuning.LEAST_GATE_MASS if self.box.abilities.runs_gates else tuning.LEAST_MASS
+        return self.rtol**2 * self.tail_chance * least
 
     def allowed_width(self, size: float) -> float:
         """The width that the bounds on a shortfall of this size may have."""

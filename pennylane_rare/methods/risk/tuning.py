@@ -33,7 +33,6 @@ NOISE_STEP = 0.7  # of their blur is left by each such step
 TANGLED_DRAWS = 50  # × 1 / (rtol² tail chance) is four times what a light tail takes
 
 # Amplification.
-FIRST_LOOK = 16  # over a layer's angle: about the calls that first narrow it
 FIRST_LAYER = 64  # its width over the value at risk
 LAYER_GROWTH = 256  # of each later one's width over all below it
 OVERSHOOT_SHARE = 0.4  # of the shortfall's width, that the quantile's interval may take

@@ -39,10 +39,9 @@ class Beliefs:
         sizes, settled = (
             np.bincount(some, minlength=len(likelihoods)) for some in (classes, classes[~still])
         )
-        for _ in range(tuning.BELIEF_PASSES):  # expectation–maximisation
-            heard = sizes / (likelihoods @ self._prior) @ likelihoods * self._prior
-            self.seen = self._settled + heard
-            self._prior = self.seen / self.seen.sum()
+        # One step of expectation–maximisation
+        self.seen = self._settled + sizes / (likelihoods @ self._prior) @ likelihoods * self._prior
+        self._prior = self.seen / self.seen.sum()
         self._posteriors = likelihoods * self._prior / (likelihoods @ self._prior)[:, None]
         self._settled = self._settled + settled @ self._posteriors
         self._classes = classes[still]

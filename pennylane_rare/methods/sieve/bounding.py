@@ -129,8 +129,10 @@ class MassPlanner:
             # Draws serve the epochs to come too, where events seen once stand for many new ones.
             mass = pool.mass * (pool.total(self._sieve.keep_chances) + 1) / pool.drawn
             goal = _goal(mass, pool.mass, epoch.error_chance, self._enough)
-            growth = goal.size / pool.drawn * np.mean(pool.uses[is_open] == 1)
-            growth = min(max(growth, 1), tuning.FORESIGHT)
+            # Those seen twice show how soon the new ones run out (Chao's estimator).
+            once, twice = (np.count_nonzero(pool.uses[is_open] == k) for k in (1, 2))
+            coming = min(goal.size / pool.drawn * once, once * (once - 1) / (2 * twice + 2))
+            growth = max(coming / len(needed), 1)
             draws = draws_or_tests.next_step(
                 self._sieve, needed, draws_or_tests.Ahead(growth=growth)
             ).draws
@@ -195,7 +197,7 @@ def _towards(goal: _Goal, growth: float, kept: float) -> _Next:
     """The goal with a reserve, if it is at most some ``growth`` away, and else a guiding epoch."""
     if growth < tuning.LAST_GROWTH:
         reserve = 1 + tuning.LAST_RESERVE / math.sqrt(kept + 1)
-        return _Next(goal.size * max(reserve, tuning.LEAST_EPOCH_GROWTH / growth), goal.error, True)
+        return _Next(goal.size * max(reserve, 1 / growth), goal.error, True)
     size = max(goal.size * min(tuning.GUIDE_GROWTH / growth, tuning.GUIDE_PART), tuning.FIRST_EPOCH)
     return _Next(size, min(goal.error * math.sqrt(goal.size / size), tuning.EPOCH_ERRORS[0]))
 
@@ -219,11 +221,8 @@ def _goal(
 
 def _likely_bounds(share: float, sizes: np.ndarray, error_chance: float) -> list[np.ndarray]:
     """A binomial interval, for each size. On the scale of arcsin √share, all spread alike."""
-    spread, (fewer, more) = -ndtri(error_chance / 2) / 2 / np.sqrt(sizes), tuning.ROUNDED_HITS
-    return [
-        np.sin((np.arcsin(np.sqrt(hits.clip(0, sizes) / sizes)) + shift).clip(0, np.pi / 2)) ** 2
-        for hits, shift in [(sizes * share - fewer, -spread), (sizes * share + more, spread)]
-    ]
+    centre, spread = math.asin(math.sqrt(share)), -ndtri(error_chance / 2) / 2 / np.sqrt(sizes)
+    return [np.sin((centre + shift).clip(0, np.pi / 2)) ** 2 for shift in (-spread, spread)]
 
 
 def _geometric(first: float, factor: float, count: int) -> np.ndarray:

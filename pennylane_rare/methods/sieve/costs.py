@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtr
 
-from ..amplification.looks import cheapest_length
+from ..amplification.estimator import cheapest_length
 from ..evidence.band import Band, angle_of
 from ..evidence.filters import ROUNDING, Filters
 from ..noise.depth import UNLIMITED, Depth
@@ -52,7 +52,6 @@ def open_chances(
 
     The two boundaries are Poisson quantiles, and a count's square root is taken as normal.
     """
-    keep, drop = keep + tuning.MIXTURE_NATS, drop + tuning.MIXTURE_NATS
     draws = draws / (1 - (band.rare + band.common) / 2)  # a binomial varies less than a Poisson
     high, low = draws * band.common, draws * band.rare
     last_kept = np.where(high > keep, high - np.sqrt(2 * keep * high) + keep / 3 + 1, -1)
@@ -75,5 +74,5 @@ def calls_to_draw(mass: float, longest: float = math.inf) -> float:
 def calls_to_start(mass: float, longest: float = math.inf) -> float:
     """The calls that a new pool spends before its draws come at their best price."""
     return max(
-        tuning.POOL_SETUP / math.sqrt(mass), tuning.VAGUE_SHOTS * calls_to_draw(mass, longest)
+        tuning.POOL_SETUP / math.sqrt(mass), tuning.FIRST_POOL_DRAWS * calls_to_draw(mass, longest)
     )

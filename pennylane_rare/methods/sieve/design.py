@@ -7,8 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...qsp.fixed_point import miss
-from ..amplification.estimator import Estimator
-from ..amplification.looks import ONE_ROUND
+from ..amplification.estimator import ONE_ROUND, Estimator
 from ..evidence.band import MIN_THRESHOLD, Band
 from ..evidence.budget import ErrorBudget, Ranking
 from ..evidence.count_test import Alternatives, CountTest
@@ -58,7 +57,6 @@ def allowed_on(noise: Noise, band: Band, method: str) -> tuple[Allowed, Band]:
 
     Where circuits cannot be deep enough to settle an event, plain draws do it.
     """
-    noise.box.require_more_than_draws()
     band = noise.narrowed(band)
     depth = noise.depth(band, always=method == "sieve")
     if depth == UNLIMITED:
@@ -87,9 +85,8 @@ def count_test(band: Band, budget: ErrorBudget, shots: int | None, mixed: bool) 
     below, above = np.append(below[below > 0], 0), np.append(above[above < farthest], farthest)
     bets = (
         Alternatives(np.sin(below) ** 2, np.ones(len(below))),
-        Alternatives(
-            np.sin(above) ** 2, 1 / (np.arange(len(above)) + tuning.BET_WEIGHT_OFFSET) ** 2
-        ),
+        # Near events take longest, so the bets on them weigh most.
+        Alternatives(np.sin(above) ** 2, 1 / np.arange(1, len(above) + 1) ** 2),
     )
     scale = tuning.COUNT_KEEP_SCALE * (shots or tuning.COUNT_SHOTS_OF_MASS)
     rankings = (

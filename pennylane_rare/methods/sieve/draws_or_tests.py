@@ -26,7 +26,7 @@ def draws_to_settle_all(sieve: Sieve) -> float:
     """About the counted draws that would settle every event, if they are allowed."""
     low, high = sieve.band.angles
     draws = tuning.MIDDLE_DRAWS / (high - low) ** 2
-    return draws if sieve.allowed.draws and draws < sieve.box.most_draws else math.inf
+    return draws if sieve.allowed.draws and draws < sieve.box.abilities.most_draws else math.inf
 
 
 class Ahead(NamedTuple):
@@ -81,7 +81,7 @@ def _test_costs(sieve: Sieve, needed: np.ndarray, classes: Classes, ahead: Ahead
     """The calls that would settle all events by filter tests alone."""
     by_cell = _calls_by_cell(sieve, needed)
     each = classes.posteriors @ by_cell
-    share_to_come = np.maximum(1 - classes.spent / each, tuning.LEAST_LEFT)
+    share_to_come = np.maximum(1 - classes.spent / each, 0)
     sizes = classes.sizes * (share_to_come + ahead.growth - 1)
     unseen = 0 * by_cell if ahead.events is None else ahead.events * by_cell
     return _TestCosts(by_cell, sizes * each, unseen, float(sizes @ each))
@@ -90,7 +90,9 @@ def _test_costs(sieve: Sieve, needed: np.ndarray, classes: Classes, ahead: Ahead
 def _draws_worth_comparing(sieve: Sieve, tests: _TestCosts, ahead: Ahead) -> float:
     """The most further draws that could cost less than the tests; 0 if they would show nothing."""
     drawn, all_tests = sieve.judge.draws, tests.calls + tests.unseen.sum()
-    reach = min(all_tests + ahead.worth * ahead.candidates, sieve.box.most_draws / 2 - drawn)
+    reach = min(
+        all_tests + ahead.worth * ahead.candidates, sieve.box.abilities.most_draws / 2 - drawn
+    )
     # An event at the band's edge must be expected to show at least once.
     are_too_few = reach < 1 or min(all_tests, reach + drawn) * sieve.band.common < 1
     return 0 if are_too_few or not sieve.allowed.draws else reach
@@ -160,5 +162,4 @@ def _stride(sieve: Sieve, goal: float) -> int:
         tuning.GROWTH * max(drawn, tuning.FIRST_DRAWS),
         tuning.EARLY_DRAWS / sieve.band.common - drawn,
     )
-    late = max(min(goal / tuning.STRIDE, tuning.LATE_GROWTH * drawn), tuning.LEAST_GROWTH * drawn)
-    return math.ceil(min(goal, max(early, late)))
+    return math.ceil(min(goal, max(early, tuning.LATE_GROWTH * drawn)))

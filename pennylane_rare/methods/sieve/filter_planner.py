@@ -54,7 +54,7 @@ class FilterPlanner:
         verdicts = self._test.verdicts
         # Where few events are kept, the rest must not pay for jobs.
         kept = (np.count_nonzero(verdicts == RARE) + 1) / len(verdicts)
-        part = min(max(kept / tuning.CHARGED_KEPT, tuning.LEAST_CHARGE), 1)
+        part = min(kept / tuning.CHARGED_KEPT, 1)
         return max(tuning.JOB_CHARGE * part / self._band.angles[0], tuning.BILL_CHARGE * paid)
 
     def _send_overdue_to_fallback(
@@ -73,8 +73,7 @@ class FilterPlanner:
         """The filter and the shots for each node."""
         prospects = self._prospects(nodes, levels)
         shots = self._shots(nodes, prospects, charge)
-        worth = shots**tuning.REPEAT_POWER
-        progress = sum(chance * np.minimum(gain * worth, lack) for chance, gain, lack in prospects)
+        progress = sum(chance * np.minimum(gain * shots, lack) for chance, gain, lack in prospects)
         best = (progress / (shots * self._filters.lengths + charge)).argmax(axis=1)
         return np.stack([best, shots[np.arange(len(nodes)), best].clip(1, _MOST_SHOTS)])
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...execution.box import Draws
-from ..amplification.looks import cheapest_length
+from ..amplification.estimator import cheapest_length
 from ..evidence.band import COMMON
 from ..evidence.ledger import Ledger
 from ..evidence.pool import Pool
@@ -19,9 +19,7 @@ def request(pool: Pool, wanted: float, longest: float, allowance: float = math.i
         return Draws(max(math.ceil(min(wanted, allowance)), 1))
     length = cheapest_length(angle.middle, min(math.pi / 2 / angle.high, longest))
     shots = min(wanted / math.sin(length * angle.middle) ** 2, allowance / length)
-    if angle.high > tuning.VAGUE_RATIO * angle.low:
-        shots = max(tuning.VAGUE_SHOTS, angle.next_look(longest=length)[1])
-    return Draws(max(math.ceil(shots), tuning.LEAST_SHOTS), length)
+    return Draws(max(math.ceil(shots), 1), length)
 
 
 def listable(pool: Pool, ledger: Ledger) -> tuple[np.ndarray, float]:

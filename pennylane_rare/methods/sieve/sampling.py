@@ -191,8 +191,7 @@ class SamplePlanner:
         events, left = pools.listable(pool, self._ledger)
         mass = pool.mass * left
         calls = calls_to_start(mass, longest) + wanted * left * calls_to_draw(mass, longest)
-        limit = tuning.POOL_SAVING * wanted * calls_to_draw(pool.mass, longest)
-        if renews := len(events) > 0 and calls <= limit:
+        if renews := len(events) > 0 and calls <= wanted * calls_to_draw(pool.mass, longest):
             self._earlier_draws += pool.drawn / pool.mass
             self._queue.amplify_away(events)
         return renews
@@ -201,7 +200,7 @@ class SamplePlanner:
         """Whether no more candidates are drawn until some open ones are settled."""
         if len(self._queue.events) >= self._queue.shots + tuning.MOST_WAITING:
             return True
-        if self._box.most_draws == math.inf or not len(needed):
+        if not self._box.abilities.no_table or not len(needed):
             return False
         # With no table, draws are slow to simulate, so they keep pace with the verdicts.
         many = len(needed) > max(tuning.UNTABLED_OPEN, len(self._ledger) / 2)

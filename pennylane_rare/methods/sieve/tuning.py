@@ -40,9 +40,7 @@ FILTER_SHOTS_OF_MASS = 300  # the rare draws that an estimate to about 10 % take
 # The bets of the count test.
 BET_STEPS = -1, 64, 0.75  # log₂ of their distances from an edge, in gaps: first, last and step
 FARTHEST_BET = 1e6  # × the common edge's θ; events beyond are dropped at once by any bet
-BET_WEIGHT_OFFSET = 3  # the k-th bet for a drop weighs 1 / (k + this)²: near ones take longest
 GIVE_UP_BET = 0.25  # of the floor; 0 would be ruined by one stray candidate
-MIXTURE_NATS = 1.0  # what betting on several probabilities costs, against knowing the true one
 FEW_COUNTS = 20  # in the fitted correction of the count that drops an event
 
 # The cells of the filter test, and the prior over them.
@@ -55,7 +53,6 @@ NEAR_PRIOR = 0.4  # the weight of events near the band, since those cost the mos
 NEAR_REACH = 2  # × the common edge's θ
 BROAD_SCALE, BROAD_POWER = 2.5, 1.5  # the rest is flat to this × the rare edge's θ, and then falls
 PRIOR_EVENTS = 1.5  # the weight of that prior against the events seen
-BELIEF_PASSES = 3  # of expectation–maximisation after each batch
 
 # The filters on offer: the shortest, the longest, and the step of log(length).
 SHORTEST_PLAIN, LONGEST_PLAIN = 0.1, 3.2  # × 1/θ and × 1/gap; the best length is near 1.6/gap
@@ -68,11 +65,9 @@ MISS_AFTER_ERROR = 0.75  # how often a circuit that erred is thought to miss its
 # The choice of the next filter.
 JOB_CHARGE = 0.15  # × 1/θ calls, so that no event climbs through dozens of tiny filters
 CHARGED_KEPT = 0.25  # the charge is full where this share of events is kept, and less below
-LEAST_CHARGE = 0.02  # of the full charge
 BILL_CHARGE = 0.03  # of the bill so far, among the open events: the last few take long strides
 JOB_PART = 0.25  # of the way to a verdict, since several filters tell more than one repeated
 PATIENT_JOBS = 13  # after these, the size of a job grows with the square of their number
-REPEAT_POWER = 0.7  # n shots of one filter are worth n to this power, for the same reason
 DROP_SLOWNESS = 1.2  # calls for a nat of a drop over those of a keep; a fit to runs
 OVERDUE = 16  # calls × gap / nats before the fallback: ten times what an edge event takes
 
@@ -84,12 +79,10 @@ DRAW_SAVING = 0.95  # … leave at most this share of the calls
 FIRST_DRAWS = 8  # of a run with no better guess
 GROWTH = 4  # of the draws in one batch, at most, until …
 EARLY_DRAWS = 4  # … they reach this × 1/Δ; after that they grow by at most …
-LATE_GROWTH = 0.5  # … this share, and by at least …
-LEAST_GROWTH = 0.04  # … this one
-STRIDE = 3  # a batch goes one over this of the way to its goal, as counts will sharpen the plan
+LATE_GROWTH = 0.5  # … this share
+LEAST_GROWTH = 0.04  # of the draws: the least step that a plan considers
 COMPARED_DRAWS = 32  # numbers of draws that a plan compares
 HOPEFUL_NATS = 3  # draws alone go to where all needed events are settled with the chance e^−this
-LEAST_LEFT = 0.3  # of a test's expected calls are still to come, however many it has taken
 
 # Candidates.
 FIRST_CANDIDATES = 1000  # at most, before their share of rare events is known
@@ -105,11 +98,8 @@ HAND_OVER_DOUBT = 10  # … and more by √(rare candidates that are expected) o
 
 # Pools.
 MOST_KNOWN = 1024  # events in the list; each takes a zero test in every round
-VAGUE_RATIO = 2  # of an angle's bounds, above which a pool takes small batches of …
-VAGUE_SHOTS = 48  # … these shots
-LEAST_SHOTS = 4  # of an amplified batch, so that the last draws do not take a job each
+FIRST_POOL_DRAWS = 48  # about those that a new pool makes before its angle is known
 POOL_SETUP = 120  # calls × √mass that finding a pool's angle takes
-POOL_SAVING = 0.7  # a new pool is started if it leaves at most this share of the cost
 
 # Epochs, for a mass.
 VERDICT_SHARE = 0.15  # of the error budget
@@ -119,15 +109,12 @@ FIRST_EPOCH = 32  # draws
 AMPLIFIED_GUIDE = 200  # draws at least, on a table of many events; fewer often need a second one
 EPOCH_SIZES = 16, 1.08, 440  # that are compared: the first, the factor, and their number
 EPOCH_ERRORS = 0.5, 0.75, 48  # the same for the relative error of a pool's mass
-ROUNDED_HITS = 0.5, 0.7  # by which an exact interval is wider than a normal one, below and above
 ESTIMATION = 30  # calls × relative error × √mass of amplitude estimation
 CAPPED_ESTIMATION = 10  # under a cap, it costs more once its rounds would pass this × the cap
 MOST_UNKNOWN = 0.999  # a guess of a pool's mass stays below this, so that it counts as amplified
 LAST_GROWTH = 20  # an epoch is planned as the last if it needs less than this × the draws so far
 LAST_RESERVE = 1.2  # standard errors of the guessed mass, by which the last epoch is larger
-LEAST_EPOCH_GROWTH = 1.5  # over an epoch that fell short, as each attempt spends error budget
 GUIDE_GROWTH, GUIDE_PART = 8, 0.1  # a guiding epoch grows by this, up to this part of the last
 TRUSTED_KEPT = 20  # rare draws, from which the guess of the mass is acted on, …
 TRUSTED_DRAWS = 1e5  # … or draws in all
-FORESIGHT = 30  # the most growth for which verdicts are planned, since the guess may be far off
 GUIDING_OPEN, GUIDING_RATIO = 3, 3  # a guiding epoch may leave these open, or its kept over this
