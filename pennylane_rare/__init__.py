@@ -5,6 +5,8 @@ import inspect as _inspect
 import pennylane as _qml
 
 from .circuits.qasm import to_openqasm
+from .cost.estimate import estimate_cost
+from .cost.result import Cost
 from .errors import BudgetError, NoiseError, NoRareEventsError
 from .execution.hardware import Hardware
 from .models.distribution import Distribution
@@ -26,8 +28,6 @@ from .qsp.filter import ThresholdFilter
 from .qsp.phases import find_phases
 from .workflows.amplifier import tuned_amplifier
 from .workflows.classical import classical_sample
-from .workflows.cost import estimate_cost
-from .workflows.cost_result import Cost
 from .workflows.decide import Decision, classical_decide, decide
 from .workflows.mass import MassEstimate, estimate_rare_mass
 from .workflows.probability import Probability, estimate_probability

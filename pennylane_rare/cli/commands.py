@@ -16,6 +16,8 @@ from pennylane.wires import Wires
 
 from ..arguments import integer, number
 from ..circuits.qasm import to_qasm
+from ..cost.estimate import estimate_cost
+from ..cost.samples import SampleQuestion
 from ..errors import BudgetError
 from ..execution.hardware import Hardware
 from ..execution.problem import Problem
@@ -34,8 +36,6 @@ from ..workflows import sample as sampling
 from ..workflows.amplifier import tuned_amplifier
 from ..workflows.approximations import checked_rare_events
 from ..workflows.classical import classical_sample
-from ..workflows.cost import estimate_cost
-from ..workflows.cost_of_samples import forecaster_for
 from ..workflows.mass import estimate_rare_mass
 from ..workflows.probability import estimate_probability
 from ..workflows.results import Result, Samples, scope_rows, table
@@ -89,8 +89,8 @@ def _beside_classical(
     if len(problem.wires) > _CHEAP_WIRES and not problem.is_short:
         return ""
     try:
-        forecaster = forecaster_for(
-            model, threshold, source, args.margin, args.tolerance, None, "auto"
+        forecaster = SampleQuestion(
+            model, threshold, source=source, margin=args.margin, tolerance=args.tolerance
         )
     except ValueError:  # the samples stand without it
         return ""
@@ -235,9 +235,7 @@ def _tuned(args: Namespace, model: Model, threshold: float, options: dict) -> Ra
 def _plain(args: Namespace, model: Model, threshold: float, options: dict) -> RareAmplifier:
     known, source = args.rare_mass, options["source"]
     if known is None and args.rounds is None:
-        known = forecaster_for(
-            model, threshold, source, args.margin, 0.01, None, "amplify"
-        ).rare_mass()
+        known = SampleQuestion(model, threshold, source=source, margin=args.margin).rare_mass()
     leakage = leakage_for(number("rare_mass", known, 0, 1, "(]")) if known else None
     filter_ = ThresholdFilter(threshold, margin=args.margin, leakage=leakage)
     problem = Problem.of(model, source)

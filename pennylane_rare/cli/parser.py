@@ -4,8 +4,8 @@ import argparse
 from importlib.metadata import version
 from typing import Any, NoReturn
 
+from ..cost.machine import MACHINES
 from ..methods.choice import ESTIMATE_METHODS, THRESHOLD_METHODS
-from ..methods.forecast.machine import MACHINES
 from ..models.losses import SIDES
 from . import commands
 from .inputs import BUILT_IN, markers, name_list, number_list, usage, whole_number

@@ -5,13 +5,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arguments import read_tolerance
+from ..cost.estimate import AnyQuestion, question_for
+from ..cost.machine import MachineLike, read_machine
+from ..cost.race import Race
+from ..cost.samples import SampleQuestion
 from ..execution.clock import UNITS
-from ..methods.forecast.forecaster import Forecaster
-from ..methods.forecast.machine import MachineLike, read_machine
-from ..methods.forecast.race import Race
 from ..models.model import Model
-from ..workflows.cost import AnyQuestion, question_for
-from ..workflows.cost_of_samples import SampleQuestion, break_even_shots
 from ..workflows.results import counted
 from .axes import COMMON, axes_for, legend_above
 
@@ -51,7 +50,7 @@ def plot_cost(
     if hardware is not None:
         return _plot_times(question, Race(question, hardware, tolerance), ax)
     if isinstance(question, SampleQuestion):
-        return _plot_calls(question.forecaster, axes_for(ax))
+        return _plot_calls(question, axes_for(ax))
     points = [x for x in _around(question.rarity) if question.reaches(x)]
     calls = {
         x: (question.bill(x).calls, question.plain_draws(x)) for x in [*points, question.rarity]
@@ -103,13 +102,13 @@ def _plot_times(question: AnyQuestion, race: Race, ax: "Axes | None") -> "Axes":
     return ax
 
 
-def _plot_calls(forecaster: Forecaster, ax: "Axes") -> "Axes":
-    forecaster.rehearsed(100)
-    even = break_even_shots(forecaster)
+def _plot_calls(question: SampleQuestion, ax: "Axes") -> "Axes":
+    question.rehearsed(100)
+    even = question.break_even_shots()
     shots = np.unique(np.geomspace(1, 100 * max(even or 1, 1000), 40).round().astype(int)).tolist()
-    ax.loglog(shots, [forecaster.quantum(count) for count in shots], label="quantum")
-    ax.loglog(shots, [forecaster.classical(count) for count in shots], label="classical")
-    knowing = list(map(forecaster.with_likelihood, shots))
+    ax.loglog(shots, [question.quantum(count) for count in shots], label="quantum")
+    ax.loglog(shots, [question.classical(count) for count in shots], label="classical")
+    knowing = list(map(question.with_likelihood, shots))
     ax.loglog(shots, knowing, "--", color=COMMON, label="classical, knowing P(x)")
     if even is not None:
         label = f"break-even at {even:,} shots" if even > 1 else "classical is always cheaper"

@@ -92,7 +92,7 @@ def scope_rows(band: Edges | None, exact_device: bool = True) -> dict[str, str]:
 
 
 def _plain(value: Any) -> Any:
-    if is_dataclass(value) and type(value).__module__.startswith(__package__):
+    if is_dataclass(value) and type(value).__module__.startswith("pennylane_rare."):
         ordered = sorted(fields(value), key=lambda each: each.kw_only is True)
         return {each.name: _plain(getattr(value, each.name)) for each in ordered}
     if isinstance(value, dict):

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..arguments import column, integer, number
+from ..cost.estimate import Cost, estimate_cost
 from ..execution.hardware import Hardware
 from ..execution.runner import Seed
 from ..models.model import Model
-from .cost import Cost, estimate_cost
 from .mass import MassEstimate, estimate_rare_mass
 from .results import Result, scope_rows, table
 

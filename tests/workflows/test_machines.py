@@ -14,8 +14,10 @@ import simulations
 
 import pennylane_rare as rare
 from pennylane_rare.cli import main
-from pennylane_rare.methods.forecast import machine as machines
-from pennylane_rare.methods.forecast import race, run_time, timing
+from pennylane_rare.cost import machine as machines
+from pennylane_rare.cost import machine as run_time
+from pennylane_rare.cost import race
+from pennylane_rare.cost import race as timing
 
 MODEL = rare.power_law(1000, 2)
 

@@ -1,23 +1,27 @@
-"""An event's chance or the losses' distribution, as a forecast needs it, by the cheapest way."""
+"""What the forecast of an estimate needs of the model's tail, and what splitting takes there."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple, TypeGuard
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeGuard
 
 import numpy as np
 
 from .. import progress
 from ..circuits.sampler import state_fits
 from ..execution.problem import Problem
-from ..methods.forecast import tuning
-from ..methods.forecast.risk import LossDistribution
 from ..models.event import Condition, Event
 from ..models.labels import codes, positions
 from ..models.losses import Losses
 from ..models.model import Model, declared
 from ..models.program.program import Program
-from .approximations import fitted_to_circuit, is_approximate, paired_tail
+from ..silence import no_warnings
+from ..workflows.approximations import fitted_to_circuit, is_approximate, paired_tail
+from ..workflows.routes import Route
+from . import tuning
 
 if TYPE_CHECKING:
+    from ..execution.workers import Workers
     from ..search.crowd import Crowd
 
 
@@ -47,6 +51,22 @@ def chance_for_forecast(
         return _by_draws(problem, event)
     chances = problem.tables()[0][codes(model.labels)]
     return EventChance(float(chances[event.holds_at(np.arange(len(chances)))].sum()))
+
+
+class LossDistribution(NamedTuple):
+    """The ranks that occur, rising, with their losses and their chances."""
+
+    ranks: np.ndarray
+    values: np.ndarray
+    chances: np.ndarray
+
+    @classmethod
+    def of(cls, losses: Losses, ranks: np.ndarray, weights: np.ndarray) -> "LossDistribution":
+        """The distribution of weighted ranks. Any weight that is missing goes to the lowest."""
+        distinct, which = np.unique(ranks[weights > 0], return_inverse=True)
+        chances = np.bincount(which, weights[weights > 0])
+        chances[0] += max(1 - chances.sum(), 0)
+        return cls(distinct, np.asarray(losses.values[distinct]), chances / chances.sum())
 
 
 class KnownLosses(NamedTuple):
@@ -148,3 +168,49 @@ def _by_draws(problem: Problem, event: Event) -> EventChance:
         )
     error = math.sqrt(1 / hits - 1 / draws)
     return EventChance(hits / draws, f"draws show the event's chance rightly, to about {error:.0%}")
+
+
+def splitting_fields(
+    model: Model,
+    question: dict[str, Any],
+    tail_chance: float | None,
+    rtol: float,
+    error_chance: float,
+    is_right: Callable[[float], bool],
+) -> dict[str, Any]:
+    """Splitting's runs and seconds, as fields of a `Cost`. There are none if it cannot answer.
+
+    Args:
+        question: As for a `Reading`. It is of an event, unless there is a ``tail_chance``.
+        is_right: Whether a chance, or an upper bound on the shortfall, agrees with what is known.
+    """
+
+    def rehearse(workers: "Workers") -> dict[str, Any]:
+        # With the compiler, only when needed.
+        from ..methods.splitting.estimates import EventGoal, RiskGoal, TwoParts, surveyed
+        from ..search.targets import target_of
+
+        start = time.perf_counter()
+        survey = surveyed(workers, target_of(tail_chance))
+        if survey.doubt is not None:
+            return {}
+        searched, estimate = workers.runs.calls, TwoParts(workers, survey)
+        workers.most = workers.runs.calls + tuning.SPLITTING_RUNS
+        if tail_chance is None:
+            excess = estimate.refine((event := EventGoal(rtol, error_chance)).excess)
+            figure = event.figure(estimate.parts()).value
+        else:
+            excess = estimate.refine((risk := RiskGoal(rtol, error_chance, tail_chance)).excess)
+            figure = risk.figures(estimate.parts())[1].bounds[1]
+        made, seconds = workers.runs.calls, time.perf_counter() - start
+        runs = searched + (made - searched) * max(excess, 1) ** 2
+        if not is_right(figure) or runs == float("inf"):
+            return {}
+        return {"splitting_runs": round(runs), "splitting_seconds": runs * seconds / made}
+
+    try:
+        route = Route(model, None, None, "splitting", max_seconds=tuning.SPLITTING_SECONDS)
+        with no_warnings():
+            return route.by_runs(rehearse, 0, **question)[0]
+    except ValueError:  # the model has no function, or splitting refuses it
+        return {}

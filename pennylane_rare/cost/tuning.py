@@ -56,3 +56,5 @@ FIRST_TIMED, MOST_TIMED = 64, 1 << 17  # draws in a timed batch
 TIMED_SECONDS = 0.2  # that the timed batches take together, so that set-up hardly counts
 CROSSING_STEP = 100  # between the thresholds that are tried first
 CROSSING_RATIO = 1.4  # of the two that hold the crossing, in the end; times go as its root
+TIE = 1.05  # a plan that has come down to plain draws is the classical method, to within this
+BREAK_EVEN_STEP, BREAK_EVEN_RATIO = 2, 1.01  # the same as for a crossing, where calls are compared

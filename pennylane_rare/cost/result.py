@@ -5,11 +5,15 @@ import textwrap
 from dataclasses import dataclass
 
 from ..execution.clock import about, duration
-from .results import Edges, Result, band_text, counted
+from ..workflows.results import Edges, Result, band_text, counted
 
 _WIDTH = 100
 _TIE = 1.25  # forecasts of calls are good to about this factor …
 _TIME_TIE = 2  # … and those of time at best to this
+
+OF_SAMPLES_ALONE = {"shots": 0} | dict.fromkeys(
+    ["quantum_lower_bound", "classical_lower_bound", "break_even_shots", "break_even_threshold"]
+)
 
 
 @dataclass(frozen=True)
@@ -107,6 +111,11 @@ class Cost(Result):
 
     def __str__(self) -> str:
         return _printout(self)
+
+
+def aim(rtol: float, error_chance: float) -> str:
+    """What is asked of an estimate, in words."""
+    return f"to {100 * rtol:g} % with {100 * (1 - error_chance):g} % confidence"
 
 
 def _printout(cost: Cost) -> str:

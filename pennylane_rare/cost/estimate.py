@@ -6,19 +6,18 @@ from typing import Any, TypeAlias
 
 from ..arguments import integer, number, read_error_chance, read_tolerance
 from ..methods.choice import read_method
-from ..methods.forecast.machine import MachineLike, read_machine
-from ..methods.forecast.outline import Bill
-from ..methods.forecast.race import Race
-from ..methods.forecast.run_time import t_counts
 from ..methods.risk.goal import LEAST_TAIL_CHANCE
 from ..models.losses import LossFunction
 from ..models.model import Model
-from .cost_of_estimates import EventQuestion, RiskQuestion
-from .cost_of_samples import SampleQuestion, forecaster_for
-from .cost_result import Cost
-from .run import workflow
+from ..workflows.run import workflow
+from .gates import Bill
+from .machine import MachineLike, read_machine, t_counts
+from .probability import EventQuestion
+from .race import Race
+from .result import Cost
+from .risk import RiskQuestion
+from .samples import MAX_SHOTS, SampleQuestion
 
-_MAX_SHOTS = 10**15
 AnyQuestion: TypeAlias = SampleQuestion | EventQuestion | RiskQuestion
 
 
@@ -120,7 +119,7 @@ def question_for(
     side: str = "high",
 ) -> AnyQuestion:
     """The one question that the arguments of `estimate_cost` ask."""
-    shots, method = integer("shots", shots, 1, _MAX_SHOTS), read_method(method, staged)
+    shots, method = integer("shots", shots, 1, MAX_SHOTS), read_method(method, staged)
     of_event = {"event": event, "above": above, "below": below}
     names_event = any(each is not None for each in of_event.values())
     if (threshold is not None) + (level is not None) + names_event > 1:
@@ -131,8 +130,9 @@ def question_for(
     if level is None and (loss is not None or side != "high"):
         raise ValueError("loss and side are for a value at risk, so they need level.")
     if threshold is not None:
-        given = model, threshold, source, margin, tolerance, rare_mass, method, staged
-        return SampleQuestion(forecaster_for(*given), shots, margin, method)
+        given: dict = {"source": source, "margin": margin, "tolerance": tolerance}
+        given |= {"rare_mass": rare_mass, "method": method, "staged": staged}
+        return SampleQuestion(model, threshold, shots, **given)
     if source is not None or staged or shots != 1 or method == "sieve":
         raise ValueError(
             "shots, source, staged and method='sieve' are for rare samples, so they need threshold."

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..evidence.band import MIN_MARGIN, Band
+from ..methods.evidence.band import MIN_MARGIN, Band
 from . import tuning
 
 MIN_MASS = 1e-15

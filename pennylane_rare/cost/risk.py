@@ -4,42 +4,31 @@ import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import cache
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ...circuits.codes import Counts
-from ...circuits.recording import unrecorded
-from ...execution.box import Box, Hits
-from ...execution.problem import Problem
-from ...execution.runner import Runner
-from ...models.losses import Losses
-from ..evidence.band import angle_of
-from ..evidence.budget import ErrorBudget
-from ..evidence.quantile import Quantile
-from ..noise.check import Noise
-from ..risk.choice import answer
-from ..risk.goal import LEAST_TAIL_CHANCE, Goal
+from ..circuits.codes import Counts
+from ..circuits.recording import unrecorded
+from ..execution.box import Box, Hits
+from ..execution.problem import Problem
+from ..execution.runner import Runner
+from ..methods.evidence.band import angle_of
+from ..methods.evidence.budget import ErrorBudget
+from ..methods.evidence.quantile import Quantile
+from ..methods.noise.check import Noise
+from ..methods.risk.choice import answer
+from ..methods.risk.goal import LEAST_TAIL_CHANCE, Goal
+from ..models.distribution import require_numbers
+from ..models.losses import LossFunction, losses_of, read_side
+from ..models.model import Model, declared
+from ..workflows.approximations import checked_risk
 from . import tuning
-from .outline import Bill, SearchGates, weighted_sum
+from .gates import Bill, SearchGates, weighted_sum
+from .result import OF_SAMPLES_ALONE, Cost, aim
+from .tails import LossDistribution, losses_for_forecast, splitting_fields
 
 _PLAIN, _TAIL, _PAYOFF = "plain", "tail", "payoff"  # the kinds of circuit
-
-
-class LossDistribution(NamedTuple):
-    """The ranks that occur, rising, with their losses and their chances."""
-
-    ranks: np.ndarray
-    values: np.ndarray
-    chances: np.ndarray
-
-    @classmethod
-    def of(cls, losses: Losses, ranks: np.ndarray, weights: np.ndarray) -> "LossDistribution":
-        """The distribution of weighted ranks. Any weight that is missing goes to the lowest."""
-        distinct, which = np.unique(ranks[weights > 0], return_inverse=True)
-        chances = np.bincount(which, weights[weights > 0])
-        chances[0] += max(1 - chances.sum(), 0)
-        return cls(distinct, np.asarray(losses.values[distinct]), chances / chances.sum())
 
 
 @dataclass(frozen=True)
@@ -80,32 +69,71 @@ class _DryGoal(Goal):
         return hits
 
 
-class RiskForecaster:
-    """The forecasts for these losses, at any tail chance.
+class RiskQuestion:
+    """The value at risk and the shortfall at a ``level``. Its rarity is 1 − level.
 
-    Args:
-        known_at: The one tail chance for which the ``distribution`` is good, unless it is exact.
-            From there, calls are taken to go as the inverse root of the tail chance, and draws as
-            its inverse.
+    Unless the losses' distribution is exact, it is good only at that level. From there, calls are
+    taken to go as the inverse root of the tail chance, and draws as its inverse.
     """
+
+    rarity_name = "1 − level"
 
     def __init__(
         self,
-        problem: Problem,
-        losses: Losses,
-        distribution: LossDistribution,
+        model: Model,
+        level: float,
+        loss: LossFunction | None,
+        side: str,
         rtol: float,
         error_chance: float,
         method: str,
-        known_at: float | None,
     ) -> None:
-        self.problem = problem
-        self._losses = losses
-        self._distribution = distribution
-        self._known_at = known_at
+        self._model, self._level, self._loss, self._side = model, level, loss, side
+        problem, self.rarity = Problem.of(model), 1 - level
+        if loss is None:
+            require_numbers(model)
+        is_rounded = declared(model)._is_rounded
+        losses = losses_of(model.labels, loss, side, is_rounded)
+        self._question = question = {"function": loss, "sign": read_side(side), "is_loss": True}
+        self._found = losses_for_forecast(problem, losses, question, self.rarity)
+        self.problem, self._losses, self._distribution = problem, losses, self._found.distribution
+        self._known_at = None if self._found.origin is None else self.rarity
         self._rtol, self._error_chance, self._method = rtol, error_chance, method
         self._box, self._gates_of = Box(problem, Runner(None, 0)), cache(self._count_gates)
         self._dry_runs = cache(self._run_dry)
+
+    def fields(self) -> dict[str, Any]:
+        """The fields of its `Cost` that no bill gives."""
+        asked = f"The value at risk and the shortfall at the level {self._level:.15g}"
+        return OF_SAMPLES_ALONE | {
+            "rare_mass": self.rarity,
+            "method": "amplify" if self.amplifies(self.rarity) else "classical",
+            "assumption": self._found.origin,
+            "has_table": self._found.origin is None,
+            "question": f"{asked}, {aim(self._rtol, self._error_chance)}",
+            **splitting_fields(
+                self._model,
+                self._question,
+                self.rarity,
+                self._rtol,
+                self._error_chance,
+                self._is_right,
+            ),
+        }
+
+    def _is_right(self, shortfall: float) -> bool:
+        """Whether the losses above its shortfall are as rare as they must be."""
+        beyond = self._distribution.values > shortfall
+        return self._distribution.chances[beyond].sum() < self.rarity * tuning.SPLITTING_MISS
+
+    def crossover(self, rarity: float) -> dict[str, Any]:
+        """The field of a `Cost` that gives the crossover at this rarity."""
+        return {"crossover_level": 1 - rarity}
+
+    def checked(self, cost: Cost) -> Cost:
+        """The cost, with the error of the circuit against the function."""
+        parts = self._model, self._loss, read_side(self._side), self._rtol, self.rarity
+        return checked_risk(cost, *parts, self._found.tail)
 
     def reaches(self, tail_chance: float) -> bool:
         """Whether the level is within the limit, and short of the greatest loss."""

@@ -1,32 +1,40 @@
-"""The forecasts for one problem, at any number of shots and at any threshold."""
+"""The cost of rare samples, and where classical draws become as cheap."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
-from ... import progress
-from ...arguments import number, summed_probability
-from ...circuits.codes import from_bits, no_codes
-from ...circuits.recording import unrecorded
-from ...circuits.sampler import state_fits
-from ...execution.problem import Problem
-from ...qsp.filter import Promise
-from ..amplification.tuning import LEAST_KEPT, MARGINS, TRIED_SAMPLES
-from ..evidence.band import MIN_THRESHOLD, Band
-from ..evidence.cut_bounds import Promises
-from ..sieve.design import ALLOWED
-from ..sieve.tuning import MOST_KNOWN
+from .. import progress
+from ..arguments import number, read_tolerance, summed_probability
+from ..circuits.codes import from_bits, no_codes
+from ..circuits.recording import unrecorded
+from ..circuits.sampler import state_fits
+from ..errors import NoRareEventsError
+from ..execution.problem import Problem
+from ..methods.amplification.tuning import LEAST_KEPT, MARGINS, TRIED_SAMPLES
+from ..methods.choice import read_method
+from ..methods.evidence.band import MIN_THRESHOLD, Band, angle_of
+from ..methods.evidence.cut_bounds import Promises
+from ..methods.sieve.design import ALLOWED
+from ..methods.sieve.tuning import MOST_KNOWN
+from ..models.model import Model
+from ..qsp.filter import Promise
 from . import tuning
 from .amplified import Forecast, amplify_calls, passed_mass
-from .outline import Bill, amplified_bill, sieved_bill
-from .rehearsal import rehearse
-from .sieved import UNSCALED, SieveForecast, sieve_calls
+from .gates import Bill, amplified_bill, sieved_bill
+from .race import crossover
+from .result import Cost
+from .sieved import UNSCALED, SieveForecast, rehearse, sieve_calls
 from .spectrum import MIN_MASS, Spectrum
 
+MAX_SHOTS = 10**15
+_BREAK_EVEN_POINTS = 31  # two for each power of ten
 _GIVEN_MASS = (
     "the probabilities follow a power law of exponent 2 with the given rare mass, and no event is "
     "ambiguous; where many events lie near the threshold, a run can take several times the calls"
@@ -38,16 +46,18 @@ _COUNTED = (
 )
 
 
-class Forecaster:
-    """The forecasts for samples of one problem.
+class SampleQuestion:
+    """So many ``shots`` of the events below a threshold, which is the question's rarity.
 
-    They rest on the model's probabilities, or on those of draws, unless a ``rare_mass`` is given.
+    Its forecasts rest on the model's probabilities, or on those of draws, unless a ``rare_mass`` is
+    given. They can be asked for at any other threshold and number of shots.
 
     Attributes:
         error: The standard error of the rare mass, relative to it, if it comes from draws.
         assumption: What is assumed of the probabilities, if they are not known.
     """
 
+    rarity_name = "threshold"
     error: float | None = None
     assumption: str | None = None
     _weights: np.ndarray | None = None
@@ -55,16 +65,20 @@ class Forecaster:
 
     def __init__(
         self,
-        problem: Problem,
+        model: Model,
         threshold: float,
-        margin: float | None,
-        tolerance: float,
-        rare_mass: float | None,
-        method: str,
-        staged: bool,
+        shots: int = 1,
+        *,
+        source: Model | None = None,
+        margin: float | None = None,
+        tolerance: float = 0.01,
+        rare_mass: float | None = None,
+        method: str = "auto",
+        staged: bool = False,
     ) -> None:
-        self.threshold = number("threshold", threshold, MIN_THRESHOLD, 1, "[)")
-        self.problem, self._margin, self._tolerance = problem, margin, tolerance
+        self.rarity, self.shots = number("threshold", threshold, MIN_THRESHOLD, 1, "[)"), shots
+        self.problem, self._margin = Problem.of(model, source), margin
+        self._tolerance, method = read_tolerance(tolerance), read_method(method, staged)
         self._method, self._scale, self._mass = method, 1.0, rare_mass
         self._scales = UNSCALED
         self._most_stages = math.inf if staged else 0
@@ -72,8 +86,18 @@ class Forecaster:
         if rare_mass is not None:
             self._mass = summed_probability("rare_mass", rare_mass, MIN_MASS)
             self.assumption = _GIVEN_MASS
-            return
-        band = Band.checked(threshold, margin)
+        else:
+            self._weigh(Band.checked(threshold, margin))
+        if (mass := self.rare_mass()) < MIN_MASS:
+            raise NoRareEventsError(
+                f"No rare events: those with P ≤ {threshold:g} hold a mass of {mass:.2g}, below "
+                f"the limit of {MIN_MASS:g}. Raise threshold.",
+                MIN_MASS,
+            )
+
+    def _weigh(self, band: Band) -> None:
+        """Find the spectrum: from the counts of draws, from their probabilities, or the table."""
+        problem = self.problem
         if not problem.has_chances:
             self._whole, self.assumption = _counted(problem, band), _COUNTED
             return
@@ -88,7 +112,7 @@ class Forecaster:
             if not state_fits(wires):
                 raise ValueError(
                     f"The rare mass is too small to reach by simulation: {hits} of {len(p):,} "
-                    f"draws had P ≤ {threshold:g}, and the model is too large for a table. Raise "
+                    f"draws had P ≤ {band.rare:g}, and the model is too large for a table. Raise "
                     "threshold, or give rare_mass."
                 )
         try:
@@ -97,24 +121,69 @@ class Forecaster:
             raise ValueError(f"{error} Or give rare_mass, so that no table is needed.") from error
         self._whole, self._weights = Spectrum.of(p, q, q, band), q
 
-    @property
-    def is_guess(self) -> bool:
-        """Whether the rare mass rests on the tail that is assumed below what draws can show."""
-        least = tuning.LEAST_COUNT / tuning.COUNTED_DRAWS
-        is_unseen = self.threshold < least or self.rare_mass() < least
-        return self.assumption == _COUNTED and is_unseen
-
-    @property
-    def has_table(self) -> bool:
-        """Whether the forecast has computed every probability."""
-        return self._weights is not None
-
     def reaches(self, threshold: float) -> bool:
         """Whether the forecast knows of enough rare mass at this threshold."""
-        return self.rare_mass(threshold) >= self._least_mass
+        return MIN_THRESHOLD <= threshold < 1 and self.rare_mass(threshold) >= self._least_mass
+
+    def bill(self, threshold: float) -> Bill:
+        """The calls and gates of the quantum run."""
+        return self.rehearsed(self.shots, threshold)
+
+    def plain_draws(self, threshold: float) -> float:
+        """The draws of `classical_sample`."""
+        return self.classical(self.shots, threshold)
+
+    def fields(self) -> dict[str, Any]:
+        """The fields of its `Cost` that no bill gives."""
+        quantum_bound, classical_bound = _lower_bounds(self.rarity, self._margin)
+        seen = tuning.LEAST_COUNT / tuning.COUNTED_DRAWS  # the least P that draws can show
+        return {
+            "shots": self.shots,
+            "rare_mass": self.rare_mass(),
+            "quantum_lower_bound": quantum_bound,
+            "classical_lower_bound": classical_bound,
+            "break_even_shots": self.break_even_shots(),
+            "break_even_threshold": self._break_even_threshold(),
+            "method": "amplify" if self._method == "amplify" else "sieve",
+            "likelihood_draws": round(self.with_likelihood(self.shots)),
+            "sampling_error": self.error,
+            "band": Band.checked(self.rarity, self._margin).edges,
+            "assumption": self.assumption,
+            "has_table": self._weights is not None,
+            "is_guess": self.assumption == _COUNTED and min(self.rarity, self.rare_mass()) < seen,
+        }
+
+    def crossover(self, threshold: float) -> dict[str, Any]:
+        """The field of a `Cost` that gives the crossover at this rarity."""
+        return {"crossover_threshold": threshold}
+
+    def checked(self, cost: Cost) -> Cost:
+        """The cost as it is: every workflow with a threshold has its approximations checked."""
+        return cost
+
+    def _wins(self, shots: int, threshold: float | None = None) -> bool:
+        return tuning.TIE * self.quantum(shots, threshold) < self.classical(shots, threshold)
+
+    def break_even_shots(self) -> int | None:
+        """The fewest shots at which the classical method is as cheap, to about a percent."""
+        # The sieve may lose at some number of shots, and win again once it amplifies for many more.
+        rough = np.geomspace(1, MAX_SHOTS, _BREAK_EVEN_POINTS).round().astype(int).tolist()
+        top = next((k for k, shots in enumerate(rough) if not self._wins(shots)), None)
+        if top is None:
+            return None
+        fine = np.geomspace(rough[max(top - 1, 0)], rough[top], 101).round().astype(int).tolist()
+        return fine[bisect_left(fine, True, key=lambda shots: not self._wins(shots))]
+
+    def _break_even_threshold(self) -> float | None:
+        def wins(threshold: float) -> bool | None:
+            is_known = MIN_THRESHOLD <= threshold < 1 and self.rare_mass(threshold) >= MIN_MASS
+            return self._wins(self.shots, threshold) if is_known else None
+
+        steps = tuning.BREAK_EVEN_STEP, tuning.BREAK_EVEN_RATIO
+        return crossover(wins, self.rarity, self._wins(self.shots), *steps)
 
     def _at(self, threshold: float | None, margin: float | None = None) -> tuple[Spectrum, Band]:
-        band = Band.checked(threshold or self.threshold, margin or self._margin)
+        band = Band.checked(threshold or self.rarity, margin or self._margin)
         if band not in self._spectra:
             mass = self._mass
             self._spectra[band] = Spectrum.assumed(mass, band) if mass else self._whole.around(band)
@@ -226,3 +295,12 @@ def _sampled(problem: Problem, band: Band) -> np.ndarray:
         ):
             break
     return np.concatenate(batches, axis=1)
+
+
+def _lower_bounds(threshold: float, margin: float | None) -> tuple[float | None, float | None]:
+    """The least cost of telling Δ/2 from 2Δ with success 2/3, which takes a distance of 1/3."""
+    if threshold >= 1 / 4 or (margin or 0) >= 1:
+        return None, None
+    angle = angle_of(2 * threshold) - angle_of(threshold / 2)
+    # Each call adds at most ‖U₀ − U₁‖ to the distance; each draw takes 1 − Δ/2 of the affinity.
+    return 1 / (6 * math.sin(angle / 2)), math.log(8 / 9) / (2 * math.log1p(-threshold / 2))

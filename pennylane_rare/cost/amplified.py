@@ -7,17 +7,17 @@ from functools import cache
 
 import numpy as np
 
-from ...execution.problem import StageList
-from ...execution.runner import smallest_mass
-from ...qsp.filter import MIN_LEAKAGE, Promise, ThresholdFilter
-from ..amplification.estimator import cheapest_length
-from ..amplification.stages import circuit_calls
-from ..amplification.trial import Trial, split_tolerance
-from ..amplification.tuning import TYPICAL_EPSILON, TYPICAL_LEAKAGE
-from ..evidence.band import Band, angle_of
-from ..evidence.budget import ErrorBudget
-from ..evidence.staged_mass import gain
-from ..paper import tune
+from ..execution.problem import StageList
+from ..execution.runner import smallest_mass
+from ..methods.amplification.estimator import cheapest_length
+from ..methods.amplification.stages import circuit_calls
+from ..methods.amplification.trial import Trial, split_tolerance
+from ..methods.amplification.tuning import TYPICAL_EPSILON, TYPICAL_LEAKAGE
+from ..methods.evidence.band import Band, angle_of
+from ..methods.evidence.budget import ErrorBudget
+from ..methods.evidence.staged_mass import gain
+from ..methods.paper import tune
+from ..qsp.filter import MIN_LEAKAGE, Promise, ThresholdFilter
 from . import tuning
 from .spectrum import Spectrum
 

@@ -8,17 +8,16 @@ from typing import NamedTuple
 import numpy as np
 from pennylane.operation import Operator
 
-from ...circuits.counts import count_gates
-from ...execution.box import Box, Draws
-from ...execution.problem import ANY_FILTER, Problem
-from ...execution.runner import Runner
-from ...ops.search import Search
-from ..amplification.estimator import ONE_ROUND, cheapest_length
-from ..amplification.stages import circuit_calls
-from ..evidence.band import angle_of
+from ..circuits.counts import count_gates
+from ..execution.box import Box, Draws
+from ..execution.problem import ANY_FILTER, Problem
+from ..execution.runner import Runner
+from ..methods.amplification.estimator import ONE_ROUND, cheapest_length
+from ..methods.amplification.stages import circuit_calls
+from ..methods.evidence.band import angle_of
+from ..ops.search import Search
 from .amplified import Forecast
-from .rehearsal import Rehearsal
-from .sieved import SieveForecast
+from .sieved import Rehearsal, SieveForecast
 
 _ANY_EDGE = 0.1  # every edge above 0 gives the same kinds of gate
 

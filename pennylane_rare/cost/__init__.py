@@ -1,0 +1,1 @@
+"""Forecasts of calls, gates and time, beside the classical rivals. They run no circuit."""

@@ -1,1 +1,0 @@
-"""What the methods would spend, from dry runs on the spectrum of a model."""
