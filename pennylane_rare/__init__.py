@@ -27,13 +27,12 @@ from .plots.tails import plot_tails
 from .qsp.filter import ThresholdFilter
 from .qsp.phases import find_phases
 from .workflows.amplifier import tuned_amplifier
-from .workflows.classical import classical_sample
 from .workflows.decide import Decision, classical_decide, decide
 from .workflows.mass import MassEstimate, estimate_rare_mass
 from .workflows.probability import Probability, estimate_probability
 from .workflows.results import Samples
 from .workflows.risk import Risk, estimate_risk
-from .workflows.sample import sample
+from .workflows.sample import classical_sample, sample
 from .workflows.sweep import Sweep, sweep
 from .workflows.tails import Comparison, compare_tails
 

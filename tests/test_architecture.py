@@ -10,7 +10,8 @@ import pennylane_rare as rare
 
 PACKAGE = Path(rare.__file__).parent
 LAYERS = (
-    "cli plots cost workflows methods execution device models compiler search files ops circuits qsp"
+    "cli plots cost workflows methods execution device models compiler search files ops circuits "
+    "qsp"
 )
 TREES = {
     ".".join(path.relative_to(PACKAGE).with_suffix("").parts): ast.parse(path.read_text("utf-8"))

@@ -35,11 +35,11 @@ from ..workflows import decide as decisions
 from ..workflows import sample as sampling
 from ..workflows.amplifier import tuned_amplifier
 from ..workflows.approximations import checked_rare_events
-from ..workflows.classical import classical_sample
 from ..workflows.mass import estimate_rare_mass
 from ..workflows.probability import estimate_probability
 from ..workflows.results import Result, Samples, scope_rows, table
 from ..workflows.risk import estimate_risk
+from ..workflows.sample import classical_sample
 from ..workflows.tails import compare_tails
 from .functions import is_program, loaded
 from .inputs import model_names, model_or_function, read_model

@@ -12,8 +12,7 @@ from pathlib import Path
 
 from ..files.layout import FORMULA
 from ..models.labels import as_number, printable
-from ..workflows.causes_text import cause_summary
-from ..workflows.results import Samples, counted, scope_rows
+from ..workflows.results import Samples, cause_summary, counted, scope_rows
 
 _CLEAR = "\r\x1b[K"
 

@@ -13,9 +13,9 @@ from ..methods.amplification.estimator import cheapest_length
 from ..methods.amplification.stages import circuit_calls
 from ..methods.amplification.trial import Trial, split_tolerance
 from ..methods.amplification.tuning import TYPICAL_EPSILON, TYPICAL_LEAKAGE
+from ..methods.evidence.angle import gain
 from ..methods.evidence.band import Band, angle_of
 from ..methods.evidence.budget import ErrorBudget
-from ..methods.evidence.staged_mass import gain
 from ..methods.paper import tune
 from ..qsp.filter import MIN_LEAKAGE, Promise, ThresholdFilter
 from . import tuning

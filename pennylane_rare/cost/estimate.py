@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 from ..arguments import integer, number, read_error_chance, read_tolerance
 from ..methods.choice import read_method
-from ..methods.risk.goal import LEAST_TAIL_CHANCE
+from ..methods.risk.on_device import LEAST_TAIL_CHANCE
 from ..models.losses import LossFunction
 from ..models.model import Model
 from ..workflows.run import workflow

@@ -13,9 +13,9 @@ from ..execution.problem import Problem
 from ..execution.runner import Runner
 from ..methods.evidence.band import angle_of
 from ..methods.evidence.budget import ErrorBudget
-from ..methods.evidence.hit_count import hits_for
+from ..methods.evidence.intervals import hits_for
 from ..methods.probability import tuning as of_runs
-from ..methods.probability.amplitude import AmplitudeGoal, break_even, estimated_angle
+from ..methods.probability.on_device import AmplitudeGoal, break_even, estimated_angle
 from ..models.distribution import require_numbers
 from ..models.event import Condition, Event
 from ..models.labels import size

@@ -15,10 +15,9 @@ from ..execution.problem import Problem
 from ..execution.runner import Runner
 from ..methods.evidence.band import angle_of
 from ..methods.evidence.budget import ErrorBudget
-from ..methods.evidence.quantile import Quantile
+from ..methods.evidence.losses import Quantile
 from ..methods.noise.check import Noise
-from ..methods.risk.choice import answer
-from ..methods.risk.goal import LEAST_TAIL_CHANCE, Goal
+from ..methods.risk.on_device import LEAST_TAIL_CHANCE, Goal, answer
 from ..models.distribution import require_numbers
 from ..models.losses import LossFunction, losses_of, read_side
 from ..models.model import Model, declared

@@ -20,7 +20,7 @@ from ..execution.problem import Problem
 from ..methods.amplification.tuning import LEAST_KEPT, MARGINS, TRIED_SAMPLES
 from ..methods.choice import read_method
 from ..methods.evidence.band import MIN_THRESHOLD, Band, angle_of
-from ..methods.evidence.cut_bounds import Promises
+from ..methods.evidence.cut import Promises
 from ..methods.sieve.design import ALLOWED
 from ..methods.sieve.tuning import MOST_KNOWN
 from ..models.model import Model

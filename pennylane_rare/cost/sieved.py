@@ -13,7 +13,7 @@ from scipy.special import expit
 from ..methods.evidence.band import OPEN, Band
 from ..methods.evidence.budget import ErrorBudget
 from ..methods.evidence.count_test import CountTest
-from ..methods.evidence.cut_bounds import CutBounds, Promises
+from ..methods.evidence.cut import CutBounds, Promises
 from ..methods.evidence.filter_test import FilterTest
 from ..methods.sieve.closing import Closing
 from ..methods.sieve.costs import calls_to_draw, calls_to_start, calls_to_test, open_chances

@@ -22,10 +22,9 @@ from ..ops.search import Search
 from .abilities import Abilities
 from .causes import CauseLog
 from .controls import hits
-from .job import Description, Job, rounded
+from .job import Description, Job, encoded, rounded
 from .problem import ANY_FILTER, Problem, StageList
 from .runner import Runner, calls_of, smallest_mass
-from .stock import encoded
 
 _UNTABLED_MASS, _LEAST_UNTABLED_MASS = 1e-4, 1e-6  # ruling out a mass takes ten draws / mass
 _NARROWED_GATES = 2_000_000  # a simulator takes seconds to minutes for one circuit of these

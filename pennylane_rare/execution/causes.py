@@ -6,8 +6,8 @@ from pennylane.wires import Wires
 from ..circuits.codes import Counts, from_bits, no_codes, to_bits
 from ..circuits.sampler import Generative, hidden_wires
 from ..models.causes import Cause
+from .job import first_shots
 from .problem import Problem
-from .stock import first_shots
 
 
 class CauseLog:

@@ -10,8 +10,7 @@ from pennylane.wires import Wires
 
 from ..circuits.codes import Counts, from_bits
 from ..circuits.composite import Circuit, undone
-from .job import Description, Job
-from .stock import encoded
+from .job import Description, Job, encoded
 
 _KINK = 1e-4  # it spoils one shot in 4e8, and keeps a compiler from cancelling the two halves
 

@@ -12,8 +12,8 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
+from .job import Record
 from .journal_file import FORMAT, JournalFile
-from .stock import Record
 
 VERSION = 2
 CONVERTER = "64a1939"  # the commit that turns a journal of version 1 into one of version 2

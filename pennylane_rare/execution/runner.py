@@ -18,9 +18,8 @@ from ..ops.projector import RareProjector
 from ..ops.search import Search
 from .backend import Backend
 from .hardware import DeviceLike, Hardware
-from .job import Job
+from .job import Job, Stock, recorded
 from .journal import Journal
-from .stock import Stock, recorded
 
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 

@@ -17,8 +17,8 @@ from .amplification import tuning
 from .amplification.trial import Accuracy, Trial
 from .choice import stages_for
 from .evidence.band import WIDE_MARGIN
-from .evidence.binomial import clopper_pearson
 from .evidence.budget import ErrorBudget
+from .evidence.intervals import clopper_pearson
 from .evidence.overlap import OverlapDesign, sampled_overlap, self_affinity
 from .filter_band import narrow_enough
 from .noise.check import Noise

@@ -11,8 +11,8 @@ from typing import NamedTuple
 from .amplification import tuning
 from .amplification.trial import Accuracy, Trial
 from .evidence.band import DEFAULT_MARGIN
-from .evidence.binomial import clopper_pearson
 from .evidence.budget import ErrorBudget
+from .evidence.intervals import clopper_pearson
 from .noise.check import Noise
 from .samples import SampleRequest
 from .sieve.narrowing import Narrowing, reaches_default_band

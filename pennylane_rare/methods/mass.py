@@ -14,7 +14,7 @@ from .amplification.trial import Accuracy
 from .choice import stages_for
 from .evidence.band import WIDE_MARGIN, Band
 from .evidence.budget import ErrorBudget
-from .evidence.epoch import Enough
+from .evidence.pool import Enough
 from .filter_band import FilterBand, narrow_enough
 from .noise.check import Noise
 from .sieve.bounding import bound_mass

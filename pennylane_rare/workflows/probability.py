@@ -1,6 +1,7 @@
 """The probability of an event that the user names, with an interval and its causes."""
 
-from collections.abc import Callable, Hashable
+import os
+from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,27 +13,77 @@ from ..arguments import integer, number, read_error_chance
 from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
 from ..execution.runner import MAX_SHOTS, Seed
-from ..methods.evidence.hit_count import hits_for
+from ..methods.evidence.intervals import hits_for
 from ..methods.probability import tuning
 from ..methods.probability.on_device import OnDevice
 from ..models.distribution import require_numbers
 from ..models.event import Condition, Event
 from ..models.model import Model
 from .approximations import before_a_run, checked_probability
-from .causes_text import cause_summary
-from .results import Result, counted, estimate_rows, scope_rows, table
+from .results import Result, cause_summary, counted, estimate_rows, scope_rows, table
 from .routes import Route, recorded, with_seed
 from .run import started, what_ran, workflow
-from .ways import Draw, Way, ways_text
 
 if TYPE_CHECKING:
     from ..compiler.runs.simulation import Simulation
 
+_PRINTED = 5  # ways; the others are only counted
 _LEAST_FLOOR = 1e-15  # amplification has no more rounds, and plain draws no more bits
 _APPROXIMATE = (
     "The interval is approximate. A way into the event that no search can find, such as one seed "
     "in a billion, is bounded only by the plain draws."
 )
+
+
+@dataclass(frozen=True)
+class Draw:
+    """A draw that stands out in a `Way`.
+
+    Attributes:
+        file: The source file that makes it, …
+        line: … and the line there.
+        index: Its number among the draws that this line makes in a run, from 0.
+        usual: Its median in all runs.
+        value: Its median in this way.
+    """
+
+    file: str
+    line: int
+    index: int
+    usual: Any
+    value: Any
+
+    def __str__(self) -> str:
+        value, usual = (
+            f"{x:.4g}" if isinstance(x, float) else repr(x) for x in (self.value, self.usual)
+        )
+        place = f"{os.path.basename(self.file)}, line {self.line}, draw {self.index}"
+        return f"{place}: {value}, usually {usual}"
+
+
+@dataclass(frozen=True)
+class Way:
+    """One distinct way in which an event comes about.
+
+    Attributes:
+        share: Its share of the event's probability.
+        draws: The few draws that stand out in it, the most unusual first.
+    """
+
+    share: float
+    draws: tuple[Draw, ...]
+
+
+def ways_text(ways: Sequence[Way]) -> str:
+    """The likeliest ways, each with its share beside its draws."""
+    lines = ["Ways into the event:"]
+    for way in ways[:_PRINTED]:
+        first, *others = list(map(str, way.draws)) or ["no single draw stands out"]
+        lines += [f"{100 * way.share:6.1f} %  {first}", *(f"{'':10}{text}" for text in others)]
+    if unlisted := len(ways[_PRINTED:]):
+        share = 1 - sum(way.share for way in ways[:_PRINTED])
+        lines.append(f"{100 * share:6.1f} %  at least {counted(unlisted, 'other way')}")
+    return "\n".join(lines)
 
 
 @dataclass(frozen=True)

@@ -15,10 +15,9 @@ from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
 from ..execution.runner import Seed
 from ..methods.choice import against_amplifying
-from ..methods.evidence.quantile import Quantile
+from ..methods.evidence.losses import Quantile
 from ..methods.risk import tuning
-from ..methods.risk.choice import answer
-from ..methods.risk.goal import LEAST_TAIL_CHANCE, Goal
+from ..methods.risk.on_device import LEAST_TAIL_CHANCE, Goal, answer
 from ..models.distribution import require_numbers
 from ..models.labels import size
 from ..models.losses import MAX_LABELS, LossFunction, losses_of, read_side

@@ -16,7 +16,7 @@ from scipy.stats import chisquare, hypergeom
 
 import pennylane_rare as rare
 from pennylane_rare.execution.backend import Backend
-from pennylane_rare.execution.stock import Stock, first_shots
+from pennylane_rare.execution.job import Stock, first_shots
 from pennylane_rare.methods.sieve import tuning
 
 LAW = rare.power_law(64, 2.0)

@@ -6,11 +6,10 @@ from reference import BlackBox, frequencies
 from scipy.stats import binom, poisson
 
 import pennylane_rare as rare
-from pennylane_rare.methods.evidence import chernoff
+from pennylane_rare.methods.evidence import intervals as chernoff
 from pennylane_rare.methods.evidence.band import Band
 from pennylane_rare.methods.evidence.budget import ErrorBudget
-from pennylane_rare.methods.evidence.cut import Cut, RunTally
-from pennylane_rare.methods.evidence.cut_bounds import Promises
+from pennylane_rare.methods.evidence.cut import Cut, Promises, RunTally
 from pennylane_rare.methods.sieve.closing import cut_bounds
 
 BAND = Band.checked(1e-4, 0.5)

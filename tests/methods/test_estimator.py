@@ -10,7 +10,7 @@ import pennylane_rare as rare
 from pennylane_rare.methods.amplification.estimator import Estimator
 from pennylane_rare.methods.evidence.angle import _rates
 from pennylane_rare.methods.evidence.budget import ErrorBudget
-from pennylane_rare.methods.probability.amplitude import AmplitudeGoal, estimated_angle
+from pennylane_rare.methods.probability.on_device import AmplitudeGoal, estimated_angle
 
 
 def run(chance, seed, rtol=0.05, error_chance=0.05, longest=math.inf):

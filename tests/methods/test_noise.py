@@ -15,7 +15,7 @@ from pennylane_rare.execution.controls import mirrored
 from pennylane_rare.execution.problem import Problem
 from pennylane_rare.execution.runner import Runner
 from pennylane_rare.methods.evidence.band import Band
-from pennylane_rare.methods.noise.depth import Depth, Survival
+from pennylane_rare.methods.noise.check import Depth, Survival
 from pennylane_rare.methods.sieve.design import filters_of
 
 WEATHER = rare.Distribution([60, 34, 4, 2])

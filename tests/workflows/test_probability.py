@@ -16,7 +16,7 @@ from scipy import stats
 
 import pennylane_rare as rare
 from pennylane_rare.cli import main
-from pennylane_rare.methods.evidence.hit_count import HitCount
+from pennylane_rare.methods.evidence.intervals import HitCount
 
 LOSSES = rare.Distribution({0: 9000, 10: 900, 50: 90, 200: 9, 900: 1})
 probability = rare.estimate_probability

@@ -9,8 +9,8 @@ from noisy import Noisy
 from reference import BlackBox, risk_of, twenty_loans
 
 import pennylane_rare as rare
-from pennylane_rare.methods.evidence.betting import Bets
 from pennylane_rare.methods.evidence.budget import ErrorBudget
+from pennylane_rare.methods.evidence.intervals import Bets
 from pennylane_rare.methods.risk import tuning
 
 LOANS = twenty_loans()

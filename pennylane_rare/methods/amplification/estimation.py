@@ -7,9 +7,9 @@ from ...execution.box import Box
 from ...qsp.filter import Promise
 from ...qsp.phases import MAX_DEGREE
 from ..choice import may_hand_over
+from ..evidence.angle import MassTest, rare_mass_bounds
 from ..evidence.band import Band
 from ..evidence.budget import ErrorBudget
-from ..evidence.staged_mass import MassTest, rare_mass_bounds
 from ..noise.check import Noise
 from ..paper import search
 from . import tuning

@@ -15,8 +15,8 @@ import numpy as np
 
 from ...execution.problem import StageList
 from ...qsp.filter import MIN_EPSILON, Promise
+from ..evidence.angle import gain
 from ..evidence.band import Band, angle_of
-from ..evidence.staged_mass import gain
 from . import tuning
 from .estimator import ONE_ROUND, Estimator, cheapest_length
 from .trial import Accuracy, Trial

@@ -14,6 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaln, xlog1py, xlogy
 
+from .intervals import Bounds
+
 QUARTER = math.pi / 2
 _TINY, _NEARLY_ONE = 1e-300, 1 - 1e-16
 _EVEN_VARIANCE = 1 / 12  # of the even distribution on an interval of the width 1
@@ -157,3 +159,37 @@ def _rates(
 def _log_likelihood(hits: np.ndarray, shots: np.ndarray, rates: np.ndarray) -> np.ndarray:
     """The log-likelihood of all looks (rows), for each column of rates."""
     return (xlogy(hits, rates) + xlog1py(shots - hits, -rates)).sum(axis=0)
+
+
+def gain(length: int, angle: float) -> float:
+    """The factor by which amplification multiplies the mass sin²(angle)."""
+    return (math.sin(length * angle) / math.sin(angle)) ** 2 if angle else length**2
+
+
+def rare_mass_bounds(passed: Bounds, gains: Bounds, leakage: float, epsilon: float) -> Bounds:
+    """Bounds on the rare mass, from those on the mass that has ``passed`` the last filter.
+
+    Args:
+        gains: Bounds on the factor by which the earlier stages have raised that mass.
+        leakage: The most amplitude of common events that the last filter passes.
+        epsilon: The most amplitude that a rare event loses in all filters together.
+    """
+    low = max(passed[0] - leakage**2, 0.0) / gains[1]
+    return low, min(passed[1] / gains[0] / (1 - epsilon) ** 2, 1.0)
+
+
+class MassTest(NamedTuple):
+    """A decision between two amplitudes √mass of what passes the filters.
+
+    Attributes:
+        yes: The least that a large rare mass can show.
+        no: The most that a small one can show.
+    """
+
+    yes: float
+    no: float
+
+    def verdict(self, passed: Bounds, gains: Bounds) -> bool | None:
+        """Whether the mass is large, or ``None`` while the bounds allow both answers."""
+        low, high = math.sqrt(passed[0] / gains[1]), math.sqrt(passed[1] / gains[0])
+        return low + high > self.yes + self.no if low > self.no or high < self.yes else None

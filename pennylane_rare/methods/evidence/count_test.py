@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .band import COMMON, OPEN, RARE, Band
-from .binomial import log_ratio
 from .budget import ErrorBudget, Ranking
+from .intervals import log_ratio
 
 
 class Alternatives(NamedTuple):

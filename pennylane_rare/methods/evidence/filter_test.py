@@ -11,12 +11,117 @@ Events with the same outcomes so far share a *node*, and so share the arithmetic
 import numpy as np
 
 from ...execution.box import Tests
-from .band import COMMON, OPEN, RARE
+from ...qsp.fixed_point import miss_range
+from .angle import QUARTER, Angle, NewAngle
+from .band import COMMON, OPEN, RARE, Band
 from .budget import ErrorBudget, Ranking
-from .fallback import Fallback
-from .filters import Filters
 
+ROUNDING = 1e-15  # of a chance
 _TINY = 1e-300
+
+
+class ChanceCells:
+    """Slices of the angles from 0 to π/2, with a border at each edge of the band.
+
+    Args:
+        below, inside, above: Further borders, as rising angles on each side of the band and in it.
+
+    Attributes:
+        borders: The probabilities at the cells' ends.
+        widths, angles: Each cell's width, and the angle in its middle.
+        chances: The probability in its middle.
+        rare: The cells of rare events.
+        common: The cells of common events.
+        lower: Whether each cell lies below the middle of the band.
+    """
+
+    def __init__(
+        self, band: Band, below: np.ndarray, inside: np.ndarray, above: np.ndarray
+    ) -> None:
+        low, high = band.angles
+        ends = np.concatenate([[0], below, [low], inside, [high], above, [np.pi / 2]])
+        self.borders, self.widths = np.sin(ends) ** 2, np.diff(ends)
+        self.angles = (ends[1:] + ends[:-1]) / 2
+        self.chances, self.lower = np.sin(self.angles) ** 2, self.angles < (low + high) / 2
+        self.rare, self.common = slice(len(below) + 1), slice(len(ends) - len(above) - 2, None)
+
+
+class Filters:
+    """The filters of `qsp.fixed_point` that a test may use (rows), against the cells (columns).
+
+    Args:
+        survival: For each filter, the least chance that its circuit runs with no error.
+        guesses: How often each filter is thought to miss an event of each cell. They are bets,
+            and need not be right.
+
+    Attributes:
+        least, most: Bounds on the chance of a miss, over the whole cell.
+    """
+
+    def __init__(
+        self,
+        cells: ChanceCells,
+        lengths: np.ndarray,
+        edges: np.ndarray,
+        survival: np.ndarray,
+        guesses: np.ndarray,
+    ) -> None:
+        self.cells, self.lengths, self.edges = cells, lengths, edges
+        self.guesses = guesses.clip(ROUNDING, 1 - ROUNDING)
+        least, most = miss_range(lengths[:, None], edges[:, None], cells.borders)
+        # An error may read as a miss or as a hit, so it can pass for neither verdict.
+        whole = survival[:, None]
+        least, most = whole * least, whole * most + (1 - whole)
+        self.least, self.most = (least - ROUNDING).clip(0, 1), (most + ROUNDING).clip(0, 1)
+
+
+# The test that ends whatever a plan did before: amplitude estimation of one event.
+#
+# The interval for the event's angle shrinks with each look, and once it is narrower than the band
+# it lies clear of one edge. That takes O(log(1/α) / width of the band) calls at the error chance α.
+
+
+class Fallback:
+    """Verdicts by amplitude estimation, in circuits of up to ``longest`` calls.
+
+    The budget bounds the chance of any wrong one.
+
+    Args:
+        looks: The scale on which the budget is shared among events.
+
+    Attributes:
+        angles: The interval of each event that has entered.
+    """
+
+    def __init__(
+        self,
+        band: Band,
+        budget: ErrorBudget,
+        looks: int,
+        new_angle: NewAngle,
+        longest: float,
+    ) -> None:
+        self._edges, self._error_chances = band.angles, budget.looks(looks)
+        self._new_angle, self.longest = new_angle, longest
+        self.angles: dict[int, Angle] = {}
+
+    def enter(self, entry: int) -> None:
+        """Start an estimate of this event's angle, unless it has one."""
+        if entry not in self.angles:
+            self.angles[entry] = self._new_angle(next(self._error_chances), 0.0, QUARTER)
+
+    def next_look(self, entry: int) -> tuple[int, int]:
+        """The length and the shots that the event needs next."""
+        return self.angles[entry].next_look(longest=self.longest)
+
+    def observe(self, entry: int, hits: int) -> int:
+        """The verdict, given the hits of the event's `next_look`."""
+        angle, (low, high) = self.angles[entry], self._edges
+        length, shots = self.next_look(entry)
+        angle.observe(length, hits, shots)
+        if angle.high <= high:
+            return RARE
+        return COMMON if angle.low > low else OPEN
 
 
 class FilterTest:

@@ -6,7 +6,7 @@ The three errors are those of a ``plain`` draw, a branch's ``loss``, and a coher
 import math
 from typing import NamedTuple
 
-from .binomial import clopper_pearson
+from .intervals import clopper_pearson
 
 UNSEEN = 1.5  # errors for each that a control shows: a third of the Pauli errors may leave it whole
 _LEAST_SURVIVAL = 1e-9  # keeps a division finite

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from .betting import Bets, Bounds
 from .budget import ErrorBudget
+from .intervals import Bets, Bounds
 
 
 class OverlapDesign(NamedTuple):

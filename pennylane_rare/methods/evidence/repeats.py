@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from .betting import Bounds
+from .intervals import Bounds
 
 
 class Repeats(NamedTuple):

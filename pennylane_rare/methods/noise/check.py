@@ -5,6 +5,8 @@ A noisy circuit gives its right outcomes with some chance, its *survival*, and e
 
 import math
 import warnings
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +17,6 @@ from ...execution.controls import mirrored
 from ...execution.job import Job
 from ..evidence.band import Band
 from ..evidence.budget import ErrorBudget
-from ..evidence.epoch import Enough
 from ..evidence.noisy import (
     UNSEEN,
     Rate,
@@ -24,11 +25,45 @@ from ..evidence.noisy import (
     shown_by_device,
     without_noise,
 )
+from ..evidence.pool import Enough
 from . import tuning
-from .depth import Depth, Survival
 from .rates import BranchLoss, DrawError, Measurement, Offset
 
 _TINY = 1e-300
+
+
+class Survival(NamedTuple):
+    """The chance that a circuit of these ``calls`` runs with no error: a bound, and a guess."""
+
+    calls: int
+    least: float
+    likely: float
+
+
+@dataclass(frozen=True)
+class Depth:
+    """Circuits have at most ``longest`` calls. With no ``controls`` they are exact.
+
+    Attributes:
+        controls: What control circuits showed. The first is of plain draws.
+    """
+
+    longest: float = math.inf
+    controls: tuple[Survival, ...] = ()
+
+    def survival(self, lengths: np.ndarray) -> np.ndarray:
+        """The bound and the guess for each length. Errors are taken to strike evenly in time."""
+        if not self.controls:
+            return np.ones((2, len(lengths)))
+        plain, *deep = (np.array(control[1:])[:, None] for control in self.controls)
+        shown = [
+            np.maximum(own, plain * own ** (lengths / control.calls)) * (lengths <= control.calls)
+            for own, control in zip(deep, self.controls[1:], strict=True)
+        ]
+        return np.max(shown, axis=0)
+
+
+UNLIMITED = Depth()
 
 
 class Noise:

@@ -6,10 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..evidence.betting import Bounds
-from ..evidence.binomial import clopper_pearson
 from ..evidence.budget import ErrorBudget
-from ..evidence.hit_count import HitCount, hits_for, is_within
+from ..evidence.intervals import Bounds, HitCount, clopper_pearson, hits_for, is_within
 from . import tuning
 
 

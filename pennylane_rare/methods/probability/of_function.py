@@ -11,9 +11,8 @@ from ...compiler.runs.traced import TooSlow
 from ...execution.workers import Workers
 from ...search.crowd import evenly
 from ...search.targets import EventTarget
-from ..evidence.betting import Bounds
 from ..evidence.budget import ErrorBudget
-from ..evidence.hit_count import hits_for, is_within
+from ..evidence.intervals import Bounds, hits_for, is_within
 from ..splitting import tuning as of_splitting
 from ..splitting.audit import Audit
 from ..splitting.estimates import EventGoal, TwoParts, surveyed

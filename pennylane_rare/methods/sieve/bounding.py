@@ -15,13 +15,12 @@ from ..amplification.estimator import Estimator, width_for
 from ..evidence.angle import QUARTER
 from ..evidence.band import OPEN, RARE, Band
 from ..evidence.budget import ErrorBudget
-from ..evidence.epoch import Enough, Epoch
-from ..evidence.pool import Pool
-from . import draws_or_tests, pools, tuning
+from ..evidence.pool import Enough, Epoch, Pool
+from . import draws_or_tests, tuning
 from .costs import calls_to_draw, calls_to_start
 from .design import Allowed
 from .narrowing import Narrowing
-from .sieve import NO_EVENTS, HandOver, HandOverRule, PlannedBatch, Sieve
+from .sieve import NO_EVENTS, HandOver, HandOverRule, PlannedBatch, Sieve, draws_for, listable
 
 _LEAST_ERROR = 1e-9
 
@@ -114,7 +113,7 @@ class MassPlanner:
                 length, shots = angle.next_look(width_for(plan.error, angle), self._longest)
                 request = Draws(shots, length)
             elif pool.drawn < plan.size:
-                request = pools.request(pool, plan.size - pool.drawn, self._longest)
+                request = draws_for(pool, plan.size - pool.drawn, self._longest)
             else:
                 return True
             self._sieve.run_batch(PlannedBatch(pool, request=request))
@@ -159,7 +158,7 @@ class MassPlanner:
     def next_epoch(self, pool: Pool, error_chance: float) -> _Next:
         """The last epoch, which would have this ``error_chance``, or one on the way to it."""
         kept, seen = pool.total(self._sieve.keep_chances), pool.drawn / pool.mass
-        mass, (events, left) = pool.mass * kept / pool.drawn, pools.listable(pool, self._ledger)
+        mass, (events, left) = pool.mass * kept / pool.drawn, listable(pool, self._ledger)
         goal = _goal(mass, 1, error_chance, self._enough)
         if self._sieve.allowed.amplifies and len(pool.known) + len(events):
             unknown = min(pool.mass * left, tuning.MOST_UNKNOWN)

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.special import ndtr, pdtr
 
 from ..evidence.band import Band
-from ..evidence.binomial import MOST_COUNTED
 from ..evidence.budget import ErrorBudget
-from ..evidence.cut_bounds import CutBounds, CutDesign, Promises
+from ..evidence.cut import CutBounds, CutDesign, Promises
+from ..evidence.intervals import MOST_COUNTED
 from . import tuning
 
 _NORMAL_COUNT = 1000  # from here on, a normal approximation of a Poisson count errs by under 1e-5

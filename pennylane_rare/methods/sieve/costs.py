@@ -8,8 +8,8 @@ from scipy.special import ndtr
 
 from ..amplification.estimator import cheapest_length
 from ..evidence.band import Band, angle_of
-from ..evidence.filters import ROUNDING, Filters
-from ..noise.depth import UNLIMITED, Depth
+from ..evidence.filter_test import ROUNDING, Filters
+from ..noise.check import UNLIMITED, Depth
 from . import tuning
 from .design import filters_of
 

@@ -11,11 +11,8 @@ from ..amplification.estimator import ONE_ROUND, Estimator
 from ..evidence.band import MIN_THRESHOLD, Band
 from ..evidence.budget import ErrorBudget, Ranking
 from ..evidence.count_test import Alternatives, CountTest
-from ..evidence.fallback import Fallback
-from ..evidence.filter_test import FilterTest
-from ..evidence.filters import ChanceCells, Filters
-from ..noise.check import Noise
-from ..noise.depth import UNLIMITED, Depth
+from ..evidence.filter_test import ChanceCells, Fallback, Filters, FilterTest
+from ..noise.check import UNLIMITED, Depth, Noise
 from . import tuning
 
 _LONGEST_FILTER = 2**62  # NumPy counts in 64 bits

@@ -7,10 +7,9 @@ import numpy as np
 
 from ..evidence.band import COMMON, RARE
 from . import tuning
-from .beliefs import Classes
 from .costs import TINY, calls_to_test, open_chances, slowness
 from .design import chance_cells
-from .sieve import Sieve
+from .sieve import Classes, Sieve
 
 _SURELY_SETTLED = 1e-9
 

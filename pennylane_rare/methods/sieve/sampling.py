@@ -8,16 +8,15 @@ from ...execution.box import Draws
 from ..amplification.estimator import Estimator
 from ..evidence.band import COMMON, OPEN, RARE, Band
 from ..evidence.budget import ErrorBudget
-from ..evidence.cut import Cut
-from ..evidence.cut_bounds import CutBounds, Promises
-from ..evidence.queue import Queue
+from ..evidence.cut import Cut, CutBounds, Promises
+from ..evidence.judge import Queue
 from ..noise.check import Noise
-from . import draws_or_tests, pools, tuning
+from . import draws_or_tests, tuning
 from .closing import Closing, cut_bounds
 from .costs import calls_to_draw, calls_to_start
 from .design import Allowed, chance_cells
 from .narrowing import Narrowing
-from .sieve import NO_EVENTS, HandOver, HandOverRule, PlannedBatch, Sieve
+from .sieve import NO_EVENTS, HandOver, HandOverRule, PlannedBatch, Sieve, draws_for, listable
 
 _HALF = 1 / 2  # of a sample, by which expected counts are rounded
 
@@ -188,7 +187,7 @@ class SamplePlanner:
         pool, longest = self._queue.pool, self._longest
         if not self._sieve.allowed.amplifies:
             return False
-        events, left = pools.listable(pool, self._ledger)
+        events, left = listable(pool, self._ledger)
         mass = pool.mass * left
         calls = calls_to_start(mass, longest) + wanted * left * calls_to_draw(mass, longest)
         if renews := len(events) > 0 and calls <= wanted * calls_to_draw(pool.mass, longest):
@@ -212,4 +211,4 @@ class SamplePlanner:
         wanted = min(missing / rate, tuning.CANDIDATE_GROWTH * pool.drawn)
         wanted = max(wanted, min(missing, tuning.FIRST_CANDIDATES))
         allowance = max(tuning.AHEAD * open_calls, tuning.LEAST_ALLOWANCE)
-        return pools.request(pool, wanted, self._longest, allowance)
+        return draws_for(pool, wanted, self._longest, allowance)

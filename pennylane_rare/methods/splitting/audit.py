@@ -9,7 +9,7 @@ from ... import progress
 from ...execution.workers import WAY_OUT, Workers
 from ...search.crowd import Crowd
 from ...search.targets import Stakes
-from ..evidence.binomial import clopper_pearson
+from ..evidence.intervals import clopper_pearson
 from . import tuning
 
 _TASKS = 16  # of the greatest batch
