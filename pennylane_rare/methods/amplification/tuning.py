@@ -47,8 +47,8 @@ HOPELESS = 100  # a bound is given up once the mass is below it by this factor
 COLLECT_FINAL_ANGLE = 2  # the most that length × angle may be while sampling; success is at π/2
 
 # Narrowing a band to the default.
-MARGINS = WIDE_MARGIN, 0.1, 0.02, 0.005, DEFAULT_MARGIN  # each costs more than all before it
-TRIED_SAMPLES, LEAST_KEPT = 20, 0.2  # of so many samples; a narrower filter costs five times more
+MARGINS = WIDE_MARGIN, 0.2, 0.08, 0.02, 0.005, DEFAULT_MARGIN  # each costs more than all before
+TRIED_SAMPLES, LEAST_KEPT = 20, 0.2  # of so many samples; with fewer, a narrower filter is cheaper
 BAND_SHARE = 0.1  # of an error budget, for the pilot that finds a band
 AMBIGUOUS_SHARE = 0.3  # of rtol, or of a decision's gap, that the band may hold
 EARLY_PILOTS = 100, 3000  # samples, which show a crowded band at little cost
