@@ -196,7 +196,7 @@ def _towards(goal: _Goal, growth: float, kept: float) -> _Next:
     """The goal with a reserve, if it is at most some ``growth`` away, and else a guiding epoch."""
     if growth < tuning.LAST_GROWTH:
         reserve = 1 + tuning.LAST_RESERVE / math.sqrt(kept + 1)
-        return _Next(goal.size * max(reserve, 1 / growth), goal.error, True)
+        return _Next(goal.size * max(reserve, tuning.LEAST_EPOCH_GROWTH / growth), goal.error, True)
     size = max(goal.size * min(tuning.GUIDE_GROWTH / growth, tuning.GUIDE_PART), tuning.FIRST_EPOCH)
     return _Next(size, min(goal.error * math.sqrt(goal.size / size), tuning.EPOCH_ERRORS[0]))
 
@@ -220,8 +220,11 @@ def _goal(
 
 def _likely_bounds(share: float, sizes: np.ndarray, error_chance: float) -> list[np.ndarray]:
     """A binomial interval, for each size. On the scale of arcsin √share, all spread alike."""
-    centre, spread = math.asin(math.sqrt(share)), -ndtri(error_chance / 2) / 2 / np.sqrt(sizes)
-    return [np.sin((centre + shift).clip(0, np.pi / 2)) ** 2 for shift in (-spread, spread)]
+    spread, (fewer, more) = -ndtri(error_chance / 2) / 2 / np.sqrt(sizes), tuning.ROUNDED_HITS
+    return [
+        np.sin((np.arcsin(np.sqrt(hits.clip(0, sizes) / sizes)) + shift).clip(0, np.pi / 2)) ** 2
+        for hits, shift in [(sizes * share - fewer, -spread), (sizes * share + more, spread)]
+    ]
 
 
 def _geometric(first: float, factor: float, count: int) -> np.ndarray:
