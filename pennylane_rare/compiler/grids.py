@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from .distributions.families import EXPONENTIAL, NORMAL, POISSON, UNIFORM
 from .distributions.laws import Family, Interval, Outcomes, counted, possible
-from .distributions.methods import EXPONENTIAL, NORMAL, POISSON, UNIFORM
 from .graph import Node, Place
 
 TAIL_POWER = 4  # n cells reach out to the chance n^−this, so more cells also reach further

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..distributions.families import UNIFORM
 from ..distributions.laws import Family, Interval
-from ..distributions.methods import UNIFORM
 from ..graph import BeyondTables, Node
 from ..operations import ABSOLUTE, CHOOSE, DIVIDE, EXP, LOG, ROOT, SAME, WHOLE
 from .staircases import Staircase, intervals_of, staircases

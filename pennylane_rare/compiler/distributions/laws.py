@@ -1,10 +1,9 @@
 """What a law is: the distribution of one draw, as a rising function of one standard normal.
 
 A `FiniteLaw` can list its `Outcomes`, and `finite` has the record of each. A `Family` has no end of
-values, so `discretising` replaces each of its draws by finite ones; `methods` has their records.
+values, so `discretising` replaces each of its draws by finite ones; `families` has the records.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -54,7 +53,8 @@ def normal_between(under: Any, over: Any) -> np.ndarray:
     return np.where(under < over, special.ndtri(under), -special.ndtri(over))
 
 
-def _all_positive(*shapes: Any) -> Any:
+def all_positive(*shapes: Any) -> Any:
+    """Whether every shape is positive, entry by entry."""
     return reduce(np.logical_and, (np.greater(shape, 0) for shape in shapes), True)
 
 
@@ -88,7 +88,7 @@ class Law:
     above: Callable[..., Any]
     from_normal: Callable[..., Any]
     by_numpy: Callable[..., Any] | None = None
-    accepts: Callable[..., Any] = _all_positive
+    accepts: Callable[..., Any] = all_positive
     is_whole: bool = False
     is_slow: bool = False
 
@@ -138,7 +138,3 @@ class Family(Law):
         if isinstance(under, np.ndarray) and under.ndim:
             return np.where(under < over, from_below, from_above).clip(0)
         return max(from_below if under < over else from_above, 0)
-
-
-LINE, HALF_LINE, UNIT = Interval(-math.inf, math.inf), Interval(0, math.inf), Interval(0, 1)
-FROM_ZERO, FROM_ONE = Interval(-1 / 2, math.inf), Interval(1 / 2, math.inf)

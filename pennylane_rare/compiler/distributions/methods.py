@@ -1,44 +1,25 @@
-"""The methods of NumPy's generator that draw single numbers. A new one takes one entry here.
+"""The methods of NumPy's generator in terms of laws, for the steered generator and the tracer.
 
-The steered generator and the tracer both read this table. So a `Form` is computed from numbers,
-from arrays and from placeholders alike, and may use only operators.
+Sharing them makes both take their draws in one order. A method that draws single numbers is one
+entry of `METHODS`. Its `Form` is computed from numbers, from arrays and from placeholders alike,
+and so may use only operators.
 """
 
-import inspect
 import math
-import operator
 from collections.abc import Callable
-from functools import cached_property
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.random import Generator
-from scipy import special, stats
 
-from .families import (
-    count_family,
-    of_scipy,
-    symmetric_family,
-    tabulated_family,
-    with_argument_first,
-)
+from . import families
+from .families import EXPONENTIAL, GAMMA, NORMAL, UNIFORM
 from .finite import BINOMIAL, HYPERGEOMETRIC
-from .laws import FROM_ONE, FROM_ZERO, HALF_LINE, LINE, UNIT, Family, Interval, Law
-from .quantiles import (
-    LARGEST_WHOLE,
-    by_bisection,
-    from_nearer_tail,
-    near_normal,
-)
-from .tails import (
-    logarithmic_above,
-    triangular_below,
-    triangular_quantile,
-    von_mises_below,
-    zipf_above,
-)
+from .laws import Law
 
-_ALMOST_ONE = 1 - 2.0**-53  # the greatest uniform draw, as in NumPy
+CHECKER: Any = np.random.default_rng(0)  # it refuses what NumPy does; its draws are not used
+_SUM_SLACK = 1e-12  # NumPy's, for the chances of a multinomial draw
+_LEAST_SHAPE = 0.1  # below it gamma draws underflow, so a Dirichlet draw breaks a stick instead
 
 
 class Form(NamedTuple):
@@ -50,20 +31,15 @@ class Form(NamedTuple):
     after: Callable | None = None
 
 
-class Method:
+class Method(NamedTuple):
     """One method of the generator.
 
-    Args:
-        form: Gives its `Form`, from NumPy's parameters with their names and defaults.
+    Attributes:
+        form: Gives its `Form`, from NumPy's parameters before ``size``, with names and defaults.
     """
 
-    def __init__(self, law: Law, form: Callable[..., Form] = lambda: Form()) -> None:
-        self.law, self.form = law, form
-
-    @cached_property
-    def parameters(self) -> tuple[str, ...]:
-        """The names of the method's parameters. In NumPy ``size`` follows them."""
-        return tuple(inspect.signature(self.form).parameters)
+    law: Law
+    form: Callable[..., Form] = lambda: Form()
 
 
 def _loc_and_scale(loc: Any = 0.0, scale: Any = 1.0) -> Form:
@@ -75,10 +51,6 @@ def _zero_at_zero(shape: Any, scale: Any = 1.0) -> Form:
     return Form((shape + (shape == 0),), scale=scale * (shape != 0))
 
 
-def _exponential(normals: Any) -> Any:
-    return -special.log_ndtr(-normals)
-
-
 def _wrapped(angle: Any) -> Any:
     return (angle + math.pi) % (2 * math.pi) - math.pi
 
@@ -88,282 +60,185 @@ def _about_angle(mu: Any, kappa: Any) -> Form:
     return Form((kappa,), mu, after=None if np.isscalar(mu) and mu == 0 else _wrapped)
 
 
-def _is_chance(chance: Any) -> Any:
-    return np.greater(chance, 0) & (chance <= 1)
-
-
-def _is_noncentral(*shapes: Any) -> Any:
-    return np.all(np.broadcast_arrays(*(np.greater(df, 0) for df in shapes[:-1])), axis=0) & (
-        shapes[-1] >= 0
-    )
-
-
-UNIFORM = Family(
-    name="uniform",
-    support=UNIT,
-    below=operator.pos,
-    above=lambda x: 1 - x,
-    from_normal=lambda z: special.ndtr(z) * _ALMOST_ONE,
-    by_numpy=Generator.random,
-)
-NORMAL = Family(
-    name="normal",
-    support=LINE,
-    below=special.ndtr,
-    above=lambda x: special.ndtr(-x),
-    from_normal=lambda z: z,
-)
-EXPONENTIAL = Family(
-    name="exponential",
-    support=HALF_LINE,
-    below=lambda x: -np.expm1(-x),
-    above=lambda x: np.exp(-x),
-    from_normal=_exponential,
-    by_numpy=Generator.standard_exponential,
-)
-GAMMA = tabulated_family(
-    "gamma",
-    HALF_LINE,
-    *with_argument_first(
-        special.gammainc, special.gammaincc, special.gammaincinv, special.gammainccinv
-    ),
-    by_numpy=Generator.standard_gamma,
-)
-POISSON = count_family(
-    "Poisson",
-    FROM_ZERO,
-    special.pdtr,
-    special.pdtrc,
-    lambda z, rate: near_normal(z, rate, rate, rate),
-    by_numpy=Generator.poisson,
-    accepts=lambda rate: np.greater_equal(rate, 0) & (rate < LARGEST_WHOLE),
-)
-
 METHODS: dict[str, Method] = {
-    "beta": Method(
-        tabulated_family(
-            "beta",
-            UNIT,
-            *with_argument_first(
-                special.betainc, special.betaincc, special.betaincinv, special.betainccinv
-            ),
-            by_numpy=Generator.beta,
-        ),
-        lambda a, b: Form((a, b)),
-    ),
+    "beta": Method(families.BETA, lambda a, b: Form((a, b))),
     "binomial": Method(BINOMIAL, lambda n, p: Form((n, p))),
     "chisquare": Method(GAMMA, lambda df: Form((df / 2,), scale=2)),
     "exponential": Method(EXPONENTIAL, lambda scale=1.0: Form(scale=scale)),
-    "f": Method(
-        tabulated_family(
-            "F",
-            HALF_LINE,
-            *with_argument_first(special.fdtr, special.fdtrc, special.fdtri),
-            lambda q, dfnum, dfden: 1 / special.fdtri(dfden, dfnum, q),
-            by_numpy=Generator.f,
-        ),
-        lambda dfnum, dfden: Form((dfnum, dfden)),
-    ),
+    "f": Method(families.FISHER, lambda dfnum, dfden: Form((dfnum, dfden))),
     "gamma": Method(GAMMA, _zero_at_zero),
-    "geometric": Method(
-        count_family(
-            "geometric",
-            FROM_ONE,
-            lambda k, p: -np.expm1(special.xlog1py(k, -p)),
-            lambda k, p: np.exp(special.xlog1py(k, -p)),
-            lambda z, p: np.ceil(_exponential(z) / -np.log1p(-p)),
-            by_numpy=Generator.geometric,
-            accepts=_is_chance,
-        ),
-        lambda p: Form((p,)),
-    ),
-    "gumbel": Method(
-        Family(
-            name="Gumbel",
-            support=LINE,
-            below=lambda x: np.exp(-np.exp(-x)),
-            above=lambda x: -np.expm1(-np.exp(-x)),
-            from_normal=lambda z: -np.log(_exponential(-z)),
-            by_numpy=Generator.gumbel,
-        ),
-        _loc_and_scale,
-    ),
+    "geometric": Method(families.GEOMETRIC, lambda p: Form((p,))),
+    "gumbel": Method(families.GUMBEL, _loc_and_scale),
     "hypergeometric": Method(
         HYPERGEOMETRIC, lambda ngood, nbad, nsample: Form((ngood, nbad, nsample))
     ),
-    "laplace": Method(
-        symmetric_family(
-            "Laplace",
-            lambda x: np.where(x < 0, np.exp(-np.abs(x)) / 2, 1 - np.exp(-np.abs(x)) / 2),
-            lambda p: np.log(2 * p),
-            by_numpy=Generator.laplace,
-        ),
-        _loc_and_scale,
-    ),
-    "logistic": Method(
-        symmetric_family("logistic", special.expit, special.logit, by_numpy=Generator.logistic),
-        _loc_and_scale,
-    ),
+    "laplace": Method(families.LAPLACE, _loc_and_scale),
+    "logistic": Method(families.LOGISTIC, _loc_and_scale),
     "lognormal": Method(NORMAL, lambda mean=0.0, sigma=1.0: Form((), mean, sigma, np.exp)),
-    "logseries": Method(
-        count_family(
-            "logarithmic",
-            FROM_ONE,
-            lambda k, p: 1 - logarithmic_above(k, p),
-            logarithmic_above,
-            lambda z, p: 1,
-            by_numpy=Generator.logseries,
-            accepts=lambda p: np.greater_equal(p, 0) & (p < 1),
-        ),
-        lambda p: Form((p,)),
-    ),
-    "negative_binomial": Method(
-        count_family(
-            "negative binomial",
-            FROM_ZERO,
-            lambda k, n, p: special.betainc(n, k + 1, p),
-            lambda k, n, p: special.betainc(k + 1, n, 1 - p),
-            lambda z, n, p: near_normal(
-                z, *(n * (1 - p) / p * m for m in (1, 1 / p, (2 - p) / p**2))
-            ),
-            by_numpy=Generator.negative_binomial,
-            accepts=lambda n, p: np.greater(n, 0) & _is_chance(p),
-        ),
-        lambda n, p: Form((n, p)),
-    ),
+    "logseries": Method(families.LOGARITHMIC, lambda p: Form((p,))),
+    "negative_binomial": Method(families.NEGATIVE_BINOMIAL, lambda n, p: Form((n, p))),
     "noncentral_chisquare": Method(
-        tabulated_family(
-            "noncentral chi-square",
-            HALF_LINE,
-            *of_scipy(stats.ncx2),
-            by_numpy=Generator.noncentral_chisquare,
-            accepts=_is_noncentral,
-        ),
-        lambda df, nonc: Form((df, nonc)),
+        families.NONCENTRAL_CHI_SQUARE, lambda df, nonc: Form((df, nonc))
     ),
     "noncentral_f": Method(
-        tabulated_family(
-            "noncentral F",
-            HALF_LINE,
-            *of_scipy(stats.ncf),
-            by_numpy=Generator.noncentral_f,
-            accepts=_is_noncentral,
-        ),
-        lambda dfnum, dfden, nonc: Form((dfnum, dfden, nonc)),
+        families.NONCENTRAL_F, lambda dfnum, dfden, nonc: Form((dfnum, dfden, nonc))
     ),
     "normal": Method(NORMAL, _loc_and_scale),
-    "pareto": Method(
-        Family(
-            name="Pareto",
-            support=HALF_LINE,
-            below=lambda x, a: -np.expm1(-a * np.log1p(x)),
-            above=lambda x, a: np.exp(-a * np.log1p(x)),
-            from_normal=lambda z, a: np.expm1(_exponential(z) / a),
-            by_numpy=Generator.pareto,
-        ),
-        lambda a: Form((a,)),
-    ),
-    "poisson": Method(POISSON, lambda lam=1.0: Form((lam,))),
-    "power": Method(
-        Family(
-            name="power",
-            support=UNIT,
-            below=np.power,
-            above=lambda x, a: -np.expm1(special.xlogy(a, x)),
-            from_normal=lambda z, a: np.exp(-_exponential(-z) / a),
-            by_numpy=Generator.power,
-        ),
-        lambda a: Form((a,)),
-    ),
+    "pareto": Method(families.PARETO, lambda a: Form((a,))),
+    "poisson": Method(families.POISSON, lambda lam=1.0: Form((lam,))),
+    "power": Method(families.POWER, lambda a: Form((a,))),
     "random": Method(UNIFORM),
-    "rayleigh": Method(
-        Family(
-            name="Rayleigh",
-            support=HALF_LINE,
-            below=lambda x: -np.expm1(-(x**2) / 2),
-            above=lambda x: np.exp(-(x**2) / 2),
-            from_normal=lambda z: np.sqrt(2 * _exponential(z)),
-            by_numpy=Generator.rayleigh,
-        ),
-        lambda scale=1.0: Form(scale=scale),
-    ),
-    "standard_cauchy": Method(
-        symmetric_family(
-            "Cauchy",
-            lambda x: np.arctan2(1, -x) / np.pi,
-            lambda p: 1 / np.tan(np.pi * p),
-            by_numpy=Generator.standard_cauchy,
-        )
-    ),
+    "rayleigh": Method(families.RAYLEIGH, lambda scale=1.0: Form(scale=scale)),
+    "standard_cauchy": Method(families.CAUCHY),
     "standard_exponential": Method(EXPONENTIAL),
     "standard_gamma": Method(GAMMA, lambda shape: _zero_at_zero(shape)),
     "standard_normal": Method(NORMAL),
-    "standard_t": Method(
-        symmetric_family(
-            "Student's t",
-            *with_argument_first(special.stdtr, special.stdtrit),
-            by_numpy=Generator.standard_t,
-            is_slow=True,
-        ),
-        lambda df: Form((df,)),
-    ),
+    "standard_t": Method(families.STUDENT, lambda df: Form((df,))),
     "triangular": Method(
-        Family(
-            name="triangular",
-            support=UNIT,
-            below=triangular_below,
-            above=lambda x, mode: triangular_below(1 - x, 1 - mode),
-            from_normal=from_nearer_tail(
-                triangular_quantile, lambda q, mode: 1 - triangular_quantile(q, 1 - mode)
-            ),
-            by_numpy=lambda rng, mode, size: rng.triangular(0, mode, 1, size),
-            accepts=lambda mode: np.greater_equal(mode, 0) & (mode <= 1),
-        ),
+        families.TRIANGULAR,
         lambda left, mode, right: Form(((mode - left) / (right - left),), left, right - left),
     ),
     "uniform": Method(UNIFORM, lambda low=0.0, high=1.0: Form((), low, 1.0 * high - low)),
-    "vonmises": Method(
-        symmetric_family(
-            "von Mises",
-            von_mises_below,
-            by_bisection(von_mises_below, -math.pi, 0),
-            support=Interval(-math.pi, math.pi),
-            by_numpy=lambda rng, kappa, size: rng.vonmises(0, kappa, size),
-            accepts=lambda kappa: np.greater_equal(kappa, 0),
-            is_slow=True,
-        ),
-        _about_angle,
-    ),
-    "wald": Method(
-        tabulated_family(
-            "Wald",
-            HALF_LINE,
-            *of_scipy(stats.invgauss),
-            by_numpy=lambda rng, mean, size: rng.wald(mean, 1, size),
-        ),
-        lambda mean, scale: Form((mean / scale,), scale=scale),
-    ),
-    "weibull": Method(
-        Family(
-            name="Weibull",
-            support=HALF_LINE,
-            below=lambda x, a: -np.expm1(-np.power(x, a)),
-            above=lambda x, a: np.exp(-np.power(x, a)),
-            from_normal=lambda z, a: _exponential(z) ** (1 / a),
-            by_numpy=Generator.weibull,
-        ),
-        lambda a: _zero_at_zero(a),
-    ),
-    "zipf": Method(
-        count_family(
-            "Zipf",
-            FROM_ONE,
-            lambda k, a: 1 - zipf_above(k, a),
-            zipf_above,
-            lambda z, a: 1,
-            by_numpy=Generator.zipf,
-            accepts=lambda a: np.greater(a, 1),
-        ),
-        lambda a: Form((a,)),
-    ),
+    "vonmises": Method(families.VON_MISES, _about_angle),
+    "wald": Method(families.WALD, lambda mean, scale: Form((mean / scale,), scale=scale)),
+    "weibull": Method(families.WEIBULL, lambda a: _zero_at_zero(a)),
+    "zipf": Method(families.ZIPF, lambda a: Form((a,))),
 }
+
+
+class VectorDraws:
+    """The methods that draw whole vectors, in terms of a subclass's methods that draw numbers."""
+
+    beta: Any
+    binomial: Any
+    choice: Any
+    hypergeometric: Any
+    integers: Any
+    standard_gamma: Any
+    standard_normal: Any
+
+    # These three handle arrays. The tracer replaces them, since its entries may be drawn.
+
+    def _array(self, values: Any) -> Any:
+        return np.asarray(values)
+
+    def _picked(self, entries: Any, places: Any) -> Any:
+        return entries[places]
+
+    def _fill(self, target: Any, values: Any) -> None:
+        is_array = isinstance(target, np.ndarray)
+        for place, value in [(..., values)] if is_array else enumerate(values):
+            target[place] = value
+
+    def _stacked(self, columns: list) -> Any:
+        return np.moveaxis(self._array(columns), 0, -1)
+
+    def multivariate_normal(
+        self,
+        mean: Any,
+        cov: Any,
+        size: Any = None,
+        check_valid: str = "warn",
+        tol: float = 1e-8,
+        *,
+        method: str = "svd",
+    ) -> Any:
+        """The mean, and a square root of the covariance times independent normals."""
+        mean, cov = self._array(mean), np.asarray(cov, float)
+        options: dict[str, Any] = {"check_valid": check_valid, "tol": tol, "method": method}
+        root = _root_of(cov.tobytes(), cov.shape, mean.shape, **options)
+        normals = self.standard_normal((math.prod(_shape(size)), len(mean)))
+        return (mean + normals @ root.T).reshape((*_shape(size), len(mean)))
+
+    def dirichlet(self, alpha: Any, size: Any = None) -> Any:
+        """Gamma draws, as shares of their sum."""
+        alpha = self._array(alpha)
+        if alpha.ndim != 1:
+            raise ValueError(f"alpha must be a vector, not of shape {alpha.shape}")
+        if isinstance(alpha, np.ndarray) and 0 < alpha.min() <= alpha.max() < _LEAST_SHAPE:
+            shares, left = [], np.ones(_shape(size))[()]
+            for k in range(len(alpha) - 1):
+                shares.append(left * self.beta(alpha[k], alpha[k + 1 :].sum(), size))
+                left = left - shares[-1]
+            return self._stacked([*shares, left])
+        gammas = self.standard_gamma(alpha, (*_shape(size), len(alpha)))
+        return gammas / gammas.sum(axis=-1, keepdims=True)
+
+    def multinomial(self, n: Any, pvals: Any, size: Any = None) -> Any:
+        """Each count in turn, as a binomial draw among the trials that are left."""
+        chances, counts = self._array(pvals), []
+        shape = np.broadcast_shapes(self._array(n).shape, chances.shape[:-1])
+        shape = shape if size is None else _shape(size)
+        if isinstance(chances, np.ndarray) and (
+            not ((chances >= 0) & (chances <= 1)).all()
+            or (chances[..., :-1].sum(axis=-1) > 1 + _SUM_SLACK).any()
+        ):
+            raise ValueError("pvals must lie from 0 to 1, and all but the last sum to 1 at most")
+        left, mass = np.zeros(shape, np.int64) + self._array(n), 1.0
+        for k in range(chances.shape[-1] - 1):
+            own = chances[..., k][()]
+            share = own / np.maximum(np.maximum(mass, own), np.finfo(float).tiny)
+            counts.append(self.binomial(left, share))
+            left, mass = left - counts[-1], mass - own
+        return self._stacked([*counts, left])
+
+    def multivariate_hypergeometric(
+        self, colors: Any, nsample: Any, size: Any = None, method: str = "marginals"
+    ) -> Any:
+        """Each colour's count in turn, as a hypergeometric draw against the later colours."""
+        colors, counts = self._array(colors), []
+        if isinstance(colors, np.ndarray) and isinstance(nsample, int | np.integer):
+            CHECKER.multivariate_hypergeometric(colors, nsample, 0, method)
+        left = np.zeros(_shape(size), np.int64) + nsample
+        for k in range(len(colors) - 1):
+            counts.append(self.hypergeometric(colors[k], colors[k + 1 :].sum(), left))
+            left = left - counts[-1]
+        return self._stacked([*counts, left])
+
+    def permutation(self, x: Any, axis: int = 0) -> Any:
+        """A choice of all entries, without replacement."""
+        if isinstance(x, int | np.integer):
+            return self.choice(x, x, replace=False) if x > 0 else np.arange(0)
+        entries = np.moveaxis(self._array(x), axis, 0)
+        return np.moveaxis(self._picked(entries, self.permutation(len(entries))), 0, axis)
+
+    def shuffle(self, x: Any, axis: int = 0) -> None:
+        """A permutation in place."""
+        if hasattr(x, "ndim"):
+            self._fill(x, self.permutation(x, axis))
+        else:
+            self._fill(x, [self._picked(x, place) for place in self.permutation(len(x))])
+
+    def permuted(self, x: Any, *, axis: int | None = None, out: Any = None) -> Any:
+        """A permutation of each line along the axis, or of all entries."""
+        entries = self._array(x)
+        if axis is None:
+            found = self.permutation(entries.ravel()).reshape(entries.shape)
+        else:
+            moved = np.moveaxis(entries, axis, -1)
+            lines = [self.permutation(line) for line in moved.reshape(-1, moved.shape[-1])]
+            found = np.moveaxis(self._array(lines).reshape(moved.shape), -1, axis)
+        if out is None:
+            return found
+        self._fill(out, found)
+        return out
+
+    def spawn(self, n_children: int) -> list:
+        """Generators that share this one's draws, which are independent anyway."""
+        return [self] * n_children
+
+
+@lru_cache(maxsize=16)
+def _root_of(entries: bytes, shape: tuple, mean_shape: tuple, **options: Any) -> np.ndarray:
+    """A matrix whose product with its transpose is the covariance with these entries.
+
+    Most runs ask for the same again.
+    """
+    cov = np.frombuffer(entries).reshape(shape)
+    CHECKER.multivariate_normal(np.zeros(mean_shape), cov, 0, **options)
+    directions, variances, _ = np.linalg.svd(cov)
+    return directions * np.sqrt(variances)
+
+
+def _shape(size: Any) -> tuple[int, ...]:
+    return () if size is None else tuple(np.atleast_1d(size).tolist())

@@ -14,9 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..graph import Place
-from .laws import Law
 from .methods import METHODS
-from .quantiles import values_at
 from .steered import Steered, TooLong
 
 Site = tuple[str, int, str]  # a file, a line, and the name of a law
@@ -52,7 +50,7 @@ class Placement(NamedTuple):
 
 def _site_of(law: str) -> Site:
     """The site of the draw that is being made, in the innermost frame that is the user's."""
-    frame = sys._getframe(3)  # past this, the generator's step, and its method
+    frame = sys._getframe(4)  # past this, the generator's two steps, and its method
     while True:
         if (is_passed := _ARE_PASSED_OVER.get(file := frame.f_code.co_filename)) is None:
             is_library = str(frame.f_globals.get("__name__")).partition(".")[0] in _LIBRARIES
@@ -81,23 +79,8 @@ class Placed(Steered):
         self.turns: dict[Site, int] = {}
         self.unplaced: dict[Site, list] = {}
 
-    def _values(self, law: Law, shape: tuple[int, ...] | None, *shapes: Any) -> Any:
-        self._site = _site_of(law.name)
-        if shape is None:
-            return law.from_normal(self._next(None), *shapes)
-        return values_at(law, self._next(shape), *shapes)
-
-    def _integers(self, shape: tuple[int, ...] | None, low: Any, count: Any) -> Any:
-        self._site = _site_of("integers")
-        return super()._integers(shape, low, count)
-
-    def _places(
-        self, shape: tuple[int, ...] | None, count: int, chances: Any, replace: bool
-    ) -> Any:
-        self._site = _site_of("choice")
-        return super()._places(shape, count, chances, replace)
-
-    def _next(self, shape: tuple[int, ...] | None) -> Any:
+    def _next(self, law: str, shape: tuple[int, ...] | None) -> Any:
+        self._site = _site_of(law)
         if shape is not None:
             return self._rows_of(math.prod(shape)).reshape(shape)
         turn, rows = self._advance(1), self._rows.get(self._site, _NO_ROWS)
@@ -134,8 +117,8 @@ class NotAbreast(BaseException):
 class Abreast(Placed):
     """The same for a function that makes many runs at once. Its normals have a column for each."""
 
-    def _next(self, shape: tuple[int, ...] | None) -> Any:
-        runs = self.normals.shape[1]
+    def _next(self, law: str, shape: tuple[int, ...] | None) -> Any:
+        self._site, runs = _site_of(law), self.normals.shape[1]
         if shape is None or shape.count(runs) != 1:
             raise NotAbreast
         axis = shape.index(runs)
@@ -161,10 +144,11 @@ class Watched(Placed):
         self._is_placed, self._counts = placement is not None, Counter[Place]()
         self._read: list[float] | None = None
 
-    def _next(self, shape: tuple[int, ...] | None) -> Any:
+    def _next(self, law: str, shape: tuple[int, ...] | None) -> Any:
         if self._read is None:
             return 0.0 if shape is None else np.zeros(shape)
-        normals = (Placed if self._is_placed else Steered)._next(self, shape)
+        self._site = _site_of(law)
+        normals = (Placed if self._is_placed else Steered)._next(self, law, shape)
         self._read += np.ravel(normals).tolist()
         return normals
 

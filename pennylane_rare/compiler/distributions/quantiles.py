@@ -1,4 +1,4 @@
-"""From standard normals to a law's values, with no digits lost in either tail."""
+"""From standard normals to a law's values by tables and searches, where no formula is fast."""
 
 import math
 from collections.abc import Callable
@@ -11,7 +11,6 @@ from scipy import special
 from .laws import FARTHEST, Family, Law, normal_between
 
 LARGEST_WHOLE = 2.0**62
-_BISECTIONS = 60  # leave the last bits of a float
 _KNOTS = 128  # for each standard deviation; a cubic through four of them then errs by about 1e-10
 _INTERPOLATION_ERROR = 1e-9  # relative. Where a cubic errs by more, the quantile is computed.
 _WORTH_A_TABLE = 64  # normals at once, from which interpolation repays its knots within a few calls
@@ -24,41 +23,6 @@ def values_at(law: Law, normals: Any, *shapes: Any) -> Any:
         assert isinstance(law, Family)
         return _interpolation(law, tuple(map(float, shapes)))(normals)
     return law.from_normal(normals, *shapes)
-
-
-def from_nearer_tail(lower: Callable, upper: Callable) -> Callable[..., Any]:
-    """``from_normal`` by the points with a given chance below them, and with one above them."""
-
-    def from_normal(normals: Any, *shapes: Any) -> Any:
-        if isinstance(normals, float):
-            return (lower if normals < 0 else upper)(special.ndtr(-abs(normals)), *shapes)
-        normals, *columns = np.broadcast_arrays(normals, *shapes)
-        values, chances = np.empty(normals.shape), special.ndtr(-np.abs(normals))
-        for quantile, side in [(lower, normals < 0), (upper, ~(normals < 0))]:
-            values[side] = quantile(chances[side], *(column[side] for column in columns))
-        return values
-
-    return from_normal
-
-
-def symmetric(lower: Callable) -> Callable[..., Any]:
-    """``from_normal`` of a law that is symmetric about 0, by the point with a chance below it."""
-    return lambda normals, *shapes: np.copysign(
-        lower(special.ndtr(-np.abs(normals)), *shapes), normals
-    )
-
-
-def by_bisection(below: Callable, start: float, end: float) -> Callable[..., Any]:
-    """The point from ``start`` to ``end`` with a given chance below it."""
-
-    def lower(chances: Any, *shapes: Any) -> Any:
-        low, width = np.full(np.broadcast(chances, *shapes).shape, start), end - start
-        for _ in range(_BISECTIONS):
-            width /= 2
-            low = np.where(below(low + width, *shapes) < chances, low + width, low)
-        return low
-
-    return lower
 
 
 class Wholes:

@@ -1,5 +1,6 @@
 """A generator whose draws are functions of given standard normals. Any function can run on it."""
 
+import inspect
 import math
 import operator
 from collections.abc import Callable
@@ -9,9 +10,8 @@ import numpy as np
 
 from .finite import chosen_place, one_below
 from .laws import Law
-from .methods import METHODS, Form, Method
+from .methods import METHODS, Form, Method, VectorDraws
 from .quantiles import values_at
-from .vectors import VectorDraws
 
 _NUMBERS = (int, float, np.generic)
 _FINEST = 1 << 32  # integers that one normal picks evenly; a wider range takes three normals
@@ -47,8 +47,8 @@ class Steered(VectorDraws, np.random.Generator):
         """Start a run on this vector."""
         self.normals, self.used, self._fresh = normals, 0, fresh
 
-    def _next(self, shape: tuple[int, ...] | None) -> Any:
-        """The next normal, or an array of them."""
+    def _next(self, law: str, shape: tuple[int, ...] | None) -> Any:
+        """The next normal, or an array of them, for a draw of the law with this name."""
         start = self.used
         self.used += 1 if shape is None else math.prod(shape)
         if self.used > len(self.normals):
@@ -61,36 +61,26 @@ class Steered(VectorDraws, np.random.Generator):
     def _values(self, law: Law, shape: tuple[int, ...] | None, *shapes: Any) -> Any:
         """One draw of a law, or an array of them."""
         if shape is None:
-            return law.from_normal(self._next(None), *shapes)
-        return values_at(law, self._next(shape), *shapes)
+            return law.from_normal(self._next(law.name, None), *shapes)
+        return values_at(law, self._next(law.name, shape), *shapes)
 
     def _integers(self, shape: tuple[int, ...] | None, low: Any, count: Any) -> Any:
         """How far above ``low`` a draw among so many integers lies."""
         if (count if isinstance(count, int) else np.max(count, initial=0)) <= _FINEST:
-            return one_below(self._next(shape), np.asarray(count, np.int64))
-        digits = [_ints(one_below(self._next(shape), _FINEST)) for _ in range(3)]
+            return one_below(self._next("integers", shape), np.asarray(count, np.int64))
+        digits = [_ints(one_below(self._next("integers", shape), _FINEST)) for _ in range(3)]
         return ((digits[0] * _FINEST + digits[1]) * _FINEST + digits[2]) * count // _FINEST**3
 
     def _places(
         self, shape: tuple[int, ...] | None, count: int, chances: Any, replace: bool
     ) -> Any:
         """Which of so many entries a choice takes."""
-        normals = self._next(shape)
+        normals = self._next("choice", shape)
         if not replace and np.size(normals) > 1:
             return _without_replacement(normals.ravel(), count, chances).reshape(normals.shape)
         if chances is None:
             return one_below(normals, count)
         return chosen_place(normals, np.asarray(chances, float))
-
-    def _array(self, values: Any) -> np.ndarray:
-        return np.asarray(values)
-
-    def _fill(self, target: Any, values: Any) -> None:
-        if isinstance(target, np.ndarray):
-            target[...] = values
-        else:
-            for place, value in enumerate(values):
-                target[place] = value
 
     def integers(
         self,
@@ -219,7 +209,8 @@ def _parameter(value: Any) -> Any:
 
 
 def _steered(name: str, method: Method) -> Callable[..., Any]:
-    plain, law, names = getattr(np.random.Generator, name), method.law, method.parameters
+    plain, law = getattr(np.random.Generator, name), method.law
+    names = tuple(inspect.signature(method.form).parameters)  # in NumPy, size follows them
 
     # For plain numbers as arguments: NumPy's result, which shows its type and shape, and the form.
     known: dict[tuple, tuple[Any, Form]] = {}

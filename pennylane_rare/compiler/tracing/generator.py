@@ -12,8 +12,7 @@ from scipy import special
 
 from ..distributions.finite import INTEGERS, POSITION
 from ..distributions.laws import Family, not_negative
-from ..distributions.methods import METHODS, Method
-from ..distributions.vectors import CHECKER, VectorDraws
+from ..distributions.methods import CHECKER, METHODS, Method, VectorDraws
 from ..graph import MAX_NODES, Failure
 from .access import item, store
 from .branches import under
