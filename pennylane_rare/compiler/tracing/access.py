@@ -11,11 +11,12 @@ import numpy as np
 
 from ..graph import Failure
 from .arithmetic import is_same_mask, operate
-from .branches import UNSET, branch, known, under
-from .drawn import Drawn, DrawnArray, apply, cast, example_of, one_of_each_type, select
+from .branches import UNSET, either, known, under
+from .drawn import GROWN, Drawn, DrawnArray, Pair, Selection, apply, cast, one_of_each_type, select
 from .recorder import recorder, refusal
-from .selections import GROWN, Grown, Maybe, Pair, Selection
 from .structures import (
+    Grown,
+    Maybe,
     as_array,
     boxed,
     cells_of,
@@ -27,8 +28,10 @@ from .structures import (
     picked,
     plain,
     pure,
+    rearranged,
     seen,
     shadow,
+    whole_cells,
 )
 
 
@@ -51,7 +54,8 @@ def item(container: Any, index: Any) -> Any:
             "np.where(np.arange(len(a)) < k, a, 0)."
         )
     if not holds_drawn(index):
-        return _at(container, plain(index))
+        entry = operator.itemgetter(plain(index))
+        return rearranged(container, entry) if type(container) is DrawnArray else entry(container)
     if is_array(container):
         return _array_item(container, index)
     if not holds_drawn(container):
@@ -80,7 +84,7 @@ def _last(pairs: list[Pair]) -> Any:
     sure = (k for k in reversed(range(len(pairs))) if known(pairs[k][0]) is True)
     found, is_empty = UNSET, True
     for there, value in pairs[next(sure, 0) :]:
-        found = branch(known(there), partial(_same, value), partial(_same, found))
+        found = either(known(there), value, found)
         is_empty = select(known(there), False, is_empty)
     under(is_empty, lambda: [][-1])
     return found
@@ -98,16 +102,6 @@ def _of_constants(container: Any, index: Any) -> Any:
             found.samples = one_of_each_type([*entries, *found.samples])
         picked(found, *entries)
     return found
-
-
-def _at(container: Any, index: Any) -> Any:
-    if type(container) is not DrawnArray:
-        return container[index]
-    if not isinstance(found := container.whole[index], np.ndarray):
-        return found
-    if owner(found) is not owner(container.cells):
-        recorder().changes.made(owner(found))
-    return DrawnArray(found, container.dtype)
 
 
 def _mask_of(index: Any, shape: tuple[int, ...]) -> np.ndarray | None:
@@ -175,13 +169,8 @@ def _among(container: Any, index: Any) -> Any:
     keys, place = _keys(container, index)
     found = item(container, keys[-1])
     for k, key in enumerate(keys[:-1]):
-        hit, entry = apply(operator.eq, place, k), item(container, key)
-        found = branch(hit, partial(_same, entry), partial(_same, found))
+        found = either(apply(operator.eq, place, k), item(container, key), found)
     return found
-
-
-def _same(value: Any) -> Any:
-    return value
 
 
 def follow(container: Any, step: Any) -> Any:
@@ -273,18 +262,12 @@ def _set_cells(array: Any, index: Any, value: Any) -> None:
         record.aliases.note_change(owner(array), record.locate())
         shadow(array)
         array = seen(array)
-    cells = (value.whole if type(value) is DrawnArray else cells_of(value)).copy()
+    cells = whole_cells(value)
     cells = boxed([cast(cell, array.dtype.type) for cell in cells.flat], cells.shape)
     record.before_changing(owner(array.whole))
-    array.cells[index] = cells if cells.ndim else _boxed_or_single(array.cells[index], cells)
-
-
-def _boxed_or_single(target: Any, cell: np.ndarray) -> Any:
-    """The cell as NumPy must get it, to store it in a slice or in one entry.
-
-    It would look into a placeholder that fills a slice, and store an array in one entry.
-    """
-    return cell if isinstance(target, np.ndarray) else cell.item()
+    # NumPy would look into a placeholder that fills a slice, and store an array in one entry.
+    is_one_entry = not cells.ndim and not isinstance(array.cells[index], np.ndarray)
+    array.cells[index] = cells.item() if is_one_entry else cells
 
 
 def _set_attribute(target: Any, name: str, value: Any) -> None:
@@ -311,7 +294,7 @@ def update(function: Any, target: Any, value: Any) -> Any:
     elif isinstance(target, list | deque | set | dict):
         recorder().before_changing(target)
         getattr(operator, f"__i{function.__name__.strip('_')}__")(target, value)
-    elif type(target) is Drawn and isinstance(example_of(target), list):
+    elif type(target) is Drawn and isinstance(target.example, list):
         store(target, [...], value)
     else:
         return operate(function, target, value)

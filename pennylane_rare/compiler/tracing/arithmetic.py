@@ -23,6 +23,7 @@ from .structures import (
     plain,
     pure,
     seen,
+    whole_cells,
 )
 
 _FEW_CASES = 1 << 16  # a sum with no more can be left to the function that the user called
@@ -38,16 +39,15 @@ _PREFERS: dict[Any, Callable] = {
 def operate(function: Callable, *operands: Any) -> Any:
     """An operator of Python on anything, drawn or not."""
     operands = tuple(map(seen, operands))
-    has_placeholder = any(isinstance(operand, Drawn | DrawnArray) for operand in operands)
-    if has_placeholder and function is operator.matmul:
-        return dot(*operands)
-    if has_placeholder and any(is_array(each) or is_foreign_array(each) for each in operands):
-        return elementwise(function, *operands)
-    joins = function in (operator.add, operator.mul) and not has_placeholder
-    if any(map(is_array, operands)) and holds_drawn(operands):
-        return elementwise(function, *operands)
-    if has_placeholder or (not joins and holds_drawn(operands)):
-        return pure(function, *operands)
+    has_array = any(map(is_array, operands))
+    if any(isinstance(operand, Drawn | DrawnArray) for operand in operands):
+        if function is operator.matmul:
+            return dot(*operands)
+        is_elementwise = has_array or any(map(is_foreign_array, operands))
+        return (elementwise if is_elementwise else pure)(function, *operands)
+    joins_sequences = function in (operator.add, operator.mul) and not has_array
+    if not joins_sequences and holds_drawn(operands):
+        return (elementwise if has_array else pure)(function, *operands)
     return function(*operands)
 
 
@@ -138,10 +138,7 @@ def dot(first: Any, second: Any) -> Any:
     if not holds_drawn((first, second)):
         return np.dot(plain(first), plain(second))
     dtype = np.promote_types(first.dtype, second.dtype)
-    left, right = (as_array(each, dtype) for each in (first, second))
-    left, right = (
-        each.whole if type(each) is DrawnArray else cells_of(each) for each in (left, right)
-    )
+    left, right = (whole_cells(as_array(each, dtype)) for each in (first, second))
     if not left.ndim or not right.ndim:
         return elementwise(np.multiply, first, second)
     if max(left.ndim, right.ndim) > 2:

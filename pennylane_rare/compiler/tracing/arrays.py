@@ -1,6 +1,7 @@
 """NumPy's functions and array methods, on arrays with drawn entries."""
 
 import inspect
+import math
 import operator
 from collections.abc import Callable
 from functools import cache, partial
@@ -14,7 +15,6 @@ from ..operations import exceeds
 from .access import store
 from .arithmetic import dot, elementwise, folded, in_sum_type, operate, single
 from .drawn import DrawnArray, apply, is_continuous, select
-from .formulas import FORMULAS, has_real_numbers
 from .recorder import recorder, refusal
 from .structures import (
     as_array,
@@ -23,8 +23,11 @@ from .structures import (
     from_cells,
     holds_drawn,
     is_array,
-    owner,
+    plain,
     pure,
+    rearranged,
+    taken_apart,
+    whole_cells,
 )
 
 # These only move the entries of their first argument, so NumPy can do them on the cells.
@@ -42,41 +45,16 @@ _ITEM = Entrywise(lambda value: value if np.ndim(value) else value.item())
 _signature = cache(inspect.signature)
 
 
-def ufunc(function: np.ufunc, method: str, *inputs: Any, out: Any = None, **options: Any) -> Any:
-    """NumPy's protocol for its element-wise functions."""
-    if method == "__call__" and not options and function.nout == 1:
-        found = dot(*inputs) if function is np.matmul else elementwise(function, *inputs)
-    elif method == "reduce":
-        found = _reduced(function, *inputs, **_first_axis(inputs, options))
-    elif method == "accumulate":
-        found = _accumulated(function, *inputs, **_first_axis(inputs, options))
-    elif method == "outer" and not options:
-        first, second = map(as_array, inputs)
-        found = elementwise(function, first.reshape(first.shape + (1,) * second.ndim), second)
-    elif method == "at":
-        raise refusal(f"np.{function.__name__}.at cannot be traced. Assign each entry in a loop.")
-    else:
-        found = pure(getattr(function, method), *inputs, **options)
-    if out is None:
-        return found
-    store(target := out[0] if isinstance(out, tuple) else out, [...], found)
-    return target
-
-
-def _first_axis(inputs: tuple, options: dict) -> dict:
-    """The options with the first axis as the default of a ufunc, where `numpy.sum` has all."""
-    return options if len(inputs) > 1 else {"axis": 0} | options
-
-
 def call_numpy(function: Callable, *args: Any, **options: Any) -> Any:
     """Any function of NumPy. One that is not known here is evaluated on the arrays as a whole."""
-    if isinstance(function, np.ufunc):
-        return ufunc(function, "__call__", *args, **options)
-    if isinstance(owning := getattr(function, "__self__", None), np.ufunc):
-        return ufunc(owning, function.__name__, *args, **options)
     if (out := options.pop("out", None)) is not None:
-        store(out, [...], call_numpy(function, *args, **options))
-        return out
+        target = out[0] if isinstance(out, tuple) else out
+        store(target, [...], call_numpy(function, *args, **options))
+        return target
+    if isinstance(function, np.ufunc):
+        return _ufunc(function, "__call__", *args, **options)
+    if isinstance(owning := getattr(function, "__self__", None), np.ufunc):
+        return _ufunc(owning, function.__name__, *args, **options)
     if function in _FUNCTIONS and _takes(_FUNCTIONS[function], args, options):
         return _FUNCTIONS[function](*args, **options)
     if (found := _by_formula(function, args, options)) is not NotImplemented:
@@ -91,20 +69,41 @@ def call_numpy(function: Callable, *args: Any, **options: Any) -> Any:
             model = as_array(args[0])
             return function(np.empty(model.shape, model.dtype), *args[1:], **options)
         if function in _REARRANGING:
-            return _rearranged(function, as_array(args[0]), *args[1:], **options)
+            return rearranged(as_array(args[0]), lambda own: function(own, *args[1:], **options))
         if function in _JOINING:
             arrays = list(map(as_array, args[0]))
-            cells = function(list(map(_whole, arrays)), *args[1:], **options)
+            cells = function(list(map(whole_cells, arrays)), *args[1:], **options)
             return from_cells(cells, np.result_type(*(array.dtype for array in arrays)))
     return pure(function, *args, **options)
 
 
+def _ufunc(function: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+    """An element-wise function, or one of its methods."""
+    if method == "__call__" and not options and function.nout == 1:
+        return dot(*inputs) if function is np.matmul else elementwise(function, *inputs)
+    if method in ("reduce", "accumulate"):
+        if len(inputs) == 1:
+            options.setdefault("axis", 0)  # where `numpy.sum` takes all axes
+        return (_reduced if method == "reduce" else _accumulated)(function, *inputs, **options)
+    if method == "outer" and not options:
+        first, second = map(as_array, inputs)
+        return elementwise(function, first.reshape(first.shape + (1,) * second.ndim), second)
+    if method == "at":
+        raise refusal(f"np.{function.__name__}.at cannot be traced. Assign each entry in a loop.")
+    return pure(getattr(function, method), *inputs, **options)
+
+
 def _by_formula(function: Callable, args: tuple, options: dict) -> Any:
-    """The function as arithmetic on real numbers; `NotImplemented` if it is to stay whole."""
-    formula = FORMULAS.get(function)
+    """The function as arithmetic on real numbers; `NotImplemented` if it is to stay whole.
+
+    Discrete values keep NumPy's own function, as a formula may differ from it in the last bits.
+    """
+    formula = _FORMULAS.get(function)
     if formula is None or recorder().unrolling.has_grid or not _takes(formula, args, options):
         return NotImplemented
-    return formula(*args, **options) if has_real_numbers(args) else NotImplemented
+    drawn, _ = taken_apart(args)
+    is_real = (each.most_values == math.inf and isinstance(each.example, float) for each in drawn)
+    return formula(*args, **options) if any(is_real) else NotImplemented
 
 
 def _takes(function: Callable, args: tuple, options: dict) -> bool:
@@ -116,10 +115,6 @@ def _takes(function: Callable, args: tuple, options: dict) -> bool:
     return True
 
 
-def _whole(array: Any) -> np.ndarray:
-    return array.whole if type(array) is DrawnArray else cells_of(array)
-
-
 def _looked_up(function: Callable, args: list, options: dict, place: int) -> Any:
     before, after = [np.array(arg) for arg in args[:place]], args[place + 1 :]
     after = [np.array(arg) if is_array(arg) or isinstance(arg, list) else arg for arg in after]
@@ -129,13 +124,8 @@ def _looked_up(function: Callable, args: list, options: dict, place: int) -> Any
     return elementwise(lookup, args[place])
 
 
-def _rearranged(function: Callable, array: Any, *args: Any, **options: Any) -> Any:
-    found = function(cells := _whole(array), *args, **options)
-    if not isinstance(found, np.ndarray):
-        return found
-    if owner(found) is not owner(cells):
-        recorder().changes.made(owner(found))
-    return DrawnArray(found, array.dtype)
+def _raveled(array: Any) -> Any:
+    return rearranged(as_array(array), np.ravel)
 
 
 def _along(axis: Any, cells: np.ndarray) -> tuple[np.ndarray, tuple[int, ...]]:
@@ -177,7 +167,9 @@ def _reduced(
 
 
 def _by_line(work: Callable[[list], list], array: Any, axis: int | None) -> Any:
-    cells = _whole(array).ravel() if axis is None else np.moveaxis(_whole(array), axis, -1)
+    cells = (
+        whole_cells(array).ravel() if axis is None else np.moveaxis(whole_cells(array), axis, -1)
+    )
     found = [cell for line in _along(-1, cells)[0] for cell in work(list(line))]
     return from_cells(np.moveaxis(boxed(found, cells.shape), -1, axis or 0), array.dtype)
 
@@ -219,14 +211,13 @@ def _place_of_extreme(function: np.ufunc, beats: Callable, array: Any, axis: Any
         for k, cell in enumerate(line[1:], 1):
             wins = apply(beats, cell, best)
             if array.dtype.kind == "f" and not (is_continuous(cell) or is_continuous(best)):
-                wins = select(
-                    _is_nan(best), False, select(_is_nan(cell), True, wins)
-                )  # the first NaN
+                # NumPy gives the place of the first NaN.
+                wins = select(_is_nan(best), False, select(_is_nan(cell), True, wins))
             found = select(wins, np.int64(k), found)
             best = single(function, best, cell)
         return found
 
-    lines, shape = _along(axis, _whole(array := as_array(array)))
+    lines, shape = _along(axis, whole_cells(array := as_array(array)))
     places = list(map(place, lines))
     return from_cells(boxed(places, shape), np.int64) if shape else places[0]
 
@@ -265,10 +256,7 @@ def _differences(array: Any) -> Any:
 
 
 def _appended(array: Any, values: Any, axis: int | None = None) -> Any:
-    parts = [
-        as_array(each) if axis is not None else call_numpy(np.ravel, each)
-        for each in (array, values)
-    ]
+    parts = list(map(_raveled if axis is None else as_array, (array, values)))
     return call_numpy(np.concatenate, parts, axis or 0)
 
 
@@ -289,6 +277,39 @@ def _filled(shape: Any, fill_value: Any, dtype: Any = None) -> Any:
     return _copied(call_numpy(np.broadcast_to, fill_value, shape), dtype)
 
 
+def _variance(array: Any, *, ddof: int = 0) -> Any:
+    array = as_array(array)
+    return np.sum(np.square(array - np.mean(array))) / (np.size(array) - ddof)
+
+
+def _median(array: Any) -> Any:
+    ordered = np.sort(as_array(array), axis=None)
+    middle = len(ordered) // 2
+    return ordered[middle] if len(ordered) % 2 else (ordered[middle - 1] + ordered[middle]) / 2
+
+
+def _average(array: Any, *, weights: Any = None) -> Any:
+    array = as_array(array)
+    if weights is None:
+        return np.mean(array)
+    return np.sum(array * as_array(weights)) / np.sum(as_array(weights))
+
+
+def _solved(matrix: Any, values: Any) -> Any:
+    if holds_drawn(matrix):
+        return NotImplemented
+    return np.linalg.inv(plain(matrix)) @ as_array(values)
+
+
+# Functions of several real numbers, spelt out in operations that have gates.
+_FORMULAS: dict[Any, Callable] = {
+    np.var: _variance,
+    np.std: lambda array, *, ddof=0: np.sqrt(_variance(array, ddof=ddof)),
+    np.median: _median,
+    np.average: _average,
+    np.linalg.norm: lambda array: np.sqrt(np.sum(np.square(as_array(array)))),
+    np.linalg.solve: _solved,
+}
 _FUNCTIONS: dict[Any, Callable] = {
     np.sum: partial(_reduced, np.add),
     np.prod: partial(_reduced, np.multiply),
@@ -301,9 +322,7 @@ _FUNCTIONS: dict[Any, Callable] = {
     np.cumprod: partial(_accumulated, np.multiply),
     np.argmax: partial(_place_of_extreme, np.maximum, operator.gt),
     np.argmin: partial(_place_of_extreme, np.minimum, operator.lt),
-    np.outer: lambda a, b: ufunc(
-        np.multiply, "outer", call_numpy(np.ravel, a), call_numpy(np.ravel, b)
-    ),
+    np.outer: lambda a, b: _ufunc(np.multiply, "outer", _raveled(a), _raveled(b)),
     np.dot: dot,
     np.mean: _mean,
     np.size: _size,
@@ -327,7 +346,7 @@ def array_attribute(array: Any, name: str) -> Any:
     if name == "T":
         return call_numpy(np.transpose, array)
     if name == "flat":
-        return call_numpy(np.ravel, array)
+        return _raveled(array)
     if not callable(getattr(np.ndarray, name)):
         return pure(getattr, array, name)
     return partial(method, array, name)
@@ -343,12 +362,12 @@ def method(array: Any, name: str, *args: Any, **options: Any) -> Any:
         case "sort":
             return store(array, [...], _sorted(array, *args, **options))
         case "flatten":
-            return _copied(call_numpy(np.ravel, array))
+            return _copied(_raveled(array))
         case "item" if not args:
-            return apply(_ITEM, _whole(array).item())
+            return apply(_ITEM, whole_cells(array).item())
         case "tolist":
             items = elementwise(_ITEM, array, dtype=object)
-            return _whole(items).tolist()
+            return whole_cells(items).tolist()
         case "reshape" | "transpose" if len(args) > 1:
             args = (args,)
     if not hasattr(np, name) or name in ("partition", "put", "resize"):

@@ -2,8 +2,7 @@
 
 import operator
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
@@ -11,10 +10,11 @@ import numpy as np
 
 from ..graph import Failure, Node, Place, Untraceable
 from ..operations import ADD, CHOOSE, NONZERO, NOTHING, SUBTRACT, ZERO, decrease, increase
-from .changes import Change, Changes, refill
 from .drawn import (
+    GROWN,
     Drawn,
     NeedsValue,
+    Pair,
     apply,
     is_continuous,
     is_same,
@@ -23,18 +23,21 @@ from .drawn import (
     select,
     truth,
 )
-from .recorder import Use, recorder, refusal
-from .selections import GROWN, Grown, Pair, entries_for, has_grown, pairs_in
+from .recorder import Change, Changes, Use, recorder, refill, refusal
 from .structures import (
     SCALARS,
+    Grown,
     as_array,
     boxed,
     cells_of,
+    entries_for,
     from_cells,
     frozen,
+    has_grown,
     is_array,
     opened,
     owner,
+    pairs_in,
     parts_of,
     picked,
     seen,
@@ -67,8 +70,8 @@ def branch(condition: Any, then: Callable[[], Any], otherwise: Callable[[], Any]
     if type(condition) is not Drawn:
         return then() if condition else otherwise()
     record.conditions.append(Use(condition.node, record.path))
-    merger, place = Merger(condition, len(record.graph.nodes)), record.place
-    arms = _run(condition, True, then), _run(condition, False, otherwise)
+    merger, place = _Merger(condition, len(record.graph.nodes)), record.place
+    arms = _run(condition.node, True, then), _run(condition.node, False, otherwise)
     record.place = place
     if not (alive := [arm for arm in arms if arm.error is None]):
         raise arms[1].error  # type: ignore[misc]
@@ -92,37 +95,31 @@ def under(condition: Any, work: Callable[[], Any], otherwise: Any = UNSET) -> An
     return branch(condition, work, lambda: otherwise)
 
 
-def _run(condition: Drawn, holds: bool, work: Callable[[], Any]) -> _Arm:
+def either(condition: Any, then: Any, otherwise: Any) -> Any:
+    """``then if condition else otherwise``. Unlike `select`, it takes containers too."""
+    return branch(condition, lambda: then, lambda: otherwise)
+
+
+def _run(condition: Node, holds: bool, work: Callable[[], Any]) -> _Arm:
     """Run one arm of a branch, and undo its changes."""
     record, value, error = recorder(), None, None
-    outer, inner, stale = record.changes, Changes(), record.aliases.stale
-    record.changes = inner
-    try:
-        with _assuming(condition.node, holds):
-            try:
-                value = work()
-            except (Untraceable, NeedsValue, RecursionError, MemoryError):
-                raise
-            except Exception as raised:  # an error only if this path can occur
-                record.uses.append(Use(Failure.of(raised, record.locate()), record.path))
-                error = raised
-    finally:
-        record.changes, changes = outer, inner.undo()
-    outer.adopt(inner)
-    stale, record.aliases.stale = record.aliases.stale, stale
-    return _Arm(value, changes, error, stale)
-
-
-@contextmanager
-def _assuming(condition: Node, holds: bool) -> Iterator[None]:
-    record = recorder()
-    before = record.path, record.assumed
+    outer, stale = (record.path, record.assumed, record.changes), record.aliases.stale
     record.path = (*record.path, (condition, holds))
     record.assumed = record.assumed | _inferred(condition, holds)
+    record.changes = inner = Changes()
     try:
-        yield
+        value = work()
+    except (Untraceable, NeedsValue, RecursionError, MemoryError):
+        raise
+    except Exception as raised:  # an error only if this path can occur
+        record.uses.append(Use(Failure.of(raised, record.locate()), record.path))
+        error = raised
     finally:
-        record.path, record.assumed = before
+        record.path, record.assumed, record.changes = outer
+        changes = inner.undo()
+    record.changes.adopt(inner)
+    stale, record.aliases.stale = record.aliases.stale, stale
+    return _Arm(value, changes, error, stale)
 
 
 def _inferred(condition: Node, holds: bool) -> dict[Node, bool]:
@@ -157,7 +154,7 @@ def known(value: Any) -> Any:
     return found if isinstance(found, SCALARS) else value
 
 
-class Merger:
+class _Merger:
     """The join of what two branches leave. They made the nodes from index ``start`` on."""
 
     def __init__(self, condition: Drawn, start: int) -> None:
@@ -219,26 +216,27 @@ class Merger:
                 return lists[0]
             return picked(recorder().changes.made(self._grown(*map(pairs_in, lists))), *lists)
         if is_array(first) and is_array(second):
-            if merged := self._arrays(as_array(first), as_array(second)):
-                return picked(merged[0], first, second)
+            if (merged := self._arrays(as_array(first), as_array(second))) is not None:
+                return picked(merged, first, second)
         elif (parts := parts_of(first)) and _are_alike(first, second):
             others = [second[key] for key in first] if isinstance(first, dict) else None
             entries = map(self.value, parts[0], others or parts_of(second)[0])  # type: ignore[index]
             return picked(recorder().changes.made(parts[1](list(entries))), first, second)
         return picked(opened(self._accumulated(frozen(first), frozen(second))), first, second)
 
-    def _arrays(self, first: Any, second: Any) -> list:
+    def _arrays(self, first: Any, second: Any) -> Any:
+        """The join of two arrays, entry by entry; ``None`` if they must be chosen whole."""
         ours, theirs = cells_of(first), cells_of(second)
         masks = [getattr(array, "mask", None) for array in (first, second)]
         if ours.shape != theirs.shape:
-            return []
+            return None
         if masks[0] is not None or masks[1] is not None:
             own, other = (np.full(ours.shape, True, object) if m is None else m for m in masks)
             masks[0] = self.entries(own, other, recorder().place)
         elif owner(ours) is owner(theirs) and ours.ctypes.data == theirs.ctypes.data:
-            return [first] if ours.strides == theirs.strides else []
+            return first if ours.strides == theirs.strides else None
         cells = self.entries(ours, theirs, recorder().place)
-        return [from_cells(cells, np.promote_types(first.dtype, second.dtype), masks[0])]
+        return from_cells(cells, np.promote_types(first.dtype, second.dtype), masks[0])
 
     def _accumulated(self, first: Any, second: Any) -> Any:
         """The join of two single values, as an addition if it can be one.

@@ -1,5 +1,6 @@
-"""Placeholders for drawn values and for arrays of them. What is done to one is recorded."""
+"""Placeholders for drawn values, arrays and collections. What is done to one is recorded."""
 
+import ast
 import itertools
 import math
 import operator
@@ -12,10 +13,40 @@ import numpy as np
 from ..graph import Failure, Node
 from ..operations import CHOOSE, OPAQUE, choose, kept_whole
 from .recorder import Use, recorder, refusal
-from .selections import Selection
 
 EXAMPLES = 4  # runs that each placeholder follows, so that shapes and types are known early
 _MOST_MIXTURES = 16  # of its operands' types, on each of which an operation is tried
+OPERATORS: dict[type, Callable] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+    ast.FloorDiv: operator.floordiv,
+    ast.Mod: operator.mod,
+    ast.Pow: operator.pow,
+    ast.MatMult: operator.matmul,
+    ast.BitAnd: operator.and_,
+    ast.BitOr: operator.or_,
+    ast.BitXor: operator.xor,
+    ast.LShift: operator.lshift,
+    ast.RShift: operator.rshift,
+    ast.USub: operator.neg,
+    ast.UAdd: operator.pos,
+    ast.Invert: operator.invert,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}
+GROWN = (
+    "this collection grows under a drawn condition. It can be appended to, summed, counted, looped "
+    "over and read at its end, or passed to any, all, min or max. For more, keep every entry: "
+    "x if condition else 0."
+)
+
+Pair = tuple[Any, Any]  # the condition on which an entry is there, and its value
 
 
 class NeedsValue(Exception):
@@ -38,10 +69,10 @@ class Placeholder:
     __hash__ = None  # type: ignore[assignment]
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        return recorder().rules.ufunc(ufunc, method, *inputs, **options)
+        return recorder().rules.numpy(getattr(ufunc, method), *inputs, **options)
 
     def __array_function__(self, function: Callable, _: Any, args: tuple, options: dict) -> Any:
-        return recorder().rules.function(function, *args, **options)
+        return recorder().rules.numpy(function, *args, **options)
 
     def __getitem__(self, index: Any) -> Any:
         return recorder().rules.item(self, index)
@@ -59,26 +90,11 @@ class Placeholder:
         return self.__copy__()
 
 
-for _name in [
-    "add",
-    "sub",
-    "mul",
-    "truediv",
-    "floordiv",
-    "mod",
-    "pow",
-    "matmul",
-    "and",
-    "or",
-    "xor",
-    "lshift",
-    "rshift",
-]:
-    _function = getattr(operator, f"__{_name}__")
+for _syntax, _function in OPERATORS.items():
+    _name = _function.__name__.rstrip("_")
     setattr(Placeholder, f"__{_name}__", _operator(_function))
-    setattr(Placeholder, f"__r{_name}__", _operator(_function, reflected=True))
-for _name in ["lt", "le", "gt", "ge", "eq", "ne", "neg", "pos", "invert"]:
-    setattr(Placeholder, f"__{_name}__", _operator(getattr(operator, _name)))
+    if issubclass(_syntax, ast.operator):  # it is binary, and no comparison
+        setattr(Placeholder, f"__r{_name}__", _operator(_function, reflected=True))
 for _function in (abs, round, math.floor, math.ceil, math.trunc):
     setattr(Placeholder, f"__{_function.__name__}__", _operator(_function))
 
@@ -163,6 +179,32 @@ class DrawnArray(Placeholder):
         return "<drawn array>"
 
 
+class Stream:
+    """The values of a generator expression, each with the condition on which it is there."""
+
+    def __init__(self, pairs: Iterable[Pair]) -> None:
+        self.pairs = iter(pairs)
+
+    def __iter__(self) -> "Stream":
+        return self
+
+    def __next__(self) -> Any:
+        condition, value = next(self.pairs)
+        if condition is not True:
+            raise refusal(GROWN)
+        return value
+
+
+class Selection:
+    """A list comprehension under a drawn condition, or a range of drawn length."""
+
+    def __init__(self, pairs: list[Pair]) -> None:
+        self.pairs = pairs
+
+    def __iter__(self) -> Stream:
+        return Stream(self.pairs)
+
+
 def one_of_each_type(values: Iterable) -> list:
     """The last value of each type, leaving out failures."""
     return list({type(value): value for value in values if type(value) is not Failure}.values())
@@ -222,27 +264,28 @@ def _described(node: Node, operands: tuple) -> Drawn:
     most = 2.0 if operation.relation else math.prod(operand.most_values for operand in drawn)
     found = Drawn(node, node.computed_all(list(by_example(operands))), None, most)
     found.is_continuous = any(map(is_continuous, drawn)) and operation.keeps_continuous
-    kinds, samples = list(map(kind_of, operands)), list(map(samples_of, operands))
+    samples = list(map(samples_of, operands))
     if operation is CHOOSE or node.function is max or node.function is min:
         arms = samples[operation is CHOOSE :]  # max(0, x) is a float, even if no example shows it
         found.samples = one_of_each_type(itertools.chain(*arms))
     elif 1 < math.prod(map(len, samples)) <= _MOST_MIXTURES:
         mixtures = node.computed_all(list(itertools.product(*samples)))
         found.samples = one_of_each_type([*mixtures, *found.examples])
-    if operation is CHOOSE:
-        found.kind = kinds[1] if kinds[1] is kinds[2] else None
-    elif node.function is operator.not_ or node.function is kept_whole:
-        found.kind = bool if node.function is operator.not_ else np.int64
-    elif isinstance(node.function, type) and issubclass(node.function, int | float | np.generic):
-        found.kind = node.function
-    elif (
-        operation is not OPAQUE
-        and not operation.is_piecewise
-        and all(kinds)
-        and found.example is not None
-    ):
-        found.kind = type(found.example)  # arithmetic, whose type follows from the operands'
+    found.kind = _kind(node, list(map(kind_of, operands)), found.example)
     return found
+
+
+def _kind(node: Node, kinds: list, example: Any) -> type | None:
+    """A node's type, if its function and its operands' ``kinds`` settle it."""
+    function, operation = node.function, node.operation
+    if operation is CHOOSE:
+        return kinds[1] if kinds[1] is kinds[2] else None
+    if function is operator.not_ or function is kept_whole:
+        return bool if function is operator.not_ else np.int64
+    if isinstance(function, type) and issubclass(function, int | float | np.generic):
+        return function
+    is_arithmetic = operation is not OPAQUE and not operation.is_piecewise
+    return type(example) if is_arithmetic and all(kinds) and example is not None else None
 
 
 def truth(value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""What a program's ``rng`` offers: the methods of NumPy's generator, as draws of their laws."""
+"""A program's draws: the methods of its ``rng``, SciPy's ``rvs``, and draws of a drawn size."""
 
 import inspect
 import math
@@ -8,16 +8,28 @@ from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from ..distributions.finite import INTEGERS, POSITION
-from ..distributions.laws import Family, not_negative
+from ..distributions.laws import FLOAT_REACH, Family, not_negative
 from ..distributions.methods import CHECKER, METHODS, Method, VectorDraws
-from ..graph import MAX_NODES, Failure
+from ..graph import MAX_NODES, Entrywise, Failure
+from ..runs.columns import Columns
+from ..runs.conditions import runs_in_rare_conditions
 from .access import item, store
+from .arithmetic import elementwise
 from .branches import under
-from .drawn import EXAMPLES, Drawn, apply, by_example, cast, example_of, operand_of
-from .lengths import conditions_of
+from .drawn import (
+    EXAMPLES,
+    Drawn,
+    NeedsValue,
+    apply,
+    by_example,
+    cast,
+    example_of,
+    operand_of,
+    truth,
+)
 from .recorder import Use, recorder, refusal
 from .structures import (
     as_array,
@@ -28,21 +40,18 @@ from .structures import (
     holds_drawn,
     is_array,
     plain,
+    whole_cells,
 )
 
 _EXAMPLE_TAIL = 1e-9  # two examples lie far out, so that they meet rare branches too
 _STEPS = (5**0.5 - 1) / 2, 2**0.5 - 1  # multiples of these spread evenly from 0 to 1
+_TRIALS = 512  # runs that look for the greatest value of a drawn length
+_SHORT = 64  # entries, up to which a length that has an end is unrolled to that end
+_LONGEST = 10_000
 
 
 class Generator(VectorDraws):
-    """A stand-in for `numpy.random.Generator`.
-
-    Args:
-        draw: Gives the placeholder of one draw of a law with its parameters.
-    """
-
-    def __init__(self, draw: Callable[..., Any]) -> None:
-        self.draw = draw
+    """A stand-in for `numpy.random.Generator`."""
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or not hasattr(np.random.Generator, name):
@@ -66,7 +75,7 @@ class Generator(VectorDraws):
         )
         if isinstance(method.law, Family):
             shapes = tuple(cast(shape, float) for shape in shapes)
-        value, scale = self.draw(method.law, *shapes), apply(not_negative, "scale", scale)
+        value, scale = recorder().draw(method.law, *shapes), apply(not_negative, "scale", scale)
         if type(scale) is Drawn or scale != 1:
             value = apply(operator.mul, scale, value)
         if type(loc) is Drawn or loc != 0:
@@ -83,7 +92,6 @@ class Generator(VectorDraws):
     ) -> Any:
         """Draw integers from ``low`` to ``high``, or from 0 to ``low``."""
         kind = dtype if dtype in (int, bool) else np.dtype(dtype).type
-
         if not holds_drawn((low, high)):
             CHECKER.integers(plain(low), plain(high), dtype=dtype, endpoint=endpoint)
 
@@ -91,7 +99,7 @@ class Generator(VectorDraws):
             end = apply(operator.add, cast(high, int), 1) if endpoint else high
             if kind not in (int, np.int64) and Drawn in (type(low), type(end)):
                 apply(partial(_require_within, dtype), low, end)
-            return cast(self.draw(INTEGERS, low, end), kind)
+            return cast(recorder().draw(INTEGERS, low, end), kind)
 
         return _each(one, size, dtype, *((0, low) if high is None else (low, high)))
 
@@ -113,11 +121,11 @@ class Generator(VectorDraws):
             count, options = apply(len, a), apply(np.array, a)
         else:
             count = len(options := as_array(a))
-        chances = frozen(p) if holds_drawn(p) else _kept(p)
+        chances = frozen(p) if p is None or holds_drawn(p) else np.array(as_array(p))
         taken: list = []
 
         def one() -> Any:
-            place = self.draw(POSITION, count, chances, *taken)
+            place = recorder().draw(POSITION, count, chances, *taken)
             taken.extend([] if replace else [place])
             return place
 
@@ -136,23 +144,25 @@ def _require_within(dtype: Any, low: Any, end: Any) -> None:
     CHECKER.integers(low, end, dtype=dtype)
 
 
-def _kept(chances: Any) -> np.ndarray | None:
-    return None if chances is None else np.array(as_array(chances))
+def _signature(defaults: dict[str, Any]) -> inspect.Signature:
+    kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
+    return inspect.Signature([inspect.Parameter(k, kind, default=defaults[k]) for k in defaults])
+
+
+def _in_order(signature: inspect.Signature, args: tuple, options: dict) -> tuple:
+    """The value of each parameter in a call, given or not."""
+    bound = signature.bind(*args, **options)
+    bound.apply_defaults()
+    return bound.args
 
 
 def _traced(name: str, method: Method) -> Callable[..., Any]:
     """The generator's method for an entry of `METHODS`."""
-    own, parameter = inspect.signature(method.form), inspect.Parameter
-    options = {"size": None, "dtype": np.float64, "method": None, "out": None}
-    more = [
-        parameter(key, parameter.POSITIONAL_OR_KEYWORD, default=options[key]) for key in options
-    ]
-    signature = own.replace(parameters=[*own.parameters.values(), *more])
+    own = {key: each.default for key, each in inspect.signature(method.form).parameters.items()}
+    signature = _signature(own | {"size": None, "dtype": np.float64, "method": None, "out": None})
 
-    def draw(self: Generator, *args: Any, **named: Any) -> Any:
-        bound = signature.bind(*args, **named)
-        bound.apply_defaults()
-        *parameters, size, dtype, _, out = bound.args
+    def draw(self: Generator, *args: Any, **options: Any) -> Any:
+        *parameters, size, dtype, _, out = _in_order(signature, args, options)
         if np.dtype(dtype) != np.float64 or out is not None:
             raise refusal(f"rng.{name} cannot be traced with dtype= or out=. Leave them out.")
         if isinstance(method.law, Family) and not holds_drawn(parameters):
@@ -170,7 +180,7 @@ for _name, _method in METHODS.items():
 
 def _each(draw: Callable[..., Any], size: Any, dtype: Any, *parameters: Any) -> Any:
     """One draw, or an array of them, for the parameters as NumPy broadcasts them."""
-    cells = [p.whole if hasattr(p, "whole") else cells_of(p) for p in parameters]
+    cells = list(map(whole_cells, parameters))
     shape = np.broadcast_shapes(*(each.shape for each in cells))
     if holds_drawn(size):
         if shape or type(size) is not Drawn:
@@ -193,6 +203,43 @@ def _some(draw: Callable[[], Any], size: Drawn, dtype: Any) -> Any:
     values = [under(there, draw) for there in conditions]
     mask = [cast(there, np.bool_) for there in conditions]
     return from_cells(boxed(values, (len(values),)), dtype, boxed(mask, (len(mask),)))
+
+
+def conditions_of(length: Drawn) -> list:
+    """Unroll a loop or an array of drawn length to a bound: for each entry, whether it is there."""
+    record, length = recorder(), apply(operator.index, length) if length.kind is float else length
+    likely, greatest = _reach(length)
+    if (bound := greatest if greatest <= _SHORT else likely) > _LONGEST:
+        raise refusal(f"a drawn length can be {bound:,}, above the limit of {_LONGEST:,}. Cap it.")
+    # Arrays leave a longer run to the function. A circuit ends it there, and says how often.
+    record.overrun(
+        truth(apply(operator.gt, length, bound)).node,
+        bound if bound < greatest else None,
+        f"this drawn length can be above {bound}, and a circuit has a fixed one. Cap it, as in "
+        f"min(n, {max(min(bound, _SHORT), 1)}).",
+    )
+    return [truth(apply(operator.gt, length, k)) for k in range(bound)]
+
+
+def _reach(length: Drawn) -> tuple[int, int]:
+    """The greatest length in runs as far out as the tail, and in those at the very ends."""
+    record = recorder()
+    graph = Columns(record.with_draws_alone(), [length.node])
+    rng, needed = np.random.default_rng(0), [s.draw for s in graph.steps if s.draw is not None]
+    reach, own = -special.ndtri(record.unrolling.tail), rng.standard_normal((len(needed), _TRIALS))
+    # One draw goes far out in a quarter of the runs, and all move together in another.
+    quarter = np.arange(_TRIALS // 4)
+    signs = (-1) ** (quarter // len(needed))
+    own[quarter % len(needed), quarter] = reach * signs
+    own[:, len(quarter) + quarter] += (-1) ** quarter * reach / np.sqrt(len(needed))
+    normals = np.zeros((graph.width, _TRIALS))
+    normals[needed] = own.clip(-reach, reach)
+    normals[needed, -2:] = -FLOAT_REACH, FLOAT_REACH
+    normals = np.hstack(
+        [*runs_in_rare_conditions(record, [length.node], record.unrolling.tail), normals]
+    )
+    lengths = np.nan_to_num(graph.steered(normals).outputs[0].astype(float))
+    return int(max(lengths[:-2].max(), 0)), int(max(lengths.max(), 0))
 
 
 def recorded_draw(law: Any, *parameters: Any) -> Drawn:
@@ -239,3 +286,52 @@ def _point(law: Family, share: float, shapes: tuple) -> Any:
 def _ends(law: Family, shapes: tuple) -> list[float]:
     farthest = special.ndtri(_EXAMPLE_TAIL)
     return [float(law.from_normal(normal, *shapes)) for normal in (farthest, -farthest)]
+
+
+def is_rvs(function: Callable) -> bool:
+    """Whether a function draws from a SciPy distribution of a single number, frozen or not."""
+    owner = getattr(function, "__self__", None)
+    is_single = hasattr(getattr(owner, "dist", owner), "numargs")
+    return is_single and getattr(function, "__name__", "") == "rvs"
+
+
+def drawn_by_rvs(function: Any, *args: Any, random_state: Any, **options: Any) -> Any:
+    """What ``rvs`` returns: ``loc + scale * draw``, from the calls that SciPy makes on ``rng``."""
+    owner, call = function.__self__, recorder().call
+    law = getattr(owner, "dist", owner)
+    if law is not owner:
+        args, options = owner.args, owner.kwds | dict(zip(["size"], args, strict=False)) | options
+    *shapes, loc, scale, size = _rvs_arguments(law, args, options)
+    if size is None:
+        size = _shape_of(*shapes, loc, scale)
+    if type(law)._rvs is stats.rv_continuous._rvs:  # SciPy's default, which inverts the cdf
+        value = elementwise(Entrywise(law.ppf), random_state.uniform(size=size), *shapes)
+    else:
+        try:
+            # This is the hook that SciPy documents for subclasses. The guard checks its result.
+            value = law._rvs(*shapes, size=size, random_state=random_state)
+        except (AttributeError, NeedsValue, TypeError, ValueError):
+            raise refusal(
+                f"the draws of {law.name}.rvs cannot be followed. Draw with a method of rng "
+                f"itself, as in {law.name}.ppf(rng.random(), ...)."
+            ) from None
+    if is_array(value) and not holds_drawn(size) and size == ():
+        value = cells_of(value).item()
+    if holds_drawn(scale) or _shape_of(scale) or scale != 1:
+        value = call(operator.mul, value, scale)
+    if holds_drawn(loc) or _shape_of(loc) or loc != 0:
+        value = call(operator.add, value, loc)
+    return value
+
+
+def _rvs_arguments(law: Any, args: tuple, options: dict) -> list:
+    """The shapes, and then ``loc``, ``scale`` and ``size``. A discrete law takes no scale."""
+    shapes = dict.fromkeys((law.shapes or "").replace(",", " ").split(), inspect.Parameter.empty)
+    is_discrete = isinstance(law, stats.rv_discrete)
+    defaults = shapes | {"loc": 0} | ({} if is_discrete else {"scale": 1}) | {"size": None}
+    *first, size = _in_order(_signature(defaults), args, options)
+    return [*first, *[1] * is_discrete, size]
+
+
+def _shape_of(*parameters: Any) -> tuple[int, ...]:
+    return np.broadcast_shapes(*(cells_of(each).shape for each in parameters))

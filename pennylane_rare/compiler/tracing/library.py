@@ -1,12 +1,13 @@
 """Calls of code that is not the user's: builtins, the standard library, NumPy and SciPy."""
 
 import copy
-import functools
 import math
 import operator
 import random
 from collections import deque
 from collections.abc import Callable, Container, Hashable, Iterator
+from functools import partial, reduce
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -16,35 +17,38 @@ from ..graph import Entrywise, is_distributions
 from . import arrays
 from .access import item, store, update
 from .arithmetic import added, elementwise, is_rounded, operate, single
-from .branches import UNSET, branch, under
-from .changes import MUTABLE
-from .drawn import Drawn, DrawnArray, apply, example_of, select, truth
-from .generator import Generator
-from .in_place import call_on_constants
-from .lengths import conditions_of
-from .recorder import recorder, refusal
-from .selections import GROWN, Grown, Maybe, Selection, Stream
+from .branches import UNSET, branch, either, under
+from .drawn import GROWN, Drawn, DrawnArray, Selection, Stream, apply, example_of, select, truth
+from .generator import Generator, conditions_of
+from .recorder import MUTABLE, made, recorder, refill, refusal
 from .source import is_users
 from .structures import (
     SCALARS,
+    Grown,
+    Maybe,
     boxed,
     entries_of,
     from_cells,
+    holder,
     holds_drawn,
     is_array,
+    name_of,
     plain,
     pure,
     seen,
+    snapshot,
 )
 
 # These move values about and do not look at them, so they run on placeholders.
-_MOVING = {copy.copy, copy.deepcopy, deque, dict, enumerate, functools.partial, iter, list, next}
+_MOVING = {copy.copy, copy.deepcopy, deque, dict, enumerate, partial, iter, list, next}
 _MOVING |= {reversed, slice, tuple, zip}
 _CHANGING = {"add", "append", "appendleft", "clear", "discard", "extend", "extendleft", "insert"}
 _CHANGING |= {"pop", "popitem", "popleft", "remove", "reverse", "rotate", "setdefault", "sort"}
 _CHANGING |= {"update"}
 _ITEMS: dict[Any, type] = {np.bool_: bool, np.int64: int, np.float64: float}
 _READING = {"copy", "items", "keys", "values"}
+# A call cannot change these, or is watched for it.
+_FIXED = (*SCALARS, *MUTABLE, tuple, range, frozenset, type, ModuleType, DrawnArray, np.ufunc)
 
 
 def pairs_of(values: Any) -> Iterator[tuple[Any, Any]]:
@@ -79,7 +83,7 @@ def _search(wanted: bool, values: Any) -> Any:
 
     def next_is_wanted() -> Any:
         for there, value in pairs:
-            return under(there, functools.partial(truth if wanted else negated, value), False)
+            return under(there, partial(truth if wanted else negated, value), False)
         ended.append(True)
         return False
 
@@ -111,7 +115,7 @@ def _extreme(function: Callable, *args: Any, key: Any = None, default: Any = UNS
     beats = operator.gt if function is max else operator.lt
     best, best_rank, is_empty = default, UNSET, True
     for there, value in pairs_of(args[0] if len(args) == 1 else args):
-        rank = value if key is None else under(there, functools.partial(_any_call, key, value))
+        rank = value if key is None else under(there, partial(_any_call, key, value))
         if there is is_empty is True:
             best, best_rank = value, rank
         elif there is True and is_empty is False and key is None and _are_single(best, value):
@@ -119,7 +123,7 @@ def _extreme(function: Callable, *args: Any, key: Any = None, default: Any = UNS
         else:
             better = is_empty is True or select(is_empty, True, operate(beats, rank, best_rank))
             wins = select(there, better, False)
-            best, best_rank = _either(wins, value, best), _either(wins, rank, best_rank)
+            best, best_rank = either(wins, value, best), either(wins, rank, best_rank)
         is_empty = select(there, False, is_empty)
     if default is UNSET:
         under(is_empty, lambda: function([]))
@@ -128,10 +132,6 @@ def _extreme(function: Callable, *args: Any, key: Any = None, default: Any = UNS
 
 def _are_single(*values: Any) -> bool:
     return all(isinstance(value, (*SCALARS, Drawn)) for value in values)
-
-
-def _either(condition: Any, then: Any, otherwise: Any) -> Any:
-    return branch(condition, lambda: then, lambda: otherwise)
 
 
 def _sorted(values: Any, *, key: Any = None, reverse: bool = False) -> Any:
@@ -180,20 +180,20 @@ def _getattr(value: Any, name: Any, *default: Any) -> Any:
 
 
 def _reduce(function: Callable, values: Any, *start: Any) -> Any:
-    return functools.reduce(functools.partial(_any_call, function), entries_of(values), *start)
+    return reduce(partial(_any_call, function), entries_of(values), *start)
 
 
-OVERRIDES: dict[Any, Callable] = {
+_OVERRIDES: dict[Any, Callable] = {
     sum: _sum,
-    any: functools.partial(_search, True),
+    any: partial(_search, True),
     all: lambda values: negated(_search(False, values)),
-    max: functools.partial(_extreme, max),
-    min: functools.partial(_extreme, min),
-    abs: functools.partial(operate, abs),
+    max: partial(_extreme, max),
+    min: partial(_extreme, min),
+    abs: partial(operate, abs),
     bool: lambda value=False: truth(value),
     len: _len,
     range: _range,
-    sorted: _sorted,
+    sorted: lambda values, **options: made(_sorted(values, **options)),
     isinstance: _isinstance,
     getattr: _getattr,
     np.random.default_rng: lambda seed=None: (
@@ -201,22 +201,20 @@ OVERRIDES: dict[Any, Callable] = {
     ),
     hasattr: lambda value, name: hasattr(example_of(value), name),
     print: lambda *_, **__: None,
-    map: lambda function, *each: map(
-        functools.partial(_any_call, function), *map(entries_of, each)
-    ),
+    map: lambda function, *each: map(partial(_any_call, function), *map(entries_of, each)),
     math.prod: lambda values, start=1: _reduce(operator.mul, values, start),
-    functools.reduce: _reduce,
+    reduce: _reduce,
     operator.getitem: item,
     operator.setitem: lambda container, index, value: store(container, [index], value),
     **{
-        getattr(operator, f"i{name}"): functools.partial(update, getattr(operator, name))
+        getattr(operator, f"i{name}"): partial(update, getattr(operator, name))
         for name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow")
     },
 }
 
 
 def _any_call(function: Callable, *args: Any, **options: Any) -> Any:
-    """Any _any_call, such as that of a ``key``, which may be the user's own function."""
+    """Any call, such as that of a ``key``, which may be the user's own function."""
     return recorder().call(function, *args, **options)
 
 
@@ -224,22 +222,24 @@ def call_library(function: Callable, *args: Any, **options: Any) -> Any:
     """A call that is not followed line by line."""
     owning, name = getattr(function, "__self__", None), getattr(function, "__name__", "")
     module = str(getattr(function, "__module__", "")).partition(".")[0]
-    _require_no_other_randomness(function, owning, name, [*args, *options.values()])
-    if isinstance(owning, Generator) or isinstance(function, functools.partial):
+    if isinstance(owning, Generator):
         return function(*args, **options)
-    if _is_among(function, OVERRIDES):
-        return _made(OVERRIDES[function](*args, **options), function is sorted)
+    if not _is_among(function, _MOVING):
+        _require_no_other_randomness(function, owning, name, [*args, *options.values()])
+    if _is_among(function, _OVERRIDES):
+        return _OVERRIDES[function](*args, **options)
     if isinstance(owning, np.ndarray) and (name in ("fill", "sort") or holds_drawn(args)):
         return arrays.method(owning, name, *args, **options)
     if isinstance(owning, list | deque | dict | set):
         return _container_method(owning, name, *args, **options)
     if _is_among(function, _MOVING) or module == "itertools" or _is_named_tuple(function):
-        return _made(function(*args, **options), function in (list, dict, deque, copy.copy))
+        found = function(*args, **options)
+        return made(found) if function in (list, dict, deque, copy.copy) else found
     args = tuple(_collected(arg, is_for_numpy=module == "numpy") for arg in args)
     if not holds_drawn((args, options)) and "out" not in options:
         found = call_on_constants(function, args, options)
         is_new = isinstance(function, type) or module == "numpy" or name == "copy"
-        return _made(found, is_new and not any(found is arg for arg in args))
+        return made(found) if is_new and not any(found is arg for arg in args) else found
     if module == "numpy" or isinstance(function, np.ufunc) or isinstance(owning, np.ufunc):
         return arrays.call_numpy(function, *args, **options)
     if module == "_operator":
@@ -247,6 +247,34 @@ def call_library(function: Callable, *args: Any, **options: Any) -> Any:
     if is_distributions(function) and (options or any(map(is_array, args))):
         return _one_by_one(function, args, options)
     return pure(function, *args, **options)
+
+
+def call_on_constants(function: Callable, args: tuple, options: dict) -> Any:
+    """A call with nothing drawn. What it changes in a list or an array is changed on this path."""
+    record, given = recorder(), list(map(seen, (*args, *options.values())))
+    passed = list(map(plain, given))
+    watched = [
+        (own, each, copy.copy(each), snapshot(each))
+        for own, each in zip(given, passed, strict=True)
+        if isinstance(each, MUTABLE)
+        and (record.path or type(own) is DrawnArray or holder(own) in record.aliases)
+    ]
+    owning = getattr(function, "__self__", None)
+    others = [each for each in (owning, *given) if not isinstance(each, _FIXED)]
+    if record.path and others:
+        kind = type(others[0]).__name__
+        record.suspect(f"{name_of(function)} may change a {kind} under a drawn condition")
+    found = function(*passed[: len(args)], **dict(zip(options, passed[len(args) :], strict=True)))
+    for own, each, before, state in watched:
+        if snapshot(each) != state:
+            after = copy.copy(each)
+            refill(each, before)
+            if isinstance(each, np.ndarray):
+                store(own, [...], after)
+            else:
+                record.before_changing(each)
+                refill(each, after)
+    return found
 
 
 def _collected(value: Any, is_for_numpy: bool) -> Any:
@@ -265,12 +293,6 @@ def _is_among(function: Any, functions: Container) -> bool:
 
 def _is_named_tuple(function: Any) -> bool:
     return isinstance(function, type) and issubclass(function, tuple)
-
-
-def _made(value: Any, is_new: bool) -> Any:
-    if is_new and isinstance(value, MUTABLE) and getattr(value, "base", None) is None:
-        recorder().changes.made(value)
-    return value
 
 
 def _one_by_one(function: Callable, args: tuple, options: dict) -> Any:
@@ -297,12 +319,11 @@ def _container_method(container: Any, name: str, *args: Any, **options: Any) -> 
         return _sum([truth(operate(operator.eq, entry, *args)) for entry in container])
     elif name == "get" and holds_drawn(args[0]):
         default = args[1] if len(args) > 1 else None
-        return branch(
-            contains(container, args[0]), lambda: item(container, args[0]), lambda: default
-        )
+        return under(contains(container, args[0]), partial(item, container, args[0]), default)
     elif name not in _READING and name != "get" and holds_drawn((container, args)):
         return pure(getattr(type(container), name), container, *args)
-    return _made(getattr(container, name)(*args, **options), name == "copy")
+    found = getattr(container, name)(*args, **options)
+    return made(found) if name == "copy" else found
 
 
 def attribute(value: Any, name: str) -> Any:
@@ -310,7 +331,7 @@ def attribute(value: Any, name: str) -> Any:
     if isinstance(value, Selection):
         if name != "append" or not isinstance(value, Grown):
             raise refusal(GROWN)
-        return functools.partial(_append, value.entries)
+        return partial(_append, value.entries)
     if type(value) is not Drawn:
         getter: Any = getattr(getattr(type(value), name, None), "fget", None)
         return seen(_any_call(getter, value) if is_users(getter) else getattr(value, name))
@@ -320,7 +341,7 @@ def attribute(value: Any, name: str) -> Any:
             "all its entries beforehand, and assign to them by index."
         )
     if callable(getattr(value.example, name, None)):
-        return DrawnMethod(value, name)
+        return partial(_drawn_method, value, name)
     return pure(getattr, value, name)
 
 
@@ -329,21 +350,14 @@ def _append(entries: list, value: Any) -> None:
     entries.append(Maybe(True, value))
 
 
-class DrawnMethod:
-    """A method of a drawn value."""
-
-    def __init__(self, value: Drawn, name: str) -> None:
-        self._value, self._name = value, name
-
-    def __call__(self, *args: Any, **options: Any) -> Any:
-        """Record the call."""
-        if self._name == "astype" and isinstance(self._value.example, np.generic):
-            return apply(np.dtype(*args, **options).type, self._value)
-        if self._name == "item" and self._value.kind in _ITEMS:
-            return apply(_ITEMS[self._value.kind], self._value)
-        if not isinstance(self._value.example, (*SCALARS, tuple)):
-            recorder().suspect(f"{self._name} may change an object that a draw has picked")
-        return pure(_call_method, self._value, self._name, *args, **options)
+def _drawn_method(value: Drawn, name: str, /, *args: Any, **options: Any) -> Any:
+    if name == "astype" and isinstance(value.example, np.generic):
+        return apply(np.dtype(*args, **options).type, value)
+    if name == "item" and value.kind in _ITEMS:
+        return apply(_ITEMS[value.kind], value)
+    if not isinstance(value.example, (*SCALARS, tuple)):
+        recorder().suspect(f"{name} may change an object that a draw has picked")
+    return pure(_call_method, value, name, *args, **options)
 
 
 def _call_method(value: Any, name: str, /, *args: Any, **options: Any) -> Any:
@@ -351,9 +365,7 @@ def _call_method(value: Any, name: str, /, *args: Any, **options: Any) -> Any:
 
 
 def _require_no_other_randomness(function: Any, owning: Any, name: str, args: list) -> None:
-    if isinstance(owning, Generator) or _is_among(function, _MOVING):
-        return
-    if any(isinstance(arg, Generator) for arg in args) and not _is_among(function, OVERRIDES):
+    if any(isinstance(arg, Generator) for arg in args) and not _is_among(function, _OVERRIDES):
         raise refusal(f"the draws of {name} cannot be followed. Draw with a method of rng itself.")
     is_random = isinstance(owning, OTHER_GENERATORS) or name == "rvs"
     if is_random or getattr(function, "__module__", None) == "secrets":

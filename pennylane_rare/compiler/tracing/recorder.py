@@ -1,15 +1,19 @@
-"""The record of one trace: its graph, the path that is being followed, and what is known there."""
+"""The record of one trace: its graph, the path that is being followed, and what that changed."""
 
+import copy
 import math
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ..graph import Failure, Graph, Node, Path, Place, Untraceable
 from .aliases import Aliases
-from .changes import Changes
 
+MUTABLE = (list, dict, set, deque, np.ndarray)
 DEFAULT_TAIL = 1e-10  # a hundredth of the least probability that the defaults are good for
 _RECORDER: ContextVar["Recorder"] = ContextVar("recorder")
 
@@ -44,11 +48,65 @@ class Unrolling(NamedTuple):
     has_grid: bool = False
 
 
+class Change(NamedTuple):
+    """A container, a copy of its entries at some time, and where it was first changed."""
+
+    container: Any
+    entries: Any
+    place: Place
+
+
+class Changes:
+    """What one branch has changed, kept so that it can be undone before the other branch runs.
+
+    Variables count too, as the entries of a dict.
+    """
+
+    def __init__(self) -> None:
+        self._before: dict[int, Change] = {}
+        self._made: dict[int, Any] = {}  # holding them keeps their ids from being reused
+
+    def made(self, container: Any) -> Any:
+        """Note that the branch made this container. No other sees it, so it is not undone."""
+        self._made[id(container)] = container
+        return container
+
+    def has_made(self, container: Any) -> bool:
+        """Whether `made` has noted this container."""
+        return id(container) in self._made
+
+    def adopt(self, inner: "Changes") -> None:
+        """Count what a branch within this one made as its own."""
+        self._made |= inner._made
+
+    def before_changing(self, container: Any, place: Place) -> None:
+        """Keep the container's entries, unless they are kept already."""
+        if id(container) not in self._before and id(container) not in self._made:
+            self._before[id(container)] = Change(container, copy.copy(container), place)
+
+    def undo(self) -> dict[int, Change]:
+        """Put all containers back, and give the entries that the branch left in them."""
+        left = {}
+        for key, (container, entries, place) in self._before.items():
+            left[key] = Change(container, copy.copy(container), place)
+            refill(container, entries)
+        return left
+
+
+def refill(container: Any, entries: Any) -> None:
+    """Give the container these entries, in place."""
+    if isinstance(container, np.ndarray):
+        container[...] = entries
+        return
+    container.clear()
+    (container.extend if isinstance(container, list | deque) else container.update)(entries)
+
+
 class Rules(NamedTuple):
     """What is done with placeholders. Its modules build on theirs, so it is handed in.
 
     Attributes:
-        call: Any function. The others are Python's operators, and NumPy's protocols.
+        call: Any function. The others are Python's operators, and NumPy's functions.
     """
 
     call: Callable
@@ -57,8 +115,7 @@ class Rules(NamedTuple):
     store: Callable
     entries: Callable
     attribute: Callable
-    ufunc: Callable
-    function: Callable
+    numpy: Callable
 
 
 class Recorder:
@@ -166,3 +223,10 @@ def recorder() -> Recorder:
 def refusal(reason: str) -> Untraceable:
     """The error for what the user's code is doing now."""
     return Untraceable(recorder().locate(), reason)
+
+
+def made(value: Any) -> Any:
+    """The value, noted as made by the present branch if it is a container and not a view."""
+    if isinstance(value, MUTABLE) and getattr(value, "base", None) is None:
+        recorder().changes.made(value)
+    return value

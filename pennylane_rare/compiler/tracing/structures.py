@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from ..graph import Failure, Untraceable
+from ..graph import Failure, Path, Untraceable
 from ..operations import Limit
-from .changes import MUTABLE
 from .drawn import (
+    GROWN,
     Drawn,
     DrawnArray,
+    Pair,
+    Selection,
     apply,
     cast,
     example_of,
@@ -24,14 +26,49 @@ from .drawn import (
     promoted,
     samples_of,
 )
-from .recorder import recorder, refusal
-from .selections import GROWN, Grown, has_grown
+from .recorder import MUTABLE, recorder, refusal
 
 SEQUENCES = (tuple, list, deque)
 SCALARS = (int, float, str, np.generic, type(None))
 _MOST_ENTRIES = 1 << 22  # of an array whose entries become objects, which then take 170 MB
 # These are called on large tables, and are known to change nothing.
 _READERS = (operator.getitem, operator.contains, getattr, len, sum, np.sum, np.dot)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Maybe:
+    """An entry of a user's list, from the first on that was appended under a drawn condition."""
+
+    is_there: Any
+    value: Any
+
+
+class Grown(Selection):
+    """How traced code sees a list that ends in a `Maybe`. Other code never gets the list."""
+
+    def __init__(self, entries: list) -> None:
+        self.entries = entries
+
+    @property
+    def pairs(self) -> list[Pair]:  # type: ignore[override]
+        """The pairs that the list holds now."""
+        return pairs_in(self.entries)
+
+
+def has_grown(value: Any) -> bool:
+    """Whether the value is a list that `Grown` must stand for."""
+    return type(value) is list and bool(value) and type(value[-1]) is Maybe
+
+
+def pairs_in(entries: list) -> list[Pair]:
+    """Each entry of a list, with the condition on which it is there."""
+    return [(e.is_there, e.value) if type(e) is Maybe else (True, e) for e in entries]
+
+
+def entries_for(pairs: list[Pair]) -> list:
+    """The inverse of `pairs_in`."""
+    sure = next((k for k, (there, _) in enumerate(pairs) if there is not True), len(pairs))
+    return [value for _, value in pairs[:sure]] + [Maybe(*pair) for pair in pairs[sure:]]
 
 
 def owner(array: np.ndarray) -> np.ndarray:
@@ -101,6 +138,20 @@ def cells_of(value: Any) -> np.ndarray:
     return boxed([value], ())
 
 
+def whole_cells(value: Any) -> np.ndarray:
+    """`cells_of`, for what cannot be done under a drawn mask."""
+    return value.whole if type(value) is DrawnArray else cells_of(value)
+
+
+def rearranged(array: Any, function: Callable[[np.ndarray], Any]) -> Any:
+    """The result of a function that only picks or moves entries: a view, where NumPy gives one."""
+    if not isinstance(found := function(cells := whole_cells(array)), np.ndarray):
+        return found
+    if owner(found) is not owner(cells):
+        recorder().changes.made(owner(found))
+    return DrawnArray(found, array.dtype)
+
+
 def is_foreign_array(value: Any) -> bool:
     """Whether the value is an array of another library, like a column of pandas."""
     ours = isinstance(value, Drawn | DrawnArray | np.ndarray | np.generic | type)
@@ -134,13 +185,16 @@ def as_array(value: Any, dtype: Any = None) -> Any:
         return value if dtype in (None, value.dtype) else from_cells(value.cells, dtype, value.mask)
     if type(value) is Drawn and not isinstance(value.example, SEQUENCES):
         return from_cells(boxed([value], ()), dtype)
-    return from_cells(np.stack([_nested(entry) for entry in entries_of(value)]), dtype)
+    return from_cells(_stacked(value), dtype)
 
 
-def _nested(value: Any) -> np.ndarray:
-    if isinstance(example_of(value), SEQUENCES):
-        return np.stack([_nested(entry) for entry in entries_of(value)])
-    return value.whole if type(value) is DrawnArray else cells_of(value)
+def _stacked(rows: Any) -> np.ndarray:
+    """The cells of a sequence whose entries are single values, arrays or sequences again."""
+    cells = [
+        _stacked(row) if isinstance(example_of(row), SEQUENCES) else whole_cells(row)
+        for row in entries_of(rows)
+    ]
+    return np.stack(cells)
 
 
 def parts_of(value: Any) -> tuple[list, Callable[[Sequence], Any]] | None:
@@ -237,24 +291,29 @@ def pure(function: Callable, *args: Any, **options: Any) -> Any:
     """Any pure function, which will be evaluated on each of the values that can occur."""
     if not options and all(isinstance(arg, (*SCALARS, Drawn)) for arg in args):
         return opened(apply(function, *args))
+    return as_one_operation(function, args, options)
+
+
+def as_one_operation(function: Callable, args: tuple, options: dict, path: Path = ()) -> Any:
+    """A call as one node of the placeholders in its arguments. It is made only on the ``path``."""
     drawn, build = taken_apart((args, options))
+    conditions = [recorder().placeholders[node] for node, _ in path]
+    wanted, count = tuple(holds for _, holds in path), len(drawn)
 
     def evaluate(*values: Any) -> Any:
-        return unchanging(function, *build(*values))
+        if values[count:] != wanted:
+            raise LookupError("it is not called on this path")
+        return _unchanging(function, *build(*values[:count]))
 
     evaluate.__name__ = name_of(function)
-    return opened(within_limits(apply(evaluate, *drawn)))
+    found = apply(evaluate, *drawn, *conditions)
+    for example in found.examples if type(found) is Drawn else ():
+        if type(example) is Failure and example.is_limit and example.place == found.node.place:
+            raise example.refusal()  # it shows already that tracing cannot go on
+    return opened(found)
 
 
-def within_limits(value: Any) -> Any:
-    """The placeholder, unless an example shows already that tracing cannot go on with it."""
-    for example in value.examples if type(value) is Drawn else ():
-        if type(example) is Failure and example.is_limit and example.place == value.node.place:
-            raise example.refusal()
-    return value
-
-
-def unchanging(function: Callable, args: Sequence, options: dict) -> Any:
+def _unchanging(function: Callable, args: Sequence, options: dict) -> Any:
     """A call on copies of the user's containers. A change to one would be lost, and so fails."""
     is_reader = any(function is reader for reader in _READERS)
     before = None if is_reader else snapshot([args, options])

@@ -10,19 +10,16 @@ import numpy as np
 from ...silence import no_output
 from ..graph import Failure, Place, Untraceable
 from ..vectorized import OneRun, run_of
-from . import arrays
 from .access import item, store
 from .arithmetic import operate
+from .arrays import array_attribute, call_numpy
 from .calls import call
-from .drawn import Drawn, DrawnArray, NeedsValue, operand_of, placeholder_of
+from .drawn import Drawn, DrawnArray, NeedsValue, Selection, operand_of, placeholder_of
 from .generator import Generator, recorded_draw
-from .library import Selection
 from .recorder import Recorder, Rules, Unrolling, Use
 from .structures import SEQUENCES, entries_of, pure, seen
 
-_RULES = Rules(
-    call, operate, item, store, entries_of, arrays.array_attribute, arrays.ufunc, arrays.call_numpy
-)
+_RULES = Rules(call, operate, item, store, entries_of, array_attribute, call_numpy)
 
 
 class Trace(NamedTuple):
@@ -59,12 +56,10 @@ def trace(
             return Failure.of(error, place_of(error, place)).refusal()
         return failure.as_a_limit()
 
-    generator = Generator(lambda *law: record.draw(*law))
-
     def run() -> Any:
         if isinstance(function, OneRun):
-            return run_of(call(function.func, generator, 1), 0, 1)
-        return call(function, generator)
+            return run_of(call(function.func, Generator(), 1), 0, 1)
+        return call(function, Generator())
 
     return _traced(record, run, refusal)
 
