@@ -41,14 +41,6 @@ class Approximation:
     high: float
     cut_off: float
 
-    @classmethod
-    def of_loop(cls, place: Place, turns: int, chance: float) -> "Approximation":
-        """A loop, or an array, that would be longer with this chance.
-
-        @private
-        """
-        return cls(str(place), LOOP, 1, turns + 1, 0, turns, chance)
-
     def __str__(self) -> str:
         if self.law == LOOP:
             return (
@@ -103,9 +95,8 @@ class Cells:
         """The edges and the middles."""
         if self.count is None:
             first, last = _ends(self.family, self._tail, *shapes)
-            return np.arange(counted(last - first + 1) + 1) + first - 1 / 2, np.arange(
-                first, last + 1
-            )
+            wholes = first + np.arange(counted(last - first + 1) + 1)
+            return wholes - 1 / 2, wholes[:-1]
         family, steps, farthest = self.family, np.arange(self.count + 1), -special.ndtri(self._tail)
         edges: np.ndarray
         if family is UNIFORM:
@@ -158,8 +149,10 @@ class Grid:
 
     def has_cells_for(self, draw: Node) -> bool:
         """Whether the grid has cells for this draw."""
-        if self.cells is not None or not draw.function.is_whole or draw.inputs:
-            return self.cells is not None or draw.function.is_whole
+        if self.cells is not None:
+            return True
+        if draw.inputs or not draw.function.is_whole:
+            return draw.function.is_whole
         first, last = _ends(draw.function, self.tail, *draw.operands)
         return last - first < _MOST_COUNTS
 

@@ -1,6 +1,5 @@
 """The loops of drawn length that a circuit truncates, and the chance that it does."""
 
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from ..search.crowd import Crowd, Steerable
 from ..search.rough import rough_tail
 from ..search.targets import EventTarget
 from .graph import Node, Path, Place, ancestors
-from .grids import Approximation
+from .grids import LOOP, Approximation
 from .runs.columns import as_floats
 from .runs.conditions import graph_of_paths
 from .runs.guides import guide_of
@@ -29,11 +28,12 @@ def truncated_loops(trace: Trace) -> tuple[Approximation, ...]:
     found = []
     for place, uses in lines.items():
         with (record := trace.record.continued()).recording():
-            overruns = reduce(_either, (_is_taken(use.path) for use in uses))
+            overruns: Any = False
+            for use in uses:
+                overruns = select(overruns, True, _is_taken(use.path))
+        turns = max(use.value.truncated_at for use in uses)
         chance = _chance_of(record, overruns.node)
-        found.append(
-            Approximation.of_loop(place, max(use.value.truncated_at for use in uses), chance)
-        )
+        found.append(Approximation(str(place), LOOP, 1, turns + 1, 0, turns, chance))
     return tuple(found)
 
 
@@ -45,10 +45,8 @@ class _Overrun(Steerable):
 
     def __init__(self, record: Recorder, truth: Node) -> None:
         needed = set(ancestors([truth]))
-        paths = [
-            ((truth, True),),
-            *(path for node, path in record.draws if path and node in needed),
-        ]
+        of_draws = [path for node, path in record.draws if path and node in needed]
+        paths = [((truth, True),), *of_draws]
         self._graph, self._taken = graph_of_paths(record, paths, [guide_of(record, truth)])
         self._rows = sorted({step.draw for step in self._graph.steps if step.draw is not None})
         self.lines = self._graph.lines[self._rows]
@@ -69,10 +67,6 @@ def _chance_of(record: Recorder, truth: Node) -> float:
     target = EventTarget()
     tail = rough_tail(_Overrun(record, truth), target, np.random.default_rng(0), effort=_EFFORT)
     return min(tail.chance(), 1.0) or target.least_chance
-
-
-def _either(first: Any, second: Any) -> Any:
-    return select(first, True, second)
 
 
 def _is_taken(path: Path) -> Any:

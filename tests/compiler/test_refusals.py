@@ -295,6 +295,7 @@ def sourceless(text):
         "x = rng.integers(3)\n if x and rng.random() < 0.5: return x + rng.integers(2)\n return -1",
         "z = rng.choice([0.0, 9.0])\n return [5, 6][rng.integers(2)], rng.random() < norm.cdf(z)",
         "return sum(int(rng.integers(2) > 0) for _ in range(9))",
+        "k = rng.integers(3)\n return 5 - k, 2**k, 1 << k, 6 & k, 1 | k, 1 < k, -k, ~k",
     ],
 )
 def test_a_function_with_no_source(body):

@@ -23,7 +23,7 @@ _TINY = 1e-100  # stands for 0 in an incomplete beta function
 
 
 def _symmetric(
-    name: str, below: Callable, lower: Callable, support: Interval = _LINE, **rest: Any
+    name: str, below: Callable, lower: Callable, *, support: Interval = _LINE, **rest: Any
 ) -> Family:
     """A family that is symmetric about 0, from its distribution function and the inverse."""
     return Family(
@@ -48,11 +48,13 @@ def _lifetime(name: str, hazard: Callable, inverse: Callable, by_numpy: Callable
     )
 
 
-def _tabulated(name: str, *functions: Callable, **rest: Any) -> Family:
-    """A positive family from special functions: its two tails, and their two inverses."""
+def _tabulated(
+    name: str, *functions: Callable, support: Interval = _HALF_LINE, **rest: Any
+) -> Family:
+    """A family from special functions: its two tails, and their two inverses."""
     below, above, *inverses = functions
-    rest = {"support": _HALF_LINE, "from_normal": _from_nearer_tail(*inverses)} | rest
-    return Family(name=name, below=below, above=above, is_slow=True, **rest)
+    rest |= {"from_normal": _from_nearer_tail(*inverses), "is_slow": True}
+    return Family(name=name, support=support, below=below, above=above, **rest)
 
 
 def _count(name: str, *functions: Callable, least: int, **rest: Any) -> Family:

@@ -34,6 +34,11 @@ from .structures import (
     whole_cells,
 )
 
+_PICKED = (
+    "this changes an object that a draw has picked. Assign through the container that holds it, "
+    "as in rows[k][j] = value."
+)
+
 
 class Attribute(NamedTuple):
     """The step ``.name`` on the way to what is assigned. Any other step is an index."""
@@ -186,10 +191,7 @@ def store(container: Any, steps: Sequence, value: Any) -> None:
     """``container[steps[0]][steps[1]]… = value``. A drawn index makes a branch for each key."""
     container, (step, *rest) = seen(container), steps
     if type(container) is Drawn:
-        raise refusal(
-            "this changes an object that a draw has picked. Assign through the container that "
-            "holds it, as in rows[k][j] = value."
-        )
+        raise refusal(_PICKED)
     if type(container) is Grown:
         raise refusal(GROWN)
     if type(step) is not Attribute and holds_drawn(step):
@@ -295,7 +297,7 @@ def update(function: Any, target: Any, value: Any) -> Any:
         recorder().before_changing(target)
         getattr(operator, f"__i{function.__name__.strip('_')}__")(target, value)
     elif type(target) is Drawn and isinstance(target.example, list):
-        store(target, [...], value)
+        raise refusal(_PICKED)
     else:
         return operate(function, target, value)
     return target

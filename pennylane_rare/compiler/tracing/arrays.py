@@ -167,9 +167,8 @@ def _reduced(
 
 
 def _by_line(work: Callable[[list], list], array: Any, axis: int | None) -> Any:
-    cells = (
-        whole_cells(array).ravel() if axis is None else np.moveaxis(whole_cells(array), axis, -1)
-    )
+    cells = whole_cells(array)
+    cells = cells.ravel() if axis is None else np.moveaxis(cells, axis, -1)
     found = [cell for line in _along(-1, cells)[0] for cell in work(list(line))]
     return from_cells(np.moveaxis(boxed(found, cells.shape), -1, axis or 0), array.dtype)
 
@@ -366,8 +365,7 @@ def method(array: Any, name: str, *args: Any, **options: Any) -> Any:
         case "item" if not args:
             return apply(_ITEM, whole_cells(array).item())
         case "tolist":
-            items = elementwise(_ITEM, array, dtype=object)
-            return whole_cells(items).tolist()
+            return whole_cells(elementwise(_ITEM, array, dtype=object)).tolist()
         case "reshape" | "transpose" if len(args) > 1:
             args = (args,)
     if not hasattr(np, name) or name in ("partition", "put", "resize"):

@@ -139,6 +139,8 @@ def _running_line(function: FunctionType) -> Place:
 
 
 class _Paths:
+    """The runs of one call. Each makes the same draws again, as far as they go."""
+
     def __init__(self, function: FunctionType, args: tuple, options: dict) -> None:
         self._function, self._args, self._options = function, args, options
         self._new_draw, self._runs = recorder().draw, 0

@@ -47,7 +47,7 @@ _EXAMPLE_TAIL = 1e-9  # two examples lie far out, so that they meet rare branche
 _STEPS = (5**0.5 - 1) / 2, 2**0.5 - 1  # multiples of these spread evenly from 0 to 1
 _TRIALS = 512  # runs that look for the greatest value of a drawn length
 _SHORT = 64  # entries, up to which a length that has an end is unrolled to that end
-_LONGEST = 10_000
+_LONGEST = 10_000  # entries, to which any length is unrolled
 
 
 class Generator(VectorDraws):

@@ -253,23 +253,22 @@ class _Interpreter(ast.NodeVisitor):
         for done, statement in enumerate(statements, 1):
             self.at(statement)
             self.visit(statement)
-            if self._own[_SKIPS] is not False:
+            if (skips := self._own[_SKIPS]) is not False:
                 if rest := statements[done:]:
-                    self._unless(_SKIPS, partial(self.run, rest))
+                    branch(skips, partial(self._set, _SKIPS), partial(self._afresh, rest))
                 return
 
     def _set(self, *flags: str) -> None:
         for flag in flags:
             self.bind(flag, True)
 
-    def _afresh(self, work: Callable[[], None]) -> None:
+    def _clear(self) -> None:
         for flag in _FLAGS:
             self.bind(flag, False)
-        work()
 
-    def _unless(self, flag: str, work: Callable[[], None]) -> None:
-        """Do the work on the paths where a flag is not set."""
-        branch(self._own[flag], partial(self._set, flag), partial(self._afresh, work))
+    def _afresh(self, statements: Sequence[ast.stmt]) -> None:
+        self._clear()
+        self.run(statements)
 
     def visit_Continue(self, _: ast.Continue) -> None:
         self._set(_SKIPS)
@@ -300,7 +299,7 @@ class _Interpreter(ast.NodeVisitor):
             pass
         left = self._own[_LEAVES]
         self._after_loop()
-        branch(left, lambda: None, partial(self._afresh, partial(self.run, node.orelse)))
+        branch(left, lambda: None, partial(self._afresh, node.orelse))
 
     def visit_While(self, node: ast.While) -> None:
         if node.orelse:
@@ -341,7 +340,12 @@ class _Interpreter(ast.NodeVisitor):
 
     def _turn(self, work: Callable[[], None]) -> bool:
         """Take one turn, on the paths that are still in the loop, and tell whether any still is."""
-        self._unless(_LEAVES, work)
+
+        def afresh() -> None:
+            self._clear()
+            work()
+
+        branch(self._own[_LEAVES], partial(self._set, _LEAVES), afresh)
         return self._own[_LEAVES] is not True
 
     def _after_loop(self) -> None:
