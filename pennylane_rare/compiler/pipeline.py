@@ -13,20 +13,19 @@ from .compiled import Compiled, ExactTable, event_rows, steps_of
 from .discretising import sides
 from .discretising.finite_graph import exact_part, finite_graph
 from .failures import require_no_failure
-from .fixed_point.formats import Precision
 from .fixed_point.planner import RegisterPlanner
+from .fixed_point.registers import Precision
 from .fixed_point.rewriting import Rewritten
 from .graph import BeyondTables, Failure, Node, Place, Untraceable, ancestors
 from .grids import Approximation, Cells, Grid, approximation_of, by_line
-from .guard.check import Guard
-from .guard.on_normals import check_on_normals
+from .guard import Guard
+from .on_normals import check_on_normals
 from .outputs import Output, output_of
 from .overruns import truncated_loops
 from .runs.reading import parted
 from .runs.simulation import Simulation, quietly
-from .tables.analysis import Analysis
+from .tables.analysis import Analysis, is_coarsening
 from .tables.rows import LOOSE_ROWS, MAX_ROWS, Joint
-from .tables.schedule import is_coarsening
 from .tables.steps import Choice, Rounded, Steps, variable_of
 from .tracing.trace import Trace, leaves_of, with_leaves
 

@@ -101,8 +101,11 @@ class Ramp(_AfterSampler):
 
 def _comparator(width: int, foot: int, sign: int, bits: int) -> tuple[list, int]:
     """The flips of a `Ramp` on x, u and its event, in that order; and their scratch wires."""
-    from ..compiler.gates.arithmetic import Calculator, Number  # with the compiler, when needed
-    from ..compiler.gates.builder import Builder
+    from ..compiler.gates.arithmetic import (  # with the compiler, when needed
+        Builder,
+        Calculator,
+        Number,
+    )
     from ..compiler.tables.values import Lattice
 
     builder = Builder()

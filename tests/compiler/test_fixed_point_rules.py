@@ -9,12 +9,10 @@ import pytest
 from scipy.stats import norm
 
 from pennylane_rare.compiler.distributions.laws import Interval
-from pennylane_rare.compiler.fixed_point.formats import Precision, Range
 from pennylane_rare.compiler.fixed_point.polynomials import Polynomial
-from pennylane_rare.compiler.fixed_point.registers import Registers, Value
+from pennylane_rare.compiler.fixed_point.registers import Precision, Range, Registers, Value
 from pennylane_rare.compiler.fixed_point.rules import Normal
-from pennylane_rare.compiler.gates.arithmetic import Number
-from pennylane_rare.compiler.gates.builder import Builder
+from pennylane_rare.compiler.gates.arithmetic import Builder, Number
 from pennylane_rare.compiler.gates.instructions import gates_of
 from pennylane_rare.compiler.gates.rounded_sums import Rounding, Term, rounded_sum
 from pennylane_rare.compiler.graph import Graph, Place

@@ -12,7 +12,7 @@ import simulations
 from scipy.stats import binom, chi2
 
 import pennylane_rare as rare
-from pennylane_rare.compiler.tables import backwards
+from pennylane_rare.compiler import draws as program_draws
 
 
 def assert_follow(samples, joint, key=lambda cause: tuple(cause.values())):
@@ -166,7 +166,7 @@ def test_the_first_generation_of_a_cascade():
 
 @pytest.mark.parametrize("style", [simulations.book, simulations.book_in_arrays])
 def test_the_economy_behind_a_loss(style, monkeypatch):
-    monkeypatch.setattr(backwards, "_STRETCH", 20_000)
+    monkeypatch.setattr(program_draws, "_STRETCH", 20_000)
     joint, rho = {}, simulations.RHO
     for economy, weight in zip(simulations.FACTOR, simulations.WEIGHTS, strict=True):
         table = np.array([weight])

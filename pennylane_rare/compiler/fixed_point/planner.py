@@ -31,11 +31,18 @@ from ..tables.rows import LOOSE_ROWS
 from ..tables.steps import variable_of
 from ..tables.values import listed
 from . import tuning
-from .curves import chain_of, curves_of, evaluated, is_affine, is_rounding, shape_of
-from .formats import Precision, Range
 from .polynomials import Polynomial
-from .registers import Registers, Value
-from .rewriting import OFFSETS, Rewritten
+from .registers import Precision, Range, Registers, Value
+from .rewriting import (
+    OFFSETS,
+    Rewritten,
+    chain_of,
+    curves_of,
+    evaluated,
+    is_affine,
+    is_rounding,
+    shape_of,
+)
 from .trials import ranges_of
 
 _POLYNOMIAL = {ADD, SUBTRACT, NEGATE, SAME, WHOLE, MULTIPLY, CHOOSE, MAXIMUM, MINIMUM}

@@ -15,7 +15,7 @@ from ..runs.columns import Columns, as_floats
 from ..runs.conditions import runs_in_rare_conditions
 from ..tracing.recorder import Recorder
 from . import tuning
-from .formats import Precision, Range
+from .registers import Precision, Range
 
 
 def ranges_of(

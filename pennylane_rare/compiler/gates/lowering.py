@@ -25,8 +25,7 @@ from ..tables.steps import (
     variable_of,
 )
 from ..tables.values import Lattice, Span, Values
-from .arithmetic import Calculator, Number
-from .builder import Builder, Take
+from .arithmetic import Builder, Calculator, Number, Take
 from .instructions import Instruction, Wires
 
 _SPARE_WIRES = 1  # that a variable may take beyond those of its rank, to hold its own number

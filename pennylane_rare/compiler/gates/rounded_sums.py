@@ -12,8 +12,7 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
-from .arithmetic import Number
-from .builder import Builder
+from .arithmetic import Builder, Number
 from .instructions import Wires
 
 # A long recursion adds up the mean errors of its sums: at half a step each, the tail of a walk of

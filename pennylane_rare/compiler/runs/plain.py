@@ -1,5 +1,6 @@
-"""Runs of a function as it is, one at a time."""
+"""Runs of a function as it is: one at a time, or many in one call if it is vectorised."""
 
+import contextlib
 import copy
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Self
@@ -7,11 +8,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ...search.crowd import Crowd, Steerable, filled, padded
-from ..distributions.placed import Placed, Placement, Seen, Site, Watched
+from ..distributions.placed import Abreast, NotAbreast, Placed, Placement, Seen, Site, Watched
 from ..distributions.steered import Steered, TooLong
 from ..graph import Failure, Place
 from ..tracing.trace import place_of
-from ..vectorized import WrongCount
+from ..vectorized import OneRun, WrongCount, rows_of, run_of
 from .reading import Case, Reading, in_plain_types
 
 # Runs ``task(runs, rng, *each)`` for each of some arguments, here or elsewhere.
@@ -22,6 +23,10 @@ _TASKS = 16  # of a batch: enough for most machines, and few enough for their ov
 _STEERED_TURNS = 256, 4
 _STEERED_SITES = 4  # × those turns, for all sites together
 _WILD_DRAWS = 50_000, 20  # end a wild run, or so many × a usual run's draws
+
+_TRIED = 7  # runs of the first vectorised call; few arrays have such an axis of their own
+_DRAWS_OF_CALL = 1 << 21  # which is 17 MB for each array that holds them all
+_RUNS_OF_CALL = 64, 1 << 15  # at least and at most
 
 
 class Runs(Steerable):
@@ -275,3 +280,95 @@ def result_of(function: Callable, rng: np.random.Generator, place: Place) -> Any
             f"{failure.place}: the function raised {failure.error}. It must give a result for all "
             "draws, also for rare ones."
         ) from error
+
+
+class VectorizedRuns(FunctionRuns):
+    """They are steered together if each draw has an entry for each run, and else one at a time."""
+
+    def __init__(
+        self, function: OneRun, place: Place, reading: Reading, placement: Placement, work: float
+    ) -> None:
+        super().__init__(function, place, reading, placement, work)
+        self._all, rng = function.func, np.random.default_rng(0)
+        self._is_abreast = self._agrees_with_single_runs(rng)
+        self._is_independent = self._is_abreast or self._draws_for_each_run(rng)
+        if self._is_abreast:
+            self.is_in_bulk, self.batch = (
+                True,
+                int(np.clip(_DRAWS_OF_CALL // (self.width + 1), *_RUNS_OF_CALL)),
+            )
+            # A line of NumPy takes about as long for one run as for a few hundred.
+            self.work = work / 200 + self.width / 50
+
+    def _agrees_with_single_runs(self, rng: np.random.Generator) -> bool:
+        """Whether each run of one call is what the same normals give on their own."""
+        normals = rng.standard_normal((self.width, _TRIED))
+        with contextlib.suppress(NotAbreast, ValueError):
+            together = self._together(normals, self._placement, False, rng)
+            alone = super().evaluated(normals, self._placement, False, rng)
+            is_known = not together.unplaced and not alone.unplaced
+            return not is_known or np.allclose(together.numbers, alone.numbers, 1e-6, 0, True)
+        return False
+
+    def _draws_for_each_run(self, rng: np.random.Generator) -> bool:
+        """Whether every site draws more for more runs. One that does not is shared by them all."""
+        turns = []
+        for count in (1, _TRIED**2):
+            (generator := Placed(Placement())).steer(np.zeros(0), rng)
+            self._call(generator, count)
+            turns.append(generator.turns)
+        return all(turns[1].get(site, 0) > count for site, count in turns[0].items())
+
+    def _call(self, rng: np.random.Generator, count: int) -> Any:
+        self.calls += count
+        results = result_of(lambda rng: self._all(rng, count), rng, self._place)
+        run_of(results, 0, count)  # refuses a wrong number of results
+        return results
+
+    def _numbers(self, results: Any, count: int) -> np.ndarray:
+        """The number of each run, with NaN for one that has none."""
+        reading, place = self._reading, self._place
+        if reading.function is None and not isinstance(
+            label := reading.case(results, place).label, tuple
+        ):
+            column = np.asarray(rows_of(label, count))
+            if column.ndim == 1 and column.dtype.kind in "biuf":
+                is_valid = np.isfinite(column) if reading.is_loss else ~np.isnan(column)
+                return np.where(is_valid, column, np.nan)
+        numbers = np.full(count, np.nan)
+        for run in range(count):
+            with contextlib.suppress(ValueError):
+                numbers[run] = reading.number(run_of(results, run, count), place)
+        return numbers
+
+    def fresh(
+        self, count: int, rng: np.random.Generator, cases: int = 0
+    ) -> tuple[np.ndarray, list[Case]]:
+        if not self._is_independent:
+            return super().fresh(count, rng, cases)
+        numbers = self._numbers(results := self._call(rng, count), count)
+        for run in np.flatnonzero(np.isnan(numbers))[:1]:
+            self._reading.number(run_of(results, run, count), self._place)  # raises its error
+        hits = np.flatnonzero(self._reading.holds(numbers))[:cases]
+        return self._reading.scores(numbers), [self._case(run_of(results, k, count)) for k in hits]
+
+    def _together(
+        self, normals: np.ndarray, placement: Placement, is_wild: bool, rng: np.random.Generator
+    ) -> Evaluated:
+        count, generator = normals.shape[1], Abreast(placement)
+        generator.steer(normals := in_full(normals, placement, rng), rng)
+        generator.most = self._most_wild if is_wild else np.inf
+        with np.errstate(all="ignore"):
+            numbers = self._numbers(self._call(generator, count), count)
+        return Evaluated(
+            numbers, normals, [*self._unplaced(generator, slice(None), placement, is_wild)]
+        )
+
+    def evaluated(
+        self, normals: np.ndarray, placement: Placement, is_wild: bool, rng: np.random.Generator
+    ) -> Evaluated:
+        if self._is_abreast and normals.shape[1] > 1:
+            # One run that fails, or an axis that is as long as the runs by chance, spoils the call.
+            with contextlib.suppress(NotAbreast, TooLong, ValueError):
+                return self._together(normals, placement, is_wild, rng)
+        return super().evaluated(normals, placement, is_wild, rng)

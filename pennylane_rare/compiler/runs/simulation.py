@@ -13,8 +13,7 @@ from ..graph import Place, Untraceable
 from ..tracing.recorder import NotWorthTracing, Unrolling
 from ..tracing.trace import Trace, trace
 from ..vectorized import OneRun
-from .abreast import VectorizedRuns
-from .plain import FunctionRuns, Runs
+from .plain import FunctionRuns, Runs, VectorizedRuns
 from .probing import Probe
 from .reading import Reading
 from .traced import TracedRuns

@@ -6,8 +6,7 @@ import numpy as np
 
 from ...circuits.codes import from_bits
 from ...compiler.compiled import Compiled, bits_of, codes_of, event_rows, steps_of
-from ...compiler.draws import StepRunner
-from ...compiler.tables.backwards import History
+from ...compiler.draws import History, StepRunner
 from ...compiler.tables.steps import variable_of
 from ...compiler.tracing.trace import with_leaves
 from ...weights import drawn_within

@@ -1,7 +1,7 @@
 """A user's arguments on what a program may approximate, checked."""
 
 from ...arguments import integer, number
-from ...compiler.fixed_point.formats import Precision
+from ...compiler.fixed_point.registers import Precision
 from ...compiler.grids import TAIL_POWER, Grid
 from ...compiler.pipeline import Options
 from ...compiler.tracing.recorder import DEFAULT_TAIL, Unrolling

@@ -1,28 +1,33 @@
-"""The plain function must do what its finite graph does, for the same draws.
+"""The guard: the plain function must do what its finite graph does, for the same draws.
 
 The draws are scripted, and not by their chances. Some runs lean to the ends, and further ones are
 steered until both sides of each condition have been met.
 """
 
+import heapq
 import itertools
 import math
 import reprlib
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..discretising.finite_graph import FiniteGraph
-from ..distributions.laws import Family, Interval
-from ..graph import Failure, Node, Path, Place, Untraceable, ancestors
-from ..operations import CHOOSE
-from ..runs.reading import in_plain_types
-from ..tables.analysis import Analysis
-from ..tracing.trace import Trace, leaves_of, place_of, with_leaves
-from .scripted import Line, OtherDraw, Outcome, agree, on_script
-from .steering import proposal
+from ..silence import no_output
+from .discretising.finite_graph import FiniteGraph
+from .distributions.finite import INTEGERS, POSITION
+from .distributions.laws import Family, Interval, Law
+from .distributions.steered import Steered
+from .graph import Failure, Node, Path, Place, Untraceable, ancestors
+from .operations import CHOOSE
+from .runs.reading import in_plain_types
+from .tables.analysis import Analysis
+from .tables.steps import Choice, Lookup, View
+from .tables.values import Values
+from .tracing.structures import SEQUENCES
+from .tracing.trace import Trace, leaves_of, place_of, with_leaves
 
 # Runs that lean are as many as evaluate this many nodes, within these limits. So are steered ones.
 _NODES, _FEWEST_RUNS, _MOST_RUNS = 30_000, 6, 200
@@ -34,6 +39,30 @@ _FAR = 6.0  # standard deviations, to which a draw goes where something is suspe
 _REPEATS = 4  # of a run that differs, which tell whether the function keeps state
 
 Run = Callable[[Any], Any]  # the value of any operand in one run
+
+_RELATIVE = 1e-9  # floats may differ by so much, as the order of a sum may
+
+# A node, and the test that its value is to pass.
+Wish = tuple[Node, Callable[[Any], bool]]
+
+
+class Line(NamedTuple):
+    """One draw of a script."""
+
+    law: Law
+    parameters: list
+    value: Any
+
+
+class OtherDraw(BaseException):
+    """The function asks for a draw that is not the script's next. Its ``except`` cannot hide it."""
+
+
+class Outcome(NamedTuple):
+    """What the function returned, or else raised."""
+
+    result: Any = None
+    error: BaseException | None = None
 
 
 class _Side(NamedTuple):
@@ -259,3 +288,135 @@ def _is_same(first: Outcome, second: Outcome) -> bool:
 
 def _short(value: Any) -> str:
     return reprlib.repr(in_plain_types(value))
+
+
+def on_script(function: Callable, script: Iterable[Line]) -> Outcome:
+    """One run. What it prints is dropped."""
+    generator = _Scripted(script)
+    try:
+        with no_output():
+            result = function(generator)
+        if generator.has_more():
+            raise OtherDraw("no further draw")
+    except (Exception, OtherDraw) as error:
+        return Outcome(error=error)
+    return Outcome(result)
+
+
+class _Scripted(Steered):
+    """A generator that is NumPy's in all but the values, which it takes from a script."""
+
+    def __init__(self, script: Iterable[Line]) -> None:
+        super().__init__()
+        self._script = iter(script)
+
+    def has_more(self) -> bool:
+        return next(self._script, None) is not None
+
+    def _one(self, law: Law, *parameters: Any) -> Any:
+        line = next(self._script, None)
+        if line is None or line.law is not law or type(line.value) is Failure:
+            raise OtherDraw(law.name, parameters)
+        own = list(map(int, line.parameters)) if law is INTEGERS else line.parameters
+        if not agree(own, parameters):
+            raise OtherDraw(law.name, parameters)
+        return line.value
+
+    def _values(self, law: Law, shape: tuple[int, ...] | None, *shapes: Any) -> Any:
+        if shape is None:
+            return self._one(law, *shapes)
+        columns = [np.broadcast_to(each, shape).ravel().tolist() for each in shapes]
+        rows = zip(*columns, strict=True) if columns else [()] * math.prod(shape)
+        kind = np.int64 if law.is_whole else float
+        return np.array([self._one(law, *row) for row in rows], kind).reshape(shape)
+
+    def _integers(self, shape: tuple[int, ...] | None, low: Any, count: Any) -> Any:
+        return self._values(INTEGERS, shape, low, low + count) - low
+
+    def _places(
+        self, shape: tuple[int, ...] | None, count: int, chances: Any, replace: bool
+    ) -> Any:
+        places: list[int] = []
+        for _ in range(math.prod(shape or ())):
+            own = None if chances is None else np.asarray(chances)
+            places.append(self._one(POSITION, count, own, *([] if replace else places)))
+        return np.array(places, np.int64).reshape(shape or ())[()]
+
+
+def agree(ours: Any, theirs: Any) -> bool:
+    """Whether two results are the same, but for their types and the rounding of floats."""
+    if isinstance(ours, np.ndarray) and np.array_equal(ours, theirs):
+        return True
+    if isinstance(ours, dict) or isinstance(theirs, dict):
+        alike = isinstance(ours, dict) and isinstance(theirs, dict) and ours.keys() == theirs.keys()
+        return alike and all(agree(ours[key], theirs[key]) for key in ours)
+    ours, theirs = (
+        np.asarray(each).tolist() if hasattr(each, "__array__") else each for each in (ours, theirs)
+    )
+    if isinstance(ours, SEQUENCES) and isinstance(theirs, SEQUENCES):
+        return len(ours) == len(theirs) and all(map(agree, ours, theirs))
+    if isinstance(ours, float) and isinstance(theirs, float):
+        return math.isclose(ours, theirs, rel_tol=_RELATIVE) or (ours != ours and theirs != theirs)
+    return (ours == theirs) is True
+
+
+def proposal(
+    analysis: Analysis, wishes: Iterable[Wish], rng: np.random.Generator
+) -> dict[int, Any] | None:
+    """A value for some draws, by the index of their node; ``None`` if a wish can never be met.
+
+    They are found backwards through the cases of the steps. Where steps share a variable the search
+    can fail, since it never takes a choice back. The run on its draws shows what they really meet.
+    """
+    steps, book = analysis.steps, analysis.evaluator.book
+    allowed: dict[int, np.ndarray] = {}
+    waiting: list[int] = []
+
+    def allow(index: int, mask: np.ndarray) -> None:
+        if index not in allowed:
+            heapq.heappush(waiting, -index)
+        both = mask & allowed.get(index, True)
+        allowed[index] = both if both.any() else allowed.get(index, mask)
+
+    for node, test in wishes:
+        if node.index in steps and isinstance(values := steps[node.index].values, Values):
+            if not (mask := np.array(list(map(test, book.decoded(values))))).any():
+                return None
+            allow(node.index, mask)
+    drawn = {}
+    while waiting:  # from the last step to the first, so that all wishes for one are known
+        step, mask = steps[index := -heapq.heappop(waiting)], allowed[index]
+        if isinstance(step, View):
+            allow(step.parents[0], mask[step.results])
+        elif isinstance(step, Lookup | Choice):
+            case = _case(step, mask, allowed, rng)
+            for parent, column in zip(
+                step.parents,
+                np.unravel_index(step.cases.keys[case], step.cases.sizes or 1),
+                strict=False,
+            ):
+                allow(parent, np.arange(len(steps[parent].values)) == column)
+            if isinstance(step, Choice):
+                outcomes = step.outcomes[
+                    step.starts[step.laws[case]] : step.starts[step.laws[case] + 1]
+                ]
+                place = rng.choice(outcomes[mask[outcomes]] if mask[outcomes].any() else outcomes)
+                [drawn[index]] = book.decoded(step.values.at(np.array([place])))
+    return drawn
+
+
+def _case(
+    step: Lookup | Choice,
+    mask: np.ndarray,
+    allowed: dict[int, np.ndarray],
+    rng: np.random.Generator,
+) -> int:
+    """A case that can give an allowed value, and if possible one whose parents are allowed too."""
+    if isinstance(step, Lookup):
+        fits = mask[step.results]
+    else:
+        fits = np.logical_or.reduceat(mask[step.outcomes], step.starts[:-1])[step.laws]
+    for parent, column in zip(step.parents, step.cases.columns, strict=True):
+        if parent in allowed and (both := fits & allowed[parent][column]).any():
+            fits = both
+    return int(rng.choice(np.flatnonzero(fits) if fits.any() else len(fits)))

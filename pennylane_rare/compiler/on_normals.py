@@ -1,22 +1,19 @@
-"""The guard of a program with real numbers: the function must do what its graph does.
-
-It has no cases to steer through, so each draw in turn is pushed to its ends instead.
-"""
+"""The guard of a program with real numbers: the function must do what its graph does."""
 
 from typing import Any
 
 import numpy as np
 
-from ...silence import no_output
-from ..distributions.steered import Steered
-from ..fixed_point.trials import pushed_runs
-from ..graph import Failure, Untraceable
-from ..runs.columns import Columns, RunBatch
-from ..runs.paired import is_same_value
-from ..runs.reading import in_plain_types
-from ..runs.simulation import Simulation
-from ..tracing.trace import leaves_of, place_of
-from .check import keeps_state
+from ..silence import no_output
+from .distributions.steered import Steered
+from .fixed_point.trials import pushed_runs
+from .graph import Failure, Untraceable
+from .guard import keeps_state
+from .runs.columns import Columns, RunBatch
+from .runs.paired import is_same_value
+from .runs.reading import in_plain_types
+from .runs.simulation import Simulation
+from .tracing.trace import leaves_of, place_of
 
 # It repeats as many runs in the function as take so many operations, within these limits.
 _OPERATIONS, _RUNS = 200_000, (16, 256)
