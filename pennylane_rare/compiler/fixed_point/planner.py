@@ -26,6 +26,7 @@ from ..operations import (
     SUBTRACT,
     WHOLE,
 )
+from ..runs.columns import NUMBERS, values_along
 from ..tables.analysis import Analysis
 from ..tables.rows import LOOSE_ROWS
 from ..tables.steps import variable_of
@@ -38,15 +39,14 @@ from .rewriting import (
     Rewritten,
     chain_of,
     curves_of,
-    evaluated,
     is_affine,
     is_rounding,
     shape_of,
 )
 from .trials import ranges_of
 
+_WHOLES = (int, np.integer, np.bool_)
 _POLYNOMIAL = {ADD, SUBTRACT, NEGATE, SAME, WHOLE, MULTIPLY, CHOOSE, MAXIMUM, MINIMUM}
-_NUMBERS = (int, float, np.number, np.bool_)
 
 
 class RegisterPlanner:
@@ -76,7 +76,7 @@ class RegisterPlanner:
         self._require_limits(nodes, precision)
         exact = [part.finite(each) for each in self._users if each not in program.kinds]
         analysis.follow(exact, [], LOOSE_ROWS)
-        numbers = [node for node in nodes if issubclass(program.kinds[node], _NUMBERS)]
+        numbers = [node for node in nodes if issubclass(program.kinds[node], NUMBERS)]
         sized = [node for node in numbers if not self._is_truth(node) and not node.is_draw]
         self._ranges = ranges_of(program.record, sized, program.paths(), precision) if sized else {}
         for node in nodes:
@@ -99,12 +99,9 @@ class RegisterPlanner:
             and (node in self._curves or (node.operation is MULTIPLY and not is_affine(node)))
         ]
         most = int(tuning.MOST_PRODUCTS * min(tuning.BITS / precision.usual_bits, 1) ** 2)
+        products = f"products and functions of real numbers at {precision.usual_bits} bits"
         limits = [
-            (
-                costly,
-                most,
-                f"products and functions of real numbers at {precision.usual_bits} bits",
-            ),
+            (costly, most, products),
             (nodes, tuning.MOST_OPERATIONS, "operations on real numbers"),
         ]
         for own, limit, what in limits:
@@ -154,7 +151,7 @@ class RegisterPlanner:
         return found
 
     def _finite(self, constant: Any) -> float:
-        if not isinstance(constant, _NUMBERS) or not np.isfinite(float(constant)):
+        if not isinstance(constant, NUMBERS) or not np.isfinite(float(constant)):
             raise Untraceable(
                 self._place,
                 f"a real number meets {constant!r} here, which no register can hold. Use a finite "
@@ -193,23 +190,20 @@ class RegisterPlanner:
         if not (operation in _POLYNOMIAL or operation.relation or is_affine(node)):
             return False
         if not self._program.real.isdisjoint(node.inputs):
-            return issubclass(kinds[node], _NUMBERS)
-        if (self._is_truth(node) and not operation.relation) or not all(
-            map(self._is_number, node.operands)
-        ):
+            return issubclass(kinds[node], NUMBERS)
+        is_logic = self._is_truth(node) and not operation.relation
+        if is_logic or not all(map(self._is_number, node.operands)):
             return False
-        if operation is WHOLE and not issubclass(
-            kinds[node.inputs[0]], int | np.integer | np.bool_
-        ):
+        if operation is WHOLE and not issubclass(kinds[node.inputs[0]], _WHOLES):
             return False
         return len(set(node.inputs)) > 1 or is_affine(node) or not self._is_short(node.inputs[0])
 
     def _is_number(self, operand: Any) -> bool:
         if type(operand) is not Node:
-            return isinstance(operand, (*_NUMBERS, Failure))
+            return isinstance(operand, (*NUMBERS, Failure))
         if operand in self._program.kinds:
-            return issubclass(self._program.kinds[operand], _NUMBERS)
-        return isinstance(self._program.record.placeholders[operand].example, _NUMBERS)
+            return issubclass(self._program.kinds[operand], NUMBERS)
+        return isinstance(self._program.record.placeholders[operand].example, NUMBERS)
 
     def _is_short(self, operand: Node) -> bool:
         """Whether a discrete operand has few enough values to call a function on each."""
@@ -221,10 +215,8 @@ class RegisterPlanner:
 
     def _is_too_wide_to_list(self, node: Node) -> bool:
         is_divided = node.operation in (FLOOR_DIVIDE, REMAINDER)  # the analysis does that exactly
-        is_float = issubclass(self._program.kinds[node], float | np.floating) and not is_rounding(
-            node
-        )
-        is_single = len(set(node.inputs)) == 1 and not node.is_draw
+        is_float = issubclass(self._program.kinds[node], float | np.floating)
+        is_single = len(set(node.inputs)) == 1 and not node.is_draw and not is_rounding(node)
         return is_single and is_float and not is_divided and not self._is_short(node.inputs[0])
 
     def _plan_polynomial(self, node: Node) -> None:
@@ -286,11 +278,8 @@ class RegisterPlanner:
         """The exact step of a function of discrete values, or of a draw with such shapes."""
         graph, operands = self._part.graph, list(map(self.step, node.operands))
         if node.is_draw:
-            law = (
-                self._grid.law(node.function)
-                if isinstance(node.function, Family)
-                else node.function
-            )
+            law = node.function
+            law = self._grid.law(law) if isinstance(law, Family) else law
             step = graph.draw(law, operands, node.place)
             self.rows[step] = self._program.rows[node]
         else:
@@ -302,16 +291,13 @@ class RegisterPlanner:
         self._require_number(node)
         chain, value = chain_of(node, root), self._value(node)
         value = value._replace(is_real=issubclass(value.kind, float | np.floating))
-
-        def function(points: np.ndarray) -> np.ndarray:
-            return evaluated(chain, {root: points}, len(points))
-
+        function = partial(values_along, chain, root, {})
         # Only a draw's curves have ranges that are the same whenever their shapes are.
         key = (shape_of(chain), value.is_shown) if root.is_draw else None
         return self._registers.curve(self.step(root), None, [function], value, key)
 
     def _require_number(self, node: Node) -> None:
-        if not issubclass(self._program.kinds[node], _NUMBERS):
+        if not issubclass(self._program.kinds[node], NUMBERS):
             raise Untraceable(
                 node.place,
                 f"{self._program.names[node]} is no number, but is computed from a real one, so it "
@@ -344,8 +330,7 @@ class RegisterPlanner:
         def function(case: Any, points: np.ndarray) -> np.ndarray:
             if type(case) is Failure:
                 return np.full(len(points), np.nan)
-            given = dict(zip(others, case, strict=True)) | {real: points}
-            return evaluated([node], given, len(points))
+            return values_along([node], real, dict(zip(others, case, strict=True)), points)
 
         functions = [
             partial(function, case) for case in self._analysis.evaluator.book.decoded(values)

@@ -18,7 +18,7 @@ from ..distributions.finite import BINOMIAL
 from ..distributions.laws import Family
 from ..distributions.methods import NORMAL, UNIFORM
 from ..distributions.quantiles import values_at
-from ..graph import NORMAL_RANK, Entrywise, Failure, Node, Path, Untraceable, ancestors, key_of
+from ..graph import NORMAL_RANK, Entrywise, Node, Path, Untraceable, ancestors, key_of
 from ..operations import (
     ADD,
     CHOOSE,
@@ -36,8 +36,6 @@ from ..operations import (
     choose,
     rounding_of,
 )
-from ..runs.columns import as_floats
-from ..runs.forms import Failing, array_form
 from ..tracing.recorder import Recorder, Use
 from ..tracing.trace import Trace
 
@@ -113,19 +111,17 @@ class Rewritten:
             self._known[key], self.kinds[node], self._origins[node] = node, kind, self._old
             self.names[node] = f"this {description_of(self._old)}"
             self.nodes.append(node)
-            if self._is_real(node):
+            if self._must_be_rounded(node):
                 self.real.add(node)
         return self._known[key]
 
-    def _is_real(self, node: Node) -> bool:
-        if not issubclass(self.kinds[node], float | np.floating) or _is_among(
-            node.function, OFFSETS
-        ):
+    def _must_be_rounded(self, node: Node) -> bool:
+        if not issubclass(self.kinds[node], float | np.floating) or is_rounding(node):
             return False
         combines = node.operation in _ARITHMETIC and len(set(node.inputs)) > 1
         return node.is_draw or combines or not self.real.isdisjoint(node.inputs)
 
-    def _has(self, operand: Any) -> bool:
+    def _is_real(self, operand: Any) -> bool:
         """Whether the operand is a real value."""
         return type(operand) is Node and operand in self.real
 
@@ -133,13 +129,12 @@ class Rewritten:
         kind = type(self._trace.examples[old])
         if old.is_draw:
             return self._draw(old, operands, kind)
-        if self._has(operands[0]) and (found := self._rounding(old, kind, *operands)):
+        if self._is_real(operands[0]) and (found := self._rounding(old, kind, *operands)):
             return found
-        if len(operands) == 2 and all(type(each) is Node for each in operands):
-            found = self._of_two(old, kind, *operands)
-        else:
-            found = None
-        return found or self._node(old.function, *operands, kind=kind)
+        has_two_drawn = len(operands) == 2 and all(type(each) is Node for each in operands)
+        if has_two_drawn and (found := self._of_two(old, kind, *operands)):
+            return found
+        return self._node(old.function, *operands, kind=kind)
 
     def _new_draw(self, old: Node, law: Any, shapes: Sequence, kind: type) -> Node:
         node = self._node(law, *shapes, kind=kind, is_draw=True)
@@ -149,17 +144,13 @@ class Rewritten:
 
     def _draw(self, old: Node, shapes: list, kind: type) -> Node:
         law = old.function
-        if (
-            law is BINOMIAL
-            and type(shapes[0]) is not Node
-            and shapes[0] == 1
-            and self._has(shapes[1])
-        ):
+        is_one_trial = law is BINOMIAL and type(shapes[0]) is not Node and shapes[0] == 1
+        if is_one_trial and self._is_real(shapes[1]):
             normal = self._new_draw(old, NORMAL, (), float)
             bound = self._node(NORMAL_RANK, shapes[1])
             hit = self._node(operator.gt, normal, self._node(operator.neg, bound), kind=bool)
             return self._node(int, hit, kind=int)
-        if any(map(self._has, shapes)):
+        if any(map(self._is_real, shapes)):
             raise Untraceable(
                 old.place,
                 f"the shape of this {law.name} draw is a real number that was drawn, and a circuit "
@@ -221,7 +212,7 @@ class Rewritten:
         if function is np.logaddexp:
             lead = self._node(np.logaddexp, self._node(operator.sub, first, second), 0.0)
             return self._node(operator.add, second, lead)
-        if _is_among(function, _POWERS) and self._has(second):
+        if _is_among(function, _POWERS) and self._is_real(second):
             logarithm = self._node(operator.mul, second, self._node(np.log, first))
             return self._node(np.exp, logarithm)
         if _is_among(function, _HYPOTENUSES):
@@ -314,32 +305,3 @@ def shape_of(chain: Sequence[Node]) -> tuple:
         )
         for node in chain
     )
-
-
-def evaluated(chain: Sequence[Node], given: dict[Node, Any], count: int) -> np.ndarray:
-    """The last node as floats, NaN where it fails, for columns or single values of its roots."""
-    values = dict(given)
-    for node in chain:
-        operands = [values[each] if type(each) is Node else each for each in node.operands]
-        values[node] = _on_arrays(node, operands, count)
-    return as_floats(values[chain[-1]])
-
-
-def _on_arrays(node: Node, operands: list, count: int) -> np.ndarray:
-    operands = [np.nan if type(each) is Failure else each for each in operands]
-    if (form := array_form(node.function, len(operands), set())) is not None:
-        try:
-            found = form(*operands)
-        except (ArithmeticError, TypeError, ValueError):
-            found = None
-        if type(found) is Failing:
-            return np.where(found.fails, np.nan, found.values)
-        if np.shape(found) == (count,):
-            return found
-    columns = [
-        each.tolist() if type(own) is Node and np.shape(each) == (count,) else [each] * count
-        for own, each in zip(node.operands, operands, strict=True)
-    ]
-    results = np.fromiter(node.computed_all(list(zip(*columns, strict=True))), object, count)
-    is_number = all(isinstance(x, int | float | np.number | np.bool_ | Failure) for x in results)
-    return as_floats(results) if is_number else results

@@ -4,24 +4,30 @@ It needs no table, no cases and no grid. A run in which something fails is only 
 and is left to the function itself.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+import operator
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
-from ..distributions.laws import FLOAT_REACH, Law
+from ..distributions.laws import FLOAT_REACH, Law, not_negative
 from ..distributions.quantiles import values_at
-from ..graph import Failure, Node, Path, ancestors
-from ..operations import NOTHING, OPAQUE, choose
+from ..graph import Entrywise, Failure, Node, Path, ancestors, is_distributions
+from ..operations import MULTIPLY, NOTHING, OPAQUE, choose, kept_whole, operation_of, rounding_of
 from ..tables.rows import distinct_rows
 from ..tracing.recorder import Recorder
-from .forms import OF_OBJECTS, Failing, array_form
 
-_NUMBERS = (int, float, np.number, np.bool_)
+NUMBERS = (int, float, np.number, np.bool_)
 _ENTRIES = 1 << 24  # of all columns of one batch, which is 130 MB
 _RUNS = 256, 1 << 14  # in a batch: enough to repay Python's share, and few enough for the cache
 # Microseconds on a usual machine: of a step in a batch; and of a run, a step and a draw in one run.
 STEP_OVERHEAD, _RUN, _STEP, _DRAW = 3, 0.03, 0.0015, 0.008
+
+_LARGEST = 2.0**62  # of a whole number in a column; Python's own have no limit
+_NEAR_TIE = 1e-6  # of the last place, within which Python and NumPy may round differently
 
 
 def normal_of(draw: Any) -> Any:
@@ -31,6 +37,13 @@ def normal_of(draw: Any) -> Any:
 
 class _Slot(int):
     """An operand that is a column."""
+
+
+class _Failing(NamedTuple):
+    """A column, and the runs in which the operation raises."""
+
+    values: np.ndarray
+    fails: np.ndarray
 
 
 class _Step(NamedTuple):
@@ -49,9 +62,9 @@ class _Step(NamedTuple):
     form: Callable | None
     operands: tuple
     kinds: tuple
-    may_raise: bool
-    draw: int | None
-    released: list[_Slot]
+    may_raise: bool = False
+    draw: int | None = None
+    released: Sequence[_Slot] = ()
 
 
 class Columns:
@@ -120,9 +133,15 @@ class Columns:
         """The runs on these normals, which have a row for each draw and a column for each run."""
         return RunBatch(self, normals.shape[1], normals, None)
 
-    def fresh(self, count: int, rng: np.random.Generator) -> "RunBatch":
-        """A batch of ``count`` runs on NumPy's own draws."""
-        return RunBatch(self, count, None, rng)
+    def in_batches(self, normals: np.ndarray) -> Iterator["RunBatch"]:
+        """The same runs, a `batch` at a time."""
+        for start in range(0, normals.shape[1], self.batch):
+            yield self.steered(normals[:, start : start + self.batch])
+
+    def fresh(self, count: int, rng: np.random.Generator) -> Iterator["RunBatch"]:
+        """So many runs on NumPy's own draws, a `batch` at a time."""
+        for start in range(0, count, self.batch):
+            yield RunBatch(self, min(self.batch, count - start), None, rng)
 
 
 def _takes_floats(record: Recorder, node: Node) -> bool:
@@ -158,7 +177,7 @@ def _steps(record: Recorder, slots: dict[Node, _Slot], kept: set[_Slot]) -> list
         types = types_of(node)
         may_raise = not types or not all(issubclass(each, np.generic) for each in types)
         draw = places.get(node.operands[0] if node.function is normal_of else node)
-        form = array_form(node.function, len(operands), types)
+        form = _array_form(node.function, len(operands), types)
         kinds = tuple(map(kind_of, node.operands))
         steps.append(_Step(slot, node.function, form, operands, kinds, may_raise, draw, released))
     return steps[::-1]
@@ -187,7 +206,7 @@ class RunBatch:
             for step in graph.steps:
                 self._take(step)
         self.outputs, self.guides = (
-            [np.broadcast_to(self._value(each), count) for each in wanted]
+            [np.broadcast_to(_operand(each, self._columns), count) for each in wanted]
             for wanted in (graph._outputs, graph._guides)
         )
         self.doubtful = np.zeros(count, bool)
@@ -198,17 +217,6 @@ class RunBatch:
                 self.doubtful |= fails & self._on(path)
         for output in graph._outputs:
             self.doubtful |= self._spoilage(output)
-
-    def _value(self, operand: Any) -> Any:
-        if type(operand) is _Slot:
-            return self._columns[operand]
-        if isinstance(operand, _NUMBERS):
-            return operand
-        if type(operand) is Failure:  # a variable that is not set on some path
-            return False
-        boxed = np.empty((), object)
-        boxed[()] = operand
-        return boxed
 
     def _spoilage(self, operand: Any) -> Any:
         return (
@@ -227,8 +235,8 @@ class RunBatch:
         if step.function is normal_of:
             found = self._normals[step.draw]
         else:
-            found = self._computed(step) if step.draw is None else self._draw(step)
-        if type(found) is Failing:
+            found = self._checked(step) if step.draw is None else self._draw(step)
+        if type(found) is _Failing:
             found, fails = found
             if fails.any():
                 self._raised[step.slot] = self._spoilt[step.slot] = fails
@@ -252,53 +260,17 @@ class RunBatch:
         if found.any():
             self._spoilt[step.slot] = found
 
-    def _computed(self, step: _Step) -> Any:
-        columns = list(map(self._value, step.operands))
-        has_objects = any(
-            type(operand) is _Slot and column.dtype == object
-            for operand, column in zip(step.operands, columns, strict=True)
-        )
-        if step.form is None or (has_objects and step.function not in OF_OBJECTS):
-            return self._one_by_one(step)
+    def _checked(self, step: _Step) -> Any:
+        """A step's column, with the runs in which Python raises though NumPy only sets a flag."""
         self._flags.clear()
-        try:
-            found = step.form(*columns)
-        except (ArithmeticError, TypeError, ValueError):
-            return self._one_by_one(step)
-        if type(found) is Failing:
+        found = _computed(step, self._columns, self._count)
+        if not (self._flags and step.may_raise) or type(found) is _Failing or found.dtype == object:
             return found
-        if np.shape(found) != (self._count,):
-            return self._one_by_one(step)
-        if self._flags and step.may_raise and found.dtype != object:
-            is_float = found.dtype.kind == "f"
-            return Failing(found, ~np.isfinite(found) if is_float else columns[-1] + 0 * found == 0)
-        return found
-
-    def _one_by_one(self, step: _Step) -> Failing:
-        """Call the function once for each distinct row of its operands."""
-        columns = [self._columns[each] for each in step.operands if type(each) is _Slot]
-        rows, which = distinct_rows(list(map(_codes, columns)), self._count)
-        arguments = []
-        for operand, kind in zip(step.operands, step.kinds, strict=True):
-            if type(operand) is _Slot:
-                values = self._columns[operand][rows].tolist()
-                is_typed = kind is not None and self._columns[operand].dtype != object
-                arguments.append(list(map(kind, values)) if is_typed else values)
-            else:
-                arguments.append([operand] * len(rows))
-        results, fails = [], np.zeros(len(rows), bool)
-        for row, each in enumerate(zip(*arguments, strict=True)):
-            try:
-                results.append(step.function(*each))
-            except Exception:
-                fails[row] = True
-        if not results or all(isinstance(result, _NUMBERS) for result in results):
-            values = np.array(results or [False])
-        else:
-            values = np.fromiter(results, object, len(results))
-        # A row that fails takes a neighbour's value, so that later steps meet no other type.
-        places = (np.cumsum(~fails) - 1).clip(0)
-        return Failing(values[places][which], fails[which])
+        if found.dtype.kind == "f":
+            return _Failing(found, ~np.isfinite(found))
+        # Whole numbers fail only by a divisor of 0.
+        divisors = _operand(step.operands[-1], self._columns)
+        return _Failing(found, np.broadcast_to(divisors == 0, self._count))
 
     def _draw(self, step: _Step) -> Any:
         law: Law = step.function
@@ -306,7 +278,7 @@ class RunBatch:
         varying = [k for k, each in enumerate(step.operands) if type(each) is _Slot]
         is_valid: Any = law.accepts(*shapes) if varying else np.True_
         if not np.any(is_valid):
-            return Failing(np.zeros(self._count, np.int64), np.ones(self._count, bool))
+            return _Failing(np.zeros(self._count, np.int64), np.ones(self._count, bool))
         if not np.all(is_valid):
             for k in varying:
                 shapes[k] = shapes[k][np.where(is_valid, np.arange(self._count), is_valid.argmax())]
@@ -317,7 +289,7 @@ class RunBatch:
             values = self._fresh(step.draw, law, shapes, varying)
         if step.slot in self._graph._rounding:
             values = self._graph._rounding[step.slot](values, *shapes)
-        return values if np.all(is_valid) else Failing(values, ~is_valid)
+        return values if np.all(is_valid) else _Failing(values, ~is_valid)
 
     def _fresh(self, draw: int, law: Law, shapes: list, varying: list[int]) -> np.ndarray:
         """New draws, only in the runs that make them."""
@@ -374,11 +346,80 @@ class RunBatch:
         return normals
 
 
+def values_along(
+    chain: Sequence[Node], root: Node, constants: Mapping[Node, Any], points: np.ndarray
+) -> np.ndarray:
+    """The last node of a chain as floats, NaN where it fails, for these ``points`` of its root."""
+    slots = {node: _Slot(k) for k, node in enumerate([root, *chain])}
+    known, columns = {**constants, **slots}, {slots[root]: points}
+    for node in chain:
+        given = (known[each] if type(each) is Node else each for each in node.operands)
+        operands = tuple(np.nan if type(each) is Failure else each for each in given)
+        form = _array_form(node.function, len(operands), set())
+        step = _Step(slots[node], node.function, form, operands, (None,) * len(operands))
+        if type(found := _computed(step, columns, len(points))) is _Failing:
+            found = np.where(found.fails, np.nan, found.values)
+        columns[step.slot] = found
+    return as_floats(columns[slots[chain[-1]]])
+
+
+def _operand(operand: Any, columns: dict[_Slot, Any]) -> Any:
+    """A slot's column, or a constant in a form that NumPy spreads over all runs."""
+    if type(operand) is _Slot:
+        return columns[operand]
+    if isinstance(operand, NUMBERS):
+        return operand
+    if type(operand) is Failure:  # a variable that is not set on some path
+        return False
+    boxed = np.empty((), object)
+    boxed[()] = operand
+    return boxed
+
+
+def _computed(step: _Step, columns: dict[_Slot, Any], count: int) -> Any:
+    """A step's column or its `_Failing`: by its array form if that serves, else one by one."""
+    has_objects = any(type(x) is _Slot and columns[x].dtype == object for x in step.operands)
+    if step.form is None or (has_objects and step.function not in _OF_OBJECTS):
+        return _one_by_one(step, columns, count)
+    try:
+        found = step.form(*[_operand(each, columns) for each in step.operands])
+    except (ArithmeticError, TypeError, ValueError):
+        return _one_by_one(step, columns, count)
+    is_column = type(found) is _Failing or np.shape(found) == (count,)
+    return found if is_column else _one_by_one(step, columns, count)
+
+
+def _one_by_one(step: _Step, columns: dict[_Slot, Any], count: int) -> _Failing:
+    """Call the function once for each distinct row of its operands."""
+    codes = [_codes(columns[each]) for each in step.operands if type(each) is _Slot]
+    (rows, which), arguments = distinct_rows(codes, count), []
+    for operand, kind in zip(step.operands, step.kinds, strict=True):
+        if type(operand) is _Slot:
+            values = columns[operand][rows].tolist()
+            is_typed = kind is not None and columns[operand].dtype != object
+            arguments.append(list(map(kind, values)) if is_typed else values)
+        else:
+            arguments.append([operand] * len(rows))
+    results, fails = [], np.zeros(len(rows), bool)
+    for row, each in enumerate(zip(*arguments, strict=True)):
+        try:
+            results.append(step.function(*each))
+        except Exception:
+            fails[row] = True
+    if not results or all(isinstance(result, NUMBERS) for result in results):
+        values = np.array(results or [False])
+    else:
+        values = np.fromiter(results, object, len(results))
+    # A row that fails takes a neighbour's value, so that later steps meet no other type.
+    places = (np.cumsum(~fails) - 1).clip(0)
+    return _Failing(values[places][which], fails[which])
+
+
 def as_floats(column: np.ndarray) -> np.ndarray:
     """A new column, with NaN for what is no number."""
     if column.dtype.kind in "biuf":
         return column.astype(float)
-    return np.array([each if isinstance(each, _NUMBERS) else np.nan for each in column], float)
+    return np.array([each if isinstance(each, NUMBERS) else np.nan for each in column], float)
 
 
 def _codes(column: np.ndarray) -> np.ndarray:
@@ -387,3 +428,100 @@ def _codes(column: np.ndarray) -> np.ndarray:
         return column.astype(np.int64) - least
     keys = np.fromiter(map(id, column), np.int64, len(column)) if column.dtype == object else column
     return np.unique(keys, return_inverse=True)[1]
+
+
+def _as_numbers(function: Callable, *columns: Any) -> Any:
+    """The function with truth values as numbers, as in Python. NumPy adds them as with ``or``."""
+    return function(
+        *(c.astype(np.int64) if getattr(c, "dtype", 0) == np.bool_ else c for c in columns)
+    )
+
+
+def _unwrapped(function: Callable, roughly: Callable, first: Any, second: Any) -> Any:
+    found = function(first, second)
+    if found.dtype.kind == "i" and np.abs(roughly(1.0 * first, second)).max() >= _LARGEST:
+        raise OverflowError
+    return found
+
+
+def _whole(function: Callable, column: np.ndarray) -> Any:
+    if column.dtype.kind != "f":
+        return column.astype(np.int64, copy=False)
+    return _Failing(function(column).astype(np.int64), ~(np.abs(column) < _LARGEST))
+
+
+def _rounded(column: np.ndarray, digits: int | None = None) -> Any:
+    if digits is None:
+        return _whole(np.rint, column)
+    if (np.abs(column * 10.0**digits % 1 - 1 / 2) < _NEAR_TIE).any():
+        raise ArithmeticError
+    return np.round(column, digits)
+
+
+def _of_floats(function: Callable, *columns: Any) -> Any:
+    return function(*(np.asarray(column, float) for column in columns))
+
+
+def _converted(kind: type, column: np.ndarray) -> np.ndarray:
+    return column.astype(kind, copy=False)
+
+
+# These also take columns of objects, such as strings.
+_OF_OBJECTS: dict[Any, Callable] = {
+    choose: np.where,
+    operator.eq: operator.eq,
+    operator.ne: operator.ne,
+    operator.not_: lambda column: ~column.astype(bool, copy=False),
+    bool: partial(_converted, bool),
+}
+# Functions with no record. Those of the first table count truth values as numbers.
+_ARITHMETIC: dict[Any, Callable] = {
+    **{each: each for each in (operator.invert, operator.rshift)},
+    **dict.fromkeys([operator.pow, pow], partial(_unwrapped, operator.pow, operator.pow)),
+    operator.lshift: partial(_unwrapped, operator.lshift, np.ldexp),
+}
+_MATH: dict[Any, Callable] = {
+    **{
+        getattr(math, name): getattr(np, name)
+        for name in (
+            *("acos", "asin", "atan", "atan2", "cbrt", "copysign", "cos", "cosh", "degrees"),
+            *("exp2", "fabs", "isfinite", "isinf", "isnan", "log10"),
+            *("log2", "pow", "radians", "sin", "sinh", "tan", "tanh"),
+        )
+    },
+    math.hypot: lambda *sides: np.sqrt(sum(side**2 for side in sides)),
+    math.erf: special.erf,
+    math.erfc: special.erfc,
+}
+_FORMS: dict[Any, Callable] = {
+    **_OF_OBJECTS,
+    **{each: each for each in (operator.and_, operator.or_, operator.xor)},
+    **{function: partial(_of_floats, form) for function, form in _MATH.items()},
+    not_negative: lambda _, column: _Failing(column.astype(float, copy=False), ~(column >= 0)),
+    float: partial(_converted, float),
+    **{f: partial(_whole, rounding_of(f)) for f in (int, math.trunc, math.floor, math.ceil)},
+    kept_whole: lambda column: _Failing(column.astype(np.int64), column % 1 != 0),
+    round: _rounded,
+}
+
+
+def _array_form(function: Any, operands: int, types: set[type]) -> Callable | None:
+    """What a function whose results have these ``types`` gives for whole columns, if it is known.
+
+    A form may raise for columns that it cannot take. The function is then called on each value.
+    """
+    if isinstance(function, np.ufunc | Entrywise) or is_distributions(function):
+        return function
+    if isinstance(function, type) and issubclass(function, np.number | np.bool_):
+        return partial(_converted, function)
+    if not isinstance(function, Hashable):
+        return None
+    if function in _FORMS:
+        return _FORMS[function]
+    operation = operation_of(function)
+    form = _ARITHMETIC.get(function) if operation is OPAQUE else operation.on_arrays
+    if form is None or (isinstance(form, np.ufunc) and form.nin != operands):
+        return None
+    form = partial(_unwrapped, form, form) if operation is MULTIPLY else form
+    is_logic = operation.relation or operation.is_piecewise or types == {np.bool_}
+    return form if is_logic else partial(_as_numbers, form)

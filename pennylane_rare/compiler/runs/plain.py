@@ -293,10 +293,8 @@ class VectorizedRuns(FunctionRuns):
         self._is_abreast = self._agrees_with_single_runs(rng)
         self._is_independent = self._is_abreast or self._draws_for_each_run(rng)
         if self._is_abreast:
-            self.is_in_bulk, self.batch = (
-                True,
-                int(np.clip(_DRAWS_OF_CALL // (self.width + 1), *_RUNS_OF_CALL)),
-            )
+            self.is_in_bulk = True
+            self.batch = int(np.clip(_DRAWS_OF_CALL // (self.width + 1), *_RUNS_OF_CALL))
             # A line of NumPy takes about as long for one run as for a few hundred.
             self.work = work / 200 + self.width / 50
 

@@ -150,10 +150,9 @@ class TracedRuns(Runs):
         self, count: int, rng: np.random.Generator
     ) -> Iterator[tuple[RunBatch, np.ndarray]]:
         """New runs with their scores. The function repeats two of the first batch."""
-        for start in range(0, count, self._unguided.batch):
-            batch = self._unguided.fresh(min(self._unguided.batch, count - start), rng)
+        for turn, batch in enumerate(self._unguided.fresh(count, rng)):
             scores = self._reading.scores(numbers := self._numbers(batch, rng))
-            if not start:
+            if turn == 0:
                 self._pair(batch, numbers, np.unique([0, scores.argmax()]), rng)
             yield batch, scores
 
@@ -198,8 +197,7 @@ class TracedRuns(Runs):
     def scores_at(self, rng: np.random.Generator, normals: np.ndarray) -> np.ndarray:
         """One task of `steered_by`."""
         parts = [np.zeros(0)]
-        for start in range(0, normals.shape[1], self._graph.batch):
-            batch = self._graph.steered(normals[:, start : start + self._graph.batch])
+        for batch in self._graph.in_batches(normals):
             numbers = self._numbers(batch, rng, may_fail=True)
             parts.append(self._reading.scores(numbers, as_floats(batch.guides[0])))
         return np.concatenate(parts)

@@ -194,8 +194,8 @@ class Program(Model):
 
         def run(count: int, rng: np.random.Generator) -> None:
             with quietly():
-                for start in range(0, count, graph.batch):
-                    graph.fresh(min(graph.batch, count - start), rng)
+                for _ in graph.fresh(count, rng):
+                    pass
 
         return run
 
