@@ -22,11 +22,10 @@ from .distributions.laws import Family, Interval, Law
 from .distributions.steered import Steered
 from .graph import Failure, Node, Path, Place, Untraceable, ancestors
 from .operations import CHOOSE
-from .runs.reading import in_plain_types
+from .runs.reading import agree, in_plain_types
 from .tables.analysis import Analysis
 from .tables.steps import Choice, Lookup, View
 from .tables.values import Values
-from .tracing.structures import SEQUENCES
 from .tracing.trace import Trace, leaves_of, place_of, with_leaves
 
 # Runs that lean are as many as evaluate this many nodes, within these limits. So are steered ones.
@@ -40,7 +39,6 @@ _REPEATS = 4  # of a run that differs, which tell whether the function keeps sta
 
 Run = Callable[[Any], Any]  # the value of any operand in one run
 
-_RELATIVE = 1e-9  # floats may differ by so much, as the order of a sum may
 
 # A node, and the test that its value is to pass.
 Wish = tuple[Node, Callable[[Any], bool]]
@@ -128,11 +126,8 @@ class Guard:
         }
         choices -= {node for node, _ in conditions}
         pairs = [*conditions, *((node, ()) for node in choices)]
-        return list(
-            dict.fromkeys(
-                _Side(node, holds, path) for node, path in pairs for holds in (False, True)
-            )
-        )
+        sides = (_Side(node, holds, path) for node, path in pairs for holds in (False, True))
+        return list(dict.fromkeys(sides))
 
     def _follow(self, nodes: list[Node]) -> None:
         """Find the steps of conditions on which the result does not depend, or seems not to."""
@@ -184,10 +179,11 @@ class Guard:
                 values[node] = list(map(partial(self._outcome, node), rows, proposals, leanings))
             else:
                 values[node] = node.computed_all(rows)
-        return [
-            partial(lambda k, operand: values[operand][k] if type(operand) is Node else operand, k)
-            for k in range(len(proposals))
-        ]
+
+        def value_in(run: int, operand: Any) -> Any:
+            return values[operand][run] if type(operand) is Node else operand
+
+        return [partial(value_in, run) for run in range(len(proposals))]
 
     def _outcome(self, node: Node, parameters: tuple, proposed: dict, leaning: Callable) -> Any:
         if type(found := node.computed(parameters)) is Failure:
@@ -250,7 +246,8 @@ class Guard:
         if isinstance(outcome.error, OtherDraw):
             place, did = place_of(outcome.error, place), "made other draws than its trace"
         difference = f"For the same draws, the plain function {did}."
-        for place, construct in list(self._suspects.items())[:1]:
+        if self._suspects:
+            place, construct = next(iter(self._suspects.items()))
             return Untraceable(place, f"{construct}, and tracing cannot follow that. {difference}")
         return Untraceable(
             place,
@@ -343,23 +340,6 @@ class _Scripted(Steered):
         return np.array(places, np.int64).reshape(shape or ())[()]
 
 
-def agree(ours: Any, theirs: Any) -> bool:
-    """Whether two results are the same, but for their types and the rounding of floats."""
-    if isinstance(ours, np.ndarray) and np.array_equal(ours, theirs):
-        return True
-    if isinstance(ours, dict) or isinstance(theirs, dict):
-        alike = isinstance(ours, dict) and isinstance(theirs, dict) and ours.keys() == theirs.keys()
-        return alike and all(agree(ours[key], theirs[key]) for key in ours)
-    ours, theirs = (
-        np.asarray(each).tolist() if hasattr(each, "__array__") else each for each in (ours, theirs)
-    )
-    if isinstance(ours, SEQUENCES) and isinstance(theirs, SEQUENCES):
-        return len(ours) == len(theirs) and all(map(agree, ours, theirs))
-    if isinstance(ours, float) and isinstance(theirs, float):
-        return math.isclose(ours, theirs, rel_tol=_RELATIVE) or (ours != ours and theirs != theirs)
-    return (ours == theirs) is True
-
-
 def proposal(
     analysis: Analysis, wishes: Iterable[Wish], rng: np.random.Generator
 ) -> dict[int, Any] | None:
@@ -390,16 +370,12 @@ def proposal(
             allow(step.parents[0], mask[step.results])
         elif isinstance(step, Lookup | Choice):
             case = _case(step, mask, allowed, rng)
-            for parent, column in zip(
-                step.parents,
-                np.unravel_index(step.cases.keys[case], step.cases.sizes or 1),
-                strict=False,
-            ):
+            columns = np.unravel_index(step.cases.keys[case], step.cases.sizes or 1)
+            for parent, column in zip(step.parents, columns, strict=False):
                 allow(parent, np.arange(len(steps[parent].values)) == column)
             if isinstance(step, Choice):
-                outcomes = step.outcomes[
-                    step.starts[step.laws[case]] : step.starts[step.laws[case] + 1]
-                ]
+                law = step.laws[case]
+                outcomes = step.outcomes[step.starts[law] : step.starts[law + 1]]
                 place = rng.choice(outcomes[mask[outcomes]] if mask[outcomes].any() else outcomes)
                 [drawn[index]] = book.decoded(step.values.at(np.array([place])))
     return drawn

@@ -1,8 +1,8 @@
-"""How each single value of a program's result is named, and written in bits."""
+"""How the single values of a program's result nest, are named, and are written in bits."""
 
 import itertools
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +12,10 @@ from ..circuits.points import Points
 from .graph import Failure, Node, Place, Untraceable
 from .operations import NOTHING
 from .tables.analysis import Analysis
-from .tables.steps import variable_of
+from .tables.rows import Block, distinct_rows
+from .tables.steps import Steps, places_of, variable_of
 from .tables.values import FLOAT, KINDS, Lattice, Span, Values
+from .tracing.trace import leaves_of, with_leaves
 
 _ROUNDING = 1e-12  # floats that differ by less, relative to their size, are meant to be equal
 _LEFT_OVER = 1e-18, 1e-14  # of its terms: what a sum leaves that was meant to be 0
@@ -46,6 +48,74 @@ class Output(NamedTuple):
     def coded(self, places: np.ndarray) -> np.ndarray:
         """The codes of these values of the step."""
         return places if self.codes is None else self.codes[places]
+
+
+class Shape(NamedTuple):
+    """How the single values of a result nest. The ``pattern`` has ``None`` in place of each."""
+
+    pattern: Any
+
+    @classmethod
+    def of(cls, result: Any) -> "Shape":
+        """The shape of a result."""
+        return cls(with_leaves(result, itertools.repeat(None)))
+
+    def filled(self, values: Iterable) -> Any:
+        """The result that has these single values."""
+        return with_leaves(self.pattern, iter(values))
+
+    def values_in(self, result: Any) -> list:
+        """The inverse of `filled`. A result of another shape has none."""
+        return leaves_of(result) if self.of(result) == self else []
+
+
+class ExactTable(NamedTuple):
+    """The events that can occur, in rising order.
+
+    Attributes:
+        parts: For each output, its code in each event.
+    """
+
+    parts: list[np.ndarray]
+    chances: np.ndarray
+
+
+def steps_of(outputs: Sequence[Output]) -> list[int]:
+    """The steps of the outputs that are not constant."""
+    return [output.step for output in outputs if output.step is not None]
+
+
+def codes_of(
+    outputs: Sequence[Output], places: Sequence[np.ndarray], count: int
+) -> list[np.ndarray]:
+    """The code of each output in ``count`` runs, from the values of their `steps_of`."""
+    rest = iter(places)
+    return [
+        np.zeros(count, int) if each.step is None else each.coded(next(rest)) for each in outputs
+    ]
+
+
+def bits_of(outputs: Sequence[Output], codes: Sequence[np.ndarray]) -> np.ndarray:
+    """The outputs' codes side by side, as rows of bits."""
+    columns = [
+        (code >> shift & 1).astype(np.uint8)
+        for output, code in zip(outputs, codes, strict=True)
+        for shift in reversed(range(output.width))
+    ]
+    return np.stack(columns).T
+
+
+def event_rows(
+    block: Block, steps: Steps, outputs: list[Output]
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """The `ExactTable.parts` of the events in a block, and which of those events each row has."""
+    places = [
+        places_of(steps, index, block.columns[variable_of(steps, index)])
+        for index in steps_of(outputs)
+    ]
+    codes = codes_of(outputs, places, len(block))
+    rows, which = distinct_rows(codes, len(block))
+    return [code[rows] for code in codes], which
 
 
 def output_of(

@@ -1,15 +1,16 @@
 """From a function's trace to its compiled program: exact if it can be, and else in fixed point."""
 
-import itertools
 import warnings
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from ..arguments import integer, number
 from ..errors import users_level
-from .compiled import Compiled, ExactTable, event_rows, steps_of
+from .comparison import Comparer, check_on_normals
+from .compiled import Compiled
 from .discretising import sides
 from .discretising.finite_graph import exact_part, finite_graph
 from .failures import require_no_failure
@@ -17,104 +18,167 @@ from .fixed_point.planner import RegisterPlanner
 from .fixed_point.registers import Precision
 from .fixed_point.rewriting import Rewritten
 from .graph import BeyondTables, Failure, Node, Place, Untraceable, ancestors
-from .grids import Approximation, Cells, Grid, approximation_of, by_line
+from .grids import TAIL_POWER, Approximation, Cells, Grid, approximation_of, by_line
 from .guard import Guard
-from .on_normals import check_on_normals
-from .outputs import Output, output_of
+from .outputs import ExactTable, Output, Shape, event_rows, output_of, steps_of
 from .overruns import truncated_loops
 from .runs.reading import parted
-from .runs.simulation import Simulation, quietly
+from .runs.simulation import Simulation, cause_of, quietly
 from .tables.analysis import Analysis, is_coarsening
 from .tables.rows import LOOSE_ROWS, MAX_ROWS, Joint
 from .tables.steps import Choice, Rounded, Steps, variable_of
+from .tracing.recorder import DEFAULT_TAIL, Unrolling
 from .tracing.trace import Trace, leaves_of, with_leaves
 
+_MAX_CELLS = 1 << 16
+_LEAST_TAIL = 1e-300
+_LEAST_REGISTER_TAIL = 1e-30  # trial runs take a time that grows with its logarithm
+_BITS = 2, 40  # floats plan the sums, and have only 53
+_MAX_STEPS = 100_000  # each turn takes some of the operations that a program may have
+_WITHOUT_CIRCUIT = (
+    "Or pass the function itself to estimate_probability or estimate_risk, which need no circuit."
+)
 
-class Options(NamedTuple):
-    """What a program may approximate. With neither a grid nor a precision it must be exact.
+
+@dataclass(frozen=True)
+class Compiler:
+    """A compiler, with what it may approximate. With neither a grid nor a precision it is exact.
 
     Attributes:
-        as_first_released: Whether to compile it as the first releases did, for their journals.
+        unrolling: How far the `Simulation` is to trace loops of drawn length.
+        as_first_released: Whether it compiles as the first releases did, for their journals.
         joins_floats: Whether results that differ by rounding alone are one event.
     """
 
     grid: Grid | None = None
     precision: Precision | None = None
+    unrolling: Unrolling | None = None
     as_first_released: bool = False
     joins_floats: bool = False
 
+    @classmethod
+    def of(
+        cls,
+        grid: int | None = None,
+        tail: float | None = None,
+        bits: int | None = None,
+        max_steps: int | None = None,
+    ) -> "Compiler":
+        """The compiler for a user's arguments of `Program`, which are checked."""
+        if grid is not None and bits is not None:
+            raise ValueError(
+                "grid lists the values of real numbers, and bits puts them in registers. Pass only "
+                "one."
+            )
+        if tail is not None:
+            tail = number("tail", tail, _LEAST_TAIL if grid else _LEAST_REGISTER_TAIL, 1 / 2, "[)")
+        steps = None if max_steps is None else integer("max_steps", max_steps, 1, _MAX_STEPS)
+        unrolling = Unrolling(tail or DEFAULT_TAIL, steps, grid is not None)
+        if grid is not None:
+            cells = integer("grid", grid, 2, _MAX_CELLS)
+            reach = tail or float(cells) ** -TAIL_POWER
+            return cls(Grid(cells, reach), None, unrolling, joins_floats=True)
+        bits = None if bits is None else integer("bits", bits, *_BITS)
+        precision = Precision(unrolling.tail, bits)
+        return cls(Grid(None, precision.tail), precision, unrolling, joins_floats=True)
 
-def compile_program(
-    simulation: Simulation, keys: Any, options: Options
-) -> tuple[Compiled, dict[int, Cells]]:
-    """Check a function's trace, and find its steps. The ``keys`` pick the event from its result.
+    @property
+    def has_grid(self) -> bool:
+        """Whether the user has given one."""
+        return self.grid is not None and self.grid.cells is not None
 
-    The cells of each draw that a grid divides come too, by its place among the trace's draws.
-    """
-    traced = simulation.traced()
-    if not leaves_of(parted(traced.result, keys, traced.place).label):
-        raise Untraceable(
-            traced.place, "the event is empty. Return at least one value, and name it."
-        )
-    try:
-        compiled, cells = _listed(simulation.function, traced, keys, options)
-    except BeyondTables as error:
-        if options.precision is None:
+    def compile(self, simulation: Simulation, keys: Any) -> tuple[Compiled, Comparer]:
+        """Check a function's trace, and find its steps. The ``keys`` pick the event from a result.
+
+        Only the comparer holds the user's function, so the program can travel without it.
+        """
+        try:
+            traced = simulation.traced()
+            if not leaves_of(parted(traced.result, keys, traced.place).label):
+                raise Untraceable(
+                    traced.place, "the event is empty. Return at least one value, and name it."
+                )
+            program, cells = self._exact_or_rounded(simulation, keys)
+            with quietly():
+                approximations = program.approximations + truncated_loops(traced)
+        except Untraceable as error:
+            error.args = error.args[0], f"{error.args[1]} {_WITHOUT_CIRCUIT}"
             raise
+        return replace(program, approximations=approximations), Comparer(simulation, cells, keys)
+
+    def lack(self, error: Exception) -> str:
+        """What a function lacks that made `compile` raise, and why, in a few words."""
+        may_have_registers = isinstance(error, BeyondTables) and self.precision is None
+        return f"no {'table' if may_have_registers else 'circuit'} ({cause_of(error)})"
+
+    def of_first_journals(self, program: Compiled) -> "Compiler | None":
+        """The compiler of earlier releases, if it may have made another program than this one."""
+        if any(output.has_joined for output in program.events):
+            return replace(self, joins_floats=False)
+        is_alike = not self.has_grid and (program.table is not None or bool(program.approximations))
+        if is_alike or program.is_rounded or self.as_first_released:
+            return None
+        return replace(self, joins_floats=False, as_first_released=True)
+
+    def _exact_or_rounded(
+        self, simulation: Simulation, keys: Any
+    ) -> tuple[Compiled, dict[int, Cells]]:
+        try:
+            return self._listed(simulation.function, simulation.traced(), keys)
+        except BeyondTables as error:
+            if self.precision is None:
+                raise
+            with quietly():
+                return _in_fixed_point(simulation, keys, self.precision, error), {}
+
+    def _listed(
+        self, function: Callable, traced: Trace, keys: Any
+    ) -> tuple[Compiled, dict[int, Cells]]:
+        """The program with exact steps, and with a table unless it is tangled.
+
+        The cells of each draw that a grid divides come too, by its place among the trace's draws.
+        """
+        place = traced.place
         with quietly():
-            compiled, cells = _in_fixed_point(simulation, keys, options.precision, error), {}
-    with quietly():
-        loops = truncated_loops(traced)
-    return replace(compiled, approximations=compiled.approximations + loops), cells
+            program = finite_graph(traced, self.grid, self.as_first_released)
+            event, causes = parted(program.result, keys, place)
+            leaves, others = leaves_of(event), leaves_of(causes)
+            analysis, joint, event_order = self._analysed(leaves)
+            if (views := analysis.add_views(others)) is not None:
+                order = event_order + views
+            else:
+                order = analysis.follow(leaves + others, [], LOOSE_ROWS)[1]
+            guard = Guard(function, traced, program, analysis)
+            doubts = require_no_failure(program, analysis, place, guard.refusal)
+            guard.check()
+            has_cells = any(isinstance(draw.function, Cells) for draw in program.rows)
+            if program.overruns or (self.precision and has_cells):
+                _tie_to_normals(analysis, program.rows)
+        for doubt in doubts:
+            warnings.warn(doubt, stacklevel=users_level())
+        compiled = _compiled(
+            traced, analysis, event, causes, order, ancestors(leaves + others), self.joins_floats
+        )
+        table = _table(joint, analysis.steps, compiled.events, place)
+        compiled = replace(
+            compiled, event_order=event_order, table=table, tangled_at=joint.tangled_at
+        )
+        laws = (getattr(made.value, "function", None) for made in program.draws)
+        return compiled, {k: law for k, law in enumerate(laws) if isinstance(law, Cells)}
 
-
-def _listed(
-    function: Callable, traced: Trace, keys: Any, options: Options
-) -> tuple[Compiled, dict[int, Cells]]:
-    """The program with exact steps, and with a table unless it is tangled."""
-    place = traced.place
-    with quietly():
-        program = finite_graph(traced, options.grid, options.as_first_released)
-        event, causes = parted(program.result, keys, place)
-        leaves, others = leaves_of(event), leaves_of(causes)
-        analysis, joint, event_order = _analysed(leaves, options)
-        if (views := analysis.add_views(others)) is not None:
-            order = event_order + views
-        else:
-            order = analysis.follow(leaves + others, [], LOOSE_ROWS)[1]
-        guard = Guard(function, traced, program, analysis)
-        doubts = require_no_failure(program, analysis, place, guard.refusal)
-        guard.check()
-        if program.overruns or (options.precision and _has_cells(program.rows)):
-            _tie_to_normals(analysis, program.rows)
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=users_level())
-    compiled = _compiled(
-        traced, analysis, event, causes, order, ancestors(leaves + others), options.joins_floats
-    )
-    table = _table(joint, analysis.steps, compiled.events, place)
-    compiled = replace(compiled, event_order=event_order, table=table, tangled_at=joint.tangled_at)
-    laws = (getattr(made.value, "function", None) for made in program.draws)
-    return compiled, {k: law for k, law in enumerate(laws) if isinstance(law, Cells)}
-
-
-def _analysed(leaves: list, options: Options) -> tuple[Analysis, Joint, list[int]]:
-    """The events' steps. Where their cases are too many, roundings may yet keep them few."""
-    analysis = Analysis(keeps_strides=not options.as_first_released)
-    try:
-        return analysis, *analysis.follow(leaves, leaves, MAX_ROWS)
-    except BeyondTables:
-        if not any(map(is_coarsening, ancestors(leaves))):
-            raise
-        analysis = Analysis(holds_roundings=True)
-        joint, order = analysis.follow(leaves, leaves, MAX_ROWS)
-        if joint.tangled_at is not None and options.precision is not None:
-            raise  # with no table to gain, registers take far fewer gates
-        return analysis, joint, order
-
-
-def _has_cells(draws: Iterable[Node]) -> bool:
-    return any(isinstance(draw.function, Cells) for draw in draws)
+    def _analysed(self, leaves: list) -> tuple[Analysis, Joint, list[int]]:
+        """The events' steps. Where their cases are too many, roundings may yet keep them few."""
+        analysis = Analysis(keeps_strides=not self.as_first_released)
+        try:
+            return analysis, *analysis.follow(leaves, leaves, MAX_ROWS)
+        except BeyondTables:
+            if not any(map(is_coarsening, ancestors(leaves))):
+                raise
+            analysis = Analysis(holds_roundings=True)
+            joint, order = analysis.follow(leaves, leaves, MAX_ROWS)
+            if joint.tangled_at is not None and self.precision is not None:
+                raise  # with no table to gain, registers take far fewer gates
+            return analysis, joint, order
 
 
 def _in_fixed_point(
@@ -167,9 +231,9 @@ def _compiled(
         {index: analysis.steps[index] for index in order},
         order,
         order,
-        with_leaves(event, itertools.repeat(None)),
+        Shape.of(event),
         [output_of(leaf, analysis, traced.place, True, joins_floats) for leaf in leaves_of(event)],
-        with_leaves(causes, itertools.repeat(None)),
+        Shape.of(causes),
         [output_of(leaf, analysis, traced.place, is_event=False) for leaf in leaves_of(causes)],
         None,
         None,

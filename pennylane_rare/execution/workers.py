@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .. import progress
-from ..compiler.runs.plain import Runs
+from ..compiler import Runs
 from ..parcel import Parcel
 from ..search.crowd import Crowd, Steerable
 from .clock import Clock

@@ -1,8 +1,6 @@
 """Samplers that turn the mean of a function of an event into the chance of a 1."""
 
-import operator
 from collections.abc import Hashable
-from fractions import Fraction
 
 import numpy as np
 import pennylane as qml
@@ -73,7 +71,9 @@ class Ramp(_AfterSampler):
     def __init__(
         self, sampler: Operator, register: Wires, wire: Hashable, foot: int, sign: int, bits: int
     ) -> None:
-        _, scratch = _comparator(len(register), foot, sign, bits)
+        from ..compiler import ramp_comparator  # with the compiler, only when needed
+
+        _, scratch = ramp_comparator(len(register), foot, sign, bits)
         own = hidden_labels(bits + scratch, Wires([wire]))
         wires = Wires([wire]) + register + hidden_wires(sampler, register) + own
         super().__init__(wires, sampler=sampler, register=register, ramp=(foot, sign, bits))
@@ -90,31 +90,12 @@ class Ramp(_AfterSampler):
         return (sign * (codes - foot) / 2**bits).clip(0, 1)
 
     def _gates(self) -> list[Operator]:
+        from ..compiler import ramp_comparator
+
         sampler, register = (self.hyperparameters[name] for name in ("sampler", "register"))
         *_, bits = ramp = self.hyperparameters["ramp"]
-        flips, scratch = _comparator(len(register), *ramp)
+        flips, scratch = ramp_comparator(len(register), *ramp)
         own = self.wires[len(self.wires) - bits - scratch :].tolist()
         labels = [*register[::-1], *own[:bits], *self.events, *own[bits:]]
         comparator = [FLIPS[len(flip)](wires=[labels[k] for k in flip]) for flip in flips]
         return [*lowered(sampler), *(qml.H([wire]) for wire in own[:bits]), *comparator]
-
-
-def _comparator(width: int, foot: int, sign: int, bits: int) -> tuple[list, int]:
-    """The flips of a `Ramp` on x, u and its event, in that order; and their scratch wires."""
-    from ..compiler.gates.arithmetic import (  # with the compiler, when needed
-        Builder,
-        Calculator,
-        Number,
-    )
-    from ..compiler.tables.values import Lattice
-
-    builder = Builder()
-    # Where the ramp falls, the bits of x are complemented, so that the sum can be made in place.
-    origin = -foot if sign > 0 else foot + 1 - (1 << width)
-    x, u = (
-        Number.on(builder.given(count), Lattice(Fraction(low), Fraction(1), (1 << count) - 1))
-        for count, low in [(width, origin), (bits, 0)]
-    )
-    with builder.meanwhile(lambda: builder.flip_all(x.wires * (sign < 0))):
-        Calculator(builder, builder.kept).compared(operator.gt, x, u)
-    return builder.instructions, builder.scratch_wires

@@ -4,17 +4,20 @@ import math
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from ..errors import users_level
-from ..models.event import Condition
+from ..models.event import Atom, Condition
 from ..models.labels import as_number
 from ..models.model import declared
 from ..models.program.program import Program
 from .results import Result
 
 if TYPE_CHECKING:
+    from ..compiler import Comparer
     from ..search.crowd import Crowd
 
 Answer = TypeVar("Answer", bound=Result)
@@ -23,6 +26,10 @@ _MATTERS = 1 / 2  # × rtol: the least error that draws a warning
 _LOOSE_RTOL = 0.2  # stands in where a question has none
 _NEGLIGIBLE = 1e-3  # of the chance in question: what is cut off needs no runs below this
 _REACH = 1e4  # a threshold over the tail that is advised for it, which allows for many draws
+_DIGITS = 13  # of a result over the labels' span, by which two runs have the same one
+_LEAST_REPEATS = 10  # of a result that is an atom; a chain repeats one that is not a few times
+_LEAST_SHARE = 0.005  # of the event's chance, that an atom must carry across
+_ROUNDING_SPAN = 0.03  # of the labels' span: an atom that is further off has met more than rounding
 FIELDS_OF_CHECK = "grid", "grid_error", "rounding", "rounding_error"
 DIFFERS = "the program's circuit differs from the function in this tail"
 _TO_THE_FUNCTION = "or pass the function itself, which needs none."
@@ -40,60 +47,85 @@ class Finding(NamedTuple):
     text: str
 
 
+class PairedTail(NamedTuple):
+    """The same weighted runs, with the function's figures and with those of its approximation."""
+
+    function: "Crowd"
+    circuit: "Crowd"
+
+
 def is_approximate(model: Any) -> bool:
     """Whether a model is a program whose circuit differs from its function."""
     return declared(model)._is_approximate
 
 
-def paired_tail(model: Program, tail_chance: float | None, **question: Any) -> "Crowd":
-    """Runs of the function and of its approximation, down to the tail of a `Reading`'s question."""
-    from ..methods.splitting.grid_error import tail_of_question
-
+def paired_tail(model: Program, tail_chance: float | None, **question: Any) -> PairedTail:
+    """Runs of the function and of its circuit, down to the tail of a `Reading`'s question."""
+    comparer, reading = _comparer(model), model._reading(**question)
+    if not is_approximate(model):
+        return PairedTail(tail := comparer.tail_of_function(reading, tail_chance), tail)
     if model._has_grid:
-        return tail_of_question(_with_function(model), model._reading(**question), tail_chance)
+        return PairedTail(*comparer.tails_on_grid(reading, tail_chance))
     return _against_gates(model, question, question, tail_chance)
 
 
 def _against_gates(
     model: Program, asked: dict, of_gates: dict, tail_chance: float | None, results: bool = False
-) -> "Crowd":
-    from ..methods.splitting.rounding_error import tail_against_gates
-
-    parts = _with_function(model).simulation, model._compiled, model.labels
+) -> PairedTail:
     readings = model._reading(**asked), model._reading(**of_gates)
-    return tail_against_gates(*parts, readings, tail_chance, results)
+    tails = _comparer(model).tails_in_gates(
+        model._compiled, model._labels_in, readings, tail_chance, results
+    )
+    return PairedTail(*tails)
 
 
 def fitted_to_circuit(
     model: Program, condition: Condition, rtol: float
-) -> tuple[Condition, "Crowd"]:
+) -> tuple[Condition, PairedTail]:
     """The condition that the circuit is asked, and paired runs in its event.
 
     A result such as a cap may lie on the event's edge, with a probability of its own. If rounding
     carries it across, the edge is moved past the labels that it gets.
     """
-    from ..methods.splitting.grid_error import CIRCUIT, FUNCTION
-    from ..methods.splitting.rounding_error import misplaced_atoms
-
     asked, tail = condition.question, paired_tail(model, None, **condition.question)
-    true, circuit = tail.chance(FUNCTION), tail.chance(CIRCUIT)
+    true, circuit = tail.function.chance(), tail.circuit.chance()
     if abs(circuit - true) <= _MATTERS * rtol * true or not model._has_real_events:
         return condition, tail
     first, last = (as_number(model.labels[k]) for k in (0, -1))
     if first is None or last is None:
         return condition, tail
-    atoms = misplaced_atoms(_against_gates(model, asked, asked, None, results=True), last - first)
+    atoms = _misplaced_atoms(_against_gates(model, asked, asked, None, results=True), last - first)
     moved = reduce(Condition.around, atoms, condition)
     return moved, _against_gates(model, asked, moved.question, None) if atoms else tail
 
 
+def _misplaced_atoms(tail: PairedTail, span: float) -> list[Atom]:
+    """The atoms that rounding carries across an event's edge, by paired runs with their results.
+
+    The ``span`` is the distance from the first label to the last.
+    """
+    (true, results), (rounded, labels) = tail.function.figures, tail.circuit.figures
+    # An atom may be reached by sums that differ in their last bits.
+    values, which, counts = np.unique(
+        np.round(results / span, _DIGITS), return_inverse=True, return_counts=True
+    )
+    differs = (true == np.inf) != (rounded == np.inf)
+    misplaced = np.bincount(which, tail.function.weights * differs)
+    matters = (counts >= _LEAST_REPEATS) & (misplaced > _LEAST_SHARE * tail.function.chance())
+    atoms = (
+        Atom(float(np.median(results[own])), float(labels[own].min()), float(labels[own].max()))
+        for own in (which == k for k in np.flatnonzero(matters & np.isfinite(values)))
+    )
+    return [atom for atom in atoms if np.ptp(atom) < _ROUNDING_SPAN * span]
+
+
 def before_a_run(
     model: Any, condition: Condition, rtol: float, refuses: bool
-) -> "tuple[Condition, Crowd | None]":
+) -> tuple[Condition, PairedTail | None]:
     """The same for any model. A circuit that rounds too coarsely is refused before it is paid."""
     if not declared(model)._is_rounded:
         return condition, None
-    from ..methods.splitting.grid_error import Unchecked
+    from ..compiler import Unchecked
 
     try:
         moved, tail = fitted_to_circuit(model, condition, rtol)
@@ -114,12 +146,12 @@ def require_reach(model: Any, threshold: float) -> None:
         )
 
 
-def _with_function(model: Program) -> Any:
-    from ..methods.splitting.grid_error import Unchecked
+def _comparer(model: Program) -> "Comparer":
+    from ..compiler import Unchecked
 
-    if (gridded := model._gridded()) is None:
+    if (comparer := model._comparer()) is None:
         raise Unchecked("this copy of the program has lost its function")
-    return gridded
+    return comparer
 
 
 def checked_probability(
@@ -128,7 +160,7 @@ def checked_probability(
     condition: Condition,
     rtol: float,
     bounds: tuple[float | None, float],
-    tail: "Crowd | None" = None,
+    tail: PairedTail | None = None,
     refuses: bool = False,
 ) -> Answer:
     """The result, with what paired runs in its event show.
@@ -154,22 +186,17 @@ def checked_risk(
     sign: int,
     rtol: float,
     tail_chance: float,
-    runs: "Crowd | None" = None,
+    runs: PairedTail | None = None,
     refuses: bool = False,
 ) -> Answer:
     """The result, with what paired ``runs`` beyond its level show. By default it makes them."""
 
     def find() -> Finding:
-        from ..methods.splitting.grid_error import CIRCUIT, FUNCTION
-
         tail = runs or paired_tail(model, tail_chance, function=loss, sign=sign, is_loss=True)
-        (true_value, true_mean), (value, mean) = (
-            tail.risk_figures(tail_chance, k) for k in (FUNCTION, CIRCUIT)
-        )
+        true_value, true_mean = tail.function.risk_figures(tail_chance)
+        value, mean = tail.circuit.risk_figures(tail_chance)
         # Any value at risk is right that lies between the quantiles at nearby levels.
-        least, most = (
-            tail.risk_figures((1 + side * rtol) * tail_chance, FUNCTION)[0] for side in (1, -1)
-        )
+        least, most = (tail.function.quantile((1 + side * rtol) * tail_chance) for side in (1, -1))
         lead = true_mean - true_value
         errors = [
             _relative(value - min(max(value, least), most), max(abs(true_value), lead)),
@@ -192,33 +219,33 @@ def checked_rare_events(
     """The result, with what paired runs show among the rare events of each model."""
     for model, given in thresholds:
         threshold = float(given)
-
-        def find(model: Program = model, threshold: float = threshold) -> Finding:
-            from ..methods.splitting.grid_error import Unchecked, tail_of_rare_events
-
-            if not model._has_table:
-                raise Unchecked("with no table, it is not known which events are rare")
-            if not model._has_grid:
-                raise Unchecked(f"a chance of {model.cut_off:.1g} is cut off, and has no labels")
-            if threshold not in (known := model._rare_tails):
-                gridded = _with_function(model)
-                tail = tail_of_rare_events(gridded, model._compiled, threshold)
-                known[threshold] = _of_chance(model, "the rare events' chance", tail, None)
-            return known[threshold]
-
+        find = partial(_of_rare_events, model, threshold)
         _warn_of_reach(model, threshold)
         result = _checked(result, model, find, rtol or _LOOSE_RTOL, threshold, _FOR_RARITY)
     return result
+
+
+def _of_rare_events(model: Program, threshold: float) -> Finding:
+    from ..compiler import Unchecked
+
+    if not model._has_table:
+        raise Unchecked("with no table, it is not known which events are rare")
+    if not model._has_grid:
+        raise Unchecked(f"a chance of {model.cut_off:.1g} is cut off, and has no labels")
+    if threshold not in (known := model._rare_tails):
+        tail = PairedTail(*_comparer(model).rare_events_on_grid(model._compiled, threshold))
+        known[threshold] = _of_chance(model, "the rare events' chance", tail, None)
+    return known[threshold]
 
 
 def _where(model: Program) -> str:
     return "on the grid" if model._has_grid else "in the circuit"
 
 
-def _of_chance(model: Program, name: str, tail: "Crowd", answer: float | None) -> Finding:
-    from ..methods.splitting.grid_error import CIRCUIT, FUNCTION, Unchecked
+def _of_chance(model: Program, name: str, tail: PairedTail, answer: float | None) -> Finding:
+    from ..compiler import Unchecked
 
-    true, circuit = tail.chance(FUNCTION), tail.chance(CIRCUIT)
+    true, circuit = tail.function.chance(), tail.circuit.chance()
     if not (true or circuit) and answer != 0:
         raise Unchecked("paired runs did not reach it")
     if answer and circuit:  # the estimate's own error is in both, and the answer has less
@@ -230,7 +257,9 @@ def _of_chance(model: Program, name: str, tail: "Crowd", answer: float | None) -
 
 
 def _relative(difference: float, size: float) -> float:
-    return difference / size if size else math.copysign(math.inf, difference) if difference else 0.0
+    if size:
+        return difference / size
+    return math.copysign(math.inf, difference) if difference else 0.0
 
 
 def _checked(
@@ -245,7 +274,7 @@ def _checked(
     """The result with its fields on the grid or on rounding. The question is about this chance."""
     if not is_approximate(model):
         return result
-    from ..methods.splitting.grid_error import Unchecked
+    from ..compiler import Unchecked
 
     kind = "grid" if model._has_grid else "rounding"
     errors = [each for each in [getattr(result, f"{kind}_error", None)] if each is not None]

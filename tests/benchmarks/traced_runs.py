@@ -7,8 +7,7 @@ import numpy as np
 from harness import report, seconds
 
 import pennylane_rare as rare
-from pennylane_rare.compiler.runs.reading import Reading
-from pennylane_rare.compiler.runs.simulation import Simulation
+from pennylane_rare.compiler import Reading, Simulation
 
 RUNS = 200_000
 

@@ -10,8 +10,7 @@ import simulations
 import pennylane_rare as rare
 from pennylane_rare.circuits import layers
 from pennylane_rare.circuits.composite import Composite
-from pennylane_rare.compiler.gates.instructions import Clearing, Loading, gates_of
-from pennylane_rare.compiler.gates.lowering import circuit_of
+from pennylane_rare.compiler.gates.instructions import Clearing, Loading
 from pennylane_rare.models.program import sampler as program_sampler
 
 
@@ -79,7 +78,7 @@ def test_each_counted_and_clears_its_target(name):
     """On random bits, each is entered or left with its target at 0, as an AND's must be."""
     model, rng = MODELS[name](), np.random.default_rng(0)
     bits, count = defaultdict(lambda: np.zeros(500, bool)), 0
-    for gate in gates_of(circuit_of(model._compiled).instructions):
+    for gate in model._compiled.circuit.gates():
         if isinstance(gate, Loading):
             bits.update({wire: rng.random(500) < 0.5 for wire in gate.targets})
             continue

@@ -13,13 +13,17 @@ from pennylane_rare.compiler.fixed_point.polynomials import Polynomial
 from pennylane_rare.compiler.fixed_point.registers import Precision, Range, Registers, Value
 from pennylane_rare.compiler.fixed_point.rules import Normal
 from pennylane_rare.compiler.gates.arithmetic import Builder, Number
-from pennylane_rare.compiler.gates.instructions import gates_of
+from pennylane_rare.compiler.gates.instructions import Netlist
 from pennylane_rare.compiler.gates.rounded_sums import Rounding, Term, rounded_sum
 from pennylane_rare.compiler.graph import Graph, Place
 from pennylane_rare.compiler.tables.analysis import Analysis
 from pennylane_rare.compiler.tables.values import Lattice
 
 HERE = Place("here.py", 1)
+
+
+def gates_of(builder):
+    return Netlist(builder.instructions, (), (), (), ()).gates()
 
 
 def on_all_inputs(lattices, build):
@@ -33,7 +37,7 @@ def on_all_inputs(lattices, build):
         bits[list(number.wires)] = row >> np.arange(len(number.wires))[:, None] & 1
     given = sum(len(number.wires) for number in numbers)
     before = bits[:given].copy()
-    for *controls, target in gates_of(builder.instructions):
+    for *controls, target in gates_of(builder):
         assert target not in controls
         bits[target] ^= bits[controls].all(axis=0)
     assert (bits[:given] == before).all()
@@ -154,7 +158,7 @@ def test_the_normal_draw_is_ranked_as_its_gates_load_it(bits):
     builder, rule = Builder(), Normal(0, bits, 6.0)
     wires = rule.build(builder, [])
     chances, codes = np.ones(1), np.zeros(1, int)
-    for gate in gates_of(builder.instructions):
+    for gate in gates_of(builder):
         if hasattr(gate, "rows"):
             more = sum(
                 (np.arange(gate.rows.size) >> k & 1) << w for k, w in enumerate(gate.targets)

@@ -10,7 +10,7 @@ import tails
 from scipy import stats
 
 import pennylane_rare as rare
-from pennylane_rare.compiler.runs.simulation import Simulation
+from pennylane_rare.compiler import Simulation
 
 pytestmark = pytest.mark.usefixtures("short_audit")
 

@@ -41,9 +41,8 @@ class Range(NamedTuple):
 
     def has_room_for(self, other: "Range") -> bool:
         """Whether its headroom holds another range. A value that was never seen has none."""
-        low, high = (
-            self.within(Interval(-math.inf, math.inf)) if self.low < self.high else self[:3:2]
-        )
+        is_seen = self.low < self.high
+        low, high = self.within(Interval(-math.inf, math.inf)) if is_seen else (self.low, self.high)
         return bool(low <= other.low and other.high <= high)
 
     def within(self, bounds: Interval) -> Interval:
@@ -82,10 +81,8 @@ class Precision:
         """The width for a real value, or the error that no register can hold it."""
         spreads = (window.high - window.low) / spread if spread else 1.0
         most = max(tuning.MOST_BITS, self.usual_bits)
-        if (
-            not math.isfinite(window.high - window.low)
-            or spreads * tuning.FEWEST_SPREAD_STEPS > 2**most
-        ):
+        is_endless = not math.isfinite(window.high - window.low)
+        if is_endless or spreads * tuning.FEWEST_SPREAD_STEPS > 2**most:
             raise Untraceable(
                 place,
                 f"no register can hold {name}: it reaches from {window.low:.3g} to "
@@ -207,9 +204,8 @@ class Registers:
         polynomial = polynomial.tightened(self.lattice)
         bounds, window = polynomial.bounds, value.range.within(polynomial.bounds)
         origin, step = polynomial.exact_values(self.lattice)
-        low, high = enclosing_codes(
-            window, origin, max(step, Fraction(window.high - window.low) / 2**60)
-        )
+        countable = max(step, Fraction(window.high - window.low) / 2**60)
+        low, high = enclosing_codes(window, origin, countable)
         bits, is_round = (high - low).bit_length(), step.numerator == 1 or step.denominator == 1
         most = self._precision.usual_bits if value.is_real else tuning.WHOLE_BITS
         if bits <= most and (is_round or not (value.is_real and value.is_shown)):
@@ -343,9 +339,8 @@ class Registers:
                 f"{tuning.MOST_PIECES:,} straight pieces. Round its operand first, or lower bits.",
             ) from None
         if pieces.bounds[1] > lattice.last and pieces.slopes.any():
-            lattice = lattice._replace(
-                last=min(pieces.bounds[1], (1 << lattice.last.bit_length()) - 1)
-            )
+            all_ones = (1 << lattice.last.bit_length()) - 1
+            lattice = lattice._replace(last=min(pieces.bounds[1], all_ones))
         return Curve(pieces, lattice.last), lattice
 
     def _lattice_of_curve(self, samples: np.ndarray, value: Value) -> Lattice:

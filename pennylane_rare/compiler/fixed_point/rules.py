@@ -203,20 +203,17 @@ def _tabled(lines: _Lines, low_bits: int, last: int) -> Pieces:
     repeats = _repeats(lines, low_bits)
     cases, firsts, sizes, heights, slopes = (np.repeat(column, repeats) for column in lines)
     sizes = sizes // np.repeat(repeats, repeats)
-    starts = firsts + sizes * (
-        np.arange(len(sizes)) - np.repeat(repeats.cumsum() - repeats, repeats)
-    )
+    turns = np.arange(len(sizes)) - np.repeat(repeats.cumsum() - repeats, repeats)
+    starts = firsts + sizes * turns
     kept, half = starts <= last, (np.minimum(sizes - 1, last - starts)) / 2
     middles = heights + slopes * (starts - firsts + half)
     whole_slopes = np.rint(slopes / _slope_unit(low_bits))
     slopes, along = whole_slopes * _slope_unit(low_bits), starts % (1 << low_bits) + half
     whole_heights = np.rint((middles - slopes * along) / _HEIGHT_UNIT)
-    ends = (whole_heights * _HEIGHT_UNIT + slopes * (along + np.multiply.outer([-1, 1], half)))[
-        :, kept
-    ]
+    ends = whole_heights * _HEIGHT_UNIT + slopes * (along + np.multiply.outer([-1, 1], half))
     columns = (each[kept].astype(np.int64) for each in (cases, starts, whole_heights, whole_slopes))
     cases, starts, whole_heights, whole_slopes = columns
-    bounds = int(np.floor(ends.min())), int(np.ceil(ends.max()))
+    bounds = int(np.floor(ends[:, kept].min())), int(np.ceil(ends[:, kept].max()))
     return Pieces(cases, starts, whole_heights, whole_slopes, low_bits, bounds)
 
 

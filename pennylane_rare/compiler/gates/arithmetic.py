@@ -295,10 +295,8 @@ class Calculator:
         half = 1 << (math.ceil(reach / step) - 1).bit_length()
         lattice = Lattice(least - half * step, step, 2 * half - 1)
         scratch = Calculator(self._builder, self._builder.scratch)
-        terms = [first, second.times(-1)]
-        with self._builder.meanwhile(
-            partial(scratch.sum, terms, lattice, first.wires)
-        ) as difference:
+        subtract = partial(scratch.sum, [first, second.times(-1)], lattice, first.wires)
+        with self._builder.meanwhile(subtract) as difference:
             self._builder.flip(difference.wires[-1], target)
 
     def absolute(self, number: Number, result: Lattice) -> Number:
@@ -363,3 +361,20 @@ class Calculator:
 def _bits(number: int, bit: Wires) -> list[Bit]:
     """The bits of a number, with this in place of each 1."""
     return [bit if number >> place & 1 else None for place in range(number.bit_length())]
+
+
+def ramp_comparator(width: int, foot: int, sign: int, bits: int) -> tuple[list, int]:
+    """The flips that tell whether sign·(x − foot) > u, and the number of their scratch wires.
+
+    The wires are the ``width`` of x, the ``bits`` of u, and the answer, in that order.
+    """
+    builder = Builder()
+    # Where the ramp falls, the bits of x are complemented, so that the sum can be made in place.
+    origin = -foot if sign > 0 else foot + 1 - (1 << width)
+    x, u = (
+        Number.on(builder.given(count), Lattice(Fraction(low), Fraction(1), (1 << count) - 1))
+        for count, low in [(width, origin), (bits, 0)]
+    )
+    with builder.meanwhile(lambda: builder.flip_all(x.wires * (sign < 0))):
+        Calculator(builder, builder.kept).compared(operator.gt, x, u)
+    return builder.instructions, builder.scratch_wires

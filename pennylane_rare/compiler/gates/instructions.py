@@ -1,12 +1,19 @@
-"""What a program's circuit is made of. Wires are numbers, and registers start at the lowest bit."""
+"""What a program's circuit is made of, and how it runs on many basis states at once.
+
+Wires are numbers, and registers start at the lowest bit.
+"""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
 from scipy import special
+
+from ... import memory
+from ..distributions.finite import chosen_place, weighted_place
 
 # X on the last wire where all the others are 1: an X, a CNOT or a Toffoli.
 Flip: TypeAlias = tuple[int, ...]
@@ -16,6 +23,10 @@ _Leaf: TypeAlias = Callable[[int | None, int], Iterator]
 _HADAMARD = np.full((1, 2), 1 / np.sqrt(2))
 _DENSE = 2  # addresses for each one that occurs, up to which rotations go through all of them
 
+_RUNS = 1 << 14  # basis states at a time, so that the wires stay in the cache
+_BYTES = 72  # of a gate as a tuple
+_FLIPS_PER_CASE = 8  # of a lookup, besides those that write its entry
+
 
 class Clearing(tuple):
     """A flip that takes its target from the AND of its controls back to 0.
@@ -24,7 +35,8 @@ class Clearing(tuple):
     """
 
 
-class Loading(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Loading:
     """Rotations that take ``targets`` from 0 to the amplitudes ``rows[c]``, for controls at c.
 
     Attributes:
@@ -59,12 +71,17 @@ class Addressed:
         """The registers as one."""
         return tuple(wire for register in self.registers for wire in register)
 
+    def addresses(self, kind: type) -> np.ndarray:
+        """What the `controls` hold in each case, as numbers of this kind."""
+        found: np.ndarray = np.zeros(len(self.entries), kind)
+        shift = 0
+        for register, codes in zip(self.registers, self.codes, strict=True):
+            found, shift = found + (codes.astype(kind) << shift), shift + len(register)
+        return found
+
     def _sorted(self) -> tuple[list[int], list[int]]:
         """The addresses, rising, and their entries."""
-        addresses, shift = np.zeros(len(self.entries), object), 0
-        for register, codes in zip(self.registers, self.codes, strict=True):
-            addresses, shift = addresses + (codes.astype(object) << shift), shift + len(register)
-        pairs = sorted(zip(addresses.tolist(), self.entries.tolist(), strict=True))
+        pairs = sorted(zip(self.addresses(object).tolist(), self.entries.tolist(), strict=True))
         return [address for address, _ in pairs], [entry for _, entry in pairs]
 
     def _tree(self, leaf: _Leaf, is_linear: bool) -> Iterator:
@@ -198,7 +215,134 @@ def is_dense(controls: int, cases: int) -> bool:
 Instruction: TypeAlias = Flip | TableLookup | TableDraw | NormalDraw
 
 
-def gates_of(instructions: Sequence[Instruction]) -> Iterator[Flip | Loading]:
-    """The gates of these instructions in turn."""
-    for instruction in instructions:
-        yield from [instruction] if isinstance(instruction, tuple) else instruction.gates()
+@dataclass(frozen=True, eq=False)
+class Netlist:
+    """Instructions on numbered wires.
+
+    Attributes:
+        events: The event register, most significant bit first.
+        causes: The same for the program's other results, side by side.
+        others: All other wires that keep something.
+        scratch: The wires that end in |0⟩, whatever the others start in.
+    """
+
+    instructions: list[Instruction]
+    events: Wires
+    causes: Wires
+    others: Wires
+    scratch: Wires
+
+    @property
+    def wires(self) -> Wires:
+        """All of them, in a sampler's order."""
+        return self.events + self.causes + self.others + self.scratch
+
+    def gates(self) -> Iterator[Flip | Loading]:
+        """The gates in turn. Only flips are tuples."""
+        for each in self.instructions:
+            yield from [each] if isinstance(each, tuple) else each.gates()
+
+    @staticmethod
+    def ends_an_and(flip: Flip) -> bool:
+        """Whether a flip is a Toffoli that a measurement can replace."""
+        return isinstance(flip, Clearing) and len(flip) == 3
+
+    def events_on(self, normals: np.ndarray, choices: Container[int] = ()) -> np.ndarray:
+        """A row of event bits for each column of normals, which have a row for each draw.
+
+        The flips run one by one, on basis states. A draw takes the outcome that its normal has in
+        the very distribution that its rotations load, so a function can be run on the same draws.
+
+        Args:
+            choices: The rows of ``rng.choice``, whose outcomes are to stand as in the function.
+        """
+        parts = []
+        for part in np.split(normals, range(_RUNS, normals.shape[1], _RUNS), axis=1):
+            states = BasisStates(len(self.wires), part.shape[1])
+            for flips, draw in _stretches(self):
+                states.apply(flips)
+                if draw is not None:
+                    place = chosen_place if draw.row in choices else weighted_place
+                    states.write(draw.targets, _outcomes(draw, states, part[draw.row], place))
+            parts.append(np.stack([states.bits(wire) for wire in self.events], axis=1))
+        return np.concatenate(parts)
+
+    def drawn_events(self, draws: int, shots: int, rng: np.random.Generator) -> np.ndarray:
+        """The event bits of so many new runs, each of which makes so many ``draws``."""
+        sizes = [min(_RUNS, shots - done) for done in range(0, shots, _RUNS)] or [0]
+        return np.concatenate([self.events_on(rng.standard_normal((draws, n))) for n in sizes])
+
+
+@lru_cache(maxsize=2)
+def _stretches(circuit: Netlist) -> list[tuple[list[Flip], TableDraw | NormalDraw | None]]:
+    """All flips in order, parted by the draws."""
+    instructions = circuit.instructions
+    lookups = [each for each in instructions if isinstance(each, TableLookup)]
+    size = sum(len(each.entries) * (_FLIPS_PER_CASE + len(each.targets) // 2) for each in lookups)
+    memory.require(_BYTES * size, "Running this program's gates", "Lower bits.")
+    found: list[tuple[list[Flip], TableDraw | NormalDraw | None]] = []
+    flips: list[Flip] = []
+    for each in instructions:
+        if isinstance(each, tuple):
+            flips.append(each)
+        elif isinstance(each, TableLookup):
+            flips += each.gates()
+        else:
+            found.append((flips, each))
+            flips = []
+    return [*found, (flips, None)]
+
+
+class BasisStates:
+    """A batch of ``count`` basis states of some wires, each the bits of one integer."""
+
+    def __init__(self, wires: int, count: int) -> None:
+        self._wires, self._count = [0] * wires, count
+
+    def apply(self, flips: list[Flip]) -> None:
+        """Run these gates."""
+        wires, ones = self._wires, (1 << self._count) - 1
+        for gate in flips:
+            if (size := len(gate)) == 2:
+                wires[gate[1]] ^= wires[gate[0]]
+            elif size == 3:
+                wires[gate[2]] ^= wires[gate[0]] & wires[gate[1]]
+            else:
+                wires[gate[0]] ^= ones
+
+    def bits(self, wire: int) -> np.ndarray:
+        """What a wire holds in each state."""
+        packed = np.frombuffer(self._wires[wire].to_bytes(-(-self._count // 8), "little"), np.uint8)
+        return np.unpackbits(packed, count=self._count, bitorder="little")
+
+    def read(self, wires: Wires) -> np.ndarray:
+        """The code on these wires in each state."""
+        codes = np.zeros(self._count, np.int64)
+        for place, wire in enumerate(wires):
+            codes |= self.bits(wire).astype(np.int64) << place
+        return codes
+
+    def write(self, wires: Wires, codes: np.ndarray) -> None:
+        """Set these wires."""
+        for place, wire in enumerate(wires):
+            packed = np.packbits((codes >> place & 1).astype(np.uint8), bitorder="little")
+            self._wires[wire] = int.from_bytes(packed.tobytes(), "little")
+
+
+def _outcomes(
+    draw: TableDraw | NormalDraw, states: BasisStates, normals: np.ndarray, place: Callable
+) -> np.ndarray:
+    """The code that a draw takes in each state, for that state's normal."""
+    if isinstance(draw, NormalDraw):
+        return draw.codes_at(normals)
+    order = np.argsort(addresses := draw.addresses(np.int64))
+    cases = order[addresses[order].searchsorted(states.read(draw.controls))]
+    found, laws = np.zeros(len(normals), np.int64), draw.entries[cases]
+    for law in np.unique(laws).tolist():
+        (codes, chances), runs = draw.laws[law], np.flatnonzero(laws == law)
+        if draw.holds_between is None or len(codes) == 1:
+            found[runs] = codes[place(normals[runs], chances)]
+        else:
+            low, high = draw.holds_between[cases[runs]].T
+            found[runs] = codes[1 * ((low < normals[runs]) & (normals[runs] <= high))]
+    return found

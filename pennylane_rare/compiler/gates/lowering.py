@@ -1,14 +1,14 @@
 """The circuit of a compiled program: each step by arithmetic or by a table, as costs less."""
 
 from fractions import Fraction
-from functools import lru_cache, partial
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..compiled import Compiled, steps_of
+from ...circuits.codes import bits_for
 from ..operations import CHOOSE
-from ..outputs import Output
+from ..outputs import ExactTable, Output, steps_of
 from ..tables.rows import distinct_rows
 from ..tables.steps import (
     Arithmetic,
@@ -26,30 +26,13 @@ from ..tables.steps import (
 )
 from ..tables.values import Lattice, Span, Values
 from .arithmetic import Builder, Calculator, Number, Take
-from .instructions import Instruction, Wires
+from .instructions import Netlist, Wires
 
 _SPARE_WIRES = 1  # that a variable may take beyond those of its rank, to hold its own number
 _SAVED_WIRES = 2  # from which a table is addressed by a summary of a variable, not by all of it
 # The cases of a table that take as many Toffolis as arithmetic does for each wire.
 _CASES_PER_WIRE = 4
 _EXACT_FLOATS = 2.0**50  # whole numbers up to here, and their differences, are not rounded
-
-
-class Netlist(NamedTuple):
-    """Instructions on numbered wires.
-
-    Attributes:
-        events: The event register, most significant bit first.
-        causes: The same for the program's other results, side by side.
-        others: All other wires that keep something.
-        scratch: The wires that end in |0⟩, whatever the others start in.
-    """
-
-    instructions: list[Instruction]
-    events: Wires
-    causes: Wires
-    others: Wires
-    scratch: Wires
 
 
 class _Register(NamedTuple):
@@ -62,31 +45,32 @@ class _Register(NamedTuple):
         return places if self.codes is None else self.codes[places]
 
 
-@lru_cache(maxsize=8)
-def circuit_of(program: Compiled) -> Netlist:
-    """The circuit that draws the program's events."""
-    steps, builder = program.steps, Builder()
-    variables = [index for index in program.order if not isinstance(steps[index], View)]
+def netlist_of(
+    steps: Steps,
+    order: list[int],
+    events: list[Output],
+    causes: list[Output],
+    packed: ExactTable | None,
+) -> Netlist:
+    """The circuit that draws some outputs. With a ``packed`` table, an event is its place there."""
+    variables = [index for index in order if not isinstance(steps[index], View)]
     last_use = {parent: index for index in variables for parent in steps[index].parents}
-    for index in steps_of(program.events + program.causes):
+    for index in steps_of(events + causes):
         last_use.pop(variable_of(steps, index), None)
-    lowering = _Lowering(steps, builder)
+    lowering = _Lowering(steps, builder := Builder())
     for index in variables:
         lowering.add(index, [v for v in steps[index].parents if last_use.get(v) == index])
-    registers, causes = (
-        list(map(lowering.output, each)) for each in (program.events, program.causes)
+    of_events, of_causes = (list(map(lowering.output, each)) for each in (events, causes))
+    if packed is not None:
+        wires = builder.kept(bits_for(count := len(packed.chances)))
+        builder.look_up(of_events, packed.parts, np.arange(count), wires)
+        of_events = [wires]
+    first, second = (
+        tuple(wire for wires in each for wire in wires[::-1]) for each in (of_events, of_causes)
     )
-    if program.is_packed:
-        parts, packed = program.exact_table().parts, builder.kept(program.width)
-        builder.look_up(registers, parts, program.codes, packed)
-        registers = [packed]
-    events, shown = (
-        tuple(w for wires in each for w in wires[::-1]) for each in (registers, causes)
-    )
-    others = tuple(sorted(set(range(builder.kept_wires)) - {*events, *shown}))
-    return Netlist(
-        builder.instructions, events, shown, others, tuple(range(-builder.scratch_wires, 0))
-    )
+    others = tuple(sorted(set(range(builder.kept_wires)) - {*first, *second}))
+    scratch = tuple(range(-builder.scratch_wires, 0))
+    return Netlist(builder.instructions, first, second, others, scratch)
 
 
 class _Lowering:
@@ -167,9 +151,8 @@ class _Lowering:
             if (summary := self._summary(step, parent)) is None:
                 registers.append(self._registers[parent])
             else:
-                registers.append(
-                    _Register(self._written(parent, summary, self._builder.scratch), summary)
-                )
+                wires = self._written(parent, summary, self._builder.scratch)
+                registers.append(_Register(wires, summary))
         columns = zip(registers, step.cases.columns, strict=True)
         return [each.wires for each in registers], [each.at(column) for each, column in columns]
 
@@ -336,9 +319,8 @@ def _holding(number: Number, values: Values | Span) -> _Register:
     if isinstance(values, Span):
         return _Register(number.wires, None)
     lattice, points = _lattice(values), _points(values)
-    start, stride = (
-        int(each / number.step) for each in (lattice.low - number.origin, lattice.step)
-    )
+    start = int((lattice.low - number.origin) / number.step)
+    stride = int(lattice.step / number.step)
     return _Register(number.wires, start + stride * points)
 
 

@@ -219,9 +219,9 @@ class RunBatch:
             self.doubtful |= self._spoilage(output)
 
     def _spoilage(self, operand: Any) -> Any:
-        return (
-            self._spoilt.get(operand, False) if type(operand) is _Slot else type(operand) is Failure
-        )
+        if type(operand) is _Slot:
+            return self._spoilt.get(operand, False)
+        return type(operand) is Failure
 
     def _on(self, path: tuple) -> Any:
         """Whether each run takes this path."""
@@ -300,11 +300,8 @@ class RunBatch:
         own = [shape[rows] if k in varying else shape for k, shape in enumerate(shapes)]
         if law.by_numpy is None:
             source = self._rng.standard_normal(count)
-            values = (
-                values_at(law, source, *own)
-                if count
-                else np.zeros(0, np.int64 if law.is_whole else float)
-            )
+            no_values = np.zeros(0, np.int64 if law.is_whole else float)
+            values = values_at(law, source, *own) if count else no_values
         else:
             source = values = law.by_numpy(self._rng, *own, size=count)
         self._drawn[draw] = law, rows, source, own, varying

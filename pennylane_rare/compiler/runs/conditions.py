@@ -100,7 +100,6 @@ def runs_in_rare_conditions(
 
         shape = len(paths), width
         found = where_conditions_hold(run, nearness_to(record, paths), shape, least_chance, rng)
-        if reached := [
-            each.normals for each in found if each and each.weights.sum() >= least_chance
-        ]:
+        reached = [each.normals for each in found if each and each.weights.sum() >= least_chance]
+        if reached:
             yield np.hstack(reached)

@@ -73,21 +73,18 @@ class _Guides:
         self._is_truth = partial(is_truth, record)
         self._flags: set[Node] = set()  # truth values, and numbers that they pick among constants
         self._draw_behind = single_draws(nodes := ancestors(roots))
-        self._numbers = itertools.count(
-            max(len(record.graph.nodes), *(n.index + 1 for n in nodes), 0)
-        )
+        first_free = max([len(record.graph.nodes), *(node.index + 1 for node in nodes)])
+        self._numbers = itertools.count(first_free)
         for node in nodes:
             self._note_flag(node)
         rules, order = self._rules(claims := list(map(_Claim, roots)))
         leaves = self._leaves([claim.operand for claim in order if rules[_id(claim)] is None])
         guides: dict[tuple, Any] = {}
         for claim in order:
-            rule = rules[_id(claim)]
-            guides[_id(claim)] = (
-                leaves[claim.operand]
-                if rule is None
-                else rule.combine(*(guides[_id(part)] for part in rule.parts))
-            )
+            if (rule := rules[_id(claim)]) is None:
+                guides[_id(claim)] = leaves[claim.operand]
+            else:
+                guides[_id(claim)] = rule.combine(*(guides[_id(part)] for part in rule.parts))
         self.guides = [guides[_id(claim)] for claim in claims]
 
     def _note_flag(self, node: Node) -> None:
@@ -105,10 +102,8 @@ class _Guides:
                 order.append(claim)
             elif _id(claim) not in rules:
                 rule = rules[_id(claim)] = self._rule(*claim)
-                waiting += [
-                    (claim, True),
-                    *((part, False) for part in (rule.parts if rule else ())),
-                ]
+                waiting.append((claim, True))
+                waiting += [(part, False) for part in rule.parts] if rule else []
         return rules, order
 
     def _rule(self, node: Any, test: Callable) -> _Rule | None:
@@ -206,9 +201,8 @@ class _Guides:
         turns = ((_LINE[1:] + _LINE[:-1]) / 2)[holds[1:] != holds[:-1]]
         normal = self._node(normal_of, draw)
         if len(turns) == 1:
-            return self._node(
-                np.subtract, *((normal, turns[0]) if holds[-1] else (turns[0], normal))
-            )
+            sides = (normal, turns[0]) if holds[-1] else (turns[0], normal)
+            return self._node(np.subtract, *sides)
         distances = np.abs(_LINE[:, None] - turns).min(axis=1) * np.where(holds, 1, -1)
         return self._node(Entrywise(lambda normals: np.interp(normals, _LINE, distances)), normal)
 
@@ -268,8 +262,5 @@ def _sides(node: Node) -> tuple[Any, Any]:
     """The two sides of a comparison, with the one first that it claims to be greater."""
     if not node.operation.relation or len(node.operands) == 1:
         return node, 0
-    return (
-        node.operands[::-1]
-        if node.operation.relation in (operator.lt, operator.le)
-        else node.operands
-    )
+    is_less = node.operation.relation in (operator.lt, operator.le)
+    return node.operands[::-1] if is_less else node.operands

@@ -13,7 +13,7 @@ from ..distributions.steered import Steered, TooLong
 from ..graph import Failure, Place
 from ..tracing.trace import place_of
 from ..vectorized import OneRun, WrongCount, rows_of, run_of
-from .reading import Case, Reading, in_plain_types
+from .reading import TWIN_RTOL, Case, Reading, agree, in_plain_types
 
 # Runs ``task(runs, rng, *each)`` for each of some arguments, here or elsewhere.
 Share = Callable[[Callable[..., Any], Sequence[tuple]], list]
@@ -158,8 +158,8 @@ class FunctionRuns(Runs):
 
     def steered_by(self, share: Share, normals: np.ndarray, is_wild: bool) -> Crowd:
         parts = self.parts(normals)
-        found: list[Evaluated] = share(_evaluated, [(p, self._placement, is_wild) for p in parts])
         known = self._placement
+        found: list[Evaluated] = share(type(self).evaluated, [(p, known, is_wild) for p in parts])
         self._grow([entry for each in found for entry in each.unplaced])
         wider = [padded(each.normals, self.width) for each in found]
         for own, each in zip(wider, found, strict=True):
@@ -181,13 +181,11 @@ class FunctionRuns(Runs):
             self.lines = self._placement.lines
 
     def evaluated(
-        self, normals: np.ndarray, placement: Placement, is_wild: bool, rng: np.random.Generator
+        self, rng: np.random.Generator, normals: np.ndarray, placement: Placement, is_wild: bool
     ) -> Evaluated:
         """A run on each column of normals."""
-        vectors, generator = (
-            np.ascontiguousarray(in_full(normals, placement, rng).T),
-            Placed(placement),
-        )
+        vectors = np.ascontiguousarray(in_full(normals, placement, rng).T)
+        generator = Placed(placement)
         numbers, turns, unplaced = np.empty(len(vectors)), [], list[tuple]()
         generator.most = self._most_wild if is_wild else np.inf
         with np.errstate(all="ignore"):
@@ -230,9 +228,8 @@ class FunctionRuns(Runs):
         return [self._case(r) for r in results if reading.holds(reading.number(r, self._place))]
 
     def draws_at(self, normals: np.ndarray, rng: np.random.Generator) -> dict[float, Seen]:
-        return self.draws_on(
-            in_full(normals[:, None], self._placement, rng)[:, 0], rng, self._placement
-        )
+        vector = in_full(normals[:, None], self._placement, rng)[:, 0]
+        return self.draws_on(vector, rng, self._placement)
 
     def draws_on(
         self, vector: np.ndarray, rng: np.random.Generator, placement: Placement | None = None
@@ -242,16 +239,6 @@ class FunctionRuns(Runs):
         with np.errstate(all="ignore"):
             self._number(generator, may_fail=True)
         return generator.seen
-
-
-def _evaluated(
-    runs: FunctionRuns,
-    rng: np.random.Generator,
-    normals: np.ndarray,
-    placement: Placement,
-    is_wild: bool,
-) -> Evaluated:
-    return runs.evaluated(normals, placement, is_wild, rng)
 
 
 def in_full(normals: np.ndarray, placement: Placement, rng: np.random.Generator) -> np.ndarray:
@@ -302,10 +289,10 @@ class VectorizedRuns(FunctionRuns):
         """Whether each run of one call is what the same normals give on their own."""
         normals = rng.standard_normal((self.width, _TRIED))
         with contextlib.suppress(NotAbreast, ValueError):
-            together = self._together(normals, self._placement, False, rng)
-            alone = super().evaluated(normals, self._placement, False, rng)
+            together = self._together(rng, normals, self._placement, False)
+            alone = super().evaluated(rng, normals, self._placement, False)
             is_known = not together.unplaced and not alone.unplaced
-            return not is_known or np.allclose(together.numbers, alone.numbers, 1e-6, 0, True)
+            return not is_known or agree(together.numbers, alone.numbers, TWIN_RTOL)
         return False
 
     def _draws_for_each_run(self, rng: np.random.Generator) -> bool:
@@ -326,9 +313,8 @@ class VectorizedRuns(FunctionRuns):
     def _numbers(self, results: Any, count: int) -> np.ndarray:
         """The number of each run, with NaN for one that has none."""
         reading, place = self._reading, self._place
-        if reading.function is None and not isinstance(
-            label := reading.case(results, place).label, tuple
-        ):
+        label = reading.case(results, place).label if reading.function is None else None
+        if reading.function is None and not isinstance(label, tuple):
             column = np.asarray(rows_of(label, count))
             if column.ndim == 1 and column.dtype.kind in "biuf":
                 is_valid = np.isfinite(column) if reading.is_loss else ~np.isnan(column)
@@ -351,22 +337,21 @@ class VectorizedRuns(FunctionRuns):
         return self._reading.scores(numbers), [self._case(run_of(results, k, count)) for k in hits]
 
     def _together(
-        self, normals: np.ndarray, placement: Placement, is_wild: bool, rng: np.random.Generator
+        self, rng: np.random.Generator, normals: np.ndarray, placement: Placement, is_wild: bool
     ) -> Evaluated:
         count, generator = normals.shape[1], Abreast(placement)
         generator.steer(normals := in_full(normals, placement, rng), rng)
         generator.most = self._most_wild if is_wild else np.inf
         with np.errstate(all="ignore"):
             numbers = self._numbers(self._call(generator, count), count)
-        return Evaluated(
-            numbers, normals, [*self._unplaced(generator, slice(None), placement, is_wild)]
-        )
+        unplaced = list(self._unplaced(generator, slice(None), placement, is_wild))
+        return Evaluated(numbers, normals, unplaced)
 
     def evaluated(
-        self, normals: np.ndarray, placement: Placement, is_wild: bool, rng: np.random.Generator
+        self, rng: np.random.Generator, normals: np.ndarray, placement: Placement, is_wild: bool
     ) -> Evaluated:
         if self._is_abreast and normals.shape[1] > 1:
             # One run that fails, or an axis that is as long as the runs by chance, spoils the call.
             with contextlib.suppress(NotAbreast, TooLong, ValueError):
-                return self._together(normals, placement, is_wild, rng)
-        return super().evaluated(normals, placement, is_wild, rng)
+                return self._together(rng, normals, placement, is_wild)
+        return super().evaluated(rng, normals, placement, is_wild)

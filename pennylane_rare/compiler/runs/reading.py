@@ -1,4 +1,4 @@
-"""How a question reads the result of one run: its label, its causes, its number and its score."""
+"""The result of one run: whether it agrees with another, and how a question reads it."""
 
 import math
 import reprlib
@@ -10,8 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..graph import Place
+from ..tracing.structures import SEQUENCES
 
 LEAST_SCORE = -np.finfo(float).max
+_REORDERED = 1e-9  # floats may differ by this share, as the order of a sum may
+TWIN_RTOL = 1e-6  # the same for runs on arrays, which also interpolate slow quantiles
 _NUMBERS = {bool, int, float, np.bool_, np.int64, np.float64}
 
 
@@ -50,6 +53,25 @@ def in_plain_types(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: in_plain_types(entry) for key, entry in value.items()}
     return tuple(map(in_plain_types, value)) if isinstance(value, tuple | list) else value
+
+
+def agree(ours: Any, theirs: Any, rtol: float = _REORDERED, atol: float = 0.0) -> bool:
+    """Whether two results are the same, but for their types and the rounding of floats."""
+    if isinstance(ours, np.ndarray) and np.array_equal(ours, theirs):
+        return True
+    if isinstance(ours, dict) or isinstance(theirs, dict):
+        alike = isinstance(ours, dict) and isinstance(theirs, dict) and ours.keys() == theirs.keys()
+        return alike and all(agree(ours[key], theirs[key], rtol, atol) for key in ours)
+    ours, theirs = (
+        np.asarray(each).tolist() if hasattr(each, "__array__") else each for each in (ours, theirs)
+    )
+    if isinstance(ours, SEQUENCES) and isinstance(theirs, SEQUENCES):
+        pairs = zip(ours, theirs, strict=True)
+        return len(ours) == len(theirs) and all(agree(*pair, rtol, atol) for pair in pairs)
+    if isinstance(ours, float) and isinstance(theirs, float):
+        are_nan = math.isnan(ours) and math.isnan(theirs)
+        return are_nan or math.isclose(ours, theirs, rel_tol=rtol, abs_tol=atol)
+    return (ours == theirs) is True
 
 
 @dataclass(frozen=True)
@@ -121,21 +143,19 @@ class Reading:
                 ) from error
         if isinstance(found, Real):
             return float(found)
-        source = (
-            f"The function at {place}"
-            if self.function is None
-            else f"For {reprlib.repr(label)}, {name}"
-        )
-        way_out = f"Pass {name}=, a function of the result." * (self.function is None)
-        if way_out and isinstance(found, tuple):
-            way_out = (
-                f"If those {len(found):,} entries are as many runs, take their number as a second "
-                f"argument, and pass vectorized=True. If they are one run, pass {name}=, a "
-                "function of the result."
-            )
+        if self.function is not None:
+            source, way_out = f"For {reprlib.repr(label)}, {name}", "Return one on every path."
+        else:
+            source, way_out = f"The function at {place}", f"Pass {name}=, a function of the result."
+            if isinstance(found, tuple):
+                way_out = (
+                    f"If those {len(found):,} entries are as many runs, take their number as a "
+                    f"second argument, and pass vectorized=True. If they are one run, pass "
+                    f"{name}=, a function of the result."
+                )
         raise ValueError(
             f"{source} gives {reprlib.repr(found)}, which is no number and no truth value. "
-            f"{way_out or 'Return one on every path.'}"
+            + way_out
         )
 
     def holds(self, numbers: Any) -> Any:

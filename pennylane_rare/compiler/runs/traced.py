@@ -2,9 +2,9 @@
 
 import math
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -18,10 +18,9 @@ from .columns import STEP_OVERHEAD, Columns, RunBatch, as_floats
 from .conditions import nearness_to, rare_conditions
 from .guides import guide_of
 from .plain import FunctionRuns, Runs, Share
-from .reading import Case, Reading
+from .reading import TWIN_RTOL, Case, Reading, agree
 
-# Sums are taken in another order, and slow quantiles are interpolated.
-_RELATIVE, _OF_LARGEST = 1e-6, 1e-9
+_OF_LARGEST = 1e-9  # of the usual size of a number: what is left where its terms have cancelled
 _SCALES = 1, 1, 2, 3  # of the normals in the first paired runs, …
 _SHIFTS = 0, 0, -2, 2  # … what is added to them, …
 _FIRST_PAIRS = 48  # … and how many those are
@@ -37,6 +36,37 @@ class Differs(Exception):
 
 class TooSlow(Exception):
     """The function runs faster than its graph."""
+
+
+class Difference(NamedTuple):
+    """A run's normals, and the single values that a graph and its function give for them."""
+
+    vector: np.ndarray
+    ours: list
+    true: list
+
+
+def compare(
+    function: Callable[[list[np.ndarray]], Iterable[list]],
+    twin: RunBatch,
+    runs: np.ndarray,
+    columns: Sequence[np.ndarray],
+    atol: float = TWIN_RTOL**2,
+) -> Difference | None:
+    """The first of these runs of a graph that the function does not repeat on the same normals.
+
+    A doubtful run is made too, so that the function can raise its error, but it is not compared.
+
+    Args:
+        function: From the normals of some runs to the single values of each.
+        columns: The graph's form of those values, for all runs of the ``twin``.
+    """
+    vectors = twin.vectors(runs)
+    for run, vector, true in zip(runs, vectors, function(vectors), strict=True):
+        ours = [column[run] for column in columns]
+        if not twin.doubtful[run] and not agree(ours, true, TWIN_RTOL, atol):
+            return Difference(vector, ours, true)
+    return None
 
 
 def _require_speed(work: float, overhead: float, most: float) -> None:
@@ -104,9 +134,8 @@ class TracedRuns(Runs):
         """Plain and wild runs, and one at each extreme of each draw, which meet rare branches."""
         normals = rng.standard_normal((self.width, _FIRST_PAIRS))
         normals *= np.resize(_SCALES, _FIRST_PAIRS)
-        yield (normals + np.resize(_SHIFTS, _FIRST_PAIRS) * rng.random(_FIRST_PAIRS)).clip(
-            -_PUSH, _PUSH
-        )
+        normals += np.resize(_SHIFTS, _FIRST_PAIRS) * rng.random(_FIRST_PAIRS)
+        yield normals.clip(-_PUSH, _PUSH)
         if len(draws := rng.permutation(self.width)[:_MOST_PUSHED]):
             for sign in (-1, 1):
                 normals = rng.standard_normal((self.width, len(draws)))
@@ -134,17 +163,21 @@ class TracedRuns(Runs):
     def _pair(
         self, batch: RunBatch, numbers: np.ndarray, runs: np.ndarray, rng: np.random.Generator
     ) -> None:
+        """Raise `Differs` unless the function repeats the ``numbers`` of these runs."""
+
+        def answers(found: np.ndarray) -> np.ndarray:
+            return np.sign(np.abs(found)) if self._reading.is_truth else found  # NaN stays
+
+        def function(vectors: list[np.ndarray]) -> list[list]:
+            return answers(self._function.numbers(vectors, rng, may_fail=True))[:, None].tolist()
+
         runs = runs[~batch.doubtful[runs]]
-        ours, true = numbers[runs], self._function.numbers(batch.vectors(runs), rng, may_fail=True)
         self.calls += len(runs)
-        self._size = max(self._size, float(np.median(np.abs(ours))) if len(runs) else 0)
-        if self._reading.is_truth:
-            ours, true = 1.0 * (ours != 0), np.where(np.isnan(true), true, true != 0)
-        agree = np.isclose(ours, true, _RELATIVE, _OF_LARGEST * self._size)
-        if not agree.all():
-            run = agree.argmin()
-            did = "failed" if math.isnan(true[run]) else f"gave {true[run]:.9g}"
-            raise Differs(f"for the same draws it {did} where its trace gave {ours[run]:.9g}")
+        self._size = max(self._size, float(np.median(np.abs(numbers[runs]))) if len(runs) else 0)
+        if found := compare(function, batch, runs, [answers(numbers)], _OF_LARGEST * self._size):
+            [ours], [true] = found.ours, found.true
+            did = "failed" if math.isnan(true) else f"gave {true:.9g}"
+            raise Differs(f"for the same draws it {did} where its trace gave {ours:.9g}")
 
     def _fresh_batches(
         self, count: int, rng: np.random.Generator
@@ -186,11 +219,8 @@ class TracedRuns(Runs):
     def steered_by(self, share: Share, normals: np.ndarray, is_wild: bool) -> Crowd:
         # Wild runs need no guide, and the function is done with a few before a long graph is.
         is_sooner = normals.shape[1] * self._function.work_of_one < self._graph.overhead
-        task = (
-            TracedRuns.plain_scores_at
-            if is_wild and is_sooner and self._graph.has_fixed_draws
-            else TracedRuns.scores_at
-        )
+        by_function = is_wild and is_sooner and self._graph.has_fixed_draws
+        task = TracedRuns.plain_scores_at if by_function else TracedRuns.scores_at
         scores = share(task, [(part,) for part in self.parts(normals)])
         return Crowd.of(np.concatenate(scores)[None], normals)
 

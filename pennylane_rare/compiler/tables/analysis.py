@@ -103,9 +103,8 @@ class Analysis:
         """A view that has one of these whole numbers for each value of the ``source`` step."""
         variable = variable_of(self.steps, source)
         places = places_of(self.steps, source, np.arange(len(self.steps[variable].values)))
-        values, results = Values(
-            np.full(len(places), KIND_OF[int], np.uint8), wholes[places]
-        ).distinct()
+        kinds = np.full(len(places), KIND_OF[int], np.uint8)
+        values, results = Values(kinds, wholes[places]).distinct()
         self.steps[index] = View(values, (variable,), OPAQUE, (source,), results)
 
     def operands_in_cases(self, step: Choice) -> list[tuple]:

@@ -88,9 +88,8 @@ class Block:
             )
         else:
             times = counts[laws]
-            entries = np.arange(times.sum()) + np.repeat(
-                step.starts[laws] - np.cumsum(times) + times, times
-            )
+            offsets = step.starts[laws] - np.cumsum(times) + times
+            entries = np.arange(times.sum()) + np.repeat(offsets, times)
             outcomes, chances = step.outcomes[entries], step.chances[entries]
         columns = {v: np.repeat(column, times) for v, column in self.columns.items()}
         return Block(columns | {variable: outcomes}, np.repeat(self.chances, times) * chances)
@@ -101,9 +100,8 @@ class Block:
         if len(kept) == len(self.columns):
             return self
         rows, which = distinct_rows(list(kept.values()), len(self))
-        return Block(
-            {v: column[rows] for v, column in kept.items()}, np.bincount(which, self.chances)
-        )
+        columns = {v: column[rows] for v, column in kept.items()}
+        return Block(columns, np.bincount(which, self.chances))
 
 
 CERTAIN = Block({}, np.ones(1))

@@ -5,9 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiler.runs.plain import Runs
-from ...compiler.runs.reading import Case
-from ...compiler.runs.traced import TooSlow
+from ...compiler import Case, Runs, TooSlow
 from ...execution.workers import Workers
 from ...search.crowd import evenly
 from ...search.targets import EventTarget
@@ -63,11 +61,9 @@ class OfFunction:
         if method == "splitting" and has_room:
             return self._by_splitting()
         is_common = self._pilot()
-        return (
-            self._by_counting()
-            if is_common or method == "classical" or not has_room
-            else self._by_splitting()
-        )
+        if is_common or method == "classical" or not has_room:
+            return self._by_counting()
+        return self._by_splitting()
 
     def _pilot(self) -> bool:
         """Begin the audit, and tell whether plain draws are about to be the cheaper way."""
@@ -91,37 +87,32 @@ class OfFunction:
         )
         most = workers.left * tuning.UNPAIRED_SHARE - 2 * tuning.TASKS[0]
         value, bounds = counter.estimate(ErrorBudget(self._error_chance), self._floor, max(most, 1))
-        missing = min(self._samples - len(self._cases), workers.most / 2)
-        self._cases += workers.runs.cases(
-            audit.worst.normals[:, : int(max(missing, 0))], workers.rng
+        self._complete_cases(value, bounds)
+        ways = ways_of(audit.worst, None, workers.runs, workers.rng, self._most_ways)
+        is_precise = is_within(self._rtol, value, bounds)
+        return ChanceByRuns(
+            value, bounds, bounds[1], self._cases[: self._samples], ways, is_precise
         )
-        while value and (missing := self._samples - len(self._cases)) > 0:
-            if (
-                draws := min(missing / value, workers.left / 2 - missing - 2 * tuning.TASKS[0])
-            ) < 1:
+
+    def _complete_cases(self, chance: float, bounds: Bounds) -> None:
+        """Take the missing cases from the audit's hits, and then from further draws."""
+        workers = self._workers
+        taken = int(max(min(self._samples - len(self._cases), workers.most / 2), 0))
+        self._cases += workers.runs.cases(self._audit.worst.normals[:, :taken], workers.rng)
+        while chance and (missing := self._samples - len(self._cases)) > 0:
+            draws = min(missing / chance, workers.left / 2 - missing - 2 * tuning.TASKS[0])
+            if draws < 1:
                 break
             self._require(draws, bounds)
             self._count(math.ceil(draws))
-        ways = ways_of(audit.worst, None, workers.runs, workers.rng, self._most_ways)
-        return ChanceByRuns(
-            value,
-            bounds,
-            bounds[1],
-            self._cases[: self._samples],
-            ways,
-            is_within(self._rtol, value, bounds),
-        )
 
     def _draw(self, count: int) -> tuple[int, int]:
         """The first hits keep their normals, for the ways. NumPy's own generator is faster."""
         audit = self._audit
-        wanted = min(
-            self._hits * (1 if self._workers.runs.is_in_bulk else tuning.WATCHED_HITS),
-            of_splitting.KEPT_HITS,
-        )
-        if audit.hits >= wanted or (
-            audit.draws >= audit.size and audit.hits >= tuning.FEWEST_WATCHED
-        ):
+        share = 1 if self._workers.runs.is_in_bulk else tuning.WATCHED_HITS
+        wanted = min(self._hits * share, of_splitting.KEPT_HITS)
+        is_audit_over = audit.draws >= audit.size and audit.hits >= tuning.FEWEST_WATCHED
+        if audit.hits >= wanted or is_audit_over:
             return self._count(count)
         enough = (wanted - audit.hits) * audit.draws / audit.hits if audit.hits else count
         return audit.draw(math.ceil(min(count, enough)))
@@ -142,7 +133,8 @@ class OfFunction:
             "Raise rtol or max_seconds, set max_runs, share the runs out with executor=, or settle "
             "for an upper bound with min_probability=."
         )
-        way_out += " Or use method='auto'." * (bounds[1] < tuning.COMMON_FOR_SPLITTING)
+        if bounds[1] < tuning.COMMON_FOR_SPLITTING:
+            way_out += " Or use method='auto'."
         task = f"Plain draws of an event with a chance of at most {bounds[1]:.2g}"
         self._workers.clock.require(draws, task, way_out)
 
@@ -160,20 +152,17 @@ class OfFunction:
         if doubt is not None:
             value, (low, high) = self._what_is_proved(value, low)
         hits = audit.worst if doubt is not None and audit.hits else hits
-        picked = (
-            evenly(hits.weights, int(min(self._samples, workers.most)), workers.rng)
-            if hits.size
-            else np.zeros(0, int)
-        )
+        count = int(min(self._samples, workers.most))
+        picked = evenly(hits.weights, count, workers.rng) if hits.size else np.zeros(0, int)
         return ChanceByRuns(
             min(value, 1.0),
             (min(low, 1.0), min(high, 1.0)),
             audit.bounds(2 * self._error_chance)[1] if doubt is None else high,
             workers.runs.cases(hits.normals[:, workers.rng.permutation(picked)], workers.rng),
             ways_of(hits, survey.shifts_of(hits), workers.runs, workers.rng, self._most_ways),
-            high - value <= self._rtol * value,
-            True,
-            doubt,
+            is_precise=high - value <= self._rtol * value,
+            is_by_splitting=True,
+            doubt=doubt,
         )
 
     def _what_is_proved(self, value: float, low: float) -> tuple[float, Bounds]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiler.runs.plain import Runs
+from ...compiler import Runs
 from ...execution.workers import WAY_OUT, Workers
 from ...search.crowd import Crowd
 from ...search.targets import RiskTarget
@@ -62,18 +62,14 @@ def _by_plain_draws(workers: Workers, goal: RiskGoal) -> RiskByRuns:
     for size in (count // 16**k for k in reversed(range(1, 12))):
         if size and workers.most == math.inf:
             workers.clock.require(fewest * count, "Plain draws", WAY_OUT)
-            workers.map(_losses, [(goal.tail_chance, size)] * (1 + (size < count / 256) * 15))
+            workers.map(_losses, [(goal.tail_chance, size)] * (16 if size < count / 256 else 1))
     repeats, wanted = list[Crowd](), float(fewest)
     while True:
-        workers.clock.require(
-            min((wanted - len(repeats)) * count, workers.left), "Plain draws", WAY_OUT
-        )
-        more = min(
-            wanted - len(repeats), max(len(repeats), fewest), workers.left / (count + _PAIRED)
-        )
-        repeats += workers.map(
-            _losses, [(goal.tail_chance, count)] * max(math.floor(more), 2 - len(repeats))
-        )
+        missing = wanted - len(repeats)
+        workers.clock.require(min(missing * count, workers.left), "Plain draws", WAY_OUT)
+        more = min(missing, max(len(repeats), fewest), workers.left / (count + _PAIRED))
+        tasks = max(math.floor(more), 2 - len(repeats))
+        repeats += workers.map(_losses, [(goal.tail_chance, count)] * tasks)
         excess = goal.excess(parts := [_with_heaviest(repeats_of(repeats), count, goal)])
         if excess <= 1 or workers.left < count + _PAIRED:
             return RiskByRuns(*goal.figures(parts), excess <= 1, False)
@@ -84,9 +80,8 @@ def _with_heaviest(repeats: Repeats, count: int, goal: RiskGoal) -> Repeats:
     """One more run would weigh as much as any, and might be as large as the largest."""
     order = np.argsort(-repeats.losses)
     place = np.cumsum(repeats.weights[order])[:-1].searchsorted(goal.tail_chance * repeats.number)
-    return repeats._replace(
-        heaviest=(1 / count, np.ptp(repeats.losses[order[[0, int(place)]]]) / count)
-    )
+    greatest_excess = np.ptp(repeats.losses[order[[0, int(place)]]])
+    return repeats._replace(heaviest=(1 / count, greatest_excess / count))
 
 
 def _losses(runs: Runs, rng: np.random.Generator, tail_chance: float, count: int) -> Crowd:

@@ -43,9 +43,8 @@ class Audit:
 
     def advance(self, until: float) -> None:
         """Make the next batch."""
-        self.draw(
-            math.ceil(min(max(tuning.GROWTH * self.draws, tuning.FIRST_BATCH), until - self.draws))
-        )
+        size = max(tuning.GROWTH * self.draws, tuning.FIRST_BATCH)
+        self.draw(math.ceil(min(size, until - self.draws)))
 
     def finish(self, size: float = 0) -> None:
         """Make the rest of the audit's draws, or of a greater number."""
@@ -87,11 +86,10 @@ class Audit:
         for rank in np.unique(np.geomspace(1, max(self._worst.size, 1), 6).astype(int)):
             loss = self._worst.scores[rank - 1 : rank]
             proved = clopper_pearson(rank, self.draws, tuning.SURPRISE)[0]
-            if (
-                loss > stakes.bar
-                and (proved - tail.weights[tail.scores >= loss].sum()) * stakes(loss) > rtol
-            ):
-                return True
+            if loss > stakes.bar:
+                missed = proved - tail.weights[tail.scores >= loss].sum()
+                if missed * stakes(loss) > rtol:
+                    return True
         return False
 
 

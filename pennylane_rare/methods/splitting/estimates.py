@@ -64,6 +64,7 @@ class TwoParts:
     def _sample(self, count: float) -> bool:
         """Make about so many runs of importance sampling, and tell whether the budget had any."""
         each, survey = tuning.RUNS_OF_REPEAT, self._survey
+        is_of_losses = isinstance(survey.target, RiskTarget)
         repeats = max(int(min(count, self._affordable) // each), 0 if self._runs else 2)
         for size in batch_sizes(repeats, each * self._workers.width):
             runs = survey.importance_sample(size * each)
@@ -72,11 +73,7 @@ class TwoParts:
             if sum(hits.size for hits in self._hits) < self._most_kept:
                 self._hits.append(runs.where(runs.scores == np.inf))
                 self._runs_of_hits = self._runs
-            self._sampled.append(
-                _condensed(
-                    runs.scores, runs.weights / each, owners, isinstance(survey.target, RiskTarget)
-                )
-            )
+            self._sampled.append(_condensed(runs.scores, runs.weights / each, owners, is_of_losses))
         return repeats > 0
 
     def _climb(self, count: float) -> bool:
@@ -91,11 +88,8 @@ class TwoParts:
     def parts(self) -> list[Repeats]:
         """The runs of importance sampling, and then any of the ladders."""
         stakes, each = self._survey.stakes, tuning.RUNS_OF_REPEAT
-        memory.require(
-            _BYTES * sum(len(part[0]) for part in self._sampled),
-            "Keeping the losses",
-            "Raise rtol.",
-        )
+        kept = sum(len(part[0]) for part in self._sampled)
+        memory.require(_BYTES * kept, "Keeping the losses", "Raise rtol.")
         heaviest = tuple(
             of_search.CAP / each / (s or math.inf) for s in (stakes.of_hit, stakes.of_excess)
         )
@@ -130,17 +124,15 @@ class TwoParts:
             spent = workers.runs.calls - self._start
             progress.report(f"{workers.runs.calls:,} runs so far")
             if excess < math.inf:
-                workers.clock.require(
-                    min(spent * (excess**2 - 1), workers.left), "This question", WAY_OUT
-                )
+                needed = spent * (excess**2 - 1)
+                workers.clock.require(min(needed, workers.left), "This question", WAY_OUT)
             # A run goes to the part whose variance it lowers more.
             sums = [part.sums(survey.stakes(part.losses)) for part in parts]
             climbed = len(self._repeats) * survey.runs_of_repeat(self._chains)
             gains = [sums[0].variance + (of_search.CAP / self._runs) ** 2]
             gains += [(each.variance + each.unseen**2) * self._runs / climbed for each in sums[1:]]
-            has_climbed = np.argmax(gains) and self._climb(
-                math.ceil(tuning.GROWTH * len(self._repeats))
-            )
+            more_repeats = math.ceil(tuning.GROWTH * len(self._repeats))
+            has_climbed = np.argmax(gains) > 0 and self._climb(more_repeats)
             if not (has_climbed or self._sample(tuning.GROWTH * self._runs)):
                 return excess
 
@@ -192,19 +184,16 @@ class RiskGoal(NamedTuple):
         mean = shortfall(parts, quantile.value, self.tail_chance, self.error_chance / 2)
         if self.has_shortfall and quantile.bounds[1] < math.inf:
             return quantile, mean
-        return quantile, Mean(
-            mean.value if self.has_shortfall else math.inf, (quantile.bounds[0], math.inf)
-        )
+        value = mean.value if self.has_shortfall else math.inf
+        return quantile, Mean(value, (quantile.bounds[0], math.inf))
 
     def excess(self, parts: Sequence[Repeats]) -> float:
         """The width of the wider interval, over the one that is wanted."""
         quantile, mean = self.figures(parts)
         (low, high), of_value = mean.bounds, quantile.doubt / (2 * self.rtol)
         size = max(low, -high, low - quantile.value)
-        if (
-            high == math.inf
-            or mean.reach <= np.finfo(float).eps * abs(mean.value)
-            or mean.value == quantile.value == 0
-        ):
+        if high == math.inf or mean.value == quantile.value == 0:
+            return of_value
+        if mean.reach <= np.finfo(float).eps * abs(mean.value):
             return of_value
         return max(of_value, mean.reach / (self.rtol * size) if size > 0 else math.inf)

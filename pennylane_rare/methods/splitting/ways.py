@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...compiler.distributions.placed import Seen
-from ...compiler.runs.plain import Runs
+from ...compiler import Runs, Seen
 from ...search.crowd import Crowd, at_rest, padded
 from ...search.shrinkage import clusters, effective_counts, fitted
 from . import tuning
@@ -29,13 +28,13 @@ def ways_of(
     if not hits.size:
         return []
     hits = Crowd(hits.figures, padded(hits.normals, runs.width), hits.weights / hits.weights.sum())
-    members = _merged(
-        hits, _groups(hits, np.full(hits.size, -1) if shifts is None else shifts), runs.lines
-    )
+    groups = _groups(hits, np.full(hits.size, -1) if shifts is None else shifts)
+    members = _merged(hits, groups, runs.lines)
     members = members[np.argsort(-members.sum(axis=1), kind="stable")]
     members = members[members.sum(axis=1) >= tuning.LEAST_WAY][: int(min(tuning.MOST_WAYS, most))]
     means, widths = fitted(hits.normals, members, effective_counts(members), runs.lines)
-    divergences = (means**2 + widths**2 - 1) / 2 - np.log(widths)  # from the normal, in nats
+    # The Kullback–Leibler divergence of each draw from the standard normal.
+    divergences = (means**2 + widths**2 - 1) / 2 - np.log(widths)
     return [
         FoundWay(min(float(weights.sum()), 1.0), _draws(hits, weights, divergence, runs, rng))
         for weights, divergence in zip(members, divergences, strict=True)

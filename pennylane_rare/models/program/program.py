@@ -1,7 +1,8 @@
 """A Python function as a model."""
 
 import warnings
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,25 +12,19 @@ from pennylane.wires import Wires
 
 from ...arguments import sequence
 from ...circuits.recording import unrecorded
-from ...circuits.signature import digest
+from ...circuits.signature import digest, relative_parts
 from ...errors import users_level
 from ...parcel import Keepsake
 from ...silence import no_warnings
-from ..causes import Causes
-from ..labels import size
+from ..causes import Cause, Causes, no_causes
+from ..labels import Listed, Tuples, label_text, names_of, positions, size, to_digits
 from ..model import Model
+from .sampler import ProgramSampler
 
 if TYPE_CHECKING:
-    from ...compiler.grids import Approximation
-    from ...compiler.pipeline import Options
-    from ...compiler.runs.paired import Gridded
-    from ...compiler.runs.reading import Reading
-    from ...compiler.runs.simulation import Simulation
+    from ...compiler import Approximation, Comparer, Compiled, Compiler, Reading, Simulation
 
 _TRUNCATED_CHANCE = 1e-3  # a chance above which truncated loops change even common events
-_WITHOUT_CIRCUIT = (
-    "Or pass the function itself to estimate_probability or estimate_risk, which need no circuit."
-)
 
 
 class Program(Model):
@@ -83,41 +78,28 @@ class Program(Model):
         vectorized: bool = False,
     ) -> None:
         # The compiler is imported only when it is used, to keep the package's import fast.
-        from ...compiler.graph import Untraceable
-        from ...compiler.runs.simulation import Simulation
-        from .options import read_options
+        from ...compiler import Compiler, Simulation
 
-        options, unrolling = read_options(grid, tail, bits, max_steps)
+        compiler = Compiler.of(grid, tail, bits, max_steps)
         self._is_coarsened = (grid, bits, max_steps) != (None, None, None)
-        simulation = Simulation(function, unrolling, vectorized)
+        simulation = Simulation(function, compiler.unrolling, vectorized)
         if events is not None and not isinstance(events, str):
             events = sequence("events", events)
             if len(set(events)) < len(events):
                 raise ValueError(f"events must be distinct, not {events}.")
-        try:
-            self._compile(simulation, events, options)
-        except Untraceable as error:
-            error.args = error.args[0], f"{error.args[1]} {_WITHOUT_CIRCUIT}"
-            raise
+        self._compile(simulation, events, compiler)
         self._warn_of_grid()
         self._warn_of_loops()
 
-    def _compile(self, simulation: "Simulation", keys: Any, options: "Options") -> None:
-        from ...compiler.pipeline import compile_program
-        from ...compiler.runs.paired import Gridded
-
-        self._name, self._keys, self._options = simulation.name, keys, options
-        self._compiled, cells = compile_program(simulation, keys, options)
+    def _compile(self, simulation: "Simulation", keys: Any, compiler: "Compiler") -> None:
+        self._name, self._keys, self._compiler = simulation.name, keys, compiler
+        self._compiled, comparer = compiler.compile(simulation, keys)
         self.num_wires, self.approximations = self._compiled.width, self._compiled.approximations
-        self._source = Keepsake(Gridded(simulation, cells, keys))
+        self._source = Keepsake(comparer)
         self._rare_tails: dict[float, Any] = {}  # what the check of its grid found, by threshold
 
     def _warn_of_grid(self) -> None:
-        from ...compiler.runs.simulation import quietly
-
-        with quietly():
-            found = self._source.content.disagreement() if self._has_grid else None
-        if found is not None:
+        if self._has_grid and (found := self._source.content.disagreement()):
             warnings.warn(
                 f"The program's grid changes its distribution: {found}. Raise grid; or pass the "
                 "function itself to estimate_probability or estimate_risk, which need none.",
@@ -139,71 +121,60 @@ class Program(Model):
         cls, simulation: "Simulation", key: Any, may_round: bool = False
     ) -> "tuple[Program | None, str | None]":
         """The program of a plain function; or ``None``, and what the function lacks and why."""
-        from ...compiler.graph import BeyondTables
-        from ...compiler.pipeline import Options
-        from ...compiler.runs.reading import parted
-        from ...compiler.runs.simulation import cause_of
-        from .options import read_options
+        from ...compiler import Compiler, Reading
 
-        parted(simulation.probe.results[0], key, simulation.place, "key")
+        # A key that the result does not have is the user's error, and no obstacle.
+        Reading(key, joins_keys=True).case(simulation.probe.results[0], simulation.place)
         if simulation.attempt() is None:
             return None, f"no circuit ({simulation.obstacle})"
-        program = cls.__new__(cls)
+        program, compiler = cls.__new__(cls), Compiler.of() if may_round else Compiler()
         try:
             # Its doubts are about the circuit of a tangled program, which need not be used.
             with no_warnings():
-                program._compile(simulation, key, read_options()[0] if may_round else Options())
+                program._compile(simulation, key, compiler)
             if program._has_table:
                 program.sampler(range(program.num_wires))
         except Exception as error:  # whatever stops the compiler, the function still runs
-            may_have_registers = isinstance(error, BeyondTables) and not may_round
-            return None, f"no {'table' if may_have_registers else 'circuit'} ({cause_of(error)})"
+            return None, compiler.lack(error)
         return program, None
 
     @unrecorded()
     def _as_first_released(self) -> "Program":
         """The program as the release before compiled it, which that one's journals are of."""
-        options = self._options._replace(joins_floats=False)
-        if not any(output.has_joined for output in self._compiled.events):
-            options = options._replace(as_first_released=True)
-            is_alike = not self._has_grid and (self._has_table or bool(self.approximations))
-            if is_alike or self._compiled.is_rounded or self._options.as_first_released:
-                return self
-        if (simulation := self._function()) is None:
+        compiler = self._compiler.of_first_journals(self._compiled)
+        if compiler is None or (simulation := self._function()) is None:
             return self
         twin = Program.__new__(Program)
         twin._is_coarsened = self._is_coarsened
-        twin._compile(simulation, self._keys, options)
+        twin._compile(simulation, self._keys, compiler)
         return twin
 
-    def _gridded(self) -> "Gridded | None":
-        """The function and its cells, unless they could not follow it to another process."""
+    def _comparer(self) -> "Comparer | None":
+        """What runs it beside its function, unless that could not follow it to another process."""
         return self._source.if_kept
 
     def _function(self) -> "Simulation | None":
-        gridded = self._gridded()
-        return None if gridded is None else gridded.simulation
+        comparer = self._comparer()
+        return None if comparer is None else comparer.simulation
 
     def _fast_runs(self) -> Callable[[int, np.random.Generator], object] | None:
-        from ...compiler.runs.columns import Columns
-        from ...compiler.runs.simulation import quietly
+        comparer = self._comparer()
+        return None if comparer is None else comparer.fast_runs()
 
-        if (gridded := self._gridded()) is None:
-            return None
-        graph = Columns(gridded.simulation.traced().record, gridded.leaves)
-
-        def run(count: int, rng: np.random.Generator) -> None:
-            with quietly():
-                for _ in graph.fresh(count, rng):
-                    pass
-
-        return run
+    def _labels_in(self, bits: np.ndarray) -> tuple[list, np.ndarray]:
+        """The distinct labels among some rows of event bits, and which of them each row has."""
+        distinct, which = np.unique(positions(self.labels, bits), return_inverse=True)
+        return [self.labels[k] for k in distinct.tolist()], which
 
     def _reading(self, **question: Any) -> "Reading":
         """A question about its labels, as one about its function's results."""
-        from ...compiler.runs.reading import Reading
+        from ...compiler import Reading
 
         return Reading(self._keys, joins_keys=True, **question)
+
+    def _no_table(self) -> ValueError:
+        """The error for what needs a table, which says why it has none."""
+        return self._compiled.no_table()
 
     @property
     def _has_table(self) -> bool:
@@ -220,7 +191,7 @@ class Program(Model):
     @property
     def _has_grid(self) -> bool:
         """Whether the user has given one."""
-        return self._options.grid is not None and self._options.grid.cells is not None
+        return self._compiler.has_grid
 
     @property
     def _is_rounded(self) -> bool:
@@ -229,7 +200,7 @@ class Program(Model):
     @property
     def _approximation(self) -> str:
         """How the program's circuit differs from its function, in a few words."""
-        grid, precision = self._options[:2]
+        grid, precision = self._compiler.grid, self._compiler.precision
         assert grid is not None
         if precision is None:
             draws = sum(each.draws for each in self.approximations)
@@ -242,11 +213,12 @@ class Program(Model):
     @property
     def _refinement(self) -> str:
         """What the user can do for a circuit that is nearer to the function."""
-        if (precision := self._options.precision) is None:
+        if (precision := self._compiler.precision) is None:
             return "Raise grid"
-        steps = [f"raise bits above {precision.usual_bits}"] * self._is_rounded
-        steps += [f"lower tail below {precision.tail:g}"]
-        steps += ["raise max_steps"] * (self._loops_cut_off > precision.tail)
+        steps = [f"raise bits above {precision.usual_bits}"] if self._is_rounded else []
+        steps.append(f"lower tail below {precision.tail:g}")
+        if self._loops_cut_off > precision.tail:
+            steps.append("raise max_steps")
         return ", ".join(steps).capitalize()
 
     @property
@@ -261,17 +233,27 @@ class Program(Model):
     @cached_property
     def labels(self) -> Sequence[Hashable]:
         """The results that can occur, rising. A tangled program may list others too."""
-        from .events import labels_of
-
-        return labels_of(self._compiled)
+        program, shape, variables = self._compiled, self._compiled.shape, ()
+        alphabets = tuple(output.names for output in program.events)
+        if isinstance(named := shape.pattern, dict):
+            shape, variables = shape.of(tuple(named.values())), tuple(named)
+        is_single = shape.pattern is None
+        if program.table is None:
+            return alphabets[0] if is_single else Nested(variables, alphabets, shape)
+        columns = [
+            [names[code] for code in codes.tolist()]
+            for names, codes in zip(alphabets, program.table.parts, strict=True)
+        ]
+        rows: Iterable = columns[0] if is_single else zip(*columns, strict=True)
+        if not is_single and any(part is not None for part in shape.pattern):
+            rows = map(shape.filled, rows)
+        return Listed.of(rows, program.codes, variables)
 
     @property
     def probabilities(self) -> np.ndarray:
         return self._compiled.exact_table().chances.copy()
 
     def _sampler(self, wires: Wires) -> Operator:
-        from .sampler import ProgramSampler
-
         return ProgramSampler(self._compiled, wires)
 
     def _details(self, with_causes: bool) -> list | None:
@@ -279,13 +261,11 @@ class Program(Model):
 
         Its table tells all of its events, but nothing of their causes.
         """
-        from .details import whole_program
-
-        return digest(whole_program(self._compiled)) if with_causes or not self._has_table else None
+        if self._has_table and not with_causes:
+            return None
+        return digest(self._compiled.details(label_text, names_of, relative_parts))
 
     def _causes(self) -> Causes:
-        from .causes import OtherResults
-
         return OtherResults(self._compiled)
 
     def __repr__(self) -> str:
@@ -295,3 +275,45 @@ class Program(Model):
             events = f"at most {events}, {reason},"
         notes = "".join(f"; {each}" for each in self.approximations)
         return f"<Program {self._name}: {events} on {self.num_wires} event wires{notes}>"
+
+
+@dataclass(frozen=True)
+class Nested(Tuples):
+    """All results of a compiled program's ``shape``, with a state for each single value."""
+
+    shape: Any
+
+    def _joined(self, names: Iterable) -> tuple:
+        return self.shape.filled(names)
+
+    def _parts(self, label: object) -> Sequence:
+        return self.shape.values_in(label)
+
+
+class OtherResults(Causes):
+    """The keys of a program's result that are not among its events."""
+
+    def __init__(self, program: "Compiled") -> None:
+        if not program.causes:
+            raise no_causes(
+                "program",
+                "its whole result is the event. Return a dict, and name only some keys in events",
+            )
+        self._program, self.width = program, sum(output.width for output in program.causes)
+
+    @cached_property
+    def _history(self) -> Any:
+        return self._program.history()
+
+    def given(self, events: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        if not len(events):
+            return np.zeros((0, self.width), np.uint8)
+        return self._program.causes_given(events, self._history, rng)
+
+    def named(self, events: np.ndarray, bits: np.ndarray, rng: np.random.Generator) -> list[Cause]:
+        outputs, columns = self._program.causes, []
+        digits = to_digits(bits, [len(output.names) for output in outputs])
+        for output, codes in zip(outputs, digits.T.tolist(), strict=True):
+            names = output.names
+            columns.append([names[code] if code < len(names) else None for code in codes])
+        return list(map(self._program.cause_shape.filled, zip(*columns, strict=True)))

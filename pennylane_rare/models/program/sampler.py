@@ -2,7 +2,7 @@
 
 from collections import Counter
 from functools import lru_cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pennylane as qml
@@ -10,18 +10,15 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from ... import memory
-from ...circuits.codes import from_bits
 from ...circuits.composite import Tally
 from ...circuits.counts import count_gates
 from ...circuits.layers import MOST_OPENED, Layers, in_layers
 from ...circuits.recording import unrecorded
 from ...circuits.sampler import Generative, hidden_labels
-from ...compiler.compiled import Compiled
-from ...compiler.gates.basis_states import drawn_events
-from ...compiler.gates.instructions import Clearing, Loading, gates_of
-from ...compiler.gates.lowering import circuit_of
-from ...compiler.tables.steps import Choice
 from ..rotations import FLIPS, loader_tallies, loaders
+
+if TYPE_CHECKING:
+    from ...compiler import Compiled
 
 _BYTES = 600  # of a gate as PennyLane holds it
 _TELLING_RUNS = 4096
@@ -40,13 +37,13 @@ class _Counts(NamedTuple):
 
 
 @lru_cache(maxsize=8)
-def _counts_of(program: Compiled) -> _Counts:
+def _counts_of(program: "Compiled") -> _Counts:
     counts, layers, ands = Counter[int](), Layers(), 0
     loadings: dict[tuple, list[Counter[str]]] = {}  # every normal draw has the same
-    for gate in gates_of(circuit_of(program).instructions):
-        if not isinstance(gate, Loading):
+    for gate in (circuit := program.circuit).gates():
+        if isinstance(gate, tuple):
             counts[len(gate)] += 1
-            ands += isinstance(gate, Clearing) and len(gate) == 3
+            ands += circuit.ends_an_and(gate)
             layers.place(gate[:-1], gate[-1:])
             continue
         controls, targets = gate.controls[::-1], gate.targets[::-1]
@@ -63,13 +60,12 @@ def _counts_of(program: Compiled) -> _Counts:
 class ProgramSampler(Generative):
     """The sampler of a program. Its wires hold the event, the causes, the rest, and scratch."""
 
-    def __init__(self, program: Compiled, events: Wires) -> None:
-        circuit = circuit_of(program)
-        hidden = len(circuit.causes + circuit.others + circuit.scratch)
+    def __init__(self, program: "Compiled", events: Wires) -> None:
+        hidden = len(program.circuit.wires) - len(program.circuit.events)
         super().__init__(events + hidden_labels(hidden, events), program=program)
 
     @property
-    def _program(self) -> Compiled:
+    def _program(self) -> "Compiled":
         return self.hyperparameters["program"]
 
     @property
@@ -78,7 +74,7 @@ class ProgramSampler(Generative):
 
     @property
     def scratch(self) -> Wires:
-        return self.wires[len(self.wires) - len(circuit_of(self._program).scratch) :]
+        return self.wires[len(self.wires) - len(self._program.circuit.scratch) :]
 
     @property
     def has_chances(self) -> bool:
@@ -104,22 +100,17 @@ class ProgramSampler(Generative):
         program = self._program
         if program.table is not None:
             return [program.codes, program.table.chances]
-        draws = (program.steps[index] for index in sorted(program.steps))
-        laws = [step.chances for step in draws if isinstance(step, Choice)]
         # The same draws may be put to other uses, which some runs tell apart.
-        return [*laws, self.draw(_TELLING_RUNS, np.random.default_rng(0))]
+        return [*program.laws, self.draw(_TELLING_RUNS, np.random.default_rng(0))]
 
     def draw(self, shots: int, rng: np.random.Generator) -> np.ndarray:
-        program = self._program
-        return drawn_events(program, shots, rng) if program.is_rounded else program.draw(shots, rng)
+        return self._program.draw(shots, rng)
 
     def showing_causes(self) -> "ProgramSampler":
         return self._build(self.wires, {"program": self._program.showing_causes})
 
     def chances(self, bits: np.ndarray) -> np.ndarray:
-        known, codes = self._program.codes, from_bits(bits)
-        places = known.searchsorted(codes).clip(None, len(known) - 1)
-        return self._program.exact_table().chances[places] * (known[places] == codes)
+        return self._program.chances_at(bits)
 
     def _gates(self) -> list[Operator]:
         return in_layers(self.steps())
@@ -129,14 +120,15 @@ class ProgramSampler(Generative):
         """The sampler's flips and multiplexed rotations, in the program's own order."""
         size = _BYTES * _counts_of(self._program).gates.total()
         memory.require(size, "This program's circuit", "Count in whole units, which are added.")
-        circuit = circuit_of(self._program)
-        numbers = circuit.events + circuit.causes + circuit.others + circuit.scratch
-        labels = dict(zip(numbers, self.wires, strict=True))
+        circuit = self._program.circuit
+        labels = dict(zip(circuit.wires, self.wires, strict=True))
         made: dict[tuple, Operator] = {}
         gates: list[Operator] = []
-        for gate in gates_of(circuit.instructions):
-            if isinstance(gate, Loading):
-                controls, targets = (Wires([labels[w] for w in each[::-1]]) for each in gate[:2])
+        for gate in circuit.gates():
+            if not isinstance(gate, tuple):
+                controls, targets = (
+                    Wires([labels[w] for w in each[::-1]]) for each in (gate.controls, gate.targets)
+                )
                 gates += loaders(gate.rows, controls, targets, gate.is_conditional)
                 continue
             if gate not in made:
