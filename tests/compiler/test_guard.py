@@ -7,8 +7,8 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-import tricky
 from enumeration import assert_alike, by_paths, table_of
+from random_programs import Tricky
 from scipy import stats
 
 import pennylane_rare as rare
@@ -21,7 +21,7 @@ from pennylane_rare.compiler.tracing.aliases import Aliases
     "seeds", [range(30), pytest.param(range(30, 330), marks=pytest.mark.heavy)], ids=str
 )
 def test_random_programs(seeds, tmp_path):
-    found = {seed: tricky.verdict(seed, tmp_path) for seed in seeds}
+    found = {seed: Tricky(seed).verdict(tmp_path) for seed in seeds}
     assert {seed: each for seed, each in found.items() if each not in ("right", "refused")} == {}
     assert list(found.values()).count("right") > len(seeds) / 2
 

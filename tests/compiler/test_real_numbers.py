@@ -1,7 +1,6 @@
 """Programs with real numbers: their gates against the function, closed forms and whole states."""
 
 import math
-import runpy
 import warnings
 
 import numpy as np
@@ -9,12 +8,12 @@ import pennylane as qml
 import pytest
 import tails
 from enumeration import by_gates, gate_table
+from random_programs import InRealNumbers, seeds
 from scipy import stats
 
 import pennylane_rare as rare
 from pennylane_rare.circuits.counts import count_gates
 from pennylane_rare.compiler.distributions.steered import Steered
-from pennylane_rare.compiler.gates.basis_states import events_on
 from pennylane_rare.models.losses import EvenLosses, Losses
 
 heavy = pytest.mark.heavy
@@ -27,7 +26,8 @@ def paired(model, function, runs=600, spread=1.0):
     for vector in normals.T:
         generator.steer(vector, rng)
         true.append(function(generator))
-    return np.array(true, float), np.array(model.decode(events_on(model._compiled, normals)), float)
+    ours = model.decode(model._compiled.circuit.events_on(normals))
+    return np.array(true, float), np.array(ours, float)
 
 
 def drawn(model, shots=20_000):
@@ -39,35 +39,9 @@ def gates(model):
     return count_gates([(model.sampler(range(model.num_wires)), 1)])
 
 
-DRAWS = ["normal(1, 2)", "exponential()", "uniform(-1, 3)", "gamma(3)", "integers(4)", "beta(2, 5)"]
-DRAWS += ["lognormal(0, 0.5)", "standard_t(9)", "binomial(5, 0.3)", "choice([0.1, 0.7, 2.5])"]
-FORMS = ["({} + {})", "({} - 0.3 * {})", "({} * {})", "({} / (1 + abs({})))", "min({}, {})"]
-FORMS += [
-    "np.maximum({}, {})",
-    "np.tanh({})",
-    "math.sqrt(abs({}))",
-    "({} ** 2)",
-    "np.hypot({}, {})",
-]
-FORMS += ["({} if {} > 0.77 else {})", "round({} / 1.03)", "math.floor({} + 0.013)"]
-FORMS += ["((1.5 + np.cos({})) ** np.tanh({}))", "np.clip({}, -1, 2)", "(({} + 0.013) % 1.7)"]
-
-
-def random_program(seed, folder):
-    rng = np.random.default_rng([29, seed])
-    lines = ["rng.normal()", *(f"rng.{each}" for each in rng.choice(DRAWS, 3))]
-    for form in rng.choice(FORMS, 4):
-        operands = rng.integers(len(lines), size=form.count("{}"))
-        lines.append(form.format(*(f"v{k}" for k in operands)))
-    body = [f"v{k} = {line}" for k, line in enumerate(lines)] + ["return v0 + v5 - v6 + v7"]
-    text = "import math\nimport numpy as np\ndef program(rng):\n    " + "\n    ".join(body)
-    (path := folder / f"real{seed}.py").write_text(text)
-    return runpy.run_path(str(path))["program"]
-
-
-@pytest.mark.parametrize("seed", [*range(3), *(pytest.param(k, marks=heavy) for k in range(3, 40))])
+@pytest.mark.parametrize("seed", seeds(range(3), range(3, 40)))
 def test_random_programs_agree_with_their_function(seed, tmp_path):
-    model = rare.Program(function := random_program(seed, tmp_path))
+    model = rare.Program(function := InRealNumbers(seed).function(tmp_path))
     true, ours = paired(model, function, spread=1.5)
     scale = np.maximum(np.abs(true - np.median(true)), stats.iqr(true))
     # A rounded operand may fall on the other side of a jump.
