@@ -31,7 +31,7 @@ from .labels import Product, codes, from_digits, places, positions
 from .losses import LossFunction, numbers_of
 
 if TYPE_CHECKING:
-    from ..compiler.runs.simulation import Simulation
+    from ..compiler import Simulation
 
 _DENSE_WIRES = 10  # a matrix of 8 MB, which every device takes
 _SPARSE_WIRES = 24

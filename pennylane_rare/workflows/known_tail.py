@@ -1,7 +1,7 @@
 """An event's chance or the losses' distribution, as a forecast needs it, by the cheapest way."""
 
 import math
-from typing import TYPE_CHECKING, NamedTuple, TypeGuard
+from typing import NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -15,10 +15,7 @@ from ..models.labels import codes, positions
 from ..models.losses import Losses
 from ..models.model import Model, declared
 from ..models.program.program import Program
-from .approximations import fitted_to_circuit, is_approximate, paired_tail
-
-if TYPE_CHECKING:
-    from ..search.crowd import Crowd
+from .approximations import PairedTail, fitted_to_circuit, is_approximate, paired_tail
 
 
 class EventChance(NamedTuple):
@@ -32,7 +29,7 @@ class EventChance(NamedTuple):
 
     value: float
     origin: str | None = None
-    tail: "Crowd | None" = None
+    tail: PairedTail | None = None
     condition: Condition | None = None
 
 
@@ -54,7 +51,7 @@ class KnownLosses(NamedTuple):
 
     distribution: LossDistribution
     origin: str | None = None
-    tail: "Crowd | None" = None
+    tail: PairedTail | None = None
 
 
 def losses_for_forecast(
@@ -96,39 +93,28 @@ def _takes_draws(problem: Problem) -> bool:
 def _losses_by_splitting(
     model: Program, losses: Losses, question: dict, tail_chance: float
 ) -> KnownLosses:
-    from ..methods.splitting.grid_error import CIRCUIT, Unchecked, tail_of
+    from ..compiler import Unchecked
 
-    simulation, is_paired = model._function(), is_approximate(model)
-    assert simulation is not None
     try:
-        if is_paired:
-            tail = paired_tail(model, tail_chance, **question)
-        else:
-            reading = model._reading(**question)
-            tail = tail_of(lambda: simulation.runs(reading), tail_chance)
+        tail = paired_tail(model, tail_chance, **question)
     except Unchecked as reason:
         raise ValueError(f"The tail of the losses cannot be found, since {reason}.") from None
     values = losses.values
-    figures, which = np.unique(tail.figures[CIRCUIT if is_paired else 0], return_inverse=True)
+    figures, which = np.unique(tail.circuit.scores, return_inverse=True)
     ranks = np.minimum([values.searchsorted(each) for each in figures], len(values) - 1)[which]
     origin = "a short run of splitting shows the tail of the losses rightly"
-    return KnownLosses(
-        LossDistribution.of(losses, ranks, tail.weights), origin, tail if is_paired else None
-    )
+    return KnownLosses(LossDistribution.of(losses, ranks, tail.circuit.weights), origin, tail)
 
 
 def _by_splitting(model: Program, condition: Condition, rtol: float) -> EventChance:
-    from ..methods.splitting.grid_error import CIRCUIT, FUNCTION, Unchecked, tail_of
+    from ..compiler import Unchecked
 
     origin = "a short run of splitting shows the event's chance rightly, mostly to within a tenth"
     try:
         if is_approximate(model):
             moved, tail = fitted_to_circuit(model, condition, rtol)
-            return EventChance(tail.chance(CIRCUIT) or tail.chance(FUNCTION), origin, tail, moved)
-        reading = model._reading(**condition.question)
-        simulation = model._function()
-        assert simulation is not None
-        return EventChance(tail_of(lambda: simulation.runs(reading), None).chance(), origin)
+            return EventChance(tail.circuit.chance() or tail.function.chance(), origin, tail, moved)
+        return EventChance(paired_tail(model, None, **condition.question).circuit.chance(), origin)
     except Unchecked as reason:
         raise ValueError(
             f"The event's chance cannot be found, since {reason}. Give it as rare_mass."

@@ -27,7 +27,7 @@ from .run import started, what_ran, workflow
 from .ways import Draw, Way, ways_text
 
 if TYPE_CHECKING:
-    from ..compiler.runs.simulation import Simulation
+    from ..compiler import Simulation
 
 _LEAST_FLOOR = 1e-15  # amplification has no more rounds, and plain draws no more bits
 _APPROXIMATE = (
@@ -228,7 +228,7 @@ def _is_common(
     route: Route,
 ) -> bool:
     """Whether a few plain draws show that they will answer within the time of a long trace."""
-    from ..compiler.runs.reading import Reading
+    from ..compiler import Reading
 
     runs = simulation.as_it_is(Reading(key, **question))
     affordable = tuning.TRACING_WORK / simulation.probe.work

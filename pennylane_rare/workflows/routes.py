@@ -18,7 +18,7 @@ from ..models.model import Model, declared
 from ..models.program.program import Program
 
 if TYPE_CHECKING:
-    from ..compiler.runs.simulation import Simulation
+    from ..compiler import Simulation
     from ..execution.workers import Workers
 
 METHODS = ("auto", "amplify", "splitting", "classical")
@@ -96,7 +96,7 @@ class Route:
         if self.is_rounded:
             self.obstacle = "the program has a circuit, but real numbers leave it no table"
             if method == "amplify" and self.is_on_simulator:
-                cast(Program, self.model)._compiled.exact_table()  # its error gives the way out
+                raise cast(Program, self.model)._no_table()
         elif not declared(self.model)._has_table:
             self.obstacle = "the program has a circuit, but is too tangled for a table"
         if max_runs is not None and self.simulation is None:
@@ -110,15 +110,14 @@ class Route:
             )
 
     def _open(self, function: Callable, vectorized: bool, is_common: Callable | None) -> None:
-        from ..compiler.runs.probing import Probe  # with the compiler, only when needed
-        from ..compiler.runs.simulation import Simulation
+        from ..compiler import Simulation  # with the compiler, only when needed
 
         def on_run(seconds: float) -> None:
             self.clock.note(1, seconds)
             self.clock.require(1, "Checking the function", "Raise max_seconds.")
 
         self.simulation = simulation = Simulation(function, vectorized=vectorized)
-        simulation.probe = Probe(simulation.function, simulation.place, on_run)
+        simulation.check(on_run)
         if self._method != "amplify" and self.is_on_simulator:
             simulation.most_steps = min(simulation.most_steps, _STEPS_A_SECOND * self.clock.limit)
             if (
@@ -199,8 +198,7 @@ class Route:
 
         The ``question`` is as for a `Reading`.
         """
-        from ..compiler.runs.reading import Reading
-        from ..compiler.runs.traced import Differs, TooSlow
+        from ..compiler import Differs, Reading, TooSlow
         from ..execution.workers import Workers
 
         assert self.simulation is not None
