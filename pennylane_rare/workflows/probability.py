@@ -25,7 +25,7 @@ from .routes import Route, recorded, with_seed
 from .run import started, what_ran, workflow
 
 if TYPE_CHECKING:
-    from ..compiler.runs.simulation import Simulation
+    from ..compiler import Simulation
 
 _PRINTED = 5  # ways; the others are only counted
 _LEAST_FLOOR = 1e-15  # amplification has no more rounds, and plain draws no more bits
@@ -265,7 +265,7 @@ def _is_common(
     route: Route,
 ) -> bool:
     """Whether a few plain draws show that they will answer within the time of a long trace."""
-    from ..compiler.runs.reading import Reading
+    from ..compiler import Reading
 
     runs = simulation.as_it_is(Reading(key, **question))
     affordable = tuning.TRACING_WORK / simulation.probe.work

@@ -23,7 +23,7 @@ from ..models.program.program import Program
 from .approximations import DIFFERS, CircuitDiffers
 
 if TYPE_CHECKING:
-    from ..compiler.runs.simulation import Simulation
+    from ..compiler import Simulation
     from ..execution.workers import Workers
 
 Answer = TypeVar("Answer")
@@ -121,15 +121,14 @@ class Route:
         return replace(has, no_table=problem.lack_of_table, no_chances=problem.lack_of_chances)
 
     def _open(self, function: Callable, vectorized: bool, is_common: Callable | None) -> None:
-        from ..compiler.runs.probing import Probe  # with the compiler, only when needed
-        from ..compiler.runs.simulation import Simulation
+        from ..compiler import Simulation  # with the compiler, only when needed
 
         def on_run(seconds: float) -> None:
             self.clock.note(1, seconds)
             self.clock.require(1, "Checking the function", "Raise max_seconds.")
 
         self.simulation = simulation = Simulation(function, vectorized=vectorized)
-        simulation.probe = Probe(simulation.function, simulation.place, on_run)
+        simulation.check(on_run)
         if self._method != "amplify" and self.is_on_simulator:
             simulation.most_steps = min(simulation.most_steps, _STEPS_A_SECOND * self.clock.limit)
             if (
@@ -219,8 +218,7 @@ class Route:
 
         The ``question`` is as for a `Reading`.
         """
-        from ..compiler.runs.reading import Reading
-        from ..compiler.runs.traced import Differs, TooSlow
+        from ..compiler import Differs, Reading, TooSlow
         from ..execution.workers import Workers
 
         assert self.simulation is not None

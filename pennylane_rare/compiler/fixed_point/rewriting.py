@@ -1,7 +1,7 @@
 """The rounded part of a program, rewritten in the few operations that have gates.
 
 Its only real draws are standard normals. All else is a sum, a product, a comparison, a choice, a
-rounding to a whole number, or a function of one real value.
+rounding to a whole number, or a *curve*, which is a function of one real value.
 """
 
 import itertools
@@ -28,7 +28,9 @@ from ..operations import (
     MAXIMUM,
     MINIMUM,
     MULTIPLY,
+    NEGATE,
     REMAINDER,
+    SAME,
     SUBTRACT,
     UNEQUAL,
     choose,
@@ -109,19 +111,17 @@ class Rewritten:
             self._known[key], self.kinds[node], self._origins[node] = node, kind, self._old
             self.names[node] = f"this {description_of(self._old)}"
             self.nodes.append(node)
-            if self._is_real(node):
+            if self._must_be_rounded(node):
                 self.real.add(node)
         return self._known[key]
 
-    def _is_real(self, node: Node) -> bool:
-        if not issubclass(self.kinds[node], float | np.floating) or _is_among(
-            node.function, OFFSETS
-        ):
+    def _must_be_rounded(self, node: Node) -> bool:
+        if not issubclass(self.kinds[node], float | np.floating) or is_rounding(node):
             return False
         combines = node.operation in _ARITHMETIC and len(set(node.inputs)) > 1
         return node.is_draw or combines or not self.real.isdisjoint(node.inputs)
 
-    def _has(self, operand: Any) -> bool:
+    def _is_real(self, operand: Any) -> bool:
         """Whether the operand is a real value."""
         return type(operand) is Node and operand in self.real
 
@@ -129,13 +129,12 @@ class Rewritten:
         kind = type(self._trace.examples[old])
         if old.is_draw:
             return self._draw(old, operands, kind)
-        if self._has(operands[0]) and (found := self._rounding(old, kind, *operands)):
+        if self._is_real(operands[0]) and (found := self._rounding(old, kind, *operands)):
             return found
-        if len(operands) == 2 and all(type(each) is Node for each in operands):
-            found = self._of_two(old, kind, *operands)
-        else:
-            found = None
-        return found or self._node(old.function, *operands, kind=kind)
+        has_two_drawn = len(operands) == 2 and all(type(each) is Node for each in operands)
+        if has_two_drawn and (found := self._of_two(old, kind, *operands)):
+            return found
+        return self._node(old.function, *operands, kind=kind)
 
     def _new_draw(self, old: Node, law: Any, shapes: Sequence, kind: type) -> Node:
         node = self._node(law, *shapes, kind=kind, is_draw=True)
@@ -145,17 +144,13 @@ class Rewritten:
 
     def _draw(self, old: Node, shapes: list, kind: type) -> Node:
         law = old.function
-        if (
-            law is BINOMIAL
-            and type(shapes[0]) is not Node
-            and shapes[0] == 1
-            and self._has(shapes[1])
-        ):
+        is_one_trial = law is BINOMIAL and type(shapes[0]) is not Node and shapes[0] == 1
+        if is_one_trial and self._is_real(shapes[1]):
             normal = self._new_draw(old, NORMAL, (), float)
             bound = self._node(NORMAL_RANK, shapes[1])
             hit = self._node(operator.gt, normal, self._node(operator.neg, bound), kind=bool)
             return self._node(int, hit, kind=int)
-        if any(map(self._has, shapes)):
+        if any(map(self._is_real, shapes)):
             raise Untraceable(
                 old.place,
                 f"the shape of this {law.name} draw is a real number that was drawn, and a circuit "
@@ -217,7 +212,7 @@ class Rewritten:
         if function is np.logaddexp:
             lead = self._node(np.logaddexp, self._node(operator.sub, first, second), 0.0)
             return self._node(operator.add, second, lead)
-        if _is_among(function, _POWERS) and self._has(second):
+        if _is_among(function, _POWERS) and self._is_real(second):
             logarithm = self._node(operator.mul, second, self._node(np.log, first))
             return self._node(np.exp, logarithm)
         if _is_among(function, _HYPOTENUSES):
@@ -252,3 +247,61 @@ def description_of(node: Node) -> str:
     name = getattr(function, "__name__", "<lambda>")
     # The tracer's own lambdas gather drawn values, as for the chances of a choice.
     return "list of drawn values" if name == "<lambda>" else f"result of {name}"
+
+
+def is_affine(node: Node) -> bool:
+    """Whether the node only adds its drawn operands, shifts them or scales them."""
+    operation = node.operation
+    if operation in (MULTIPLY, DIVIDE):
+        return len(node.inputs) == 1 and (operation is MULTIPLY or type(node.operands[0]) is Node)
+    return operation in (ADD, SUBTRACT, NEGATE, SAME)
+
+
+def is_rounding(node: Node) -> bool:
+    """Whether the node is a floor or the nearest whole number."""
+    return _is_among(node.function, OFFSETS)
+
+
+def curves_of(program: Rewritten) -> dict[Node, Node]:
+    """For each node that is best computed as a curve, the real value of which it is one.
+
+    A chain of operations on one value is one curve, however long it is. Nothing within it needs a
+    register, so a cap also tames what came before it.
+    """
+    roots: dict[Node, Node | None] = {}
+    straight, curves = set[Node](), {}
+    for node in program.nodes:
+        behind = {roots.get(each) for each in node.inputs}
+        root = roots[node] = behind.pop() if len(behind) == 1 and not node.is_draw else None
+        if root is None and node in program.real:
+            roots[node] = node
+            straight.add(node)
+        elif root is None or program.real.isdisjoint(node.inputs) or is_rounding(node):
+            roots[node] = None if is_rounding(node) else root
+        elif straight.issuperset(node.inputs) and is_affine(node):
+            straight.add(node)
+        elif not (straight.issuperset(node.inputs) and node.operation.relation):
+            curves[node] = root
+    return curves
+
+
+def chain_of(node: Node, root: Node) -> list[Node]:
+    """The nodes after the root, up to this one, in order."""
+    found, waiting = set[Node](), [node]
+    while waiting:
+        if (each := waiting.pop()) is not root and each not in found:
+            found.add(each)
+            waiting += each.inputs
+    return sorted(found, key=lambda each: each.index)
+
+
+def shape_of(chain: Sequence[Node]) -> tuple:
+    """What is equal for chains that compute the same function of their roots."""
+    places = {node: k for k, node in enumerate(chain)}
+    return tuple(
+        (
+            key_of(node.function),
+            *(("node", places.get(x)) if type(x) is Node else key_of(x) for x in node.operands),
+        )
+        for node in chain
+    )
