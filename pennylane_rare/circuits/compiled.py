@@ -1,22 +1,28 @@
-"""An operation for a compiler: its loops stay loops, and all else becomes gates of the runtime.
+"""Importing this has Catalyst compile our operations as loops. It changes nothing for any other.
 
-Inverses and controls are carried down to those gates, so no loop is ever inverted or controlled.
+An operation's loops stay loops, and all else becomes gates of the runtime. Inverses and controls
+are carried down to those gates, so no loop is ever inverted or controlled.
+
+Catalyst has no public way to ask an operation for a loop. One that `decomposition` returned would
+be hidden from the user's transforms and could not take several controls, and under program capture
+nothing is decomposed at all. So one step of each of its two front ends is wrapped.
 """
 
-from functools import lru_cache
+import copy
+from functools import lru_cache, partial, wraps
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pennylane as qml
+from catalyst.device import decomposition
+from catalyst.from_plxpr.qfunc_interpreter import PLxPRToQuantumJaxprInterpreter
 from pennylane.operation import Operator
 from pennylane.ops import Adjoint, Controlled, SymbolicOp
+from pennylane.queuing import AnnotatedQueue
 
-from .composite import Composite
-from .conjugation import Conjugation
-from .control_flow import Branch
-from .loops import Loop
+from .loops import Guarded, Loop, Stepwise
 from .recording import unrecorded
 from .tuple_labels import borrowed_wires
 
@@ -25,6 +31,9 @@ _CONTROLLABLE = {"PauliX", "PauliY", "PauliZ", "Hadamard", "S", "T", "SX", "SWAP
 _CONTROLLABLE |= {"RX", "RY", "RZ", "PhaseShift", "MultiRZ", "IsingXX", "IsingYY", "IsingZZ"}
 # … and the controlled gates for which it has faster kernels.
 _KERNELS = {"CNOT", "CY", "CZ", "Toffoli", "CSWAP", "CRX", "CRY", "CRZ", "ControlledPhaseShift"}
+
+_decompose = decomposition.catalyst_decomposer
+_interpret = PLxPRToQuantumJaxprInterpreter.interpret_operation
 
 
 class _Modifiers(NamedTuple):
@@ -35,12 +44,12 @@ class _Modifiers(NamedTuple):
     values: tuple = ()
 
 
-def is_ours(op: Any) -> bool:
-    """Whether an operator is a `Composite`, perhaps inverted or controlled."""
-    return is_ours(op.base) if isinstance(op, Adjoint | Controlled) else isinstance(op, Composite)
+def _is_ours(op: Any) -> bool:
+    """Whether an operator is `Stepwise`, perhaps inverted or controlled."""
+    return _is_ours(op.base) if isinstance(op, Adjoint | Controlled) else isinstance(op, Stepwise)
 
 
-def apply_compiled(op: Operator, controls: tuple = (), values: tuple = ()) -> None:
+def _apply_compiled(op: Operator, controls: tuple = (), values: tuple = ()) -> None:
     """Apply the operation in the function that is being traced, where the controls have values."""
     _require_numbered_wires(op)
     _apply(op, _Modifiers(False, controls, values))
@@ -64,12 +73,10 @@ def _require_numbered_wires(op: Operator) -> None:
 
 
 def _apply(op: Operator, modifiers: _Modifiers) -> None:
-    if isinstance(op, Branch):
-        qml.cond(op.condition, lambda: _apply_all(op.body, modifiers))()
-    elif isinstance(op, Composite):
+    if isinstance(op, Stepwise):
         with unrecorded():
-            steps = op._gates()
-        _apply_all(steps, modifiers, op.core if isinstance(op, Conjugation) else object)
+            steps = op._compiled_steps()
+        _apply_all(steps, modifiers, op.core)
     elif op.name in _CONTROLLABLE or (op.name in _KERNELS and not modifiers.controls):
         _apply_gate(op, modifiers)
     elif isinstance(op, Adjoint):
@@ -95,6 +102,8 @@ def _apply_all(steps: Any, modifiers: _Modifiers, core: Any = object) -> None:
     for step in steps[::-1] if modifiers.is_inverted else steps:
         if isinstance(step, Loop):
             _apply_loop(step, modifiers, core)
+        elif isinstance(step, Guarded):
+            qml.cond(step.condition, partial(_apply_all, step.gates, modifiers))()
         else:
             _apply(step, modifiers if isinstance(step, core) else _Modifiers(modifiers.is_inverted))
 
@@ -126,3 +135,30 @@ def _apply_gate(gate: Operator, modifiers: _Modifiers) -> None:
         applied = Controlled(applied, list(modifiers.controls), list(modifiers.values))
     if modifiers.is_inverted:
         Adjoint(applied)
+
+
+@wraps(_decompose)
+def _decompose_to_loops(op: Operator, *args: Any, **options: Any) -> list[Operator]:
+    if not _is_ours(op):
+        return _decompose(op, *args, **options)
+    with AnnotatedQueue() as queue:
+        _apply_compiled(op)
+    return queue.queue
+
+
+@wraps(_interpret)
+def _interpret_as_loops(self: Any, op: Operator, *args: Any, **options: Any) -> Any:
+    if not _is_ours(op):
+        return _interpret(self, op, *args, **options)
+    # The controls of an enclosing qml.ctrl are ours to place, as most gates need none.
+    controls, values = tuple(self.control_wires), tuple(self.control_values)
+    program, inner = (
+        jax.make_jaxpr(lambda: _apply_compiled(op, controls, values))(),
+        copy.copy(self),
+    )
+    inner.control_wires = inner.control_values = ()
+    return inner.eval(program.jaxpr, program.consts)
+
+
+decomposition.catalyst_decomposer = _decompose_to_loops
+PLxPRToQuantumJaxprInterpreter.interpret_operation = _interpret_as_loops

@@ -8,7 +8,6 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cached_property
-from importlib import import_module
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -20,7 +19,7 @@ from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
 from .keys import digest, fingerprint
-from .loops import Loop
+from .loops import Guarded, Loop, Stepwise
 from .recording import unrecorded
 from .tuple_labels import built_safely
 
@@ -38,7 +37,7 @@ def _built(*values: Any, build: Callable[..., Operator]) -> Operator:
     return op.queue()
 
 
-class Composite(Operation):
+class Composite(Stepwise, Operation):
     """An operation that is defined by its hyperparameters and the list from `_gates`.
 
     A hyperparameter is an operator, `Operators`, `Wires`, or any hashable setting. The operators'
@@ -71,6 +70,9 @@ class Composite(Operation):
     def _gates(self) -> Sequence[Operator | Loop]:
         """The decomposition. It is called with recording off, and may repeat one gate object."""
         raise NotImplementedError
+
+    def _compiled_steps(self) -> Sequence[Operator | Loop | Guarded]:
+        return self._gates()
 
     def _require_expandable(self) -> None:
         """Refuse to list too many gates. A compiled loop needs no list."""
@@ -287,7 +289,7 @@ def _is_tracer(value: Any) -> bool:
 def _prepare_catalyst() -> None:
     """Catalyst is never imported for this, but once it has been, it must know our loops."""
     if "catalyst" in sys.modules:
-        import_module(".catalyst_hooks", __package__)
+        from . import compiled  # noqa: F401  (it wraps two of Catalyst's steps)
 
 
 def inverse(gate: Operator) -> Operator:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable
-from typing import Any, ClassVar
+from typing import Any
 
 import pennylane as qml
 from pennylane.decomposition import CompressedResourceOp
@@ -19,8 +19,6 @@ class Conjugation(Composite):
     Only the core needs controls. PennyLane's classic decomposition lets us say so for one control,
     and its graph decomposition for any number.
     """
-
-    core: ClassVar[tuple[type[Operator], ...]]
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)

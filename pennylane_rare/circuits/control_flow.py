@@ -16,7 +16,7 @@ from pennylane.queuing import AnnotatedQueue, QueuingManager
 from pennylane.wires import Wires
 
 from .composite import Composite, Operators
-from .loops import TracedNumber
+from .loops import Guarded, TracedNumber
 from .recording import is_compiling, unrecorded
 
 
@@ -36,6 +36,9 @@ class Branch(Composite):
     def body(self) -> list[Operator]:
         """The gates."""
         return list(self.hyperparameters["gates"])
+
+    def _compiled_steps(self) -> list[Guarded]:
+        return [Guarded(self.condition, self.body)]
 
     def _gates(self) -> list[Operator]:
         if qml.math.is_abstract(self.condition):

@@ -1,8 +1,8 @@
-"""Gates that repeat, and numbers that are known only when a compiled circuit runs."""
+"""What a compiler sees of an operation: loops, conditions, and numbers that it has traced."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pennylane as qml
@@ -27,6 +27,22 @@ class Loop(NamedTuple):
             return self.body() * self.turns if self.turns else []
         body, rows = cache(self.body), zip(*(each.tolist() for each in self.angles), strict=True)
         return [gate for row in rows for gate in body(*row)]
+
+
+class Guarded(NamedTuple):
+    """Gates that act only if a traced ``condition`` holds."""
+
+    condition: Any
+    gates: Sequence[Operator]
+
+
+class Stepwise:
+    """An operation that gives a compiler its steps. Only those of a ``core`` type need controls."""
+
+    core: ClassVar[tuple[type[Operator], ...]] = (Operator,)
+
+    def _compiled_steps(self) -> Sequence[Operator | Loop | Guarded]:
+        raise NotImplementedError
 
 
 class TracedNumber(Operation):
