@@ -24,7 +24,7 @@ from pennylane.queuing import AnnotatedQueue
 
 from .loops import Guarded, Loop, Stepwise
 from .recording import unrecorded
-from .tuple_labels import borrowed_wires
+from .wire_labels import borrowed_wires
 
 # What Catalyst's runtime applies under any controls, and can invert and differentiate, …
 _CONTROLLABLE = {"PauliX", "PauliY", "PauliZ", "Hadamard", "S", "T", "SX", "SWAP", "GlobalPhase"}

@@ -8,10 +8,10 @@ from pennylane.operation import Operator
 from pennylane.ops import Adjoint
 
 from .composite import Composite, Tally, distinct
+from .oracles import ZeroTest
 from .recording import unrecorded
-from .tuple_labels import without_tuples
-from .wide import require_countable
-from .zero_test import ZeroTest
+from .refusals import require_countable
+from .wire_labels import without_tuples
 
 _KINDS = {"CNOT": "cnot", "Toffoli": "toffoli", "T": "t"}
 _KINDS |= dict.fromkeys(["RX", "RY", "RZ", "PhaseShift"], "rotation")

@@ -10,13 +10,21 @@ from pennylane.allocation import Allocate, Deallocate
 from pennylane.operation import Operator
 from pennylane.ops import Adjoint, CompositeOp, Controlled, ControlledOp, Exp, Pow, Prod, SProd
 from pennylane.ops.qubit.special_unitary import pauli_basis_matrices
+from pennylane.pauli import PauliSentence, PauliWord
 from pennylane.wires import Wires
 
 from .. import memory
 from .composite import Circuit, undone
 from .control_flow import Branch
-from .derived_labels import derived_label
+from .keys import is_plain
 from .recording import unrecorded
+from .refusals import (
+    check_gate,
+    is_sparse,
+    is_wide,
+    require_gates,
+    require_matrix,
+)
 from .smooth_state import (
     PREPARATIONS,
     TrainedUnitary,
@@ -26,17 +34,7 @@ from .smooth_state import (
     logarithm,
     smooth_preparation,
 )
-from .stock import is_plain
-from .tuple_labels import borrowed_wires, built_safely, stand_ins
-from .unitarity import check_gate
-from .wide import (
-    commuting_factors,
-    is_sparse,
-    is_wide,
-    require_gates,
-    require_matrix,
-    whole_exponent,
-)
+from .wire_labels import borrowed_wires, built_safely, derived_label, stand_ins
 
 _BRANCH_GAP = 1e-4  # nearer to −1 than this, the logarithm of an eigenvalue loses its digits
 _FEW_WIRES = 4  # an exponential on more is split, since a matrix on n wires takes about 4ⁿ gates
@@ -169,7 +167,7 @@ class _Opener:
         return None
 
     def _factored(self, gate: Exp) -> list[Operator]:
-        factors = built_safely(gate, commuting_factors)
+        factors = built_safely(gate, _commuting_factors)
         for factor in factors:  # all of them, before time is spent on any
             if isinstance(factor, Exp):
                 require_matrix(factor, self.name)
@@ -178,7 +176,7 @@ class _Opener:
 
     def _power_of_parts(self, gate: Pow) -> list[Operator] | None:
         """The opened gates of a wide power, or of a power of an exponential; else ``None``."""
-        base, times = gate.base, whole_exponent(gate)
+        base, times = gate.base, _whole_exponent(gate)
         # PennyLane cannot decompose the power of an exponential, with or without controls.
         if type(base) in _CONTROLLED and (is_wide(gate) or isinstance(base.base, Exp)):
             controls = base.control_wires, base.control_values, base.work_wires, base.work_wire_type
@@ -322,3 +320,53 @@ def _by_autograd(gate: Operator) -> bool:
 
 def _is_only(gate: Operator, parts: list[Operator]) -> bool:
     return len(parts) == 1 and parts[0] is gate
+
+
+def _whole_exponent(gate: Pow) -> int | None:
+    """The exponent, if it is a fixed whole number of any type."""
+    if qml.math.requires_grad(gate.z) or qml.math.is_abstract(gate.z) or qml.math.ndim(gate.z):
+        return None
+    value = np.asarray(gate.z).item()
+    return int(value) if isinstance(value, int | float) and value % 1 == 0 else None
+
+
+def _commuting_factors(gate: Exp) -> list[Operator]:
+    """The exponential of a sum of Pauli words, as an exact product in any order.
+
+    A word that commutes with all others gives a rotation. The rest stay exponentials, each of a
+    group of words that commutes with the other groups.
+    """
+    terms = {word: weight for word, weight in gate.base.pauli_rep.items() if not _absent(weight)}
+    factors = []
+    for words in _groups(list(terms), gate.wires):
+        if len(words) > 1:
+            group = PauliSentence({word: terms[word] for word in words})
+            factors.append(Exp(group.operation(), gate.coeff))
+            continue
+        [word] = words
+        angle = -2 * qml.math.imag(gate.coeff * terms[word])
+        if wires := [wire for wire in gate.wires if wire in word]:
+            factors.append(qml.PauliRot(angle, "".join(word[wire] for wire in wires), wires))
+        else:  # a global phase, in gates that can be differentiated under a control
+            factors += [qml.RZ(angle, gate.wires[:1]), qml.PhaseShift(-angle, gate.wires[:1])]
+    return factors
+
+
+def _absent(weight: Any) -> bool:
+    free = qml.math.requires_grad(weight) or qml.math.is_abstract(weight)
+    return not free and qml.math.allequal(weight, 0)
+
+
+def _groups(words: list[PauliWord], wires: Sequence) -> Iterator[list[PauliWord]]:
+    """The connected parts of the graph that joins words which anticommute."""
+    letters = np.array([[word[wire] for wire in wires] for word in words], str)
+    x, z = np.isin(letters, ["X", "Y"]), np.isin(letters, ["Z", "Y"])
+    left = np.arange(len(words))
+    while left.size:
+        group, left = [left[0]], left[1:]
+        for k in group:  # a breadth-first search: the list grows as it is read
+            clashes = x[np.ix_(left, z[k])].sum(axis=1) + z[np.ix_(left, x[k])].sum(axis=1)
+            odd = clashes % 2 == 1
+            group.extend(left[odd])
+            left = left[~odd]
+        yield [words[k] for k in group]

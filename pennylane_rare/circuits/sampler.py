@@ -15,14 +15,13 @@ from pennylane.wires import Wires, WiresLike
 from .. import memory
 from .composite import Circuit, Composite
 from .control_flow import with_control_flow
-from .derived_labels import derived_label
 from .layers import depth_as_written
 from .opening import opened
-from .permutation import Permutation
+from .oracles import Permutation
 from .recording import unrecorded
+from .refusals import check_norm
 from .reverse import differentiably, is_followed
-from .tuple_labels import borrowed_wires, stand_ins
-from .unitarity import check_norm
+from .wire_labels import borrowed_wires, derived_label, stand_ins
 
 Sampler: TypeAlias = Operator | Callable[[], Any]
 

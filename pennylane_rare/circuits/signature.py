@@ -16,9 +16,9 @@ from pennylane.ops import CompositeOp
 from pennylane.wires import Wires
 
 from .composite import Composite, Table
+from .keys import is_plain
 from .recording import unrecorded
 from .sampler import Preparation
-from .stock import is_plain
 
 _CHUNK = 1 << 20  # numbers at a time
 _GOLDEN = 0x9E3779B97F4A7C15  # 2⁶⁴ / φ, whose multiples spread evenly

@@ -1,21 +1,23 @@
-"""Derivatives through the shortcut and through postselection: in reverse mode, or by differences.
+"""Derivatives through the shortcut and through postselection.
 
-Differences serve where reverse mode lacks a rule, or a Jacobian has far more rows than columns.
-Without postselection a result is a trigonometric polynomial of each angle, of an order that the
-sampler calls bound. That gives their first step.
+They are exact in reverse mode, where autograd follows the register's own arithmetic. Differences
+serve where that lacks a rule, or a Jacobian has far more rows than columns.
 """
 
 import math
 import warnings
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
+import autograd
+import autograd.numpy as anp
 import numpy as np
 import pennylane as qml
+from autograd.extend import defvjp, primitive
 from pennylane.exceptions import DeviceError
 from pennylane.measurements import (
     ExpectationMP,
+    MeasurementProcess,
     MutualInfoMP,
     ProbabilityMP,
     PurityMP,
@@ -27,23 +29,21 @@ from pennylane.ops import Conditional, Controlled, MidMeasure
 from pennylane.ops.qubit.observables import BasisStateProjector
 from pennylane.tape import QuantumScript
 from pennylane.typing import Result
+from pennylane.wires import Wires
 
 from ..circuits.composite import Circuit
 from ..circuits.recording import unrecorded
-from ..circuits.reverse import NotReversible
-from ..circuits.sampler import is_rotation, trainable
-from ..ops import RareAmplifier
+from ..circuits.reverse import NotReversible, following, squared
+from ..circuits.sampler import evolve, is_rotation, trainable
 from ..ops.projector import FilterOperation
-from .controls import Action
-from .differences import Slope, slope
-from .pullback import pullback
+from .basis import Action, diagonal_of, is_diagonal
+from .differences import Run, by_differences
+from .register import Register
+from .shortcut import Shortcut
+from .simulate import evolved
 
 _REAL = (ExpectationMP, VarianceMP, ProbabilityMP, PurityMP, VnEntropyMP, MutualInfoMP)
-_RELATIVE, _ABSOLUTE = 1e-4, 1e-6  # the most error that is let through
 _SWEEPS_PER_PARAMETER = 32  # take about as long as the six runs or more of one difference
-
-# It gives a tape's results, and the probability that its postselections pass.
-Run = Callable[[QuantumScript], tuple[Result, float]]
 
 
 class _NoGradientError(DeviceError, ValueError):
@@ -130,7 +130,9 @@ def vector_product(tape: QuantumScript, cotangents: Any, run: Run) -> tuple:
     try:
         return tuple(pullback(tape)[1](weights))
     except NotReversible:
-        return tuple(weights @ np.concatenate([*map(np.ravel, c)]) for c in _differences(tape, run))
+        return tuple(
+            weights @ np.concatenate([*map(np.ravel, c)]) for c in by_differences(tape, run)
+        )
 
 
 def jacobian(tape: QuantumScript, run: Run) -> Result:
@@ -138,7 +140,7 @@ def jacobian(tape: QuantumScript, run: Run) -> Result:
     try:
         columns = _by_rows(tape)
     except NotReversible:
-        columns = _differences(tape, run)
+        columns = by_differences(tape, run)
     rows = [
         tuple(column[k] for column in columns) if len(columns) != 1 else columns[0][k]
         for k in range(len(tape.measurements))
@@ -157,49 +159,47 @@ def _by_rows(tape: QuantumScript) -> list[list[np.ndarray]]:
     return [list(map(np.reshape, np.split(column, ends[:-1]), shapes)) for column in matrix.T]
 
 
-def _differences(tape: QuantumScript, run: Run) -> list[list[np.ndarray]]:
-    """A circuit's derivatives, by differences."""
-    values = tape.get_parameters(trainable_only=False)
-    orders = dict(enumerate(_order(op) for op in tape.operations for _ in op.data))
+def pullback(tape: QuantumScript) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+    """The entries of all results in one row, and the map from their cotangents to the gradient.
 
-    def listed(shifted: QuantumScript) -> tuple[list[np.ndarray], float]:
-        results, survival = run(shifted)
-        return [
-            np.asarray(r) for r in (results if len(tape.measurements) > 1 else [results])
-        ], survival
+    Raises:
+        NotReversible: For a trainable observable or matrix, an entropy, or no generator.
+    """
+    places, values = list(tape.trainable_params), tape.get_parameters()
+    in_gates = sum(len(op.data) for op in tape.operations)
+    if any(map(np.ndim, values)) or max(places, default=0) >= in_gates:
+        raise NotReversible
 
-    def evaluate(index: int, value: float) -> tuple[list[np.ndarray], float]:
-        if value == values[index]:
-            return centre
-        return listed(tape.bind_new_parameters([np.float64(value)], [index]))
+    @following()
+    def results(angles: Any) -> Any:
+        register = evolved(tape.bind_new_parameters(list(angles), places), Shortcut())
+        return anp.concatenate([anp.ravel(_measured(register, mp)) for mp in tape.measurements])
 
-    centre = listed(tape)
-    if any(np.isnan(result).any() for result in centre[0]):
-        # A condition that cannot be met leaves no result to differentiate.
-        return [centre[0] for _ in tape.trainable_params]
-    slopes = [
-        slope(partial(evaluate, index), float(values[index]), 0.01 / orders.get(index, 2))
-        for index in tape.trainable_params
-    ]
-    _require_converged(slopes, [values[index] for index in tape.trainable_params])
-    return [found.values for found in slopes]
+    back, found = autograd.make_vjp(results)(tuple(map(float, values)))
+    return found, lambda cotangent: np.array(back(cotangent))
 
 
-def _require_converged(slopes: list[Slope], values: list) -> None:
-    steepest = np.max([found.steepness for found in slopes], axis=0, initial=0)
-    for found, value in zip(slopes, values, strict=True):
-        if not np.all(found.errors <= _RELATIVE * steepest + _ABSOLUTE * found.sizes):
-            raise DeviceError(
-                f"rare.qubit's gradient does not converge for the gate parameter {value:g}: its "
-                f"error must be within {_RELATIVE:g} of the steepest slope, but at the best step "
-                f"it is {found.errors.max():.2g} for a slope of {steepest.max():.2g}. Use "
-                "default.qubit with diff_method='backprop'."
-            )
+def _measured(register: Register, mp: MeasurementProcess) -> Any:
+    if not isinstance(mp, ExpectationMP | ProbabilityMP | VarianceMP):
+        raise NotReversible
+    rows, obs = register.rows(mp.wires), mp.obs
+    if isinstance(mp, ProbabilityMP):
+        if obs is not None:
+            state = evolve(obs.diagonalizing_gates(), Wires(register.wires), anp.ravel(rows))
+            rows = anp.reshape(state, rows.shape)
+        return anp.sum(squared(rows), axis=1)
+    if obs is None or is_diagonal(obs):
+        applied = (mp.eigvals() if obs is None else diagonal_of(obs, mp.wires))[:, None] * rows
+    else:
+        matrix = obs.sparse_matrix(mp.wires) if obs.has_sparse_matrix else obs.matrix(mp.wires)
+        applied = _product(matrix, rows + 0j)
+    mean = anp.sum(anp.real(anp.conj(rows) * applied))
+    return mean if isinstance(mp, ExpectationMP) else anp.sum(squared(applied)) - mean**2
 
 
-def _order(op: Operator) -> int:
-    if not isinstance(op := Action.of(op).base, FilterOperation):
-        return 2
-    if isinstance(op, RareAmplifier):
-        return (op.filter.degree + _order(op.previous or op.source)) * (2 * op.rounds + 1)
-    return op.filter.degree + 2
+@primitive
+def _product(matrix: Any, rows: np.ndarray) -> np.ndarray:
+    return np.asarray(matrix @ rows)
+
+
+defvjp(_product, None, lambda _, matrix, __: lambda cotangent: np.asarray(matrix.T @ cotangent))

@@ -1,4 +1,7 @@
-"""One derivative by five-point differences, at a step that is shown to be right.
+"""Derivatives by five-point differences, at a step that is shown to be right.
+
+Without postselection a result is a trigonometric polynomial of each angle, of an order that the
+sampler calls bound. That gives the first step.
 
 Postselection divides by the probability of survival, and the quotient varies as fast as that does,
 however low the circuit's order. A narrow peak looks flat from afar, and two wide steps would agree
@@ -8,14 +11,25 @@ on it. So a step counts only if the survival is steady across it.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
+from pennylane.exceptions import DeviceError
+from pennylane.operation import Operator
+from pennylane.tape import QuantumScript
+from pennylane.typing import Result
 
+from ..ops import RareAmplifier
+from ..ops.projector import FilterOperation
+from .basis import Action
+
+# It gives a tape's results, and the probability that its postselections pass.
+Run = Callable[[QuantumScript], tuple[Result, float]]
 # The result of each measurement at a parameter's value, and the probability of survival there.
 Evaluate = Callable[[float], tuple[list[np.ndarray], float]]
 
 _RELATIVE, _ABSOLUTE = 1e-7, 1e-9  # the goal, against the slope and against the result
+_MOST_RELATIVE, _MOST_ABSOLUTE = 1e-4, 1e-6  # the most error that is let through
 _DRIFT = 0.2  # with so little change in the survival, the quotient's poles are many steps away
 _WIDEST = 2.0**-6
 _RUNGS = 24  # each divides or multiplies the step by 4, and 4^24 spans a double's digits
@@ -38,6 +52,54 @@ class Slope:
     def shortfall(self) -> float:
         """The worst error, in units of the goal."""
         return float(np.max(self.errors / (_RELATIVE * self.steepness + _ABSOLUTE * self.sizes)))
+
+
+def by_differences(tape: QuantumScript, run: Run) -> list[list[np.ndarray]]:
+    """For each trainable parameter, the derivative of each result."""
+    values = tape.get_parameters(trainable_only=False)
+    orders = dict(enumerate(_order(op) for op in tape.operations for _ in op.data))
+
+    def listed(shifted: QuantumScript) -> tuple[list[np.ndarray], float]:
+        results, survival = run(shifted)
+        return [
+            np.asarray(r) for r in (results if len(tape.measurements) > 1 else [results])
+        ], survival
+
+    def evaluate(index: int, value: float) -> tuple[list[np.ndarray], float]:
+        if value == values[index]:
+            return centre
+        return listed(tape.bind_new_parameters([np.float64(value)], [index]))
+
+    centre = listed(tape)
+    if any(np.isnan(result).any() for result in centre[0]):
+        # A condition that cannot be met leaves no result to differentiate.
+        return [centre[0] for _ in tape.trainable_params]
+    slopes = [
+        slope(partial(evaluate, index), float(values[index]), 0.01 / orders.get(index, 2))
+        for index in tape.trainable_params
+    ]
+    _require_converged(slopes, [values[index] for index in tape.trainable_params])
+    return [found.values for found in slopes]
+
+
+def _require_converged(slopes: list[Slope], values: list) -> None:
+    steepest = np.max([found.steepness for found in slopes], axis=0, initial=0)
+    for found, value in zip(slopes, values, strict=True):
+        if not np.all(found.errors <= _MOST_RELATIVE * steepest + _MOST_ABSOLUTE * found.sizes):
+            raise DeviceError(
+                f"rare.qubit's gradient does not converge for the gate parameter {value:g}: its "
+                f"error must be within {_MOST_RELATIVE:g} of the steepest slope, but at the best "
+                f"step it is {found.errors.max():.2g} for a slope of {steepest.max():.2g}. Use "
+                "default.qubit with diff_method='backprop'."
+            )
+
+
+def _order(op: Operator) -> int:
+    if not isinstance(op := Action.of(op).base, FilterOperation):
+        return 2
+    if isinstance(op, RareAmplifier):
+        return (op.filter.degree + _order(op.previous or op.source)) * (2 * op.rounds + 1)
+    return op.filter.degree + 2
 
 
 def slope(evaluate: Evaluate, at: float, step: float) -> Slope:

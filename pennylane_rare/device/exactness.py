@@ -16,11 +16,10 @@ from pennylane.ops.qubit.observables import BasisStateProjector
 from pennylane.tape import QuantumScript
 
 from ..circuits.sampler import Preparation, hidden_wires
-from ..circuits.tuple_labels import borrowed_wires
+from ..circuits.wire_labels import borrowed_wires
 from ..ops.amplifier import RareAmplifier
 from ..ops.projector import FilterOperation, RareProjector
-from .controls import Action
-from .diagonal import is_diagonal
+from .basis import Action, is_diagonal
 
 _TOUCHES = "touches work wires, or changes a flag"
 _SEES = "sees more than the events' probabilities in the branch where a flag is 1"

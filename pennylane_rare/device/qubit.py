@@ -17,8 +17,7 @@ from pennylane.wires import WiresLike
 from ..circuits.recording import unrecorded
 from . import derivatives
 from .shortcut import Shortcut
-from .simulate import simulate, simulate_exactly
-from .wire_order import with_named_wires
+from .simulate import simulate, simulate_exactly, with_named_wires
 
 # These ask for no whole Jacobian. JAX does, for its forward mode, unless device_vjp=True.
 _REVERSE_ONLY = (qml.math.Interface.AUTOGRAD, qml.math.Interface.TORCH)

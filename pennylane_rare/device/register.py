@@ -9,12 +9,12 @@ from pennylane.operation import Operator
 from pennylane.ops.qubit.observables import BasisStateProjector
 from pennylane.wires import Wires
 
-from ..circuits.permutation import Permutation
+from ..circuits.oracles import Permutation
 from ..circuits.reverse import squared
 from ..circuits.sampler import Preparation, evolve, hidden_wires, require_state
 from ..ops import RareAmplifier, RareProjector
 from ..ops.limits import require_simulable
-from .controls import Action
+from .basis import Action
 from .shortcut import Shortcut, split
 
 

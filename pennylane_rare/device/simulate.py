@@ -1,10 +1,14 @@
 """One tape, by the shortcut where that is exact and by gates where it is not."""
 
+import copy
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 import pennylane as qml
-from pennylane.measurements import CountsMP, SampleMP, StateMP
+from pennylane.devices.default_qubit import stopping_condition
+from pennylane.measurements import CountsMP, MeasurementProcess, SampleMP, StateMP
+from pennylane.operation import Operator, StatePrepBase
 from pennylane.ops.qubit.observables import BasisStateProjector
 from pennylane.tape import QuantumScript
 from pennylane.typing import Result
@@ -12,20 +16,25 @@ from pennylane.wires import Wires
 
 from .. import memory
 from ..circuits.codes import drawn_bits
+from ..circuits.oracles import Permutation
+from ..circuits.recording import unrecorded
+from ..circuits.sampler import Preparation
+from ..circuits.wire_labels import borrowed_wires
 from ..ops import RareAmplifier
 from ..ops.limits import gate_count, require_simulable
 from ..ops.projector import FilterOperation
+from ..qsp.filter import ThresholdFilter
 from ..silence import no_warnings
-from .controls import Action, with_resets_renamed
-from .diagonal import is_tabled_moment, moment
+from .basis import Action, is_tabled_moment, moment
 from .exactness import needs_hidden_wires, obstacle_to_shortcut
 from .outcomes import OutcomeMP, outcome
 from .register import Register
 from .shortcut import Shortcut
-from .wire_order import with_named_wires
 
 # The gates of a circuit within these take about two seconds at most, and draw no warning.
 _FEW_GATES, _FEW_UPDATES = 50_000, 2**31
+
+_MAX_TRACED_WIRES = 12  # a table has a gate for each entry, which the shortcut never builds
 
 
 def simulate(
@@ -74,11 +83,37 @@ def simulate_exactly(
 
 def evolved(tape: QuantumScript, shortcut: Shortcut) -> Register:
     """The register after the operations of a tape whose measurements all name their wires."""
-    tape = with_resets_renamed(tape)
+    tape = _with_resets_renamed(tape)
     register = Register(shortcut if _takes_shortcut(tape) else None, not needs_hidden_wires(tape))
     for op in tape.operations:
         register.apply(op)
     return register
+
+
+def _with_resets_renamed(tape: QuantumScript) -> QuantumScript:
+    """The circuit, in which what a reset takes off a wire has been on another all along.
+
+    A deferred reset is two CNOTs that move the wire's content to a fresh one. With the earlier
+    gates renamed in their place, an operation may use the wire again, and no gate reads work wires.
+    """
+    ops: list[Operator] = []
+    used: set = set()
+    new_in_last: set = set()  # the wires that the last gate was the first to use
+    for op in tape.operations:
+        is_back = bool(ops) and type(op) is type(ops[-1]) is qml.CNOT
+        if is_back and op.wires[::-1] == ops[-1].wires and op.wires[0] in new_in_last:
+            fresh, wire = op.wires
+            ops = [
+                gate.map_wires({wire: fresh}) if wire in gate.wires + borrowed_wires(gate) else gate
+                for gate in ops[:-1]
+            ]
+            used.remove(wire)
+            new_in_last = set()
+            continue
+        wires = {*op.wires, *borrowed_wires(op)}
+        new_in_last, used = wires - used, used | wires
+        ops.append(op)
+    return tape if len(ops) == len(tape.operations) else tape.copy(operations=ops)
 
 
 def _samples_successes(tape: QuantumScript) -> bool:
@@ -179,3 +214,71 @@ def _nothing(tape: QuantumScript) -> Result:
 
 def _packed(results: list) -> Result:
     return results[0] if len(results) == 1 else tuple(results)
+
+
+def with_named_wires(tape: QuantumScript) -> QuantumScript:
+    """The tape, with every wire named in those measurements that name none.
+
+    default.qubit orders them by their first use once the circuit is decomposed, so that is traced.
+    """
+    if not any(map(_names_none, tape.measurements)):
+        return tape
+    order, measurements = _standard_order(tape), []
+    for mp in tape.measurements:
+        if _names_none(mp):
+            mp = copy.copy(mp)
+            mp._wires = order
+        measurements.append(mp)
+    return tape.copy(measurements=measurements, trainable_params=tape.trainable_params)
+
+
+def _names_none(mp: MeasurementProcess) -> bool:
+    return mp.obs is None and not mp.wires
+
+
+@unrecorded()
+def _standard_order(tape: QuantumScript) -> Wires:
+    gates = [op for op in tape.operations[:1] if isinstance(op, StatePrepBase)]
+    seen = {wire for gate in gates for wire in gate.wires}
+    for op in tape.operations:
+        gates += _first_uses(op, seen)
+    wires = QuantumScript(gates, tape.measurements).wires
+    if not wires:
+        return wires
+    outline = QuantumScript(gates, [*tape.measurements, qml.probs(wires)])
+    places = outline.map_to_standard_wires().measurements[-1].wires
+    return Wires(sorted(wires, key=dict(zip(wires, places, strict=True)).__getitem__))
+
+
+def _first_uses(op: Operator, seen: set) -> Iterator[Operator]:
+    """The gates of ``op`` on default.qubit that reach a wire not yet ``seen``."""
+    work = getattr(op, "work_wires", None) or ()
+    if seen.issuperset([*op.wires, *work]):
+        return
+    large = isinstance(op, Preparation | Permutation) and len(op.wires) > _MAX_TRACED_WIRES
+    if large or stopping_condition(op) or not op.has_decomposition:
+        seen.update(op.wires)
+        yield op
+    else:
+        for gate in _shortened(op).decomposition():
+            yield from _first_uses(gate, seen)
+
+
+def _shortened(op: Operator) -> Operator:
+    """The operation without the repeats that its degree and its rounds ask for."""
+    if isinstance(op, qml.ops.SymbolicOp) and (base := _shortened(op.base)) is not op.base:
+        op = copy.copy(op)
+        op._hyperparameters = op.hyperparameters | {"base": base}
+    if not isinstance(op, FilterOperation):
+        return op
+    settings = dict(op.hyperparameters)
+    settings["filter"] = _short(op.filter)
+    if isinstance(op, RareAmplifier):
+        settings["stages"] = tuple((_short(each), min(rounds, 1)) for each, rounds in op.stages)
+        if op.rounds > 1:
+            settings["goal"] = ("rounds", 1)
+    return op._build(op.wires, settings)
+
+
+def _short(filter_: ThresholdFilter) -> ThresholdFilter:
+    return ThresholdFilter(0.1, degree=2) if filter_.degree > 2 else filter_

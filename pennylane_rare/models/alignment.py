@@ -9,7 +9,7 @@ from pennylane.wires import Wires
 from .. import memory
 from ..circuits.codes import bits_for, from_bits, to_bits
 from ..circuits.composite import Circuit
-from ..circuits.permutation import Permutation
+from ..circuits.oracles import Permutation
 from .labels import Listed, codes, positions, size
 from .model import Model
 

@@ -1,11 +1,38 @@
-"""Heavy tails: P(x) ∝ rank^(−γ)."""
+"""Power laws: heavy tails with P(x) ∝ rank^(−γ), and costs that grow as a power of 1/Δ."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import memory
 from ..arguments import integer, number
 from .distribution import Distribution
-from .scaling import Scaling, scaling
+
+
+class Scaling(NamedTuple):
+    """The paper's prediction, as powers of Δ, up to logarithms.
+
+    Attributes:
+        mass_exponent: The rare mass goes as Δ to this power.
+        quantum_exponent: So do the sampler calls for one quantum sample.
+        classical_exponent: So do the draws for one classical sample.
+        advantage: ``"quadratic"``, ``"nearly quadratic"`` or ``"subquadratic"``.
+        rare_mass: The limit of the rare mass, or ``None`` where only its order is known.
+    """
+
+    mass_exponent: float
+    quantum_exponent: float
+    classical_exponent: float
+    advantage: str
+    rare_mass: float | None
+
+
+def scaling(mass_exponent: float, rare_mass: float | None) -> Scaling:
+    """The filter costs Δ^(−1/2), and amplification multiplies that by mass^(−1/2)."""
+    kind = (
+        "subquadratic" if mass_exponent else "nearly quadratic" if rare_mass == 0 else "quadratic"
+    )
+    return Scaling(mass_exponent, -(1 + mass_exponent) / 2, -1.0, kind, rare_mass)
 
 
 def power_law(size: int, exponent: float) -> Distribution:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..circuits.codes import to_bits
 from ..circuits.composite import Table
-from ..circuits.marking import Prefix
+from ..circuits.oracles import Prefix
 from .schedule import Schedule
 from .search import Search
 

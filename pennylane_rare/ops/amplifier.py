@@ -10,11 +10,11 @@ from pennylane.wires import Wires, WiresLike
 
 from ..arguments import integer, sequence, summed_probability
 from ..circuits.composite import Composite, Tally, inverse, undone
-from ..circuits.derived_labels import derived_labels
 from ..circuits.loops import Loop, TracedNumber
+from ..circuits.oracles import zero_phase
 from ..circuits.recording import unrecorded
 from ..circuits.sampler import Sampler, hidden_wires, lowered, read_sampler
-from ..circuits.zero_test import zero_phase
+from ..circuits.wire_labels import derived_labels
 from ..qsp.filter import ThresholdFilter
 from .encoding import AmplitudeBlockEncoding
 from .projector import FilterOperation, RareProjector, projector_tally

@@ -5,8 +5,8 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 
 from ..circuits.composite import Circuit, inverse
+from ..circuits.oracles import zero_test
 from ..circuits.sampler import Sampler, hidden_wires, lowered
-from ..circuits.zero_test import zero_test
 from .registers import CALLS, SamplerOperation, read_registers
 
 

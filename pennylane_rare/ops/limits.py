@@ -7,7 +7,7 @@ from pennylane.operation import Operator, StatePrepBase
 from pennylane.ops import SymbolicOp
 
 from ..circuits.counts import parts
-from ..circuits.permutation import Permutation
+from ..circuits.oracles import Permutation
 from ..circuits.recording import unrecorded
 from ..circuits.sampler import Preparation, require_state
 

@@ -21,7 +21,7 @@ from pennylane.ops import Adjoint, ControlledOp
 from pennylane.wires import Wires
 
 from ..circuits.composite import Circuit, Composite, queued
-from ..circuits.permutation import Permutation
+from ..circuits.oracles import Permutation
 from ..circuits.recording import unrecorded
 from ..circuits.sampler import Preparation
 from ..silence import no_warnings

@@ -10,7 +10,6 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 
 from ..circuits.composite import Composite
-from ..circuits.derived_labels import derived_labels
 from ..circuits.sampler import (
     Recorded,
     Sampler,
@@ -20,6 +19,7 @@ from ..circuits.sampler import (
     read_wires,
     recorded,
 )
+from ..circuits.wire_labels import derived_labels
 from .limits import require_expandable
 
 CALLS = {"direct": 1, "hermitian": 6}

@@ -13,10 +13,9 @@ from pennylane.wires import Wires
 from ..circuits.codes import to_bits
 from ..circuits.composite import Circuit, Tally, undone
 from ..circuits.loops import Loop
-from ..circuits.marking import Prefix, merged, sign_flips
+from ..circuits.oracles import Prefix, merged, sign_flips, zero_phase
 from ..circuits.recording import unrecorded
 from ..circuits.sampler import hidden_wires, lowered, scratch_wires
-from ..circuits.zero_test import zero_phase
 from .registers import AroundSampler
 from .schedule import Schedule
 

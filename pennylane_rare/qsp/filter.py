@@ -9,9 +9,8 @@ from numpy.typing import ArrayLike
 
 from .. import memory
 from ..arguments import integer, number, unmasked
-from .design import HEADROOM, Fit, Transition, estimate_order, lowest_order
+from .design import HEADROOM, CosineSeries, Fit, Transition, estimate_order, lowest_order
 from .phases import MAX_DEGREE, check_solver, find_phases
-from .series import CosineSeries
 
 MIN_EPSILON = 1e-9
 MIN_LEAKAGE = 1e-10

@@ -5,8 +5,7 @@ import pytest
 from pennylane.wires import Wires
 
 import pennylane_rare as rare
-from pennylane_rare.circuits.permutation import Permutation
-from pennylane_rare.circuits.zero_test import ZeroTest, zero_test
+from pennylane_rare.circuits.oracles import Permutation, ZeroTest, zero_test
 
 
 @pytest.mark.parametrize(

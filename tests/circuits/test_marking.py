@@ -9,7 +9,7 @@ from reference import random_state
 import pennylane_rare as rare
 from pennylane_rare.circuits.codes import to_bits
 from pennylane_rare.circuits.counts import count_gates
-from pennylane_rare.circuits.marking import merged, sign_flips
+from pennylane_rare.circuits.oracles import merged, sign_flips
 from pennylane_rare.circuits.sampler import evolve
 from pennylane_rare.models.rotations import loaders
 

@@ -4,7 +4,7 @@ import pytest
 from pennylane.wires import Wires
 from reference import random_state
 
-from pennylane_rare.circuits.zero_test import around_diagonal, zero_phase, zero_test
+from pennylane_rare.circuits.oracles import around_diagonal, zero_phase, zero_test
 
 
 def acts_like(gates, reference, wires):

@@ -5,7 +5,7 @@ from reference import response
 from scipy import fft
 
 import pennylane_rare as rare
-from pennylane_rare.qsp import nlft
+from pennylane_rare.qsp import phases as phases_module
 
 X = np.linspace(-1, 1, 57)
 
@@ -74,8 +74,8 @@ def test_bad_solver():
 
 
 def test_wrong_phases_are_never_returned(monkeypatch):
-    invert = nlft.invert
-    monkeypatch.setattr(nlft, "invert", lambda pair: invert(pair) + 1e-9)
-    monkeypatch.setattr(nlft, "_MAX_OVERSAMPLING", 16)
+    invert = phases_module.invert
+    monkeypatch.setattr(phases_module, "invert", lambda pair: invert(pair) + 1e-9)
+    monkeypatch.setattr(phases_module, "_MAX_OVERSAMPLING", 16)
     with pytest.raises(ArithmeticError, match="above the bound"):
         rare.find_phases([0.1, 0, 0.5])

@@ -7,7 +7,7 @@ import numpy as np
 from ...arguments import number, sequence
 from ...circuits.codes import to_bits
 from . import chains
-from .contexts import by_context, require_contexts
+from .matrices import by_context, require_contexts
 from .process import Process
 
 

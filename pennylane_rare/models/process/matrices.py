@@ -1,20 +1,26 @@
-"""Transitions from the arrays and data frames in which people hold a process."""
+"""Transitions and starts, from the arrays, data frames and sequences in which people hold them.
 
-from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
+A *context* is the last few symbols, which are the state of a fitted process.
+"""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import memory
-from ...arguments import integer, zero_filled
+from ...arguments import integer, number, sequence, zero_filled
 from ..conversion import names
-from .contexts import MAX_STATES, by_context
 
 Names = tuple[str, ...]
 
 ROUNDING = 5e-3  # what ten entries can lose when they are printed to three decimals
 _EXACT = 1e-6
+
+MAX_STATES = 2048
+
+Start: TypeAlias = int | str | Mapping[Any, float] | ArrayLike
 
 
 def distinct(argument: str, given: Iterable[Hashable] | None, count: int) -> Names:
@@ -191,3 +197,120 @@ def _stochastic(argument: str, table: np.ndarray, states: Names) -> np.ndarray:
             + ("The columns do: pass its transpose." if transposed else advice)
         )
     return table / totals[:, None]
+
+
+def require_contexts(symbols: int, order: int, advice: str) -> None:
+    """Refuse a machine with too many states."""
+    if symbols ** min(order, 64) > MAX_STATES:
+        raise ValueError(
+            f"Order {order} over {symbols:,} symbols takes more states than the limit of "
+            f"{MAX_STATES:,}. {advice}"
+        )
+    memory.require(32 * symbols ** (2 * order + 1), f"Order {order} over {symbols} symbols", advice)
+
+
+def by_context(rows: np.ndarray, otherwise: float = 0) -> np.ndarray:
+    """Transitions from a value for each context (rows) and next symbol (columns)."""
+    contexts, symbols = np.indices(rows.shape)
+    transitions = np.full((rows.shape[1], len(rows), len(rows)), float(otherwise))
+    transitions[symbols, contexts, (contexts * rows.shape[1] + symbols) % len(rows)] = rows
+    return transitions
+
+
+def fit(
+    symbols: Iterable[Any], order: int, smoothing: float
+) -> tuple[np.ndarray, list, np.ndarray]:
+    """The transitions, the alphabet, and the share of each context in the series."""
+    order, smoothing = integer("order", order, 0, 64), number("smoothing", smoothing, 0, ends="[)")
+    digits, alphabet = _digits(_joined(symbols))
+    longest = np.diff(np.flatnonzero(np.r_[-1, digits, -1] < 0)).max() - 1
+    if longest <= order:
+        raise ValueError(f"order={order} needs over {order} symbols in a row, not {longest}.")
+    base = len(alphabet)
+    require_contexts(base, order, "Lower order, or bin the values into fewer symbols.")
+    words, whole, rows = digits, digits >= 0, np.zeros((1, base))
+    for length in range(order + 1):
+        counts = np.bincount(words[whole], minlength=base ** (length + 1)).reshape(-1, base)
+        shorter = np.tile(rows, (len(counts) // len(rows), 1))
+        rows = np.where(counts.any(axis=1, keepdims=True), counts, shorter)
+        following = digits[length + 1 :]
+        words, whole = words[:-1] * base + following, whole[:-1] & (following >= 0)
+    rows += smoothing
+    shares = counts.sum(axis=1) / counts.sum()
+    return by_context(rows / rows.sum(axis=1, keepdims=True)), alphabet, shares
+
+
+def _joined(symbols: Iterable[Any]) -> list:
+    """One sequence as it is, or several with a gap after each."""
+    rows = isinstance(symbols, np.ndarray) and symbols.ndim == 2 and symbols.shape[1] > 1
+    series = (
+        list(symbols) if rows and np.ma.isMaskedArray(symbols) else sequence("symbols", symbols)
+    )
+    if not all(type(part) in (list, tuple, range) or getattr(part, "ndim", 0) for part in series):
+        return series
+    return [symbol for part in series for symbol in (*sequence("symbols", part), np.ma.masked)]
+
+
+def _digits(series: list) -> tuple[np.ndarray, list]:
+    """The place of each symbol in the sorted alphabet, or −1 if it is masked, and the alphabet."""
+    gap = np.ma.masked
+    try:
+        distinct = {symbol for symbol in series if symbol is not gap}
+        if any(symbol is None or symbol != symbol for symbol in distinct):
+            raise ValueError("symbols must not hold NaN or None. Mask, drop or fill the gaps.")
+        alphabet = sorted(distinct)
+    except TypeError as error:
+        raise ValueError(
+            f"symbols must be a flat sequence of one kind, or a list of such: {error}."
+        ) from error
+    places = {symbol: k for k, symbol in enumerate(alphabet)}
+    return np.fromiter((-1 if s is gap else places[s] for s in series), int), alphabet
+
+
+def start_distribution(start: Any, states: Names) -> np.ndarray:
+    """The probability of each state. An integer is a state's number, and a key is its name."""
+    if isinstance(start, str):
+        start = {start: 1}
+    elif not isinstance(start, Iterable) or getattr(start, "shape", None) == ():
+        if (state := integer("start", start, 0)) >= len(states):
+            raise ValueError(f"start must be a state from 0 to {len(states) - 1}, not {state}.")
+        return np.eye(1, len(states), state)[0]
+    keys = list(start) if isinstance(start, Mapping) else own_names(getattr(start, "index", None))
+    values = list(start.values()) if isinstance(start, Mapping) else start
+    weights = entries("start", values, "(states,)")
+    if weights.shape != (len(states if keys is None else keys),):
+        raise ValueError(
+            f"start must hold one probability for each of the {len(states)} states, not the shape "
+            f"{weights.shape}. To give only some, map their names to probabilities."
+        )
+    if keys is not None:
+        weights = np.bincount(_numbers(keys, states), weights, len(states))
+    if abs((total := weights.sum(dtype=float)) - 1) > ROUNDING:
+        raise ValueError(f"start must sum to 1, not {total:.7g}. Divide it by its sum.")
+    return weights / total
+
+
+def require_one_meaning(start: Any, states: Names) -> None:
+    """Refuse a number or "stationary" that is also the name of some other state."""
+    if not isinstance(start, int | np.integer | str) or str(start) not in states:
+        return
+    if start == "stationary":
+        raise ValueError(
+            "start='stationary' is also the name of a state. Pass {'stationary': 1} for the "
+            "state, or process.stationary for the long-run distribution."
+        )
+    if not isinstance(start, str) and (place := states.index(str(start))) != start:
+        raise ValueError(
+            f"start={start} counts states from 0, but '{start}' is the name of number {place}. "
+            f"Pass a name as text: one of {listed(states)}."
+        )
+
+
+def _numbers(keys: list, states: Names) -> np.ndarray:
+    places = {name: k for k, name in enumerate(states)}
+    if unknown := [key for key in keys if str(key) not in places]:
+        raise ValueError(
+            f"start names {unknown[0]!r}, which is not among the states {listed(states)}. Give "
+            "one of them, a state's number, 'stationary' or a distribution."
+        )
+    return np.array([places[str(key)] for key in keys], int)

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from ...circuits.codes import bits_for
-from .chains import is_unifilar, stationary
-from .entropy import entropy
+from .chains import entropy, is_unifilar, stationary
 
 _MAX_SIZE = 256  # of the step unitary, whose gates grow with the square of it
 _MAX_STEPS = 5000

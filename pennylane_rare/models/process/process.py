@@ -12,12 +12,10 @@ from ...arguments import integer, number, sequence
 from ...files.layout import Column, File, Layout, naming
 from ...files.opening import opened
 from ..labels import Words
-from ..scaling import Scaling, scaling
-from . import chains, matrices, starts
-from .contexts import fit
-from .entropy import entropy_rate
+from ..power_law import Scaling, scaling
+from . import chains, matrices
+from .matrices import Start
 from .memory import Memory, quantum_memory
-from .starts import Start
 from .tilting import TiltedTail, tail, tilted
 from .trajectories import MAX_LENGTH, Trajectories
 
@@ -131,7 +129,7 @@ class Process:
         >>> rare.Process.fit("aabaabaab", order=1).trajectories(2, start=0).probabilities
         array([0.25, 0.25, 0.5 , 0.  ])
         """
-        transitions, alphabet, shares = fit(symbols, order, smoothing)
+        transitions, alphabet, shares = matrices.fit(symbols, order, smoothing)
         process = cls(transitions, alphabet)
         process._start = shares
         process._states = tuple(Words(process._symbols, int(order)))
@@ -200,7 +198,7 @@ class Process:
     @cached_property
     def entropy_rate(self) -> float:
         """H, in bits per symbol. If non-unifilar, it is within 1e-6 or comes with a warning."""
-        return entropy_rate(self._merged[0])
+        return chains.entropy_rate(self._merged[0])
 
     @cached_property
     def markov_order(self) -> float:
@@ -281,10 +279,10 @@ class Process:
         if start is _FIRST:
             return self._start
         if not self._fitted:  # whose states the user did not name, and may well count
-            starts.require_one_meaning(start, self._states)
+            matrices.require_one_meaning(start, self._states)
         if isinstance(start, str) and start == "stationary":
             return self.stationary
-        return starts.distribution(start, self._states)
+        return matrices.start_distribution(start, self._states)
 
     def _weights(self, start: Start) -> np.ndarray:
         """The start's weights among the merged states, which may be stationary in one way only."""

@@ -16,7 +16,6 @@ from scipy.optimize import brentq
 from scipy.sparse.csgraph import breadth_first_order
 
 from . import chains
-from .entropy import entropy
 
 _MIN_BETA = -4096
 _TIE = 1e-13  # growth rates closer than this, relatively, differ by rounding alone
@@ -135,7 +134,7 @@ def _rates(block: np.ndarray, beta: float) -> _Rates:
     steps = tilted(block, beta)
     weights = chains.stationary(steps.sum(axis=0))
     costs = -np.log2(block, out=np.zeros_like(block), where=block > 0)
-    bits = float(weights @ entropy(steps.sum(axis=2).T))
+    bits = float(weights @ chains.entropy(steps.sum(axis=2).T))
     surprise = float(weights @ (steps * costs).sum(axis=(0, 2)))
     return _Rates(bits - beta * surprise, bits, surprise)
 

@@ -56,14 +56,14 @@ def test_simple_non_unifilar_source():
 
 
 def test_an_unsettled_entropy_rate_is_refused(monkeypatch):
-    monkeypatch.setattr("pennylane_rare.models.process.entropy._MAX_STEPS", 20)
+    monkeypatch.setattr("pennylane_rare.models.process.chains._MAX_STEPS", 20)
     move, emit = (
         np.array([[1 - 1e-5, 1e-5], [1e-5, 1 - 1e-5]]),
         np.array([[0.52, 0.48], [0.48, 0.52]]),
     )
     with pytest.raises(ValueError, match="known only to lie between"):
         rare.Process(emit[:, :, None] * move).threshold(10, 2)
-    monkeypatch.setattr("pennylane_rare.models.process.entropy._MOST_DOUBT", 1)
+    monkeypatch.setattr("pennylane_rare.models.process.chains._MOST_DOUBT", 1)
     with pytest.warns(UserWarning, match="The middle is used"):
         assert rare.Process(emit[:, :, None] * move).entropy_rate < 1
 

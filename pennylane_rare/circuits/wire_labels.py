@@ -1,14 +1,40 @@
-"""Wire labels that are tuples, which gates and decompositions mistake for lists of wires."""
+"""Wire labels: those that an operation adds to the user's, and those that are tuples.
+
+Gates and decompositions mistake a tuple for a list of wires, so they are built on stand-ins.
+"""
 
 from collections.abc import Callable, Hashable, Iterable
 
+import numpy as np
 import pennylane as qml
 from pennylane.operation import Operator, StatePrepBase
 from pennylane.ops import Controlled, SymbolicOp
 from pennylane.wires import Wires
 
+from .keys import PLAIN_TEMPLATES
 from .recording import unrecorded
-from .stock import PLAIN_TEMPLATES
+
+
+class DerivedLabel(str):
+    """A label such as ``work0('flag')``, which a drawing shows as ``flag.w0`` to fit its margin."""
+
+    shown: str
+
+    def __str__(self) -> str:
+        return self.shown
+
+
+def derived_label(kind: str, number: int, owner: Hashable, of: str = "") -> DerivedLabel:
+    """The label of one ``kind`` of wire. Different ``owner`` wires never give the same."""
+    label = DerivedLabel(f"{kind}{number}({of}{owner!r})")
+    label.shown = f"{owner}.{kind[0]}{number}"
+    return label
+
+
+def derived_labels(kind: str, count: int, owner: Hashable, of: str = "") -> Wires:
+    """So many of them. NumPy's scalars count as Python's, since the two name the same wire."""
+    owner = owner.item() if isinstance(owner, np.generic) else owner
+    return Wires([derived_label(kind, number, owner, of) for number in range(count)])
 
 
 def stand_ins(wires: Iterable[Hashable]) -> dict[Hashable, Hashable]:

@@ -1,22 +1,31 @@
-"""Refusal of gates that no quantum computer could apply. Simulators take them without a word."""
+"""Refusal of gates that are not unitary, or too wide for a dense matrix.
+
+Simulators take both without a word.
+"""
 
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 from pennylane.operation import Channel, Operator
-from pennylane.ops import Conditional, Exp, MidMeasure, SProd
+from pennylane.ops import Conditional, Exp, MidMeasure, Pow, SProd, SymbolicOp
 from pennylane.ops.functions import bind_new_parameters
 from scipy.sparse import issparse
 
-from .stock import is_plain
-from .wide import is_wide
+from .. import memory
+from .keys import is_plain
 
 # As in PennyLane's decomposition of a state, which normalises amplitudes that were merely rounded.
 _NORM_TOLERANCE = 1e-3
 # Nothing mends a matrix, and its error grows with each call. Single precision still passes.
 _MATRIX_TOLERANCE = 1e-6
 _MATRICES = (qml.QubitUnitary, qml.BasisRotation, qml.Hermitian, qml.SparseHamiltonian)
+
+_MAX_MATRIX_WIRES = 10  # up to here a dense matrix takes 17 MB, and needs no thought
+_TROTTER = "For an evolution, use qml.TrotterProduct. Build any other gate from smaller ones."
+_ENTRY_BYTES = 48  # of a matrix that is only applied, with the copies that a simulator takes
+_FUNCTION_BYTES = 160  # of one whose exponential or power is taken, with LAPACK's work space
+_GATE_BYTES = 2000  # of an operator object, with its moved and inverted copies
 
 
 def check_gate(gate: Any, name: str) -> None:
@@ -82,3 +91,38 @@ def _visible(value: Any) -> np.ndarray | None:
     if qml.math.is_abstract(value):
         return None
     return np.asarray(value.toarray() if hasattr(value, "toarray") else qml.math.unwrap([value])[0])
+
+
+def is_wide(gate: Operator) -> bool:
+    """Whether an operator's dense matrix is to be avoided."""
+    return len(gate.wires) > _MAX_MATRIX_WIRES
+
+
+def is_sparse(gate: Operator) -> bool:
+    """Whether an operator is known only as a sparse matrix."""
+    return gate.has_sparse_matrix and not gate.has_matrix
+
+
+def require_matrix(gate: Operator, name: str) -> None:
+    """Refuse a gate whose dense matrix would not fit in memory."""
+    size = _FUNCTION_BYTES if isinstance(gate, Exp | Pow) else _ENTRY_BYTES
+    task = f"{name} holds {gate.name} on {len(gate.wires)} wires, whose dense matrix"
+    memory.require(size << 2 * len(gate.wires), task, _TROTTER)
+
+
+def require_gates(count: int, gate: Operator, name: str) -> None:
+    """Refuse to write a gate out as more gates than fit in memory."""
+    task = f"{name} holds {gate.name} on {len(gate.wires)} wires, whose list of {count:,} gates"
+    memory.require(_GATE_BYTES * count, task, "Use a shorter circuit.")
+
+
+def require_countable(gate: Operator) -> None:
+    """Refuse to take a wide matrix down to gates, which would take hours."""
+    while isinstance(gate, SymbolicOp):
+        gate = gate.base
+    if isinstance(gate, qml.QubitUnitary) and is_wide(gate):
+        raise ValueError(
+            f"The circuit holds a matrix on {len(gate.wires)} wires, above the limit of "
+            f"{_MAX_MATRIX_WIRES} for counting or exporting its gates, which are over "
+            f"{4 ** len(gate.wires):,}. {_TROTTER}"
+        )

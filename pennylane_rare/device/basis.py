@@ -1,13 +1,51 @@
-"""Observables that are functions of the wires' bits, and so need probabilities alone."""
+"""How gates and observables use the computational basis.
+
+A gate only reads some wires, as a control does, and changes the others. A diagonal observable only
+reads all of its wires, and so needs probabilities alone.
+"""
 
 import math
+from collections.abc import Hashable
+from typing import NamedTuple
 
 import numpy as np
 import pennylane as qml
 from pennylane.measurements import ExpectationMP, MeasurementProcess, VarianceMP
 from pennylane.operation import Operator
+from pennylane.ops import Controlled
+from pennylane.ops.qubit.attributes import diagonal_in_z_basis
 from pennylane.ops.qubit.observables import BasisStateProjector
 from pennylane.wires import Wires
+
+from ..circuits.oracles import Permutation
+from ..circuits.wire_labels import borrowed_wires
+
+
+class Action(NamedTuple):
+    """A gate as ``base``, which acts where the ``controls`` have their values."""
+
+    base: Operator
+    controls: dict[Hashable, int]
+
+    @classmethod
+    def of(cls, op: Operator) -> "Action":
+        """The action of an operator, with all of its controls taken off."""
+        controls: dict[Hashable, int] = {}
+        while isinstance(op, Controlled):
+            controls |= zip(op.control_wires, map(int, op.control_values), strict=True)
+            op = op.base
+        return cls(op, controls)
+
+    @property
+    def targets(self) -> set:
+        """The wires whose basis states it may change."""
+        is_diagonal = self.base.name in diagonal_in_z_basis
+        return set() if is_diagonal else {*self.base.wires, *borrowed_wires(self.base)}
+
+    @property
+    def keeps_basis(self) -> bool:
+        """Whether the action takes each basis state to one basis state."""
+        return isinstance(self.base, qml.X | qml.SWAP | Permutation) or not self.targets
 
 
 def is_diagonal(obs: Operator) -> bool:
