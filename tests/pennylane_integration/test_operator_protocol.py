@@ -155,16 +155,16 @@ def test_adjoint_and_control(build, name, graph):
 
 @pytest.mark.parametrize("name", [name for name in WRAPPERS if "control" in name])
 def test_a_controlled_projector_controls_no_sampler_call(name, graph):
-    if name == "two controls" and not graph:
-        pytest.xfail("PennyLane's classic decomposition asks an operation about one control only")
     op = WRAPPERS[name](OPERATIONS["projector"](marked_sampler))
     [tape], _ = qml.device("lightning.qubit").preprocess_transforms()(
         [qml.tape.QuantumScript([op])]
     )
-    assert [gate.name for gate in marked_calls(tape.operations)] in (
-        ["RX"] * 6,
-        ["RX", "Adjoint(RX)"] * 3,
-    )
+    calls = marked_calls(tape.operations)
+    if name == "two controls" and not graph:
+        # PennyLane's classic decomposition asks an operation about one control only.
+        assert [set(gate.control_wires) for gate in calls] == [{"c", "d"}] * 6
+    else:
+        assert [gate.name for gate in calls] in (["RX"] * 6, ["RX", "Adjoint(RX)"] * 3)
 
 
 @pytest.mark.parametrize("shots", [None, 3000])
