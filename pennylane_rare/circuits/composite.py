@@ -22,7 +22,7 @@ from pennylane.wires import Wires
 from .keys import digest, fingerprint
 from .loops import Guarded, Loop, Stepwise
 from .recording import unrecorded
-from .wire_labels import built_safely
+from .wire_labels import built_safely, flips_of_zeros
 
 Tally = Iterable[tuple[Operator, int]]
 
@@ -410,7 +410,6 @@ def _controlled_resources(
 def _controlled_rule(
     *_: Any, base: Conjugation, control_wires: Wires, control_values: list, **__: Any
 ) -> None:
-    zeros = [wire for wire, value in zip(control_wires, control_values, strict=True) if not value]
     with unrecorded():
-        flips = [qml.X([wire]) for wire in zeros]
+        flips = flips_of_zeros(control_wires, control_values)
     queued(flips + base.controlled_gates(control_wires) + flips)

@@ -7,6 +7,7 @@ Hence loops run in Python, and a condition on a traced value becomes a `Branch`.
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
 import pennylane as qml
@@ -101,6 +102,10 @@ def _branches(conditions: list, functions: list, args: tuple, options: dict) -> 
     """Queue a `Branch` for each function, and give the result of the one that is taken."""
     import jax
 
+    def chosen(condition: Any, then: Any, otherwise: Any) -> Any:
+        # A value that both branches leave alone, such as a wire's label, stays untraced.
+        return then if then is otherwise else jax.numpy.where(condition, then, otherwise)
+
     is_open, result = jax.numpy.asarray(True), None
     for condition, function in zip([*conditions, True], functions, strict=True):
         is_taken = is_open & jax.numpy.asarray(condition, bool)
@@ -113,16 +118,6 @@ def _branches(conditions: list, functions: list, args: tuple, options: dict) -> 
         if queue.queue:
             Branch(is_taken, queue.queue)
         if found is not None and not isinstance(found, Operator):
-            result = found if result is None else _chosen(is_taken, found, result)
+            earlier = found if result is None else result
+            result = jax.tree.map(partial(chosen, is_taken), found, earlier)
     return result
-
-
-def _chosen(condition: Any, then: Any, otherwise: Any) -> Any:
-    import jax
-
-    # A value that both branches leave alone, such as a wire's label, stays untraced.
-    return jax.tree.map(
-        lambda ours, theirs: ours if ours is theirs else jax.numpy.where(condition, ours, theirs),
-        then,
-        otherwise,
-    )

@@ -29,12 +29,20 @@ from .smooth_state import (
     PREPARATIONS,
     TrainedUnitary,
     exponential,
+    global_phase,
     has_zero,
     is_traced,
     logarithm,
     smooth_preparation,
 )
-from .wire_labels import borrowed_wires, built_safely, derived_label, stand_ins
+from .wire_labels import (
+    borrowed_wires,
+    built_safely,
+    derived_label,
+    flips_of_zeros,
+    stand_ins,
+    touched_wires,
+)
 
 _BRANCH_GAP = 1e-4  # nearer to −1 than this, the logarithm of an eigenvalue loses its digits
 _FEW_WIRES = 4  # an exponential on more is split, since a matrix on n wires takes about 4ⁿ gates
@@ -61,7 +69,7 @@ def opened(gates: Sequence[Any], events: Wires, name: str) -> Operator:
     # A template's wires count even if its gates leave some of them idle.
     spans = [named, *(part.wires for part in parts), *map(borrowed_wires, [*gates, *parts])]
     every = dict.fromkeys(wire for span in spans for wire in span if wire not in opener.allocated)
-    if len(parts) == 1 and set(every) == {*parts[0].wires, *borrowed_wires(parts[0])}:
+    if len(parts) == 1 and set(every) == touched_wires(parts[0]):
         return parts[0]
     return Circuit(parts, Wires(list(every)))
 
@@ -92,8 +100,8 @@ class _Opener:
         return [self._placed(gate)]
 
     def _placed(self, gate: Operator) -> Operator:
-        wires = [*gate.wires, *borrowed_wires(gate)] if self.allocated else []
-        return gate.map_wires(self.allocated) if self.allocated.keys() & wires else gate
+        uses_allocated = self.allocated and self.allocated.keys() & touched_wires(gate)
+        return gate.map_wires(self.allocated) if uses_allocated else gate
 
     def _allocate(self, gate: Allocate | Deallocate) -> None:
         for wire in gate.wires:
@@ -281,8 +289,7 @@ class _Opener:
     def _controlled(self, gate: Controlled) -> list[Operator] | None:
         self.used.update(gate.control_wires)
         parts = self.open(gate.base)
-        pairs = zip(gate.control_wires, gate.control_values, strict=True)
-        flips = [qml.X([wire]) for wire, value in pairs if not value]
+        flips = flips_of_zeros(gate.control_wires, gate.control_values)
         # PennyLane forgets the control values of a matrix when it binds new parameters, and its
         # own flips take a tuple for several wires.
         fragile = isinstance(gate.base, qml.QubitUnitary) or stand_ins(gate.control_wires)
@@ -347,8 +354,8 @@ def _commuting_factors(gate: Exp) -> list[Operator]:
         angle = -2 * qml.math.imag(gate.coeff * terms[word])
         if wires := [wire for wire in gate.wires if wire in word]:
             factors.append(qml.PauliRot(angle, "".join(word[wire] for wire in wires), wires))
-        else:  # a global phase, in gates that can be differentiated under a control
-            factors += [qml.RZ(angle, gate.wires[:1]), qml.PhaseShift(-angle, gate.wires[:1])]
+        else:
+            factors += global_phase(angle, gate.wires)
     return factors
 
 

@@ -21,6 +21,7 @@ from .oracles import Permutation
 from .recording import unrecorded
 from .refusals import check_norm
 from .reverse import differentiably, is_followed
+from .smooth_state import global_phase
 from .wire_labels import borrowed_wires, derived_label, stand_ins
 
 Sampler: TypeAlias = Operator | Callable[[], Any]
@@ -165,7 +166,9 @@ def lowered(sampler: Operator) -> list[Operator]:
         if (delicate or isinstance(gate, StatePrepBase | Circuit)) and gate.has_decomposition:
             gates += [part for inner in gate.decomposition() for part in lowered(inner)]
         elif isinstance(gate, qml.MottonenStatePreparation) and _has_phases(gate.data[0]):
-            gates += [part for inner in gate.decomposition() for part in _on_a_wire(inner)]
+            for part in gate.decomposition():
+                is_phase = isinstance(part, qml.GlobalPhase)
+                gates += global_phase(2 * part.data[0], part.wires) if is_phase else [part]
         else:
             gates.append(gate)
     return gates
@@ -173,16 +176,6 @@ def lowered(sampler: Operator) -> list[Operator]:
 
 def _has_phases(state: Any) -> bool:
     return not qml.math.is_abstract(state) and not qml.math.allclose(qml.math.angle(state), 0)
-
-
-def _on_a_wire(gate: Operator) -> list[Operator]:
-    """A global phase as two rotations, since OpenQASM 2 has no word for it."""
-    if not isinstance(gate, qml.GlobalPhase):
-        return [gate]
-    return [
-        qml.RZ(2 * gate.data[0], gate.wires[:1]),
-        qml.PhaseShift(-2 * gate.data[0], gate.wires[:1]),
-    ]
 
 
 def trainable(op: Operator | None) -> bool:

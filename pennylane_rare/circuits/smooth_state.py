@@ -39,7 +39,8 @@ def smooth_preparation(state: Any, wires: Wires) -> list[Operator]:
     turns = 1 + np.sqrt(2) * np.arange(1, len(wires) + 1) % 1  # no simple state is aligned to these
     for turn in turns:  # each step turns the first wire, and makes it the last
         halves = qml.math.reshape(state, (*batch, 2, -1))
-        zero, one, cos, sin = halves[..., 0, :], halves[..., 1, :], *_cos_sin(turn / 2)
+        zero, one = halves[..., 0, :], halves[..., 1, :]
+        cos, sin = float(np.cos(turn / 2)), float(np.sin(turn / 2))
         turned = qml.math.stack([cos * zero - sin * one, sin * zero + cos * one], axis=-1)
         state = qml.math.reshape(turned, (*batch, -1))
     back = [qml.RY(-turn, [wire]) for turn, wire in zip(turns, wires, strict=True)]
@@ -53,10 +54,6 @@ def smooth_preparation(state: Any, wires: Wires) -> list[Operator]:
         gates = qml.SelectPauliRot.compute_decomposition(angles, wires[:k], wires[k], "Y") + gates
         state = qml.math.sqrt(zero**2 + one**2)
     return gates + back
-
-
-def _cos_sin(angle: float) -> tuple[float, float]:
-    return float(np.cos(angle)), float(np.sin(angle))
 
 
 class TrainedUnitary(Composite):
@@ -101,12 +98,15 @@ class TrainedUnitary(Composite):
             overlap = qml.math.sum(weights * matrix, axis=(-2, -1))
             angles.append(-qml.math.imag(overlap) / len(pauli))
         half = [_rotation(a, w, wires) for a, w in zip(angles[1:], words[1:], strict=True)]
-        # A global phase, in gates that lightning.qubit can differentiate under a control too.
-        phase = [qml.RZ(2 * angles[0], wires[:1]), qml.PhaseShift(-2 * angles[0], wires[:1])]
         fixed = qml.QubitUnitary(present, wires)
         # The adjoint method of lightning.qubit fails on a controlled matrix, even a fixed one.
         rest = fixed.decomposition() if len(wires) == 1 else [fixed]
-        return [*phase, *half, *half[::-1], *rest]
+        return [*global_phase(2 * angles[0], wires), *half, *half[::-1], *rest]
+
+
+def global_phase(angle: Any, wires: Wires) -> list[Operator]:
+    """exp(−i·angle/2), in gates that OpenQASM 2 has and lightning differentiates under controls."""
+    return [qml.RZ(angle, wires[:1]), qml.PhaseShift(-angle, wires[:1])]
 
 
 def _rotation(angle: Any, word: str, wires: Wires) -> Operator:

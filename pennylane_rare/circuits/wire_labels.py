@@ -44,7 +44,7 @@ def stand_ins(wires: Iterable[Hashable]) -> dict[Hashable, Hashable]:
 
 def built_safely(op: Operator, build: Callable[..., list[Operator]]) -> list[Operator]:
     """The gates ``build(op)``, where ``build`` never sees a tuple. Call it with recording off."""
-    if not (there := stand_ins([*op.wires, *borrowed_wires(op)])):
+    if not (there := stand_ins(touched_wires(op))):
         return build(op)
     back = {new: old for old, new in there.items()}
     gates = build(op.map_wires(there))
@@ -57,7 +57,7 @@ def built_safely(op: Operator, build: Callable[..., list[Operator]]) -> list[Ope
 @unrecorded()
 def without_tuples(op: Operator) -> Operator:
     """The operator on stand-in labels, for uses in which its wires do not matter."""
-    there = stand_ins([*op.wires, *borrowed_wires(op)])
+    there = stand_ins(touched_wires(op))
     return op.map_wires(there) if there else op
 
 
@@ -67,13 +67,22 @@ def borrowed_wires(op: Operator) -> Wires:
     return own + borrowed_wires(op.base) if isinstance(op, SymbolicOp) else own
 
 
+def touched_wires(op: Operator) -> set:
+    """The gate's own wires and those that it borrows."""
+    return {*op.wires, *borrowed_wires(op)}
+
+
+def flips_of_zeros(wires: Wires, values: Iterable) -> list[Operator]:
+    """The X gates around a controlled gate, for its controls on 0. Tuple labels are safe."""
+    return [qml.X([wire]) for wire, value in zip(wires, values, strict=True) if not value]
+
+
 def _spelt_out(gate: Operator) -> list[Operator]:
     """The gate without the parts that a device would decompose on the tuples."""
     # Simulators apply a MultiControlledX as it is, and resources look for zero tests whole.
     controlled = isinstance(gate, Controlled) and not isinstance(gate, qml.MultiControlledX)
     if controlled and not all(gate.control_values):
-        pairs = zip(gate.control_wires, gate.control_values, strict=True)
-        flips = [qml.X([wire]) for wire, value in pairs if not value]
+        flips = flips_of_zeros(gate.control_wires, gate.control_values)
         on_ones = qml.ctrl(
             gate.base,
             gate.control_wires,

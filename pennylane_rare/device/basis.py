@@ -18,7 +18,7 @@ from pennylane.ops.qubit.observables import BasisStateProjector
 from pennylane.wires import Wires
 
 from ..circuits.oracles import Permutation
-from ..circuits.wire_labels import borrowed_wires
+from ..circuits.wire_labels import touched_wires
 
 
 class Action(NamedTuple):
@@ -40,7 +40,7 @@ class Action(NamedTuple):
     def targets(self) -> set:
         """The wires whose basis states it may change."""
         is_diagonal = self.base.name in diagonal_in_z_basis
-        return set() if is_diagonal else {*self.base.wires, *borrowed_wires(self.base)}
+        return set() if is_diagonal else touched_wires(self.base)
 
     @property
     def keeps_basis(self) -> bool:

@@ -40,7 +40,7 @@ from .basis import Action, diagonal_of, is_diagonal
 from .differences import Run, by_differences
 from .register import Register
 from .shortcut import Shortcut
-from .simulate import evolved
+from .simulate import by_measurement, evolved, packed
 
 _REAL = (ExpectationMP, VarianceMP, ProbabilityMP, PurityMP, VnEntropyMP, MutualInfoMP)
 _SWEEPS_PER_PARAMETER = 32  # take about as long as the six runs or more of one difference
@@ -125,10 +125,10 @@ def _angles(op: Operator) -> list[Operator]:
 
 def vector_product(tape: QuantumScript, cotangents: Any, run: Run) -> tuple:
     """The derivative by each trainable parameter of the results, weighted by ``cotangents``."""
-    each = cotangents if len(tape.measurements) > 1 else [cotangents]
+    each = by_measurement(cotangents, tape)
     weights = np.concatenate([np.ravel(cotangent) for cotangent in each]).astype(float)
     try:
-        return tuple(pullback(tape)[1](weights))
+        return tuple(_pullback(tape)(weights))
     except NotReversible:
         return tuple(
             weights @ np.concatenate([*map(np.ravel, c)]) for c in by_differences(tape, run)
@@ -141,11 +141,7 @@ def jacobian(tape: QuantumScript, run: Run) -> Result:
         columns = _by_rows(tape)
     except NotReversible:
         columns = by_differences(tape, run)
-    rows = [
-        tuple(column[k] for column in columns) if len(columns) != 1 else columns[0][k]
-        for k in range(len(tape.measurements))
-    ]
-    return tuple(rows) if len(rows) > 1 else rows[0]
+    return packed([packed([each[k] for each in columns]) for k in range(len(tape.measurements))])
 
 
 def _by_rows(tape: QuantumScript) -> list[list[np.ndarray]]:
@@ -154,13 +150,13 @@ def _by_rows(tape: QuantumScript) -> list[list[np.ndarray]]:
     ends = np.cumsum([math.prod(shape) for shape in shapes])
     if ends[-1] > _SWEEPS_PER_PARAMETER * len(tape.trainable_params):
         raise NotReversible
-    back = pullback(tape)[1]
+    back = _pullback(tape)
     matrix = np.array([back(1.0 * (np.arange(ends[-1]) == row)) for row in range(ends[-1])])
     return [list(map(np.reshape, np.split(column, ends[:-1]), shapes)) for column in matrix.T]
 
 
-def pullback(tape: QuantumScript) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
-    """The entries of all results in one row, and the map from their cotangents to the gradient.
+def _pullback(tape: QuantumScript) -> Callable[[np.ndarray], np.ndarray]:
+    """The map to the gradient from the cotangents of all results, whose entries are in one row.
 
     Raises:
         NotReversible: For a trainable observable or matrix, an entropy, or no generator.
@@ -175,8 +171,8 @@ def pullback(tape: QuantumScript) -> tuple[np.ndarray, Callable[[np.ndarray], np
         register = evolved(tape.bind_new_parameters(list(angles), places), Shortcut())
         return anp.concatenate([anp.ravel(_measured(register, mp)) for mp in tape.measurements])
 
-    back, found = autograd.make_vjp(results)(tuple(map(float, values)))
-    return found, lambda cotangent: np.array(back(cotangent))
+    back, _ = autograd.make_vjp(results)(tuple(map(float, values)))
+    return lambda cotangent: np.array(back(cotangent))
 
 
 def _measured(register: Register, mp: MeasurementProcess) -> Any:

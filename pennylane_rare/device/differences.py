@@ -17,16 +17,15 @@ import numpy as np
 from pennylane.exceptions import DeviceError
 from pennylane.operation import Operator
 from pennylane.tape import QuantumScript
-from pennylane.typing import Result
 
 from ..ops import RareAmplifier
 from ..ops.projector import FilterOperation
 from .basis import Action
 
-# It gives a tape's results, and the probability that its postselections pass.
-Run = Callable[[QuantumScript], tuple[Result, float]]
-# The result of each measurement at a parameter's value, and the probability of survival there.
-Evaluate = Callable[[float], tuple[list[np.ndarray], float]]
+# The result of each measurement, and the probability that the postselections pass.
+Evaluation = tuple[list[np.ndarray], float]
+Run = Callable[[QuantumScript], Evaluation]
+Evaluate = Callable[[float], Evaluation]  # at one parameter's value
 
 _RELATIVE, _ABSOLUTE = 1e-7, 1e-9  # the goal, against the slope and against the result
 _MOST_RELATIVE, _MOST_ABSOLUTE = 1e-4, 1e-6  # the most error that is let through
@@ -59,18 +58,12 @@ def by_differences(tape: QuantumScript, run: Run) -> list[list[np.ndarray]]:
     values = tape.get_parameters(trainable_only=False)
     orders = dict(enumerate(_order(op) for op in tape.operations for _ in op.data))
 
-    def listed(shifted: QuantumScript) -> tuple[list[np.ndarray], float]:
-        results, survival = run(shifted)
-        return [
-            np.asarray(r) for r in (results if len(tape.measurements) > 1 else [results])
-        ], survival
-
-    def evaluate(index: int, value: float) -> tuple[list[np.ndarray], float]:
+    def evaluate(index: int, value: float) -> Evaluation:
         if value == values[index]:
             return centre
-        return listed(tape.bind_new_parameters([np.float64(value)], [index]))
+        return run(tape.bind_new_parameters([np.float64(value)], [index]))
 
-    centre = listed(tape)
+    centre = run(tape)
     if any(np.isnan(result).any() for result in centre[0]):
         # A condition that cannot be met leaves no result to differentiate.
         return [centre[0] for _ in tape.trainable_params]

@@ -16,7 +16,7 @@ from pennylane.ops.qubit.observables import BasisStateProjector
 from pennylane.tape import QuantumScript
 
 from ..circuits.sampler import Preparation, hidden_wires
-from ..circuits.wire_labels import borrowed_wires
+from ..circuits.wire_labels import touched_wires
 from ..ops.amplifier import RareAmplifier
 from ..ops.projector import FilterOperation, RareProjector
 from .basis import Action, is_diagonal
@@ -46,12 +46,8 @@ class _Branch:
         is_on_success = any(self.success.get(wire) == value for wire, value in read.items())
         for wire in action.targets:
             self.success.pop(wire, None)
-        if (
-            is_flip
-            and len(read) == 1
-            and read.keys() <= self.success.keys()
-            and action.targets <= fresh
-        ):
+        reads_one_copy = len(read) == 1 and read.keys() <= self.success.keys()
+        if is_flip and reads_one_copy and action.targets <= fresh:  # it makes another copy
             self.success[action.base.wires[0]] = int(is_on_success)
         if is_on_success:  # it does nothing in this branch
             return True
@@ -68,7 +64,7 @@ def obstacle_to_shortcut(tape: QuantumScript) -> str | None:
     used: set = set()
     branches: dict[Hashable, _Branch] = {}
     for op in tape.operations:
-        action, wires = Action.of(op), {*op.wires, *borrowed_wires(op)}
+        action, wires = Action.of(op), touched_wires(op)
         if isinstance(op, BasisStateProjector):
             for flag in [flag for flag, branch in branches.items() if _selects_success(op, branch)]:
                 # No gate has touched these work wires since, and none has entered the state.
@@ -100,7 +96,7 @@ def needs_hidden_wires(tape: QuantumScript) -> bool:
     hidden: set = set()
     mixed: set = set()
     for op in tape.operations:
-        action, wires = Action.of(op), {*op.wires, *borrowed_wires(op)}
+        action, wires = Action.of(op), touched_wires(op)
         base = action.base
         keeps_basis = action.keeps_basis or isinstance(base, BasisStateProjector | RareProjector)
         if wires & hidden or (action.targets & mixed and not keeps_basis):
@@ -131,7 +127,7 @@ def _is_exact(mp: MeasurementProcess, branch: _Branch) -> bool:
     if mp.obs is not None:
         # Probabilities in an eigenbasis show the failed branch even if its eigenvalue is 0.
         return _blind(mp.obs, branch, may_select=not isinstance(mp, ProbabilityMP))
-    if isinstance(mp, ProbabilityMP | SampleMP | CountsMP) or mp.mv is not None:
+    if _in_basis(mp):
         return not wires & branch.mixed
     return not wires & {branch.flag, *branch.exposed}
 
@@ -148,9 +144,8 @@ def _blind(obs: Operator, branch: _Branch, may_select: bool) -> bool:
         return True
     if isinstance(obs, qml.ops.Prod):
         return all(_blind(factor, branch, may_select=False) for factor in factors)
-    return not set(obs.wires) & (
-        branch.mixed if is_diagonal(obs) else {branch.flag, *branch.exposed}
-    )
+    wrong = branch.mixed if is_diagonal(obs) else {branch.flag, *branch.exposed}
+    return wrong.isdisjoint(obs.wires)
 
 
 def _selects_success(op: Operator, branch: _Branch) -> bool:

@@ -11,11 +11,12 @@ from pennylane.devices.modifiers import simulator_tracking, single_tape_support
 from pennylane.devices.preprocess import validate_device_wires, validate_measurements
 from pennylane.exceptions import DeviceError
 from pennylane.tape import QuantumScript, QuantumScriptBatch
-from pennylane.typing import PostprocessingFn, Result, ResultBatch
+from pennylane.typing import PostprocessingFn, ResultBatch
 from pennylane.wires import WiresLike
 
 from ..circuits.recording import unrecorded
 from . import derivatives
+from .differences import Evaluation
 from .shortcut import Shortcut
 from .simulate import simulate, simulate_exactly, with_named_wires
 
@@ -129,11 +130,12 @@ class RareQubit(Device):
             pipeline.add_transform(derivatives.to_angles)
         return pipeline
 
+    @unrecorded()
     def execute(
         self, circuits: QuantumScriptBatch, execution_config: ExecutionConfig | None = None
     ) -> ResultBatch:
         fill = (execution_config or ExecutionConfig()).mcm_config.postselect_mode == "fill-shots"
-        return tuple(self._run(tape, fill) for tape in circuits)
+        return tuple(simulate(tape, self._shortcut, self._rng, fill) for tape in circuits)
 
     def compute_derivatives(
         self, circuits: QuantumScriptBatch, execution_config: ExecutionConfig | None = None
@@ -153,10 +155,5 @@ class RareQubit(Device):
         pairs = zip(circuits, cotangents, strict=True)
         return tuple(derivatives.vector_product(*pair, self._run_exactly) for pair in pairs)
 
-    @unrecorded()
-    def _run(self, tape: QuantumScript, fill_shots: bool = False) -> Result:
-        return simulate(tape, self._shortcut, self._rng, fill_shots)
-
-    @unrecorded()
-    def _run_exactly(self, tape: QuantumScript) -> tuple[Result, float]:
+    def _run_exactly(self, tape: QuantumScript) -> Evaluation:
         return simulate_exactly(tape, self._shortcut, self._rng)

@@ -10,12 +10,12 @@ from pennylane.ops.qubit.observables import BasisStateProjector
 from pennylane.wires import Wires
 
 from ..circuits.oracles import Permutation
-from ..circuits.reverse import squared
+from ..circuits.reverse import root, squared
 from ..circuits.sampler import Preparation, evolve, hidden_wires, require_state
 from ..ops import RareAmplifier, RareProjector
 from ..ops.limits import require_simulable
 from .basis import Action
-from .shortcut import Shortcut, split
+from .shortcut import Shortcut
 
 
 class Register:
@@ -73,7 +73,8 @@ class Register:
         rows, response = self.rows(wires), shortcut.response(op)
         if controls:
             response = anp.ravel(_by_controls(controls, response, 1.0))
-        self._set(Wires([op.flag_wire]) + self.wires, split(rows, response[:, None]))
+        by_flag = anp.stack([response, root(1 - response**2)])
+        self._set(Wires([op.flag_wire]) + self.wires, by_flag[:, :, None] * rows)
 
     @property
     def span(self) -> Wires:

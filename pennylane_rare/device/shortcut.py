@@ -41,10 +41,6 @@ class Shortcut:
             del self._memory[next(iter(self._memory))]
         return value
 
-    def _key(self, op: Operator) -> Hashable:
-        """Equal angles may be different parameters, and each must then get its own derivative."""
-        return fingerprint(op), *(id(datum) for datum in op.data if isbox(datum))
-
     def state(self, sampler: Operator, events: Wires, marginal: bool = False) -> np.ndarray:
         """The sampler's state, as `amplitudes` gives it."""
         marginal = marginal and len(hidden_wires(sampler, events)) > 0
@@ -54,7 +50,7 @@ class Shortcut:
                 require_simulable([sampler], len(events + hidden_wires(sampler, events)))
             return amplitudes(sampler, events, marginal)
 
-        return self._remember((self._key(sampler), events, marginal), simulate)
+        return self._remember((_key(sampler), events, marginal), simulate)
 
     def response(self, op: FilterOperation, filter_: ThresholdFilter | None = None) -> np.ndarray:
         """f(√P(x)) for each event, as a new array."""
@@ -137,21 +133,20 @@ class Shortcut:
 
         def compute() -> np.ndarray:
             if not (isinstance(source, RareAmplifier) and source.event_wires == events):
-                state = self.state(source, events, marginal=True)
-                return _masses(state)
+                return _masses(self.state(source, events, marginal=True))
             before = self.distribution(source.source, events)
             return before * anp.sum(squared(self._factors(source, before)), axis=0)
 
-        return self._remember(("distribution", self._key(source), events), compute)
+        return self._remember(("distribution", _key(source), events), compute)
+
+
+def _key(op: Operator) -> Hashable:
+    """Equal angles may be different parameters, and each must then get its own derivative."""
+    return fingerprint(op), *(id(datum) for datum in op.data if isbox(datum))
 
 
 def _stages(op: RareAmplifier) -> list[tuple[ThresholdFilter, Schedule]]:
     return [*((each, Schedule(rounds)) for each, rounds in op.stages), (op.filter, op.schedule)]
-
-
-def split(state: np.ndarray, response: np.ndarray) -> np.ndarray:
-    """The state after a projector, with the flag as a new first axis."""
-    return anp.stack([response * state, root(1 - response**2) * state])
 
 
 def _masses(state: np.ndarray) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pennylane as qml
@@ -19,7 +19,7 @@ from ..circuits.codes import drawn_bits
 from ..circuits.oracles import Permutation
 from ..circuits.recording import unrecorded
 from ..circuits.sampler import Preparation
-from ..circuits.wire_labels import borrowed_wires
+from ..circuits.wire_labels import touched_wires
 from ..ops import RareAmplifier
 from ..ops.limits import gate_count, require_simulable
 from ..ops.projector import FilterOperation
@@ -41,44 +41,41 @@ def simulate(
     tape: QuantumScript, shortcut: Shortcut, rng: np.random.Generator, fill_shots: bool
 ) -> Result:
     """The results of a tape that has no broadcasting and whose measurements are deferred."""
+    shots = tape.shots.total_shots
     if tape.measurements and isinstance(tape.measurements[0], OutcomeMP):
-        return outcome(
-            tape.operations[0], tape.measurements[0].wires, tape.shots.total_shots, shortcut, rng
-        )
-    if tape.shots:
-        shots = tape.shots.total_shots
+        return outcome(tape.operations[0], tape.measurements[0].wires, shots, shortcut, rng)
+    if shots:
         width = max(len(mp.wires) or tape.num_wires for mp in tape.measurements)
         memory.require(24 * shots * (width + 1), f"shots={shots:,}", "Take fewer shots at a time.")
     if _samples_successes(tape):
         op = tape.operations[0]
         survival, running = shortcut.successes(op)
         results = []
-        for shots in _surviving(tape, survival, rng, fill_shots):
-            bits = drawn_bits(running, shots, rng)
-            results.append(
-                _packed([mp.process_samples(bits, op.event_wires) for mp in tape.measurements])
-            )
-        return _packed(results)
+        for passed in _surviving(tape, survival, rng, fill_shots):
+            bits = drawn_bits(running, passed, rng)
+            found = [mp.process_samples(bits, op.event_wires) for mp in tape.measurements]
+            results.append(packed(found))
+        return packed(results)
 
     tape = with_named_wires(tape)
     register = evolved(tape, shortcut)
-    if not tape.shots or register.survival == 1:
+    if not shots or register.survival == 1:
         return _measure(register, tape, rng)
-    return _packed(
-        [
-            _measure(register, tape.copy(shots=shots), rng) if shots else _nothing(tape)
-            for shots in _surviving(tape, register.survival, rng, fill_shots)
-        ]
-    )
+    results = [
+        _measure(register, tape.copy(shots=passed), rng) if passed else _nothing(tape)
+        for passed in _surviving(tape, register.survival, rng, fill_shots)
+    ]
+    return packed(results)
 
 
 def simulate_exactly(
     tape: QuantumScript, shortcut: Shortcut, rng: np.random.Generator
-) -> tuple[Result, float]:
-    """The results of a tape without shots, and the probability that its postselections pass."""
+) -> tuple[list[np.ndarray], float]:
+    """Each result of a tape without shots, and the probability that its postselections pass."""
     tape = with_named_wires(tape)
     register = evolved(tape, shortcut)
-    return _measure(register, tape, rng), register.survival
+    results = by_measurement(_measure(register, tape, rng), tape)
+    return list(map(np.asarray, results)), register.survival
 
 
 def evolved(tape: QuantumScript, shortcut: Shortcut) -> Register:
@@ -104,13 +101,13 @@ def _with_resets_renamed(tape: QuantumScript) -> QuantumScript:
         if is_back and op.wires[::-1] == ops[-1].wires and op.wires[0] in new_in_last:
             fresh, wire = op.wires
             ops = [
-                gate.map_wires({wire: fresh}) if wire in gate.wires + borrowed_wires(gate) else gate
+                gate.map_wires({wire: fresh}) if wire in touched_wires(gate) else gate
                 for gate in ops[:-1]
             ]
             used.remove(wire)
             new_in_last = set()
             continue
-        wires = {*op.wires, *borrowed_wires(op)}
+        wires = touched_wires(op)
         new_in_last, used = wires - used, used | wires
         ops.append(op)
     return tape if len(ops) == len(tape.operations) else tape.copy(operations=ops)
@@ -174,8 +171,8 @@ def _measure(register: Register, tape: QuantumScript, rng: np.random.Generator) 
     results = _by_lightning(register, tape.copy(measurements=asked), rng)
 
     def converted(found: Result) -> Result:
-        each = zip(pairs, found if len(pairs) > 1 else [found], strict=True)
-        return _packed([moment(mp, own) if is_tabled else own for (mp, is_tabled), own in each])
+        each = zip(pairs, by_measurement(found, tape), strict=True)
+        return packed([moment(mp, own) if is_tabled else own for (mp, is_tabled), own in each])
 
     return (
         tuple(map(converted, results)) if tape.shots.has_partitioned_shots else converted(results)
@@ -197,23 +194,25 @@ def _by_lightning(register: Register, tape: QuantumScript, rng: np.random.Genera
         return results
     # Wires that an operation lists but never uses come last, and are still in |0⟩.
     stride = 1 << len(wires) - len(whole[0])
-    pairs = zip(asked, results if len(asked) > 1 else [results], strict=True)
-    return _packed([result[::stride] if type(mp) is StateMP else result for mp, result in pairs])
+    pairs = zip(asked, by_measurement(results, tape), strict=True)
+    return packed([result[::stride] if type(mp) is StateMP else result for mp, result in pairs])
 
 
 def _nothing(tape: QuantumScript) -> Result:
     """The results of no shots: empty samples and counts, and NaN for every estimate."""
+    no_rows = [(mp, np.empty((0, len(mp.wires)), int)) for mp in tape.measurements]
     with no_warnings(RuntimeWarning):
-        return _packed(
-            [
-                mp.process_samples(np.empty((0, len(mp.wires)), int), mp.wires)
-                for mp in tape.measurements
-            ]
-        )
+        return packed([mp.process_samples(rows, mp.wires) for mp, rows in no_rows])
 
 
-def _packed(results: list) -> Result:
+def packed(results: list) -> Result:
+    """The results as PennyLane nests them, where a single one stands alone."""
     return results[0] if len(results) == 1 else tuple(results)
+
+
+def by_measurement(results: Result, tape: QuantumScript) -> Sequence:
+    """The inverse of `packed`, for the results of a tape's measurements."""
+    return results if len(tape.measurements) > 1 else [results]
 
 
 def with_named_wires(tape: QuantumScript) -> QuantumScript:

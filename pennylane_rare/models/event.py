@@ -1,6 +1,5 @@
 """An event that a user names. Which labels belong to it is classical data, like the labels."""
 
-import hashlib
 import math
 import reprlib
 from bisect import bisect_left, bisect_right
@@ -13,7 +12,7 @@ import numpy as np
 
 from ..arguments import number
 from .labels import as_number, as_numbers, codes, is_even, size
-from .losses import MAX_LABELS
+from .losses import MAX_LABELS, applied, hash_of
 
 _SHOWN = 4  # labels, in an error
 
@@ -72,6 +71,10 @@ class Condition:
             return replace(self, bound=min(self.bound, math.nextafter(low, -math.inf)))
         return replace(self, bound=max(self.bound, high))
 
+    def holds_for(self, numbers: Any) -> Any:
+        """Whether a number, or each in an array, belongs to an event that has no ``test``."""
+        return numbers != 0 if self.bound is None else self.sign * numbers > self.bound
+
     def holds(self, label: Hashable) -> bool:
         """Whether the label belongs to the event."""
         if self.test is None:
@@ -80,14 +83,8 @@ class Condition:
                     f"The label {label!r} is no number and no truth value, so it cannot be {self}. "
                     "Pass event=, a function from a label to a truth value."
                 )
-            return value != 0 if self.bound is None else self.sign * value > self.bound
-        try:
-            found = self.test(label)
-        except Exception as error:
-            raise ValueError(
-                f"event must take every label, but for {label!r} it raised "
-                f"{type(error).__name__}: {error}"
-            ) from error
+            return self.holds_for(value)
+        found = applied(self.test, label, "event")
         if isinstance(found, str) or (value := as_number(np.asarray(found, object)[()])) is None:
             raise ValueError(f"event must give a truth value, but for {label!r} it gave {found!r}.")
         return value != 0
@@ -127,11 +124,7 @@ class Event:
     def _listed(self) -> np.ndarray:
         condition = self._condition
         if condition.test is None and (numbers := as_numbers(self._labels)) is not None:
-            return (
-                numbers != 0
-                if condition.bound is None
-                else condition.sign * numbers > condition.bound
-            )
+            return condition.holds_for(numbers)
         return np.fromiter(map(condition.holds, self._labels), bool, size(self._labels))
 
     def holds_at(self, positions: np.ndarray) -> np.ndarray:
@@ -149,6 +142,4 @@ class Event:
     @property
     def signature(self) -> str | None:
         """What a journal knows it by. With no oracle, all circuits are plain draws, and fit any."""
-        if self._turns is None:
-            return None
-        return hashlib.sha256(self._turns.astype("<i8").tobytes()).hexdigest()[:32]
+        return None if self._turns is None else hash_of(self._turns)

@@ -28,9 +28,8 @@ def printable(label: object) -> str:
 def label_text(label: object) -> str:
     """Text that tells it from others on any CPU and in any process, as far as that can be done."""
     if isinstance(label, tuple | dict):
-        return (
-            f"({', '.join(map(label_text, label.items() if isinstance(label, dict) else label))})"
-        )
+        entries = label.items() if isinstance(label, dict) else label
+        return f"({', '.join(map(label_text, entries))})"
     label = label.item() if isinstance(label, np.generic) else label
     if isinstance(label, float):
         return f"{label:.10g}"

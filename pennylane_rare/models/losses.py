@@ -90,8 +90,7 @@ class Losses:
     @property
     def signature(self) -> list[str | float]:
         """What a journal knows them by: their order, and a sum that two CPUs agree on."""
-        order = hashlib.sha256(self.ranks.astype("<i8").tobytes()).hexdigest()[:32]
-        return [order, math.fsum(np.abs(self.values))]
+        return [hash_of(self.ranks), math.fsum(np.abs(self.values))]
 
     @property
     def details(self) -> list[str | float]:
@@ -155,19 +154,29 @@ def read_side(side: str) -> int:
     return SIDES[side]
 
 
+def hash_of(integers: np.ndarray) -> str:
+    """What a journal knows these integers by, on any CPU."""
+    return hashlib.sha256(integers.astype("<i8").tobytes()).hexdigest()[:32]
+
+
+def applied(function: Callable[[Any], Any], label: Hashable, name: str) -> Any:
+    """What a user's function, the argument ``name``, gives for the label."""
+    try:
+        return function(label)
+    except Exception as error:
+        raise ValueError(
+            f"{name} must take every label, but for {label!r} it raised "
+            f"{type(error).__name__}: {error}"
+        ) from error
+
+
 def numbers_of(labels: Sequence[Hashable], function: LossFunction, name: str) -> np.ndarray:
     """The number that a user's function, the argument ``name``, gives for each label."""
     if not callable(function):
         raise TypeError(f"{name} must be a function of a label, not {function!r}.")
     numbers = np.empty(len(labels))
     for place, label in enumerate(labels):
-        try:
-            result: Any = function(label)
-        except Exception as error:
-            raise ValueError(
-                f"{name} must take every label, but for {label!r} it raised "
-                f"{type(error).__name__}: {error}"
-            ) from error
+        result = applied(function, label, name)
         number = _finite(result.item() if getattr(result, "shape", None) == () else result)
         if number is None:
             raise ValueError(
@@ -181,9 +190,7 @@ def _own_numbers(labels: Sequence[Hashable]) -> np.ndarray:
     if (numbers := as_numbers(labels)) is not None and np.isfinite(numbers).all():
         return numbers
     # A trajectory such as "0110" is no number, whatever it looks like.
-    label = (
-        labels[0] if isinstance(labels, Product) else next(x for x in labels if _finite(x) is None)
-    )
+    label = next(x for x in labels if isinstance(labels, Product) or _finite(x) is None)
     raise ValueError(
         f"The label {label!r} is not a finite number, so its loss is not known. Pass loss=, a "
         "function from a label to a number."

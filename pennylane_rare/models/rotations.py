@@ -36,15 +36,15 @@ class Multiplexer(Composite):
         )
 
     def _gates(self) -> list[Operator]:
-        *controls, target = self.wires
+        controls, target = self.wires[:-1], self.wires[-1:]
         angles, occurs = self.hyperparameters["angles"], self.hyperparameters["occurs"]
-        flips = [qml.CNOT([wire, target]) for wire in controls[::-1]]
+        flips = [qml.CNOT([wire, *target]) for wire in controls[::-1]]
         turns = _in_gray_order(_walsh(angles.values)) if occurs is None else _fewest(angles, occurs)
         gates, before = [], 0
         for signs, angle in turns:
             gates += _selected(flips, signs ^ before)
             is_clifford = occurs is not None and angle == _QUARTER * round(angle / _QUARTER)
-            gates += (_quarter_turns if is_clifford else _rotation)(angle, self.wires[-1:])
+            gates += _quarter_turns(angle, target) if is_clifford else [qml.RY(angle, target)]
             before = signs
         return gates + _selected(flips, before)
 
@@ -56,10 +56,6 @@ class Multiplexer(Composite):
 
 def _selected(flips: list[Operator], chosen: int) -> list[Operator]:
     return [flips[k] for k in range(chosen.bit_length()) if chosen >> k & 1]
-
-
-def _rotation(angle: float, wire: Wires) -> list[Operator]:
-    return [qml.RY(angle, wire)]
 
 
 def _quarter_turns(angle: float, wire: Wires) -> list[Operator]:

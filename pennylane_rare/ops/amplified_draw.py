@@ -3,7 +3,6 @@
 import numpy as np
 
 from ..circuits.composite import Table
-from .schedule import Schedule
 from .search import Search
 
 
@@ -25,7 +24,3 @@ class AmplifiedDraw(Search):
     @property
     def marked(self) -> np.ndarray:
         return self.known.values
-
-    @property
-    def schedule(self) -> Schedule:
-        return Schedule(self.hyperparameters["rounds"])

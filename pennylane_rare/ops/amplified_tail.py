@@ -7,7 +7,6 @@ import numpy as np
 from ..circuits.codes import to_bits
 from ..circuits.composite import Table
 from ..circuits.oracles import Prefix
-from .schedule import Schedule
 from .search import Search
 
 
@@ -28,10 +27,6 @@ class AmplifiedTail(Search):
 
     def marks(self, codes: np.ndarray) -> np.ndarray:
         return self.edges.searchsorted(codes, side="right") % 2 == 0
-
-    @property
-    def schedule(self) -> Schedule:
-        return Schedule(self.hyperparameters["rounds"])
 
     def _prefixes(self) -> list[Prefix]:
         # A state is below an edge if it first differs from it where the edge has a 1.

@@ -141,10 +141,7 @@ class RareAmplifier(FilterOperation):
 
     @property
     def schedule(self) -> Schedule:
-        """The phases of the rounds.
-
-        @private
-        """
+        """The phases of the rounds. @private"""
         goal, amount = self.hyperparameters["goal"]
         if goal == "rounds":
             return Schedule(
@@ -174,20 +171,13 @@ class RareAmplifier(FilterOperation):
         spare = self.hyperparameters["spare"]
         return zero_phase(phase, Wires([wire for wire in self.wires if wire not in spare]), spare)
 
-    def _input(self) -> list:
-        return [self.previous] if self.stages else lowered(self.source)
-
-    def _projector(self) -> "RareProjector | _Sequel":
-        projector = RareProjector.within(self)
-        if not self.stages:
-            return projector
-        before = self.hyperparameters["stage_flags"][-1:]
-        return _Sequel(before + projector.wires, projector=projector)
-
     def _gates(self) -> list[Operator | Loop]:
-        projector, prepare = self._projector().frozen(), self._input()
-        prepare = [prepare[0].frozen()] if self.stages else prepare
-        undo = undone(prepare)
+        projector: Composite = RareProjector.within(self)
+        if previous := self.previous:
+            before = previous.hyperparameters["flag"]
+            projector = _Sequel(before + projector.wires, projector=projector)
+        prepare = [previous.frozen()] if previous else lowered(self.source)
+        projector, undo = projector.frozen(), undone(prepare)
 
         def one_round(oracle: Any, reflection: Any) -> list[Operator]:
             back = [qml.PhaseShift(-oracle, self.flag_wire), projector, *undo]
@@ -223,10 +213,7 @@ class RareAmplifier(FilterOperation):
 
     @unrecorded()
     def tally_for(self, degrees: list[int]) -> Tally:
-        """What this amplifier would be made of if its stages had these degrees.
-
-        @private
-        """
+        """What this amplifier would be made of if its stages had these degrees. @private"""
         flag, previous, rounds = self.hyperparameters["flag"], self.previous, self.rounds
         each_round = [qml.PhaseShift(1.0, flag), *self._reflection(1.0)]
         before = self.hyperparameters["stage_flags"][-1:]

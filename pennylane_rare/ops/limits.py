@@ -37,16 +37,11 @@ def _count(op: Operator, inside: bool) -> int:
     return sum(times * _count(part, inside) for part, times in parts(op))
 
 
-def require_expandable(op: Operator) -> None:
-    """Refuse to expand an operation into more gates than PennyLane can get through."""
-    _require_depth(gate_count([op]))
-
-
 def require_simulable(ops: Iterable[Operator], num_wires: int) -> None:
     """Refuse a gate-level simulation that is too wide or too deep to finish."""
     gates = gate_count(ops)
     require_state(num_wires, _ADVICE if gates else "Use fewer wires.")
-    _require_depth(gates)
+    require_depth(gates)
     if gates << num_wires > MAX_UPDATES:
         raise ValueError(
             f"{gates:,} gates on {num_wires} wires are too many to simulate: the limit of gates "
@@ -54,7 +49,8 @@ def require_simulable(ops: Iterable[Operator], num_wires: int) -> None:
         )
 
 
-def _require_depth(gates: int) -> None:
+def require_depth(gates: int) -> None:
+    """Refuse more gates than PennyLane can get through."""
     if gates > MAX_GATES:
         raise ValueError(
             f"The circuit is too deep to run as gates: it has about {gates:,}, above the limit of "

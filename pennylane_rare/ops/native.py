@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import lru_cache, partial
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -48,10 +47,10 @@ _ROUTES = {qml.Hadamard: [_hadamard_to_rz_sx]}
 
 def _register(*classes: type[Composite]) -> None:
     """Give the rules to each of these operations, to its inverse and to its controlled forms."""
-    for cls, gate_set in product(classes, _GATE_SETS):
-        qml.add_decomps(cls, _rule(cls, partial(_plain, cls), gate_set))
-        qml.add_decomps(f"Adjoint({cls.__name__})", _rule(Adjoint, _inverted, gate_set))
     for cls in classes:
+        for gate_set in _GATE_SETS:
+            qml.add_decomps(cls, _rule(cls, partial(_plain, cls), gate_set))
+            qml.add_decomps(f"Adjoint({cls.__name__})", _rule(Adjoint, _inverted, gate_set))
         qml.add_decomps(f"C({cls.__name__})", _as_circuit)
 
 

@@ -99,9 +99,8 @@ class FilterQSVT(Conjugation, qml.QSVT):
 
     @classmethod
     def _build(cls, wires: Wires, hyperparameters: dict) -> Self:
-        return super()._build(
-            wires, {name: hyperparameters[name] for name in ("UA", "angles", "flag")}
-        )
+        own = {name: hyperparameters[name] for name in ("UA", "angles", "flag")}
+        return super()._build(wires, own)
 
     @property
     def hyperparameters(self) -> dict:

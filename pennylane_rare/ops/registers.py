@@ -20,7 +20,7 @@ from ..circuits.sampler import (
     recorded,
 )
 from ..circuits.wire_labels import derived_labels
-from .limits import require_expandable
+from .limits import gate_count, require_depth
 
 CALLS = {"direct": 1, "hermitian": 6}
 MAX_CHECKED_WIRES = 20
@@ -30,7 +30,7 @@ class AroundSampler(Composite):
     """An operation around a sampler."""
 
     def _require_expandable(self) -> None:
-        require_expandable(self)
+        require_depth(gate_count([self]))
 
     @property
     def sampler(self) -> Operator:
@@ -89,9 +89,8 @@ def read_registers(
     hidden = hidden_wires(circuit, events)
     needed = len(events) + len(hidden) + 2 * (encoding == "hermitian")
     if work_wires is None:
-        work_wires = derived_labels(
-            "work", needed, (flag or events)[0], "" if flag else "encoding "
-        )
+        owner, kind_of_owner = (flag[0], "") if flag else (events[0], "encoding ")
+        work_wires = derived_labels("work", needed, owner, kind_of_owner)
     work = read_wires(work_wires, "work_wires")
     check_disjoint(
         {"wires": events, "flag_wire": flag or Wires([]), "work_wires": work}

@@ -1,6 +1,5 @@
 """Amplitude amplification about known basis states, which the sieve and the risk estimate share."""
 
-from collections.abc import Iterable
 from functools import partial
 from math import pi
 from typing import Any
@@ -50,7 +49,7 @@ class Search(AroundSampler):
     @property
     def schedule(self) -> Schedule:
         """The phases of the rounds."""
-        raise NotImplementedError
+        return Schedule(self.hyperparameters["rounds"])
 
     @property
     def sampler_calls(self) -> int:
@@ -95,7 +94,7 @@ class Search(AroundSampler):
     @unrecorded()
     def tally(self) -> Tally:
         prepare, schedule = lowered(self.sampler), self.schedule
-        tally: Iterable = [(gate, 1) for gate in prepare]
+        tally = [(gate, 1) for gate in prepare]
         if not schedule.rounds:
             return tally
         phase = pi if schedule.width is None else 1.0

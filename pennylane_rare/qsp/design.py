@@ -80,9 +80,8 @@ class Fit:
         self._splits = np.cumsum([len(part) for part in near + far])[:-1]
         self._passes = self._at < (low + high) / 2
         at = self._at[:, None]
-        self._basis = self._kernel(at - self._free) + self._kernel(at + self._free) * (
-            self._free > 0
-        )
+        mirrored = self._kernel(at + self._free) * (self._free > 0)
+        self._basis = self._kernel(at - self._free) + mirrored
         self._goal = self._passes - self._step(self._at)
         self._solution = np.zeros(len(self._free))
 

@@ -229,9 +229,8 @@ def completions(b: np.ndarray, count: int, tolerance: float) -> Iterator[np.ndar
 def _powers(angle: float, count: int) -> np.ndarray:
     """exp(i·angle·k) for k below ``count``, as an outer product: far fewer exponentials."""
     side = np.arange(math.isqrt(count) + 1)
-    return np.outer(np.exp(1j * angle * len(side) * side), np.exp(1j * angle * side)).ravel()[
-        :count
-    ]
+    coarse, fine = np.exp(1j * angle * len(side) * side), np.exp(1j * angle * side)
+    return np.outer(coarse, fine).ravel()[:count]
 
 
 def _exp(series: np.ndarray) -> np.ndarray:

@@ -108,7 +108,7 @@ class Network(Model):
 
     def _sampler(self, wires: Wires) -> Operator:
         hidden = sum(bits_for(self._graph.sizes[v]) for v in self._graph.hidden)
-        return NetworkSampler(self._graph, wires + hidden_labels(hidden, wires))
+        return NetworkSampler(wires + hidden_labels(hidden, wires), graph=self._graph)
 
     def _causes(self) -> HiddenVariables:
         return HiddenVariables(self._graph, self._wired, self._states, self._tables)

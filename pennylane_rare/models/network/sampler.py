@@ -97,9 +97,6 @@ class FactorGraph:
 class NetworkSampler(Generative):
     """The sampler of a `FactorGraph`. Its wires hold the events, then the hidden variables."""
 
-    def __init__(self, graph: FactorGraph, wires: Wires) -> None:
-        super().__init__(wires, graph=graph)
-
     @property
     def _graph(self) -> FactorGraph:
         return self.hyperparameters["graph"]

@@ -100,11 +100,10 @@ def hidden(
     moves, named = _moves("transitions", transitions, states)
     table = entries("emissions", emissions, "(states, symbols)")
     if table.ndim != 2 or len(table) != len(moves) or not table.size:
+        advice = " Pass its transpose." if table.shape[1:] == (len(moves),) else ""
         raise ValueError(
             f"emissions must have a row for each of the {len(moves)} states and a column for each "
-            f"symbol, not the shape {table.shape}."
-            + " Pass its transpose."
-            * (table.shape[1:] == (len(moves),))
+            f"symbol, not the shape {table.shape}.{advice}"
         )
     alphabet = distinct("symbols", columns if symbols is None else symbols, table.shape[1])
     table = table[_order("The rows of emissions", rows, named)]
@@ -284,7 +283,14 @@ def start_distribution(start: Any, states: Names) -> np.ndarray:
             f"{weights.shape}. To give only some, map their names to probabilities."
         )
     if keys is not None:
-        weights = np.bincount(_numbers(keys, states), weights, len(states))
+        places = {name: k for k, name in enumerate(states)}
+        if unknown := [key for key in keys if str(key) not in places]:
+            raise ValueError(
+                f"start names {unknown[0]!r}, which is not among the states {listed(states)}. Give "
+                "one of them, a state's number, 'stationary' or a distribution."
+            )
+        numbers = np.array([places[str(key)] for key in keys], int)
+        weights = np.bincount(numbers, weights, len(states))
     if abs((total := weights.sum(dtype=float)) - 1) > ROUNDING:
         raise ValueError(f"start must sum to 1, not {total:.7g}. Divide it by its sum.")
     return weights / total
@@ -304,13 +310,3 @@ def require_one_meaning(start: Any, states: Names) -> None:
             f"start={start} counts states from 0, but '{start}' is the name of number {place}. "
             f"Pass a name as text: one of {listed(states)}."
         )
-
-
-def _numbers(keys: list, states: Names) -> np.ndarray:
-    places = {name: k for k, name in enumerate(states)}
-    if unknown := [key for key in keys if str(key) not in places]:
-        raise ValueError(
-            f"start names {unknown[0]!r}, which is not among the states {listed(states)}. Give "
-            "one of them, a state's number, 'stationary' or a distribution."
-        )
-    return np.array([places[str(key)] for key in keys], int)

@@ -101,17 +101,13 @@ def _forward(transitions: np.ndarray, start: np.ndarray, length: int) -> np.ndar
         f"The table of all trajectories of length {length}",
         "The sampler and model.probability(labels) need no table.",
     )
+    # Both have a row for each string, and a column for the state between the halves.
     heads, tails = start[None], np.ones((1, len(start)))
     for _ in range(length // 2):
-        heads = _extended(heads, transitions)
+        heads = (heads @ transitions).transpose(1, 0, 2).reshape(-1, len(start))
     for _ in range(length - length // 2):
         tails = np.concatenate(tails @ transitions.transpose(0, 2, 1))
     return (heads @ tails.T).ravel()
-
-
-def _extended(joint: np.ndarray, transitions: np.ndarray) -> np.ndarray:
-    """The probabilities of (string, state), for strings of one symbol more."""
-    return (joint @ transitions).transpose(1, 0, 2).reshape(-1, joint.shape[1])
 
 
 class _Sampler(Generative):
