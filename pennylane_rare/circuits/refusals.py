@@ -1,6 +1,6 @@
 """Refusal of gates that are not unitary, or too wide for a dense matrix.
 
-Simulators take both without a word.
+No quantum computer could apply the first kind, but simulators take them without a word.
 """
 
 from typing import Any

@@ -33,8 +33,8 @@ _STOP_WEIGHT = 10  # common events outweigh rare ones; 3 to 30 give much the sam
 _blas = cache(ThreadpoolController)
 _blas_lock = threading.Lock()
 
-_OVERSAMPLING = 8
-_CHUNK = 1 << 15
+_OVERSAMPLING = 8  # cells of a series' table, for each coefficient
+_CHUNK = 1 << 15  # points that are interpolated at a time
 _STENCIL = np.arange(-5, 7)
 # Row j gives the coefficient of t**j in the interpolant through the stencil, t from mid-cell.
 _TO_POWERS = np.transpose(

@@ -89,7 +89,7 @@ def test_a_first_step_that_is_too_wide(frequency):
 def test_differences_that_do_not_converge_are_refused():
     rng, tape = np.random.default_rng(0), qml.tape.QuantumScript([qml.RY(0.3, 0)], [qml.purity(0)])
     with pytest.raises(qml.exceptions.DeviceError, match=r"does not converge.* 0\.3.*backprop"):
-        derivatives.jacobian(tape, lambda _: (rng.random(), 1.0))
+        derivatives.jacobian(tape, lambda _: ([np.array(rng.random())], 1.0))
 
 
 @pytest.mark.parametrize(("method", "shots"), [("parameter-shift", None), ("best", 10)])
@@ -167,7 +167,7 @@ def loss_on(device, apply, **options):
 
 @pytest.fixture
 def no_differences(monkeypatch):
-    monkeypatch.delattr(derivatives, "slope")
+    monkeypatch.delattr(derivatives, "by_differences")
 
 
 @pytest.mark.usefixtures("no_differences")

@@ -29,7 +29,7 @@ from .sampler import FactorGraph, NetworkSampler
 
 _LISTED = 8  # names in an error
 
-_BYTES = 48  # of a table's entry, with the copies that reading and checking it take
+_ENTRY_BYTES = 48  # of a table's entry, with the copies that reading and checking it take
 _MAX_COMPUTED = 1 << 24  # entries of one table; pyAgrum takes over a microsecond for each
 _FEWER_PARENTS = "Give it fewer parents, as by joining them in groups through further nodes."
 
@@ -301,7 +301,7 @@ def _require_room(cpts: dict[str, Any]) -> None:
     if sizes:
         largest = max(sizes, key=sizes.__getitem__)
         task = f"Writing out the network's tables, of which {largest!r} has the largest,"
-        memory.require(_BYTES * sum(sizes.values()), task, _FEWER_PARENTS)
+        memory.require(_ENTRY_BYTES * sum(sizes.values()), task, _FEWER_PARENTS)
 
 
 def _array(cpt: Any) -> np.ndarray:

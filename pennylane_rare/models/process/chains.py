@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import entr, logsumexp
 
 _MAX_ENTRIES = 1 << 15  # of the beliefs that are kept
-_MAX_STEPS = 400
+_MAX_HISTORY = 400  # symbols, in the bounds on an entropy rate
 _UNSEEN_DOUBT, _MOST_DOUBT = 1e-6, 1e-3  # in bits; the second moves a threshold by 0.1 % a step
 
 
@@ -160,7 +160,7 @@ def entropy_rate(transitions: np.ndarray) -> float:
         return float(weights @ entropy(emissions))
     blind, informed = _Beliefs(weights[None]), _Beliefs(np.diag(weights))
     low, high = 0.0, np.inf
-    for _ in range(_MAX_STEPS):
+    for _ in range(_MAX_HISTORY):
         high = min(high, blind.uncertainty(emissions))
         low = max(low, informed.uncertainty(emissions) - informed.forgotten)
         if high - low < max(1e-10, 2 * informed.forgotten):

@@ -56,7 +56,7 @@ def test_simple_non_unifilar_source():
 
 
 def test_an_unsettled_entropy_rate_is_refused(monkeypatch):
-    monkeypatch.setattr("pennylane_rare.models.process.chains._MAX_STEPS", 20)
+    monkeypatch.setattr("pennylane_rare.models.process.chains._MAX_HISTORY", 20)
     move, emit = (
         np.array([[1 - 1e-5, 1e-5], [1e-5, 1 - 1e-5]]),
         np.array([[0.52, 0.48], [0.48, 0.52]]),
