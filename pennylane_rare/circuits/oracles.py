@@ -15,6 +15,7 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from .composite import Composite, Table, Tally, queued, resources, undone
+from .native import with_native_rules
 from .recording import unrecorded
 from .wire_labels import built_safely
 
@@ -244,6 +245,7 @@ class _Marker:
         return self._gates
 
 
+@with_native_rules
 class Permutation(Composite):
     """|x⟩ → |images[x]⟩, by one exchange of two basis states after another."""
 

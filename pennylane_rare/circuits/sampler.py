@@ -16,6 +16,7 @@ from .. import memory
 from .composite import Circuit, Composite
 from .control_flow import with_control_flow
 from .layers import depth_as_written
+from .native import with_native_rules
 from .opening import opened
 from .oracles import Permutation
 from .recording import unrecorded
@@ -41,6 +42,10 @@ qml.pytrees.register_pytree(Recorded, lambda gates: (gates, None), lambda gates,
 
 class Preparation(Composite):
     """A sampler that can give a simulator its real amplitudes without building its gates."""
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        with_native_rules(cls)
 
     @property
     def events(self) -> Wires:

@@ -3,9 +3,11 @@
 import numpy as np
 
 from ..circuits.composite import Table
+from ..circuits.native import with_native_rules
 from .search import Search
 
 
+@with_native_rules
 class AmplifiedDraw(Search):
     """Plain Grover rounds away from the ``known`` events. With no round it is a plain draw.
 

@@ -6,10 +6,12 @@ import numpy as np
 
 from ..circuits.codes import to_bits
 from ..circuits.composite import Table
+from ..circuits.native import with_native_rules
 from ..circuits.oracles import Prefix
 from .search import Search
 
 
+@with_native_rules
 class AmplifiedTail(Search):
     """Plain Grover rounds towards a *tail*: the basis states past an odd number of ``edges``.
 

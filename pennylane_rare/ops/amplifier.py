@@ -11,6 +11,7 @@ from pennylane.wires import Wires, WiresLike
 from ..arguments import integer, sequence, summed_probability
 from ..circuits.composite import Composite, Tally, inverse, undone
 from ..circuits.loops import Loop, TracedNumber
+from ..circuits.native import with_native_rules
 from ..circuits.oracles import zero_phase
 from ..circuits.recording import unrecorded
 from ..circuits.sampler import Sampler, hidden_wires, lowered, read_sampler
@@ -26,6 +27,7 @@ _MIN_MASS = 1e-13  # a fixed-point schedule for it stays below MAX_ROUNDS
 Stages = tuple[tuple[ThresholdFilter, int], ...]
 
 
+@with_native_rules
 class RareAmplifier(FilterOperation):
     """Prepare the rare-event state from |0⟩: source, projector, and amplitude amplification.
 

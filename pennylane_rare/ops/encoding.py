@@ -5,11 +5,13 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 
 from ..circuits.composite import Circuit, inverse
+from ..circuits.native import with_native_rules
 from ..circuits.oracles import zero_test
 from ..circuits.sampler import Sampler, hidden_wires, lowered
 from .registers import CALLS, SamplerOperation, read_registers
 
 
+@with_native_rules
 class AmplitudeBlockEncoding(SamplerOperation):
     """Block-encode diag(⟨x|U|0⟩), with the work wires in |0⟩ before and after.
 

@@ -6,10 +6,12 @@ import numpy as np
 from pennylane.wires import Wires
 
 from ..circuits.composite import Table
+from ..circuits.native import with_native_rules
 from .schedule import Schedule
 from .search import Search
 
 
+@with_native_rules
 class EventFilter(Search):
     """The QSVT of the amplitude √P(x) of a known event x, by a filter of `qsp.fixed_point`.
 

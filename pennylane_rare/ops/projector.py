@@ -12,6 +12,7 @@ from pennylane.wires import Wires, WiresLike
 
 from ..circuits.composite import Conjugation, Table, Tally, inverse, queued, resources
 from ..circuits.loops import Loop
+from ..circuits.native import with_native_rules
 from ..circuits.oracles import ZeroTest, around_diagonal, zero_test
 from ..circuits.recording import unrecorded
 from ..circuits.sampler import Sampler
@@ -127,6 +128,7 @@ class FilterQSVT(Conjugation, qml.QSVT):
         return [known_phase(0, start), Loop(len(there), there_and_back, (there, back))]
 
 
+@with_native_rules
 class RareProjector(FilterOperation, Conjugation):
     """Flag the rare events in any state of the event register.
 

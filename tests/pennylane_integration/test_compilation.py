@@ -38,10 +38,15 @@ def test_hardware_gate_sets(build, sampler, gate_set):
     assert found == pytest.approx(wanted, abs=1e-7)
 
 
+def two_trials(rng):
+    return (rng.random() < 0.1) + (rng.random() < 0.2)
+
+
 MODEL = rare.Distribution([60, 34, 4, 2])
 FORMS = {
     "table": lambda: MODEL.sampler([0, 1]),
     "process": SAMPLERS["recurrent"],
+    "program": lambda: rare.Program(two_trials).sampler([0, 1]),
     "inverse": lambda: qml.adjoint(OPERATIONS["amplifier"](marked_sampler)),
     "controlled": lambda: qml.ctrl(OPERATIONS["projector"](marked_sampler), "c"),
     "on zero": lambda: qml.ctrl(OPERATIONS["encoding"](marked_sampler), ["c", "d"], [0, 1]),

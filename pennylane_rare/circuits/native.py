@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pennylane as qml
@@ -19,18 +19,12 @@ from pennylane.operation import Operator
 from pennylane.ops import Adjoint, ControlledOp
 from pennylane.wires import Wires
 
-from ..circuits.composite import Circuit, Composite, queued
-from ..circuits.oracles import Permutation
-from ..circuits.recording import unrecorded
-from ..circuits.sampler import Preparation
 from ..silence import no_warnings
-from .amplified_draw import AmplifiedDraw
-from .amplifier import RareAmplifier
-from .encoding import AmplitudeBlockEncoding
-from .event_filter import EventFilter
-from .projector import RareProjector
+from .composite import Circuit, Composite, queued
+from .recording import unrecorded
 
 _GATE_SETS = [frozenset({"RZ", "SX", "PauliX", pair, "GlobalPhase"}) for pair in ("CNOT", "CZ")]
+_Kind = TypeVar("_Kind", bound=type[Composite])
 _inside = ContextVar("inside", default=False)
 
 
@@ -45,17 +39,13 @@ def _hadamard_to_rz_sx(wires: Wires) -> None:
 _ROUTES = {qml.Hadamard: [_hadamard_to_rz_sx]}
 
 
-def _register(*classes: type[Composite]) -> None:
-    """Give the rules to each of these operations, to its inverse and to its controlled forms."""
-    for cls in classes:
-        for gate_set in _GATE_SETS:
-            qml.add_decomps(cls, _rule(cls, partial(_plain, cls), gate_set))
-            qml.add_decomps(f"Adjoint({cls.__name__})", _rule(Adjoint, _inverted, gate_set))
-        qml.add_decomps(f"C({cls.__name__})", _as_circuit)
-
-
-def _descendants(cls: type[Composite]) -> list[type[Composite]]:
-    return [found for child in cls.__subclasses__() for found in (child, *_descendants(child))]
+def with_native_rules(cls: _Kind) -> _Kind:
+    """Give the rules to this operation, to its inverse and to its controlled forms."""
+    for gate_set in _GATE_SETS:
+        qml.add_decomps(cls, _rule(cls, partial(_plain, cls), gate_set))
+        qml.add_decomps(f"Adjoint({cls.__name__})", _rule(Adjoint, _inverted, gate_set))
+    qml.add_decomps(f"C({cls.__name__})", _as_circuit)
+    return cls
 
 
 def _plain(cls: type[Composite], /, *data: Any, wires: Wires, **settings: Any) -> Operator:
@@ -124,7 +114,4 @@ def _own_graph() -> Iterator[None]:
         _inside.reset(token)
 
 
-_register(AmplitudeBlockEncoding, RareProjector, RareAmplifier, Circuit, Permutation)
-_register(EventFilter, AmplifiedDraw)
-# The models' samplers, which the package imports before the operations.
-_register(*_descendants(Preparation))
+with_native_rules(Circuit)
