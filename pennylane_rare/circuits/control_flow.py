@@ -110,14 +110,19 @@ def _branches(conditions: list, functions: list, args: tuple, options: dict) -> 
     for condition, function in zip([*conditions, True], functions, strict=True):
         is_taken = is_open & jax.numpy.asarray(condition, bool)
         is_open = is_open & ~is_taken
-        for argument in (*args, *options.values()):
-            if isinstance(argument, Operator):
-                QueuingManager.remove(argument)
+        for gate in filter(_is_gate, (*args, *options.values())):
+            QueuingManager.remove(gate)
         with AnnotatedQueue() as queue:
             found = function(*args, **options) if function else None
         if queue.queue:
             Branch(is_taken, queue.queue)
-        if found is not None and not isinstance(found, Operator):
+        # Returned gates are in the branch already, and choosing among them would queue them again.
+        has_gates = any(map(_is_gate, jax.tree.leaves(found, is_leaf=_is_gate)))
+        if found is not None and not has_gates:
             earlier = found if result is None else result
             result = jax.tree.map(partial(chosen, is_taken), found, earlier)
     return result
+
+
+def _is_gate(value: Any) -> bool:
+    return isinstance(value, Operator)

@@ -119,6 +119,10 @@ def with_control_flow(x):
     qml.ctrl(qml.RX, 0)(x[0], 1)
 
 
+def with_returned_gates(x):
+    qml.cond(x[0] > 0.7, lambda: [qml.RY(x[0], 0), qml.H(1)], lambda: [qml.RY(x[1], 0), qml.H(1)])()
+
+
 def with_python(x):
     for wire in range(2):
         angle = x[wire]
@@ -129,7 +133,7 @@ def with_python(x):
 
 
 @each_front_end
-@pytest.mark.parametrize("sampler", [with_control_flow, with_python])
+@pytest.mark.parametrize("sampler", [with_control_flow, with_returned_gates, with_python])
 def test_a_sampler_with_control_flow(sampler, capture):
     model = rare.Distribution([6, 3, 1])
 
