@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pennylane as qml
 import pytest
@@ -11,11 +13,17 @@ METHODS = [
     ("default.qubit", "backprop"),
     ("default.qubit", "adjoint"),
     ("lightning.qubit", "adjoint"),
-    pytest.param("lightning.qubit", "parameter-shift", marks=pytest.mark.heavy),
     ("rare.qubit", "best"),
     ("rare.qubit", "adjoint"),
-    pytest.param("rare.qubit", "parameter-shift", marks=pytest.mark.heavy),
 ]
+# PennyLane makes the shifted circuits, alike for all devices, and joins their results by interface.
+SHIFTS = [("autograd", "lightning.qubit"), ("jax", "rare.qubit"), ("torch", "rare.qubit")]
+WAYS = [
+    *(("autograd", *way) for way in METHODS),
+    *(pytest.param(i, *way, marks=pytest.mark.heavy) for i in ("jax", "torch") for way in METHODS),
+    *(pytest.param(*way, "parameter-shift", marks=pytest.mark.heavy) for way in SHIFTS),
+]
+each_way = pytest.mark.parametrize(("interface", "device", "method"), WAYS)
 
 
 def gradient(interface, function, point):
@@ -49,6 +57,12 @@ def cost(name, device, method, sampler=None):
     return circuit
 
 
+@cache
+def expected(name, sampler=None):
+    """The gradient by differences, which all devices, methods and interfaces share."""
+    return differences(cost(name, "lightning.qubit", None, sampler), POINT)
+
+
 each_interface = pytest.mark.parametrize(
     "interface",
     [
@@ -60,10 +74,9 @@ each_interface = pytest.mark.parametrize(
 
 
 @pytest.mark.parametrize("name", OPERATIONS)
-@pytest.mark.parametrize(("device", "method"), METHODS)
-@each_interface
+@each_way
 def test_against_finite_differences(name, device, method, interface):
-    wanted = differences(cost(name, "lightning.qubit", None), POINT)
+    wanted = expected(name)
     assert abs(wanted[0]) > 0.01
     assert gradient(interface, cost(name, device, method), POINT) == pytest.approx(wanted, abs=1e-6)
 
@@ -82,15 +95,17 @@ SAMPLERS = {
 
 
 @pytest.mark.parametrize("kind", SAMPLERS)
-@pytest.mark.parametrize(("device", "method"), METHODS)
-@each_interface
+@each_way
 def test_other_samplers(kind, device, method, interface):
-    wanted = differences(cost("projector", "lightning.qubit", None, SAMPLERS[kind]), POINT)
+    wanted = expected("projector", SAMPLERS[kind])
     found = gradient(interface, cost("projector", device, method, SAMPLERS[kind]), POINT)
     assert found == pytest.approx(wanted, abs=1e-6)
 
 
-@pytest.mark.parametrize(("device", "method"), METHODS)
+@pytest.mark.parametrize(
+    ("device", "method"),
+    [*METHODS, pytest.param("rare.qubit", "parameter-shift", marks=pytest.mark.heavy)],
+)
 def test_evolve(device, method):
     def sampler(x):
         return qml.evolve(qml.X(0) @ qml.Y(1), x[0])
@@ -115,9 +130,12 @@ MATRICES = {
 }
 
 
+@cache
 def fixed(sampler):
     """The same gate by PennyLane's own matrix."""
-    return lambda x: qml.QubitUnitary((gate := sampler(x)).matrix(), gate.wires)
+    return qml.QueuingManager.stop_recording()(
+        lambda x: qml.QubitUnitary((gate := sampler(x)).matrix(), gate.wires)
+    )
 
 
 @pytest.mark.parametrize("kind", MATRICES)
@@ -125,8 +143,7 @@ def fixed(sampler):
 @each_interface
 @pytest.mark.heavy
 def test_gates_that_are_matrices(kind, device, interface):
-    reference = qml.QueuingManager.stop_recording()(fixed(MATRICES[kind]))
-    wanted = differences(cost("projector", "lightning.qubit", None, reference), POINT)
+    wanted = expected("projector", fixed(MATRICES[kind]))
     assert abs(wanted[0]) > 1e-3
     found = gradient(interface, cost("projector", device, "best", MATRICES[kind]), POINT)
     assert found == pytest.approx(wanted, abs=1e-6)

@@ -30,13 +30,7 @@ each_operation = pytest.mark.parametrize("build", OPERATIONS.values(), ids=OPERA
 each_sampler = pytest.mark.parametrize("sampler", SAMPLERS.values(), ids=SAMPLERS)
 
 
-@pytest.mark.parametrize(
-    "build",
-    [
-        pytest.param(build, id=name, marks=[pytest.mark.heavy] * (name == "amplifier"))
-        for name, build in OPERATIONS.items()
-    ],
-)
+@each_operation
 @each_sampler
 @pytest.mark.heavy
 def test_assert_valid(build, sampler, graph):
@@ -44,7 +38,9 @@ def test_assert_valid(build, sampler, graph):
     if hasattr(op, "filter"):  # parameter-shift runs two circuits for each angle of each call
         options = {"rounds": 1} if hasattr(op, "rounds") else {}
         op = type(op)(sampler(), rare.ThresholdFilter(0.15, degree=2), [0, 1], "flag", **options)
-    qml.ops.functions.assert_valid(op)
+    # The slowest Jacobian is taken once. The graph's rules for its parts are in the other cases.
+    is_slowest = hasattr(op, "rounds") and isinstance(op.sampler, qml.StatePrep)
+    qml.ops.functions.assert_valid(op, skip_differentiation=graph and is_slowest)
 
 
 @each_operation
