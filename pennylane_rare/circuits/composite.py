@@ -8,11 +8,11 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import cached_property
-from importlib import import_module
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pennylane as qml
+from pennylane.decomposition import CompressedResourceOp
 from pennylane.operation import Operation, Operator
 from pennylane.ops.functions import bind_new_parameters
 from pennylane.ops.functions.equal import _equal, _equal_dispatch
@@ -20,9 +20,9 @@ from pennylane.queuing import QueuingManager
 from pennylane.wires import Wires
 
 from .keys import digest, fingerprint
-from .loops import Loop
+from .loops import Guarded, Loop, Stepwise
 from .recording import unrecorded
-from .tuple_labels import built_safely
+from .wire_labels import built_safely, flips_of_zeros
 
 Tally = Iterable[tuple[Operator, int]]
 
@@ -38,7 +38,7 @@ def _built(*values: Any, build: Callable[..., Operator]) -> Operator:
     return op.queue()
 
 
-class Composite(Operation):
+class Composite(Stepwise, Operation):
     """An operation that is defined by its hyperparameters and the list from `_gates`.
 
     A hyperparameter is an operator, `Operators`, `Wires`, or any hashable setting. The operators'
@@ -71,6 +71,9 @@ class Composite(Operation):
     def _gates(self) -> Sequence[Operator | Loop]:
         """The decomposition. It is called with recording off, and may repeat one gate object."""
         raise NotImplementedError
+
+    def _compiled_steps(self) -> Sequence[Operator | Loop | Guarded]:
+        return self._gates()
 
     def _require_expandable(self) -> None:
         """Refuse to list too many gates. A compiled loop needs no list."""
@@ -287,7 +290,7 @@ def _is_tracer(value: Any) -> bool:
 def _prepare_catalyst() -> None:
     """Catalyst is never imported for this, but once it has been, it must know our loops."""
     if "catalyst" in sys.modules:
-        import_module(".catalyst_hooks", __package__)
+        from . import compiled  # noqa: F401  (it wraps two of Catalyst's steps)
 
 
 def inverse(gate: Operator) -> Operator:
@@ -360,3 +363,53 @@ def _compare(op1: Composite, op2: Composite, **tolerances: Any) -> bool | str:
         _equal(a, b, **tolerances) for a, b in zip(op1._operands, op2._operands, strict=True)
     )
     return next((verdict for verdict in verdicts if verdict is not True), True)
+
+
+class Conjugation(Composite):
+    """An operation whose gates cancel but for those of the ``core`` types.
+
+    Only the core needs controls. PennyLane's classic decomposition lets us say so for one control,
+    and its graph decomposition for any number.
+    """
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        qml.add_decomps(f"C({cls.__name__})", _controlled_rule)
+
+    @unrecorded()
+    def controlled_gates(self, controls: Wires, gates: Any = None) -> list[Operator]:
+        """The decomposition, or these ``gates`` of it, acting only where all ``controls`` are 1."""
+        gates = self.gates() if gates is None else gates
+        core = [gate for gate, _ in distinct((g, 1) for g in gates) if isinstance(gate, self.core)]
+        controlled = {id(gate): qml.ctrl(gate, controls) for gate in core}
+        return [controlled.get(id(gate), gate) for gate in gates]
+
+    def _controlled(self, wire: Hashable) -> Operator:
+        controls = Wires([wire])
+        return Circuit(self.controlled_gates(controls), controls + self.wires)
+
+
+def _controlled_resources(
+    base_class: type[Conjugation],
+    base_params: dict,
+    num_control_wires: int,
+    num_zero_control_values: int,
+    **_: Any,
+) -> dict[CompressedResourceOp, int]:
+    counts = Counter({qml.resource_rep(qml.X): 2 * num_zero_control_values})
+    for part, times in base_params["parts"]:
+        if issubclass(part.op_type, base_class.core):
+            part = qml.decomposition.controlled_resource_rep(
+                part.op_type, part.params, num_control_wires
+            )
+        counts[part] += times
+    return dict(counts)
+
+
+@qml.register_resources(_controlled_resources)
+def _controlled_rule(
+    *_: Any, base: Conjugation, control_wires: Wires, control_values: list, **__: Any
+) -> None:
+    with unrecorded():
+        flips = flips_of_zeros(control_wires, control_values)
+    queued(flips + base.controlled_gates(control_wires) + flips)

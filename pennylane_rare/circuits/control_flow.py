@@ -7,6 +7,7 @@ Hence loops run in Python, and a condition on a traced value becomes a `Branch`.
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any
 
 import pennylane as qml
@@ -16,7 +17,7 @@ from pennylane.queuing import AnnotatedQueue, QueuingManager
 from pennylane.wires import Wires
 
 from .composite import Composite, Operators
-from .loops import TracedNumber
+from .loops import Guarded, TracedNumber
 from .recording import is_compiling, unrecorded
 
 
@@ -36,6 +37,9 @@ class Branch(Composite):
     def body(self) -> list[Operator]:
         """The gates."""
         return list(self.hyperparameters["gates"])
+
+    def _compiled_steps(self) -> list[Guarded]:
+        return [Guarded(self.condition, self.body)]
 
     def _gates(self) -> list[Operator]:
         if qml.math.is_abstract(self.condition):
@@ -98,28 +102,27 @@ def _branches(conditions: list, functions: list, args: tuple, options: dict) -> 
     """Queue a `Branch` for each function, and give the result of the one that is taken."""
     import jax
 
+    def chosen(condition: Any, then: Any, otherwise: Any) -> Any:
+        # A value that both branches leave alone, such as a wire's label, stays untraced.
+        return then if then is otherwise else jax.numpy.where(condition, then, otherwise)
+
     is_open, result = jax.numpy.asarray(True), None
     for condition, function in zip([*conditions, True], functions, strict=True):
         is_taken = is_open & jax.numpy.asarray(condition, bool)
         is_open = is_open & ~is_taken
-        for argument in (*args, *options.values()):
-            if isinstance(argument, Operator):
-                QueuingManager.remove(argument)
+        for gate in filter(_is_gate, (*args, *options.values())):
+            QueuingManager.remove(gate)
         with AnnotatedQueue() as queue:
             found = function(*args, **options) if function else None
         if queue.queue:
             Branch(is_taken, queue.queue)
-        if found is not None and not isinstance(found, Operator):
-            result = found if result is None else _chosen(is_taken, found, result)
+        # Returned gates are in the branch already, and choosing among them would queue them again.
+        has_gates = any(map(_is_gate, jax.tree.leaves(found, is_leaf=_is_gate)))
+        if found is not None and not has_gates:
+            earlier = found if result is None else result
+            result = jax.tree.map(partial(chosen, is_taken), found, earlier)
     return result
 
 
-def _chosen(condition: Any, then: Any, otherwise: Any) -> Any:
-    import jax
-
-    # A value that both branches leave alone, such as a wire's label, stays untraced.
-    return jax.tree.map(
-        lambda ours, theirs: ours if ours is theirs else jax.numpy.where(condition, ours, theirs),
-        then,
-        otherwise,
-    )
+def _is_gate(value: Any) -> bool:
+    return isinstance(value, Operator)

@@ -15,14 +15,15 @@ from pennylane.wires import Wires, WiresLike
 from .. import memory
 from .composite import Circuit, Composite
 from .control_flow import with_control_flow
-from .derived_labels import derived_label
 from .layers import depth_as_written
+from .native import with_native_rules
 from .opening import opened
-from .permutation import Permutation
+from .oracles import Permutation
 from .recording import unrecorded
+from .refusals import check_norm
 from .reverse import differentiably, is_followed
-from .tuple_labels import borrowed_wires, stand_ins
-from .unitarity import check_norm
+from .smooth_state import global_phase
+from .wire_labels import borrowed_wires, derived_label, stand_ins
 
 Sampler: TypeAlias = Operator | Callable[[], Any]
 
@@ -41,6 +42,10 @@ qml.pytrees.register_pytree(Recorded, lambda gates: (gates, None), lambda gates,
 
 class Preparation(Composite):
     """A sampler that can give a simulator its real amplitudes without building its gates."""
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        with_native_rules(cls)
 
     @property
     def events(self) -> Wires:
@@ -166,7 +171,9 @@ def lowered(sampler: Operator) -> list[Operator]:
         if (delicate or isinstance(gate, StatePrepBase | Circuit)) and gate.has_decomposition:
             gates += [part for inner in gate.decomposition() for part in lowered(inner)]
         elif isinstance(gate, qml.MottonenStatePreparation) and _has_phases(gate.data[0]):
-            gates += [part for inner in gate.decomposition() for part in _on_a_wire(inner)]
+            for part in gate.decomposition():
+                is_phase = isinstance(part, qml.GlobalPhase)
+                gates += global_phase(2 * part.data[0], part.wires) if is_phase else [part]
         else:
             gates.append(gate)
     return gates
@@ -174,16 +181,6 @@ def lowered(sampler: Operator) -> list[Operator]:
 
 def _has_phases(state: Any) -> bool:
     return not qml.math.is_abstract(state) and not qml.math.allclose(qml.math.angle(state), 0)
-
-
-def _on_a_wire(gate: Operator) -> list[Operator]:
-    """A global phase as two rotations, since OpenQASM 2 has no word for it."""
-    if not isinstance(gate, qml.GlobalPhase):
-        return [gate]
-    return [
-        qml.RZ(2 * gate.data[0], gate.wires[:1]),
-        qml.PhaseShift(-2 * gate.data[0], gate.wires[:1]),
-    ]
 
 
 def trainable(op: Operator | None) -> bool:

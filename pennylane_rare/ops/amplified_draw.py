@@ -3,10 +3,11 @@
 import numpy as np
 
 from ..circuits.composite import Table
-from .schedule import Schedule
+from ..circuits.native import with_native_rules
 from .search import Search
 
 
+@with_native_rules
 class AmplifiedDraw(Search):
     """Plain Grover rounds away from the ``known`` events. With no round it is a plain draw.
 
@@ -25,7 +26,3 @@ class AmplifiedDraw(Search):
     @property
     def marked(self) -> np.ndarray:
         return self.known.values
-
-    @property
-    def schedule(self) -> Schedule:
-        return Schedule(self.hyperparameters["rounds"])

@@ -6,11 +6,12 @@ import numpy as np
 
 from ..circuits.codes import to_bits
 from ..circuits.composite import Table
-from ..circuits.marking import Prefix
-from .schedule import Schedule
+from ..circuits.native import with_native_rules
+from ..circuits.oracles import Prefix
 from .search import Search
 
 
+@with_native_rules
 class AmplifiedTail(Search):
     """Plain Grover rounds towards a *tail*: the basis states past an odd number of ``edges``.
 
@@ -28,10 +29,6 @@ class AmplifiedTail(Search):
 
     def marks(self, codes: np.ndarray) -> np.ndarray:
         return self.edges.searchsorted(codes, side="right") % 2 == 0
-
-    @property
-    def schedule(self) -> Schedule:
-        return Schedule(self.hyperparameters["rounds"])
 
     def _prefixes(self) -> list[Prefix]:
         # A state is below an edge if it first differs from it where the edge has a 1.
