@@ -9,15 +9,11 @@ import warnings
 import weakref
 from pathlib import Path
 
-if sys.platform == "win32":
-    import msvcrt
-else:
-    import fcntl
+import filelock
 
 FORMAT = "pennylane-rare journal"
 _START = json.dumps({"format": FORMAT})[:-1].encode()
 _READ_ONLY = (errno.EACCES, errno.EPERM, errno.EROFS)
-_LOCKED_BYTE = 2**31 - 2  # Windows bars others from reading it, so it lies far past the end
 _OPEN: weakref.WeakSet = weakref.WeakSet()
 
 
@@ -44,21 +40,23 @@ class JournalFile:
         except BaseException:
             self._file.close()
             raise
+        if self._read_only:  # It has all been read, and several runs may replay it at once.
+            self.close()
         self.head, self.lines = entries[0] if entries else None, entries[1:]
 
     def _lock(self) -> None:
+        """The system lifts this lock when its process ends, so a kill leaves nothing behind."""
         try:
-            _lock(self._file.fileno(), shared=self._read_only)
-        except (BlockingIOError, PermissionError) as error:
+            is_ours = filelock.lock_descriptor(self._file.fileno(), blocking=False)
+        except OSError as error:  # some network file systems have no locks
+            if not self._read_only:
+                lack = f"The journal {self.path} cannot be locked: {error.strerror}."
+                warnings.warn(f"{lack} Start no second run on it.", stacklevel=2)
+            return
+        if not is_ours:
             raise ValueError(
                 f"The journal {self.path} is in use by another run. Wait for that to end, or name "
                 "a new file."
-            ) from error
-        except OSError as error:  # some network file systems have no locks
-            warnings.warn(
-                f"The journal {self.path} cannot be locked: {error.strerror}. Start no second run "
-                "on it.",
-                stacklevel=2,
             )
 
     def _read(self) -> list[dict]:
@@ -102,28 +100,11 @@ class JournalFile:
 
     def close(self) -> None:
         """Let other runs have the file."""
+        # Windows may lift the lock of a closed file late, and elsewhere a copy of it would keep it.
         if not self._file.closed:
             with contextlib.suppress(OSError):
-                _unlock(self._file.fileno())
+                filelock.unlock_descriptor(self._file.fileno())
         self._file.close()
-
-
-def _lock(descriptor: int, shared: bool) -> None:
-    """The system lifts this lock when its process ends, so a kill leaves nothing to clean up."""
-    if sys.platform == "win32":
-        os.lseek(descriptor, _LOCKED_BYTE, os.SEEK_SET)
-        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-    else:
-        fcntl.flock(descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
-
-
-def _unlock(descriptor: int) -> None:
-    """Windows may lift the lock of a closed file late, and elsewhere a copy of it would keep it."""
-    if sys.platform == "win32":
-        os.lseek(descriptor, _LOCKED_BYTE, os.SEEK_SET)
-        msvcrt.locking(descriptor, msvcrt.LK_UNLCK, 1)
-    else:
-        fcntl.flock(descriptor, fcntl.LOCK_UN)
 
 
 def _sync_folder(path: Path) -> None:

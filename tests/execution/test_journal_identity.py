@@ -1,11 +1,13 @@
 """A journal knows its run exactly, and neither a kill nor a power cut takes it away."""
 
+import errno
 import os
 import signal
 import stat
 import subprocess
 import sys
-import types
+from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -110,14 +112,26 @@ def test_a_worker_that_outlives_a_killed_run_holds_no_lock(tmp_path):
         os.kill(int(ended.stdout), signal.SIGKILL)
 
 
-def test_windows_unlocks_the_locked_byte_before_closing(tmp_path, monkeypatch):
-    calls = []
+def test_runs_share_a_read_only_journal_unless_one_writes_to_it(tmp_path, monkeypatch):
+    writer, opened = journal_file.JournalFile(path := tmp_path / "run"), Path.open
 
-    def locking(descriptor, mode, count):
-        calls.append((mode, os.lseek(descriptor, 0, os.SEEK_CUR), count))
+    def read_only(self, mode, **options):  # permissions would not stop a superuser
+        if mode != "rb":
+            raise OSError(errno.EROFS, "Read-only file system")
+        return opened(self, mode, **options)
 
-    stand_in = types.SimpleNamespace(locking=locking, LK_NBLCK="lock", LK_UNLCK="unlock")
-    monkeypatch.setattr(journal_file, "msvcrt", stand_in, raising=False)
-    monkeypatch.setattr(journal_file, "sys", types.SimpleNamespace(platform="win32"))
-    journal_file.JournalFile(tmp_path / "run").close()
-    assert calls == [("lock", 2**31 - 2, 1), ("unlock", 2**31 - 2, 1)]
+    monkeypatch.setattr(Path, "open", read_only)
+    with pytest.raises(ValueError, match="in use by another run"):
+        journal_file.JournalFile(path)
+    writer.close()
+    with closing(journal_file.JournalFile(path)):
+        journal_file.JournalFile(path).close()
+
+
+def test_a_file_system_without_locks_draws_a_warning(tmp_path, monkeypatch):
+    def no_locks(descriptor, blocking):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("filelock.lock_descriptor", no_locks)
+    with pytest.warns(match="cannot be locked: No locks available"):
+        journal_file.JournalFile(tmp_path / "run").close()
