@@ -1,12 +1,13 @@
-"""Checks of arguments, with errors that name the argument, the rule and the value."""
+"""Checks of arguments, and messages that know which arguments they name."""
 
 import inspect
 import math
+import re
 import sys
 from collections.abc import Iterable, Mapping
 from functools import partial
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -19,18 +20,70 @@ else:
     signature_of = inspect.signature
 
 
+class Mention(NamedTuple):
+    """An argument within a message. ``value`` is as Python writes it, if the message gives one."""
+
+    name: str
+    value: str | None = None
+
+    def __str__(self) -> str:
+        return self.name if self.value is None else f"{self.name}={self.value}"
+
+
+class Message(str):
+    """The text of an error or a warning, which keeps the arguments that it names as data.
+
+    It reads as a Python caller needs it, and the command line shows each `Mention` among its
+    ``parts`` as a flag. The parts survive ``+`` and ``str(error)``, but not an f-string.
+    """
+
+    parts: tuple[str | Mention, ...]
+
+    def __new__(cls, *pieces: str | Mention) -> Self:
+        message = super().__new__(cls, "".join(map(str, pieces)))
+        message.parts = tuple(part for piece in pieces for part in getattr(piece, "parts", [piece]))
+        return message
+
+    def __add__(self, other: str) -> "Message":
+        return Message(self, other)
+
+    def __radd__(self, other: str) -> "Message":
+        return Message(other, self)
+
+    def __str__(self) -> Self:
+        return self
+
+
+def marked(text: str) -> Message:
+    """A message from our own words, with each argument in backticks. Add users' text with ``+``.
+
+    >>> message = "'x' is no number. " + marked("Set `missing='skip'`, or change `decimal`.")
+    >>> print(message)
+    'x' is no number. Set missing='skip', or change decimal.
+    >>> [part.name for part in message.parts if isinstance(part, Mention)]
+    ['missing', 'decimal']
+    """
+    pieces = enumerate(re.split(r"`(\w+(?:=[^`]*)?)`", text))
+    return Message(*(Mention(*piece.split("=", 1)) if k % 2 else piece for k, piece in pieces))
+
+
+def _about(name: str, rule: str) -> Message:
+    """The message that the argument ``name`` breaks a rule. A phrase may stand for the name."""
+    return Message(name if isinstance(name, Message) else Mention(name), " ", rule)
+
+
 def number(name: str, value: Any, low: float, high: float = math.inf, ends: str = "()") -> float:
     """``value`` as a float between ``low`` and ``high``; ``ends`` is as in interval notation."""
     plain = _scalar(name, value)
     if isinstance(plain, bool) or not isinstance(plain, Real):
-        raise TypeError(f"{name} must be a real number, not {value!r}.")
+        raise TypeError(_about(name, f"must be a real number, not {value!r}."))
     real = float(plain)
     above = real >= low if ends[0] == "[" else real > low
     below = real <= high if ends[1] == "]" else real < high
     if not (above and below):
         low_text, high_text, given = map(_shortest, (low, high, real))
         raise ValueError(
-            f"{name} must lie in {ends[0]}{low_text}, {high_text}{ends[1]}, not {given}."
+            _about(name, f"must lie in {ends[0]}{low_text}, {high_text}{ends[1]}, not {given}.")
         )
     return real
 
@@ -49,12 +102,12 @@ def integer(name: str, value: Any, low: int, high: float = math.inf) -> int:
     """``value`` as an int from ``low`` to ``high``, both included."""
     plain = _scalar(name, value)
     if isinstance(plain, bool) or not isinstance(plain, Integral):
-        raise TypeError(f"{name} must be an integer, not {value!r}.")
+        raise TypeError(_about(name, f"must be an integer, not {value!r}."))
     whole = int(plain)
     if whole < low:
-        raise ValueError(f"{name} must be at least {low}, not {whole}.")
+        raise ValueError(_about(name, f"must be at least {low}, not {whole}."))
     if whole > high:
-        raise ValueError(f"{name}={whole:,} is above the limit of {high:,}.")
+        raise ValueError(Message(Mention(name, f"{whole:,}"), f" is above the limit of {high:,}."))
     return whole
 
 
@@ -71,7 +124,7 @@ def read_tolerance(tolerance: float) -> float:
 def unmasked(name: str, value: Any) -> Any:
     """``value``, which must have no masked entry: NumPy's conversions would uncover it."""
     if _has_mask(value):
-        raise ValueError(f"{name} must have no masked value. Fill it, or leave it out.")
+        raise ValueError(_about(name, "must have no masked value. Fill it, or leave it out."))
     return value
 
 
@@ -87,19 +140,16 @@ def column(name: str, value: Any) -> Any:
     if not (hasattr(value, "columns") and len(getattr(value, "shape", ())) == 2):
         return value
     if value.shape[1] != 1:
-        raise ValueError(
-            f"{name} must be one column, not a data frame of {value.shape[1]}. Select one, as in "
-            "frame['name']."
-        )
+        rule = f"must be one column, not a data frame of {value.shape[1]}."
+        raise ValueError(_about(name, f"{rule} Select one, as in frame['name']."))
     return value.iloc[:, 0] if hasattr(value, "iloc") else np.asarray(value)[:, 0]
 
 
 def sequence(name: str, value: Any) -> list:
     """The entries of an ordered collection as Python values; masked ones are ``np.ma.masked``."""
     if isinstance(value, Mapping | set | frozenset):
-        raise ValueError(
-            f"{name} must be a sequence in order, not a {type(value).__name__}. Pass a list."
-        )
+        rule = f"must be a sequence in order, not a {type(value).__name__}."
+        raise ValueError(_about(name, f"{rule} Pass a list."))
     value = column(name, value)
     if hasattr(value, "__array__") and not hasattr(value, "tolist"):
         value = np.asarray(value)
@@ -107,7 +157,7 @@ def sequence(name: str, value: Any) -> list:
         value = (np.asarray(value) if isinstance(value, np.matrix) else value)[:, 0]
     entries = value.tolist() if hasattr(value, "tolist") else value
     if not isinstance(entries, Iterable):
-        raise TypeError(f"{name} must be a sequence, not {value!r}.")
+        raise TypeError(_about(name, f"must be a sequence, not {value!r}."))
     if np.ma.isMaskedArray(value):
         return [np.ma.masked if entry is None else entry for entry in entries]
     return list(entries)

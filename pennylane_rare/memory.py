@@ -8,6 +8,8 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
+from .arguments import Message
+
 _ASSUMED = 16 << 30  # where the system does not say
 
 
@@ -52,7 +54,5 @@ def require(size: int, task: str, advice: str) -> None:
     """Raise a ValueError that names ``task`` if ``size`` bytes are more than there are."""
     if size > 1 << 20 and size > (limit := available()):
         needed = f"about {size / 1e9:.3g} GB" if size < 1e30 else "over 1e21 GB"
-        raise ValueError(
-            f"{task} needs {needed} of memory, above the limit of {limit / 1e9:.3g} GB here. "
-            + advice
-        )
+        lack = f" needs {needed} of memory, above the limit of {limit / 1e9:.3g} GB here. "
+        raise ValueError(Message(task, lack, advice))
