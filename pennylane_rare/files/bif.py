@@ -1,7 +1,6 @@
 """The Bayesian Interchange Format, as bnlearn, pgmpy, pyAgrum and JavaBayes write it."""
 
 import graphlib
-import io
 import math
 import re
 from collections import Counter
@@ -11,10 +10,8 @@ from typing import IO, NamedTuple, NoReturn
 import numpy as np
 
 from .. import memory
-from .formats import MAX_BYTES, content
+from .formats import BIF_BLANK, BIF_START, content, refuse_networks, unpacked, unpacking
 from .layout import File
-from .packing import start_of, unpacked
-from .signatures import BIF_BLANK, BIF_START, refuse_networks
 from .text import decoded
 
 ROUNDING = 0.01 + 1e-12  # how far from 1 a row may sum: three thirds, to two places
@@ -45,7 +42,8 @@ class _Block:
 def is_bif(stream: IO[bytes]) -> bool:
     """Whether a stream that can seek starts as a BIF file does, once it is unpacked."""
     try:
-        head = start_of(stream, 1 << 16)
+        with unpacking(stream) as opened:
+            head = opened.read(1 << 16)
     except ValueError:
         return False
     # Without marks and zeros, the keywords read the same in every encoding.
@@ -56,21 +54,11 @@ def read_bif(file: File, encoding: str | None = None) -> tuple[dict, dict]:
     """Each variable's states, and its parents and table with its own axis last, in file order."""
     data = content(file)
     if isinstance(data, bytes):
-        data = unpacked(io.BytesIO(data), MAX_BYTES)
+        data = unpacked(data)
     memory.require(30 * len(data), f"Reading {len(data):,} bytes of BIF", "Use a smaller network.")
-    text = _text(data, encoding) if isinstance(data, bytes) else data.lstrip("\ufeff")
-    refuse_networks(text[:65_536].encode(errors="replace"))
-    return _Parser(re.sub(r"\r\n?", "\n", text)).network()
-
-
-def _text(data: bytes, encoding: str | None) -> str:
-    try:
-        return decoded(data, encoding)
-    except ValueError as error:
-        if "not a table" not in str(error):
-            raise
-        line = data.count(b"\n", 0, data.find(b"\0")) + 1
-        raise ValueError(f"line {line}: expected the text of a BIF file, not binary.") from None
+    text = decoded(data, encoding, "line {line}: expected the text of a BIF file, not binary.")
+    refuse_networks(text)
+    return _Parser(text).network()
 
 
 class _Parser:

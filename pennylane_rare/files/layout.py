@@ -1,15 +1,22 @@
-"""What a user says about a file, and how an error in it is told."""
+"""How a file is laid out: what a user says of it, the rows found in it, and how faults are told."""
 
 import contextlib
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import IO, TypeAlias
+from typing import IO, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..arguments import marked
 
 File: TypeAlias = str | os.PathLike | IO
 Column: TypeAlias = str | int
+Row: TypeAlias = tuple[int, list[str]]  # a line number and its cells
 
+HEAD = 1100  # rows that settle the layout
 # The ' that keeps a spreadsheet from running a label as a formula.
 FORMULA = re.compile(r"'*[-+=@\t\r]")
 
@@ -32,7 +39,35 @@ class Layout:
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
-            raise ValueError(f"decimal must be '.' or ',', not {self.decimal!r}.")
+            raise ValueError(marked("`decimal` must be '.' or ','") + f", not {self.decimal!r}.")
+
+
+class Block(NamedTuple):
+    """Many rows of a few columns: their lines, and an array of cells for each column's place."""
+
+    lines: np.ndarray
+    cells: dict[int, np.ndarray]
+
+    def where(self, rows: np.ndarray) -> "Block":
+        """The rows that this mask keeps."""
+        if rows.all():
+            return self
+        return Block(self.lines[rows], {k: cells[rows] for k, cells in self.cells.items()})
+
+
+@dataclass
+class CellGrid:
+    """A file's rows, or the head of them, with what its format says. Row 0 is a sure header."""
+
+    rows: list[Row]
+    kind: str
+    delimiter: str | None = None
+    header: bool | None = None
+    quoted: bool = False  # whether the text starts with a quote
+    is_text: bool = False  # if not, the file may store cells as numbers
+    size: int = 0  # the most rows that `rest` may yield
+    # Takes the places of columns and a test of blocks. Yields blocks that pass, and lists of rows.
+    rest: Callable[[list[int], Callable], Iterator[Block | list[Row]]] = lambda *_: iter(())
 
 
 def listed(columns: Column | Sequence[Column] | None) -> list[Column]:
@@ -48,21 +83,14 @@ def naming(file: File) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        name = os.fspath(file) if isinstance(file, str | os.PathLike) else "input"
-        raise ValueError(f"{'standard input' if name == '-' else name}: {error}") from None
+        name = (
+            os.fspath(file)
+            if isinstance(file, str | os.PathLike)
+            else getattr(file, "name", "input")
+        )
+        raise ValueError(f"{'standard input' if name == '-' else name}: " + str(error)) from None
 
 
-@contextlib.contextmanager
-def readable(kind: str, way_out: str) -> Iterator[None]:
-    """While a library reads a file. Damage can make it raise anything at all."""
-    try:
-        yield
-    except (Refusal, MemoryError):
-        raise
-    except Exception as error:
-        cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise ValueError(f"this is not a readable {kind} ({cause}). {way_out}") from error
-
-
-class Refusal(ValueError):
-    """One of our own, which `readable` lets through."""
+def note(message: str) -> None:
+    """Say how something ambiguous was read."""
+    warnings.warn(message, stacklevel=2)

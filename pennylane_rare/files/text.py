@@ -1,8 +1,6 @@
 """Delimited text: its encoding, its delimiter and its rows."""
 
-import codecs
 import csv
-import io
 import itertools
 import json
 import re
@@ -10,75 +8,80 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from .cells import HEAD, MARKERS, WEIGHT, CellGrid, Row, is_number, is_title, key, note
+import numpy as np
+
+from ..arguments import Mention, Message, marked
+from .layout import HEAD, Block, CellGrid, Row, note
+from .spelling import MARKERS, WEIGHT, is_number, is_title, key
 
 _SAMPLE = 500  # rows that decide the delimiter
-_BLOCK = 1 << 19  # bytes that go to Arrow at once, or else to the slower csv module
+_BLOCK = 1 << 17  # characters that go to NumPy at once, or else to the slower csv module
 _NO_MARK = "\x1f"  # the delimiter of a single column
+_SPACES = " \t\v\f\x1c\x1d\x1e\x1f"  # what `str.strip` takes off within ASCII, besides line ends
+_SET_DELIMITER = marked("Set `delimiter` if that is wrong.")
+_stripped = np.frompyfunc(str.strip, 1, 1)
 
 
-def decoded(data: bytes, encoding: str | None) -> str:
-    """The text, in UTF-8 unless it starts as UTF-16 or UTF-32 does."""
+def decoded(data: bytes | str, encoding: str | None, binary: str) -> str:
+    """The text with plain line ends. ``binary`` is the error for a zero byte in a ``{line}``."""
     try:
-        text = data.decode(encoding or json.detect_encoding(data))
-    except LookupError as error:
-        raise ValueError(f"encoding={encoding!r} is not known.") from error
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise ValueError(
-            f"line {line} is not {encoding or error.encoding.upper()} text. Set encoding: a file "
-            "that Windows saved in western Europe or America mostly has encoding='cp1252'."
-        ) from error
-    if "\0" in (text := text.replace("\ufeff", "").rstrip("\x1a\0")):
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise ValueError(
-            f"this is not a table: expected text, JSON, Parquet, .npy or .xlsx, but line {line} "
-            "has a zero byte. If rows were appended in UTF-16, save the whole file as UTF-8."
+        text = (
+            data if isinstance(data, str) else data.decode(encoding or json.detect_encoding(data))
         )
+    except LookupError as error:
+        raise ValueError(Message(Mention("encoding", repr(encoding)), " is not known.")) from error
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        way_out = marked(
+            "Set `encoding`: a file that Windows saved in western Europe or America mostly has "
+            "`encoding='cp1252'`."
+        )
+        name = encoding or error.encoding.upper()
+        raise ValueError(f"line {line} is not {name} text. " + way_out) from error
+    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    for end in ("\r\r\n", "\r\n", "\r") if "\r" in text else ():
+        text = text.replace(end, "\n")
+    if "\0" in text:
+        raise ValueError(binary.format(line=text.count("\n", 0, text.index("\0")) + 1))
     return text
 
 
-def utf8(data: bytes | str, encoding: str | None) -> bytes:
-    """`decoded` as UTF-8 with plain line ends. Plain ASCII is not copied."""
-    if isinstance(data, bytes) and (encoding or b"\0" in data or not data.isascii()):
-        data = decoded(data, encoding)
-    data = data.encode() if isinstance(data, str) else data
-    data = data if data.isascii() else data.replace(codecs.BOM_UTF8, b"")
-    for end in (b"\r\r\n", b"\r\n", b"\r"):
-        data = data.replace(end, b"\n") if b"\r" in data else data
-    return data.rstrip(b"\x1a")
-
-
-def delimited(data: bytes, delimiter: str | None, quotes: bool, asked: set[str]) -> CellGrid:
+def delimited(text: str, delimiter: str | None, quotes: bool, asked: set[str]) -> CellGrid:
     """The head of the text, and the way to the rest. ``asked`` are names of its columns."""
-    if declared := re.match(rb'"?sep=(.)"?(?=\n)', data, re.IGNORECASE):
-        data, delimiter = data[declared.end() :], delimiter or declared[1].decode()
+    if declared := re.match(r'"?sep=(.)"?(?=\n)', text, re.IGNORECASE):
+        text, delimiter = text[declared.end() :], delimiter or declared[1]
     if delimiter is not None and len(delimiter := delimiter.replace("\\t", "\t")) != 1:
-        raise ValueError(f"delimiter must be one character, not {delimiter!r}.")
-    top = data[:1_000_000]
+        raise ValueError(marked("`delimiter` must be one character") + f", not {delimiter!r}.")
+    top, names = text[:1_000_000], list[Row]()
     if delimiter in (None, " ") and _has_counts_first(top):
         if delimiter is None:
-            note("Each line is taken as a count and a label. Set delimiter if that is wrong.")
-        text = _Text(re.sub(rb"(?m)^ *(\d+) ", rb"\1" + _NO_MARK.encode(), data), _NO_MARK, False)
-        rows = [(0, ["count", "label"]), *text.rows(0, HEAD)]
-        return CellGrid(rows, "counts before labels", " ", rest=text.blocks)
-    delimiter = delimiter or _delimiter(top, quotes, asked)
-    text = _Text(data, delimiter or _NO_MARK, quotes)
-    kind = f"text separated by {delimiter!r}" if delimiter else "one column of text"
-    return CellGrid(text.rows(0, HEAD), kind, delimiter, quoted=top[:1] == b'"', rest=text.blocks)
+            note("Each line is taken as a count and a label. " + _SET_DELIMITER)
+        kind, delimiter, names = "counts before labels", " ", [(0, ["count", "label"])]
+        cursor = _Cursor(re.sub(r"(?m)^ *([0-9]+) ", rf"\1{_NO_MARK}", text), _NO_MARK, False)
+    else:
+        delimiter = delimiter or _delimiter(top, quotes, asked)
+        kind = f"text separated by {delimiter!r}" if delimiter else "one column of text"
+        cursor = _Cursor(text, delimiter or _NO_MARK, quotes)
+    rows, quoted, size = names + cursor.rows(0, HEAD), top[:1] == '"', text.count("\n")
+    return CellGrid(
+        rows, kind, delimiter, quoted=quoted, is_text=True, size=size, rest=cursor.blocks
+    )
 
 
-class _Text:
-    """A cursor in delimited text. Arrow reads the regular blocks, and the csv module the others."""
+class _Cursor:
+    """A place in delimited text. NumPy reads the regular blocks, and the csv module the others."""
 
-    def __init__(self, data: bytes, mark: str, quotes: bool) -> None:
-        self._data, self._stream, self._mark, self._quotes = data, io.BytesIO(data), mark, quotes
+    def __init__(self, text: str, mark: str, quotes: bool) -> None:
+        self._text, self._mark, self._quotes, self._at = text, mark, quotes, 0
         self._line = self._start = self._width = 0  # lines read, those before this row, its cells
+
+    def _end_of_line(self, at: int) -> int:
+        return self._text.find("\n", at) + 1 or len(self._text)
 
     def _lines(self) -> Iterator[str]:
         mark = re.escape(self._mark)
-        while line := self._stream.readline().decode(errors="replace"):
-            self._line += 1
+        while line := self._text[self._at : self._end_of_line(self._at)]:
+            self._at, self._line = self._at + len(line), self._line + 1
             if self._quotes and '" ' in line:  # a space after a closing quote is no fault
                 line = re.sub(rf'(?<=[^"{mark}])("(?:"")*) +(?={mark}|$)', r"\1", line)
             if self._quotes and self._line == self._start + 1 and line.count('"') == 1:
@@ -97,49 +100,77 @@ class _Text:
                 cells = [cell.strip() for cell in record]
                 line, self._start = self._start + 1, self._line
                 if strict and line < self._line and self._holds_rows(cells):
-                    note(f"line {line}: a cell spans lines. Set quotes to false if they are rows.")
+                    way_out = marked("Set `quotes=False` if they are rows.")
+                    note(f"line {line}: a cell spans lines. " + way_out)
                 if any(cells):
                     yield line, cells[:-1] if self._mark == " " and not cells[-1] else cells
         except csv.Error as error:
             if strict:
-                raise ValueError(
-                    f"line {self._start + 1}: {error}. Check its quotes, or set quotes to false."
-                ) from error
+                way_out = marked("Check its quotes, or set `quotes=False`.")
+                raise ValueError(f"line {self._start + 1}: {error}. " + way_out) from error
 
     def _holds_rows(self, cells: list[str]) -> bool:
         row = rf"(?m){re.escape(self._mark)} *[\d.]+\n|\n *[\d.]+{re.escape(self._mark)}"
         return self._mark == _NO_MARK or any(re.search(row, cell) for cell in cells)
 
     def rows(self, end: int, count: int = 0) -> list[Row]:
-        """At least ``count`` rows, up to the byte ``end``. A title stays with what follows it."""
+        """At least ``count`` rows, up to the place ``end``. A title stays with what follows it."""
         rows = []
         for row in self.records():
             rows.append(row)
-            done = len(rows) >= count and self._stream.tell() >= end
+            done = len(rows) >= count and self._at >= end
             if done and (self._mark == _NO_MARK or not is_title(row[1])):
                 self._width = self._width or Counter(len(c) for _, c in rows).most_common(1)[0][0]
                 break
         return rows
 
-    def blocks(self, places: list[int], is_plain: Callable) -> Iterator[Any]:
-        """The rest: tables of these columns if ``is_plain`` agrees, and otherwise rows."""
-        from .bulk import parsed
-
-        while (start := self._stream.tell()) < len(self._data):
-            end = self._data.find(b"\n", start + _BLOCK) + 1 or len(self._data)
-            block = self._data[start:end]
-            table = parsed(block, self._mark, self._quotes, self._width, places, self._line + 1)
-            if table is None or not is_plain(table):
+    def blocks(self, places: list[int], is_plain: Callable) -> Iterator[Block | list[Row]]:
+        """The rest: blocks of these columns if ``is_plain`` agrees, and otherwise rows."""
+        while self._at < len(self._text):
+            end = self._end_of_line(self._at + _BLOCK)
+            block = self._regular(self._text[self._at : end].removesuffix("\n"), places)
+            if block is None or not is_plain(block):
                 yield self.rows(end)
             else:
-                self._stream.seek(end)
-                self._line += len(table)
-                yield table
+                self._at, self._line = end, self._line + len(block.lines)
+                yield block
+
+    def _regular(self, text: str, places: list[int]) -> Block | None:
+        """Lines of the usual width, or ``None`` if the csv module might read them otherwise."""
+        quoted = self._quotes and '"' in text
+        if max(places) >= self._width or (quoted and not self._has_plain_quotes(text)):
+            return None
+        if self._mark == " ":
+            while "  " in text:
+                text = text.replace("  ", " ")
+            text = text.replace("\n ", "\n").replace(" \n", "\n").strip(" ")
+        if not all(lines := text.split("\n")):
+            return None
+        # With a field for every column, a line of another width is an error.
+        fields = [(str(k), object if k in places else "U1") for k in range(self._width)]
+        style: dict[str, Any] = {"delimiter": self._mark, "quotechar": '"' if quoted else None}
+        try:
+            table = np.loadtxt(lines, fields, comments=None, ndmin=1, **style)
+        except ValueError:
+            return None
+        may_be_padded = not text.isascii() or any(space in text for space in _SPACES)
+        cells = {
+            k: _stripped(table[str(k)]) if may_be_padded else table[str(k)].copy() for k in places
+        }
+        return Block(self._line + 1 + np.arange(len(table), dtype=np.int32), cells)
+
+    def _has_plain_quotes(self, text: str) -> bool:
+        """Whether each quoted cell is quoted whole, on one line, and keeps its spaces."""
+        if self._mark == " " and "  " in text:
+            return False
+        mark, indent = re.escape(self._mark), "" if self._mark == " " else " *+"
+        cell = rf'(?:(?:"[^"\n]*+")++|{indent}(?!")[^{mark}\n]*+)'
+        return bool(re.fullmatch(rf"{cell}(?:[{mark}\n]{cell})*+", text))
 
 
-def _has_counts_first(top: bytes) -> bool:
+def _has_counts_first(top: str) -> bool:
     """Whether this is the output of ``uniq -c``, with or without its padding."""
-    first = top.decode(errors="replace").split("\n", _SAMPLE)[:_SAMPLE]
+    first = top.split("\n", _SAMPLE)[:_SAMPLE]
     lines = [line for line in first if line.strip()]
     found = [m for line in lines if (m := re.fullmatch(r"( *\d+) (\S.*|)", line))]
     if len(found) < max(len(lines), 1):
@@ -152,9 +183,9 @@ def _has_counts_first(top: bytes) -> bool:
     return len(labels) == len(found) > max(2 * tabular, 1) and not spread
 
 
-def _delimiter(top: bytes, quotes: bool, asked: set[str]) -> str | None:
+def _delimiter(top: str, quotes: bool, asked: set[str]) -> str | None:
     """The one under which most rows are equally wide and hold a number."""
-    samples = {mark: _sample(_Text(top, mark, quotes)) for mark in "\t;|, "}
+    samples = {mark: _sample(_Cursor(top, mark, quotes)) for mark in "\t;|, "}
 
     def score(mark: str) -> float:
         rows = [cells for cells in samples[mark] if len(cells) > 1]
@@ -166,20 +197,20 @@ def _delimiter(top: bytes, quotes: bool, asked: set[str]) -> str | None:
     best = max("\t;|,", key=score)
     rows = samples[best]
     # Under any other delimiter, a space and more text after a closing quote would be a fault.
-    is_spaced = quotes and score(" ") and re.search(rb'(?m)^"[^"\n,;|\t]+" +[-"\w]', top[:50_000])
+    is_spaced = quotes and score(" ") and re.search(r'(?ma)^"[^"\n,;|\t]+" +[-"\w]', top[:50_000])
     if score(best) and not is_spaced and not len(rows[-1]) == 1 == len(rows[len(rows) // 2]):
         return None if best == "," and _commas_are_in_numbers(rows) else best
     rows = samples[" "]
     if is_spaced or (rows and score(" ") >= len(rows) - 3 and _spaces_part(rows, asked)):
-        note("Spaces are taken to separate the columns. Set delimiter if that is wrong.")
+        note("Spaces are taken to separate the columns. " + _SET_DELIMITER)
         return " "
     return None
 
 
-def _sample(text: _Text) -> list[list[str]]:
+def _sample(cursor: _Cursor) -> list[list[str]]:
     """The first rows, from the last comment to where a blank line and words follow numbers."""
     rows: list[Row] = []
-    for line, cells in itertools.islice(text.records(strict=False), _SAMPLE):
+    for line, cells in itertools.islice(cursor.records(strict=False), _SAMPLE):
         if len(rows) > 2 and line > rows[-1][0] + 1:
             numeric = [any(map(is_number, c)) for c in (rows[-2][1], rows[-1][1], cells)]
             if numeric == [True, True, False]:
@@ -190,10 +221,15 @@ def _sample(text: _Text) -> list[list[str]]:
     return [cells for _, cells in rows]
 
 
+def _head_and_body(rows: list[list[str]]) -> tuple[list[list[str]], list[list[str]]]:
+    """The rows above the first number, and the others."""
+    head = list(itertools.takewhile(lambda cells: not any(map(is_number, cells)), rows))
+    return head, rows[len(head) :]
+
+
 def _spaces_part(rows: list[list[str]], asked: set[str]) -> bool:
     """Whether spaces separate columns, and not words or the thousands of 1 870."""
-    head = list(itertools.takewhile(lambda cells: not any(map(is_number, cells)), rows))
-    body = rows[len(head) :]
+    head, body = _head_and_body(rows)
     header = head[-1:] if body else head[:1]
     names = [key(name) for cells in header for name in cells if name != "#"]
     if asked == {" ".join(names)}:
@@ -210,14 +246,14 @@ def _spaces_part(rows: list[list[str]], asked: set[str]) -> bool:
     if len(set(map(len, body))) > 1 or any(c.startswith("0") for cells in body for c in cells[1:]):
         return False
     if len(names) != len(body[0]):
-        note(f"{' '.join(body[0])!r} is read as one number. Set delimiter to ' ' if it is two.")
+        way_out = marked("Set `delimiter=' '` if it is two.")
+        note(f"{' '.join(body[0])!r} is read as one number. " + way_out)
     return len(names) == len(body[0])
 
 
 def _commas_are_in_numbers(rows: list[list[str]]) -> bool:
     """Whether lines such as 0,25 are one number each, and not a label and a weight."""
-    head = list(itertools.takewhile(lambda cells: not any(map(is_number, cells)), rows))
-    body = rows[len(head) :]
+    head, body = _head_and_body(rows)
     if not body or (head and len(head[-1]) > 1) or not all(is_number(",".join(c)) for c in body):
         return False
     firsts = [cells[0] for cells in body]
@@ -227,5 +263,6 @@ def _commas_are_in_numbers(rows: list[list[str]]) -> bool:
     if single or len(set(firsts)) < len(firsts):
         example = next(",".join(cells) for cells in body if len(cells) > 1)
         reading = "one number" if single else "a label and a weight"
-        note(f"{example!r} is read as {reading}. Set delimiter to ',' or ';' to say which it is.")
+        way_out = marked("Set `delimiter` to ',' or ';' to say which it is.")
+        note(f"{example!r} is read as {reading}. " + way_out)
     return single

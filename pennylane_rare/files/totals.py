@@ -5,7 +5,9 @@ import re
 
 import numpy as np
 
-from .cells import note
+from ..arguments import marked
+from .layout import note
+from .spelling import passing
 
 _WORD = (
     r"(grand |sub-? ?)?(totals?|sum|summe|(ins)?gesamt(summe|ergebnis)?|somme|suma|totale|totaal"
@@ -13,10 +15,19 @@ _WORD = (
 )
 _TOTAL = re.compile(_WORD, re.IGNORECASE)
 NAMED = re.compile(rf"(?i)^(?:{_WORD}|(sub-?)?total\b.*|.*\b(sub-?)?total\W*)$")
+_STEMS = ("tot", "sum", "somme", "gesamt", "итого", "合")  # whatever `NAMED` matches holds one
 _MAYBE = re.compile(r"(?i)|all\b.*|overall|.*\b(total|sum)\b.*")
-_DEPTH = 60
+_DEPTH = 60  # groups that one subtotal may span
 _MOST_GROUPED = 100_000  # rows
 _SUMMARY = re.compile(r"(?i)(average|mean|median|min|max)\W*")
+
+
+def named_totals(cells: np.ndarray) -> np.ndarray:
+    """The rows that are named as totals. The pattern is slow, and most files need not see it."""
+    text = " ".join(cells.tolist()).lower()
+    if not any(stem in text for stem in _STEMS):
+        return np.zeros(0, int)
+    return np.flatnonzero(passing(cells, NAMED.match))
 
 
 def total_rows(
@@ -43,39 +54,47 @@ def total_rows(
     if found:
         more = f" with {len(found) - 1:,} more" if found[1:] else ""
         note(
-            f"line {lines[found[-1]]} is a total of other rows, and is left out{more}. Set totals "
-            "to false to keep every row."
+            f"line {lines[found[-1]]} is a total of other rows, and is left out{more}. "
+            + marked("Set `totals=False` to keep every row.")
         )
     left = sorted(set(named) - set(found))
     for k in () if observed or told else set(left) & set(sure):
-        # In a list of words, "total" is one of them: in lower case, or smaller than some part.
-        if sum([k < last, names[k].islower(), parts[k] < parts[:k].max(initial=0)]) < 2:
+        if not _reads_as_a_word(names[k], parts, k):
             raise ValueError(
                 f"line {lines[k]}: {names[k].casefold()!r} looks like a total, but the other rows "
-                f"sum to {whole - parts[sure].sum():g}. Delete the row, or set totals to "
-                "false if it is an event."
+                f"sum to {whole - parts[sure].sum():g}. "
+                + marked("Delete the row, or set `totals=False` if it is an event.")
             )
     if last not in found and observed and _SUMMARY.fullmatch(names.get(last, "")):
         raise ValueError(
-            f"line {lines[last]}: {names[last]!r} looks like a summary of the other rows. Set "
-            "totals to true to drop it, or to false if it is an observation."
+            f"line {lines[last]}: {names[last]!r} looks like a summary of the other rows. "
+            + marked("Set `totals=True` to drop it, or `totals=False` if it is an observation.")
         )
     if left:
         note(
-            f"line {lines[left[-1]]}: {names[left[-1]]!r} is not the sum of other rows, and is "
-            "kept. Set totals to false if that is right, or to true to drop the last row."
+            f"line {lines[left[-1]]}: {names[left[-1]]!r} is not the sum of other rows, and is kept"
+            + marked(
+                ". Set `totals=False` if that is right, or `totals=True` to drop the last row."
+            )
         )
     elif not (found or told) and last > 2 and abs(2 * parts[last] - whole) < 1e-4 * abs(whole):
         raise ValueError(
-            f"line {lines[last]} equals the sum of the others. Set totals to true to drop it, or "
-            "to false if it is no total."
+            f"line {lines[last]} equals the sum of the others. "
+            + marked("Set `totals=True` to drop it, or `totals=False` if it is no total.")
         )
     elif not (found or observed) and (sums := _unnamed_sums(parts)):
         raise ValueError(
             f"line {lines[sums[0]]} and {len(sums) - 1:,} more each equal the sum of the rows "
-            "above them. Delete them if they are subtotals, or set totals to false."
+            + marked("above them. Delete them if they are subtotals, or set `totals=False`.")
         )
     return found
+
+
+def _reads_as_a_word(name: str, parts: np.ndarray, row: int) -> bool:
+    """Whether "total" is one word in a list of words. Two signs out of three decide it."""
+    has_rows_below = row < len(parts) - 1
+    is_less_than_a_part = bool(parts[row] < parts[:row].max(initial=0))
+    return has_rows_below + is_less_than_a_part + name.islower() >= 2
 
 
 def require_no_whole(weights: np.ndarray, labels: list[str], rows: int) -> None:
@@ -85,8 +104,8 @@ def require_no_whole(weights: np.ndarray, labels: list[str], rows: int) -> None:
     slack = 0.01 if is_named else 1e-4 * are_groups
     if len(labels) > 2 and abs(2 * weights[k] - whole) < slack * whole / 2:
         raise ValueError(
-            f"{labels[k]!r} weighs as much as all other labels together. Delete its rows if it is "
-            "their total, or set totals to false."
+            f"{labels[k]!r} weighs as much as all other labels together. "
+            + marked("Delete its rows if it is their total, or set `totals=False`.")
         )
 
 

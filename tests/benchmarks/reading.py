@@ -18,7 +18,7 @@ def kilobytes(name):
     return int(re.search(name + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
 path, work = sys.argv[1:]
 if "rare" in work:
-    import pennylane_rare as rare, pennylane_rare.files.reader
+    import pennylane_rare as rare
 open("/proc/self/clear_refs", "w").write("5")
 base, start = kilobytes("VmRSS"), time.perf_counter()
 exec(work)

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import pennylane_rare as rare
+from pennylane_rare.files import formats
 from pennylane_rare.files.bif import is_bif, read_bif
-from pennylane_rare.files.packing import unpacked
 
 PLAIN = """network pumps {
 }
@@ -137,9 +137,10 @@ def test_a_default_cannot_ask_for_a_huge_table():
 
 
 @pytest.mark.parametrize("pack", PACKERS, ids=lambda pack: pack.__module__)
-def test_packed_files_have_a_limit_and_may_be_damaged(pack):
+def test_packed_files_have_a_limit_and_may_be_damaged(pack, monkeypatch):
+    monkeypatch.setattr(formats, "MAX_BYTES", 10_000)
     with pytest.raises(ValueError, match=r"above the limit of 0\.01 MB"):
-        unpacked(io.BytesIO(pack(bytes(10_001))), 10_000)
+        read_bif(io.BytesIO(pack(bytes(10_001))))
     with pytest.raises(ValueError, match="cannot be unpacked"):
         read_bif(io.BytesIO(pack(PLAIN.encode())[:-30]))
 

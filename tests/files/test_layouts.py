@@ -231,6 +231,24 @@ def test_what_pandas_writes():
     check(long.to_parquet(), BINS | {"missing": [-99.99]}, TWOS, "1,000 of 2,500")
 
 
+def test_parquet_names_its_extra(monkeypatch):
+    content = pd.DataFrame({"kind": ["a", "b"], "days": [3, 1]}).to_parquet()
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    with pytest.raises(ImportError, match=r"pennylane-rare\[parquet\]"):
+        rare.Distribution.read(stream(content))
+
+
+@pytest.mark.parametrize("cell", ["1_0", "\u0663", "inf"])
+def test_what_only_python_takes_for_a_number(cell):
+    with pytest.raises(ValueError, match=r"line 2002: .* is not a number"):
+        rare.Distribution.read(stream("v\n" + "2\n" * 2000 + cell), **BINS)
+
+
+@pytest.mark.parametrize("name", ["Sub-total", "SUMME", "Insgesamt", "Somme", "Итого", "合計"])
+def test_totals_in_other_languages(name):
+    check("k,v\n" + "x,2\n" * 2000 + f"{name},4000\nx,2", BINS, {"2": 1}, "line 2002 is a total")
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -265,8 +283,9 @@ def test_layout_far_from_the_head(middle, weights, message, monkeypatch):
 
 
 CAPPED = """
-import gzip, io, resource, sys, pennylane_rare as rare
-assert "pennylane_rare.files.reader" not in sys.modules
+import gzip, io, resource, sys
+sys.modules["pyarrow"] = None  # text needs no extra
+import pennylane_rare as rare
 mapped = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (mapped + 400_000_000, resource.RLIM_INFINITY))
 print(rare.Distribution.read(io.BytesIO(b"a,3\\nb,1\\n" * 100_000)).probabilities)
