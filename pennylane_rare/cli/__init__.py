@@ -8,47 +8,39 @@ from collections.abc import Sequence
 import pennylane as qml
 
 from .. import progress
-from .flags import with_flags
-from .output import complain
+from .output import complain, for_terminal
 from .parser import build_parser
+
+_REFUSALS = ValueError, ArithmeticError, MemoryError, ImportError, qml.exceptions.DeviceError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     args = build_parser().parse_args(argv)
 
-    def tell(message: object) -> None:
-        text = str(message).replace("executor=", "--workers")
-        complain(with_flags(text, vars(args).keys() - {"run", "model", "other"}))
+    def tell(*texts: str) -> None:
+        complain(" ".join(for_terminal(text, vars(args)) for text in texts))
 
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings(), progress.shown():
-            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: tell("warning:", str(message))
             text = args.run(args)
         print(text, flush=True)
     except BrokenPipeError:  # the reader has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except OSError as error:
-        text = f"{error.filename}: {error.strerror}." if error.filename else str(error)
-        complain(_with_notes(text, error))
-        return 1
-    except (
-        ValueError,
-        ArithmeticError,
-        MemoryError,
-        ImportError,
-        qml.exceptions.DeviceError,
-    ) as error:
-        tell(_with_notes(str(error) or "There is not enough memory.", error))
+    except (OSError, *_REFUSALS) as error:
+        tell(_cause(error), *getattr(error, "__notes__", []))
         return 1
     except KeyboardInterrupt as error:
-        complain(_with_notes("Interrupted.", error))
+        tell("Interrupted.", *getattr(error, "__notes__", []))
         return 130
     return 0
 
 
-def _with_notes(text: str, error: BaseException) -> str:
-    return " ".join([text, *getattr(error, "__notes__", [])])
+def _cause(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    return str(error) or "There is not enough memory."

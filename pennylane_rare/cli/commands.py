@@ -41,8 +41,7 @@ from ..workflows.probability import estimate_probability
 from ..workflows.results import Result, Samples, scope_rows, table
 from ..workflows.risk import estimate_risk
 from ..workflows.tails import compare_tails
-from .functions import is_program, loaded
-from .inputs import model_names, model_or_function, read_model
+from .inputs import MODELS, given, is_program, loaded, model_or_function, read_model
 from .output import as_csv, as_table, save
 
 LIMITS = ("max_shots", "max_circuit_calls", "budget", "journal", "noise_check")
@@ -117,15 +116,8 @@ def risk(args: Namespace) -> str:
     options["method"] = "classical" if args.classical else args.method
     with _question(args, args.loss) as (model, loss, more):
         result = estimate_risk(model, loss=loss, **options, **more)
-        _plot(
-            args,
-            plot_risk,
-            model,
-            result,
-            loss=loss,
-            key=more["key"],
-            vectorized=more["vectorized"],
-        )
+        del more["executor"]
+        _plot(args, plot_risk, model, result, loss=loss, **more)
     return _text(args, result)
 
 
@@ -268,41 +260,37 @@ def _problem(args: Namespace, *names: str) -> tuple[Model, float, dict[str, Any]
 
 def _options(args: Namespace, *names: str) -> dict[str, Any]:
     """The options that go straight to a workflow, once the command line makes sense."""
-    if (
-        "staged" in args
-        and getattr(args, "classical", False)
-        and (_hardware(args) != Hardware(None) or args.staged or args.method != "auto")
-    ):
+    is_classical = "staged" in args and getattr(args, "classical", False)
+    if is_classical and (_hardware(args) != Hardware(None) or args.staged or args.method != "auto"):
         raise ValueError(
             "--classical runs no circuit, so it takes neither --device nor --staged, nor --method, "
             "nor a device's limits."
         )
-    read = [
-        *model_names(args),
-        *filter(None, (getattr(args, key, None) for key in ("loss", "event"))),
-    ]
-    inputs = [name.rpartition(":")[0] if is_program(name) else name for name in read]
-    if inputs.count("-") > 1:
-        raise ValueError("Only one model can come from standard input.")
-    # Outputs are checked first, so that no long run is lost to a slip in a name.
-    outputs = [path for key in ("output", "plot", "journal") if (path := getattr(args, key, None))]
-    if len(set(map(os.path.realpath, outputs))) < len(outputs):
-        raise ValueError("--output, --plot and --journal must name different files.")
-    for path in outputs:
-        if os.path.isdir(path) or not os.path.isdir(os.path.dirname(path) or "."):
-            raise ValueError(
-                f"{path} cannot be written: it must be a file in a folder that exists."
-            )
-        if os.path.exists(path) and any(
-            os.path.exists(i) and os.path.samefile(i, path) for i in inputs
-        ):
-            raise ValueError(f"{path} is an input, and would be overwritten.")
+    _check_files(args)
     options = {name: getattr(args, name) for name in ("margin", *names) if name in args}
     if "device" in options:
         options["device"] = _hardware(args)
     if "source" in args:
         options["source"] = args.source and read_model(args.source, args)[0]
     return options
+
+
+def _check_files(args: Namespace) -> None:
+    """Outputs are checked first, so that no long run is lost to a slip in a name."""
+    read = given(args, *MODELS, "loss", "event")
+    inputs = [name.rpartition(":")[0] if is_program(name) else name for name in read]
+    if inputs.count("-") > 1:
+        raise ValueError("Only one model can come from standard input.")
+    outputs = given(args, "output", "plot", "journal")
+    if len(set(map(os.path.realpath, outputs))) < len(outputs):
+        raise ValueError("--output, --plot and --journal must name different files.")
+    existing = list(filter(os.path.exists, inputs))
+    for path in outputs:
+        if os.path.isdir(path) or not os.path.isdir(os.path.dirname(path) or "."):
+            rule = "it must be a file in a folder that exists"
+            raise ValueError(f"{path} cannot be written: {rule}.")
+        if os.path.exists(path) and any(os.path.samefile(path, each) for each in existing):
+            raise ValueError(f"{path} is an input, and would be overwritten.")
 
 
 def _plot(args: Namespace, draw: Callable, *data: Any, **options: Any) -> None:

@@ -1,15 +1,22 @@
-"""Models and thresholds from the command line."""
+"""Models, functions and thresholds from the command line."""
 
 import contextlib
 import io
+import linecache
 import logging
 import os
 import re
+import sys
+import traceback
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields
+from types import ModuleType
 from typing import Any
 
+import cloudpickle
+
+from ..arguments import signature_of
 from ..files.bif import is_bif
 from ..files.formats import content
 from ..files.layout import File, Layout, naming
@@ -21,9 +28,9 @@ from ..models.process.families import biased_coin, dyson_ising, perturbed_coin
 from ..models.process.matrices import listed
 from ..models.process.process import Process
 from ..models.program.program import Program
-from .functions import is_program, loaded
 from .output import complain
 
+MODELS = "model", "other", "source"  # the arguments that name one
 _TABLE_OPTIONS = ("label", "weight", "bin_width")
 _NOT_FOR_NETWORKS = (
     *_TABLE_OPTIONS,
@@ -69,9 +76,9 @@ def usage(name: str) -> str:
     return ":".join([name, *BUILT_IN[name][1]])
 
 
-def model_names(args: Namespace) -> list[str]:
-    """The names of all models of a command."""
-    return [name for key in ("model", "other", "source") if (name := getattr(args, key, None))]
+def given(args: Namespace, *keys: str) -> list[str]:
+    """The values of those of these arguments that the command has and was given."""
+    return [value for key in keys if (value := getattr(args, key, None))]
 
 
 def read_model(text: str, args: Namespace) -> tuple[Model, float]:
@@ -80,16 +87,14 @@ def read_model(text: str, args: Namespace) -> tuple[Model, float]:
         _require_no_file_options(args)
         with loaded(text, _arguments(args)) as function:
             return _program(function, args), args.threshold
-    if (_circuit_options(args) or args.vectorized) and not any(map(is_program, model_names(args))):
+    names = given(args, *MODELS)
+    if (_circuit_options(args) or args.vectorized) and not any(map(is_program, names)):
         raise ValueError(
             f"--grid, --tail, --bits, --max-steps and --vectorized are for programs, but {text} "
             "is not file.py:function."
         )
-    found = (
-        _built_in(text)
-        if text.split(":")[0] in BUILT_IN and not os.path.exists(text)
-        else _file(text, args)
-    )
+    is_built_in = text.split(":")[0] in BUILT_IN and not os.path.exists(text)
+    found = _built_in(text) if is_built_in else _file(text, args)
     if isinstance(found, Network):
         return found, args.threshold
     if args.events is not None:
@@ -97,8 +102,7 @@ def read_model(text: str, args: Namespace) -> tuple[Model, float]:
             f"--events is for networks and programs, but {text} is not a BIF file or a function."
         )
     if isinstance(found, Distribution):
-        alone = len(model_names(args)) == 1
-        if args.rarity is not None or (alone and args.length is not None):
+        if args.rarity is not None or (len(names) == 1 and args.length is not None):
             raise ValueError(f"--rarity and --length are for processes, but {text} is a table.")
         return found, args.threshold
     if args.length is None:
@@ -107,9 +111,9 @@ def read_model(text: str, args: Namespace) -> tuple[Model, float]:
         model = found.trajectories(args.length)
     else:
         model = found.trajectories(args.length, _start(args.start, found))
-    return model, args.threshold if args.rarity is None else found.threshold(
-        args.length, args.rarity
-    )
+    if args.rarity is None:
+        return model, args.threshold
+    return model, found.threshold(args.length, args.rarity)
 
 
 @contextlib.contextmanager
@@ -168,31 +172,30 @@ def _file(path: str, args: Namespace) -> Distribution | Process | Network:
     # A pipe can be read only once, so its content is held while its kind is found.
     with naming(path):
         data = content(path)
-        data = data.encode() if isinstance(data, str) else data
-        read = _network if named or is_bif(io.BytesIO(data)) else _table_or_series
-        try:
-            return read(io.BytesIO(data), args)
-        except ValueError as error:
-            raise ValueError(str(error).removeprefix("input: ")) from None
+    held: Any = io.BytesIO(data.encode() if isinstance(data, str) else data)
+    read = _network if named or is_bif(held) else _table_or_series
+    held.seek(0)
+    held.name = path
+    return read(held, args)
 
 
 def _require_none_of(names: Sequence[str], args: Namespace, kind: str) -> None:
-    given = [name for name in names if getattr(args, name) is not None]
-    if given := given + ["count"] * args.count:
-        way_out = "Set --threshold." if given[0] == "rarity" else "Leave it out."
-        raise ValueError(f"--{given[0].replace('_', '-')} does not apply to a {kind}. {way_out}")
+    found = [name for name in names if getattr(args, name) is not None]
+    if found := found + ["count"] * args.count:
+        way_out = "Set --threshold." if found[0] == "rarity" else "Leave it out."
+        raise ValueError(f"--{found[0].replace('_', '-')} does not apply to a {kind}. {way_out}")
 
 
 def _require_no_file_options(args: Namespace) -> None:
-    if all(map(is_program, model_names(args))):
+    if all(map(is_program, given(args, *MODELS))):
         _require_none_of([*_NOT_FOR_NETWORKS, "encoding"], args, "program")
     elif args.rarity is not None:
         _require_none_of(["rarity"], args, "program")
 
 
 def _circuit_options(args: Namespace) -> dict[str, Any]:
-    given = {name: getattr(args, name) for name in ("grid", "tail", "bits", "max_steps")}
-    return {name: value for name, value in given.items() if value is not None}
+    options = {name: getattr(args, name) for name in ("grid", "tail", "bits", "max_steps")}
+    return {name: value for name, value in options.items() if value is not None}
 
 
 def _program(function: Callable, args: Namespace) -> Program:
@@ -224,8 +227,8 @@ def _table_or_series(path: File, args: Namespace) -> Distribution | Process:
             raise ValueError("--cuts makes symbols for a process, so it needs --order.")
         with _telling(path):
             return Distribution.read(path, count=args.count, **table, **layout)
-    if given := [name for name, value in table.items() if value is not None]:
-        raise ValueError(f"--{given[0].replace('_', '-')} is for tables, and --order for series.")
+    if found := [name for name, value in table.items() if value is not None]:
+        raise ValueError(f"--{found[0].replace('_', '-')} is for tables, and --order for series.")
     with _telling(path):
         return Process.read(path, args.order, cuts=args.cuts, **layout)
 
@@ -247,3 +250,62 @@ def _telling(path: File) -> Iterator[None]:
     finally:
         log.setLevel(level)
         log.removeFilter(tell)
+
+
+def is_program(text: str) -> bool:
+    """Whether a model's name is that of a Python file, with or without a function."""
+    return text.endswith(".py") or (
+        text.rpartition(":")[0].endswith(".py") and not os.path.exists(text)
+    )
+
+
+@contextlib.contextmanager
+def loaded(text: str, arguments: tuple[str, ...] = ("a label",)) -> Iterator[Callable]:
+    """The function named as file.py:function. Its file is run, as by an import.
+
+    Meanwhile its neighbours can be imported, and what it prints is no result.
+    """
+    if not is_program(text):
+        raise ValueError(f"A function is named as file.py:function, not as {text}.")
+    path, _, name = (text, "", "") if text.endswith(".py") else text.rpartition(":")
+    sys.path.insert(0, folder := os.path.dirname(os.path.abspath(path)))
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield _function(_module(path), path, name, arguments)
+    finally:
+        sys.path.remove(folder)
+
+
+def _module(path: str) -> ModuleType:
+    with open(path, "rb") as file:
+        source = file.read()
+    module = sys.modules["__program__"] = ModuleType("__program__")
+    module.__file__ = path
+    cloudpickle.register_pickle_by_value(module)  # no other process can import it by that name
+    linecache.checkcache(path)
+    try:
+        exec(compile(source, path, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == path]
+        place = f"{path}, line {lines[-1]}" if lines else path
+        raise ValueError(
+            f"{place}: running the file raised {type(error).__name__}: {error}"
+        ) from error
+    return module
+
+
+def _function(module: ModuleType, path: str, name: str, arguments: tuple[str, ...]) -> Callable:
+    if not callable(found := getattr(module, name, None)):
+        homes = {n: getattr(value, "__module__", None) for n, value in vars(module).items()}
+        own = ", ".join(n for n, home in homes.items() if home == module.__name__) or "none"
+        if name:
+            raise ValueError(f"{path} has no function {name}. It defines {own}.")
+        raise ValueError(f"Name the function, as in {path}:function. It defines {own}.")
+    try:
+        signature_of(found).bind(*arguments)
+    except TypeError as error:
+        wanted = " and ".join(arguments) if arguments[1:] else f"{arguments[0]} as its one argument"
+        way_out = " If it takes rng and n, set --vectorized." * (arguments == ("rng",))
+        raise ValueError(f"{path}:{name} must take {wanted}, but {error}.{way_out}") from None
+    return found

@@ -1,15 +1,18 @@
 """Printing and saving. Labels come from users' files, so they are only ever treated as text."""
 
+import ast
 import csv
 import io
 import os
+import shlex
 import shutil
 import sys
 import uuid
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from pathlib import Path
 
+from ..arguments import Mention, Message
 from ..files.layout import FORMULA
 from ..models.labels import as_number, printable
 from ..workflows.causes_text import cause_summary
@@ -22,6 +25,29 @@ def complain(message: str) -> None:
     """One line on standard error."""
     start = _CLEAR if sys.stderr.isatty() else ""
     print(f"{start}pennylane-rare: {printable(' '.join(message.splitlines()))}", file=sys.stderr)
+
+
+def for_terminal(text: str, options: Container[str]) -> str:
+    """A message with a flag for each argument that it mentions, if that is among the options."""
+    return "".join(
+        _flag(part, options) if isinstance(part, Mention) else part for part in Message(text).parts
+    )
+
+
+def _flag(mention: Mention, options: Container[str]) -> str:
+    name, value = "workers" if mention.name == "executor" else mention.name, mention.value
+    if name not in options:
+        return str(mention)
+    flag = name.replace("_", "-")
+    if not value or value in ("True", "False"):
+        return f"--no-{flag}" if value == "False" else f"--{flag}"
+    try:
+        plain = ast.literal_eval(value)
+    except (SyntaxError, ValueError):
+        plain = None
+    if isinstance(plain, list):  # The = keeps a list such as -99,M from being taken for a flag.
+        return f"--{flag}={shlex.quote(','.join(map(str, plain)))}"
+    return f"--{flag} {shlex.quote(plain) if isinstance(plain, str) else value}"
 
 
 def _rows(samples: Samples, labels: Sequence, title: str) -> tuple[list[list[str]], list[int]]:

@@ -1,6 +1,7 @@
 """The command line's grammar."""
 
 import argparse
+from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any, NoReturn
 
@@ -38,6 +39,22 @@ def _machine(text: str) -> str | list[float]:
         raise argparse.ArgumentTypeError(f"{text} is none of {ways}") from None
 
 
+def _text(metavar: str, help: str, read: Callable[[str], Any] = str) -> dict[str, Any]:
+    return {"metavar": metavar, "help": help, "type": read}
+
+
+def _columns(help: str) -> dict[str, Any]:
+    return _text("NAME", help) | {"action": "append"}
+
+
+def _switch(help: str) -> dict[str, Any]:
+    return {"action": "store_true", "help": help}
+
+
+def _yes_or_no(help: str) -> dict[str, Any]:
+    return {"action": argparse.BooleanOptionalAction, "help": help}
+
+
 def _real(help: str, default: float | None = None, **more: Any) -> dict[str, Any]:
     shown = "" if default is None else f" (default {default:g})"
     return {"type": float, "default": default, "help": help + shown, "metavar": "X"} | more
@@ -55,11 +72,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {
         "default": "high",
         "help": "whether high numbers are the losses (default), or low ones, as for returns",
     },
-    "loss": {"metavar": "FILE.py:FUNCTION", "help": "a label's number (default: the label itself)"},
-    "event": {"metavar": "FILE.py:FUNCTION", "help": "whether a label belongs to the event"},
+    "loss": _text("FILE.py:FUNCTION", "a label's number (default: the label itself)"),
+    "event": _text("FILE.py:FUNCTION", "whether a label belongs to the event"),
     "above": _real("the event is that the label is greater than this"),
     "below": _real("the event is that the label is less than this"),
-    "key": {"metavar": "NAME", "help": "which entry counts, if the function returns a dict"},
+    "key": _text("NAME", "which entry counts, if the function returns a dict"),
     "samples": _whole("the cases of the event to show, with their causes", 0),
     "min-probability": _real("the chance at which the search for the event gives up"),
     "max-seconds": _real("refuse classical runs that would take longer", 3600),
@@ -68,78 +85,57 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "p1": _real("the least mass that counts as possible", required=True),
     "p2": _real("the greatest mass that counts as impossible", required=True),
     "threshold-b": _real("the second model's threshold"),
-    "source": {"metavar": "MODEL", "help": "draw from this model; MODEL still says what is rare"},
+    "source": _text("MODEL", "draw from this model; MODEL still says what is rare"),
     "margin": _real(
         "events up to (1 + X) times the threshold may count as rare (default: 0.001; export: 0.5)"
     ),
-    "states": {"action": "store_true", "help": "take the SWAP test of the states for any models"},
+    "states": _switch("take the SWAP test of the states for any models"),
     "tolerance": _real("the error allowed of the filter", 0.01),
     "rtol": _real("the relative error allowed", 0.05),
     "confidence": _real("the least chance of being right", 0.95),
-    "strict": {
-        "action": "store_true",
-        "help": "narrow the margin as far as needed, so that no event above the threshold counts",
-    },
+    "strict": _switch(
+        "narrow the margin as far as needed, so that no event above the threshold counts"
+    ),
     "rare-mass": _real("the rare mass, if known; by default it is taken from the table"),
     "min-rare-mass": _real("the rare mass at which the search gives up"),
-    "machine": {
-        "type": _machine,
-        "metavar": "NAME",
-        "help": "for qubits and time: superconducting, trapped-ion or GATE_SECONDS,ERROR_RATE",
-    },
+    "machine": _text(
+        "NAME",
+        "for qubits and time: superconducting, trapped-ion or GATE_SECONDS,ERROR_RATE",
+        _machine,
+    ),
     "rounds": _whole("plain rounds of amplification, in place of a rare mass"),
     "method": {"choices": METHODS, "default": "auto", "help": "how it is answered (default auto)"},
-    "staged": {"action": "store_true", "help": "amplify in stages, tuned by pilot shots"},
-    "causes": {"action": "store_true", "help": "also give the hidden values behind each sample"},
-    "classical": {"action": "store_true", "help": "use the classical method"},
-    "device": {"metavar": "NAME", "help": "a PennyLane device (default rare.qubit)"},
+    "staged": _switch("amplify in stages, tuned by pilot shots"),
+    "causes": _switch("also give the hidden values behind each sample"),
+    "classical": _switch("use the classical method"),
+    "device": _text("NAME", "a PennyLane device (default rare.qubit)"),
     "max-shots": _whole("the most shots of one circuit"),
     "max-circuit-calls": _whole("the most sampler calls in one circuit"),
     "budget": _whole("the most sampler calls in all"),
-    "journal": {"metavar": "FILE", "help": "record each job here, and resume from it"},
-    "noise-check": {
-        "action": argparse.BooleanOptionalAction,
-        "help": "run control circuits (default: unless the device is known to be exact)",
-    },
-    "seed": {"type": _seed, "metavar": "N", "help": "make the run repeatable"},
-    "output": {"metavar": "FILE", "help": "save the result"},
-    "plot": {"type": _picture, "metavar": "FILE", "help": "save a picture (.png, .svg or .pdf)"},
-    "json": {"action": "store_true", "help": "print JSON"},
+    "journal": _text("FILE", "record each job here, and resume from it"),
+    "noise-check": _yes_or_no(
+        "run control circuits (default: unless the device is known to be exact)"
+    ),
+    "seed": _text("N", "make the run repeatable", _seed),
+    "output": _text("FILE", "save the result"),
+    "plot": _text("FILE", "save a picture (.png, .svg or .pdf)", _picture),
+    "json": _switch("print JSON"),
 }
-_SWITCH = argparse.BooleanOptionalAction
 _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
     "tables and observations": {
-        "label": {
-            "action": "append",
-            "metavar": "NAME",
-            "help": "the column of labels, by name or number; repeat it for several",
-        },
-        "weight": {"metavar": "NAME", "help": "the column of counts, probabilities or percentages"},
-        "column": {"metavar": "NAME", "help": "a column of raw observations"},
-        "count": {"action": "store_true", "help": "the only column holds raw observations"},
+        "label": _columns("the column of labels, by name or number; repeat it for several"),
+        "weight": _text("NAME", "the column of counts, probabilities or percentages"),
+        "column": _text("NAME", "a column of raw observations"),
+        "count": _switch("the only column holds raw observations"),
         "bin-width": _real("count numbers in bins of this width"),
-        "missing": {
-            "type": markers,
-            "metavar": "skip|X,Y",
-            "help": "leave out missing values; also these, as in --missing=-99.99",
-        },
-        "returns": {
-            "action": "store_true",
-            "default": None,
-            "help": "turn prices into changes in percent",
-        },
+        "missing": _text(
+            "skip|X,Y", "leave out missing values; also these, as in --missing=-99.99", markers
+        ),
+        "returns": _switch("turn prices into changes in percent") | {"default": None},
     },
     "series": {
-        "group": {
-            "action": "append",
-            "metavar": "NAME",
-            "help": "the column that tells several series apart, such as a ticker",
-        },
-        "time": {
-            "action": "append",
-            "metavar": "NAME",
-            "help": "the column of dates or times; repeat it for several, from the coarsest",
-        },
+        "group": _columns("the column that tells several series apart, such as a ticker"),
+        "time": _columns("the column of dates or times; repeat it for several, from the coarsest"),
         "no-time": {
             "action": "store_const",
             "const": [],
@@ -149,43 +145,33 @@ _GROUPS: dict[str, dict[str, dict[str, Any]]] = {
     },
     "processes": {
         "order": _whole("fit a Markov chain of this order to the file's series"),
-        "cuts": {
-            "type": number_list,
-            "metavar": "X,Y",
-            "help": "cut numbers into symbols, as in --cuts=-1,1",
-        },
+        "cuts": _text("X,Y", "cut numbers into symbols, as in --cuts=-1,1", number_list),
         "length": _whole("the symbols in one event"),
-        "start": {"metavar": "STATE", "help": "a name, a number, or stationary (default 0)"},
+        "start": _text("STATE", "a name, a number, or stationary (default 0)"),
     },
     "programs and Bayesian networks": {
-        "events": {
-            "type": name_list,
-            "metavar": "A,B",
-            "help": "the keys or variables that make an event (default: all keys, or the "
+        "events": _text(
+            "A,B",
+            "the keys or variables that make an event (default: all keys, or the "
             "variables without children)",
-        },
+            name_list,
+        ),
         "bits": _whole("the width of a real number's register"),
         "grid": _whole("in place of registers, the cells of a continuous draw"),
         "tail": _real("the chance down to which registers, cells and loops reach"),
-        "max-steps": _whole("the most turns of a while loop that draws end"),
-        "vectorized": {
-            "action": "store_true",
-            "help": "the function takes rng and n, and returns n results",
-        },
+        "max-steps": _whole("the most turns of a while loop whose condition depends on a draw"),
+        "vectorized": _switch("the function takes rng and n, and returns n results"),
     },
     "file layout, where it is not recognised": {
-        "header": {"action": _SWITCH, "help": "whether there is a header"},
-        "totals": {"action": _SWITCH, "help": "whether the last row is a total"},
-        "row-names": {
-            "action": _SWITCH,
-            "help": "whether the header lacks its first name, as in R",
-        },
-        "newest-first": {"action": _SWITCH, "help": "whether a series is to be turned round"},
-        "quotes": {"action": _SWITCH, "help": "whether quotes enclose cells"},
-        "delimiter": {"metavar": "MARK", "help": "what separates the columns"},
+        "header": _yes_or_no("whether there is a header"),
+        "totals": _yes_or_no("whether the last row is a total"),
+        "row-names": _yes_or_no("whether the header lacks its first name, as in R"),
+        "newest-first": _yes_or_no("whether a series is to be turned round"),
+        "quotes": _yes_or_no("whether quotes enclose cells"),
+        "delimiter": _text("MARK", "what separates the columns"),
         "decimal": {"choices": [".", ","], "metavar": "MARK", "help": "a point or a comma"},
-        "encoding": {"metavar": "NAME", "help": "such as cp1250"},
-        "sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
+        "encoding": _text("NAME", "such as cp1250"),
+        "sheet": _text("NAME", "the sheet of a workbook"),
     },
 }
 _COMMANDS = {

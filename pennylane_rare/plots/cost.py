@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arguments import read_tolerance
+from ..arguments import marked, read_tolerance
 from ..execution.clock import UNITS
 from ..methods.forecast.forecaster import Forecaster
 from ..methods.forecast.machine import MachineLike, read_machine
@@ -85,7 +85,8 @@ def _plot_times(question: AnyQuestion, race: Race, ax: "Axes | None") -> "Axes":
     if (own := race.times(rarity := question.rarity)) is None:
         raise ValueError(
             "There are no two times to compare: the circuit is too wide for this computer to draw "
-            "from, or too deep for the estimator. Leave machine out, or ask about likelier events."
+            "from, or too deep for the estimator. "
+            + marked("Leave `machine` out, or ask about likelier events.")
         )
     crossing = race.crossing(rarity, own[0] < own[1])
     found = {x: times for x in _around(rarity, crossing or rarity) if (times := race.times(x))}

@@ -64,15 +64,8 @@ def plot_distribution(
         ranks = np.unique(np.geomspace(1, np.count_nonzero(p), POINTS).round().astype(int))
         heights = p[order[ranks - 1]]
         ax.plot(ranks, heights, color=COMMON, drawstyle="steps-mid")
-        ax.fill_between(
-            ranks,
-            heights,
-            where=(heights <= threshold).tolist(),
-            color=RARE,
-            alpha=0.4,
-            step="mid",
-            linewidth=0,
-        )
+        rare = (heights <= threshold).tolist()
+        ax.fill_between(ranks, heights, where=rare, color=RARE, alpha=0.4, step="mid", linewidth=0)
         ax.set(xscale="log", xlabel="events, from the likeliest")
         places = np.argsort(order)[drawn] + 1
     if len(drawn):

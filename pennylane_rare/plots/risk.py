@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..arguments import marked
 from ..execution.problem import Problem
 from ..models.labels import places
 from ..models.losses import SIDES, Losses, LossFunction
@@ -35,7 +36,7 @@ def plot_risk(
     """
     if (loss is None) != risk.by_label:
         way_out = "Leave it out" if risk.by_label else "Pass the same function"
-        raise ValueError(f"loss must be as it was for estimate_risk. {way_out}.")
+        raise ValueError(marked(f"`loss` must be as it was for estimate_risk. {way_out}."))
     route = Route(model, key, loss, "auto", vectorized=vectorized)
     if route.takes_runs and (route.model is None or risk.caveat):
         values, chances, name = *_by_splitting(route, risk, loss), "one run of splitting"

@@ -1,6 +1,7 @@
 """The flags for files, the line that tells how one was read, and reading saved results."""
 
 import json
+import pickle
 import sys
 from collections import Counter
 from pathlib import Path
@@ -8,8 +9,9 @@ from pathlib import Path
 import pytest
 
 import pennylane_rare as rare
+from pennylane_rare.arguments import marked
 from pennylane_rare.cli import main
-from pennylane_rare.cli.flags import with_flags
+from pennylane_rare.cli.output import for_terminal
 
 ROOT = Path(__file__).parents[2]
 PRICES = "Date,Close\n2024-01-05,110\n2024-01-04,100\n2024-01-03,-99.99\n2024-01-02,100\n"
@@ -109,21 +111,32 @@ def test_dates_as_events_are_refused(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("message", "wanted"),
     [
+        ("Set `missing='skip'` to leave rows out.", "Set --missing skip to leave rows out."),
+        ("If it marks a gap, set `missing=[-99.99]`.", "If it marks a gap, set --missing=-99.99."),
+        ("Set `totals=False`, or set `header=True`.", "Set --no-totals, or set --header."),
         (
-            "Set missing='skip' to leave such rows out.",
-            "Set --missing skip to leave such rows out.",
-        ),
-        ("If it marks a gap, set missing=[-99.99].", "If it marks a gap, set --missing=-99.99."),
-        ("Set totals to false, or set header to true.", "Set --no-totals, or set --header."),
-        (
-            "Raise threshold, or lower min_rare_mass.",
+            "Raise `threshold`, or lower `min_rare_mass`.",
             "Raise --threshold, or lower --min-rare-mass.",
         ),
-        ("label and weight are for tables.", "--label and --weight are for tables."),
-        ("bin_width.csv: line 2: a weight must not be 'set label'.", None),
-        ("The column's header and label are in column 'bin_width'.", None),
+        (
+            "`threshold=1e-12` is low. Pass `executor=`.",
+            "--threshold 1e-12 is low. Pass --workers.",
+        ),
+        ("""Set `column="it's paid"`.""", """Set --column 'it'"'"'s paid'."""),
+        ("Set `smoothing=1`, which has no flag.", "Set smoothing=1, which has no flag."),
     ],
 )
 def test_messages_name_flags(message, wanted):
-    names = "missing totals header threshold min_rare_mass label weight bin_width column"
-    assert with_flags(message, names.split()) == (wanted or message)
+    options = ["missing", "totals", "header", "threshold", "min_rare_mass", "column", "workers"]
+    error = pickle.loads(pickle.dumps(ValueError("`header`: " + marked(message))))
+    assert str(error) == "`header`: " + message.replace("`", "")
+    assert for_terminal(str(error), options) == "`header`: " + wanted
+
+
+def test_users_text_names_no_flag(tmp_path, capsys):
+    (path := tmp_path / "set bin_width").write_text("k,n\na,1\nb,set `label`\n")
+    assert main(["cost", str(path), "--threshold", "0.3"]) == 1
+    assert capsys.readouterr().err.endswith(
+        "set bin_width: line 3: 'set `label`' is not a number. If it marks a gap, list it in "
+        "--missing.\n"
+    )
