@@ -21,7 +21,7 @@ import numpy as np
 from .. import memory
 from ..arguments import marked
 from ..silence import no_warnings
-from .layout import HEAD, Block, CellGrid, File, Layout, Row, note
+from .layout import HEAD, CellGrid, File, Layout, Row, RowBlock, note
 from .spelling import NESTED, UNSAVED, WEIGHT, Stored, is_known, key
 from .text import decoded, delimited
 
@@ -218,16 +218,16 @@ def _array(data: bytes) -> CellGrid | np.ndarray:
 def _parquet(data: bytes) -> CellGrid:
     """Only the head and the columns that are needed are unpacked."""
 
-    def blocks(places: list[int], size: int) -> Iterator[Block]:
+    def blocks(places: list[int], size: int) -> Iterator[RowBlock]:
         line, taken, columns = 1, 0, [names[k] for k in places]
         with _readable(*damaged):
             for batch in file.iter_batches(size, columns=columns, use_threads=False):
                 if (taken := taken + batch.nbytes) > MAX_BYTES:
                     raise _too_large(MAX_BYTES)
                 lines = np.arange(line, line := line + len(batch), dtype=np.int32)
-                yield Block(lines, {k: _parquet_cells(batch[names[k]]) for k in places})
+                yield RowBlock(lines, {k: _parquet_cells(batch[names[k]]) for k in places})
 
-    def rest(places: list[int], _: Any) -> Iterator[Block]:
+    def rest(places: list[int], _: Any) -> Iterator[RowBlock]:
         return (block.where(block.lines > len(rows)) for block in blocks(places, 1 << 16))
 
     parquet, damaged = _parquet_library(), ("Parquet file", "Write or fetch it again.")

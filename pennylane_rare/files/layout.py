@@ -42,17 +42,17 @@ class Layout:
             raise ValueError(marked("`decimal` must be '.' or ','") + f", not {self.decimal!r}.")
 
 
-class Block(NamedTuple):
+class RowBlock(NamedTuple):
     """Many rows of a few columns: their lines, and an array of cells for each column's place."""
 
     lines: np.ndarray
     cells: dict[int, np.ndarray]
 
-    def where(self, rows: np.ndarray) -> "Block":
+    def where(self, rows: np.ndarray) -> "RowBlock":
         """The rows that this mask keeps."""
         if rows.all():
             return self
-        return Block(self.lines[rows], {k: cells[rows] for k, cells in self.cells.items()})
+        return RowBlock(self.lines[rows], {k: cells[rows] for k, cells in self.cells.items()})
 
 
 @dataclass
@@ -67,7 +67,7 @@ class CellGrid:
     is_text: bool = False  # if not, the file may store cells as numbers
     size: int = 0  # the most rows that `rest` may yield
     # Takes the places of columns and a test of blocks. Yields blocks that pass, and lists of rows.
-    rest: Callable[[list[int], Callable], Iterator[Block | list[Row]]] = lambda *_: iter(())
+    rest: Callable[[list[int], Callable], Iterator[RowBlock | list[Row]]] = lambda *_: iter(())
 
 
 def listed(columns: Column | Sequence[Column] | None) -> list[Column]:

@@ -14,7 +14,7 @@ from .. import memory
 from ..arguments import Mention, Message, marked, number
 from ..silence import no_warnings
 from .formats import load
-from .layout import FORMULA, Block, CellGrid, Column, File, Layout, listed, note
+from .layout import FORMULA, CellGrid, Column, File, Layout, RowBlock, listed, note
 from .series import changes, in_order
 from .spelling import (
     NESTED,
@@ -185,7 +185,7 @@ class Reader:
                 if (is_faulty := self._cells[place] == mark).any():
                     raise ValueError(f"line {self._lines[is_faulty.argmax()]}: {cause}.")
 
-    def _keep(self, table: Block, rows: np.ndarray) -> None:
+    def _keep(self, table: RowBlock, rows: np.ndarray) -> None:
         if not rows.any():
             raise ValueError("there is no data below the header.")
         self._lines, self._cells = table.where(rows)
@@ -232,7 +232,7 @@ class Reader:
             ends = {k: cells[k] for k in (0, len(cells) - 1)}
             names = ends | names | {k: cells[k] for k in named_totals(cells).tolist()}
         kept[total_rows(values, names, self._lines, observed, bool(self._layout.totals))] = False
-        self._keep(Block(self._lines, self._cells), kept)
+        self._keep(RowBlock(self._lines, self._cells), kept)
         return kept
 
     def _observed(self, column: Column | None, numeric: bool, series: bool) -> np.ndarray:

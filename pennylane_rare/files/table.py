@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import memory
 from ..arguments import Mention, Message, marked
-from .layout import HEAD, Block, CellGrid, Column, Layout, Row, note
+from .layout import HEAD, CellGrid, Column, Layout, Row, RowBlock, note
 from .series import DATE, MAYBE_DATE, TIME, UNITS
 from .spelling import LABEL, MARKERS, UNSAVED, WEIGHT, is_known, is_number, is_title, key
 from .totals import NAMED, named_totals
@@ -380,7 +380,7 @@ def _start_of_words(rows: list[Row], first: int) -> tuple[int, bool]:
     return start, False
 
 
-def gathered(columns: FileColumns, needed: list[int], naming: list[int]) -> Block:
+def gathered(columns: FileColumns, needed: list[int], naming: list[int]) -> RowBlock:
     """All rows of the ``needed`` columns, in the first table of the file.
 
     The columns ``naming`` serve only to find totals. To save memory, their cells may be left empty
@@ -391,7 +391,7 @@ def gathered(columns: FileColumns, needed: list[int], naming: list[int]) -> Bloc
     task = f"Reading {grid.size:,} rows"
     memory.require(_CELL_BYTES * (len(needed) + 1) * grid.size, task, "Save it as .npy.")
 
-    def is_plain(block: Block) -> bool:
+    def is_plain(block: RowBlock) -> bool:
         """Whether a block is free of blank rows, headers and cells beyond the last column."""
         name, cells = columns.name(places[0]), block.cells
         rows = zip(*cells.values(), strict=True)
@@ -401,7 +401,7 @@ def gathered(columns: FileColumns, needed: list[int], naming: list[int]) -> Bloc
 
     blocks, above, told = [], 0, dict[str, str]()
     for part in itertools.chain([columns.rows], grid.rest(places + beyond, is_plain)):
-        if isinstance(part, Block):
+        if isinstance(part, RowBlock):
             for k in places[len(needed) :]:
                 if not named_totals(part.cells[k]).size:
                     part.cells[k][:-2] = ""  # the last row may be dropped by `totals=True`
@@ -417,14 +417,14 @@ def gathered(columns: FileColumns, needed: list[int], naming: list[int]) -> Bloc
     for message in told.values():
         note(message)
     cells = {k: np.concatenate([block.cells.pop(k) for block in blocks]) for k in places}
-    return Block(np.concatenate([block.lines for block in blocks]), cells)
+    return RowBlock(np.concatenate([block.lines for block in blocks]), cells)
 
 
-def _as_block(rows: list[Row], places: list[int]) -> Block:
+def _as_block(rows: list[Row], places: list[int]) -> RowBlock:
     def column(place: int) -> np.ndarray:
         return np.array([cells[place] if place < len(cells) else "" for _, cells in rows], object)
 
-    return Block(np.array([line for line, _ in rows], np.int32), {k: column(k) for k in places})
+    return RowBlock(np.array([line for line, _ in rows], np.int32), {k: column(k) for k in places})
 
 
 def _end(columns: FileColumns, rows: list[Row], above: int) -> int:

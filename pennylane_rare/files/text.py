@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..arguments import Mention, Message, marked
-from .layout import HEAD, Block, CellGrid, Row, note
+from .layout import HEAD, CellGrid, Row, RowBlock, note
 from .spelling import MARKERS, WEIGHT, is_number, is_title, key
 
 _SAMPLE = 500  # rows that decide the delimiter
@@ -124,7 +124,7 @@ class _Cursor:
                 break
         return rows
 
-    def blocks(self, places: list[int], is_plain: Callable) -> Iterator[Block | list[Row]]:
+    def blocks(self, places: list[int], is_plain: Callable) -> Iterator[RowBlock | list[Row]]:
         """The rest: blocks of these columns if ``is_plain`` agrees, and otherwise rows."""
         while self._at < len(self._text):
             end = self._end_of_line(self._at + _BLOCK)
@@ -135,7 +135,7 @@ class _Cursor:
                 self._at, self._line = end, self._line + len(block.lines)
                 yield block
 
-    def _regular(self, text: str, places: list[int]) -> Block | None:
+    def _regular(self, text: str, places: list[int]) -> RowBlock | None:
         """Lines of the usual width, or ``None`` if the csv module might read them otherwise."""
         quoted = self._quotes and '"' in text
         if max(places) >= self._width or (quoted and not self._has_plain_quotes(text)):
@@ -157,7 +157,7 @@ class _Cursor:
         cells = {
             k: _stripped(table[str(k)]) if may_be_padded else table[str(k)].copy() for k in places
         }
-        return Block(self._line + 1 + np.arange(len(table), dtype=np.int32), cells)
+        return RowBlock(self._line + 1 + np.arange(len(table), dtype=np.int32), cells)
 
     def _has_plain_quotes(self, text: str) -> bool:
         """Whether each quoted cell is quoted whole, on one line, and keeps its spaces."""
