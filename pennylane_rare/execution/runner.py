@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .. import memory, progress
-from ..arguments import integer, number
+from ..arguments import integer, marked, number
 from ..circuits.codes import Counts, from_bits, to_bits
 from ..errors import BudgetError
 from ..ops import RareAmplifier
@@ -104,9 +104,11 @@ class Runner:
     def _buy(self, circuits: list[Job]) -> list[Counts]:
         if circuits and self.sampler_calls + (cost := cost_of(circuits)) > self._budget:
             raise BudgetError(
-                f"The run has used {self.sampler_calls:,} of budget={self._budget:,} sampler "
-                f"calls, and its next batch takes {cost:,}. Raise budget; with a journal, "
-                "the run then goes on from here.",
+                marked(
+                    f"The run has used {self.sampler_calls:,} of `budget={self._budget:,}` "
+                    f"sampler calls, and its next batch takes {cost:,}. Raise `budget`; with a "
+                    "journal, the run then goes on from here."
+                ),
                 self.sampler_calls,
             )
         return [outcome for batch in self._batches(circuits) for outcome in self._send(batch)]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
-from ..arguments import integer, number
+from ..arguments import integer, marked, number
 from ..errors import users_level
 from ..execution.clock import Clock
 from ..execution.hardware import DeviceLike, Hardware, is_resumed
@@ -185,8 +185,9 @@ class Route:
             return function
         if function is None and len(variables) > 1:
             raise ValueError(
-                f"The function returns a dict with the keys {list(variables)}. Pass key=, to say "
-                f"which entry counts. Pass {name}=, a function of the dict, to combine them."
+                f"The function returns a dict with the keys {list(variables)}. "
+                + marked("Pass `key=`, to say which entry counts. ")
+                + marked(f"Pass `{name}=`, a function of the dict, to combine them.")
             )
         if function is None:
             return function
