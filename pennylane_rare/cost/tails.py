@@ -22,7 +22,6 @@ from . import tuning
 
 if TYPE_CHECKING:
     from ..execution.workers import Workers
-    from ..search.crowd import Crowd
 
 
 class EventChance(NamedTuple):
