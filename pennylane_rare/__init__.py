@@ -7,15 +7,14 @@ import pennylane as _qml
 from .circuits.qasm import to_openqasm
 from .cost.estimate import estimate_cost
 from .cost.result import Cost
+from .cost.sweep import Sweep, sweep
 from .errors import BudgetError, NoiseError, NoRareEventsError
 from .execution.hardware import Hardware
-from .models.distribution import Distribution
+from .models.distribution import Distribution, power_law, power_law_scaling
 from .models.model import CircuitModel
 from .models.model import Model as _Model
 from .models.network.network import Network
-from .models.power_law import power_law, power_law_scaling
-from .models.process.families import biased_coin, dyson_ising, perturbed_coin
-from .models.process.process import Process
+from .models.process.process import Process, biased_coin, dyson_ising, perturbed_coin
 from .models.program.program import Program
 from .ops import AmplitudeBlockEncoding, RareAmplifier, RareProjector
 from .ops.swap_test import swap_test
@@ -33,7 +32,6 @@ from .workflows.probability import Probability, estimate_probability
 from .workflows.results import Samples
 from .workflows.risk import Risk, estimate_risk
 from .workflows.sample import classical_sample, sample
-from .workflows.sweep import Sweep, sweep
 from .workflows.tails import Comparison, compare_tails
 
 __all__ = [

@@ -1,7 +1,10 @@
 """Basis states as *codes*: integers up to 62 wires, and packed bytes, which sort alike, beyond."""
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -72,3 +75,42 @@ class Counts(NamedTuple):
 def drawn_bits(running: np.ndarray, shots: int, rng: np.random.Generator) -> np.ndarray:
     """Rows of bits, drawn by the running sum of a weight for every basis state."""
     return to_bits(entries_by_running_sum(running, rng.random(shots)), bits_for(len(running)))
+
+
+@dataclass(frozen=True)
+class Points(Sequence):
+    """A `range` of floats: ``size`` of them, from ``start`` up."""
+
+    start: float
+    step: float
+    size: int
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, list | np.ndarray):
+            return self.start + self.step * np.asarray(index)
+        place = range(self.size)[index]
+        if isinstance(place, range):
+            return [self[k] for k in place]
+        return self.start + self.step * place
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> np.ndarray:
+        return np.asarray(self.start + self.step * np.arange(self.size), dtype)
+
+    def __contains__(self, value: object) -> bool:
+        is_within = isinstance(value, Real) and self[0] <= value <= self[-1]
+        return is_within and self[self._nearest(value)] == value
+
+    def index(self, value: Any, *bounds: int) -> int:
+        if bounds or value not in self:
+            return super().index(value, *bounds)
+        return self._nearest(value)
+
+    def searchsorted(self, value: float, side: str = "left") -> int:
+        """The place of one value among the points, as `numpy.searchsorted` gives it."""
+        return (bisect_left if side == "left" else bisect_right)(self, value)
+
+    def _nearest(self, value: Any) -> int:
+        return round((value - self.start) / self.step)

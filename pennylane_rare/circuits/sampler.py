@@ -15,7 +15,7 @@ from pennylane.wires import Wires, WiresLike
 from .. import memory
 from .composite import Circuit, Composite
 from .control_flow import with_control_flow
-from .layers import depth_as_written
+from .counts import depth_as_written
 from .native import with_native_rules
 from .opening import opened
 from .oracles import Permutation

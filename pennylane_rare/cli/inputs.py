@@ -20,13 +20,11 @@ from ..arguments import signature_of
 from ..files.bif import is_bif
 from ..files.formats import content
 from ..files.layout import File, Layout, naming
-from ..models.distribution import Distribution
+from ..models.distribution import Distribution, power_law
 from ..models.model import Model
 from ..models.network.network import Network
-from ..models.power_law import power_law
-from ..models.process.families import biased_coin, dyson_ising, perturbed_coin
 from ..models.process.matrices import listed
-from ..models.process.process import Process
+from ..models.process.process import Process, biased_coin, dyson_ising, perturbed_coin
 from ..models.program.program import Program
 from .output import complain
 

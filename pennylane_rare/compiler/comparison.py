@@ -27,8 +27,7 @@ from .grids import Cells
 from .guard import keeps_state
 from .outputs import Output
 from .runs.columns import Columns, RunBatch, as_floats
-from .runs.conditions import nearness_to, rare_conditions
-from .runs.guides import guide_of
+from .runs.guides import guide_of, nearness_to, rare_conditions
 from .runs.reading import LEAST_SCORE, TWIN_RTOL, Reading, agree, in_plain_types, parted
 from .runs.simulation import Simulation, quietly
 from .runs.traced import Differs, TracedRuns, compare, traced_question

@@ -17,8 +17,18 @@ from .graph import Place
 from .grids import Approximation
 from .outputs import ExactTable, Output, Shape, bits_of, codes_of, event_rows, steps_of
 from .tables.rows import MAX_ENTRIES, MAX_ROWS
-from .tables.steps import Arithmetic, Choice, Lookup, Rounded, Steps, View, values_of, variable_of
-from .tables.values import Span, Values
+from .tables.steps import (
+    Arithmetic,
+    Choice,
+    Lookup,
+    Rounded,
+    Span,
+    Steps,
+    Values,
+    View,
+    values_of,
+    variable_of,
+)
 
 _ENTRIES = 1 << 25  # of the variables that the causes need, for the samples that go back together
 _WIDEST_TABLE = 20  # event wires; on more, the few events that occur are numbered through

@@ -11,15 +11,16 @@ from .tables.steps import (
     Choice,
     Lookup,
     Operand,
+    Span,
     Step,
     Steps,
+    Values,
     View,
     keys_of,
     places_of,
     values_of,
     variable_of,
 )
-from .tables.values import Span, Values
 
 _RUNS = 1 << 14  # at a time, so that the work stays in the cache
 

@@ -24,8 +24,7 @@ from .graph import Failure, Node, Path, Place, Untraceable, ancestors
 from .operations import CHOOSE
 from .runs.reading import agree, in_plain_types
 from .tables.analysis import Analysis
-from .tables.steps import Choice, Lookup, View
-from .tables.values import Values
+from .tables.steps import Choice, Lookup, Values, View
 from .tracing.trace import Trace, leaves_of, place_of, with_leaves
 
 # Runs that lean are as many as evaluate this many nodes, within these limits. So are steered ones.

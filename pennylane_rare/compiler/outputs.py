@@ -7,14 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..circuits.codes import bits_for
-from ..circuits.points import Points
+from ..circuits.codes import Points, bits_for
 from .graph import Failure, Node, Place, Untraceable
 from .operations import NOTHING
 from .tables.analysis import Analysis
 from .tables.rows import Block, distinct_rows
-from .tables.steps import Steps, places_of, variable_of
-from .tables.values import FLOAT, KINDS, Lattice, Span, Values
+from .tables.steps import FLOAT, KINDS, Lattice, Span, Steps, Values, places_of, variable_of
 from .tracing.trace import leaves_of, with_leaves
 
 _ROUNDING = 1e-12  # floats that differ by less, relative to their size, are meant to be equal

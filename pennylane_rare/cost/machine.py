@@ -12,8 +12,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple, TypeAlias
 
 from ..arguments import number
-from ..circuits.counts import count_gates
-from ..circuits.layers import depth_as_written
+from ..circuits.counts import count_gates, depth_as_written
 from ..circuits.sampler import Preparation
 from ..execution.problem import Problem
 from ..silence import no_output

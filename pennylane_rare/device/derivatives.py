@@ -36,8 +36,8 @@ from ..circuits.recording import unrecorded
 from ..circuits.reverse import NotReversible, following, squared
 from ..circuits.sampler import evolve, is_rotation, trainable
 from ..ops.projector import FilterOperation
-from .basis import Action, diagonal_of, is_diagonal
 from .differences import Run, by_differences
+from .exactness import Action, diagonal_of, is_diagonal
 from .register import Register
 from .shortcut import Shortcut
 from .simulate import by_measurement, evolved, packed

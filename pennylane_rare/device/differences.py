@@ -20,7 +20,7 @@ from pennylane.tape import QuantumScript
 
 from ..ops import RareAmplifier
 from ..ops.projector import FilterOperation
-from .basis import Action
+from .exactness import Action
 
 # The result of each measurement, and the probability that the postselections pass.
 Evaluation = tuple[list[np.ndarray], float]

@@ -7,9 +7,7 @@ from pennylane.measurements import MeasurementProcess
 from pennylane.wires import Wires
 
 from ..circuits.codes import Counts
-from ..ops.amplified_draw import AmplifiedDraw
-from ..ops.amplified_tail import AmplifiedTail
-from ..ops.event_filter import EventFilter
+from ..ops.search import AmplifiedDraw, AmplifiedTail, EventFilter
 from ..qsp.fixed_point import miss
 from .shortcut import Shortcut
 

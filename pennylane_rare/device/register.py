@@ -14,7 +14,7 @@ from ..circuits.reverse import root, squared
 from ..circuits.sampler import Preparation, evolve, hidden_wires, require_state
 from ..ops import RareAmplifier, RareProjector
 from ..ops.limits import require_simulable
-from .basis import Action
+from .exactness import Action
 from .shortcut import Shortcut
 
 

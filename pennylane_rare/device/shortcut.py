@@ -16,12 +16,12 @@ from ..circuits.composite import Table
 from ..circuits.keys import fingerprint
 from ..circuits.reverse import root, squared
 from ..circuits.sampler import amplitudes, has_short_form, hidden_wires, state_fits
-from ..ops.amplified_tail import AmplifiedTail
 from ..ops.amplifier import RareAmplifier
 from ..ops.limits import gate_count, require_simulable
 from ..ops.projector import FilterOperation
 from ..ops.registers import check_hermitian
 from ..ops.schedule import Schedule
+from ..ops.search import AmplifiedTail
 from ..qsp.filter import ThresholdFilter
 from .events import DrawnEvents, TabledEvents
 

@@ -25,8 +25,7 @@ from ..ops.limits import gate_count, require_simulable
 from ..ops.projector import FilterOperation
 from ..qsp.filter import ThresholdFilter
 from ..silence import no_warnings
-from .basis import Action, is_tabled_moment, moment
-from .exactness import needs_hidden_wires, obstacle_to_shortcut
+from .exactness import Action, is_tabled_moment, moment, needs_hidden_wires, obstacle_to_shortcut
 from .outcomes import OutcomeMP, outcome
 from .register import Register
 from .shortcut import Shortcut

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from ..models.model import Model, declared
+
 
 @dataclass(frozen=True)
 class Abilities:
@@ -31,3 +33,12 @@ class Abilities:
     is_noisy: bool = False
     runs_gates: bool = False
     spare_wires: float = math.inf
+
+
+def lack_of_table(*models: Model) -> str:
+    """Why a simulator cannot hold all events of these models at once, where it cannot."""
+    if any(declared(model)._is_rounded for model in models):
+        return "the program has a circuit, but real numbers leave it no table"
+    if not all(declared(model)._has_table for model in models):
+        return "the program has a circuit, but is too tangled for a table"
+    return "the model has too many events for a table within the limit of memory"

@@ -14,12 +14,9 @@ from ..circuits.sampler import hidden_wires, state_fits
 from ..device.events import most_draws, require_draws
 from ..errors import NoRareEventsError, nothing_rare
 from ..models.losses import Losses
-from ..ops.amplified_draw import AmplifiedDraw
-from ..ops.amplified_tail import AmplifiedTail
-from ..ops.event_filter import EventFilter
 from ..ops.limits import gate_count
-from ..ops.search import Search
-from .abilities import Abilities
+from ..ops.search import AmplifiedDraw, AmplifiedTail, EventFilter, Search
+from .abilities import Abilities, lack_of_table
 from .causes import CauseLog
 from .controls import hits
 from .job import Description, Job, encoded, rounded
@@ -89,7 +86,7 @@ class Box:
             return found
         return replace(
             found,
-            no_table=problem.lack_of_table,
+            no_table=lack_of_table(*problem.models),
             no_chances=problem.lack_of_chances,
             most_draws=most_draws(len(self._shown)),
         )

@@ -11,7 +11,7 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from ..circuits.codes import Counts, no_codes
-from ..ops.event_filter import EventFilter
+from ..ops.search import EventFilter
 
 # What a circuit is, in plain JSON values. docs/hardware.md lists the kinds.
 Description = dict[str, Any]

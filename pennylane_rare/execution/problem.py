@@ -100,15 +100,6 @@ class Problem:
         return all(op.has_chances for op in self.circuits if isinstance(op, Generative))
 
     @property
-    def lack_of_table(self) -> str:
-        """Why a simulator cannot hold all events at once, where it cannot."""
-        if any(declared(model)._is_rounded for model in self.models):
-            return "the program has a circuit, but real numbers leave it no table"
-        if not self.has_chances:
-            return "the program has a circuit, but is too tangled for a table"
-        return "the model has too many events for a table"
-
-    @property
     def lack_of_chances(self) -> ValueError | None:
         """The error of a model whose probabilities cannot be known. It gives the way out."""
         try:

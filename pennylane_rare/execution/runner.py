@@ -13,9 +13,8 @@ from ..arguments import integer, marked, number
 from ..circuits.codes import Counts, from_bits, to_bits
 from ..errors import BudgetError
 from ..ops import RareAmplifier
-from ..ops.event_filter import EventFilter
 from ..ops.projector import RareProjector
-from ..ops.search import Search
+from ..ops.search import EventFilter, Search
 from .backend import Backend
 from .hardware import DeviceLike, Hardware
 from .job import Job, Stock, recorded

@@ -35,7 +35,7 @@ def _oracle(has: Abilities) -> str | None:
 
 
 def _function(has: Abilities) -> str | None:
-    steers = "it steers the draws of a plain function, or of a Program that still has its function"
+    steers = "it steers draws, and so takes a plain function, or a Program that still has its own"
     return None if has.has_function else steers
 
 
@@ -52,20 +52,20 @@ def _depth(calls: float) -> Need:
     return lambda has: no_room if has.most_calls < calls else None
 
 
-class Method(NamedTuple):
+class Needs(NamedTuple):
     """What a method needs, and what more it needs to be taken when it was not asked for."""
 
-    needs: tuple[Need, ...] = ()
+    always: tuple[Need, ...] = ()
     unasked: tuple[Need, ...] = ()
 
 
-_WITH_FILTER = Method((_circuit, _table), unasked=(_no_noise, _depth(math.inf), _wires))
+_WITH_FILTER = Needs((_circuit, _table), unasked=(_no_noise, _depth(math.inf), _wires))
 _WITH_THRESHOLD = {
-    "sieve": Method((_circuit, _chances)),
+    "sieve": Needs((_circuit, _chances)),
     "amplify": _WITH_FILTER,
-    "classical": Method((_circuit,)),
+    "classical": Needs((_circuit,)),
 }
-_CLASSICAL = {"splitting": Method((_function,)), "classical": Method()}
+_CLASSICAL = {"splitting": Needs((_function,)), "classical": Needs()}
 
 # By question, under the name that a journal knows it by.
 METHODS = {
@@ -75,13 +75,13 @@ METHODS = {
     "compare": {"amplify": _WITH_FILTER},
     "tune": {"amplify": _WITH_FILTER},
     "probability": {
-        "amplify": Method(
+        "amplify": Needs(
             (_circuit, _oracle, _table, _wires, _depth(1)), unasked=(_depth(PROBABILITY_LENGTH),)
         ),
         **_CLASSICAL,
     },
     "risk": {
-        "amplify": Method((_circuit, _no_noise, _depth(RISK_LENGTH), _table, _wires)),
+        "amplify": Needs((_circuit, _no_noise, _depth(RISK_LENGTH), _table, _wires)),
         **_CLASSICAL,
     },
 }
@@ -92,7 +92,7 @@ ESTIMATE_METHODS = ("auto", "amplify", "splitting", "classical")
 def obstacle(question: str, method: str, has: Abilities, is_asked: bool = True) -> str | None:
     """What rules a method out before any draw."""
     entry = METHODS[question][method]
-    needs = entry.needs if is_asked else entry.needs + entry.unasked
+    needs = entry.always if is_asked else entry.always + entry.unasked
     return next(filter(None, (need(has) for need in needs)), None)
 
 

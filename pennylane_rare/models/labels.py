@@ -13,8 +13,7 @@ from typing import Any, TypeGuard
 
 import numpy as np
 
-from ..circuits.codes import MAX_BITS, bits_for, from_bits
-from ..circuits.points import Points
+from ..circuits.codes import MAX_BITS, Points, bits_for, from_bits
 from ..files.spelling import Spelled
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)? ?%?")

@@ -11,8 +11,7 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from .. import memory
-from ..circuits.codes import bits_for
-from ..circuits.points import Points
+from ..circuits.codes import Points, bits_for
 from ..circuits.sampler import Preparation
 from ..circuits.signature import digest, relative_parts
 from .labels import Product, as_number, as_numbers, codes, is_even, size

@@ -1,5 +1,7 @@
 """Amplitude amplification about known basis states, which the sieve and the risk estimate share."""
 
+import math
+from collections import Counter
 from functools import partial
 from math import pi
 from typing import Any
@@ -10,8 +12,9 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from ..circuits.codes import to_bits
-from ..circuits.composite import Circuit, Tally, undone
+from ..circuits.composite import Circuit, Table, Tally, undone
 from ..circuits.loops import Loop
+from ..circuits.native import with_native_rules
 from ..circuits.oracles import Prefix, merged, sign_flips, zero_phase
 from ..circuits.recording import unrecorded
 from ..circuits.sampler import hidden_wires, lowered, scratch_wires
@@ -100,3 +103,101 @@ class Search(AroundSampler):
         phase = pi if schedule.width is None else 1.0
         each = Circuit(self._round(phase, phase, prepare, undone(prepare)), self.wires)
         return [*tally, (each, schedule.rounds)]
+
+
+@with_native_rules
+class AmplifiedDraw(Search):
+    """Plain Grover rounds away from the ``known`` events. With no round it is a plain draw.
+
+    If the other events hold the mass sin²θ, they show with the chance sin²((2·rounds + 1)θ), and
+    keep their proportions.
+    """
+
+    def __init__(self, registers: dict, known: np.ndarray, rounds: int) -> None:
+        super().__init__(**registers, known=Table(np.sort(known)), rounds=rounds)
+
+    @property
+    def known(self) -> Table:
+        """The known events, in rising order."""
+        return self.hyperparameters["known"]
+
+    @property
+    def marked(self) -> np.ndarray:
+        return self.known.values
+
+
+@with_native_rules
+class AmplifiedTail(Search):
+    """Plain Grover rounds towards a *tail*: the basis states past an odd number of ``edges``.
+
+    If the tail holds the mass sin²θ, it shows with the chance sin²((2·rounds + 1)θ), and keeps its
+    proportions. The oracle is one comparator for each edge, so just one where losses are in order.
+    """
+
+    def __init__(self, registers: dict, edges: np.ndarray, rounds: int) -> None:
+        super().__init__(**registers, edges=Table(edges), rounds=rounds)
+
+    @property
+    def edges(self) -> np.ndarray:
+        """The first basis state of each run of the tail, and the first one after it."""
+        return self.hyperparameters["edges"].values
+
+    def marks(self, codes: np.ndarray) -> np.ndarray:
+        return self.edges.searchsorted(codes, side="right") % 2 == 0
+
+    def _prefixes(self) -> list[Prefix]:
+        # A state is below an edge if it first differs from it where the edge has a 1.
+        prefixes = Counter(
+            (*bits[:place].tolist(), 0)
+            for bits in to_bits(self.edges, len(self.event_wires))
+            for place in np.flatnonzero(bits)
+        )
+        # Two turns by π cancel. Whether the tail or the rest is turned is a global phase.
+        return [prefix for prefix, times in prefixes.items() if times % 2]
+
+
+@with_native_rules
+class EventFilter(Search):
+    """The QSVT of the amplitude √P(x) of a known event x, by a filter of `qsp.fixed_point`.
+
+    The event register then reads x, a *hit*, with the chance 1 − miss(length, edge, P(x)). One
+    operation holds a batch of circuits, each with its own event, length and edge. `rare.qubit` runs
+    them together, and other devices get the `members`.
+    """
+
+    def __init__(
+        self, registers: dict, events: np.ndarray, lengths: np.ndarray, edges: np.ndarray
+    ) -> None:
+        super().__init__(
+            **registers, events=Table(events), lengths=Table(lengths), edges=Table(edges)
+        )
+
+    @property
+    def batch(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The event, the length and the edge of each circuit."""
+        events, lengths, edges = (self.hyperparameters[k] for k in ("events", "lengths", "edges"))
+        return events.values, lengths.values, edges.values
+
+    def members(self) -> list["EventFilter"]:
+        """The circuits one by one."""
+        return [self.some([k]) for k in range(len(self.marked))]
+
+    def some(self, members: list[int]) -> "EventFilter":
+        """The batch of these circuits alone."""
+        spare = Wires(self.hyperparameters["spare"])
+        registers = self.registers(self.sampler, self.event_wires, spare)
+        return EventFilter(registers, *(column[members] for column in self.batch))
+
+    @property
+    def marked(self) -> np.ndarray:
+        return self.batch[0]
+
+    @property
+    def schedule(self) -> Schedule:
+        _, lengths, edges = self.batch
+        return Schedule(lengths.item() // 2, width=math.sqrt(edges.item()) or None)
+
+    @property
+    def sampler_calls(self) -> int:
+        """Calls of U or U† in one application of every member."""
+        return sum(self.batch[1].tolist())

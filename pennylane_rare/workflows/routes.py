@@ -12,10 +12,9 @@ import numpy as np
 
 from ..arguments import integer, marked, number
 from ..errors import users_level
-from ..execution.abilities import Abilities
+from ..execution.abilities import Abilities, lack_of_table
 from ..execution.clock import Clock
 from ..execution.hardware import DeviceLike, Hardware, is_resumed
-from ..execution.problem import Problem
 from ..execution.runner import Seed
 from ..methods.choice import ESTIMATE_METHODS, require
 from ..models.model import Model, declared
@@ -117,8 +116,7 @@ class Route:
             return replace(has, no_circuit=self.obstacle or self._reason)
         if declared(self.model)._has_table:
             return has
-        problem = Problem.of(self.model)
-        return replace(has, no_table=problem.lack_of_table, no_chances=problem.lack_of_chances)
+        return replace(has, no_table=lack_of_table(self.model), no_chances=self.model._no_table())
 
     def _open(self, function: Callable, vectorized: bool, is_common: Callable | None) -> None:
         from ..compiler import Simulation  # with the compiler, only when needed

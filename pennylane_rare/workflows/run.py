@@ -19,8 +19,7 @@ from ..circuits.signature import digest, signature
 from ..errors import users_level
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike, Hardware, is_resumed
-from ..execution.journal import LABELS, MODEL, Journal, are_same
-from ..execution.journal_file import JournalFile
+from ..execution.journal import LABELS, MODEL, Journal, JournalFile, are_same
 from ..execution.problem import Problem
 from ..execution.runner import Runner, Seed
 from ..methods.choice import METHODS, require

@@ -8,7 +8,7 @@ import pytest
 import simulations
 
 import pennylane_rare as rare
-from pennylane_rare.circuits import layers
+from pennylane_rare.circuits import counts as layers
 from pennylane_rare.circuits.composite import Composite
 from pennylane_rare.compiler.gates.instructions import Clearing, Loading
 from pennylane_rare.models.program import sampler as program_sampler

@@ -17,7 +17,7 @@ from pennylane_rare.compiler.gates.instructions import Netlist
 from pennylane_rare.compiler.gates.rounded_sums import Rounding, Term, rounded_sum
 from pennylane_rare.compiler.graph import Graph, Place
 from pennylane_rare.compiler.tables.analysis import Analysis
-from pennylane_rare.compiler.tables.values import Lattice
+from pennylane_rare.compiler.tables.steps import Lattice
 
 HERE = Place("here.py", 1)
 

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import pennylane_rare as rare
-from pennylane_rare.execution import journal_file
+from pennylane_rare.execution import journal as journal_file
 
 
 def table_risk(device, weights, losses, tail, rtol, confidence, seed):

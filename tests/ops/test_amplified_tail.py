@@ -9,9 +9,7 @@ import pennylane_rare as rare
 from pennylane_rare.circuits.counts import count_gates
 from pennylane_rare.models.losses import Losses
 from pennylane_rare.models.payoff import Payoff
-from pennylane_rare.ops.amplified_draw import AmplifiedDraw
-from pennylane_rare.ops.amplified_tail import AmplifiedTail
-from pennylane_rare.ops.search import Search
+from pennylane_rare.ops.search import AmplifiedDraw, AmplifiedTail, Search
 
 SPARE = Wires(["spare"])
 

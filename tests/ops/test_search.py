@@ -12,8 +12,7 @@ import pennylane_rare as rare
 from pennylane_rare.circuits.counts import count_gates
 from pennylane_rare.device.outcomes import hit_chances, unknown_chance
 from pennylane_rare.device.shortcut import Shortcut
-from pennylane_rare.ops.amplified_draw import AmplifiedDraw
-from pennylane_rare.ops.event_filter import EventFilter
+from pennylane_rare.ops.search import AmplifiedDraw, EventFilter
 
 MODELS = [
     rare.Distribution([9, 1]),

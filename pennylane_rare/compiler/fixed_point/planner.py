@@ -29,8 +29,7 @@ from ..operations import (
 from ..runs.columns import NUMBERS, values_along
 from ..tables.analysis import Analysis
 from ..tables.rows import LOOSE_ROWS
-from ..tables.steps import variable_of
-from ..tables.values import listed
+from ..tables.steps import listed, variable_of
 from . import tuning
 from .polynomials import Polynomial
 from .registers import Precision, Range, Registers, Value

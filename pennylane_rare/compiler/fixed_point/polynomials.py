@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..distributions.laws import Interval
 from ..gates.arithmetic import common_step
-from ..tables.values import Lattice
+from ..tables.steps import Lattice
 
 Lattices = Callable[[int], Lattice]  # that of each step
 

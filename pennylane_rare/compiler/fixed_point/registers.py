@@ -14,8 +14,7 @@ from ..gates.rounded_sums import Rounding
 from ..graph import Graph, Node, Place, Untraceable
 from ..operations import OPAQUE
 from ..tables.analysis import Analysis
-from ..tables.steps import Rounded, Rule, variable_of
-from ..tables.values import FLOAT, KIND_OF, OTHER, Lattice, Span
+from ..tables.steps import FLOAT, KIND_OF, OTHER, Lattice, Rounded, Rule, Span, variable_of
 from . import tuning
 from .polynomials import Polynomial
 from .rules import Curve, Normal, Sum, TooManyPieces, fitted

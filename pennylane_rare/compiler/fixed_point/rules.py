@@ -16,7 +16,7 @@ from scipy import special
 from ..gates.arithmetic import Builder, Number
 from ..gates.instructions import Wires
 from ..gates.rounded_sums import Rounding, Term, rounded_sum
-from ..tables.values import Lattice
+from ..tables.steps import Lattice
 from . import tuning
 
 # From codes of the operand to the function's values, in steps of the result.

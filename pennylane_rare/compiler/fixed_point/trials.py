@@ -12,7 +12,7 @@ import numpy as np
 
 from ..graph import Node, Path, ancestors, single_draws
 from ..runs.columns import Columns, as_floats
-from ..runs.conditions import runs_in_rare_conditions
+from ..runs.guides import runs_in_rare_conditions
 from ..tracing.recorder import Recorder
 from . import tuning
 from .registers import Precision, Range

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from ..operations import Operation
-from ..tables.values import Lattice
+from ..tables.steps import Lattice
 from .instructions import (
     Clearing,
     Flip,

@@ -13,18 +13,20 @@ from ..tables.rows import distinct_rows
 from ..tables.steps import (
     Arithmetic,
     Choice,
+    Lattice,
     Lookup,
     Operand,
     Rounded,
+    Span,
     Step,
     Steps,
+    Values,
     View,
     is_arithmetic,
     places_of,
     values_of,
     variable_of,
 )
-from ..tables.values import Lattice, Span, Values
 from .arithmetic import Builder, Calculator, Number, Take
 from .instructions import Netlist, Wires
 

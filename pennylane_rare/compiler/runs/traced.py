@@ -15,8 +15,7 @@ from ..tracing.payoffs import compared_inside
 from ..tracing.recorder import Recorder
 from ..tracing.trace import Trace, followed_by
 from .columns import STEP_OVERHEAD, Columns, RunBatch, as_floats
-from .conditions import nearness_to, rare_conditions
-from .guides import guide_of
+from .guides import guide_of, nearness_to, rare_conditions
 from .plain import FunctionRuns, Runs, Share
 from .reading import TWIN_RTOL, Case, Reading, agree
 

@@ -18,12 +18,16 @@ from ..operations import CHOOSE, FLOOR_DIVIDE, NOTHING, OPAQUE, rounding_of
 from .evaluation import Evaluator
 from .rows import LARGEST_KEY, LOOSE_ROWS, Block, Joint, distinct_keys
 from .steps import (
+    KIND_OF,
+    OTHER,
     Arithmetic,
     Cases,
     Choice,
     Lookup,
     Operand,
+    Span,
     Steps,
+    Values,
     View,
     is_arithmetic,
     keys_of,
@@ -31,7 +35,6 @@ from .steps import (
     values_of,
     variable_of,
 )
-from .values import KIND_OF, OTHER, Span, Values
 
 MAX_CASES = 1 << 20  # of one step, once the program is tangled
 MAX_STORED = 30_000_000  # cases of all steps

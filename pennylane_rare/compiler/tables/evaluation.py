@@ -10,7 +10,7 @@ from ..distributions.laws import Outcomes
 from ..graph import BeyondTables, Node, is_distributions
 from ..operations import CHOOSE, MULTIPLY, OPAQUE, rounding_of
 from .rows import distinct_rows
-from .values import FLOAT, KIND_OF, KINDS, LARGEST, OTHER, Codebook, Values, from_entries
+from .steps import FLOAT, KIND_OF, KINDS, LARGEST, OTHER, Codebook, Values, from_entries
 
 MAX_CALLS = 3_000_000  # of functions on single values, for one program
 # These two set the order in which values are met, and so their codes, which journals have kept.

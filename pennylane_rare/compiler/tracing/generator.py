@@ -15,7 +15,7 @@ from ..distributions.laws import FLOAT_REACH, Family, not_negative
 from ..distributions.methods import CHECKER, METHODS, Method, VectorDraws
 from ..graph import MAX_NODES, Entrywise, Failure
 from ..runs.columns import Columns
-from ..runs.conditions import runs_in_rare_conditions
+from ..runs.guides import runs_in_rare_conditions
 from .access import item, store
 from .arithmetic import elementwise
 from .branches import under

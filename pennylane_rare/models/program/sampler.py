@@ -11,8 +11,7 @@ from pennylane.wires import Wires
 
 from ... import memory
 from ...circuits.composite import Tally
-from ...circuits.counts import count_gates
-from ...circuits.layers import MOST_OPENED, Layers, in_layers
+from ...circuits.counts import MOST_OPENED, Layers, count_gates, in_layers
 from ...circuits.recording import unrecorded
 from ...circuits.sampler import Generative, hidden_labels
 from ..rotations import FLIPS, loader_tallies, loaders

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from ..arguments import column, integer, number
-from ..cost.estimate import Cost, estimate_cost
 from ..execution.hardware import Hardware
 from ..execution.runner import Seed
 from ..models.model import Model
-from .mass import MassEstimate, estimate_rare_mass
-from .results import Result, scope_rows, table
+from ..workflows.mass import MassEstimate, estimate_rare_mass
+from ..workflows.results import Result, scope_rows, table
+from .estimate import Cost, estimate_cost
 
 # PennyLane has one queue for the whole process, so threads must take turns.
 _ONE_AT_A_TIME = threading.Lock()
