@@ -90,7 +90,7 @@ def counted_calls(method, gamma, thresholds, shots=200):
     """The sampler calls of real runs on power laws of 1/Δ events."""
     models = (rare.power_law(round(1 / threshold), gamma) for threshold in thresholds)
     return [
-        method(model, threshold, shots, seed=1).sampler_calls
+        method(model, threshold, shots, margin=0.5, seed=1).sampler_calls
         for model, threshold in zip(models, thresholds, strict=True)
     ]
 

@@ -34,7 +34,7 @@ class Message(str):
     """The text of an error or a warning, which keeps the arguments that it names as data.
 
     It reads as a Python caller needs it, and the command line shows each `Mention` among its
-    ``parts`` as a flag. The parts survive ``+`` and ``str(error)``, but not an f-string.
+    ``parts`` as a flag. The parts survive ``+`` and `message_of`, but not an f-string.
     """
 
     parts: tuple[str | Mention, ...]
@@ -50,8 +50,13 @@ class Message(str):
     def __radd__(self, other: str) -> "Message":
         return Message(other, self)
 
-    def __str__(self) -> Self:
-        return self
+
+def message_of(error: BaseException | str) -> str:
+    """The text of an error or a warning, with its parts if it has any."""
+    text, last = str(error), (getattr(error, "args", None) or [None])[-1]
+    if isinstance(last, Message) and text.endswith(last):
+        return text.removesuffix(last) + last
+    return text
 
 
 def marked(text: str) -> Message:

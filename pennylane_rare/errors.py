@@ -58,7 +58,7 @@ def nothing_rare(
     """The error for a search that ended at the mass ``floor``."""
     return NoRareEventsError(
         f"No rare events{of}: those with P ≤ {threshold:g} hold a mass below {floor:g}, by "
-        f"{calls:,} sampler calls. {advice}",
+        f"{calls:,} sampler calls. " + advice,
         floor,
         calls,
     )

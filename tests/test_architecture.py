@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import re
 from collections import Counter
 from importlib.util import resolve_name
 from pathlib import Path
@@ -31,6 +32,7 @@ def imports_of(module):
     names = set()
     for node, source in own_imports(module):
         names |= {source, *(f"{source}.{alias.name}" for alias in node.names)}
+    names |= {f"{name}.__init__" for name in names if name != f"root.{module.rpartition('.')[0]}"}
     return {name.removeprefix("root.") for name in names} & TREES.keys()
 
 
@@ -56,6 +58,15 @@ def test_every_import_names_a_module():
 
 def test_no_import_circle():
     assert len(list(graphlib.TopologicalSorter(IMPORTS).static_order())) == len(TREES)
+
+
+def test_no_import_is_hidden_from_that_test():
+    """It sees relative imports, also within functions, but no call and no absolute name."""
+    for module, tree in TREES.items():
+        text = ast.unparse(tree)
+        assert not re.search(r"import_module|__import__|(from|import) pennylane_rare\b", text), (
+            module
+        )
 
 
 def test_no_two_classes_share_a_name():

@@ -11,6 +11,7 @@ from pennylane.tape import QuantumScript
 from pennylane.wires import Wires, WiresLike
 
 from .. import memory
+from ..arguments import marked
 from .composite import Circuit, Composite
 from .counts import count_gates
 from .opening import opened
@@ -124,10 +125,14 @@ def _basis_change(tape: QuantumScript) -> list[Operator]:
 def _program(op: Operator, wires: Wires, measured: Wires) -> str:
     if (count := count_gates([(op, 1)]).total()) > MAX_GATES:
         raise ValueError(
-            f"The circuit has over {count:,} gates, above the limit of {MAX_GATES:,} for export. "
-            "Raise margin or threshold."
+            marked(
+                f"The circuit has over {count:,} gates, above the limit of {MAX_GATES:,} for "
+                "export. Raise `margin` or `threshold`."
+            )
         )
-    memory.require(150 * count, f"Exporting {count:,} gates", "Raise margin or threshold.")
+    memory.require(
+        150 * count, f"Exporting {count:,} gates", marked("Raise `margin` or `threshold`.")
+    )
     done: dict[int, tuple[Operator, str]] = {}  # holding the gate keeps its id from being reused
 
     def text(gate: Operator) -> str:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import pennylane as qml
 
 from .. import progress
+from ..arguments import message_of
 from .output import complain, for_terminal
 from .parser import build_parser
 
@@ -25,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings(), progress.shown():
-            warnings.showwarning = lambda message, *_, **__: tell("warning:", str(message))
+            warnings.showwarning = lambda message, *_, **__: tell("warning:", message_of(message))
             text = args.run(args)
         print(text, flush=True)
     except BrokenPipeError:  # the reader has seen enough
@@ -43,4 +44,4 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _cause(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
-    return str(error) or "There is not enough memory."
+    return message_of(error) or "There is not enough memory."

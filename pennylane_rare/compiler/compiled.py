@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arguments import marked
 from ..circuits.codes import bits_for, from_bits, to_bits
 from ..weights import drawn_within
 from .draws import History, StepRunner
@@ -107,7 +108,7 @@ class Compiled:
                 "table of probabilities, and rare.qubit cannot simulate its amplification. Its "
                 "circuit runs on a device that is wide enough, and estimate_cost forecasts that. "
                 "estimate_probability, estimate_risk and classical_sample answer classically."
-                + (" For a table, pass grid=." if has_real_draws else "")
+                + (marked(" For a table, pass `grid=`.") if has_real_draws else "")
             )
         return ValueError(
             f"The program is too tangled for exact probabilities: from {self.tangled_at} on, too "

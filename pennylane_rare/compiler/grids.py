@@ -99,13 +99,14 @@ class Cells:
             return wholes - 1 / 2, wholes[:-1]
         family, steps, farthest = self.family, np.arange(self.count + 1), -special.ndtri(self._tail)
         edges: np.ndarray
-        if family is UNIFORM:
+        # By name, since a copy in another process is not the same object.
+        if family.name == UNIFORM.name:
             edges = np.linspace(0, 1, self.count + 1)
-        elif family is NORMAL:
+        elif family.name == NORMAL.name:
             edges = (steps - self.count / 2) * _short(2 * farthest / self.count)
-        elif family is EXPONENTIAL:
+        elif family.name == EXPONENTIAL.name:
             edges = steps * _short(-math.log(self._tail) / self.count)
-        elif family is POISSON:
+        elif family.name == POISSON.name:
             edges = max(round(shapes[0]) - self.count // 2, 0) - 1 / 2 + steps
         else:
             return self._by_normal(self.count, farthest, *shapes)

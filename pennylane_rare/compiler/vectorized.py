@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from ..arguments import marked
+
 
 class WrongCount(ValueError):
     """A vectorised function has not returned one result for each run."""
@@ -35,7 +37,9 @@ def rows_of(results: Any, count: int) -> Any:
     length = len(rows) if getattr(rows, "shape", isinstance(rows, list)) else None
     if length != count:
         raise WrongCount(
-            f"With vectorized=True, function(rng, n) must return n results, but for n={count:,} "
-            f"it returned {'a single one' if length is None else f'{length:,}'}."
+            marked(
+                "With `vectorized=True`, function(rng, n) must return n results, but for "
+                f"n={count:,} it returned {'a single one' if length is None else f'{length:,}'}."
+            )
         )
     return rows

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeAlias
 
-from ..arguments import integer, number, read_error_chance, read_tolerance
+from ..arguments import integer, marked, number, read_error_chance, read_tolerance
 from ..methods.choice import read_method
 from ..methods.risk.on_device import LEAST_TAIL_CHANCE
 from ..models.losses import LossFunction
@@ -128,21 +128,26 @@ def question_for(
             "for a probability. Pass only one question."
         )
     if level is None and (loss is not None or side != "high"):
-        raise ValueError("loss and side are for a value at risk, so they need level.")
+        raise ValueError(marked("`loss` and `side` are for a value at risk, so they need level."))
     if threshold is not None:
         given: dict = {"source": source, "margin": margin, "tolerance": tolerance}
         given |= {"rare_mass": rare_mass, "method": method, "staged": staged}
         return SampleQuestion(model, threshold, shots, **given)
     if source is not None or staged or shots != 1 or method == "sieve":
         raise ValueError(
-            "shots, source, staged and method='sieve' are for rare samples, so they need threshold."
+            marked(
+                "shots, source, staged and `method='sieve'` are for rare samples, so they need "
+                "threshold."
+            )
         )
     rtol = number("rtol", rtol, 1e-4, 1 if level is None else 1 / 2, "[)")
     error_chance = read_error_chance(confidence)
     if level is None:
         return EventQuestion(model, of_event, rare_mass, rtol, error_chance, method)
     if rare_mass is not None:
-        raise ValueError("rare_mass says nothing of a value at risk, whose level fixes its tail.")
+        raise ValueError(
+            marked("`rare_mass` says nothing of a value at risk, whose level fixes its tail.")
+        )
     level = number("level", level, 0, 1 - LEAST_TAIL_CHANCE, "(]")
     return RiskQuestion(model, level, loss, side, rtol, error_chance, method)
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple, TypeAlias
 
-from ..arguments import number
+from ..arguments import marked, number
 from ..circuits.counts import count_gates, depth_as_written
 from ..circuits.sampler import Preparation
 from ..execution.problem import Problem
@@ -65,8 +65,10 @@ def read_machine(machine: MachineLike) -> Machine:
         given = dict(zip(Machine._fields, given, strict=False))
     if not isinstance(given, Mapping) or set(given) | {"measurement_time"} != set(Machine._fields):
         raise ValueError(
-            "machine must be 'superconducting', 'trapped-ion', or a pair of a gate time in seconds "
-            f"and an error rate, such as (1e-7, 1e-4), not {machine!r}."
+            marked(
+                "`machine` must be 'superconducting', 'trapped-ion', or a pair of a gate time in "
+                f"seconds and an error rate, such as (1e-7, 1e-4), not {machine!r}."
+            )
         )
     time = number("The machine's gate time, in seconds,", given["gate_time"], 1e-12, 1, "[)")
     rate = number("The machine's error rate", given["error_rate"], 1e-12, _MOST_ERROR_RATE, "[]")
@@ -88,8 +90,10 @@ def _estimator() -> Iterator[Any]:
             import qdk.qre.models
         except ImportError as error:
             raise ImportError(
-                "machine needs the resource estimator qdk. Install it with: "
-                "pip install 'pennylane-rare[machines]'"
+                marked(
+                    "`machine` needs the resource estimator qdk. Install it with: "
+                    "pip install 'pennylane-rare[machines]'"
+                )
             ) from error
         # The user's own program may have imported it first, with telemetry on.
         was_on, qdk.telemetry.TELEMETRY_ENABLED = qdk.telemetry.TELEMETRY_ENABLED, False

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arguments import summed_probability
+from ..arguments import marked, summed_probability
 from ..circuits.recording import unrecorded
 from ..errors import NoRareEventsError
 from ..execution.box import Box
@@ -65,8 +65,10 @@ class EventQuestion:
             self._chance = EventChance(given, "the given chance is right")
         if self._chance.value < MIN_MASS:
             raise NoRareEventsError(
-                f"The event was never found, or its chance is below the limit of {MIN_MASS:g}. "
-                "Name a likelier one, or give its chance as rare_mass.",
+                marked(
+                    f"The event was never found, or its chance is below the limit of {MIN_MASS:g}. "
+                    "Name a likelier one, or give its chance as `rare_mass`."
+                ),
                 MIN_MASS,
             )
         self.rarity = min(self._chance.value, 1.0)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import progress
-from ..arguments import number, read_tolerance, summed_probability
+from ..arguments import marked, number, read_tolerance, summed_probability
 from ..circuits.codes import from_bits, no_codes
 from ..circuits.recording import unrecorded
 from ..circuits.sampler import state_fits
@@ -90,8 +90,10 @@ class SampleQuestion:
             self._weigh(Band.checked(threshold, margin))
         if (mass := self.rare_mass()) < MIN_MASS:
             raise NoRareEventsError(
-                f"No rare events: those with P ≤ {threshold:g} hold a mass of {mass:.2g}, below "
-                f"the limit of {MIN_MASS:g}. Raise threshold.",
+                marked(
+                    f"No rare events: those with P ≤ {threshold:g} hold a mass of {mass:.2g}, "
+                    f"below the limit of {MIN_MASS:g}. Raise `threshold`."
+                ),
                 MIN_MASS,
             )
 
@@ -111,9 +113,11 @@ class SampleQuestion:
                 return
             if not state_fits(wires):
                 raise ValueError(
-                    f"The rare mass is too small to reach by simulation: {hits} of {len(p):,} "
-                    f"draws had P ≤ {band.rare:g}, and the model is too large for a table. Raise "
-                    "threshold, or give rare_mass."
+                    marked(
+                        f"The rare mass is too small to reach by simulation: {hits} of {len(p):,} "
+                        f"draws had P ≤ {band.rare:g}, and the model is too large for a table. "
+                        "Raise `threshold`, or give `rare_mass`."
+                    )
                 )
         try:
             p, q = problem.tables()
@@ -272,8 +276,10 @@ def _counted(problem: Problem, band: Band) -> Spectrum:
     """The spectrum of a sampler that can only be run. Its seed is fixed, as for `_sampled`."""
     if problem.source is not None:
         raise ValueError(
-            "With a source, a forecast needs exact probabilities, and a program here is too "
-            "tangled for them. Give rare_mass."
+            marked(
+                "With a source, a forecast needs exact probabilities, and a program here is too "
+                "tangled for them. Give `rare_mass`."
+            )
         )
     rng, codes = np.random.default_rng(0), []
     for done in range(0, tuning.COUNTED_DRAWS, tuning.BATCH):

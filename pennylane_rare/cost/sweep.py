@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arguments import column, integer, number
+from ..arguments import column, integer, marked, number
 from ..execution.hardware import Hardware
 from ..execution.runner import Seed
 from ..models.model import Model
@@ -84,7 +84,7 @@ def sweep(
     ]
     limits = device if isinstance(device, Hardware) else Hardware(device)
     if not isinstance(limits.device, str | None):
-        raise TypeError(f"device must be a name in a sweep, not {device!r}.")
+        raise TypeError(marked(f"`device` must be a name in a sweep, not {device!r}."))
     shared: dict[str, Any] = {"source": source, "margin": margin, "method": method}
     task = partial(
         _point,

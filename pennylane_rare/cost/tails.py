@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeGuard
 import numpy as np
 
 from .. import progress
+from ..arguments import marked
 from ..circuits.sampler import state_fits
 from ..execution.problem import Problem
 from ..models.event import Condition, Event
@@ -93,8 +94,10 @@ def losses_for_forecast(
         )
     if (draws := tuning.MOST_BATCHES * tuning.BATCH) * tail_chance < tuning.LEAST_HITS:
         raise ValueError(
-            f"The level is too high to reach by {draws:,} draws, and the model is too large for a "
-            "table. Lower level, or write the model as a Program."
+            marked(
+                f"The level is too high to reach by {draws:,} draws, and the model is too large "
+                "for a table. Lower `level`, or write the model as a Program."
+            )
         )
     rng = np.random.default_rng(0)
     batches = (problem.sampler.draw(tuning.BATCH, rng) for _ in range(tuning.MOST_BATCHES))
@@ -139,7 +142,7 @@ def _by_splitting(model: Program, condition: Condition, rtol: float) -> EventCha
         return EventChance(paired_tail(model, None, **condition.question).circuit.chance(), origin)
     except Unchecked as reason:
         raise ValueError(
-            f"The event's chance cannot be found, since {reason}. Give it as rare_mass."
+            marked(f"The event's chance cannot be found, since {reason}. Give it as `rare_mass`.")
         ) from None
 
 
@@ -151,8 +154,10 @@ def _by_draws(problem: Problem, event: Event) -> EventChance:
         progress.report(f"{draws:,} draws for the forecast")
     if hits < tuning.LEAST_HITS:
         raise ValueError(
-            f"The event is too rare to reach by simulation: {hits} of {draws:,} draws were in it, "
-            "and the model is too large for a table. Give its chance as rare_mass."
+            marked(
+                f"The event is too rare to reach by simulation: {hits} of {draws:,} draws were in "
+                "it, and the model is too large for a table. Give its chance as `rare_mass`."
+            )
         )
     error = math.sqrt(1 / hits - 1 / draws)
     return EventChance(hits / draws, f"draws show the event's chance rightly, to about {error:.0%}")

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .. import memory
+from ..arguments import marked
 from ..circuits.codes import Counts, from_bits, to_bits
 from ..circuits.sampler import Generative
 from ..weights import entries_by_running_sum
@@ -25,11 +26,11 @@ def most_draws(width: int) -> int:
 
 def require_draws(draws: float, width: int) -> None:
     """Refuse more than `most_draws`."""
-    advice = "Raise threshold, take fewer shots, or ask for less precision."
+    advice = marked("Raise `threshold`, take fewer shots, or ask for less precision.")
     if draws > most_draws(width):
         raise ValueError(
             f"This takes {draws:.2g} draws or more to simulate, above the limit of "
-            f"{most_draws(width):,} for a model too large for a table. {advice}"
+            f"{most_draws(width):,} for a model too large for a table. " + advice
         )
     size = round(250 * min(draws, 1 << width))
     memory.require(size, f"Simulating {draws:.2g} draws with no table", advice)

@@ -8,6 +8,7 @@ import numpy as np
 import pennylane as qml
 from pennylane.tape import QuantumScript
 
+from ..arguments import marked
 from ..circuits.codes import Counts, from_bits, to_bits
 from ..device.outcomes import OutcomeMP
 from ..device.qubit import RareQubit
@@ -90,9 +91,11 @@ class Backend:
         shots = len(bits) if counts is None else counts.sum()
         if shots != job.shots and not (self.has_shortcut and job.flags):
             raise qml.exceptions.DeviceError(
-                f"device must return the shots that it is asked for, but {self.name} gave "
-                f"{shots:,} for {job.shots:,}. If it has a limit, pass "
-                "Hardware(device, max_shots=...)."
+                marked(
+                    f"`device` must return the shots that it is asked for, but {self.name} gave "
+                    f"{shots:,} for {job.shots:,}. If it has a limit, pass "
+                    "Hardware(device, max_shots=...)."
+                )
             )
         flags, events = np.split(bits, [width - len(job.wires)], axis=1)
         passed = ~flags.any(axis=1)

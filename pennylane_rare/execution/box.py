@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from pennylane.wires import Wires
 
+from ..arguments import marked
 from ..circuits.codes import Counts, from_bits, no_codes
 from ..circuits.sampler import hidden_wires, state_fits
 from ..device.events import most_draws, require_draws
@@ -141,9 +142,9 @@ class Box:
         """The error for a search that ended at the mass ``floor``."""
         if not self.abilities.no_table:
             return nothing_rare(threshold, floor, self.bill, of)
-        advice = (
-            "With no table, that is too small to reach by simulation. Raise threshold, or lower "
-            f"min_rare_mass, as far as the limit of {_LEAST_UNTABLED_MASS:g}."
+        advice = marked(
+            "With no table, that is too small to reach by simulation. Raise `threshold`, or lower "
+            f"`min_rare_mass`, as far as the limit of {_LEAST_UNTABLED_MASS:g}."
         )
         return nothing_rare(threshold, floor, self.bill, of, advice)
 

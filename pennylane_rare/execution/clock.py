@@ -4,6 +4,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ..arguments import marked
+
 UNITS = {"years": 31_557_600, "days": 86_400, "hours": 3600, "minutes": 60, "seconds": 1}
 _TRUSTED = 2.0  # seconds of work, after which starting up no longer hides the speed, …
 _TRUSTED_SHARE = 0.1  # … or this share of a shorter limit
@@ -42,16 +44,15 @@ class Clock:
     def require(self, runs: float, task: str, way_out: str) -> None:
         """Refuse the ``task`` if so many more runs would pass the limit."""
         left = self.limit - (time.perf_counter() - self._start)
+        limit = marked(f"the limit of `max_seconds={self.limit:g}`. ") + way_out
         if left < 0:
-            raise ValueError(
-                f"{task} has reached the limit of max_seconds={self.limit:g}. {way_out}"
-            )
+            raise ValueError(f"{task} has reached " + limit)
         seconds = runs / self._speed if self._speed else 0
         is_trusted = self._seconds >= min(_TRUSTED, _TRUSTED_SHARE * self.limit)
         if seconds > (left if is_trusted else _HOPELESS * self.limit):
             raise ValueError(
                 f"{task} would take {runs:.2g} runs or more, which is {duration(seconds)} at the "
-                f"speed so far, above the limit of max_seconds={self.limit:g}. {way_out}"
+                "speed so far, above " + limit
             )
 
 

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import pennylane as qml
 
-from ..arguments import integer
+from ..arguments import integer, marked
 
 PlainDevice: TypeAlias = str | qml.devices.Device | None
 
@@ -41,13 +41,15 @@ class Hardware:
 
     def __post_init__(self) -> None:
         if not isinstance(self.device, PlainDevice | qml.devices.LegacyDevice):
-            raise TypeError(f"device must be a name or a PennyLane device, not {self.device!r}.")
+            raise TypeError(
+                marked(f"`device` must be a name or a PennyLane device, not {self.device!r}.")
+            )
         for name, least in [("max_shots", 1), ("max_circuit_calls", 1), ("budget", 0)]:
             if (value := getattr(self, name)) is not None:
                 whole = int(value) if isinstance(value, float) and value.is_integer() else value
                 object.__setattr__(self, name, integer(name, whole, least))
         if not isinstance(self.journal, str | os.PathLike | None):
-            raise TypeError(f"journal must be a path, not {self.journal!r}.")
+            raise TypeError(marked(f"`journal` must be a path, not {self.journal!r}."))
 
 
 DeviceLike: TypeAlias = PlainDevice | Hardware

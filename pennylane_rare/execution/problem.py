@@ -9,6 +9,7 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from .. import memory
+from ..arguments import marked
 from ..circuits.codes import to_bits
 from ..circuits.recording import unrecorded
 from ..circuits.sampler import Generative, has_short_form
@@ -62,7 +63,7 @@ class Problem:
         """A problem with the ``causes`` of the model that is drawn from, if those are wanted."""
         problem = cls.of(model, source)
         if not isinstance(causes, bool | np.bool_):
-            raise TypeError(f"causes must be True or False, not {causes!r}.")
+            raise TypeError(marked(f"`causes` must be True or False, not {causes!r}."))
         if not causes:
             return problem
         found = declared(model if source is None else source)._causes()

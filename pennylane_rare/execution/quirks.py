@@ -13,6 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from pennylane.wires import Wires
 
+from ..arguments import marked
+
 Settings = dict[str, Any]
 
 
@@ -97,8 +99,10 @@ def _cirq(device: Any, rng: np.random.Generator) -> Settings:
 def _qiskit_legacy(device: Any, rng: np.random.Generator) -> Settings:
     if device._is_state_backend and device.backend.options.get("noise_model") is not None:
         raise ValueError(
-            f"device must draw its errors anew for each shot, but {device.backend_name} takes all "
-            "shots from one noisy state. Make it with method='automatic'."
+            marked(
+                f"`device` must draw its errors anew for each shot, but {device.backend_name} "
+                "takes all shots from one noisy state. Make it with `method='automatic'`."
+            )
         )
     compiling = _compiling(device, device.transpile_args)
     return {"transpile_args": compiling, "_backend": _reseeding(device.backend, rng)}

@@ -53,8 +53,10 @@ class Runner:
         self._max_shots = min(limits.max_shots or math.inf, backend.limits.max_shots)
         if self._max_shots < backend.limits.min_shots:
             raise ValueError(
-                f"max_shots={limits.max_shots} is below the {backend.limits.min_shots} shots that "
-                f"{backend.name} takes at least. Raise max_shots."
+                marked(
+                    f"`max_shots={limits.max_shots}` is below the {backend.limits.min_shots} shots "
+                    f"that {backend.name} takes at least. Raise `max_shots`."
+                )
             )
         self._budget = math.inf if limits.budget is None else limits.budget
         self._journal: Journal | None = None
@@ -170,8 +172,10 @@ class Runner:
                 singles = [replace(job, ops=[op], calls=op.sampler_calls) for op in first.members()]
         if job.shots > most * _MAX_CIRCUITS:
             raise ValueError(
-                f"{job.shots:,} shots at {most:,} for a circuit take more circuits than the limit "
-                f"of {_MAX_CIRCUITS:,}. Raise threshold or max_shots."
+                marked(
+                    f"{job.shots:,} shots at {most:,} for a circuit take more circuits than the "
+                    f"limit of {_MAX_CIRCUITS:,}. Raise `threshold` or `max_shots`."
+                )
             )
         for done in range(0, job.shots, int(most)):
             yield from (replace(each, shots=min(int(most), job.shots - done)) for each in singles)

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .. import progress
+from ..arguments import marked
 from ..compiler import Runs
 from ..parcel import Parcel
 from ..search.crowd import Crowd, Steerable
@@ -17,7 +18,9 @@ from .clock import Clock
 
 Outcome = TypeVar("Outcome")
 
-WAY_OUT = "Raise rtol or max_seconds, set max_runs, or share the runs out with executor=."
+WAY_OUT = marked(
+    "Raise `rtol` or `max_seconds`, set `max_runs`, or share the runs out with executor=."
+)
 _COPIES = 16  # of the simulation are sent at one time, to workers that may not have it yet
 _KEPT = 2  # simulations in each process
 _received: dict[str, Runs] = {}

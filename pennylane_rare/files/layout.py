@@ -10,7 +10,7 @@ from typing import IO, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..arguments import marked
+from ..arguments import marked, message_of
 
 File: TypeAlias = str | os.PathLike | IO
 Column: TypeAlias = str | int
@@ -88,7 +88,9 @@ def naming(file: File) -> Iterator[None]:
             if isinstance(file, str | os.PathLike)
             else getattr(file, "name", "input")
         )
-        raise ValueError(f"{'standard input' if name == '-' else name}: " + str(error)) from None
+        raise ValueError(
+            f"{'standard input' if name == '-' else name}: " + message_of(error)
+        ) from None
 
 
 def note(message: str) -> None:

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from ..arguments import marked
 from ..execution.abilities import Abilities
 from ..execution.box import Box
 from .probability.tuning import LEAST_LENGTH as PROBABILITY_LENGTH
@@ -60,18 +61,15 @@ class Needs(NamedTuple):
 
 
 _WITH_FILTER = Needs((_circuit, _table), unasked=(_no_noise, _depth(math.inf), _wires))
-_WITH_THRESHOLD = {
-    "sieve": Needs((_circuit, _chances)),
-    "amplify": _WITH_FILTER,
-    "classical": Needs((_circuit,)),
-}
+_QUANTUM = {"sieve": Needs((_circuit, _chances)), "amplify": _WITH_FILTER}
+_WITH_BASELINE = _QUANTUM | {"classical": Needs((_circuit,))}
 _CLASSICAL = {"splitting": Needs((_function,)), "classical": Needs()}
 
 # By question, under the name that a journal knows it by.
 METHODS = {
-    "sample": _WITH_THRESHOLD,
-    "mass": _WITH_THRESHOLD,
-    "decide": _WITH_THRESHOLD,
+    "sample": _WITH_BASELINE,
+    "mass": _QUANTUM,
+    "decide": _WITH_BASELINE,
     "compare": {"amplify": _WITH_FILTER},
     "tune": {"amplify": _WITH_FILTER},
     "probability": {
@@ -102,10 +100,10 @@ def require(question: str, method: str, has: Abilities) -> None:
         return
     if has.no_chances is not None and cause == has.no_table:
         raise has.no_chances
-    way_out = "Use method='auto'."
+    way_out: str = marked("Use `method='auto'`.")
     if cause == has.no_table and METHODS[question][method] is _WITH_FILTER:
         way_out = "A filter acts on all events at once. The sieve needs no table."
-    raise ValueError(f"method={method!r} cannot run, since {cause}. {way_out}")
+    raise ValueError(marked(f"`method={method!r}` cannot run, since {cause}. ") + way_out)
 
 
 def against_amplifying(question: str, method: str, has: Abilities) -> str | None:
@@ -120,9 +118,11 @@ def against_amplifying(question: str, method: str, has: Abilities) -> str | None
 def read_method(method: str, staged: bool = False) -> str:
     """The user's ``method`` for a question with a threshold, checked against ``staged`` too."""
     if method not in THRESHOLD_METHODS:
-        raise ValueError(f"method must be 'auto', 'sieve' or 'amplify', not {method!r}.")
+        raise ValueError(marked(f"`method` must be 'auto', 'sieve' or 'amplify', not {method!r}."))
     if staged and method == "sieve":
-        raise ValueError("staged=True is a way to amplify, so it cannot go with method='sieve'.")
+        raise ValueError(
+            marked("`staged=True` is a way to amplify, so it cannot go with `method='sieve'`.")
+        )
     return "amplify" if staged else method
 
 

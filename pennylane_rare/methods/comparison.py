@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from pennylane.wires import Wires
 
+from ..arguments import marked
 from ..circuits.sampler import hidden_wires, require_state
 from ..execution.box import Box
 from ..execution.job import Job
@@ -179,9 +180,12 @@ def _require_repeats(codes: np.ndarray, box: Box) -> None:
     """Refuse samples that are too few to show their own distribution."""
     if self_affinity(codes) < _LEAST_AFFINITY:
         raise ValueError(
-            f"shots={len(codes):,} is too few for the tail of model_{box.problem.name}: its "
-            f"samples showed {len(np.unique(codes)):,} events, most of them once. Raise shots, or "
-            f"pass states=True for the overlap of the states. ({box.bill:,} sampler calls paid)"
+            marked(
+                f"`shots={len(codes):,}` is too few for the tail of model_{box.problem.name}: its "
+                f"samples showed {len(np.unique(codes)):,} events, most of them once. Raise "
+                f"`shots`, or pass states=True for the overlap of the states. ({box.bill:,} "
+                "sampler calls paid)"
+            )
         )
 
 

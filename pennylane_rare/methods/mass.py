@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
+from ..arguments import marked
 from ..errors import NoiseError, users_level
 from .amplification import tuning
 from .amplification.estimation import Estimation
@@ -187,9 +188,11 @@ class MassQuestion:
             if self.enough(low, high):
                 return MassBounds(min(low, high), max(low, high), above.method)
         warnings.warn(
-            f"The interval is wider than rtol={self.rtol:g} asks. Events with P between "
-            f"{threshold / (1 + margin):.6g} and {threshold * (1 + margin):.6g} are too near the "
-            f"threshold to settle, and hold up to {high - low:.3g} of the mass. {reason}.",
+            marked(
+                f"The interval is wider than `rtol={self.rtol:g}` asks. Events with P between "
+                f"{threshold / (1 + margin):.6g} and {threshold * (1 + margin):.6g} are too near "
+                f"the threshold to settle, and hold up to {high - low:.3g} of the mass. {reason}."
+            ),
             stacklevel=users_level(),
         )
         return MassBounds(low, high, above.method)

@@ -10,7 +10,7 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from .. import memory
-from ..arguments import integer, number
+from ..arguments import integer, marked, number
 from ..circuits.codes import bits_for
 from ..circuits.composite import Table
 from ..files.layout import Column, File, Layout, listed, naming
@@ -94,11 +94,17 @@ class Distribution(Model):
         """
         observed = count or column is not None or bin_width is not None
         if observed and (label, weight) != (None, None):
-            raise ValueError("label and weight are for tables. For observations, set column.")
+            raise ValueError(
+                marked("`label` and `weight` are for tables. For observations, set `column`.")
+            )
         if returns and bin_width is None:
-            raise ValueError("returns gives numbers to be binned. Set bin_width, in percent.")
+            raise ValueError(
+                marked("`returns` gives numbers to be binned. Set `bin_width`, in percent.")
+            )
         if not observed and listed(group) + listed(time):
-            raise ValueError("group and time are for a series of prices. Set column and returns.")
+            raise ValueError(
+                marked("`group` and `time` are for a series of prices. Set `column` and `returns`.")
+            )
         labels, settings = listed(label), Layout(totals=totals, group=group, time=time, **layout)
         with naming(path):
             reader = opened(path, [*labels, weight, column], missing, settings)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arguments import number
+from ..arguments import marked, number
 from .labels import as_number, as_numbers, codes, is_even, size
 from .losses import MAX_LABELS, applied, hash_of
 
@@ -39,13 +39,17 @@ class Condition:
         given = {"event": event, "above": above, "below": below}
         if len(names := [name for name, value in given.items() if value is not None]) > 1:
             raise ValueError(
-                f"{' and '.join(names)} each name an event, so pass only one. For a range, pass "
-                "event=lambda x: low < x < high."
+                marked(
+                    f"{' and '.join(names)} each name an event, so pass only one. For a range, "
+                    "pass `event=lambda` x: low < x < high."
+                )
             )
         if event is not None and not callable(event):
             raise TypeError(
-                f"event must be a function of a label, not {event!r}. Pass above= or below= for a "
-                f"bound, or lambda label: label == {event!r}."
+                marked(
+                    f"`event` must be a function of a label, not {event!r}. Pass `above=` or "
+                    f"`below=` for a bound, or lambda label: label == {event!r}."
+                )
             )
         if above is None and below is None:
             return cls(event)

@@ -11,6 +11,7 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from .. import memory
+from ..arguments import marked
 from ..circuits.codes import Points, bits_for
 from ..circuits.sampler import Preparation
 from ..circuits.signature import digest, relative_parts
@@ -149,7 +150,7 @@ def losses_of(
 def read_side(side: str) -> int:
     """The sign that turns a number into a loss."""
     if side not in SIDES:
-        raise ValueError(f"side must be 'high' or 'low', not {side!r}.")
+        raise ValueError(marked(f"`side` must be 'high' or 'low', not {side!r}."))
     return SIDES[side]
 
 

@@ -11,7 +11,7 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 from scipy import sparse
 
-from ..arguments import sequence, unmasked
+from ..arguments import marked, sequence, unmasked
 from ..circuits.composite import Circuit, Composite, captured
 from ..circuits.keys import digest, fingerprint
 from ..circuits.recording import unrecorded
@@ -189,7 +189,7 @@ class Model(ABC):
         """
         rows = np.asarray(unmasked("bits", bits))
         if rows.ndim != 2 or rows.shape[1] != self.num_wires or not np.isin(rows, (0, 1)).all():
-            raise ValueError(f"bits must be rows of {self.num_wires} zeros and ones.")
+            raise ValueError(marked(f"`bits` must be rows of {self.num_wires} zeros and ones."))
         labels = self.labels
         return [labels[k] if k >= 0 else None for k in positions(labels, rows).tolist()]
 

@@ -8,7 +8,7 @@ import pennylane as qml
 from pennylane.operation import Operator
 from pennylane.wires import Wires, WiresLike
 
-from ..arguments import integer, sequence, summed_probability
+from ..arguments import integer, marked, sequence, summed_probability
 from ..circuits.composite import Composite, Tally, inverse, undone
 from ..circuits.loops import Loop, TracedNumber
 from ..circuits.native import with_native_rules
@@ -258,8 +258,10 @@ def _read_goal(**options: float | None) -> tuple[str, float]:
     given = {name: value for name, value in options.items() if value is not None}
     if len(given) != 1:
         raise ValueError(
-            "Give exactly one of rounds, rare_mass and min_rare_mass, not "
-            f"{' and '.join(given) or 'none'}."
+            marked(
+                "Give exactly one of rounds, `rare_mass` and `min_rare_mass`, not "
+                f"{' and '.join(given) or 'none'}."
+            )
         )
     ((name, value),) = given.items()
     if name == "rounds":
@@ -271,7 +273,7 @@ def _read_rounds(rounds: Any) -> Any:
     if not qml.math.is_abstract(rounds):
         return integer("rounds", rounds, 0, MAX_ROUNDS)
     if rounds.shape or rounds.dtype.kind not in "iu":
-        raise TypeError(f"rounds must be an integer, not a traced {rounds.aval}.")
+        raise TypeError(marked(f"`rounds` must be an integer, not a traced {rounds.aval}."))
     return rounds
 
 
@@ -292,8 +294,10 @@ def _read_stages(stages: Iterable, goal: str) -> Stages:
         found.append((stage[0], integer("A stage's rounds", stage[1], 0, MAX_ROUNDS)))
     if found and goal != "rounds":
         raise ValueError(
-            f"stages go with rounds, not with {goal}, which does not say what each stage passes. "
-            "Give rounds, or let tuned_amplifier choose them."
+            marked(
+                f"stages go with rounds, not with {goal}, which does not say what each stage "
+                "passes. Give `rounds`, or let tuned_amplifier choose them."
+            )
         )
     return tuple(found)
 

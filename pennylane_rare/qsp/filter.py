@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import memory
-from ..arguments import integer, number, unmasked
+from ..arguments import integer, marked, number, unmasked
 from .design import HEADROOM, CosineSeries, Fit, Transition, estimate_order, lowest_order
 from .phases import MAX_DEGREE, check_solver, find_phases
 
@@ -99,8 +99,11 @@ class ThresholdFilter:
             needed = promise.degree
         if needed > MAX_DEGREE:
             raise ValueError(
-                f"margin={margin:g} at threshold={threshold:g} needs a degree near {needed:.2g}, "
-                f"above the limit of {MAX_DEGREE:,}. Raise margin or threshold."
+                marked(
+                    f"`margin={margin:g}` at `threshold={threshold:g}` needs a degree near "
+                    f"{needed:.2g}, above the limit of {MAX_DEGREE:,}. Raise `margin` or "
+                    "`threshold`."
+                )
             )
         check_solver(solver, int(needed))
         self._promise, self._budget, self._solver = promise, budget, solver
@@ -226,7 +229,9 @@ def _design(promise: Promise, budget: int | None) -> _Design:
     if promise.band is None:
         return _Design(np.ones(1), promise)
     degree = promise.degree if budget is None else budget
-    memory.require(200 * degree, f"A filter of degree {degree:,}", "Raise margin or threshold.")
+    memory.require(
+        200 * degree, f"A filter of degree {degree:,}", marked("Raise `margin` or `threshold`.")
+    )
     if budget is not None:
         return _Design(_best_within(promise, promise.band, budget // 2), promise)
     order = degree // 2

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import memory
+from ..arguments import marked
 from . import tuning
 from .crowd import Crowd, Steerable, batch_sizes
 from .findings import Allowance
@@ -57,7 +58,7 @@ class Survey:
         effort: float = 1.0,
     ) -> None:
         size = 8 * _HELD_RUNS * runs.width
-        advice = "Take fewer draws in a run, or method='classical'."
+        advice = marked("Take fewer draws in a run, or `method='classical'`.")
         memory.require(size, f"Splitting with {runs.width:,} draws a run", advice)
         self.allowance, self.target, self._rng = Allowance(runs, rng, most, effort), target, rng
         self._loads_near_the_cap = self._all_loads = 0.0

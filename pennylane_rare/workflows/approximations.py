@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from ..arguments import marked
 from ..errors import users_level
 from ..models.event import Atom, Condition
 from ..models.labels import as_number
@@ -141,8 +142,11 @@ def require_reach(model: Any, threshold: float) -> None:
     """Refuse a threshold at which the events that a program leaves out may be the rare ones."""
     if is_approximate(model) and not model._is_coarsened and model.cut_off > float(threshold):
         raise ValueError(
-            f"The program's circuit leaves out a chance of {model.cut_off:.2g}, which is more than "
-            f"threshold={threshold:.2g}. Pass Program(..., tail={threshold / _REACH:.0e})."
+            marked(
+                f"The program's circuit leaves out a chance of {model.cut_off:.2g}, which is more "
+                f"than `threshold={threshold:.2g}`. Pass Program(..., "
+                f"tail={threshold / _REACH:.0e})."
+            )
         )
 
 
@@ -301,7 +305,7 @@ def _checked(
 
 def _changes(model: Program, text: str, way_out: str) -> str:
     kind = "grid" if model._has_grid else "rounding"
-    return f"The program's {kind} changes the answer: {text}. {model._refinement}, {way_out}"
+    return f"The program's {kind} changes the answer: {text}. " + model._refinement + f", {way_out}"
 
 
 def _complain(message: str, refuses: bool) -> None:

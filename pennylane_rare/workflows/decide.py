@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import partial
 
-from ..arguments import number, read_error_chance
+from ..arguments import marked, number, read_error_chance
 from ..execution.box import Box
 from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
@@ -124,5 +124,5 @@ def read_masses(p1: float, p2: float) -> tuple[float, float]:
     """The checked p1 and p2."""
     p1, p2 = number("p1", p1, 0, 1, "[]"), number("p2", p2, 0, 1, "[]")
     if p1 <= p2:
-        raise ValueError(f"p1 must be greater than p2, but p1={p1:g} and p2={p2:g}.")
+        raise ValueError(marked(f"`p1` must be greater than p2, but `p1={p1:g}` and `p2={p2:g}`."))
     return p1, p2

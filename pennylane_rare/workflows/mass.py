@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import dataclass
 
-from ..arguments import number, read_error_chance
+from ..arguments import marked, message_of, number, read_error_chance
 from ..errors import users_level
 from ..execution.hardware import DeviceLike
 from ..execution.problem import Problem
@@ -93,10 +93,8 @@ def estimate_rare_mass(
         answer = question.strict_bounds if strict else question.bounds
         low, high, method, doubt = answer(band.rare, margin, budget.take_of_rest())
     if doubt and not question.enough(low, high):
-        warnings.warn(
-            f"The interval is wider than rtol={rtol:g} asks, so that it holds either way. {doubt}",
-            stacklevel=users_level(),
-        )
+        wider = f"The interval is wider than `rtol={rtol:g}` asks, so that it holds either way. "
+        warnings.warn(marked(wider) + message_of(doubt), stacklevel=users_level())
     value = (low + high) / 2
     if high <= floor and high - low > 2 * rtol * low:
         if box.abilities.no_table and floor != min_rare_mass:

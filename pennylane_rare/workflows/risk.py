@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-from ..arguments import number, read_error_chance
+from ..arguments import marked, number, read_error_chance
 from ..device.events import most_draws
 from ..errors import users_level
 from ..execution.hardware import DeviceLike
@@ -136,7 +136,7 @@ def estimate_risk(
     read_error_chance(confidence), read_side(side)  # both are checked before any function is traced
     route = Route(model, key, loss, method, device, executor, max_seconds, max_runs, vectorized)
     if loss is not None and not callable(loss):
-        raise TypeError(f"loss must be a function of a label, not {loss!r}.")
+        raise TypeError(marked(f"`loss` must be a function of a label, not {loss!r}."))
     asked = route, level, loss, side, rtol, confidence, method, seed
     has_circuit = not route.takes_runs or _circuit_can_draw(route, level, rtol)
     on_circuit = partial(_on_circuit, *asked) if has_circuit else None

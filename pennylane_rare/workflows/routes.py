@@ -31,7 +31,7 @@ _FEWEST_RUNS = 100  # of max_runs; the checks of a function take a good part of 
 _FEWEST_TRACED = 20_000  # under a smaller max_runs, comparing a graph with its function is too dear
 _LAST_RUNS = 8  # are kept for the last check, and for tracing, which may call the function
 _STEPS_A_SECOND = 20_000  # of max_seconds go to tracing, which takes about a quarter of that time
-_BUDGET = "For a limit on a circuit's calls, pass device=Hardware(budget=…)."
+_BUDGET = marked("For a limit on a circuit's calls, pass `device=Hardware`(budget=…).")
 
 
 class Route:
@@ -67,7 +67,10 @@ class Route:
     ) -> None:
         if method not in ESTIMATE_METHODS:
             raise ValueError(
-                f"method must be 'amplify', 'splitting', 'auto' or 'classical', not {method!r}."
+                marked(
+                    "`method` must be 'amplify', 'splitting', 'auto' or 'classical', not "
+                    f"{method!r}."
+                )
             )
         if executor is not None and not hasattr(executor, "submit"):
             raise TypeError(f"executor must be a concurrent.futures.Executor, not {executor!r}.")
@@ -81,7 +84,9 @@ class Route:
         self.obstacle: str | None = None
         self._most = math.inf if max_runs is None else integer("max_runs", max_runs, _FEWEST_RUNS)
         if max_runs is not None and (method == "amplify" or not self.is_on_simulator):
-            raise ValueError(f"max_runs is for runs of a function, and not for circuits. {_BUDGET}")
+            raise ValueError(
+                marked(f"`max_runs` is for runs of a function, and not for circuits. {_BUDGET}")
+            )
         self.has_budget, self.extra_runs = max_runs is not None, 0
         if self.is_plain:
             self._open(given, vectorized, is_common)  # type: ignore[arg-type]
@@ -91,8 +96,10 @@ class Route:
             )
         elif key is not None:
             raise ValueError(
-                "key picks an entry of a plain function's result. A Program takes events= for "
-                "that, and other models have their labels."
+                marked(
+                    "key picks an entry of a plain function's result. A Program takes `events=` "
+                    "for that, and other models have their labels."
+                )
             )
         else:
             self.simulation = declared(given)._function()
@@ -101,7 +108,9 @@ class Route:
         self.obstacle = has.no_circuit or has.no_table
         if max_runs is not None and self.simulation is None:
             raise ValueError(
-                f"max_runs counts the runs of a function, but this model has none. {_BUDGET}"
+                marked(
+                    f"`max_runs` counts the runs of a function, but this model has none. {_BUDGET}"
+                )
             )
         # On another device, a circuit needs no table.
         if method != "auto":
@@ -123,7 +132,7 @@ class Route:
 
         def on_run(seconds: float) -> None:
             self.clock.note(1, seconds)
-            self.clock.require(1, "Checking the function", "Raise max_seconds.")
+            self.clock.require(1, "Checking the function", marked("Raise `max_seconds`."))
 
         self.simulation = simulation = Simulation(function, vectorized=vectorized)
         simulation.check(on_run)
@@ -245,7 +254,7 @@ class Route:
             spent, most, runs = spent + runs.calls, most - runs.calls, simulation.as_it_is(reading)
             if most < _FEWEST_RUNS / 2:
                 raise ValueError(
-                    f"Too few of max_runs={self._most:,} are left for that. Raise it."
+                    marked(f"Too few of `max_runs={self._most:,}` are left for that. Raise it.")
                 ) from None
             found = answer(Workers(runs, self._executor, rng, self.clock, most))
         return found, spent + runs.calls + probe.repeat()
@@ -261,8 +270,9 @@ class Route:
 
     def too_wide(self, rtol: float) -> str:
         """The sentence for an interval that the budget has left wider than was asked."""
-        return (
-            f"The answer is wider than rtol={rtol:g}, since max_runs={self._most:,} allows no more."
+        return marked(
+            f"The answer is wider than `rtol={rtol:g}`, since `max_runs={self._most:,}` allows no "
+            "more."
         )
 
 

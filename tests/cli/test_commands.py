@@ -178,7 +178,7 @@ def test_progress_shows_on_a_terminal(command, monkeypatch):
 
 @pytest.mark.heavy
 def test_it_runs_as_a_module_and_counts_one_sample():
-    line = "-m pennylane_rare sample power-law:2:0 --threshold 0.9 --shots 1"
+    line = "-m pennylane_rare sample power-law:2:0 --threshold 0.9 --shots 1 --margin 0.5"
     done = subprocess.run([sys.executable, *line.split()], capture_output=True, text=True)
     assert (done.returncode, done.stderr.count("\n")) == (0, "read text" in done.stderr)
     assert done.stdout.splitlines()[-1] == "1 sample for 1 sampler call"

@@ -229,7 +229,7 @@ def with_added_noise():
     ],
 )
 def test_a_wide_margin_answers_under_noise(noisy):
-    result = rare.sample(WEATHER, 0.05, 300, margin=3, device=noisy(), seed=0)
+    result = rare.sample(WEATHER, 0.05, 300, margin=3, tolerance=0.5, device=noisy(), seed=0)
     assert set(result.counts) == {2, 3}
     assert tvd(frequencies(result, range(4)), [0, 0, 2, 1]) < 0.12
 

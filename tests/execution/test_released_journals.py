@@ -9,23 +9,29 @@ import pytest
 from released.journal_2_calls import CALLS
 
 import pennylane_rare as rare
+from pennylane_rare.execution.job import Stock
 
 SAVED = zipfile.Path(Path(__file__).parents[1] / "released" / "journals_2.zip")
 RECUT = {"uniform", "stairs"}  # their draws are now cut in another way, or not at all
-REPLANNED = {"sample", "causes", "mass", "risk"}  # they amplify, now with other lengths
+# The released plan drew otherwise, or amplified with other lengths.
+REPLANNED = {"sample", "causes", "mass", "risk", "uniform", "stairs"}
 
 
 def agrees(ours, theirs):
     """Whether two answers to one question may both be right."""
     intervals = [(ours[key], theirs[key]) for key in theirs if key.endswith("interval")]
-    events = set(ours.get("events", [])) - {50, 200, 900, 3, 6, 7}  # all that are rare in CALLS
-    return not events and all(a[0] <= b[1] and b[0] <= a[1] for a, b in intervals)
+    events = set(ours.get("events", [])) - {50, 200, 900, 3, 4, 6, 7, True}  # those that are rare
+    return (
+        not events
+        and ours.get("band") == theirs.get("band")
+        and all(a[0] <= b[1] and b[0] <= a[1] for a, b in intervals)
+    )
 
 
 @pytest.mark.parametrize(
     "name", [pytest.param(name, marks=[pytest.mark.heavy] * (name == "tangled")) for name in CALLS]
 )
-def test_they_replay_and_resume(name, tmp_path, sent):
+def test_they_replay_and_resume(name, tmp_path, sent, monkeypatch):
     def run(lines):
         (path := tmp_path / name).write_bytes(b"".join(lines))
         with warnings.catch_warnings(record=True, action="always") as said:
@@ -39,7 +45,10 @@ def test_they_replay_and_resume(name, tmp_path, sent):
     wanted = json.loads((SAVED / "results.json").read_text())[name]
     if name in REPLANNED:
         # What was paid stays in the file and on the bill, and the new plan pays for what it lacks.
+        taken, take = [], Stock.take
+        monkeypatch.setattr(Stock, "take", lambda stock, job: taken.append(job) or take(stock, job))
         first = run(lines)
+        assert sum(job.shots * job.calls for job in taken) > sent.calls, "no old shot was used"
         assert first["sampler_calls"] == wanted["sampler_calls"] + sent.calls
         assert agrees(first, wanted)
         assert (after := (tmp_path / name).read_bytes()).startswith(b"".join(lines))

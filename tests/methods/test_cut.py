@@ -99,7 +99,9 @@ def test_both_promises_with_thousands_of_events_at_each_edge(sampler, name, seed
     model, is_rare = BlackBox(rare.Distribution(p)), p <= BAND.rare
     mass, at_edge, shares = p @ is_rare, p == BAND.rare, []
     for seed in range(seeds):
-        run = sampler(model, BAND.rare * (1 + 1e-9), shots, tolerance=tolerance, seed=seed)
+        run = sampler(
+            model, BAND.rare * (1 + 1e-9), shots, margin=0.5, tolerance=tolerance, seed=seed
+        )
         found = frequencies(run, range(len(p)))
         # An event at the edge that is kept shows 28 times or more, on average.
         wrong = (at_edge & (found == 0)) | (~is_rare & (found > 0))

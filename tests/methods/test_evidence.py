@@ -110,7 +110,7 @@ def test_both_promises_hold_under_a_random_planner(random_planner, shots, seeds)
     tolerance, p = 0.05, np.array([0.01] * 4 + [0.002] * 5 + [0.015001] * 8 + [0.829992])
     model, is_rare, total, broken = BlackBox(rare.Distribution(p)), p < 0.011, 0, 0
     for seed in range(seeds):
-        run = rare.sample(model, 0.0100001, shots, tolerance=tolerance, seed=seed)
+        run = rare.sample(model, 0.0100001, shots, margin=0.5, tolerance=tolerance, seed=seed)
         found = frequencies(run, range(len(p)))
         wrong = (~is_rare & (found > 0)) | (is_rare & (found == 0) & (shots * p > 0.75))
         total, broken = total + found, broken + (p @ wrong > tolerance * 0.05)

@@ -10,10 +10,10 @@ import pytest
 from reference import MARK, BlackBox, frequencies, marked_sampler, tvd
 
 import pennylane_rare as rare
-from pennylane_rare.methods.amplification import estimation as costs
 
 SIEVE = partial(rare.sample, method="sieve")
 SAMPLERS = {"auto": rare.sample, "sieve": SIEVE, "classical": rare.classical_sample}
+HEAVY = pytest.mark.heavy
 SP500 = rare.Distribution.read("demos/sp500.csv")
 
 
@@ -28,7 +28,7 @@ def broken_promises(sampler, p, threshold, shots, tolerance, seeds):
     model, is_rare, total, broken = BlackBox(rare.Distribution(p)), p <= threshold * 1.00001, 0, 0
     mass = p[is_rare].sum()
     for seed in range(seeds):
-        run = sampler(model, threshold, shots, tolerance=tolerance, seed=seed)
+        run = sampler(model, threshold, shots, margin=0.5, tolerance=tolerance, seed=seed)
         found = frequencies(run, range(len(p)))
         missed = is_rare & (found == 0) & (shots * p / mass > 15)
         broken += p[missed | ((found > 0) & ~is_rare)].sum() > tolerance * mass
@@ -39,14 +39,16 @@ def broken_promises(sampler, p, threshold, shots, tolerance, seeds):
 @pytest.mark.parametrize("name", SAMPLERS)
 @pytest.mark.parametrize(
     ("shots", "seeds"),
-    [(1, 30), (100, 6), *(pytest.param(n, 100, marks=pytest.mark.heavy) for n in (1, 400))],
+    [(1, 30), (400, 6), pytest.param(1, 100, marks=HEAVY), pytest.param(400, 40, marks=HEAVY)],
 )
 def test_both_promises_at_both_edges(name, shots, seeds):
     tolerance, p = 0.05, crowded(0.01, 4, 8)
     common, distance, broken = broken_promises(SAMPLERS[name], p, 0.01, shots, tolerance, seeds)
     assert common <= tolerance
-    assert distance <= tolerance + 1.5 / np.sqrt(shots * seeds)
     assert broken <= tolerance
+    # So many samples of four equal events lie up to 0.03 from their distribution by chance, which
+    # the tolerance covers. A few single shots would tell nothing of it.
+    assert shots == 1 or distance <= tolerance
 
 
 def test_a_wrongly_dropped_event_would_be_seen():
@@ -79,7 +81,9 @@ def test_random_tables(seed):
 @pytest.mark.heavy
 def test_the_market_table(shots, most, gain):
     ours, theirs = (
-        np.mean([method(SP500, 1e-3, shots, seed=seed).sampler_calls for seed in range(10)])
+        np.mean(
+            [method(SP500, 1e-3, shots, margin=0.5, seed=seed).sampler_calls for seed in range(10)]
+        )
         for method in (rare.sample, rare.classical_sample)
     )
     assert ours <= min(most, theirs / gain)
@@ -147,7 +151,7 @@ def test_the_hand_over_waits_for_open_candidates(monkeypatch):
     """Here it is called for at once. An event at Δ takes long to settle, and must not be lost."""
     threshold, found = 0.01, []
     model, source = rare.Distribution([1, 0, 99]), rare.Distribution([1, 1, 0])
-    monkeypatch.setattr(costs, "amplified_calls", lambda *_: 0.5)
+    monkeypatch.setattr("pennylane_rare.methods.samples.amplified_calls", lambda *_: 0.5)
     for seed in range(5):
         found.append(rare.sample(model, threshold, 1, source=source, seed=seed).method)
     assert found == ["sieve"] * 5

@@ -78,7 +78,7 @@ def test_staged_intervals_and_decisions_hold():
     model = rare.Distribution([0.9, 0.08, 0.015, 0.0033, 0.0015001, 0.0001999])
     mass, wrong = 0.0001999, np.zeros(3)
     for seed in range(seeds):
-        options = {"staged": True, "seed": seed, "confidence": 0.8}
+        options = {"staged": True, "margin": 0.5, "seed": seed, "confidence": 0.8}
         low, high = rare.estimate_rare_mass(model, 1e-3, rtol=0.2, **options).interval
         wrong += [
             not low <= mass <= high,
@@ -91,9 +91,14 @@ def test_staged_intervals_and_decisions_hold():
 @pytest.mark.heavy
 def test_stages_make_a_comparison_cheaper():
     other = rare.Distribution.read("demos/nasdaq.csv")
-    runs = [rare.compare_tails(SP500, other, 1e-3, 1000, seed=seed) for seed in range(8)]
+    runs = [
+        rare.compare_tails(SP500, other, 1e-3, 1000, margin=0.5, seed=seed) for seed in range(8)
+    ]
     assert np.mean([result.sampler_calls for result in runs]) <= 18e6
-    assert rare.compare_tails(SP500, other, 1e-3, 1000, staged=False, seed=0).sampler_calls > 50e6
+    assert (
+        rare.compare_tails(SP500, other, 1e-3, 1000, margin=0.5, staged=False, seed=0).sampler_calls
+        > 50e6
+    )
 
 
 @pytest.mark.heavy

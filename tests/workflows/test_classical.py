@@ -9,7 +9,7 @@ import pennylane_rare as rare
 def test_promise_at_both_edges():
     p = np.array([0.01501] * 60 + [0.01] * 9 + [0.0094])
     model = BlackBox(rare.Distribution(p))
-    runs = [rare.classical_sample(model, 0.01, 2000, seed=seed) for seed in range(100)]
+    runs = [rare.classical_sample(model, 0.01, 2000, margin=0.5, seed=seed) for seed in range(100)]
     assert tvd(sum(frequencies(run, range(70)) for run in runs), p * (p < 0.011)) < 0.01
 
 

@@ -70,11 +70,14 @@ def test_calls_are_predicted(model, threshold):
 @pytest.mark.heavy
 def test_break_even():
     model = rare.power_law(100_000, 0.9)
-    cost = rare.estimate_cost(model, 1e-5, 100)
+    cost = rare.estimate_cost(model, 1e-5, 100, margin=0.5)
 
     def ratio(threshold, shots):
-        quantum = rare.sample(model, threshold, shots, seed=0).sampler_calls
-        return rare.classical_sample(model, threshold, shots, seed=0).sampler_calls / quantum
+        quantum = rare.sample(model, threshold, shots, margin=0.5, seed=0).sampler_calls
+        return (
+            rare.classical_sample(model, threshold, shots, margin=0.5, seed=0).sampler_calls
+            / quantum
+        )
 
     # Past the break-even the plan comes down to plain draws, so it ties and does not lose.
     shots, threshold = cost.break_even_shots, cost.break_even_threshold
@@ -169,9 +172,9 @@ def gates_sent(jobs):
 )
 @pytest.mark.heavy
 def test_the_gates_of_the_whole_run(model, threshold, shots, method, sent):
-    cost = rare.estimate_cost(model, threshold, shots, method=method)
+    cost = rare.estimate_cost(model, threshold, shots, margin=0.5, method=method)
     for seed in range(4):
-        rare.sample(model, threshold, shots, method=method, seed=seed)
+        rare.sample(model, threshold, shots, margin=0.5, method=method, seed=seed)
     gates = {name: count / 4 for name, count in gates_sent(sent.jobs).items()}
     each = np.ceil(3 * np.log2(cost.rotation_count / 0.01))
     t_count = gates.get("t", 0) + 7 * gates.get("toffoli", 0) + each * gates["rotation"]
@@ -201,9 +204,9 @@ def test_knowing_p_is_never_dearer():
     model = rare.Distribution.read(
         prices, column="Close", returns=True, bin_width=1, missing="skip"
     )
-    cost = rare.estimate_cost(model, 0.005, 10_000)
+    cost = rare.estimate_cost(model, 0.005, 10_000, margin=0.5)
     assert cost.likelihood_draws == cost.classical_draws < 10_000 / cost.rare_mass
-    _, classical, knowing, *_ = rare.plot_cost(model, 0.005).lines
+    _, classical, knowing, *_ = rare.plot_cost(model, 0.005, margin=0.5).lines
     assert np.all(np.array(knowing.get_ydata()) <= classical.get_ydata())
 
 

@@ -21,7 +21,8 @@ def drawn_from(mass):
 def test_both_edges_of_the_promise(method, p1, p2):
     for mass, right in [(p1, True), (p2, False)]:
         answers = [
-            method(EDGES, 0.1, p1, p2, source=drawn_from(mass), seed=s).possible for s in range(20)
+            method(EDGES, 0.1, p1, p2, source=drawn_from(mass), margin=0.5, seed=s).possible
+            for s in range(20)
         ]
         assert answers.count(right) >= 18
 

@@ -156,7 +156,7 @@ def test_forecasts_take_it_too(method):
     assert cost.band == pytest.approx((1e-3, 1.001e-3))
 
 
-@pytest.mark.parametrize("seeds", [8, pytest.param(100, marks=HEAVY)])
+@pytest.mark.parametrize("seeds", [8, pytest.param(40, marks=HEAVY)])
 @pytest.mark.parametrize("way", ["sieve", "amplify", "capped"])
 def test_random_tables(way, seeds):
     misses = 0

@@ -132,6 +132,19 @@ def test_a_threshold_beyond_what_a_program_reaches_is_refused():
     assert stats.poisson(2).pmf(found.events).max() <= 1e-11
 
 
+def test_a_copy_of_a_program_has_the_same_grid_error():
+    def waits(rng):
+        return round(rng.exponential(2) + 1.1 * rng.exponential(1))
+
+    model = quietly(waits, grid=16)
+    with warnings.catch_warnings(action="ignore"):
+        own, copied = (
+            rare.estimate_probability(each, above=12, method="amplify", seed=0).grid_error
+            for each in (model, pickle.loads(pickle.dumps(model)))
+        )
+    assert copied == own
+
+
 def defaults(rng):
     return (0.6 * rng.normal() + 0.8 * rng.normal(size=6) < -2).sum()
 

@@ -108,7 +108,7 @@ def test_stretches_share_the_tolerance(qdk, monkeypatch):
 @pytest.mark.heavy
 def test_forty_loans(qdk):
     model = rare.Program(simulations.book, events="loss")
-    cost = rare.estimate_cost(model, 1e-9, 100, machine="superconducting")
+    cost = rare.estimate_cost(model, 1e-9, 100, margin=0.5, machine="superconducting")
     assert cost.seconds <= 10 * 86_400
     assert cost.physical_qubits <= 3e6
 
@@ -135,18 +135,22 @@ def test_the_crossover_is_in_the_questions_terms(qdk, monkeypatch, question):
 def test_the_crossover_and_its_plot(qdk, monkeypatch):
     monkeypatch.setattr(race, "draw_times", lambda _: timing.DrawTimes(3e-7, 4e-7))
     model = rare.Program(simulations.book, events="loss")
-    cost = rare.estimate_cost(model, 1e-6, 100, machine="superconducting")
+    cost = rare.estimate_cost(model, 1e-6, 100, margin=0.5, machine="superconducting")
     assert cost.classical_seconds == 3e-7 * cost.classical_draws < cost.seconds
     assert "it is slower; it beats them below a threshold of about" in str(cost).splitlines()[-3]
     assert "N² times less" in str(cost)
     assert "the exact table" in str(cost).splitlines()[-1]
     above, below = (
-        rare.estimate_cost(model, cost.crossover_threshold * factor, 100, machine="superconducting")
+        rare.estimate_cost(
+            model, cost.crossover_threshold * factor, 100, margin=0.5, machine="superconducting"
+        )
         for factor in (3, 1 / 3)
     )
     assert above.seconds / above.classical_seconds > 1 > below.seconds / below.classical_seconds
     assert 1 / 2 < below.crossover_threshold / cost.crossover_threshold < 2
-    quantum, classical, *_ = rare.plot_cost(model, 1e-6, shots=100, machine="superconducting").lines
+    quantum, classical, *_ = rare.plot_cost(
+        model, 1e-6, shots=100, margin=0.5, machine="superconducting"
+    ).lines
     is_faster = quantum.get_ydata() < classical.get_ydata()
     assert (is_faster[0], is_faster[-1]) == (True, False)
 

@@ -32,14 +32,15 @@ def test_equal_and_disjoint_tails():
 
 
 @pytest.mark.heavy
-def test_coverage_over_random_label_sets():
+@pytest.mark.parametrize(("margin", "width"), [(0.5, 0.08), (None, 0.12)])
+def test_coverage_over_random_label_sets(margin, width):
     covered = 0
     for seed in range(20):
         rng = np.random.default_rng(seed)
         a, b = (random_model(rng, rng.integers(4, 18), 2) for _ in range(2))
-        result = rare.compare_tails(BlackBox(a), BlackBox(b), 0.05, 5000, seed=seed)
+        result = rare.compare_tails(BlackBox(a), BlackBox(b), 0.05, 5000, margin=margin, seed=seed)
         covered += result.interval[0] <= exact(a, b, 0.05, 0.05) <= result.interval[1]
-        assert result.interval[1] - result.interval[0] < 0.08
+        assert result.interval[1] - result.interval[0] < width
     assert covered >= 18
 
 

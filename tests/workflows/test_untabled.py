@@ -68,7 +68,7 @@ def test_the_least_threshold_and_a_bill_past_64_bits():
         (lambda: rare.classical_sample(MODEL, THRESHOLD, 1), "limit of 10,000,000"),
         (lambda: rare.sample(MODEL, THRESHOLD, 1, method="amplify"), "sieve needs no table"),
         (lambda: rare.tuned_amplifier(MODEL, 1e-8, range(100), "f"), "sieve needs no table"),
-        (lambda: rare.compare_tails(MODEL, MODEL, THRESHOLD, 1), "full state of both tails"),
+        (lambda: rare.compare_tails(MODEL, MODEL, THRESHOLD, 1), "sieve needs no table"),
         (lambda: rare.sample(MODEL, 0.1, 1, source=COIN.trajectories(99)), "same labels"),
     ],
 )

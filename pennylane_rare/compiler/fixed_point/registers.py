@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from ...arguments import marked
 from ..distributions.laws import Interval
 from ..gates.rounded_sums import Rounding
 from ..graph import Graph, Node, Place, Untraceable
@@ -84,10 +85,12 @@ class Precision:
         if is_endless or spreads * tuning.FEWEST_SPREAD_STEPS > 2**most:
             raise Untraceable(
                 place,
-                f"no register can hold {name}: it reaches from {window.low:.3g} to "
-                f"{window.high:.3g} within a chance of {self.tail:g}, but its usual values lie "
-                f"only {spread:.3g} apart. Cap it where it arises, as in np.clip(x, low, high), or "
-                "raise tail.",
+                marked(
+                    f"no register can hold {name}: it reaches from {window.low:.3g} to "
+                    f"{window.high:.3g} within a chance of {self.tail:g}, but its usual values lie "
+                    f"only {spread:.3g} apart. Cap it where it arises, as in np.clip(x, low, "
+                    "high), or raise `tail`."
+                ),
             )
         wanted = math.ceil(math.log2(max(spreads * tuning.SPREAD_STEPS, 1)))
         return self.bits or min(max(wanted, tuning.BITS), most)
@@ -334,8 +337,11 @@ class Registers:
         except TooManyPieces:
             raise Untraceable(
                 value.place,
-                f"{value.name} jumps or bends so often that it takes more than the limit of "
-                f"{tuning.MOST_PIECES:,} straight pieces. Round its operand first, or lower bits.",
+                marked(
+                    f"{value.name} jumps or bends so often that it takes more than the limit of "
+                    f"{tuning.MOST_PIECES:,} straight pieces. Round its operand first, or lower "
+                    "`bits`."
+                ),
             ) from None
         if pieces.bounds[1] > lattice.last and pieces.slopes.any():
             all_ones = (1 << lattice.last.bit_length()) - 1

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ...arguments import marked
 from ..discretising.finite_graph import ExactPart
 from ..distributions.finite import BINOMIAL
 from ..distributions.laws import Family
@@ -153,9 +154,11 @@ class Rewritten:
         if any(map(self._is_real, shapes)):
             raise Untraceable(
                 old.place,
-                f"the shape of this {law.name} draw is a real number that was drawn, and a circuit "
-                "can only load shapes from a list. Round the shape to a few values, as in "
-                "round(x, 1), compare rng.random() with a chance, or pass grid=.",
+                marked(
+                    f"the shape of this {law.name} draw is a real number that was drawn, and a "
+                    "circuit can only load shapes from a list. Round the shape to a few values, "
+                    "as in round(x, 1), compare rng.random() with a chance, or pass `grid=`."
+                ),
             )
         if law.is_whole and (old.inputs or not isinstance(law, Family)):
             return self._new_draw(old, law, shapes, kind)

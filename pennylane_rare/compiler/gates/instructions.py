@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from ... import memory
+from ...arguments import marked
 from ..distributions.finite import chosen_place, weighted_place
 
 # X on the last wire where all the others are 1: an X, a CNOT or a Toffoli.
@@ -279,7 +280,7 @@ def _stretches(circuit: Netlist) -> list[tuple[list[Flip], TableDraw | NormalDra
     instructions = circuit.instructions
     lookups = [each for each in instructions if isinstance(each, TableLookup)]
     size = sum(len(each.entries) * (_FLIPS_PER_CASE + len(each.targets) // 2) for each in lookups)
-    memory.require(_BYTES * size, "Running this program's gates", "Lower bits.")
+    memory.require(_BYTES * size, "Running this program's gates", marked("Lower `bits`."))
     found: list[tuple[list[Flip], TableDraw | NormalDraw | None]] = []
     flips: list[Flip] = []
     for each in instructions:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...arguments import marked
 from ..graph import Place
 from ..tracing.structures import SEQUENCES
 
@@ -148,9 +149,9 @@ class Reading:
         else:
             source, way_out = f"The function at {place}", f"Pass {name}=, a function of the result."
             if isinstance(found, tuple):
-                way_out = (
+                way_out = marked(
                     f"If those {len(found):,} entries are as many runs, take their number as a "
-                    f"second argument, and pass vectorized=True. If they are one run, pass "
+                    f"second argument, and pass `vectorized=True`. If they are one run, pass "
                     f"{name}=, a function of the result."
                 )
         raise ValueError(

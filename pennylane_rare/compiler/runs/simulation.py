@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arguments import signature_of
+from ...arguments import marked, signature_of
 from ...silence import no_warnings
 from ..distributions.other_generators import ANY_METHOD, OTHER_GENERATORS, replacement
 from ..distributions.placed import Placed, Placement
@@ -299,7 +299,7 @@ def _described(function: Any, vectorized: bool) -> tuple[str, Place]:
             wanted, hint = "rng and the number of runs as its two arguments", ""
         else:
             wanted = "rng as its one argument"
-            hint = " If the second is the number of runs, pass vectorized=True."
+            hint = marked(" If the second is the number of runs, pass `vectorized=True`.")
         raise TypeError(
             f"function must take {wanted}, but {error}. Give any others defaults, or fix them with "
             f"functools.partial.{hint}"

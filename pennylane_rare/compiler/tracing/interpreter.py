@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial, reduce
 from typing import Any, NoReturn
 
+from ...arguments import marked
 from ..graph import Place
 from .access import Attribute, follow, item, store, update
 from .arithmetic import operate
@@ -319,8 +320,10 @@ class _Interpreter(ast.NodeVisitor):
             if most is None and (drawn_turns > _MOST_TURNS or is_long):
                 self.at(node)
                 raise refusal(
-                    "draws decide when this while loop ends, so it has no fixed length. Pass "
-                    "max_steps=, the most turns that it may take."
+                    marked(
+                        "draws decide when this while loop ends, so it has no fixed length. Pass "
+                        "`max_steps=`, the most turns that it may take."
+                    )
                 )
         self._after_loop()
 
@@ -332,10 +335,12 @@ class _Interpreter(ast.NodeVisitor):
             has_break = any(isinstance(each, ast.Break) for each in ast.walk(node))
             if isinstance(node.test, ast.Constant) and not has_break:
                 raise refusal(
-                    "only a return leaves this loop, so there is no result where max_steps ends "
-                    "it. Leave it with break, and return after it."
+                    marked(
+                        "only a return leaves this loop, so there is no result where `max_steps` "
+                        "ends it. Leave it with break, and return after it."
+                    )
                 )
-            reason = f"this while loop can take more than max_steps={turns:,} turns."
+            reason = marked(f"this while loop can take more than `max_steps={turns:,}` turns.")
             recorder().overrun(goes_on.node, turns, reason)
 
     def _turn(self, work: Callable[[], None]) -> bool:

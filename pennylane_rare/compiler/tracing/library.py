@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ...arguments import marked
 from ..distributions.other_generators import OTHER_GENERATORS, replacement
 from ..graph import Entrywise, is_distributions
 from . import arrays
@@ -141,7 +142,9 @@ def _sorted(values: Any, *, key: Any = None, reverse: bool = False) -> Any:
         order = sorted(range(len(entries)), key=ranks.__getitem__, reverse=reverse)
         return [entries[k] for k in order]
     if key is not None or not _are_single(*entries):
-        raise refusal("only numbers can be sorted by drawn values. Use min or max with key=.")
+        raise refusal(
+            marked("only numbers can be sorted by drawn values. Use min or max with `key=`.")
+        )
     return arrays.in_order(entries, *((max, min) if reverse else (min, max)))
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...arguments import marked
 from ...execution.box import Box
 from ...execution.problem import StageList
 from ...execution.runner import MAX_SHOTS
@@ -130,9 +131,12 @@ class Trial:
         """Refuse a filter that is too deep for the cap even with no round of amplification."""
         if self.longest(promise) < 1:
             raise ValueError(
-                f"Amplification may need a filter of {promise.degree + 1:,} calls, and "
-                f"max_circuit_calls leaves it {int(self.most_calls):,}. Raise that, margin or "
-                "min_rare_mass, or use a workflow with method='auto', which needs no depth."
+                marked(
+                    f"Amplification may need a filter of {promise.degree + 1:,} calls, and "
+                    f"`max_circuit_calls` leaves it {int(self.most_calls):,}. Raise that, margin "
+                    "or `min_rare_mass`, or use a workflow with `method='auto'`, which needs no "
+                    "depth."
+                )
             )
 
     def require_depth(self, accuracy: Accuracy, floor: float) -> None:
@@ -145,4 +149,4 @@ def require_clear_look(noise: Noise, shots: int, sought: str) -> None:
     """Refuse a look of so many shots that they would tell nothing beyond a circuit's errors."""
     if noise.checked and shots > tuning.MOST_NOISY_SHOTS:
         unclear = f"errors of up to {tuning.CIRCUIT_ERROR:g} cannot be ruled out, and hide {sought}"
-        raise noise.error(unclear, "Raise max_circuit_calls, or use method='auto'.")
+        raise noise.error(unclear, marked("Raise `max_circuit_calls`, or use `method='auto'`."))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...arguments import marked
 from ...circuits.codes import from_bits
 from ...errors import NoiseError
 from ...execution.box import Box, Draws
@@ -86,10 +87,8 @@ class Noise:
     def error(self, measured: str, advice: str) -> NoiseError:
         """The refusal for what was ``measured``."""
         calls = self.box.bill
-        return NoiseError(
-            f"The device has too much noise: {measured}. {advice} ({calls:,} sampler calls paid)",
-            calls,
-        )
+        start = f"The device has too much noise: {measured}. "
+        return NoiseError(start + advice + f" ({calls:,} sampler calls paid)", calls)
 
     def narrowed(self, band: Band) -> Band:
         """The band, less the most that errors may add to an event's probability or take from it."""
@@ -160,7 +159,7 @@ class Noise:
         return self.error(
             f"{found}, which could carry an event from P = {band.rare:g} to {band.common:g}, "
             "or back",
-            f"Raise threshold, or pass margin={self.least_margin(band.rare):g}.",
+            marked(f"Raise `threshold`, or pass `margin={self.least_margin(band.rare):g}`."),
         )
 
     def depth(self, band: Band, always: bool) -> Depth:
@@ -230,7 +229,7 @@ class Noise:
             raise self.error(
                 f"control circuits of {control.calls:,} calls failed in {failures / count:.2%} of "
                 f"their shots, and amplification allows about {allowed / 3:.2g}",
-                "It cannot trade depth for shots, as method='auto' can.",
+                marked("It cannot trade depth for shots, as `method='auto'` can."),
             )
         self._vouched.append((control.calls, allowed))
 
@@ -251,7 +250,7 @@ class Noise:
             if plain.rate.low > mass / 2 or plain.shots * mass > tuning.MOST_HITS:
                 raise self.error(
                     f"{plain}, which could be much of a rare mass of about {mass:.2g}",
-                    "Raise threshold.",
+                    marked("Raise `threshold`."),
                 )
             plain.measure(max(2 * plain.shots, tuning.LATER_HITS / least))
             [found], _ = box.run([Draws(plain.shots)])
@@ -263,7 +262,7 @@ class Noise:
             raise self.error(
                 f"{error}, which beside a rare mass of about {mass:.2g} could move the proportions "
                 f"of {shots:,} samples by more than they scatter",
-                "Take fewer shots, or raise tolerance.",
+                marked("Take fewer shots, or raise `tolerance`."),
             )
         if error := self._distortion(mass, tolerance):
             warnings.warn(

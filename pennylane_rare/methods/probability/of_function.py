@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...arguments import marked
 from ...compiler import Case, Runs, TooSlow
 from ...execution.workers import Workers
 from ...search.crowd import evenly
@@ -128,12 +129,12 @@ class OfFunction:
         return sum(hits for hits, _ in outcomes), count
 
     def _require(self, draws: float, bounds: Bounds) -> None:
-        way_out = (
-            "Raise rtol or max_seconds, set max_runs, share the runs out with executor=, or settle "
-            "for an upper bound with min_probability=."
+        way_out = marked(
+            "Raise `rtol` or `max_seconds`, set `max_runs`, share the runs out with executor=, or "
+            "settle for an upper bound with `min_probability=`."
         )
         if bounds[1] < tuning.COMMON_FOR_SPLITTING:
-            way_out += " Or use method='auto'."
+            way_out += marked(" Or use `method='auto'`.")
         task = f"Plain draws of an event with a chance of at most {bounds[1]:.2g}"
         self._workers.clock.require(draws, task, way_out)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...arguments import marked
 from ...circuits.codes import Counts
 from ...errors import NoiseError
 from ...execution.box import Draws
@@ -131,10 +132,14 @@ class OnDevice:
     def _require(self, draws: float, bounds: Bounds) -> None:
         self._box.require_draws(draws)
         if draws > MOST_COUNTED:
-            raise ValueError(f"This takes {draws:.2g} plain draws, which is too many. Raise rtol.")
+            raise ValueError(
+                marked(f"This takes {draws:.2g} plain draws, which is too many. Raise `rtol`.")
+            )
         if self._box.exact:  # a real machine's time is mostly its queue
             task = f"Plain draws of an event with a chance of at most {bounds[1]:.2g}"
-            self._clock.require(draws, task, "Raise rtol, min_probability or max_seconds.")
+            self._clock.require(
+                draws, task, marked("Raise `rtol`, `min_probability` or `max_seconds`.")
+            )
 
     @property
     def _found(self) -> Counts:

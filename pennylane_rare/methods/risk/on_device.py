@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arguments import integer
+from ...arguments import integer, marked
 from ...circuits.codes import Counts, bits_for
 from ...execution.box import Box, Draws, Hits
 from ...models.losses import Losses
@@ -100,12 +100,12 @@ class Goal:
         values, (low, high) = self.losses.values, shortfall
         first, last = values[list(quantile.ranks)]
         if self.is_near_zero(quantile, shortfall):
-            return "it is very near 0, beside the least loss above 0. Raise level."
+            return marked("it is very near 0, beside the least loss above 0. Raise `level`.")
         unseen = self.least_mass * (values[-1] - first) / self.tail_chance
         if first < last and overshoot(values, quantile) > unseen and high - low <= last - first:
-            return (
+            return marked(
                 f"the chance of a loss above {first:.4g} is too near 1 − level to tell whether the "
-                f"value at risk is that or {last:.4g}. Change level a little."
+                f"value at risk is that or {last:.4g}. Change `level` a little."
             )
         if tuning.MOST_LAYERS * unseen > high - low - self.allowed_width(
             self.size(quantile, shortfall)
@@ -114,8 +114,9 @@ class Goal:
                 f"losses of up to {values[-1]:.4g} are too unlikely to be found or ruled out. Cap "
                 "the loss at what can occur."
             )
-        return (
-            "it would take more plain draws than the device can give. Raise rtol, or cap the loss."
+        return marked(
+            "it would take more plain draws than the device can give. Raise `rtol`, or cap the "
+            "loss."
         )
 
 

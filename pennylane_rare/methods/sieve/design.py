@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from ...arguments import marked
 from ...qsp.fixed_point import miss
 from ..amplification.estimator import ONE_ROUND, Estimator
 from ..evidence.band import MIN_THRESHOLD, Band
@@ -150,8 +151,10 @@ def filters_of(band: Band, depth: Depth) -> Filters:
     gap = high - low
     if band.rare < MIN_THRESHOLD or tuning.BEST_LENGTH / gap > _LONGEST_FILTER:
         raise ValueError(
-            f"threshold={band.rare:g} is below the limit of {MIN_THRESHOLD:g}, or margin is so "
-            "small that a filter would take over 2^62 calls. Raise threshold or margin."
+            marked(
+                f"`threshold={band.rare:g}` is below the limit of {MIN_THRESHOLD:g}, or margin is "
+                "so small that a filter would take over 2^62 calls. Raise `threshold` or `margin`."
+            )
         )
     shortest = min(tuning.SHORTEST_PLAIN / low, 1 / gap)
     plain = _odd(shortest, min(tuning.LONGEST_PLAIN / gap, _LONGEST_FILTER), tuning.PLAIN_STEP)

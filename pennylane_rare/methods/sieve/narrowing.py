@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ...arguments import marked
 from ...errors import NoiseError
 from ...execution.box import Box
 from ..amplification.estimator import Estimator
@@ -94,15 +95,13 @@ class Narrowing:
         """The error for events in doubt, which this ``margin`` would allow."""
         margin = max(margin or self._margin, self._noise.least_margin(self._band.rare))
         doubt = f"an event lies too near the threshold of {self._band.rare:g} to tell if it is rare"
-        advice = (
-            f"Pass margin={margin:g}, so that events up to {1 + margin:g} times that may count."
+        advice = marked(
+            f"Pass `margin={margin:g}`, so that events up to {1 + margin:g} times that may count."
         )
         if self._noise.checked:
             return self._noise.error(doubt, advice)
-        return ValueError(
-            f"Within the limit on the depth of circuits, {doubt}. {advice} "
-            f"({self._box.bill:,} sampler calls paid)"
-        )
+        paid = f" ({self._box.bill:,} sampler calls paid)"
+        return ValueError(f"Within the limit on the depth of circuits, {doubt}. " + advice + paid)
 
     def _bands(self) -> Iterator[tuple[Band, tuple[int, ...]]]:
         """Each band in turn, with those of its verdicts that hold for the default band too."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ... import memory, progress
+from ...arguments import marked
 from ...execution.workers import WAY_OUT, Workers
 from ...search import tuning as of_search
 from ...search.crowd import Crowd, batch_sizes
@@ -89,7 +90,7 @@ class TwoParts:
         """The runs of importance sampling, and then any of the ladders."""
         stakes, each = self._survey.stakes, tuning.RUNS_OF_REPEAT
         kept = sum(len(part[0]) for part in self._sampled)
-        memory.require(_BYTES * kept, "Keeping the losses", "Raise rtol.")
+        memory.require(_BYTES * kept, "Keeping the losses", marked("Raise `rtol`."))
         heaviest = tuple(
             of_search.CAP / each / (s or math.inf) for s in (stakes.of_hit, stakes.of_excess)
         )

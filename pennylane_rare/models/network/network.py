@@ -16,7 +16,7 @@ from pennylane.operation import Operator
 from pennylane.wires import Wires
 
 from ... import memory
-from ...arguments import sequence, unmasked
+from ...arguments import marked, sequence, unmasked
 from ...circuits.codes import bits_for
 from ...circuits.sampler import hidden_labels
 from ...files.bif import ROUNDING, read_bif
@@ -203,7 +203,7 @@ def _events(events: Any, tables: Tables) -> tuple:
         return tuple(v for v in tables if v not in with_children)
     names = _names("events", events)
     if not names:
-        raise ValueError("events must name at least one variable.")
+        raise ValueError(marked("`events` must name at least one variable."))
     _known("events", names, tables)
     return names
 

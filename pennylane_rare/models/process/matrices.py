@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import memory
-from ...arguments import integer, number, sequence, zero_filled
+from ...arguments import integer, marked, number, sequence, zero_filled
 from ..conversion import names
 
 Names = tuple[str, ...]
@@ -224,9 +224,11 @@ def fit(
     digits, alphabet = _digits(_joined(symbols))
     longest = np.diff(np.flatnonzero(np.r_[-1, digits, -1] < 0)).max() - 1
     if longest <= order:
-        raise ValueError(f"order={order} needs over {order} symbols in a row, not {longest}.")
+        raise ValueError(
+            marked(f"`order={order}` needs over {order} symbols in a row, not {longest}.")
+        )
     base = len(alphabet)
-    require_contexts(base, order, "Lower order, or bin the values into fewer symbols.")
+    require_contexts(base, order, marked("Lower `order`, or bin the values into fewer symbols."))
     words, whole, rows = digits, digits >= 0, np.zeros((1, base))
     for length in range(order + 1):
         counts = np.bincount(words[whole], minlength=base ** (length + 1)).reshape(-1, base)
@@ -272,15 +274,19 @@ def start_distribution(start: Any, states: Names) -> np.ndarray:
         start = {start: 1}
     elif not isinstance(start, Iterable) or getattr(start, "shape", None) == ():
         if (state := integer("start", start, 0)) >= len(states):
-            raise ValueError(f"start must be a state from 0 to {len(states) - 1}, not {state}.")
+            raise ValueError(
+                marked(f"`start` must be a state from 0 to {len(states) - 1}, not {state}.")
+            )
         return np.eye(1, len(states), state)[0]
     keys = list(start) if isinstance(start, Mapping) else own_names(getattr(start, "index", None))
     values = list(start.values()) if isinstance(start, Mapping) else start
     weights = entries("start", values, "(states,)")
     if weights.shape != (len(states if keys is None else keys),):
         raise ValueError(
-            f"start must hold one probability for each of the {len(states)} states, not the shape "
-            f"{weights.shape}. To give only some, map their names to probabilities."
+            marked(
+                f"`start` must hold one probability for each of the {len(states)} states, not the "
+                f"shape {weights.shape}. To give only some, map their names to probabilities."
+            )
         )
     if keys is not None:
         places = {name: k for k, name in enumerate(states)}
@@ -292,7 +298,7 @@ def start_distribution(start: Any, states: Names) -> np.ndarray:
         numbers = np.array([places[str(key)] for key in keys], int)
         weights = np.bincount(numbers, weights, len(states))
     if abs((total := weights.sum(dtype=float)) - 1) > ROUNDING:
-        raise ValueError(f"start must sum to 1, not {total:.7g}. Divide it by its sum.")
+        raise ValueError(marked(f"`start` must sum to 1, not {total:.7g}. Divide it by its sum."))
     return weights / total
 
 
@@ -302,11 +308,15 @@ def require_one_meaning(start: Any, states: Names) -> None:
         return
     if start == "stationary":
         raise ValueError(
-            "start='stationary' is also the name of a state. Pass {'stationary': 1} for the "
-            "state, or process.stationary for the long-run distribution."
+            marked(
+                "`start='stationary'` is also the name of a state. Pass {'stationary': 1} for the "
+                "state, or process.stationary for the long-run distribution."
+            )
         )
     if not isinstance(start, str) and (place := states.index(str(start))) != start:
         raise ValueError(
-            f"start={start} counts states from 0, but '{start}' is the name of number {place}. "
-            f"Pass a name as text: one of {listed(states)}."
+            marked(
+                f"`start={start}` counts states from 0, but '{start}' is the name of number "
+                f"{place}. Pass a name as text: one of {listed(states)}."
+            )
         )

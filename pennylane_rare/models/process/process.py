@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arguments import integer, number, sequence
+from ...arguments import integer, marked, number, sequence
 from ...circuits.codes import to_bits
 from ...files.layout import Column, File, Layout, naming
 from ...files.opening import opened
@@ -167,7 +167,9 @@ class Process:
         """
         edges = None if cuts is None else _rising(cuts)
         if returns and edges is None:
-            raise ValueError("returns gives numbers to be cut into symbols. Set cuts, in percent.")
+            raise ValueError(
+                marked("`returns` gives numbers to be cut into symbols. Set `cuts`, in percent.")
+            )
         with naming(path):
             reader = opened(path, [column], missing, Layout(group=group, time=time, **layout))
             return cls.fit(reader.series(column, edges, returns), order, smoothing=smoothing)
@@ -219,8 +221,11 @@ class Process:
         bits = number("rarity", rarity, 0) * integer("length", length, 1) * self.entropy_rate
         if not 0 < (threshold := 2.0**-bits) < 1:
             raise ValueError(
-                f"length={length} and rarity={rarity:g} at an entropy rate of "
-                f"{self.entropy_rate:.3g} bits give the threshold {threshold:g}, outside (0, 1)."
+                marked(
+                    f"`length={length}` and `rarity={rarity:g}` at an entropy rate of "
+                    f"{self.entropy_rate:.3g} bits give the threshold {threshold:g}, outside (0, "
+                    "1)."
+                )
             )
         return threshold
 
@@ -325,7 +330,7 @@ class Process:
 def _rising(cuts: Iterable[float]) -> list[float]:
     edges = [number("Each of cuts", cut, -np.inf) for cut in sequence("cuts", cuts)]
     if not edges or edges != sorted(set(edges)):
-        raise ValueError(f"cuts must be rising numbers, not {edges}.")
+        raise ValueError(marked(f"`cuts` must be rising numbers, not {edges}."))
     return edges
 
 

@@ -15,6 +15,7 @@ from scipy import sparse
 from scipy.optimize import brentq
 from scipy.sparse.csgraph import breadth_first_order
 
+from ...arguments import marked
 from . import chains
 
 _MIN_BETA = -4096
@@ -106,8 +107,10 @@ def tail(transitions: np.ndarray, starts: np.ndarray, rarity: float) -> TiltedTa
             best = max(best, bound(pair, root), key=lambda found: found.mu)
     if best.mu == -math.inf:
         raise ValueError(
-            f"No long trajectory is rare at rarity={rarity:g}: the least likely ones have "
-            f"a rarity of {reached:.6g}. Lower rarity."
+            marked(
+                f"No long trajectory is rare at `rarity={rarity:g}`: the least likely ones have "
+                f"a rarity of {reached:.6g}. Lower `rarity`."
+            )
         )
     return best
 

@@ -10,7 +10,7 @@ import numpy as np
 from pennylane.operation import Operator
 from pennylane.wires import Wires
 
-from ...arguments import sequence
+from ...arguments import marked, sequence
 from ...circuits.recording import unrecorded
 from ...circuits.signature import digest, relative_parts
 from ...errors import users_level
@@ -86,7 +86,7 @@ class Program(Model):
         if events is not None and not isinstance(events, str):
             events = sequence("events", events)
             if len(set(events)) < len(events):
-                raise ValueError(f"events must be distinct, not {events}.")
+                raise ValueError(marked(f"`events` must be distinct, not {events}."))
         self._compile(simulation, events, compiler)
         self._warn_of_grid()
         self._warn_of_loops()
@@ -101,8 +101,10 @@ class Program(Model):
     def _warn_of_grid(self) -> None:
         if self._has_grid and (found := self._source.content.disagreement()):
             warnings.warn(
-                f"The program's grid changes its distribution: {found}. Raise grid; or pass the "
-                "function itself to estimate_probability or estimate_risk, which need none.",
+                marked(
+                    f"The program's grid changes its distribution: {found}. Raise `grid`; or pass "
+                    "the function itself to estimate_probability or estimate_risk, which need none."
+                ),
                 stacklevel=users_level(),
             )
 
@@ -214,12 +216,12 @@ class Program(Model):
     def _refinement(self) -> str:
         """What the user can do for a circuit that is nearer to the function."""
         if (precision := self._compiler.precision) is None:
-            return "Raise grid"
-        steps = [f"raise bits above {precision.usual_bits}"] if self._is_rounded else []
-        steps.append(f"lower tail below {precision.tail:g}")
+            return marked("Raise `grid`")
+        steps = [f"raise `bits` above {precision.usual_bits}"] if self._is_rounded else []
+        steps.append(f"lower `tail` below {precision.tail:g}")
         if self._loops_cut_off > precision.tail:
-            steps.append("raise max_steps")
-        return ", ".join(steps).capitalize()
+            steps.append("raise `max_steps`")
+        return marked(", ".join(steps).capitalize())
 
     @property
     def _loops_cut_off(self) -> float:
