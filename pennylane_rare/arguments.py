@@ -62,6 +62,7 @@ def message_of(error: BaseException | str) -> str:
 def marked(text: str) -> Message:
     """A message from our own words, with each argument in backticks. Add users' text with ``+``.
 
+    >>> from pennylane_rare.arguments import Mention, marked
     >>> message = "'x' is no number. " + marked("Set `missing='skip'`, or change `decimal`.")
     >>> print(message)
     'x' is no number. Set missing='skip', or change decimal.

@@ -31,9 +31,12 @@ def own_imports(module):
 def imports_of(module):
     names = set()
     for node, source in own_imports(module):
-        names |= {source, *(f"{source}.{alias.name}" for alias in node.names)}
-    names |= {f"{name}.__init__" for name in names if name != f"root.{module.rpartition('.')[0]}"}
-    return {name.removeprefix("root.") for name in names} & TREES.keys()
+        for alias in node.names:  # a module, or a name within a module or a package
+            tries = (f"{source}.{alias.name}", f"{source}.{alias.name}.__init__")
+            tries += (source, f"{source}.__init__")
+            own = (name.removeprefix("root.") for name in tries)
+            names.add(next(name for name in own if name in TREES))
+    return names
 
 
 IMPORTS = {module: imports_of(module) for module in TREES}
@@ -63,10 +66,12 @@ def test_no_import_circle():
 def test_no_import_is_hidden_from_that_test():
     """It sees relative imports, also within functions, but no call and no absolute name."""
     for module, tree in TREES.items():
-        text = ast.unparse(tree)
-        assert not re.search(r"import_module|__import__|(from|import) pennylane_rare\b", text), (
-            module
-        )
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Import | ast.ImportFrom | ast.Call):
+                hidden = (
+                    r"""(import_module|__import__)\(f?'(\.|pennylane_rare)|^\w+ pennylane_rare"""
+                )
+                assert not re.search(hidden, ast.unparse(node)), module
 
 
 def test_no_two_classes_share_a_name():

@@ -53,17 +53,17 @@ def _depth(calls: float) -> Need:
     return lambda has: no_room if has.most_calls < calls else None
 
 
-class Needs(NamedTuple):
+class Requirements(NamedTuple):
     """What a method needs, and what more it needs to be taken when it was not asked for."""
 
     always: tuple[Need, ...] = ()
     unasked: tuple[Need, ...] = ()
 
 
-_WITH_FILTER = Needs((_circuit, _table), unasked=(_no_noise, _depth(math.inf), _wires))
-_QUANTUM = {"sieve": Needs((_circuit, _chances)), "amplify": _WITH_FILTER}
-_WITH_BASELINE = _QUANTUM | {"classical": Needs((_circuit,))}
-_CLASSICAL = {"splitting": Needs((_function,)), "classical": Needs()}
+_WITH_FILTER = Requirements((_circuit, _table), unasked=(_no_noise, _depth(math.inf), _wires))
+_QUANTUM = {"sieve": Requirements((_circuit, _chances)), "amplify": _WITH_FILTER}
+_WITH_BASELINE = _QUANTUM | {"classical": Requirements((_circuit,))}
+_CLASSICAL = {"splitting": Requirements((_function,)), "classical": Requirements()}
 
 # By question, under the name that a journal knows it by.
 METHODS = {
@@ -73,13 +73,13 @@ METHODS = {
     "compare": {"amplify": _WITH_FILTER},
     "tune": {"amplify": _WITH_FILTER},
     "probability": {
-        "amplify": Needs(
+        "amplify": Requirements(
             (_circuit, _oracle, _table, _wires, _depth(1)), unasked=(_depth(PROBABILITY_LENGTH),)
         ),
         **_CLASSICAL,
     },
     "risk": {
-        "amplify": Needs((_circuit, _no_noise, _depth(RISK_LENGTH), _table, _wires)),
+        "amplify": Requirements((_circuit, _no_noise, _depth(RISK_LENGTH), _table, _wires)),
         **_CLASSICAL,
     },
 }

@@ -85,7 +85,7 @@ class Condition:
             if (value := as_number(label)) is None:
                 raise ValueError(
                     f"The label {label!r} is no number and no truth value, so it cannot be {self}. "
-                    "Pass event=, a function from a label to a truth value."
+                    + marked("Pass `event=`, a function from a label to a truth value.")
                 )
             return self.holds_for(value)
         found = applied(self.test, label, "event")

@@ -192,8 +192,8 @@ def _own_numbers(labels: Sequence[Hashable]) -> np.ndarray:
     # A trajectory such as "0110" is no number, whatever it looks like.
     label = next(x for x in labels if isinstance(labels, Product) or _finite(x) is None)
     raise ValueError(
-        f"The label {label!r} is not a finite number, so its loss is not known. Pass loss=, a "
-        "function from a label to a number."
+        f"The label {label!r} is not a finite number, so its loss is not known. "
+        + marked("Pass `loss=`, a function from a label to a number; or `missing=` for a gap.")
     )
 
 

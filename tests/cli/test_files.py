@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import pennylane_rare as rare
-from pennylane_rare.arguments import marked
+from pennylane_rare.arguments import marked, message_of
 from pennylane_rare.cli import main
 from pennylane_rare.cli.output import for_terminal
 
@@ -130,7 +130,8 @@ def test_messages_name_flags(message, wanted):
     options = ["missing", "totals", "header", "threshold", "min_rare_mass", "column", "workers"]
     error = pickle.loads(pickle.dumps(ValueError("`header`: " + marked(message))))
     assert str(error) == "`header`: " + message.replace("`", "")
-    assert for_terminal(str(error), options) == "`header`: " + wanted
+    assert type(str(error)) is str  # pytest-xdist, for one, can send no subclass
+    assert for_terminal(message_of(error), options) == "`header`: " + wanted
 
 
 def test_users_text_names_no_flag(tmp_path, capsys):
