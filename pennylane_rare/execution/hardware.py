@@ -57,4 +57,5 @@ DeviceLike: TypeAlias = PlainDevice | Hardware
 
 def is_resumed(device: object) -> bool:
     """Whether the device has a journal that was begun before. Its run must go on as it began."""
-    return isinstance(device, Hardware) and os.path.exists(device.journal or "")
+    journal = device.journal if isinstance(device, Hardware) else None
+    return journal is not None and os.path.isfile(journal) and os.path.getsize(journal) > 0

@@ -72,8 +72,9 @@ def _as_begun(device: Hardware, arguments: dict[str, Any]) -> dict[str, Any]:
     if not isinstance(begun, dict):  # the `Journal` will say what is wrong
         return {}
     changes: dict[str, Any] = {}
-    if begun.get("margin") == WIDE_MARGIN and arguments.get("threshold") is not None:
-        changes["margin"] = arguments.get("margin") or WIDE_MARGIN
+    takes_default = arguments.get("threshold") is not None and arguments.get("margin") is None
+    if takes_default and begun.get("margin") == WIDE_MARGIN:  # the default of release 0.1
+        changes["margin"] = WIDE_MARGIN
     models = {name: each for name, each in arguments.items() if isinstance(each, Model)}
     if not models or are_same(begun.get(MODEL), _signatures(_problems(models))):
         return changes

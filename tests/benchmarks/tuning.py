@@ -12,7 +12,7 @@ from multiprocessing import Pool
 from unittest.mock import patch
 
 import numpy as np
-from calls import CASES
+from calls import CASES, COIN
 from harness import report
 
 import pennylane_rare as rare
@@ -32,6 +32,7 @@ SAMPLES = {
     "S&P 500, 1 shot": (sample("S&P 500", 1), 150),
     "S&P 500, 30 shots": (sample("S&P 500", 30), 30),
     "chain 8, 1000 shots": (sample("chain 8", 1000), 20),
+    "coin 6, 300 shots": (partial(rare.sample, COIN.trajectories(6), 1e-4, 300, margin=0.5), 40),
     "power law 1.5, 10 shots": (sample("power law 1.5", 10), 60),
     "power law 1.5, 1000 shots": (sample("power law 1.5", 1000), 6),
 }
@@ -72,6 +73,7 @@ RULES = [
             "BILL_CHARGE": 0,
             "PATIENT_JOBS": inf,
             "AHEAD": 0,
+            "VAGUE_RATIO": 1e300,
         },
     ),
     (

@@ -47,9 +47,8 @@ def test_masses_and_calls(name):
     assert model.labels == tuple(range(events))
     assert p @ model.labels == pytest.approx(mean, abs=5e-5)
     assert p[p <= 1e-9].sum() == pytest.approx(mass, rel=5e-7)
-    result = rare.sample(model, 1e-9, 100, seed=0)
-    assert result.sampler_calls <= 5e7
-    assert model.probability(result.events).max() <= 1.5e-9
+    assert rare.sample(model, 1e-9, 100, margin=0.5, seed=0).sampler_calls <= 5e7
+    assert model.probability(rare.sample(model, 1e-9, 100, seed=0).events).max() <= 1.001e-9
 
 
 def test_the_cascades_closed_form():

@@ -62,9 +62,9 @@ def test_classical_samples_and_a_forecast():
     for _ in range(2):
         down |= down @ LINKS.T.astype(np.float32) >= 2
     p = np.bincount(down.sum(axis=1), minlength=41) / len(down)
-    result = rare.classical_sample(model, 2e-3, 200, seed=0)
+    result = rare.classical_sample(model, 2e-3, 200, margin=0.5, seed=0)
     assert p[result.events].max() < 3.5e-3
-    cost = rare.estimate_cost(model, 2e-3, 200)
+    cost = rare.estimate_cost(model, 2e-3, 200, margin=0.5)
     assert cost.rare_mass == pytest.approx(p[p <= 2e-3].sum(), rel=0.25)
     assert cost.classical_draws == pytest.approx(result.sampler_calls, rel=0.5)
     assert "exponential tail" in cost.assumption

@@ -92,7 +92,7 @@ def test_a_new_journals_folder_is_synced(tmp_path, monkeypatch):
 
 KILLED = """
 import os, signal, sys, time
-from pennylane_rare.execution.journal_file import JournalFile
+from pennylane_rare.execution.journal import JournalFile
 journal = JournalFile(sys.argv[1])
 ready, done = os.pipe()
 if not (worker := os.fork()):

@@ -73,10 +73,12 @@ def test_nothing_is_rare_beside_an_event_just_above_the_threshold(method):
 @EACH_WAY
 def test_events_far_from_the_threshold_stay_cheap(way):
     def calls(margin):
-        options = {"margin": margin} | way
-        samples = (rare.sample(FAR, THRESHOLD, 30, seed=s, **options) for s in range(3))
-        mass = rare.estimate_rare_mass(FAR, THRESHOLD, rtol=0.1, seed=0, **options)
-        return np.array([sum(each.sampler_calls for each in samples), mass.sampler_calls])
+        asked = [{"margin": margin, "seed": seed} | way for seed in range(3)]
+        samples = [rare.sample(FAR, THRESHOLD, 30, **each) for each in asked]
+        masses = [rare.estimate_rare_mass(FAR, THRESHOLD, rtol=0.1, **each) for each in asked]
+        return np.median(
+            [[each.sampler_calls for each in own] for own in (samples, masses)], axis=1
+        )
 
     assert (calls(None) < 2 * calls(0.5)).all()
 

@@ -74,5 +74,5 @@ def calls_to_draw(mass: float, longest: float = math.inf) -> float:
 def calls_to_start(mass: float, longest: float = math.inf) -> float:
     """The calls that a new pool spends before its draws come at their best price."""
     return max(
-        tuning.POOL_SETUP / math.sqrt(mass), tuning.FIRST_POOL_DRAWS * calls_to_draw(mass, longest)
+        tuning.POOL_SETUP / math.sqrt(mass), tuning.VAGUE_SHOTS * calls_to_draw(mass, longest)
     )

@@ -187,6 +187,8 @@ def draws_for(pool: Pool, wanted: float, longest: float, allowance: float = math
         return Draws(max(math.ceil(min(wanted, allowance)), 1))
     length = cheapest_length(angle.middle, min(math.pi / 2 / angle.high, longest))
     shots = min(wanted / math.sin(length * angle.middle) ** 2, allowance / length)
+    if angle.high > tuning.VAGUE_RATIO * angle.low:
+        shots = max(tuning.VAGUE_SHOTS, angle.next_look(longest=length)[1])
     return Draws(max(math.ceil(shots), 1), length)
 
 

@@ -98,7 +98,8 @@ HAND_OVER_DOUBT = 10  # … and more by √(rare candidates that are expected) o
 
 # Pools.
 MOST_KNOWN = 1024  # events in the list; each takes a zero test in every round
-FIRST_POOL_DRAWS = 48  # about those that a new pool makes before its angle is known
+VAGUE_RATIO = 2  # of an angle's bounds, above which a pool takes small batches of …
+VAGUE_SHOTS = 48  # … these shots
 POOL_SETUP = 120  # calls × √mass that finding a pool's angle takes
 
 # Epochs, for a mass.
