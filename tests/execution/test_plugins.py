@@ -249,7 +249,9 @@ def test_brakets_least_shots_and_its_most_for_a_program_set(monkeypatch):
 
     device.execute = execute
     model = rare.Distribution([900, 95, 4, 1])
-    assert set(rare.sample(model, 0.01, 20, device=device, seed=1, method="sieve").counts) <= {2, 3}
+    assert set(
+        rare.sample(model, 0.01, 20, margin=0.5, device=device, seed=1, method="sieve").counts
+    ) <= {2, 3}
     rare.estimate_rare_mass(rare.Distribution([999, 1]), 0.05, device=device, seed=1)
     assert min(map(min, batches)) == 30
     assert total / 2 < max(map(sum, batches)) <= total

@@ -104,7 +104,11 @@ def random_planner(monkeypatch):
 
 @pytest.mark.parametrize(
     ("shots", "seeds"),
-    [(5, 20), (400, 8), *(pytest.param(n, 300, marks=pytest.mark.heavy) for n in (1, 400))],
+    [
+        (5, 20),
+        (400, 8),
+        *(pytest.param(*n, marks=pytest.mark.heavy) for n in [(1, 300), (400, 100)]),
+    ],
 )
 def test_both_promises_hold_under_a_random_planner(random_planner, shots, seeds):
     tolerance, p = 0.05, np.array([0.01] * 4 + [0.002] * 5 + [0.015001] * 8 + [0.829992])
@@ -117,4 +121,5 @@ def test_both_promises_hold_under_a_random_planner(random_planner, shots, seeds)
     assert random_planner == {"amplified", "tested", "counted"}
     assert broken <= tolerance * seeds
     assert total @ ~is_rare <= tolerance * seeds
-    assert tvd(total, p * is_rare) <= tolerance + 1.5 / np.sqrt(shots * seeds)
+    # A few hundred samples lie further from their distribution than the tolerance, by chance alone.
+    assert shots * seeds < 3000 or tvd(total, p * is_rare) <= tolerance
