@@ -79,11 +79,6 @@ def to_openqasm(
     return _program(op, order, order if read is None else read)
 
 
-def to_qasm(op: Operator, measured: Wires) -> str:
-    """A program in which q[k] and c[k] are ``measured[k]``; the other wires follow in q."""
-    return to_openqasm(op, measured, measured)
-
-
 def _tape(circuit: Any, args: Sequence[Any]) -> QuantumScript:
     if isinstance(circuit, Operator):
         tape = QuantumScript([circuit])

@@ -15,7 +15,7 @@ import numpy as np
 from pennylane.wires import Wires
 
 from ..arguments import integer, number
-from ..circuits.qasm import to_qasm
+from ..circuits.qasm import to_openqasm
 from ..cost.estimate import estimate_cost
 from ..cost.samples import SampleQuestion
 from ..errors import BudgetError
@@ -181,7 +181,8 @@ def export(args: Namespace) -> str:
     args.margin = WIDE_MARGIN if args.margin is None else args.margin  # that of any filter
     model, threshold, options = _problem(args)
     op = (_tuned if args.staged else _plain)(args, model, threshold, options)
-    program = to_qasm(op, Wires(["flag"]) + op.event_wires) + _key_to_the_bits(model, op)
+    measured = Wires(["flag"]) + op.event_wires
+    program = to_openqasm(op, measured, measured) + _key_to_the_bits(model, op)
     facts: dict[str, Any] = {
         "wires": len(op.wires),
         "degree": op.filter.degree,

@@ -72,13 +72,14 @@ def test_nothing_is_rare_beside_an_event_just_above_the_threshold(method):
 
 @EACH_WAY
 def test_events_far_from_the_threshold_stay_cheap(way):
+    # The sieve's ratio is 1.7 and its runs scatter by a quarter, so it needs many seeds.
+    seeds = range(5 if way else 60)
+
     def calls(margin):
-        asked = [{"margin": margin, "seed": seed} | way for seed in range(3)]
+        asked = [{"margin": margin, "seed": seed} | way for seed in seeds]
         samples = [rare.sample(FAR, THRESHOLD, 30, **each) for each in asked]
         masses = [rare.estimate_rare_mass(FAR, THRESHOLD, rtol=0.1, **each) for each in asked]
-        return np.median(
-            [[each.sampler_calls for each in own] for own in (samples, masses)], axis=1
-        )
+        return np.mean([[each.sampler_calls for each in own] for own in (samples, masses)], axis=1)
 
     assert (calls(None) < 2 * calls(0.5)).all()
 
