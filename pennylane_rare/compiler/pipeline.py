@@ -9,9 +9,6 @@ import numpy as np
 
 from ..arguments import integer, number
 from ..errors import users_level
-from ..search.crowd import Crowd, Steerable
-from ..search.rough import rough_tail
-from ..search.targets import EventTarget
 from .comparison import Comparer, check_on_normals
 from .compiled import Compiled
 from .discretising import sides
@@ -20,22 +17,19 @@ from .draws import StepRunner
 from .fixed_point.planner import RegisterPlanner
 from .fixed_point.registers import Precision
 from .fixed_point.rewriting import Rewritten
-from .graph import BeyondTables, Failure, Node, Path, Place, Untraceable, ancestors, fails_if
-from .grids import LOOP, TAIL_POWER, Approximation, Cells, Grid, approximation_of, by_line
+from .graph import BeyondTables, Failure, Node, Place, Untraceable, ancestors, fails_if
+from .grids import TAIL_POWER, Approximation, Cells, Grid, approximation_of, by_line
 from .guard import Guard
 from .outputs import ExactTable, Output, Shape, event_rows, output_of, steps_of
-from .runs.columns import as_floats
-from .runs.guides import graph_of_paths, guide_of
 from .runs.reading import parted
 from .runs.simulation import Simulation, cause_of, quietly
 from .tables.analysis import Analysis, is_coarsening
 from .tables.rows import LOOSE_ROWS, MAX_ROWS, Joint
 from .tables.steps import FAILED, Choice, Rounded, Steps, Values, variable_of
-from .tracing.drawn import placeholder_of, select
-from .tracing.recorder import DEFAULT_TAIL, Recorder, Unrolling, Use
+from .tracing.recorder import DEFAULT_TAIL, Unrolling, Use
 from .tracing.trace import Trace, leaves_of, with_leaves
+from .truncation import truncated_loops
 
-_EFFORT = 0.25  # of a whole search; a loop gets long in few ways
 _RUNS = 1 << 16  # that look for a failure, where a tangled program leaves it open
 _MAX_CELLS = 1 << 16
 _LEAST_TAIL = 1e-300
@@ -45,63 +39,6 @@ _MAX_STEPS = 100_000  # each turn takes some of the operations that a program ma
 _WITHOUT_CIRCUIT = (
     "Or pass the function itself to estimate_probability or estimate_risk, which need no circuit."
 )
-
-
-def truncated_loops(trace: Trace) -> tuple[Approximation, ...]:
-    """An approximation for each line whose loop the circuit may end early."""
-    lines: dict[Place, list] = {}
-    for use in trace.uses:
-        if use.is_overrun:
-            lines.setdefault(use.value.place, []).append(use)
-    found = []
-    for place, uses in lines.items():
-        with (record := trace.record.continued()).recording():
-            overruns: Any = False
-            for use in uses:
-                overruns = select(overruns, True, _is_taken(use.path))
-        turns = max(use.value.truncated_at for use in uses)
-        chance = _chance_of(record, overruns.node)
-        found.append(Approximation(str(place), LOOP, 1, turns + 1, 0, turns, chance))
-    return tuple(found)
-
-
-class _Overrun(Steerable):
-    """Runs of the truth value that a loop is truncated, on the draws that it depends on.
-
-    The score is how many of those draws a run makes, and among equals the guide.
-    """
-
-    def __init__(self, record: Recorder, truth: Node) -> None:
-        needed = set(ancestors([truth]))
-        of_draws = [path for node, path in record.draws if path and node in needed]
-        paths = [((truth, True),), *of_draws]
-        self._graph, self._taken = graph_of_paths(record, paths, [guide_of(record, truth)])
-        self._rows = sorted({step.draw for step in self._graph.steps if step.draw is not None})
-        self.lines = self._graph.lines[self._rows]
-
-    def steered(
-        self, normals: np.ndarray, rng: np.random.Generator, is_wild: bool = False
-    ) -> Crowd:
-        every = np.zeros((self._graph.width, normals.shape[1]))
-        every[self._rows] = normals
-        batch = self._graph.steered(every)
-        holds, *are_made = self._taken(batch.outputs)
-        scores = sum(are_made) + np.arctan(np.nan_to_num(as_floats(batch.guides[0]))) / np.pi
-        return Crowd.of(np.where(holds, np.inf, scores)[None], normals)
-
-
-def _chance_of(record: Recorder, truth: Node) -> float:
-    """About the chance that a node is true; or the least that is sought, if it is never found."""
-    target = EventTarget()
-    tail = rough_tail(_Overrun(record, truth), target, np.random.default_rng(0), effort=_EFFORT)
-    return min(tail.chance(), 1.0) or target.least_chance
-
-
-def _is_taken(path: Path) -> Any:
-    taken: Any = True
-    for node, holds in reversed(path):
-        taken = select(placeholder_of(node), *((taken, False) if holds else (False, taken)))
-    return taken
 
 
 def require_no_failure(
